@@ -1,0 +1,141 @@
+"""Faults and warnings, and how they are shown: the place, the line with a caret, and the fix."""
+
+from __future__ import annotations
+
+import difflib
+import sys
+import unicodedata
+import warnings
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+_EXCERPT_WIDTH = 100
+_MOST_SHOWN = 20
+
+
+class Place(NamedTuple):
+    """A stretch of one line of a file. Lines and columns count from 1."""
+
+    file: str
+    line: int
+    column: int
+    width: int
+    text: str
+
+    def __str__(self) -> str:
+        return f"{self.file}:{self.line}:{self.column}"
+
+
+@dataclass(frozen=True)
+class Diagnostic:
+    """One thing that is wrong or doubtful, where it is, and what to do about it."""
+
+    message: str
+    place: Place | None = None
+    hint: str | None = None
+
+    @property
+    def line(self) -> int | None:
+        return self.place.line if self.place else None
+
+    @property
+    def column(self) -> int | None:
+        return self.place.column if self.place else None
+
+    def __str__(self) -> str:
+        lines = [self.message]
+        if self.place:
+            lines += [f"  {self.place}", *_excerpt(self.place)]
+        if self.hint:
+            lines.append(f"  hint: {self.hint}")
+        return "\n".join(lines)
+
+
+class RxnError(Exception):
+    """A fault in a model, its data or a computation.
+
+    `diagnostics` holds every fault that was found; `file`, `line` and `column` are those of the first,
+    or None where it has no place.
+    """
+
+    def __init__(self, message: str, place: Place | None = None, hint: str | None = None) -> None:
+        super().__init__(message)
+        self.diagnostics: tuple[Diagnostic, ...] = (Diagnostic(message, place, hint),)
+
+    @property
+    def file(self) -> str | None:
+        place = self.diagnostics[0].place
+        return place.file if place else None
+
+    @property
+    def line(self) -> int | None:
+        return self.diagnostics[0].line
+
+    @property
+    def column(self) -> int | None:
+        return self.diagnostics[0].column
+
+    def __str__(self) -> str:
+        text = "\n\nerror: ".join(str(fault) for fault in self.diagnostics[:_MOST_SHOWN])
+        hidden = len(self.diagnostics) - _MOST_SHOWN
+        return f"{text}\n\n... and {hidden} more errors" if hidden > 0 else text
+
+
+class OptionError(RxnError):
+    """An option that makes no sense, whatever the model. To a command it is wrong usage."""
+
+
+class RxnWarning(UserWarning):
+    """A likely slip in a model, or a doubt about a result."""
+
+
+def raise_all(faults: Iterable[Diagnostic]) -> None:
+    """Raise one error for all the faults, in the order of their places. With none, do nothing."""
+    ordered = sorted(dict.fromkeys(faults), key=lambda fault: fault.place[:3] if fault.place else ())
+    if ordered:
+        error = RxnError(ordered[0].message)
+        error.diagnostics = tuple(ordered)
+        raise error
+
+
+def warn(doubt: Diagnostic) -> None:
+    """Issue an `RxnWarning`, attributed to the user's line and not to one inside this package."""
+    package, frame, level = str(Path(__file__).parent), sys._getframe(), 1
+    while frame.f_back and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(RxnWarning(str(doubt)), stacklevel=level)
+
+
+def did_you_mean(word: str, choices: Iterable[str]) -> str | None:
+    folded = {choice.casefold(): choice for choice in choices}
+    nearest = difflib.get_close_matches(word.casefold(), folded, n=1)
+    return f"did you mean {folded[nearest[0]]}?" if nearest else None
+
+
+def listing(words: Sequence[str], most: int | None = None) -> str:
+    """`a, b and c`, or with `most=2`, `a, b and 1 more`."""
+    if most is not None and len(words) > most:
+        words = [*words[:most], f"{len(words) - most} more"]
+    return f"{', '.join(words[:-1])} and {words[-1]}" if len(words) > 1 else "".join(words)
+
+
+def _excerpt(place: Place) -> list[str]:
+    text = "".join(character if character.isprintable() else " " for character in place.text)
+    start = place.column - 1
+    if start > _EXCERPT_WIDTH - 20 and len(text) > _EXCERPT_WIDTH:
+        kept = _EXCERPT_WIDTH // 2
+        text, start = "..." + text[start - kept :], kept + 3
+    if len(text) > _EXCERPT_WIDTH:
+        text = text[:_EXCERPT_WIDTH] + "..."
+    carets = "^" * max(1, _screen_width(text[start : start + place.width]))
+    margin = " " * len(str(place.line))
+    return [f"  {place.line} | {text}", f"  {margin} | {' ' * _screen_width(text[:start])}{carets}"]
+
+
+def _screen_width(text: str) -> int:
+    return sum(
+        0 if unicodedata.combining(character) else 2 if unicodedata.east_asian_width(character) in "WF" else 1
+        for character in text
+    )

@@ -1,0 +1,72 @@
+"""Reading users' files in whatever encoding they were saved, and writing files whole or not at all."""
+
+from __future__ import annotations
+
+import codecs
+import os
+import shutil
+from pathlib import Path
+
+from rxn.errors import RxnError, did_you_mean
+
+PathLike = str | os.PathLike[str]
+
+MOST_BYTES = 200_000_000
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: PathLike) -> bytes:
+    path = Path(path)
+    try:
+        with path.open("rb") as file:
+            content = file.read(MOST_BYTES + 1)
+    except FileNotFoundError:
+        beside = [file.name for file in path.parent.iterdir()] if os.access(path.parent, os.R_OK) else []
+        raise RxnError(f"there is no file {path}", hint=did_you_mean(path.name, beside)) from None
+    except (OSError, ValueError) as fault:
+        raise RxnError(f"cannot read {path}: {getattr(fault, 'strerror', fault)}") from None
+    if len(content) > MOST_BYTES:
+        raise RxnError(f"{path} is larger than {MOST_BYTES // 10**6} MB, the most that rxn reads")
+    return content
+
+
+def read_text(path: PathLike) -> str:
+    """UTF-8, UTF-16 or UTF-32, with or without a byte-order mark; failing those, Windows-1252."""
+    content = read_bytes(path)
+    encodings = [encoding for mark, encoding in _MARKS if content.startswith(mark)][:1]
+    if not encodings and content.count(0) > len(content) // 4:
+        encodings = ["utf-16-le" if content[1::2].count(0) > content[::2].count(0) else "utf-16-be"]
+    for encoding in encodings or ["utf-8-sig", "cp1252", "latin-1"]:
+        try:
+            text = content.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        if "\0" not in text:
+            return text
+    raise RxnError(f"{path} is not a text file", hint="save it as plain text, in UTF-8")
+
+
+def write_whole(path: PathLike, content: str | bytes) -> None:
+    """If writing fails, a file that was there is left as it was."""
+    data = content.encode() if isinstance(content, str) else content
+    try:
+        if Path(path).exists() and not Path(path).is_file():
+            Path(path).write_bytes(data)  # A pipe or a device cannot be replaced.
+            return
+        target = Path(path).resolve()
+        draft = target.with_name(f".{os.urandom(6).hex()}.part")
+        try:
+            draft.write_bytes(data)
+            if target.exists():
+                shutil.copymode(target, draft)
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
+    except (OSError, ValueError) as fault:
+        raise RxnError(f"cannot write {path}: {getattr(fault, 'strerror', fault)}") from None

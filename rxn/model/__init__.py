@@ -1,0 +1,1 @@
+"""The network, its equations and its conservation laws. Imports no other folder."""

@@ -1,0 +1,56 @@
+"""What can be said about a network before it runs."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from rxn.errors import Diagnostic
+from rxn.model.arithmetic import evaluate, is_undefined
+from rxn.model.equations import equations_of
+from rxn.model.expression import Expr, name, start, variables
+from rxn.model.network import Network, given, missing_values
+from rxn.model.notation import label, show
+from rxn.model.values import Values
+
+
+@dataclass(frozen=True)
+class Report:
+    """`errors` would stop a simulation, `warnings` are likely slips, and `missing` names the values not given."""
+
+    errors: tuple[Diagnostic, ...]
+    warnings: tuple[Diagnostic, ...]
+    missing: tuple[str, ...]
+
+
+def check(net: Network, *, values: Mapping[str, object] | None = None) -> Report:
+    """Likely slips, missing values, and equations that have no value at the initial state."""
+    net = given(net, values)
+    errors: dict[Expr, Diagnostic] = {}
+    if any(start(species) in net.definitions for species in net.species):
+        known = dict(net.known)
+        for species, side in zip(net.species, equations_of(net.scheme).right_sides, strict=True):
+            if part := undefined_part(side, known):
+                message = f"d{species}/dt has no value at the start: {describe_undefined(part, known)}"
+                hint = "change the initial values, or guard the term: ... if condition else 0"
+                errors.setdefault(part, Diagnostic(message, net.scheme.places.get(name(species)), hint))
+    return Report(tuple(errors.values()), net.slips, tuple(missing_values(net)))
+
+
+def undefined_part(formula: Expr, known: Values) -> Expr | None:
+    """The innermost part that leaves the formula without a value, if there is one."""
+    if not is_undefined(evaluate(formula, known)):
+        return None
+    while True:
+        args = formula.args
+        if formula.op == "if" and not is_undefined(known[args[0]]):
+            args = (args[1] if known[args[0]] else args[2],)
+        inner = next((arg for arg in args if is_undefined(known[arg])), None)
+        if inner is None:
+            return formula
+        formula = inner
+
+
+def describe_undefined(part: Expr, known: Values) -> str:
+    values = [f"{label(used)} = {float(known[used] or 0):.6g}" for used in variables([part])[:6]]
+    return f"{show(part)[:200]} is undefined" + (f" with {', '.join(values)}" if values else "")

@@ -1,0 +1,196 @@
+"""From a scheme to its differential equations:
+
+    dx/dt = sum over steps of (made - used) * rate * (volume of the step / volume of x)  -  x * V'/V,
+
+where a mass-action rate is the constant times each reactant to the power of its coefficient.
+"""
+
+from __future__ import annotations
+
+import weakref
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+
+from rxn.errors import Place, RxnError, listing
+from rxn.model.calculus import gradients
+from rxn.model.expression import ONE, TIME, ZERO, Expr, fold, name, substitute, total, walk
+from rxn.model.ordering import in_order
+from rxn.model.scheme import Function, Reaction, Scheme, as_formula
+from rxn.model.tidy import net_change
+
+_MOST_PARTS = 200_000  # Functions that call functions can double a formula's size at each level.
+
+
+class Definitions:
+    """Writes out functions and defined names, so that formulas mention neither."""
+
+    def __init__(
+        self, quantities: Mapping[str, Expr], functions: Mapping[str, Function], places: Mapping[Expr, Place]
+    ) -> None:
+        self._done: dict[Expr, Expr] = {}
+        self._functions: dict[str, tuple[list[Expr], Expr]] = {}
+        formulas = {name(quantity): formula for quantity, formula in quantities.items()}
+        slots = {}
+        for function, (arguments, body) in functions.items():
+            # Slots keep an argument apart from a name of the model that the body reaches through another.
+            slots[function] = [Expr("argument", value=(function, argument)) for argument in arguments]
+            hidden = [TIME if argument == "t" else name(argument) for argument in arguments]
+            formulas[name(function)] = substitute([body], dict(zip(hidden, slots[function], strict=True)))[0]
+        needs = {
+            key: [name(node.value) for node in walk([formula]) if node.op in ("name", "call")]
+            for key, formula in formulas.items()
+        }
+        for key in in_order(needs, places):
+            (formula,) = self.written_out([formulas[key]])
+            if key.value not in functions:
+                self._done[key] = formula
+            elif len(walk([formula])) > _MOST_PARTS:
+                raise RxnError(f"the function {key.value} is too large when written out", places.get(key))
+            else:
+                self._functions[key.value] = slots[key.value], formula
+
+    def written_out(self, formulas: Sequence[Expr]) -> list[Expr]:
+        return fold(formulas, self._write_out, self._done)
+
+    def _write_out(self, node: Expr, args: list[Expr]) -> Expr:
+        if node.op != "call":
+            return node.with_args(args)
+        slots, body = self._functions[node.value]
+        return substitute([body], dict(zip(slots, args, strict=True)))[0]
+
+
+def rate(step: Reaction) -> Expr:
+    formula = step.law.formula
+    if step.law.mass_action:
+        for species, coefficient in step.reactants:
+            formula = formula * name(species) ** as_formula(coefficient)
+    return formula
+
+
+def changes(step: Reaction, fixed: frozenset[str]) -> dict[str, int | Expr]:
+    """The step's column of the stoichiometric matrix, without its zeros."""
+    used, made = dict(step.reactants), dict(step.products)
+    column: dict[str, int | Expr] = {}
+    for species in used | made:
+        gain, loss = made.get(species, 0), used.get(species, 0)
+        if isinstance(gain, int) and isinstance(loss, int):
+            change: int | Expr = gain - loss
+        else:
+            change = net_change(as_formula(gain), as_formula(loss))
+        if change not in (0, ZERO) and species not in fixed:
+            column[species] = change
+    return column
+
+
+def homes(compartments: Mapping[str, frozenset[str]]) -> dict[str, str]:
+    """Each species' compartment."""
+    return {species: compartment for compartment, members in compartments.items() for species in members}
+
+
+def site(step: Reaction, home: Mapping[str, str]) -> Expr:
+    """The volume in which the step's rate is a concentration per time; 1 outside all compartments."""
+    if step.compartment:
+        return name(step.compartment)
+    found = list(dict.fromkeys(home[species] for species, _ in step.reactants or step.products if species in home))
+    if len(found) > 1:
+        raise RxnError(
+            f"this reaction's {'reactants' if step.reactants else 'products'} are in {listing(found)}, "
+            "so its rate could be per volume of either",
+            step.place,
+            f"name the compartment after the rate: ... in {found[0]}",
+        )
+    return name(found[0]) if found else ONE
+
+
+def named_rates(reactions: Sequence[Reaction], home: Mapping[str, str]) -> dict[str, Expr]:
+    """What each reaction's name stands for: its net rate, in the volume of its forward step."""
+    rates = {}
+    for reaction in reactions:
+        if reaction.name:
+            forward, *backward = reaction.steps()
+            rates[reaction.name] = rate(forward) - total(
+                rate(step) * _ratio(site(step, home), site(forward, home)) for step in backward
+            )
+    return rates
+
+
+def _ratio(volume: Expr, other: Expr) -> Expr:
+    return ONE if volume is other else volume / other
+
+
+class Equations:
+    """A scheme's formulas, written out in species, parameters and time. Each part is built when first asked for."""
+
+    def __init__(self, scheme: Scheme) -> None:
+        self._scheme = weakref.proxy(scheme)  # The cache below must not keep its own key alive.
+        self._home = homes(scheme.compartments)
+        self.quantities = {**scheme.derived, **named_rates(scheme.reactions, self._home)}
+        self.written_out = Definitions(self.quantities, scheme.functions, scheme.places).written_out
+
+    @cached_property
+    def steps(self) -> tuple[Reaction, ...]:
+        return tuple(step for reaction in self._scheme.reactions for step in reaction.steps())
+
+    @cached_property
+    def volumes(self) -> dict[str, Expr]:
+        """The volume of each species that is in a compartment."""
+        return dict(zip(self._home, self.written_out([name(home) for home in self._home.values()]), strict=True))
+
+    def effects(self, step: Reaction) -> dict[str, Expr]:
+        """What one unit of the step's rate adds to each species' derivative."""
+        effects = {species: as_formula(change) for species, change in changes(step, self._scheme.fixed).items()}
+        if not self._scheme.compartments:
+            return effects
+        volume = site(step, self._home)
+        return {
+            species: change * _ratio(volume, name(self._home[species]) if species in self._home else ONE)
+            for species, change in effects.items()
+        }
+
+    @cached_property
+    def right_sides(self) -> tuple[Expr, ...]:
+        """dx/dt for each species."""
+        scheme = self._scheme
+        terms: dict[str, list[Expr]] = {species: [] for species in scheme.species}
+        for step in self.steps:
+            speed = rate(step)
+            for species, effect in self.effects(step).items():
+                terms[species].append(effect * speed)
+        sums = [scheme.equations.get(species) or total(parts) for species, parts in terms.items()]
+        sides = dict(zip(map(name, terms), self.written_out(sums), strict=True))
+        self._dilute(sides)
+        return tuple(sides.values())
+
+    def _dilute(self, sides: dict[Expr, Expr]) -> None:
+        """Add -x*V'/V. A volume may depend on species that are themselves diluted, so those come first."""
+        volumes = {name(x): volume for x, volume in self.volumes.items() if x not in self._scheme.equations}
+        slopes = dict(zip(volumes, gradients(list(volumes.values()), [TIME, *sides]), strict=True))
+        for species, slope in slopes.items():
+            if species in slope:
+                raise RxnError(
+                    f"the volume of {self._home[species.value]} depends on {species.value}, which is inside it",
+                    self._scheme.places.get(name(self._home[species.value])),
+                    f"give the volume an equation of its own: d{self._home[species.value]}/dt = ...",
+                )
+        for species in in_order(slopes, self._scheme.places):
+            growth = total(slope * sides.get(x, ONE) for x, slope in slopes[species].items())
+            sides[species] -= species * growth / volumes[species]
+
+    @cached_property
+    def jacobian(self) -> dict[tuple[int, int], Expr]:
+        """The non-zero entries, by row and column."""
+        columns = {name(species): column for column, species in enumerate(self._scheme.species)}
+        return {
+            (row, columns[species]): slope
+            for row, gradient in enumerate(gradients(self.right_sides, columns))
+            for species, slope in sorted(gradient.items(), key=lambda entry: columns[entry[0]])
+        }
+
+
+_built: weakref.WeakKeyDictionary[Scheme, Equations] = weakref.WeakKeyDictionary()
+
+
+def equations_of(scheme: Scheme) -> Equations:
+    if scheme not in _built:
+        _built[scheme] = Equations(scheme)
+    return _built[scheme]

@@ -1,0 +1,170 @@
+"""Formulas as the user wrote them.
+
+sympy reorders and rewrites a formula as it builds it, and takes half a second to import. So a model
+keeps its formulas in this small form, and `symbolic.py` hands them to sympy where there is algebra to do.
+
+Equal formulas are one object. A formula is therefore a graph in which shared parts are stored, evaluated
+and compiled once, and every walk over it is a loop, whatever its depth.
+"""
+
+from __future__ import annotations
+
+import threading
+import weakref
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from fractions import Fraction
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+
+COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
+CONDITIONS = frozenset({*COMPARISONS, "and", "or", "not"})
+
+_known: weakref.WeakValueDictionary[tuple[Any, ...], Expr] = weakref.WeakValueDictionary()
+_creating = threading.Lock()
+
+
+class Expr:
+    """One node of a formula. `op` says what it is:
+
+    - `number`: `value` is a terminating decimal, not negative, as a Fraction.
+    - `name`: the quantity named `value`. `start`: the initial value of the species named `value`.
+    - `time`, `pi`.
+    - `+` (two or more terms; a subtracted one is a `neg`), `neg`, `*`, `/`, `^`.
+    - One of `CONDITIONS`, worth 1 or 0. `if`, of a condition, its result and the other result.
+    - A built-in function, by its name in `functions.py`. `call`: the user's function named `value`.
+    """
+
+    __slots__ = ("__weakref__", "args", "op", "value")
+    op: str
+    args: tuple[Expr, ...]
+    value: Any
+
+    def __new__(cls, op: str, *args: Expr, value: Any = None) -> Expr:
+        key = (op, args, value)
+        with _creating:
+            node = _known.get(key)
+            if node is None:
+                node = _known[key] = super().__new__(cls)
+                node.op, node.args, node.value = key
+        return node
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        rows = {node: row for row, node in enumerate(walk([self]))}
+        return _from_rows, ([(node.op, [rows[arg] for arg in node.args], node.value) for node in rows],)
+
+    def __repr__(self) -> str:
+        parts = [repr(self.op), *map(repr, self.args)]
+        return f"Expr({', '.join(parts if self.value is None else [*parts, f'value={self.value!r}'])})"
+
+    def with_args(self, args: Sequence[Expr]) -> Expr:
+        return self if tuple(args) == self.args else Expr(self.op, *args, value=self.value)
+
+    # The operators drop zeros and ones, so that derivatives stay short. `Expr(...)` keeps what it is given.
+
+    def __neg__(self) -> Expr:
+        return self if self is ZERO else self.args[0] if self.op == "neg" else Expr("neg", self)
+
+    def __add__(self, other: Expr) -> Expr:
+        return total([self, other])
+
+    def __sub__(self, other: Expr) -> Expr:
+        return total([self, -other])
+
+    def __mul__(self, other: Expr) -> Expr:
+        if self is ZERO or other is ONE:
+            return self
+        if other is ZERO or self is ONE:
+            return other
+        if self.op == "neg":
+            return -(self.args[0] * other)
+        return -(self * other.args[0]) if other.op == "neg" else Expr("*", self, other)
+
+    def __truediv__(self, other: Expr) -> Expr:
+        if self is ZERO or other is ONE:
+            return self
+        return -(self.args[0] / other) if self.op == "neg" else Expr("/", self, other)
+
+    def __pow__(self, other: Expr) -> Expr:
+        return ONE if other is ZERO else self if other is ONE else Expr("^", self, other)
+
+
+def _from_rows(rows: list[tuple[str, list[int], Any]]) -> Expr:
+    nodes: list[Expr] = []
+    for op, args, value in rows:
+        nodes.append(Expr(op, *(nodes[row] for row in args), value=value))
+    return nodes[-1]
+
+
+def number(value: int | Fraction) -> Expr:
+    """Any rational, as it would be written: `-2` is a negation and `1/3` a quotient."""
+    value = Fraction(value)
+    if value < 0:
+        return Expr("neg", number(-value))
+    if pow(10, value.denominator.bit_length(), value.denominator):
+        return Expr("/", number(value.numerator), number(value.denominator))
+    return Expr("number", value=value)
+
+
+def name(text: str) -> Expr:
+    return Expr("name", value=text)
+
+
+def start(species: str) -> Expr:
+    return Expr("start", value=species)
+
+
+ZERO, ONE, TWO = number(0), number(1), number(2)
+TIME, PI = Expr("time"), Expr("pi")
+
+
+def total(terms: Iterable[Expr]) -> Expr:
+    kept = [term for term in terms if term is not ZERO]
+    return Expr("+", *kept) if len(kept) > 1 else kept[0] if kept else ZERO
+
+
+def choice(condition: Expr, then: Expr, otherwise: Expr) -> Expr:
+    return then if then is otherwise else Expr("if", condition, then, otherwise)
+
+
+def literal(formula: Expr) -> Fraction | None:
+    """The value of what `number` builds; None for any other formula."""
+    if formula.op == "neg":
+        value = literal(formula.args[0]) if formula.args[0].op != "neg" else None
+        return None if value is None else -value
+    if formula.op == "/" and all(arg.op == "number" for arg in formula.args) and formula.args[1] is not ZERO:
+        return Fraction(formula.args[0].value, formula.args[1].value)
+    return Fraction(formula.value) if formula.op == "number" else None
+
+
+def walk(formulas: Iterable[Expr], done: Mapping[Expr, object] | None = None) -> list[Expr]:
+    """Every distinct node, each after its arguments, leaving out the parts that are in `done`."""
+    done = done or {}
+    seen: dict[Expr, None] = {}
+    stack = list(formulas)[::-1]
+    while stack:
+        node = stack[-1]
+        if node in seen or node in done:
+            stack.pop()
+        elif waiting := [arg for arg in node.args if arg not in seen and arg not in done]:
+            stack.extend(reversed(waiting))
+        else:
+            seen[stack.pop()] = None
+    return list(seen)
+
+
+def fold(formulas: Sequence[Expr], rule: Callable[[Expr, list[T]], T], done: dict[Expr, T] | None = None) -> list[T]:
+    """Compute `rule(node, results of its arguments)` from the leaves up. `done` keeps results between calls."""
+    done = {} if done is None else done
+    for node in walk(formulas, done):
+        done[node] = rule(node, [done[arg] for arg in node.args])
+    return [done[formula] for formula in formulas]
+
+
+def substitute(formulas: Sequence[Expr], replacements: Mapping[Expr, Expr]) -> list[Expr]:
+    return fold(formulas, lambda node, args: replacements.get(node) or node.with_args(args))
+
+
+def variables(formulas: Iterable[Expr]) -> list[Expr]:
+    """The names, initial values and time that the formulas mention, in order of appearance."""
+    return [node for node in walk(formulas) if node.op in ("name", "start", "time")]

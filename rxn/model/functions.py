@@ -1,0 +1,55 @@
+"""The built-in functions. Each back end knows the primitive ones; the rest are written in terms of those."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import reduce
+
+from rxn.model.expression import ONE, TWO, Expr, number
+
+# Each has one argument, the same name in C, Python and NumPy, and this slope.
+SMOOTH: dict[str, Callable[[Expr], Expr]] = {
+    "exp": lambda x: Expr("exp", x),
+    "log": lambda x: ONE / x,
+    "log10": lambda x: ONE / (x * Expr("log", number(10))),
+    "log2": lambda x: ONE / (x * Expr("log", TWO)),
+    "sqrt": lambda x: ONE / (TWO * Expr("sqrt", x)),
+    "sin": lambda x: Expr("cos", x),
+    "cos": lambda x: -Expr("sin", x),
+    "tan": lambda x: ONE / Expr("cos", x) ** TWO,
+    "asin": lambda x: ONE / Expr("sqrt", ONE - x**TWO),
+    "acos": lambda x: -ONE / Expr("sqrt", ONE - x**TWO),
+    "atan": lambda x: ONE / (ONE + x**TWO),
+    "sinh": lambda x: Expr("cosh", x),
+    "cosh": lambda x: Expr("sinh", x),
+    "tanh": lambda x: ONE - Expr("tanh", x) ** TWO,
+    "asinh": lambda x: ONE / Expr("sqrt", x**TWO + ONE),
+    "acosh": lambda x: ONE / Expr("sqrt", x**TWO - ONE),
+    "atanh": lambda x: ONE / (ONE - x**TWO),
+}
+
+# The jumps and corners of these become comparisons and floors, which the simulator locates.
+PIECEWISE: dict[str, Callable[..., Expr]] = {
+    "abs": lambda x: Expr("if", Expr("<", x, number(0)), -x, x),
+    "sign": lambda x: Expr(">", x, number(0)) - Expr("<", x, number(0)),
+    "ceil": lambda x: -Expr("floor", -x),
+    "mod": lambda x, y: x - y * Expr("floor", x / y),
+    "min": lambda *xs: reduce(lambda x, y: Expr("if", Expr(">", x, y), y, x), xs),
+    "max": lambda *xs: reduce(lambda x, y: Expr("if", Expr("<", x, y), y, x), xs),
+}
+
+ALIASES = {"ln": "log", "pow": "^", "ceiling": "ceil"} | {
+    f"arc{function[1:]}": function for function in ("asin", "acos", "atan", "asinh", "acosh", "atanh")
+}
+
+BUILT_IN = frozenset({*SMOOTH, *PIECEWISE, *ALIASES, "floor"})
+
+
+def argument_count(function: str) -> int | None:
+    """None stands for two or more."""
+    return {"min": None, "max": None, "mod": 2, "pow": 2}.get(function, 1)
+
+
+def primitive(node: Expr, args: list[Expr]) -> Expr:
+    """A rule for `fold` that writes out the piecewise functions."""
+    return PIECEWISE[node.op](*args) if node.op in PIECEWISE else node.with_args(args)

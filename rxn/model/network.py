@@ -1,0 +1,139 @@
+"""The one object that every reader makes and every back end takes."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any
+
+from rxn.errors import Diagnostic, RxnError, listing, raise_all
+from rxn.model.equations import changes, equations_of
+from rxn.model.expression import Expr, name, start
+from rxn.model.notation import show
+from rxn.model.scheme import Scheme, as_formula
+from rxn.model.values import Values, as_definitions, faults_in, work_out
+
+if TYPE_CHECKING:
+    import sympy
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Network:
+    """A model with its values. It is immutable; make one with `rxn.load`, `rxn.parse` or `rxn.example`.
+
+    The fields `scheme`, `definitions`, `slips` and `known` are for the package's own back ends and may change.
+    """
+
+    scheme: Scheme
+    # The formula for each parameter and initial value that has one.
+    definitions: Mapping[Expr, Expr]
+    slips: tuple[Diagnostic, ...] = ()
+    known: Values = field(init=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "known", work_out(self.scheme, self.definitions))
+        raise_all(faults_in(self.scheme, self.definitions, self.known))
+
+    @property
+    def species(self) -> tuple[str, ...]:
+        """The names that have an equation, in order of first appearance."""
+        return self.scheme.species
+
+    @cached_property
+    def parameters(self) -> Mapping[str, float | None]:
+        """Each parameter's value, or None where it has none."""
+        return self._numbers({parameter: name(parameter) for parameter in self.scheme.parameters})
+
+    @cached_property
+    def initial(self) -> Mapping[str, float | None]:
+        """Each species' initial value, or None where that needs a parameter that has no value."""
+        return self._numbers({species: start(species) for species in self.species})
+
+    @cached_property
+    def odes(self) -> Mapping[str, sympy.Expr]:
+        """Each species' derivative, with functions and derived quantities written out."""
+        from rxn.model.symbolic import to_sympy
+
+        sides = to_sympy(equations_of(self.scheme).right_sides)
+        return MappingProxyType(dict(zip(self.species, sides, strict=True)))
+
+    @cached_property
+    def jacobian(self) -> sympy.ImmutableSparseMatrix:
+        """Entry (i, j) is the derivative of the i-th species' equation by the j-th species."""
+        return self._matrix(equations_of(self.scheme).jacobian, len(self.species))
+
+    @cached_property
+    def stoichiometry(self) -> sympy.ImmutableSparseMatrix:
+        """Net coefficients: a row for each species, and a column for each direction that has a rate."""
+        steps = equations_of(self.scheme).steps
+        rows = {species: row for row, species in enumerate(self.species)}
+        entries = {
+            (rows[species], column): as_formula(change)
+            for column, step in enumerate(steps)
+            for species, change in changes(step, self.scheme.fixed).items()
+        }
+        return self._matrix(entries, len(steps))
+
+    @cached_property
+    def conservation_laws(self) -> tuple[Mapping[str, sympy.Expr], ...]:
+        """A basis of the weighted sums of species that stay constant between events, as species → weight."""
+        from rxn.model.conservation import conservation_laws
+
+        return tuple(map(MappingProxyType, conservation_laws(self.scheme, self.parameters)))
+
+    def with_values(self, values: Mapping[str, object]) -> Network:
+        """A new network with other values, as in `{"k": 2, "A(0)": 5}`. Values defined from these follow."""
+        if not values:
+            return self
+        return replace(self, definitions={**self.definitions, **as_definitions(self.scheme, values)})
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Network):
+            return NotImplemented
+        return self.definitions == other.definitions and self.scheme.says_the_same_as(other.scheme)
+
+    def __hash__(self) -> int:
+        return hash((self.species, frozenset(self.definitions.items())))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Network, (self.scheme, self.definitions, self.slips)
+
+    def __repr__(self) -> str:
+        return f"<Network of {listing(self.species, most=8)}>"
+
+    def _numbers(self, keys: Mapping[str, Expr]) -> Mapping[str, float | None]:
+        values = {text: self.known[key] for text, key in keys.items()}
+        return MappingProxyType({text: None if value is None else float(value) for text, value in values.items()})
+
+    def _matrix(self, entries: Mapping[tuple[int, int], Expr], columns: int) -> sympy.ImmutableSparseMatrix:
+        import sympy
+
+        from rxn.model.symbolic import to_sympy
+
+        values = to_sympy(equations_of(self.scheme).written_out(list(entries.values())))
+        return sympy.ImmutableSparseMatrix(len(self.species), columns, dict(zip(entries, values, strict=True)))
+
+
+def missing_values(network: Network) -> list[str]:
+    return [parameter for parameter in network.scheme.parameters if name(parameter) not in network.definitions]
+
+
+def require_values(network: Network) -> None:
+    """Numeric work begins here: the error names every value that is missing."""
+    if missing := missing_values(network):
+        example = show(name(missing[0]))
+        raise RxnError(
+            f"{listing(missing)} {'has' if len(missing) == 1 else 'have'} no value",
+            network.scheme.places.get(name(missing[0])),
+            f"add a line such as {example} = 1, or pass --set {example}=1 (values= in Python)",
+        )
+
+
+def given(net: Network, values: Mapping[str, object] | None) -> Network:
+    """The network on which a public function works: its first argument, with its `values=`."""
+    if not isinstance(net, Network):
+        hint = "make one with rxn.load(path), rxn.parse(text) or rxn.example(name)"
+        raise RxnError(f"a Network is needed here, not {type(net).__name__}", hint=hint)
+    return net if values is None else net.with_values(values)

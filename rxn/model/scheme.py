@@ -1,0 +1,128 @@
+"""What a model says, apart from its values: reactions, equations, definitions and events."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, fields
+from typing import NamedTuple
+
+from rxn.errors import Place
+from rxn.model.expression import Expr, number
+
+# Species with their coefficients. A whole number is an int, so that a large network holds no formulas here.
+Side = tuple[tuple[str, int | Expr], ...]
+
+
+def as_formula(coefficient: int | Expr) -> Expr:
+    return number(coefficient) if isinstance(coefficient, int) else coefficient
+
+
+class Law(NamedTuple):
+    """A rate constant for mass action, or else the whole rate."""
+
+    formula: Expr
+    mass_action: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Reaction:
+    """A reversible reaction with no `backward` law has its net rate as `law`."""
+
+    reactants: Side
+    products: Side
+    law: Law
+    backward: Law | None = None
+    reversible: bool = False
+    name: str | None = None
+    compartment: str | None = None
+    place: Place | None = field(default=None, compare=False)
+
+    def steps(self) -> tuple[Reaction, ...]:
+        """One reaction for each law."""
+        if self.backward is None:
+            return (self,)
+        return (
+            Reaction(self.reactants, self.products, self.law, compartment=self.compartment, place=self.place),
+            Reaction(self.products, self.reactants, self.backward, compartment=self.compartment, place=self.place),
+        )
+
+
+class Function(NamedTuple):
+    """The body names its arguments, which hide the model's names."""
+
+    arguments: tuple[str, ...]
+    body: Expr
+
+
+class Schedule(NamedTuple):
+    """`at first every period until last`"""
+
+    first: Expr
+    period: Expr | None = None
+    last: Expr | None = None
+
+
+@dataclass(frozen=True)
+class Event:
+    """New values for species or parameters, at set times or whenever a condition turns true.
+
+    It fires `delay` after it is triggered; if it is not `persistent`, only if the condition has held
+    since. Of the events that are due together, the one of highest `priority` fires first.
+    """
+
+    trigger: Schedule | Expr
+    assignments: tuple[tuple[str, Expr], ...]
+    delay: Expr | None = None
+    persistent: bool = True
+    priority: Expr | None = None
+    values_at_trigger: bool = False
+    # Whether a condition that holds at the start triggers it. None is no, with a warning.
+    at_start: bool | None = None
+    place: Place | None = field(default=None, compare=False)
+
+    def timing(self) -> list[Expr]:
+        parts = self.trigger if isinstance(self.trigger, Schedule) else (self.trigger,)
+        return [part for part in parts if part is not None]
+
+
+@dataclass(frozen=True, eq=False)
+class Scheme:
+    """Networks that differ only in their values share one scheme, and with it equations and machine code."""
+
+    species: tuple[str, ...]
+    parameters: tuple[str, ...]
+    reactions: tuple[Reaction, ...] = ()
+    equations: Mapping[str, Expr] = field(default_factory=dict)
+    derived: Mapping[str, Expr] = field(default_factory=dict)
+    functions: Mapping[str, Function] = field(default_factory=dict)
+    events: tuple[Event, ...] = ()
+    fixed: frozenset[str] = frozenset()
+    # Each compartment's members. Its own name is a parameter, derived quantity or species: its volume.
+    compartments: Mapping[str, frozenset[str]] = field(default_factory=dict)
+    # Parameters that set the size of a family. A new value would not change the statements made from them.
+    structural: frozenset[str] = field(default=frozenset(), compare=False)
+    # Where each name or initial value is defined or, failing that, first mentioned.
+    places: Mapping[Expr, Place] = field(default_factory=dict, compare=False)
+    title: str = field(default="", compare=False)
+
+    def says_the_same_as(self, other: Scheme) -> bool:
+        """Places and the order of parameters do not count."""
+        parts = [part.name for part in fields(self) if part.compare and part.name != "parameters"]
+        same_parameters = set(self.parameters) == set(other.parameters)
+        return same_parameters and all(getattr(self, part) == getattr(other, part) for part in parts)
+
+    def formulas(self) -> Iterator[Expr]:
+        """Everything that the reactions, equations, derived quantities and events compute."""
+        for reaction in self.reactions:
+            yield from (law.formula for law in (reaction.law, reaction.backward) if law)
+            yield from (size for _, size in reaction.reactants + reaction.products if isinstance(size, Expr))
+        yield from self.equations.values()
+        yield from self.derived.values()
+        for event in self.events:
+            yield from event.timing()
+            yield from (part for part in (event.delay, event.priority) if part)
+            yield from (value for _, value in event.assignments)
+
+    def assigned(self) -> tuple[str, ...]:
+        """The species and parameters that events change."""
+        return tuple(dict.fromkeys(target for event in self.events for target, _ in event.assignments))

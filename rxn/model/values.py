@@ -1,0 +1,136 @@
+"""Parameters and initial values: worked out from their definitions, changed, and checked."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Iterator, Mapping
+from decimal import Decimal
+from fractions import Fraction
+
+from rxn.errors import Diagnostic, OptionError, RxnError, did_you_mean
+from rxn.model.arithmetic import Value, evaluate, is_undefined
+from rxn.model.equations import equations_of
+from rxn.model.expression import TIME, ZERO, Expr, name, number, start, variables
+from rxn.model.notation import label, normal_name, show
+from rxn.model.ordering import in_order
+from rxn.model.scheme import Schedule, Scheme
+
+Values = dict[Expr, Value | None]
+
+
+def work_out(scheme: Scheme, definitions: Mapping[Expr, Expr], time: Value = Fraction(0)) -> Values:
+    """The value of every parameter, initial value and species at the start; None where one is missing."""
+    formulas = dict(zip(definitions, equations_of(scheme).written_out(list(definitions.values())), strict=True))
+    for species in scheme.species:
+        formulas.setdefault(start(species), ZERO)
+        formulas[name(species)] = start(species)
+    known: Values = {TIME: time} | dict.fromkeys(map(name, scheme.parameters))
+    needs = {key: variables([formula]) if formula.args else [formula] for key, formula in formulas.items()}
+    for key in in_order(needs, scheme.places):
+        known[key] = evaluate(formulas[key], known)
+    return known
+
+
+def faults_in(scheme: Scheme, definitions: Mapping[Expr, Expr], known: Values) -> Iterator[Diagnostic]:
+    """Values that are no numbers, or that cannot be what the scheme takes them for."""
+    written_out = equations_of(scheme).written_out
+
+    def value_of(formula: Expr) -> Value | None:
+        return evaluate(written_out([formula])[0], known)
+
+    undefined = [key for key in definitions if is_undefined(known[key])]
+    for key in undefined:
+        if not any(is_undefined(known[used]) for used in variables(written_out([definitions[key]]))):
+            yield Diagnostic(
+                f"{label(key)} = {show(definitions[key])} is not a finite real number",
+                scheme.places.get(key),
+                "look for a division by zero, a root or logarithm of a negative number, or an overflow",
+            )
+    if undefined:
+        return
+    for compartment in scheme.compartments:
+        if (volume := value_of(name(compartment))) is not None and not volume > 0:
+            yield Diagnostic(
+                f"the volume of {compartment} is {float(volume):g}, but must be positive",
+                scheme.places.get(name(compartment)),
+                f"write its size where it is declared: compartment {compartment} = 1: ...",
+            )
+    for step in equations_of(scheme).steps:
+        for species, coefficient in step.reactants if step.law.mass_action else ():
+            size = value_of(coefficient) if isinstance(coefficient, Expr) else None
+            if isinstance(coefficient, Expr) and size is not None and (size % 1 or size < 0):
+                yield Diagnostic(
+                    f"mass action needs a whole number of each reactant, but this takes {float(size):g} {species}",
+                    step.place,
+                    f"write the whole rate, such as rate({show(step.law.formula * name(species))})",
+                )
+    for event in scheme.events:
+        if isinstance(event.trigger, Schedule):
+            first, period, last = (None if part is None else value_of(part) for part in event.trigger)
+            if any(map(is_undefined, (first, period, last))):
+                yield Diagnostic("this event's time is not a finite real number", event.place)
+            elif period is not None and period <= 0:
+                yield Diagnostic(
+                    f"an event cannot repeat every {float(period):g}", event.place, "use a positive period"
+                )
+            elif first is not None and last is not None and last < first:
+                message = f"this event ends at {float(last):g}, before it begins at {float(first):g}"
+                yield Diagnostic(message, event.place, "until gives the last time, not the duration")
+
+
+def as_definitions(scheme: Scheme, values: Mapping[str, object]) -> dict[Expr, Expr]:
+    """A user's `{"k": 2, "A(0)": 5}`. A species' bare name means its initial value, as in a file."""
+    keys = {parameter: name(parameter) for parameter in scheme.parameters}
+    for species in scheme.species:
+        keys[species] = keys[f"{species}(0)"] = start(species)
+    definitions = {}
+    for text, value in values.items():
+        key = keys.get(str(text)) or keys.get(normal_name(str(text).strip().replace("`", "")))
+        if key is None:
+            raise _not_settable(scheme, str(text), keys)
+        if key.value in scheme.structural:
+            raise RxnError(
+                f"{text} shapes a family of statements, so it cannot be changed after loading",
+                scheme.places.get(key),
+                "change it in the file, or in a file that includes this one",
+            )
+        definitions[key] = number(exact(value, label(key)))
+    return definitions
+
+
+def _not_settable(scheme: Scheme, text: str, keys: Mapping[str, Expr]) -> RxnError:
+    if text in equations_of(scheme).quantities:
+        message = f"{text} is computed from species or time, so it cannot be given a value"
+        return RxnError(message, scheme.places.get(name(text)), "set the parameters that it depends on")
+    return RxnError(f"the model has no parameter or initial value named {text}", hint=did_you_mean(text, keys))
+
+
+def exact(value: object, what: str) -> Fraction:
+    """A finite number as a rational. A float is the decimal that it prints as: 0.1 is 1/10."""
+    try:
+        if isinstance(value, str | bytes) or not math.isfinite(rounded := float(value)):  # type: ignore[arg-type]
+            raise ValueError
+    except (TypeError, ValueError, OverflowError):
+        raise OptionError(f"{what} must be a finite number, not {value!r}") from None
+    if isinstance(value, numbers.Rational):
+        return Fraction(int(value.numerator), int(value.denominator))
+    return Fraction(value if isinstance(value, Decimal) and rounded else repr(rounded))
+
+
+def followers(scheme: Scheme, definitions: Mapping[Expr, Expr]) -> dict[Expr, Expr]:
+    """The parameters that follow one which events change, each with its formula, after those that it needs."""
+    assigned = set(map(name, scheme.assigned()))
+    keys = [key for key in definitions if key.op == "name" and key not in assigned] if assigned else []
+    formulas = dict(zip(keys, equations_of(scheme).written_out([definitions[key] for key in keys]), strict=True))
+    needs = {key: variables([formula]) for key, formula in formulas.items()}
+    found: dict[Expr, Expr] = {}
+    for key in in_order(needs, scheme.places):
+        if any(used in assigned or used in found for used in needs[key]):
+            found[key] = formulas[key]
+    return found
+
+
+def changing(scheme: Scheme, definitions: Mapping[Expr, Expr]) -> set[Expr]:
+    """Everything that events change, directly or through a definition."""
+    return {*map(name, scheme.assigned()), *followers(scheme, definitions)}
