@@ -1,0 +1,1 @@
+"""The file formats and notations other than the language itself."""

@@ -1,0 +1,47 @@
+"""A network's equations as text and as LaTeX, arranged as a person would write them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from rxn.formats.latex import Latex, latex_name
+from rxn.language.writer import Writer
+from rxn.model.equations import equations_of
+from rxn.model.expression import ZERO, Expr, substitute
+from rxn.model.network import Network
+from rxn.model.notation import quoted
+from rxn.model.tidy import tidy
+
+
+def tidy_sides(network: Network, put_in: Mapping[Expr, Expr]) -> dict[str, Expr]:
+    sides = equations_of(network.scheme).right_sides
+    return dict(zip(network.species, tidy(substitute(sides, put_in)), strict=True))
+
+
+def tidy_jacobian(network: Network, put_in: Mapping[Expr, Expr]) -> dict[tuple[int, int], Expr]:
+    entries = equations_of(network.scheme).jacobian
+    slopes = tidy(substitute(list(entries.values()), put_in))
+    return {position: slope for position, slope in zip(entries, slopes, strict=True) if slope is not ZERO}
+
+
+def equations_as_text(network: Network, jacobian: bool, put_in: Mapping[Expr, Expr]) -> str:
+    """The Jacobian's entries are comments, so that the text stays a model."""
+    write, names = Writer(network.scheme), [quoted(species) for species in network.species]
+    lines = [f"d{quoted(species)}/dt = {write(side)}" for species, side in tidy_sides(network, put_in).items()]
+    if jacobian:
+        lines += ["", "# The Jacobian. Entries that are not listed are 0."]
+        entries = tidy_jacobian(network, put_in).items()
+        lines += [f"# d(d{names[row]}/dt)/d{names[column]} = {write(slope)}" for (row, column), slope in entries]
+    return "".join(f"{line}\n" for line in lines)
+
+
+def equations_as_latex(network: Network, jacobian: bool, put_in: Mapping[Expr, Expr]) -> str:
+    """For use in display mathematics, with amsmath."""
+    write, size = Latex(), range(len(network.species))
+    lines = [rf"\frac{{d{latex_name(x)}}}{{dt}} &= {write(side)}" for x, side in tidy_sides(network, put_in).items()]
+    if jacobian:
+        entries = tidy_jacobian(network, put_in)
+        rows = " \\\\\n  ".join(" & ".join(write(entries.get((row, column), ZERO)) for column in size) for row in size)
+        # An array, since amsmath's matrices stop at ten columns.
+        lines.append(f"J &= \\left(\\begin{{array}}{{{'c' * len(size)}}}\n  {rows}\n\\end{{array}}\\right)")
+    return "\\begin{aligned}\n" + " \\\\\n".join(lines) + "\n\\end{aligned}\n"

@@ -1,0 +1,1 @@
+"""Text to `Network` and back, with the diagnostics on the way."""

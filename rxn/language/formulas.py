@@ -1,0 +1,201 @@
+"""From parse trees to names and formulas."""
+
+from __future__ import annotations
+
+import math
+import re
+import unicodedata
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field, replace
+from decimal import Decimal
+from fractions import Fraction
+from functools import reduce
+
+from lark import Token, Tree
+
+from rxn.errors import Place, RxnError, did_you_mean
+from rxn.language.parser import Node, parse_line, place_of, span
+from rxn.language.source import Line
+from rxn.model.arithmetic import Value
+from rxn.model.expression import PI, TIME, ZERO, Expr, name, number, start
+from rxn.model.functions import ALIASES, BUILT_IN, argument_count
+from rxn.model.notation import RESERVED, is_plain, normal_name, show
+
+_MOST_DIGITS = 1000
+
+
+@dataclass
+class Vocabulary:
+    """What reading a formula needs to know of the whole model, and what it finds out."""
+
+    constant: Callable[[Expr, Place], Value]
+    # The number of arguments of each of the user's functions.
+    functions: Mapping[str, int] = field(default_factory=dict)
+    pi_is_a_name: bool = False
+    first_mentions: dict[Expr, Place] = field(default_factory=dict)
+    # Each `dX/dt` on a right side, which is a quotient only if X is no species and dt has a value.
+    derivatives: list[tuple[str, Place]] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Scope:
+    """One line, read with one value for each family index."""
+
+    line: Line
+    vocabulary: Vocabulary
+    indices: Mapping[str, int] = field(default_factory=dict)
+    arguments: Collection[str] = ()
+
+    def place(self, node: Node) -> Place:
+        return place_of(node, self.line)
+
+    def fault(self, node: Node, message: str, hint: str | None = None) -> RxnError:
+        return RxnError(message, self.place(node), hint)
+
+    def name(self, token: Token) -> str:
+        """The name without backquotes, and with its indices filled in."""
+        text = str(token)
+        if text.isascii() and text.isidentifier() and text not in RESERVED and text not in self.indices:
+            return text
+        if text.startswith("`"):
+            text = normal_name(text[1:-1])
+            if text == "t" or not text.strip() or not text.isprintable():
+                raise self.fault(token, "t is time, even in backquotes" if text == "t" else "this is not a name")
+            return text
+        if text in self.indices:
+            raise self.fault(token, f"{text} is this family's index", f"put it in a name, as in A{{{text}}}")
+        text = normal_name(re.sub(r"\{([^}]*)\}", lambda index: self._index(index[1], token), text))
+        if text in RESERVED:
+            hint = "choose another name, such as T" if text == "t" else f"rename it, or write `{text}`"
+            raise self.fault(token, "t is time" if text == "t" else f"{text} is a reserved word", hint)
+        if not is_plain(text):
+            odd = next((sign for sign in text if not f"a{sign}".isidentifier()), text[0])
+            message = f"a plain name cannot hold {odd!r} ({unicodedata.name(odd, 'unnamed').lower()}) there"
+            raise self.fault(token, message, "remove it, or put the whole name in backquotes")
+        return text
+
+    def _index(self, text: str, token: Token) -> str:
+        if text in self.indices:
+            value = self.indices[text]
+        else:
+            whole = self.line.origins[span(token)[0]] if self.line.origins else (0, *span(token))
+            inner = self.line._replace(text=text, origins=[whole] * (len(text) + 1))
+            value = replace(self, line=inner).whole_number(parse_line(inner, "expression"), "an index")
+        if value < 0:
+            raise self.fault(token, f"the index {text} is {value}, and a name cannot hold a minus sign")
+        return str(value)
+
+    def whole_number(self, node: Node, what: str) -> int:
+        aside = replace(self, vocabulary=replace(self.vocabulary, first_mentions={}))
+        value = self.vocabulary.constant(aside.formula(node), self.place(node))
+        if value % 1:
+            raise self.fault(node, f"{what} must be a whole number, but this is {float(value):g}")
+        return int(value)
+
+    def formula(self, root: Node) -> Expr:
+        if isinstance(root, Token):
+            return self._leaf(root)
+        results: list[Expr] = []
+        stack: list[tuple[Node, int | None]] = [(root, None)]
+        while stack:
+            node, count = stack.pop()
+            if isinstance(node, Token):
+                results.append(self._leaf(node))
+            elif count is None:
+                parts = node.children[1:] if node.data == "call" else node.children
+                operands = [part for part in parts if isinstance(part, Tree) or part.type in _LEAVES]
+                stack += [(node, len(operands)), *((operand, None) for operand in reversed(operands))]
+            else:
+                first = len(results) - count
+                results[first:] = [self._branch(node, results[first:])]
+        return results[0]
+
+    def _leaf(self, token: Token) -> Expr:
+        if token.type != "NAME":
+            return self._number(token)
+        if token in self.indices and token not in self.arguments:
+            return number(self.indices[token])
+        if token == "t":
+            return TIME
+        if token == "pi" and not self.vocabulary.pi_is_a_name and token not in self.arguments:
+            return PI
+        variable = name(self.name(token))
+        if variable.value not in self.arguments:
+            self._mention(variable, token)
+        if token.startswith("d") and len(token) > 1 and _BY_DT.match(self.line.text, span(token)[1]):
+            self.vocabulary.derivatives.append((variable.value[1:], self.place(token)))
+        return variable
+
+    def _mention(self, variable: Expr, token: Token) -> None:
+        if variable not in self.vocabulary.first_mentions:
+            self.vocabulary.first_mentions[variable] = self.place(token)
+
+    def _number(self, token: Token) -> Expr:
+        if len(token) > _MOST_DIGITS:
+            raise self.fault(token, f"a number can have at most {_MOST_DIGITS} digits")
+        if not token.lower().partition("e")[0].strip("0."):
+            return ZERO
+        if not 0 < float(token) < math.inf:
+            message = f"this number is too {'large' if float(token) else 'small'} to compute with"
+            raise self.fault(token, message, "sizes run from 1e-308 to 1e308; choose other units")
+        return Expr("number", value=Fraction(Decimal(token)))
+
+    def _branch(self, node: Tree[Token], args: list[Expr]) -> Expr:
+        signs = [str(part) for part in node.children if isinstance(part, Token) and part.type not in _LEAVES]
+        match node.data:
+            case "bracketed":
+                return args[0]
+            case "sum":
+                signed = zip(["+", *signs], args, strict=True)
+                return Expr("+", *(term if sign == "+" else Expr("neg", term) for sign, term in signed))
+            case "sign":
+                return args[0] if signs == ["+"] else Expr("neg", *args)
+            case "product":
+                return Expr(signs[0], *args)
+            case "power":
+                return Expr("^", *args)
+            case "comparison":
+                links = (Expr(sign, *args[index : index + 2]) for index, sign in enumerate(signs))
+                return reduce(lambda left, right: Expr("and", left, right), links)
+            case "choice":
+                return Expr("if", args[1], args[0], args[2])
+            case "call":
+                return self._call(node, args)
+        return Expr(str(node.data), *args)
+
+    def _call(self, node: Tree[Token], args: list[Expr]) -> Expr:
+        token = node.children[0]
+        assert isinstance(token, Token)
+        if token == "t" or token in self.indices:
+            raise self.fault(token, f"{token} is not a function", f"a product needs a star: {token}*(...)")
+        function, functions = self.name(token), self.vocabulary.functions
+        built_in = function in BUILT_IN and not token.startswith("`")
+        if function not in functions and not built_in:
+            if token == "rate":
+                hint = "put all of the rate inside it, directly after @"
+                raise self.fault(node, "rate(...) is a reaction's whole rate, never part of a formula", hint)
+            if args == [ZERO]:
+                self._mention(start(function), token)
+                return start(function)
+            if args == [TIME]:
+                hint = f"if it is a species, write {function} alone; else define it: {function}(t) = ..."
+            else:
+                star = f"a product needs a star: {function}*({show(args[0])[:40]})" if len(args) == 1 else None
+                nearest = did_you_mean(function, [*functions, *BUILT_IN]) if len(function) > 2 else None
+                hint = nearest or star or f"define it: {function}(x, y) = ..."
+            raise self.fault(token, f"there is no function named {function}", hint)
+        count = functions.get(function, argument_count(function))
+        if len(args) < 2 if count is None else len(args) != count:
+            takes = "two or more arguments" if count is None else f"{count} argument{'s' * (count != 1)}"
+            other_base = "for another base b, write log(x)/log(b)" if function == "log" else None
+            raise self.fault(node, f"{function} takes {takes}, but is given {len(args)}", other_base)
+        if function in functions:
+            self._mention(Expr("call", value=function), token)
+            return Expr("call", *args, value=function)
+        if ALIASES.get(function) in functions:
+            raise self.fault(token, f"{function} is another name for {ALIASES[function]}, which is redefined")
+        return Expr(ALIASES.get(function, function), *args)
+
+
+_LEAVES = ("NAME", "NUMBER", "COUNT")
+_BY_DT = re.compile(r"\s*/\s*dt(?![\w'{])")

@@ -1,0 +1,84 @@
+"""From text to a network, stage by stage. Each stage reports all the faults that it finds."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+from lark import Tree
+
+from rxn.errors import Diagnostic, RxnError, raise_all, warn
+from rxn.language.assembly import assemble
+from rxn.language.expansion import Families, File, Includes
+from rxn.language.formulas import Scope, Vocabulary
+from rxn.language.parser import parse_line
+from rxn.language.rules import broken_rules, net_rates_as_constants
+from rxn.language.slips import slips_in
+from rxn.language.source import MOST_FAULTS, lines_of, title_of
+from rxn.language.statements import Draft, is_initial_value
+from rxn.model.arithmetic import Value, evaluate, is_undefined
+from rxn.model.network import Network
+
+Statements = list[tuple[Tree[Any], Scope, File]]
+
+
+def parse(text: str) -> Network:
+    """The network that a text in the rxn language describes. Its includes are relative to the working folder."""
+    if not isinstance(text, str):
+        raise RxnError(f"parse takes a model's text, not {type(text).__name__}", hint="for a file, use rxn.load")
+    return read(text, None)
+
+
+def read(text: str, path: Path | None) -> Network:
+    faults: list[Diagnostic] = []
+    includes = Includes(faults)
+    includes.read(text, path)
+    raise_all(faults)
+    families = Families(includes.statements, faults)
+    statements, vocabulary = list(families.written_out()), families.vocabulary
+    draft = _draft(statements, vocabulary, faults)
+    if "pi" in (*draft.species, *draft.targets, *draft.compartments, *(d.name for d in draft.definitions)):
+        vocabulary.pi_is_a_name = True
+        draft = _draft(statements, vocabulary, faults)
+    raise_all(faults)
+    if not draft.species and not draft.definitions:
+        raise RxnError(f"{path or 'the text'} holds no model", hint="write a reaction, such as A + B -> P @ k")
+    scheme, definitions = assemble(draft, vocabulary, families.structural, title_of(text))
+    raise_all(broken_rules(scheme, definitions, draft))
+    slips = [*slips_in(scheme, definitions, vocabulary.first_mentions), *net_rates_as_constants(scheme, draft)]
+    network = Network(scheme, definitions, tuple(sorted(slips, key=lambda slip: slip.place or ())))
+    for slip in network.slips[:MOST_FAULTS]:
+        warn(slip)
+    return network
+
+
+def _draft(statements: Statements, vocabulary: Vocabulary, faults: list[Diagnostic]) -> Draft:
+    draft = Draft()
+    # A function may be called above its definition, and a call is told from an initial value by its name.
+    functions: dict[str, tuple[int, File]] = {}
+    for tree, scope, file in statements:
+        parts: list[Any] = tree.children
+        if tree.data == "signature" and not is_initial_value(parts[1]):
+            function = scope.name(parts[0])
+            if function not in functions or functions[function][1] in file.includes:
+                functions[function] = len(parts[1].children), file
+    vocabulary.functions = {function: count for function, (count, _) in functions.items()}
+    for tree, scope, file in statements:
+        try:
+            draft.add(tree, scope, file)
+        except RxnError as fault:
+            faults += fault.diagnostics
+            if len(faults) >= MOST_FAULTS:
+                break
+    return draft
+
+
+def constant(text: str) -> Value | None:
+    """The value of a formula of numbers alone, such as `ln(2)/5`; None for any other text."""
+    faults: list[Diagnostic] = []
+    try:
+        (line,) = lines_of(text, "<text>", faults)
+        value = evaluate(Scope(line, Families([], faults).vocabulary).formula(parse_line(line, "expression")))
+    except (RxnError, ValueError):
+        return None
+    return None if is_undefined(value) else value

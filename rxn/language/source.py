@@ -1,0 +1,112 @@
+"""From a file's text to the lines that the grammar reads, each of which can point back into the file."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from rxn.errors import Diagnostic, Place
+from rxn.model.notation import SUPERSCRIPTS
+
+MOST_FAULTS = 100
+
+_QUOTED = r'`[^`]*`|"[^"]*"|“[^”]*”'
+_MARKS = re.compile(rf"{_QUOTED}|[#()\[\]{{}}（）]")
+_PIECES = re.compile(rf"({_QUOTED})|([{SUPERSCRIPTS}]+)|.", re.DOTALL)
+_LINE_END = re.compile("\r\r?\n|[\r\n\x85\u2028\u2029]")
+
+_PLAIN_FORMS = {
+    "-": "−–—‐‑‒",
+    "*": "·⋅∙•×∗",
+    "/": "÷∕⁄",
+    "'": "′’‘´ʹʼ",
+    "''": "″",
+    "<=": "≤⩽",
+    ">=": "≥⩾",
+    "!=": "≠",
+    "∅": "⌀",
+    " ": "\f\v\x1a",
+    "": "\u200b\u200c\u200d\u200e\u200f\u2060\ufeff\xad",
+}
+_PLAIN = {look_alike: plain for plain, look_alikes in _PLAIN_FORMS.items() for look_alike in look_alikes}
+
+
+class Line(NamedTuple):
+    """One line of statements, with its continuation lines."""
+
+    text: str
+    file: str
+    number: int
+    written: Sequence[str]
+    # For each character of `text`: its row in `written`, and its start and end there. None if they are equal.
+    origins: Sequence[tuple[int, int, int]] | None = None
+
+    def place(self, start: int, end: int) -> Place:
+        if self.origins is None:
+            return Place(self.file, self.number, start + 1, end - start, self.written[0])
+        row, first, last = self.origins[min(start, len(self.origins) - 1)]
+        if start >= len(self.origins):
+            first = last
+        last = max([last, *(stop for other, _, stop in self.origins[start:end] if other == row)])
+        return Place(self.file, self.number + row, first + 1, last - first, self.written[row])
+
+
+def title_of(text: str) -> str:
+    """The comment on a file's first line."""
+    first = _LINE_END.split(text.lstrip("\ufeff \t\r\n"), maxsplit=1)[0]
+    return first.lstrip("#").strip() if first.startswith("#") else ""
+
+
+def lines_of(text: str, file: str, faults: list[Diagnostic]) -> Iterator[Line]:
+    """A line continues while a bracket is open. One that is never closed is added to `faults`."""
+    written = _LINE_END.split(text.removeprefix("\ufeff"))
+    first = 0
+    while first < len(written) and len(faults) < MOST_FAULTS:
+        code: list[str] = []
+        opened: list[tuple[int, int]] = []
+        for row in range(first, len(written)):
+            code.append(_code(written[row], row, opened))
+            if not opened:
+                break
+        if opened:
+            row, column = opened[0]
+            place = Place(file, row + 1, column + 1, 1, written[row])
+            hint = "close it; a statement runs on over line ends for as long as a bracket is open"
+            faults.append(Diagnostic("this bracket is never closed", place, hint))
+        elif len(code) == 1 and code[0].isascii() and code[0].replace("\t", "").isprintable():
+            if code[0]:
+                yield Line(code[0], file, first + 1, (written[first],))
+        else:
+            pieces = [(plain, (index, *span)) for index, part in enumerate(code) for plain, span in _plain(part)]
+            origins = [origin for plain, origin in pieces for _ in plain]
+            if joined := "".join(plain for plain, _ in pieces).rstrip():
+                yield Line(joined, file, first + 1, written[first : row + 1], origins[: len(joined)])
+        first = row + 1
+
+
+def _code(text: str, row: int, opened: list[tuple[int, int]]) -> str:
+    """The text without its comment. `opened` gains and loses the places of brackets."""
+    for mark in _MARKS.finditer(text):
+        if mark[0] == "#":
+            return text[: mark.start()].rstrip()
+        if mark[0] in "([{（":
+            opened.append((row, mark.start()))
+        elif mark[0] in ")]}）" and opened:
+            opened.pop()
+    return text.rstrip()
+
+
+def _plain(text: str) -> Iterator[tuple[str, tuple[int, int]]]:
+    for piece in _PIECES.finditer(text):
+        if piece[1]:
+            plain = f'"{piece[1][1:-1]}"' if piece[1][0] == "“" else piece[1]
+        elif piece[0] in _PLAIN:
+            plain = _PLAIN[piece[0]]
+        else:
+            normal = unicodedata.normalize("NFKC", piece[0])
+            plain = "".join(_PLAIN.get(character, character) for character in normal)
+            plain = f"^({plain})" if piece[2] else f"({plain})" if "⁄" in normal else plain
+        yield plain, piece.span()
+    yield " ", (len(text), len(text))
