@@ -1,0 +1,40 @@
+"""LLVM code compiled into this process's memory, which is given back when the library is dropped."""
+
+from __future__ import annotations
+
+import threading
+from functools import cache, lru_cache
+from typing import Any
+
+import llvmlite.binding as llvm
+
+# The optimising code generator takes more than linear time, and gains little on long straight-line code.
+_LONGEST_OPTIMISED = 40_000
+
+_compiling = threading.Lock()
+
+
+@cache
+def _target() -> Any:
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    return llvm.Target.from_triple(llvm.get_process_triple())
+
+
+class Library:
+    def __init__(self, code: str) -> None:
+        with _compiling:
+            machine = _target().create_target_machine(opt=1 if len(code) < _LONGEST_OPTIMISED else 0, jit=True)
+            # A context never frees its constants, so each library has its own.
+            self._context = llvm.create_context()
+            self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(code, self._context), machine)
+            self._engine.finalize_object()
+
+    def address(self, function: str) -> int:
+        return int(self._engine.get_function_address(function))
+
+
+@lru_cache(maxsize=32)
+def compiled(code: str) -> Library:
+    """A model that is read again and again is compiled once."""
+    return Library(code)

@@ -1,0 +1,1 @@
+"""Trajectories: integrators, events and switches."""

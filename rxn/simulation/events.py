@@ -1,0 +1,156 @@
+"""A run's events: which are due, in what order they fire, and what they change."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from rxn.errors import Diagnostic, RxnError, warn
+from rxn.model.arithmetic import evaluate
+from rxn.model.expression import Expr, fold, name
+from rxn.model.scheme import Event, Schedule
+from rxn.model.values import exact, followers
+from rxn.native.kernel import Array
+from rxn.simulation.state import State, instant
+
+MOST_REPEATS = 1_000_000
+MOST_AT_ONCE = 10_000
+
+
+@dataclass
+class _Pending:
+    time: float
+    index: int
+    values: Array | None = None
+
+
+class Events:
+    """`changed` is called after each firing, with the positions of the species that it set."""
+
+    def __init__(self, state: State, changed: Callable[[list[int]], None]) -> None:
+        self._state, self._changed = state, changed
+        self._events = state.network.scheme.events
+        self.times: list[float] = []
+        self._pending: list[_Pending] = []
+        self._conditional = [i for i, event in enumerate(self._events) if not isinstance(event.trigger, Schedule)]
+        self._held: list[bool] | None = None
+        self._schedules = {i: self._times(event) for i, event in enumerate(self._events) if i not in self._conditional}
+        for index in self._schedules:
+            self._schedule(index)
+        self._prepared: dict[tuple[Expr, ...], list[Expr]] = {}
+        following: dict[Expr, Expr] = {}
+        for parameter, formula in followers(state.network.scheme, state.network.definitions).items():
+            (following[parameter],) = fold([formula], Expr.with_args, dict(following))
+        self._followers = following
+
+    def _times(self, event: Event) -> Iterator[float]:
+        """Worked out exactly, so that the 72nd step of 0.1 falls on 7.2 and the last time is included."""
+        state = self._state
+        assert isinstance(event.trigger, Schedule)
+        first, period, last = (
+            None if part is None else exact(evaluate(state.system.written_out([part])[0], dict(state.known)), "a time")
+            for part in event.trigger
+        )
+        assert first is not None
+        start, end = Fraction(state.start - instant(state.start)), Fraction(state.end + instant(state.end))
+        end = end if last is None else min(end, last + Fraction(instant(float(last))))
+        if not period:
+            return iter([float(first)] * (start <= first <= end))
+        low, high = max(0, math.ceil((start - first) / period)), math.floor((end - first) / period)
+        if high - low >= MOST_REPEATS:
+            message = f"this event would fire more than {MOST_REPEATS:,} times"
+            raise RxnError(message, event.place, "lengthen its period, or write it as a steady rate")
+        return (float(first + count * period) for count in range(low, high + 1))
+
+    def _schedule(self, index: int) -> None:
+        if (time := next(self._schedules[index], None)) is not None:
+            self._pending.append(_Pending(time, index))
+
+    def next_time(self) -> float:
+        return min((pending.time for pending in self._pending), default=math.inf)
+
+    def _evaluate(self, formulas: tuple[Expr, ...]) -> Array:
+        if formulas not in self._prepared:
+            system = self._state.system
+            self._prepared[formulas] = system.written_out(formulas)
+        return self._state.evaluate(self._prepared[formulas])
+
+    def fire_all(self) -> bool:
+        """Fire what is due, and what that sets off. Says whether anything fired."""
+        state, earlier = self._state, len(self.times)
+        while self._events:
+            self._notice_triggers()
+            due = [pending for pending in self._pending if pending.time <= state.t + instant(state.t)]
+            if not due:
+                break
+            first = min(due, key=self._rank) if len(due) > 1 else due[0]
+            self._pending = [pending for pending in self._pending if pending is not first]
+            if first.index in self._schedules:
+                self._schedule(first.index)
+            self._fire(first)
+        return len(self.times) > earlier
+
+    def _rank(self, pending: _Pending) -> tuple[float, int]:
+        priority = self._events[pending.index].priority
+        return -self._evaluate((priority,))[0] if priority else math.inf, pending.index
+
+    def _notice_triggers(self) -> None:
+        state = self._state
+        holding = [bool(value) for value in state.evaluate(state.system.conditions)]
+        for position, (index, holds) in enumerate(zip(self._conditional, holding, strict=True)):
+            event = self._events[index]
+            if self._held is None and holds and event.at_start is None:
+                message = "this condition already holds at the start, so the event waits until it next turns true"
+                warn(Diagnostic(message, event.place, "to fire it then, write when ..., also at start: ..."))
+            if holds and (event.at_start if self._held is None else not self._held[position]):
+                delay = self._evaluate((event.delay,))[0] if event.delay else 0.0
+                if not delay >= 0:
+                    raise RxnError(
+                        f"at t = {state.t:.6g} this event's delay is {delay:g}", event.place, "it must not be negative"
+                    )
+                self._pending.append(
+                    _Pending(state.t + delay, index, self._values(event) if event.values_at_trigger else None)
+                )
+            elif not holds and not event.persistent:
+                self._pending = [pending for pending in self._pending if pending.index != index]
+        self._held = holding
+
+    def _values(self, event: Event) -> Array:
+        return self._evaluate(tuple(value for _, value in event.assignments))
+
+    def _fire(self, pending: _Pending) -> None:
+        state, event = self._state, self._events[pending.index]
+        if (
+            len(self.times) >= MOST_AT_ONCE + len(self._events)
+            and self.times[-MOST_AT_ONCE - len(self._events)] == state.t
+        ):
+            message = f"at t = {state.t:.6g} events set each other off without end"
+            raise RxnError(message, event.place, "make each event leave the others' conditions false")
+        self.times.append(state.t)
+        species = []
+        values = self._values(event) if pending.values is None else pending.values
+        for (target, _), value in zip(event.assignments, values, strict=True):
+            self._set(name(target), value, event)
+            species += [state.system.layout.state[name(target)]] if name(target) in state.system.layout.state else []
+        for parameter, value in zip(self._followers, state.evaluate(list(self._followers.values())), strict=True):
+            self._set(parameter, value, event)
+        self._changed(species)
+
+    def _set(self, target: Expr, value: float, event: Event) -> None:
+        state = self._state
+        if not np.isfinite(value):
+            message = (
+                f"at t = {state.t:.6g} this event makes {target.value} {'undefined' if np.isnan(value) else 'infinite'}"
+            )
+            raise RxnError(
+                message, event.place, "look for a division by zero, or a root or logarithm of a negative number"
+            )
+        species, constants = state.system.layout
+        if target in species:
+            state.y[species[target]] = value
+        else:
+            state.p[constants[target]] = value

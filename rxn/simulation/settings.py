@@ -1,0 +1,120 @@
+"""The options of a run, checked."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rxn.errors import Diagnostic, OptionError, did_you_mean, listing, warn
+from rxn.model.values import exact
+from rxn.native.kernel import Array
+
+FIXED_STEP = ("euler", "rk4")
+METHODS = ("auto", "lsoda", "bdf", "radau", "dop853", *FIXED_STEP)
+
+MOST_OUTPUTS = 10_000_000
+MOST_FIXED_STEPS = 100_000_000
+_SMALLEST_RTOL = 2.3e-14  # SciPy's limit, a hundred times the machine's precision
+
+
+@dataclass(frozen=True)
+class Settings:
+    """`step` is set for the fixed-step methods, and only for them."""
+
+    start: float
+    times: Array
+    method: str
+    rtol: float | None
+    atol: float | None
+    step: float | None
+
+
+def settings_for(
+    start: float, times: Array, method: str, rtol: float | None, atol: float | None, step: float | None
+) -> Settings:
+    method = str(method).lower()
+    if method not in METHODS:
+        raise OptionError(
+            f"there is no method {method}", hint=did_you_mean(method, METHODS) or f"there are {listing(METHODS)}"
+        )
+    rtol, atol, step = (
+        _positive(rtol, "rtol"),
+        None if atol == 0 else _positive(atol, "atol"),
+        _positive(step, "step"),
+    )
+    if rtol and rtol >= 1:
+        raise OptionError(f"rtol is a fraction of each value, so {rtol:g} would allow any answer", hint="try 1e-6")
+    if rtol and rtol < _SMALLEST_RTOL:
+        warn(Diagnostic(f"rtol {rtol:g} is finer than the arithmetic allows; {_SMALLEST_RTOL:g} is used"))
+        rtol = _SMALLEST_RTOL
+    if method not in FIXED_STEP:
+        if step:
+            warn(Diagnostic(f"step is not used: method {method} chooses its own steps", hint="euler and rk4 take one"))
+        return Settings(float(start), times, method, rtol, atol, None)
+    if rtol or atol:
+        warn(Diagnostic(f"rtol and atol are not used: {method} does not control its error", hint="set its step"))
+    span = times[-1] - start
+    if not step:
+        step = float(span / max(1, np.count_nonzero(times > start))) or 1.0
+        warn(
+            Diagnostic(
+                f"{method} was given no step, and takes that of the outputs, {step:g}",
+                hint="give --step (step= in Python)",
+            )
+        )
+    if span / step > MOST_FIXED_STEPS:
+        raise OptionError(
+            f"a step of {step:g} needs more than {MOST_FIXED_STEPS:,} steps", hint="use the default method"
+        )
+    return Settings(float(start), times, method, None, None, step)
+
+
+def _positive(value: float | None, what: str) -> float | None:
+    if value is not None and exact(value, what) <= 0:
+        raise OptionError(f"{what} must be positive, not {value}")
+    return None if value is None else float(value)
+
+
+def output_times(start: float, until: float | None, points: int, times: ArrayLike | None) -> Array:
+    first = exact(start, "start")
+    if times is not None:
+        return _given_times(times, float(first), None if until is None else float(exact(until, "until")))
+    if until is None:
+        raise OptionError("a simulation needs an end", hint="give --until (until= or times= in Python)")
+    last, count = exact(until, "until"), exact(points, "points")
+    if float(last) <= float(first):
+        raise OptionError(f"the end, {float(last):g}, must come after the start, {float(first):g}")
+    if count.denominator != 1 or not 2 <= count <= MOST_OUTPUTS:
+        raise OptionError(f"points must be a whole number from 2 to {MOST_OUTPUTS:,}, not {points}")
+    # One division of whole numbers for each time gives 0.3 where repeated addition gives 0.30000000000000004.
+    spacing = (last - first) / (count - 1)
+    scale = first.denominator * spacing.denominator
+    if max(abs(first), abs(last), Fraction(1)) * scale > 2**53:
+        return np.linspace(float(first), float(last), int(count))
+    return (int(first * scale) + int(spacing * scale) * np.arange(int(count), dtype=np.float64)) / scale
+
+
+def _given_times(times: ArrayLike, start: float, until: float | None) -> Array:
+    try:
+        array = np.array(times, dtype=np.float64, ndmin=1)
+    except (TypeError, ValueError):
+        raise OptionError("times must be a list of numbers") from None
+    if array.ndim != 1 or not array.size or not np.isfinite(array).all():
+        raise OptionError("times must be a flat list of one or more finite numbers")
+    if (np.diff(array) < 0).any():
+        raise OptionError(
+            f"times must not decrease, but they do after {array[(np.diff(array) < 0).argmax()]:g}", hint="sort them"
+        )
+    if array[0] < start:
+        raise OptionError(
+            f"the first time, {array[0]:g}, is before the start, {start:g}",
+            hint="set start to when the initial values hold",
+        )
+    if until is not None and array[-1] > until:
+        raise OptionError(
+            f"the last time, {array[-1]:g}, is after until, {until:g}", hint="with times, leave out until"
+        )
+    return array

@@ -1,0 +1,66 @@
+"""Where one run has got to."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rxn.errors import raise_all
+from rxn.model.expression import Expr
+from rxn.model.network import Network, require_values
+from rxn.model.values import Values, exact, faults_in, work_out
+from rxn.native.kernel import Array
+from rxn.simulation.system import Mode, System, system_of
+
+
+@dataclass
+class State:
+    network: Network
+    system: System
+    # The exact value of each parameter and initial value at the start.
+    known: Values
+    start: float
+    end: float
+    t: float
+    y: Array
+    p: Array
+    # The largest size that each species has had.
+    peaks: Array
+    sliding: tuple[int, ...] = ()
+
+    @classmethod
+    def initial(cls, network: Network, start: float, end: float) -> State:
+        require_values(network)
+        system, known = system_of(network.scheme), network.known
+        if start:
+            known = work_out(network.scheme, network.definitions, exact(start, "start"))
+            raise_all(faults_in(network.scheme, network.definitions, known))
+        y, p = (np.array([known.get(key) or 0 for key in keys], dtype=np.float64) for keys in system.layout)
+        return cls(network, system, known, start, end, start, y, p, np.abs(y))
+
+    @property
+    def mode(self) -> Mode:
+        return self.system.mode(self.sliding)
+
+    @property
+    def levels(self) -> Array:
+        return self.p[self.system.levels]
+
+    @property
+    def span(self) -> float:
+        return self.end - self.start
+
+    def evaluate(self, formulas: Sequence[Expr]) -> Array:
+        return self.system.kernel(formulas)(self.t, self.y, self.p) if formulas else np.empty(0)
+
+    def with_margins(self, margins: Array) -> Array:
+        p = self.p.copy()
+        p[self.system.margins] = margins
+        return p
+
+
+def instant(t: float) -> float:
+    """Times that differ by less than this differ by rounding alone, and count as one."""
+    return max(1e-14 * abs(t), 1e-100)

@@ -1,0 +1,176 @@
+"""A scheme made ready to integrate: its switches locked, and its formulas compiled as they are needed."""
+
+from __future__ import annotations
+
+import weakref
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rxn.model.calculus import gradients, rounding_bounds
+from rxn.model.equations import equations_of
+from rxn.model.expression import ONE, TIME, Expr, name, start, substitute, total
+from rxn.model.scheme import Schedule, Scheme
+from rxn.model.tidy import factors, terms
+from rxn.native.ir import Layout
+from rxn.native.kernel import Kernel
+from rxn.simulation.roots import clamped, radicands
+from rxn.simulation.switches import Depends, Switches, level
+
+
+class System:
+    """What all runs of one scheme share.
+
+    The constants of its kernels are the parameters, the initial values, a margin for each species (see
+    `reach`) and the levels of the switches, in that order.
+    """
+
+    def __init__(self, scheme: Scheme) -> None:
+        equations = equations_of(scheme)
+        self.species = [name(species) for species in scheme.species]
+        self.written_out = equations.written_out
+        switches = Switches(self.species)
+        self.lock, self.depends = switches.lock, switches.depends
+        self.sides = self.lock(equations.right_sides)
+        conditions = [event.trigger for event in scheme.events if not isinstance(event.trigger, Schedule)]
+        self.conditions = self.lock(self.written_out(conditions))
+        self.diluted = [
+            index
+            for index, species in enumerate(scheme.species)
+            if species in equations.volumes and species not in scheme.equations
+        ]
+        self.volumes = self.lock([equations.volumes[scheme.species[index]] for index in self.diluted])
+        self.first_landmark = len(switches.found)
+        switches.add_landmarks(self.sides)
+        switches.close()
+        self.switches = list(switches.found)
+        self.is_floor = np.array([switch.is_floor for switch in self.switches], dtype=bool)
+        self.is_timed = np.array([self.depends(g) is Depends.TIME for g, _ in self.switches], dtype=bool)
+
+        self._margins = {species: Expr("margin", value=species.value) for species in self.species}
+        constants = [*map(name, scheme.parameters), *map(start, scheme.species), *self._margins.values()]
+        self.margins = slice(len(constants) - len(self.species), len(constants))
+        self.levels = slice(len(constants), None)
+        constants += map(level, range(len(self.switches)))
+        self.layout = Layout(*({key: index for index, key in enumerate(keys)} for keys in (self.species, constants)))
+        self._kernels: dict[tuple[Expr, ...], Kernel] = {}
+        self._modes: dict[tuple[int, ...], Mode] = {}
+
+    def kernel(self, formulas: Sequence[Expr]) -> Kernel:
+        key = tuple(formulas)
+        if key not in self._kernels:
+            self._kernels[key] = Kernel(key, self.layout)
+        return self._kernels[key]
+
+    def mode(self, sliding: tuple[int, ...] = ()) -> Mode:
+        if sliding not in self._modes:
+            self._modes[sliding] = Mode(self, sliding)
+        return self._modes[sliding]
+
+    def clamped(self, formulas: Sequence[Expr]) -> list[Expr]:
+        return clamped(formulas, self.depends)
+
+    def reach(self, formula: Expr) -> Expr:
+        """How far the formula moves, to first order, when each species moves by its margin."""
+        (slopes,) = gradients([formula], self._margins)
+        return total(Expr("abs", slope) * self._margins[species] for species, slope in slopes.items())
+
+    @cached_property
+    def can_regrow(self) -> NDArray[np.bool_]:
+        """The species that grow in proportion to themselves, so that a tiny remnant decides what follows."""
+        return np.array(
+            [
+                any(term.op != "neg" for term in terms(side)) and species in factors(side)
+                for species, side in zip(self.species, self.sides, strict=True)
+            ],
+            dtype=bool,
+        )
+
+
+class Mode:
+    """The equations while the state slides along some switches, or along none.
+
+    Where the rates on both sides of a switch push towards it, the state follows the mix of the two that
+    stays on it (Filippov's solution): a sink of `100 if S > 0 else 0` takes just what flows in.
+    """
+
+    def __init__(self, system: System, sliding: tuple[int, ...]) -> None:
+        self._system = weakref.proxy(system)
+        self._mixes: list[tuple[dict[Expr, Expr], dict[Expr, Expr], Expr]] = []
+        self.sides = system.sides
+        # For each sliding switch, its rate of change just below and just above it.
+        self._pushes: list[Expr] = []
+        for index in sliding:
+            below = {level(index): level(index) - ONE}
+            above = {} if system.is_floor[index] else {level(index): level(index) + ONE}
+            (flow,) = self._flows([system.switches[index].function])
+            up, down = (substitute([flow], side)[0] for side in (below, above))
+            self._mixes.append((below, above, up / (up - down)))
+            self.sides = self.mixed(self.sides, first=len(self._mixes) - 1)
+            self._pushes = [*self.mixed(self._pushes, first=len(self._mixes) - 1), up, down]
+
+    def mixed(self, formulas: Sequence[Expr], first: int = 0) -> list[Expr]:
+        for below, above, share in self._mixes[first:]:
+            pairs = zip(substitute(formulas, below), substitute(formulas, above), strict=True)
+            formulas = [low if low is high else low + share * (high - low) for low, high in pairs]
+        return list(formulas)
+
+    def _flows(self, functions: Sequence[Expr]) -> list[Expr]:
+        speeds = dict(zip(self._system.species, self.sides, strict=True)) | {TIME: ONE}
+        return [total(slope * speeds[x] for x, slope in slopes.items()) for slopes in gradients(functions, speeds)]
+
+    def _kernel(self, formulas: Sequence[Expr]) -> Kernel:
+        return Kernel(self._system.clamped(formulas), self._system.layout)
+
+    @cached_property
+    def rates(self) -> Kernel:
+        return self._kernel(self.sides)
+
+    @cached_property
+    def jacobian(self) -> tuple[NDArray[np.intp], NDArray[np.intp], Kernel]:
+        """The rows, columns and values of the non-zero entries."""
+        columns = self._system.layout.state
+        rows = gradients(self._system.clamped(self.sides), columns)
+        entries = [(row, columns[x], slope) for row, slopes in enumerate(rows) for x, slope in slopes.items()]
+        positions = np.array([entry[:2] for entry in entries], dtype=np.intp).reshape(-1, 2)
+        return positions[:, 0], positions[:, 1], Kernel([entry[2] for entry in entries], self._system.layout)
+
+    @cached_property
+    def guards(self) -> Kernel:
+        """The function of each switch, then the two pushes on each sliding one."""
+        return self._kernel([switch.function for switch in self._system.switches] + self._pushes)
+
+    @cached_property
+    def guard_rounding(self) -> Kernel:
+        return self._kernel(rounding_bounds([switch.function for switch in self._system.switches] + self._pushes))
+
+    @cached_property
+    def flows(self) -> Kernel:
+        """The rate of change of each switch's function, then the `reach` of each."""
+        functions = [switch.function for switch in self._system.switches]
+        return self._kernel([*self._flows(functions), *map(self._system.reach, functions)])
+
+    @cached_property
+    def rounding(self) -> Kernel:
+        return self._kernel(rounding_bounds(self.sides))
+
+    @cached_property
+    def radicands(self) -> Kernel | None:
+        found = radicands(self.sides, self._system.depends)
+        return self._kernel(found) if found else None
+
+    @cached_property
+    def strict_rates(self) -> Kernel:
+        """Not finite if a root is taken of something further below zero than its reach."""
+        return Kernel(clamped(self.sides, self._system.depends, self._system.reach), self._system.layout)
+
+
+_built: weakref.WeakKeyDictionary[Scheme, System] = weakref.WeakKeyDictionary()
+
+
+def system_of(scheme: Scheme) -> System:
+    if scheme not in _built:
+        _built[scheme] = System(scheme)
+    return _built[scheme]

@@ -1,0 +1,122 @@
+"""The result of one run."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from rxn.errors import RxnError, did_you_mean, listing
+from rxn.model.equations import equations_of
+from rxn.model.expression import name
+from rxn.model.network import Network
+from rxn.model.notation import normal_name
+from rxn.model.values import changing
+from rxn.native.kernel import Array
+from rxn.simulation.record import Record
+
+if TYPE_CHECKING:
+    import pandas
+    from matplotlib.axes import Axes
+
+
+class UnknownNameError(RxnError, KeyError):
+    """A result was asked for a name that the model does not have."""
+
+
+class Trajectory:
+    """`run.t` holds the output times, and `run["A"]` the values at those times.
+
+    Any species, derived quantity, parameter, compartment or named reaction can be asked for.
+    """
+
+    def __init__(self, record: Record, jumps: Record, event_times: Array) -> None:
+        self._record, self._jumps, self._event_times = record, jumps, event_times
+
+    @property
+    def t(self) -> Array:
+        return self._record.times.copy()
+
+    @property
+    def event_times(self) -> Array:
+        """The time of each firing of an event."""
+        return self._event_times.copy()
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """What a table shows: species, derived quantities, named reactions, and parameters that events change."""
+        return columns_of(self._record.network)
+
+    def __getitem__(self, name: str) -> Array:
+        return values_in(self._record, [name])[:, 0]
+
+    def __contains__(self, name: object) -> bool:
+        return name in _names(self._record.network)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.columns)
+
+    def __repr__(self) -> str:
+        times = self._record.times
+        return f"<Trajectory of {listing(self.columns, most=8)}: {len(times)} times from {times[0]:g} to {times[-1]:g}>"
+
+    def to_pandas(self, columns: Sequence[str] | None = None) -> pandas.DataFrame:
+        """A row for each time. The first column is t."""
+        import pandas
+
+        names, table = table_of(self, columns)
+        return pandas.DataFrame(table, columns=names)
+
+    def plot(
+        self, columns: Sequence[str] | None = None, *, ax: Axes | None = None, logx: bool = False, logy: bool = False
+    ) -> Axes:
+        """Draw the species against time, or else `columns`. Returns the axes of the main panel.
+
+        On a new figure, with no `columns` given, a few derived quantities get a panel each below the species.
+        """
+        from rxn.plotting.trajectory import plot_trajectory
+
+        chosen = None if columns is None else _as_list(columns)
+        return plot_trajectory(self._record, self._jumps, chosen, ax, logx, logy)
+
+
+def columns_of(network: Network) -> tuple[str, ...]:
+    scheme, changed = network.scheme, changing(network.scheme, network.definitions)
+    parameters = (parameter for parameter in scheme.parameters if name(parameter) in changed)
+    return (*scheme.species, *equations_of(scheme).quantities, *parameters)
+
+
+def _names(network: Network) -> list[str]:
+    return ["t", *network.species, *equations_of(network.scheme).quantities, *network.scheme.parameters]
+
+
+def _as_list(columns: Sequence[str]) -> list[str]:
+    return [columns] if isinstance(columns, str) else list(columns)
+
+
+def resolved(network: Network, names: Sequence[str]) -> list[str]:
+    """The names as the model spells them."""
+    known = set(_names(network))
+    found = [text if text in known else normal_name(str(text).strip().strip("`")) for text in names]
+    for text in found:
+        if text not in known:
+            hint = did_you_mean(text, known) or f"it has {listing(columns_of(network), most=12)}"
+            raise UnknownNameError(f"the model has nothing named {text}", hint=hint)
+    return found
+
+
+def values_in(record: Record, names: Sequence[str]) -> Array:
+    """A column for each name."""
+    names = resolved(record.network, names)
+    columns = dict(zip(record.network.species, record.states.T, strict=True)) | {"t": record.times}
+    if others := [text for text in names if text not in columns]:
+        columns |= zip(others, record.compute(others).T, strict=True)
+    return np.column_stack([columns[text] for text in names]) if names else np.empty((len(record.times), 0))
+
+
+def table_of(run: Trajectory, columns: Sequence[str] | None = None) -> tuple[list[str], Array]:
+    """The headings, t first, and the rows."""
+    network = run._record.network
+    names = list(dict.fromkeys(["t", *(run.columns if columns is None else resolved(network, _as_list(columns)))]))
+    return names, values_in(run._record, names)
