@@ -1,0 +1,82 @@
+"""The `rxn` command, and how it ends: 1 for a fault, 2 for wrong usage, and never with a traceback."""
+
+from __future__ import annotations
+
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Annotated, NoReturn
+
+import typer
+
+from rxn.cli import models, simulation
+from rxn.errors import OptionError, RxnError, RxnWarning
+
+app = typer.Typer(
+    help="Reaction networks: from a whiteboard scheme to equations and trajectories.",
+    epilog="Try: rxn simulate lynx-hare --until 50 --plot cycles.png",
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for group in (models, simulation):
+    app.add_typer(group.app)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"rxn {version('rxn')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    print(f"warning: {message}", file=sys.stderr)
+
+
+def _fail(message: object, status: int) -> NoReturn:
+    print(f"error: {message}", file=sys.stderr)
+    sys.exit(status)
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            keeps_encoding = stream.isatty() or "PYTHONIOENCODING" in os.environ
+            stream.reconfigure(encoding=None if keeps_encoding else "utf-8", errors="backslashreplace")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", RxnWarning)
+            warnings.showwarning = _show_warning
+            try:
+                app(arguments, prog_name="rxn")
+            finally:
+                sys.stdout.flush()
+    except RxnError as fault:
+        _fail(fault, 2 if isinstance(fault, OptionError) else 1)
+    except BrokenPipeError:
+        # The reader has what it wanted. Python flushes once more on leaving, so that must have somewhere to go.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except KeyboardInterrupt:
+        sys.exit(130)
+    except MemoryError:
+        _fail("there is not enough memory for this", 1)
+    except OSError as fault:
+        _fail(fault, 1)
+    except Exception as fault:
+        _fail(
+            f"{type(fault).__name__}: {fault}\n  hint: this is a fault in rxn, not in your model; please report it", 1
+        )

@@ -1,0 +1,134 @@
+"""The commands that read a model without running it."""
+
+from __future__ import annotations
+
+import sys
+import warnings
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from rxn.cli.options import Json, Model, Set, open_model, values_from
+from rxn.cli.output import print_json
+from rxn.errors import Diagnostic, RxnError, RxnWarning, listing, raise_all, warn
+
+if TYPE_CHECKING:
+    from rxn.model.network import Network
+
+app = typer.Typer()
+
+_LARGEST_SUMMARISED = 200  # species; beyond this the conservation laws take a while and fill the screen
+
+
+class Format(StrEnum):
+    text = "text"
+    latex = "latex"
+    python = "python"
+
+
+@app.command("compile", epilog="Example: rxn compile pesticide-4b --format latex")
+def compile_model(
+    model: Model,
+    form: Annotated[
+        Format, typer.Option("--format", help="The language itself, LaTeX, or a Python module.")
+    ] = Format.text,
+    jacobian: Annotated[bool, typer.Option("--jacobian", help="Add the Jacobian.")] = False,
+    settings: Set = None,
+) -> None:
+    """Print a model's differential equations."""
+    from rxn.formats.equations import equations_as_latex, equations_as_text
+    from rxn.formats.python import equations_as_python
+    from rxn.model.values import as_definitions
+
+    values = values_from(settings)
+    net = open_model(model).with_values(values)
+    if form is Format.python:
+        sys.stdout.write(equations_as_python(net, jacobian))
+    else:
+        write = equations_as_text if form is Format.text else equations_as_latex
+        sys.stdout.write(write(net, jacobian, as_definitions(net.scheme, values)))
+    if net.scheme.events:
+        warn(Diagnostic("these equations hold between the model's events, which they leave out"))
+
+
+@app.command(epilog="Example: rxn check association")
+def check(model: Model, settings: Set = None, as_json: Json = False) -> None:
+    """Look for errors and likely slips, and say what a model holds."""
+    import rxn
+
+    values = values_from(settings)
+    try:
+        with warnings.catch_warnings(action="ignore", category=RxnWarning):
+            net = open_model(model)
+        report = rxn.check(net, values=values)
+    except RxnError as fault:
+        if as_json:
+            print_json({"errors": [_described(error) for error in fault.diagnostics], "warnings": [], "missing": []})
+        raise
+    for doubt in report.warnings:
+        warn(doubt)
+    if as_json:
+        errors, doubts = ([_described(item) for item in items] for items in (report.errors, report.warnings))
+        print_json({"errors": errors, "warnings": doubts, "missing": report.missing})
+    raise_all(report.errors)
+    if not as_json:
+        print(f"{model}: no errors, {_counted(len(report.warnings), 'warning')}")
+        print(*_summary(net), sep="\n")
+        if report.missing:
+            print(f"without a value: {listing(report.missing)} (a simulation needs them)")
+
+
+def _described(diagnostic: Diagnostic) -> dict[str, Any]:
+    place = {"file": diagnostic.place and diagnostic.place.file, "line": diagnostic.line, "column": diagnostic.column}
+    return {"message": diagnostic.message, **place, "hint": diagnostic.hint}
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count or 'no'} {noun}{'s' * (count != 1)}"
+
+
+def _summary(net: Network) -> list[str]:
+    scheme = net.scheme
+    parts = {
+        "reaction": scheme.reactions,
+        "equation": scheme.equations,
+        "parameter": scheme.parameters,
+        "event": scheme.events,
+    }
+    lines = [
+        ", ".join([f"{len(net.species)} species", *(_counted(len(part), noun) for noun, part in parts.items() if part)])
+    ]
+    for law in net.conservation_laws if len(net.species) <= _LARGEST_SUMMARISED else ():
+        terms = [
+            {"1": "", "-1": "-"}.get(str(weight), f"({weight})*" if weight.is_Add else f"{weight}*") + species
+            for species, weight in law.items()
+        ]
+        lines.append(f"conserved{' between events' * bool(scheme.events)}: {' + '.join(terms).replace('+ -', '- ')}")
+    return lines
+
+
+@app.command(epilog="Example: rxn examples lynx-hare > my-model.rxn")
+def examples(name: Annotated[str | None, typer.Argument(help="The example to print.")] = None) -> None:
+    """List the models that ship with rxn, or print one."""
+    from rxn.files import read_text
+    from rxn.formats.storage import example_path, example_paths
+    from rxn.language.source import title_of
+
+    if name:
+        sys.stdout.write(read_text(example_path(name)))
+        return
+    paths = example_paths()
+    for example, path in paths.items():
+        print(f"{example:{max(map(len, paths))}}  {title_of(read_text(path))}")
+
+
+@app.command(epilog="Example: rxn convert chemostat faster.rxn --set F=2")
+def convert(
+    model: Model, output: Annotated[Path, typer.Argument(help="The file to write: .rxn.")], settings: Set = None
+) -> None:
+    """Write a model to another file."""
+    import rxn
+
+    rxn.save(open_model(model, output), output, values=values_from(settings))

@@ -1,0 +1,91 @@
+"""Results as a table on a terminal, as CSV, as JSON, or as a picture."""
+
+from __future__ import annotations
+
+import csv
+import io
+import json
+import math
+import sys
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from rxn.files import write_whole
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Rows = Sequence[Sequence[Any]]
+
+_MOST_ROWS = 21
+
+
+def print_table(headings: Sequence[str], rows: Rows, out: Path | None = None) -> None:
+    """CSV into `out` or a pipe; a short table on a terminal."""
+    if out:
+        write_whole(out, as_csv(headings, rows))
+    elif sys.stdout.isatty():
+        _print_readable(headings, rows)
+    else:
+        sys.stdout.write(as_csv(headings, rows))
+
+
+def as_csv(headings: Sequence[str], rows: Rows) -> str:
+    """Numbers keep every digit. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    text = io.StringIO()
+    table = csv.writer(text, lineterminator="\n")
+    for row in (headings, *rows):
+        table.writerow([f"'{cell}" if isinstance(cell, str) and cell[:1] in tuple("=+-@") else cell for cell in row])
+    return text.getvalue()
+
+
+def _print_readable(headings: Sequence[str], rows: Rows) -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    console = Console(highlight=False)
+    stride = max(1, math.ceil((len(rows) - 1) / (_MOST_ROWS - 1)))
+    picked = [*rows[:-1:stride], *rows[-1:]]
+    cells = [[f"{cell:.6g}" if isinstance(cell, float) else str(cell) for cell in row] for row in picked]
+    table, used = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False), 0
+    for column, heading in enumerate(headings):
+        used += 3 + max([len(heading), *(len(row[column]) for row in cells)])
+        if column > 1 and used > console.width:
+            break
+        table.add_column(Text(heading), justify="right", overflow="fold")
+    for row in cells:
+        table.add_row(*map(Text, row[: len(table.columns)]))
+    console.print(table)
+    if len(picked) < len(rows) or len(table.columns) < len(headings):
+        shown = f"{len(picked)} of {len(rows)} rows, {len(table.columns)} of {len(headings)} columns"
+        console.print(f"{shown}; --out FILE saves them all", style="dim")
+
+
+def print_json(result: Mapping[str, Any]) -> None:
+    """JSON has no NaN or infinity, so those are null. A complex number is [real, imaginary]."""
+    print(json.dumps(_plain(result), allow_nan=False))
+
+
+def _plain(value: Any) -> Any:
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, complex):
+        return [_plain(value.real), _plain(value.imag)]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value if value is None or isinstance(value, int) else str(value)
+
+
+def write_picture(path: Path, draw: Callable[[], Axes]) -> None:
+    import matplotlib
+
+    matplotlib.use("agg")
+    from rxn.plotting.style import save_picture
+
+    save_picture(draw(), path)

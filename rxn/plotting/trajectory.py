@@ -1,0 +1,82 @@
+"""Quantities against time."""
+
+from __future__ import annotations
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from rxn.errors import Diagnostic, RxnError, listing, warn
+from rxn.native.kernel import Array
+from rxn.plotting.style import DISTINCT_LINES, add_legend, add_title, line_style, new_panels, short
+from rxn.simulation.record import Record
+from rxn.simulation.trajectory import columns_of, resolved, values_in
+
+_MOST_PANELS = 4
+_MOST_EVENT_MARKS = 40
+
+
+def plot_trajectory(
+    record: Record, jumps: Record, columns: list[str] | None, ax: Axes | None, logx: bool, logy: bool
+) -> Axes:
+    network = record.network
+    main = resolved(network, columns) if columns is not None else list(network.species or columns_of(network))
+    if not main:
+        raise RxnError("there is nothing to draw", hint="name a species or a derived quantity")
+    below = list(network.scheme.derived) if columns is None and ax is None and network.species else []
+    below = below if len(below) <= _MOST_PANELS else []
+    panels = [ax] if ax else new_panels([3.2 if below else 4.2] + [1.4] * len(below))
+    times, table = _with_jumps(record, jumps, main + below)
+    shown = times > 0 if logx else np.full(len(times), True)
+    times, table = times[shown], table[shown]
+
+    _draw_main(panels[0], times, table[:, : len(main)], main, logy)
+    panels[0].set_ylabel(short(main[0]) if len(main) == 1 else listing(main) if len("".join(main)) < 12 else "value")
+    for index, (panel, quantity) in enumerate(zip(panels[1:], below, strict=True), start=len(main)):
+        panel.plot(times, table[:, index], label=short(quantity), **line_style(index))
+        panel.set_ylabel(short(quantity))
+    marks = np.unique(jumps.times)
+    for panel in panels:
+        if logx:
+            panel.set_xscale("log")
+        panel.margins(x=0)
+        if 0 < len(marks) <= _MOST_EVENT_MARKS:
+            along = panel.get_xaxis_transform()
+            panel.vlines(marks, 0, 1, transform=along, colors="0.55", linestyles="dotted", linewidths=1, zorder=1)
+    panels[-1].set_xlabel("time, t")
+    if ax is None:
+        add_title(panels[0], network.scheme.title)
+        panels[0].figure.align_ylabels()
+    return panels[0]
+
+
+def _with_jumps(record: Record, jumps: Record, names: list[str]) -> tuple[Array, Array]:
+    """The outputs, and among them the values just before and after each event."""
+    times, table = record.times, values_in(record, names)
+    if len(jumps.times):
+        inside = jumps.times > times[0]
+        times, table = (np.append(jumps.times[inside], times), np.vstack([values_in(jumps, names)[inside], table]))
+    order = np.argsort(times, kind="stable")
+    return times[order], table[order]
+
+
+def _draw_main(ax: Axes, times: Array, table: Array, names: list[str], logy: bool) -> None:
+    """Where there are more lines than styles, the largest get the styles and the rest are grey."""
+    if logy:
+        if (negative := (table < 0).any(axis=0)).any():
+            hidden = listing([names[index] for index in np.flatnonzero(negative)], most=5)
+            warn(Diagnostic(f"the logarithmic axis leaves out the negative values of {hidden}"))
+        table = np.where(table > 0, table, np.nan)
+        if np.isfinite(table).any():
+            ax.set_yscale("log")
+    sizes = np.nan_to_num(np.abs(table)).max(axis=0, initial=0)
+    room = DISTINCT_LINES if len(names) <= DISTINCT_LINES else DISTINCT_LINES // 2 - 1
+    named = sorted(np.argsort(-sizes, kind="stable")[:room])
+    lines = [
+        ax.plot(times, table[:, column], label=short(names[column]), linewidth=1.8, **line_style(index))[0]
+        for index, column in enumerate(named)
+    ]
+    labels = [short(names[column]) for column in named]
+    if len(named) < len(names):
+        lines.append(ax.plot(times, np.delete(table, named, axis=1), color="0.75", linewidth=0.6, zorder=1)[0])
+        labels.append(f"{len(names) - len(named)} others")
+    add_legend(ax, lines, labels)
