@@ -5,6 +5,7 @@ from __future__ import annotations
 import codecs
 import os
 import shutil
+from itertools import islice
 from pathlib import Path
 
 from rxn.errors import RxnError, did_you_mean
@@ -12,6 +13,7 @@ from rxn.errors import RxnError, did_you_mean
 PathLike = str | os.PathLike[str]
 
 MOST_BYTES = 200_000_000
+_BLOCK = 65_536
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -25,7 +27,7 @@ def read_bytes(path: PathLike) -> bytes:
     path = Path(path)
     try:
         with path.open("rb") as file:
-            content = file.read(MOST_BYTES + 1)
+            content = b"".join(islice(iter(lambda: file.read(_BLOCK), b""), MOST_BYTES // _BLOCK + 1))
     except FileNotFoundError:
         beside = [file.name for file in path.parent.iterdir()] if os.access(path.parent, os.R_OK) else []
         raise RxnError(f"there is no file {path}", hint=did_you_mean(path.name, beside)) from None

@@ -16,7 +16,6 @@ from rxn.model.functions import BUILT_IN
 RESERVED = frozenset({"t", "at", "when", "for", "if", "else", "and", "or", "not"})
 SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻⁽⁾ⁿⁱ\u02b0-\u02b8\u02e0-\u02e4\u1d2c-\u1d61\u1d9b-\u1dbf"  # for a regex class
 
-_PLAIN = re.compile(r"([^\W\d]\w*)'*")
 _LONGEST = 50_000_000  # Functions that call functions can double a formula's length at each level.
 
 
@@ -51,13 +50,8 @@ def normal_name(text: str) -> str:
 
 def is_plain(name: str) -> bool:
     """Whether the name can be written without backquotes."""
-    match = _PLAIN.fullmatch(name)
-    return (
-        match is not None
-        and match[1].isidentifier()
-        and unicodedata.is_normalized("NFKC", name)
-        and name not in RESERVED
-    )
+    stem = name.rstrip("'")
+    return stem.isidentifier() and "·" not in stem and unicodedata.is_normalized("NFKC", name) and name not in RESERVED
 
 
 def quoted(name: str) -> str:

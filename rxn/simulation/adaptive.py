@@ -11,7 +11,7 @@ from scipy.integrate import BDF, DOP853, LSODA, Radau
 from scipy.sparse import csc_array
 
 from rxn.native.kernel import Array
-from rxn.simulation.failures import failure, largest, too_stiff
+from rxn.simulation.failures import failure, largest, too_slow, too_stiff
 from rxn.simulation.levels import levels_of
 from rxn.simulation.state import State, instant
 from rxn.simulation.steps import Step
@@ -22,7 +22,7 @@ ADAPTIVE: dict[str, Any] = {"lsoda": LSODA, "bdf": BDF, "radau": Radau, "dop853"
 _LARGEST_DENSE = 400  # species
 _REVIEW_EVERY = 500  # steps
 _HOPELESS = 1e9  # steps still to go, at the present pace
-_PATIENCE = 100  # reviews
+_PATIENCE = 400  # reviews
 _RUNAWAY = 1e24  # A solver that fails after growth by this factor is not started again.
 
 
@@ -42,6 +42,7 @@ class Adaptive:
         self._methods = (
             [method] if method != "auto" else ["bdf", "radau"] if self._sparse else ["lsoda", "bdf", "radau"]
         )
+        self._hopeless = 0
         self._trial: tuple[float, Array] | None = None
 
     def steps(self, stop: float) -> Iterator[Step]:
@@ -82,7 +83,7 @@ class Adaptive:
 
     def _run(self, solver: Any, origin: float, is_final: bool) -> Iterator[Step]:
         """Ends when the solver has finished, has failed, or needs other tolerances."""
-        count, reviewed, hopeless = 0, 0.0, 0
+        count, reviewed = 0, 0.0
         while solver.status == "running":
             start, y = solver.t, solver.y
             solver.step()
@@ -104,9 +105,12 @@ class Adaptive:
                 to_go = _REVIEW_EVERY * (self._state.end - origin - solver.t) / (solver.t - reviewed)
                 if isinstance(solver, DOP853) and to_go > 1e6:
                     self._refuse_stiffness(solver, origin, (solver.t - reviewed) / _REVIEW_EVERY)
-                reviewed, hopeless = solver.t, hopeless + 1 if to_go > _HOPELESS else 0
-                if hopeless > _PATIENCE:
+                self._hopeless = self._hopeless + 1 if to_go > _HOPELESS else 0
+                if self._hopeless > _PATIENCE:
+                    raise too_slow(self._state, origin + solver.t, solver.y, to_go)
+                if solver.t - reviewed < instant(origin + solver.t) and solver.t < 2 * reviewed:
                     solver.status = "failed"
+                reviewed = solver.t
 
     def _refuse_stiffness(self, solver: Any, origin: float, step: float) -> None:
         """Steps as long as the fastest relaxation time are limited by stability, not by accuracy."""

@@ -67,9 +67,10 @@ class Watch:
         """A state that tends to a threshold, as x to 1 under dx/dt = 1 - x, crosses it only by the solver's error.
 
         Then the rates do not point across. Such a switch is given slack, once, and the search is repeated.
+        A state that arrives at zero speed but in finite time, as under a root, is known by its shrinking steps.
         """
         state, slack = self._state, self._levels.slack
-        if self._tolerances is None or step.stop - step.start < 1e-9 * abs(step.origin + time - state.start):
+        if self._tolerances is None or step.stop - step.start < 1e-9 * step.stop:
             return True
         y = step.states(np.array([time]))[0]
         p = state.with_margins(10 * self._tolerances.allowed(y))

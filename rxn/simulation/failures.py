@@ -77,6 +77,12 @@ def failure(
     )
 
 
+def too_slow(state: State, t: float, y: Array, steps: float) -> RxnError:
+    species = largest(state, state.mode.rates(t, y, state.p) / np.maximum(state.peaks, 1e-300))
+    message = f"at t = {t:.6g}, {species} changes so fast that reaching the end would take {steps:.0e} more steps"
+    return _fault(state, species, message, "stop earlier, or look for a rate that is far too large")
+
+
 def too_stiff(state: State, t: float, species: str) -> RxnError:
     message = f"the model is too stiff for dop853 at t = {t:.6g}: {species} relaxes far faster than it changes"
     return _fault(state, species, message, "use the default method, or bdf or radau")

@@ -152,4 +152,5 @@ class Levels:
         state = self._state
         state.sliding = tuple(other for other in state.sliding if other != index)
         state.levels[index] = self._beside(index, boundary, side)
-        self.slack[index] = 0 if (value - boundary) * side > 0 else 2 * abs(value - boundary)
+        rounding = np.nan_to_num(state.system.mode().guard_rounding(state.t, state.y, state.p)[index], posinf=0)
+        self.slack[index] = 1e-15 * rounding + (0 if (value - boundary) * side > 0 else 2 * abs(value - boundary))

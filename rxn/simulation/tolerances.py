@@ -57,7 +57,10 @@ class Tolerances:
         rows, columns, jacobian = state.mode.jacobian
         relaxation = np.zeros(len(y))
         relaxation[rows[rows == columns]] = np.abs(np.nan_to_num(jacobian(t, y, state.p)))[rows == columns]
-        rounding = np.nan_to_num(state.mode.rounding(t, y, state.p), posinf=0)
+        rounding = state.mode.rounding(t, y, state.p)
+        if not np.isfinite(rounding).all():  # A root at zero has no first-order bound, so try the next numbers.
+            near = [state.mode.rates(t * factor, y * factor, state.p) for factor in (1 - _PRECISION, 1 + _PRECISION)]
+            rounding = np.where(np.isfinite(rounding), rounding, np.nan_to_num(np.ptp(near, axis=0)) / _PRECISION)
         noise = _PRECISION * rounding / np.maximum(relaxation, 100 / state.span)
         plain = self.rtol * np.abs(y) + self._floor
         noise[noise < plain] = 0

@@ -1,0 +1,132 @@
+import csv
+import io
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from pytest import approx
+
+import rxn
+
+
+def table(text):
+    headings, *rows = csv.reader(io.StringIO(text))
+    return dict(zip(headings, zip(*([float(cell) for cell in row] for row in rows), strict=True), strict=True))
+
+
+def test_compile(command):
+    lines = command("compile", "pesticide-4b").out.splitlines()
+    assert lines[2:4] == ["dF/dt = k3*W + k7*W' - k4*F", "dW'/dt = k4*F - k5*W' - k7*W'"]
+    assert "# d(dP/dt)/dA = k*B" in command("compile", "product-decay", "--jacobian").out
+    assert command("compile", "malthus", "--set", "K=2").out == "dN/dt = 2*N\n"
+    assert r"\frac{dN}{dt}" in command("compile", "malthus", "--format", "latex").out
+    assert "def rhs(t, y, K=0.3)" in command("compile", "malthus", "--format", "python").out
+
+
+def test_simulate_prints_csv_with_every_digit(command):
+    run = rxn.simulate(rxn.example("lynx-hare"), until=20, points=5, values={"r": 0.25, "H(0)": 50})
+    printed = command("simulate", "lynx-hare", "--until", 20, "--points", 5, "--set", "r=1/4", "--set", "H(0)=50")
+    assert table(printed.out) == {name: tuple(run[name]) for name in "tHL"}
+
+
+def test_simulate_writes_files_and_json(command):
+    outcome = command("simulate", "weight-change-staged", "--until", 224, "--out", "w.csv", "--plot", "w.png", "--json")
+    result = json.loads(outcome.out)
+    assert result["F"][-1] == table(Path("w.csv").read_text())["F"][-1] == approx(15.342929)
+    assert result["event_times"] == [112]
+    assert Path("w.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_columns_times_and_log_axes(command):
+    outcome = command("simulate", "lynx-hare", "--times", "1,2", "--columns", "L,r", "--logx", "--plot", "p.svg")
+    assert (list(table(outcome.out)), table(outcome.out)["t"]) == (["t", "L", "r"], (1, 2))
+    assert "<svg" in Path("p.svg").read_text()
+
+
+def test_a_name_is_no_formula_to_a_spreadsheet(command):
+    Path("m.rxn").write_text("`=1+1` -> `a,b` @ 1")
+    assert command("simulate", "m.rxn", "--until", 1).out.startswith('t,\'=1+1,"a,b"\n')
+
+
+def test_check(command):
+    assert "conserved: X + Z" in command("check", "association").out
+    Path("m.rxn").write_text("A -> B @ kcat\nkact = 1")
+    outcome = command("check", "m.rxn")
+    assert (outcome.status, outcome.err.count("warning:")) == (0, 1)
+    assert "without a value: kcat" in outcome.out
+    Path("m.rxn").write_text("\nA -> B")
+    outcome = command("check", "m.rxn", "--json")
+    assert (outcome.status, json.loads(outcome.out)["errors"][0]["line"]) == (1, 2)
+
+
+def test_examples(command):
+    assert "lynx-hare" in command("examples").out
+    assert rxn.parse(command("examples", "lynx-hare").out) == rxn.example("lynx-hare")
+
+
+def test_a_file_wins_over_an_example_of_its_name(command):
+    Path("malthus").write_text("dx/dt = 1")
+    assert command("compile", "malthus").out == "dx/dt = 1\n"
+
+
+@pytest.mark.parametrize(
+    ("arguments", "status", "phrase"),
+    [
+        ("compile lynx-hair", 1, "did you mean lynx-hare"),
+        ("compile absent.rxn", 1, "no file absent.rxn"),
+        ("compile .", 1, "cannot read"),
+        ("compile m.rxn --format c", 2, "latex"),
+        ("simulate m.rxn --until 1", 1, "k has no value"),
+        ("simulate malthus", 2, "--until"),
+        ("simulate malthus --until 1 --method fast", 2, "no method"),
+        ("simulate malthus --until 1 --set K", 2, "NAME=VALUE"),
+        ("simulate malthus --until 1 --set K=0,5", 2, "decimal point"),
+        ("simulate malthus --until 1 --set K=x", 2, "finite number"),
+        ("simulate malthus --until 1 --set Q=1", 1, "named Q"),
+        ("simulate malthus --until 1 --columns Q", 1, "named Q"),
+        ("simulate malthus --until 1 --out absent/a.csv", 1, "cannot write"),
+        ("simulate malthus --until 1 --plot a.txt", 2, ".png"),
+        ("simulate m.rxn --until 1 --set k=1 --out m.rxn", 2, "overwritten"),
+    ],
+)
+def test_faults_and_wrong_usage(command, arguments, status, phrase):
+    Path("m.rxn").write_text("A -> B @ k")
+    outcome = command(*arguments.split())
+    assert (outcome.status, outcome.out) == (status, "")
+    assert phrase in outcome.err
+    assert Path("m.rxn").read_text() == "A -> B @ k"
+
+
+@pytest.mark.parametrize(
+    ("arguments", "unwanted"),
+    [
+        ("compile chemostat", {"numba", "scipy", "matplotlib", "sympy", "numpy"}),
+        ("simulate lynx-hare --until 1", {"numba", "matplotlib", "sympy", "pandas"}),
+    ],
+)
+def test_a_command_loads_only_what_it_needs(arguments, unwanted):
+    command = [sys.executable, "-X", "importtime", "-m", "rxn", *arguments.split()]
+    report = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    loaded = {line.rpartition("|")[2].strip() for line in report.splitlines()}
+    assert "lark" in loaded and not loaded & unwanted
+
+
+def test_an_ascii_terminal_and_a_closed_pipe():
+    command = [sys.executable, "-m", "rxn", "simulate", "plant-length", "--until", "1", "--points", "100000"]
+    environment = os.environ | {"PYTHONIOENCODING": "ascii"}
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, env=environment) as process:
+        assert process.stdout.readline() == b"t,L,\\u03bc\n"
+        process.stdout.close()
+        assert process.stderr.read() == b""
+
+
+def test_a_terminal_gets_a_short_table(capsys, monkeypatch):
+    from rxn.cli.output import print_table
+
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    print_table(["t", "[b]A"], [[float(t), t / 3] for t in range(101)])
+    text = capsys.readouterr().out
+    assert len(text.splitlines()) < 25 and "[b]A" in text and "33.3333" in text and "21 of 101 rows" in text

@@ -1,0 +1,123 @@
+import math
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import rxn
+
+
+def run(text, until, **options):
+    return rxn.simulate(rxn.parse(text), until=until, **options)
+
+
+@pytest.mark.parametrize("method", ["auto", "bdf", "radau", "dop853", "rk4"])
+def test_several_crossings_in_one_step(method):
+    text = "dx/dt = 3*t^2 - 12*t + 11; x(0) = -6; n = 0; when x > 0: n += 1"
+    result = run(text, 10, method=method, step=0.01 if method == "rk4" else None)
+    assert result.event_times == approx([1, 3])
+    assert result["n"][-1] == 2
+
+
+def test_a_dose_at_the_start_fires_and_earlier_ones_do_not():
+    result = run("A -> 0 @ 0.1; at 0: A = 50; at -1: A = 7", 10)
+    assert result["A"] == approx(50 * np.exp(-0.1 * result.t))
+    assert run("dA/dt = 0; at 0 every 2: A += 1", 6, start=3)["A"][[0, -1]].tolist() == [0, 2]
+
+
+@pytest.mark.parametrize("assignments", ["D = 0, T = T + D", "T = T + D, D = 0"])
+def test_right_sides_are_evaluated_before_any_is_assigned(assignments):
+    assert run(f"dD/dt = 0; dT/dt = 0; D(0) = 32; at 1: {assignments}", 2)["T"][-1] == 32
+
+
+def test_events_at_one_time_fire_in_file_order():
+    text = "dx/dt = 0; at 0.3: x += 1; when t >= 0.3: x *= 5; at 0.1 every 0.2 until 0.3: x -= 2"
+    assert run(text, 1)["x"][-1] == (-2 + 1) * 5 - 2
+
+
+def test_repeats_include_the_last_time_and_outputs_show_the_state_after():
+    assert run("dA/dt = 0; at 0 every 0.1 until 7.2: A += 1", 7.2, points=73)["A"].tolist() == list(range(1, 74))
+
+
+def test_repeated_doses_add_up_as_a_geometric_series():
+    ratio = math.exp(-0.8)
+    assert run("A -> 0 @ 0.1; at 0 every 8 until 72: A += 100", 72)["A"][-1] == approx(
+        100 * (1 - ratio**10) / (1 - ratio)
+    )
+
+
+def test_a_condition_fires_each_time_it_turns_true():
+    result = run("X -> 2 X @ ln(2); X = 2.5; when X > 5: X = X/2", 5.5)
+    assert result.event_times == approx([1, 2, 3, 4, 5])
+
+
+def test_a_condition_that_holds_at_the_start_waits():
+    text = "dx/dt = cos(t); n = 0; when x > -0.5{}: n += 1"
+    with pytest.warns(rxn.RxnWarning, match="already holds"):
+        assert run(text.format(""), 7).event_times == approx([11 * math.pi / 6])
+    assert run(text.format(", not at start"), 7).event_times == approx([11 * math.pi / 6])
+    assert run(text.format(", also at start"), 7).event_times == approx([0, 11 * math.pi / 6])
+
+
+@pytest.mark.parametrize(
+    "condition", ["x == 2", "t == 2", "x >= 2", "not x < 2", "floor(x) == 2", "mod(t + 1, 3) == 0"]
+)
+def test_conditions_that_hold_for_an_instant_or_longer(condition):
+    assert run(f"dx/dt = 1; n = 0; when {condition}: n += 1", 4).event_times == approx([2])
+
+
+@pytest.mark.parametrize("text", ["dx/dt = 1 - x; when x >= 1", "dx/dt = -x; x = 1; when x <= 0"])
+def test_a_threshold_that_is_only_approached_is_never_crossed(text):
+    assert run(f"n = 0; {text}: n += 1", 2000)["n"][-1] == 0
+
+
+def test_a_threshold_that_is_reached_at_zero_speed_is_crossed():
+    assert run("A -> 0 @ rate(sqrt(A)); A = 1; n = 0; when A <= 0: n = 1", 5).event_times == approx([2], rel=1e-5)
+
+
+def test_one_event_sets_off_another():
+    assert run("dx/dt = 0; n = 0; when x > 1: n = x; at 1: x = 5", 2)["n"][-1] == 5
+
+
+def test_parameters_follow_the_ones_that_events_change():
+    result = run("A -> 0 @ k2; k2 = 3*k; k = 1; A = 1; at 1: k = 0", 2, points=3)
+    assert (result["k2"].tolist(), result["A"][-1]) == ([3, 0, 0], approx(math.exp(-3)))
+
+
+@pytest.mark.parametrize(
+    "volume",
+    ["2: A; at 1: c = 6", "2 if t < 1 else 4 + t: A", "2 + 2*t: A", "2: A; dc/dt = 2", "v: A; v = 2; at 1: v = 6"],
+)
+def test_a_change_of_volume_conserves_amount(volume):
+    result = run(f"A = 12; compartment c = {volume}", 2)
+    assert result["c"][-1] == approx(6)
+    assert result["A"] * result["c"] == approx(np.full(101, 24))
+
+
+def test_delays_and_priorities():
+    clock = "dx/dt = 1; n = 0; "
+    assert run(clock + "when x > 1, after 2: n = x", 5)["n"][-1] == approx(3)
+    assert run(clock + "when x > 1, after 2, values at trigger: n = x", 5)["n"][-1] == approx(1)
+    assert run(clock + "when x > 1 and x < 2, after 2: n = x", 5)["n"][-1] == approx(3)
+    assert run(clock + "when x > 1 and x < 2, for 2: n = x", 5)["n"][-1] == 0
+    assert run(clock + "when x > 1, priority 1: n *= 5; when x > 1, priority 2: n += 1", 5)["n"][-1] == 5
+
+
+def test_a_bouncing_ball_until_its_bounces_pile_up():
+    ball = "dx/dt = v; dv/dt = -10; x = 5; when x < 0: v = -v/2"
+    assert run(ball, 2.9).event_times == approx([1, 2, 2.5, 2.75, 2.875])
+    with pytest.raises(rxn.RxnError, match="at t = 3, x passes zero ever faster"):
+        run(ball, 4)
+
+
+@pytest.mark.parametrize(
+    ("events", "message"),
+    [
+        ("when x > 0.5: x = -1; when x < -0.5: x = 1; at 1: x = 1", "set each other off"),
+        ("at 1: x = 1/x", "makes x infinite"),
+        ("at 0 every 1e-9: x += 1", "more than 1,000,000 times"),
+    ],
+)
+def test_events_that_cannot_be_carried_out(events, message):
+    with pytest.raises(rxn.RxnError, match=message):
+        run(f"dx/dt = 0; {events}", 2)
