@@ -147,8 +147,8 @@ def _has_time(part: Any) -> bool:
 
 
 def _reads_as_decimal(denominator: int) -> bool:
-    """0.3 and 0.05 were typed as decimals, but 1/2, 3/4 and 1/5 are as clear as fractions."""
-    return denominator > 5 and denominator % 5 == 0 and pow(10, denominator.bit_length(), denominator) == 0
+    """0.4 and 0.05 were typed as decimals, but 1/2 and 3/4 are as clear as fractions."""
+    return denominator % 5 == 0 and pow(10, denominator.bit_length(), denominator) == 0
 
 
 def _with_fewest_minuses(powers: list[tuple[Any, Any]], negative: bool) -> tuple[list[tuple[Any, Any]], bool]:

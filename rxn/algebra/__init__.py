@@ -1,0 +1,1 @@
+"""Closed forms, limits and scaling."""

@@ -1,0 +1,150 @@
+"""Rational functions of many symbols, on FLINT's polynomials, whose greatest common divisors take microseconds."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import flint
+import sympy
+
+_HIGHEST_POWER = 1000
+
+
+@dataclass(frozen=True)
+class Ratio:
+    """above/below, in lowest terms. `degree`, `remainder` and the like take it as a polynomial in the first symbol."""
+
+    above: Any
+    below: Any
+
+    @classmethod
+    def of(cls, above: Any, below: Any = None) -> Ratio:
+        if below is None:
+            return cls(above, above.context().constant(1))
+        if below.is_zero():
+            raise ZeroDivisionError
+        shared = above.gcd(below) * below.leading_coefficient()
+        return cls(above / shared, below / shared)
+
+    def __bool__(self) -> bool:
+        return not self.above.is_zero()
+
+    def __neg__(self) -> Ratio:
+        return Ratio(-self.above, self.below)
+
+    def __add__(self, other: Ratio) -> Ratio:
+        shared = self.below.gcd(other.below)
+        mine, theirs = self.below / shared, other.below / shared
+        return Ratio.of(self.above * theirs + other.above * mine, mine * other.below)
+
+    def __sub__(self, other: Ratio) -> Ratio:
+        return self + -other
+
+    def __mul__(self, other: Ratio) -> Ratio:
+        return Ratio.of(self.above * other.above, self.below * other.below)
+
+    def __truediv__(self, other: Ratio) -> Ratio:
+        return Ratio.of(self.above * other.below, self.below * other.above)
+
+    def __pow__(self, power: int) -> Ratio:
+        above, below = (self.above, self.below) if power >= 0 else (self.below, self.above)
+        return Ratio.of(above ** abs(power), below ** abs(power))
+
+    def divided(self, divisor: int) -> Ratio:
+        return Ratio(self.above / divisor, self.below)
+
+    def degree(self) -> int:
+        return int(self.above.degrees()[0])
+
+    def coefficients(self) -> list[Ratio]:
+        """From the constant term up."""
+        parts: list[dict[tuple[int, ...], Any]] = [{} for _ in range(self.degree() + 1)]
+        for (power, *rest), size in self.above.terms():
+            parts[power][0, *rest] = size
+        return [Ratio.of(self.above.context().from_dict(part), self.below) for part in parts]
+
+    def slope(self) -> Ratio:
+        return Ratio.of(self.above.derivative(0), self.below)
+
+    def remainder(self, divisor: Ratio) -> Ratio:
+        """By pseudo-division, which in lexicographic order is FLINT's own division."""
+        if (excess := self.degree() - divisor.degree() + 1) <= 0:
+            return self
+        scale = Ratio.of(divisor.above).coefficients()[-1].above ** excess
+        return Ratio.of((self.above * scale) % divisor.above, self.below * scale)
+
+    def inverse_modulo(self, modulus: Ratio) -> Ratio:
+        """By Euclid's algorithm. The two must have no common root."""
+        earlier, later = (modulus, self - self), (self, self / self)
+        while later[0].degree() > 0:
+            rest = earlier[0].remainder(later[0])
+            lead = rest.coefficients()[-1]
+            earlier, later = later, (rest / lead, (earlier[1] - (earlier[0] - rest) / later[0] * later[1]) / lead)
+        return later[1] / later[0]
+
+
+class Field:
+    """The rational functions of `first` and of whatever else the expressions are built from.
+
+    A root or a function counts as one more symbol, so the field does not know that sqrt(2)^2 is 2.
+    """
+
+    def __init__(self, expressions: Iterable[sympy.Expr], first: sympy.Symbol | None = None) -> None:
+        found = {atom for expression in expressions for atom in _atoms(expression)} - {first}
+        self.atoms = [first or sympy.Dummy(), *sorted(found, key=sympy.default_sort_key)]
+        self._ring = flint.fmpq_mpoly_ctx.get(("x", len(self.atoms)), "lex")
+        self._elements = dict(zip(self.atoms, map(Ratio.of, self._ring.gens()), strict=True))
+
+    def element(self, expression: sympy.Expr) -> Ratio:
+        if expression not in self._elements:
+            if expression.is_Rational:
+                result = Ratio.of(self._ring.constant(flint.fmpq(expression.p, expression.q)))
+            elif expression.is_Add or expression.is_Mul:
+                result, *others = map(self.element, expression.args)
+                for other in others:
+                    result = result + other if expression.is_Add else result * other
+            else:
+                base, power = _as_whole_power(expression)
+                result = self.element(base) ** power
+            self._elements[expression] = result
+        return self._elements[expression]
+
+    def expression(self, element: Ratio) -> sympy.Expr:
+        """Factored."""
+        size, factors = sympy.S.One, []
+        for polynomial, side in ((element.above, 1), (element.below, -1)):
+            content, parts = polynomial.factor()
+            size *= sympy.Rational(int(content.p), int(content.q)) ** side
+            factors += [self._sum(part) ** (side * int(power)) for part, power in parts]
+        return sympy.Mul(size, *factors)
+
+    def _sum(self, polynomial: Any) -> sympy.Expr:
+        return sympy.Add(
+            *(
+                sympy.Mul(
+                    sympy.Rational(int(size.p), int(size.q)),
+                    *(atom ** int(power) for atom, power in zip(self.atoms, powers, strict=True) if power),
+                )
+                for powers, size in polynomial.terms()
+            )
+        )
+
+
+def _as_whole_power(expression: sympy.Expr) -> tuple[sympy.Expr, int]:
+    """k^(-2*n) is (k^n)^-2, and k^(3/2) is sqrt(k)^3."""
+    if expression.is_Pow:
+        count = expression.exp.as_coeff_Mul(rational=True)[0].p
+        if abs(count) <= _HIGHEST_POWER and not (expression.base.is_Rational and expression.exp.is_Rational):
+            return expression.base ** (expression.exp / count), int(count)
+    return expression, 1
+
+
+def _atoms(expression: sympy.Expr) -> set[sympy.Expr]:
+    if expression.is_Rational:
+        return set()
+    if expression.is_Add or expression.is_Mul:
+        return set().union(*map(_atoms, expression.args))
+    base, _ = _as_whole_power(expression)
+    return {expression} if base == expression else _atoms(base)

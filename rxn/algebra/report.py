@@ -1,0 +1,178 @@
+"""Closed forms, limits and scalings as lines of text or of LaTeX."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import count
+from typing import TYPE_CHECKING, Any
+
+import sympy
+
+from rxn.formats.equations import tidy_sides
+from rxn.formats.latex import Latex, latex_name
+from rxn.language.writer import Writer, to_text
+from rxn.model.from_sympy import from_sympy
+from rxn.model.network import Network
+from rxn.model.notation import quoted
+
+if TYPE_CHECKING:
+    from rxn.algebra.scaling import Scaling
+    from rxn.algebra.solution import Solution
+
+_LONGEST_ROOT = 4  # operations; a longer square root that recurs gets a name
+
+
+class Report:
+    """In text, whatever is not a definition is a comment. LaTeX is one `aligned` block, for amsmath."""
+
+    def __init__(self, net: Network, latex: bool) -> None:
+        self._net, self._latex = net, latex
+        self._order = [*net.parameters, *net.species]
+        self._write = Latex() if latex else Writer(net.scheme)
+        self._name = latex_name if latex else quoted
+
+    def formula(self, expression: sympy.Basic) -> str:
+        if expression in (sympy.oo, -sympy.oo):
+            return "-" * (expression != sympy.oo) + (r"\infty" if self._latex else "infinity")
+        return self._write(from_sympy(expression, self._order))
+
+    def _words(self, text: str) -> str:
+        return rf"\text{{{text}}}" if self._latex else text
+
+    def _row(self, left: str, sign: str, right: str, indent: str = "") -> str:
+        if self._latex:
+            return f"{left} &" + sign.replace("->", r"\to") + f" {right}"
+        return f"{indent}{left} {sign} {right}"
+
+    def _remark(self, *parts: str) -> str:
+        """Words and formulas by turns."""
+        text = "".join(part if index % 2 else self._words(part) for index, part in enumerate(parts) if part)
+        return f"&{text}" if self._latex else f"# {text}"
+
+    def _joined(self, *blocks: Iterable[str]) -> str:
+        filled = [lines for block in blocks if (lines := list(block))]
+        if self._latex:
+            body = " \\\\[1ex]\n".join(" \\\\\n".join(lines) for lines in filled)
+            return f"\\begin{{aligned}}\n{body}\n\\end{{aligned}}"
+        return "\n\n".join("\n".join(lines) for lines in filled)
+
+    def _limit(self, left: str, limit: sympy.Expr | None, indent: str = "") -> Iterator[str]:
+        is_cases = limit is not None and limit.func is sympy.Piecewise
+        for index, (value, condition) in enumerate(limit.args if limit is not None and is_cases else [(limit, True)]):
+            when = "" if condition == sympy.true else self._words(" if ") + self.formula(condition)
+            if value is None or value is sympy.nan:
+                words = " has a limit that was not found, or none" if value is None else " oscillates"
+                yield f"{left} &{self._words(words)}{when}" if self._latex else f"{indent}{left}{words}{when}"
+            else:
+                when = when or self._words(" otherwise") * bool(index)
+                yield self._row(left, "->", self.formula(value) + when, indent)
+
+    def _assumptions(self, shown: Iterable[sympy.Basic | None], conditions: Iterable[sympy.Basic]) -> Iterator[str]:
+        values = {**self._net.parameters, **{f"{x}(0)": value for x, value in self._net.initial.items()}}
+        used = {symbol.name for part in shown if part is not None for symbol in part.free_symbols} & {*values}
+        negative = [sympy.Symbol(text) < 0 for text, value in values.items() if text in used and (value or 0) < 0]
+        if used:
+            yield self._remark("Parameters and initial values count as positive, unless their value is not.")
+        for condition in (*negative, *conditions):
+            timed = sympy.Symbol("t") in condition.free_symbols
+            yield self._remark("This holds as long as " if timed else "This holds if ", self.formula(condition))
+
+    def solution(self, solution: Solution) -> str:
+        formulas = {**solution, **solution.derived}
+        short = self._named_roots(formulas.values())
+        lines = [line for x, formula in formulas.items() for line in self._pieces(x, formula.xreplace(short))]
+        roots = [
+            self._row(self.formula(symbol), "=", self.formula(root))
+            for root, symbol in short.items()
+            if symbol.is_Symbol
+        ]
+        remarks = list(self._assumptions(formulas.values(), solution.conditions))
+        if not solution.exact:
+            remarks.append(self._remark("The decimals are rounded."))
+        if solution.until is not None:
+            return self._joined(
+                lines, roots, [*remarks, self._remark("It ends at ", "t = " + self.formula(solution.until))]
+            )
+        limits = {x: None if limit is None else limit.xreplace(short) for x, limit in solution.limits.items()}
+        ends = [line for x in formulas for line in self._limit(self._name(x), limits[x], "#   ")]
+        return self._joined(lines, roots, remarks, [self._remark("As ", "t", " grows:"), *ends])
+
+    def _pieces(self, x: str, formula: sympy.Expr) -> list[str]:
+        if formula.func is not sympy.Piecewise or self._latex and len(formula.args) == 2:
+            return [self._row(self._name(x), "=", self.formula(formula))]
+        *cases, (last, _) = formula.args
+        if self._latex:
+            rows = [rf"{self.formula(value)} & \text{{if }} {self.formula(condition)}" for value, condition in cases]
+            body = " \\\\ ".join([*rows, rf"{self.formula(last)} & \text{{otherwise}}"])
+            return [self._row(self._name(x), "=", rf"\begin{{cases}} {body} \end{{cases}}")]
+        held = [
+            f"({self.formula(value)})" if value.func is sympy.Piecewise else self.formula(value) for value, _ in cases
+        ]
+        rows = [f"    {value} if {self.formula(case[1])} else" for value, case in zip(held, cases, strict=True)]
+        return [f"{self._name(x)} = (", *rows, f"    {self.formula(last)})"]
+
+    def _named_roots(self, formulas: Iterable[sympy.Expr]) -> dict[sympy.Expr, sympy.Expr]:
+        powers = [part for formula in formulas for part in sympy.preorder_traversal(formula) if part.is_Pow]
+        powers = [part for part in powers if part.exp.is_Rational and part.exp.q == 2]
+        bases = [part.base for part in powers if sympy.Symbol("t") not in part.free_symbols]
+        long = [
+            base for base in dict.fromkeys(bases) if bases.count(base) > 1 and sympy.count_ops(base) > _LONGEST_ROOT
+        ]
+        taken = {*self._order, *self._net.scheme.derived, *(reaction.name for reaction in self._net.scheme.reactions)}
+        names = (sympy.Symbol(text) for index in count(1) if (text := f"R{index}") not in taken)
+        roots = dict(zip(long, names, strict=False))
+        named = {sympy.sqrt(base): symbol for base, symbol in roots.items()}
+        return named | {part: roots[part.base] ** part.exp.p for part in powers if part.base in roots}
+
+    def solution_data(self, solution: Solution) -> dict[str, Any]:
+        def limit(value: sympy.Expr | None) -> Any:
+            if value is not None and value.func is sympy.Piecewise:
+                return [{"value": limit(case), "if": self.formula(condition)} for case, condition in value.args]
+            return None if value is None else "oscillates" if value is sympy.nan else self.formula(value)
+
+        return {
+            "species": self._texts(solution),
+            "derived": self._texts(solution.derived),
+            "limits": {x: limit(value) for x, value in solution.limits.items()},
+            "conditions": list(map(self.formula, solution.conditions)),
+            "until": None if solution.until is None else self.formula(solution.until),
+            "exact": solution.exact,
+        }
+
+    def _texts(self, formulas: Mapping[str, sympy.Expr]) -> dict[str, str]:
+        return {key: self.formula(formula) for key, formula in formulas.items()}
+
+    def _derivative(self, x: str) -> str:
+        return rf"\frac{{d{self._name(x)}}}{{dt}}" if self._latex else f"d{self._name(x)}/dt"
+
+    def rate_limits(self, species: str, limits: Mapping[str, sympy.Expr]) -> str:
+        lefts = {x: self._derivative(x) if x in self._net.species else self._name(x) for x in limits}
+        lines = [line for x, limit in limits.items() for line in self._limit(lefts[x], limit)]
+        return self._joined([self._remark("As ", self._name(species), " grows:"), *lines])
+
+    def scaling(self, scaling: Scaling) -> str:
+        new, old = len(scaling.groups), len(self._net.parameters)
+        counts = self._remark(f"{new or 'No'} parameter{'s' * (new != 1)}, in place of {old}.")
+        units = [
+            self._remark("  ", x if x == "t" else self._name(x), " in units of ", self.formula(scale))
+            for x, scale in scaling.scales.items()
+        ]
+        groups = [
+            self._remark("  ", self._name(x), " stands for ", self.formula(group))
+            for x, group in scaling.groups.items()
+        ]
+        remarks = self._assumptions([*scaling.scales.values(), *scaling.groups.values()], scaling.conditions)
+        head = [counts, *units, *groups, *remarks]
+        if not self._latex:
+            return self._joined([to_text(scaling.network).rstrip()], head)
+        sides = tidy_sides(scaling.network, {})
+        head += [self._remark("The events are left out here.")] if scaling.network.scheme.events else []
+        return self._joined([self._row(self._derivative(x), "=", self._write(side)) for x, side in sides.items()], head)
+
+    def scaling_data(self, scaling: Scaling) -> dict[str, Any]:
+        return {
+            "network": to_text(scaling.network),
+            "scales": self._texts(scaling.scales),
+            "groups": self._texts(scaling.groups),
+            "conditions": list(map(self.formula, scaling.conditions)),
+        }

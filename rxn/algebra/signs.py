@@ -1,0 +1,158 @@
+"""The sign of a constant: proved if it can be, and otherwise read at one point and recorded as a condition."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from functools import lru_cache
+
+import sympy
+
+from rxn.algebra.evaluation import Point
+from rxn.algebra.terms import ONE, fully_factored
+
+Assumed = dict[sympy.Expr, frozenset[int]]  # the signs that each expression may have
+
+NONZERO = frozenset({-1, 1})
+ANY = frozenset({-1, 0, 1})
+_RELATIONS = {(1,): ">", (0, 1): ">=", (0,): "==", (-1, 1): "!="}
+
+
+class Signs:
+    """Whatever is derived with its answers holds wherever the signs in `assumed` do."""
+
+    def __init__(self, point: Point, assumed: Mapping[sympy.Expr, frozenset[int]] | None = None) -> None:
+        self.point = point
+        self.assumed: Assumed = dict(assumed or {})
+
+    def of(self, expression: sympy.Expr) -> int:
+        if (sign := proven(expression)) is not None:
+            return sign
+        sign, doubtful = 1, ONE
+        for base, exponent in _factors(expression):
+            if exponent.is_even:
+                sign *= self.is_nonzero(base)
+            elif (known := self._implied(base)) is not None:
+                sign *= known
+            else:
+                doubtful *= base
+        if doubtful == 1 or not sign:
+            return sign
+        found = self.point.sign(doubtful)
+        self._record(doubtful, frozenset({found}))
+        return sign * found
+
+    def is_nonzero(self, expression: sympy.Expr) -> bool:
+        if (sign := proven(expression)) is not None:
+            return bool(sign)
+        for base, _ in _factors(expression):
+            known = self._implied(base)
+            if known is None:
+                known = self.point.sign(base)
+                self._record(base, NONZERO if known else frozenset({0}))
+            if not known:
+                return False
+        return True
+
+    def _record(self, expression: sympy.Expr, signs: frozenset[int]) -> None:
+        if expression.could_extract_minus_sign():
+            expression, signs = -expression, frozenset(-sign for sign in signs)
+        self.assumed[expression] = self.assumed.get(expression, ANY) & signs
+
+    def _implied(self, expression: sympy.Expr) -> int | None:
+        """If a - b is positive, so is a - b + c."""
+        if (sign := proven(expression)) is not None:
+            return sign
+        for other, signs in self.assumed.items():
+            for side in (1, -1) if len(signs) == 1 and other.free_symbols <= expression.free_symbols else ():
+                known = side * min(signs)
+                if proven(sympy.expand(expression - side * other)) in (0, known):
+                    return known
+        return None
+
+
+def _factors(expression: sympy.Expr) -> list[tuple[sympy.Expr, sympy.Expr]]:
+    """Bases and whole powers, whose product has the expression's sign."""
+    found = []
+    for factor in sympy.Mul.make_args(fully_factored(expression)):
+        base, exponent = factor.args if factor.is_Pow and factor.exp.is_Integer else (factor, ONE)
+        if base.func is sympy.log:
+            found += [(inner, power * exponent) for inner, power in _factors(base.args[0] - 1)]
+        else:
+            found.append((base, exponent))
+    return found
+
+
+@lru_cache(maxsize=4096)
+def proven(expression: sympy.Expr) -> int | None:
+    """The sign that follows from those of the symbols, given that the expression is real. None if it is not shown."""
+    if not expression.free_symbols:
+        try:
+            return Point({}).sign(expression)
+        except ArithmeticError:
+            return None
+    if expression.is_Symbol:
+        return 1 if expression.is_positive else -1 if expression.is_negative else None
+    if expression.func is sympy.exp or (expression.is_Pow and not expression.exp.is_Integer):
+        return 1
+    if expression.is_Pow:
+        return (sign := proven(expression.base)) and int(sign ** (expression.exp % 2))
+    if expression.is_Mul:
+        signs = [proven(factor) for factor in expression.args]
+        return None if None in signs else math.prod(sign or 0 for sign in signs)
+    if expression.is_Add:
+        return _sign_of_sum(expression)
+    if expression.func is sympy.log:
+        return proven(expression.args[0] - 1)
+    if expression.func in (sympy.LambertW, sympy.atan, sympy.tanh, sympy.sinh, sympy.erf, sympy.erfi):
+        return proven(expression.args[0])
+    return 1 if expression.is_positive else -1 if expression.is_negative else None
+
+
+def _sign_of_sum(expression: sympy.Expr) -> int | None:
+    if len(signs := set(map(proven, expression.args)) - {0}) == 1 and None not in signs:
+        return signs.pop()
+    if expression.is_positive or expression.is_negative:
+        return 1 if expression.is_positive else -1
+    if not (product := fully_factored(expression)).is_Add:
+        return proven(product)
+    if len(signs := set(map(proven, product.args))) == 1 and None not in signs:
+        return signs.pop()
+    roots = [part for part in product.atoms(sympy.Pow) if part.exp == sympy.S.Half and part.free_symbols]
+    for variable in sorted(roots or product.free_symbols, key=sympy.default_sort_key):
+        x = sympy.Dummy()
+        polynomial = product.xreplace({variable: x}).as_poly(x)
+        coefficients = polynomial.all_coeffs() if polynomial is not None else []
+        if roots and len(coefficients) == 2:
+            # b*sqrt(D) + a has the sign of the term whose square is the larger.
+            b, a = coefficients
+            if (larger := proven(sympy.expand(b**2 * variable.base - a**2))) in NONZERO:
+                return proven(b if larger == 1 else a)
+        elif len(coefficients) == 3 and len(product.args) < 40:
+            a, b, c = coefficients
+            if proven(a) and _has_one_sign(sympy.expand(4 * a * c - b**2)):
+                return proven(a)
+    return None
+
+
+def _has_one_sign(polynomial: sympy.Expr) -> bool:
+    return all(proven(term) == 1 for term in sympy.Add.make_args(polynomial))
+
+
+def as_condition(expression: sympy.Expr, signs: frozenset[int]) -> sympy.Basic:
+    """With gains on one side and losses on the other: a > b rather than a - b > 0."""
+    if tuple(sorted(signs)) not in _RELATIONS:
+        expression, signs = -expression, frozenset(-sign for sign in signs)
+    terms = sympy.Add.make_args(expression)
+    losses = sympy.Add(*(-term for term in terms if term.could_extract_minus_sign()))
+    sides, relation = (expression + losses, losses), _RELATIONS[tuple(sorted(signs))]
+    if sides[0].is_number or (signs in (NONZERO, {0}) and not sides[1].is_number and str(sides[1]) < str(sides[0])):
+        sides, relation = sides[::-1], relation.replace(">", "<")
+    return sympy.Rel(*sides, relation, evaluate=False)
+
+
+def all_hold(assumed: Assumed, point: Point) -> bool:
+    try:
+        return all(point.sign(expression) in signs for expression, signs in assumed.items())
+    except ArithmeticError:
+        return False

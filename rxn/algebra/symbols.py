@@ -1,0 +1,124 @@
+"""Which of a network's values stay symbols in a formula, which are put in, and what sign each symbol has."""
+
+from __future__ import annotations
+
+import random
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import sympy
+
+from rxn.algebra.dynamics import Dynamics
+from rxn.algebra.evaluation import Point, mp
+from rxn.algebra.signs import proven
+from rxn.algebra.terms import T
+from rxn.model.equations import equations_of
+from rxn.model.expression import ZERO, Expr, literal, name, start, substitute, variables
+from rxn.model.network import Network, given, require_values
+from rxn.model.notation import label
+from rxn.model.ordering import in_order
+from rxn.model.symbolic import to_sympy
+from rxn.model.values import as_definitions
+
+
+class Symbols:
+    """A symbol is positive unless its value is not. With `unfold`, parameters defined from others are written out."""
+
+    def __init__(self, net: Network, values: Mapping[str, object] | None, numeric: bool, unfold: bool = False) -> None:
+        self.net = given(net, values)
+        if numeric:
+            require_values(self.net)
+        scheme = self.net.scheme
+        self.dynamics = Dynamics(self.net)
+        self._formulas = dict(
+            zip(self.net.definitions, equations_of(scheme).written_out([*self.net.definitions.values()]), strict=True)
+        )
+        # A file that starts nothing above zero says nothing of the start, and gets a formula for any.
+        has_start = any(key.op == "start" and literal(value) != 0 for key, value in net.definitions.items())
+        for species in scheme.species if has_start or numeric else ():
+            self._formulas.setdefault(start(species), ZERO)
+        chosen = set(as_definitions(scheme, values or {}))
+        self._put_in = self._values_put_in(set(chosen), numeric, unfold)
+        self._unfolded = self._values_put_in(chosen, numeric, True)
+        self.has_followers = self._unfolded != self._put_in
+        self._signed: dict[sympy.Symbol, sympy.Symbol] = {sympy.Symbol("t"): T}
+        self.values: dict[sympy.Symbol, sympy.Rational] = {}  # of the symbols that have one
+        self.constants = [self._symbol(key) for key in (*map(name, scheme.parameters), *map(start, scheme.species))]
+        self.variables = {x: sympy.Dummy(x, real=True) for x in (*scheme.species, *self.dynamics.changed)}
+
+    def _values_put_in(self, chosen: set[Expr], numeric: bool, unfold: bool) -> dict[Expr, Expr]:
+        needs = {key: variables([formula]) for key, formula in self._formulas.items()}
+        put_in: dict[Expr, Expr] = {}
+        for key in in_order(needs, self.net.scheme.places):
+            if numeric or chosen.intersection(needs[key]):
+                chosen.add(key)
+            is_zero = key.op == "start" and literal(self._formulas[key]) == 0
+            if key in chosen or is_zero or (unfold and needs[key]):
+                (put_in[key],) = substitute([self._formulas[key]], put_in)
+        return put_in
+
+    def _symbol(self, key: Expr) -> sympy.Symbol:
+        value = self.net.known[key] if key in self._formulas else None
+        if value is None:
+            # r = b - d may have either sign.
+            is_positive = key not in self._formulas or _is_positive(self._formulas[key])
+            symbol = sympy.Symbol(label(key), **{"positive" if is_positive else "real": True})
+        else:
+            symbol = sympy.Symbol(label(key), **{"positive" if value > 0 else "negative" if value else "real": True})
+            self.values[symbol] = sympy.Rational(*value.as_integer_ratio())
+        self._signed[sympy.Symbol(label(key))] = symbol
+        return symbol
+
+    def constant(self, formula: Expr) -> sympy.Expr:
+        """A formula of parameters and initial values, as it stands at the start."""
+        return to_sympy(substitute([formula], self._put_in))[0].xreplace(self._signed)
+
+    def varying(self, formulas: Sequence[Expr]) -> list[sympy.Expr]:
+        """With `variables` for the species and for the parameters that events change."""
+        put_in = {key: value for key, value in self._put_in.items() if label(key) not in self.variables}
+        # A value that is put in may mention such a parameter, and then means its value at the start.
+        renamed = substitute(formulas, {name(x): name(f"`{x}") for x in self.variables})
+        symbols = self._signed | {sympy.Symbol(f"`{x}"): variable for x, variable in self.variables.items()}
+        return [formula.xreplace(symbols) for formula in to_sympy(substitute(renamed, put_in))]
+
+    def starts(self) -> dict[sympy.Symbol, sympy.Expr]:
+        changed = self.dynamics.changed
+        return {symbol: self.constant((name if x in changed else start)(x)) for x, symbol in self.variables.items()}
+
+    def sign_in_file(self, expression: sympy.Expr) -> int | None:
+        """By the file's definitions and values. None if they leave it open."""
+        defined = {self._signed[sympy.Symbol(label(key))]: formula for key, formula in self._unfolded.items()}
+        used = [symbol for symbol in expression.free_symbols if symbol in defined]
+        unfolded = to_sympy([defined[symbol] for symbol in used])
+        expression = expression.xreplace({x: y.xreplace(self._signed) for x, y in zip(used, unfolded, strict=True)})
+        return proven(expression.xreplace(self.values))
+
+    def typical_point(self) -> Point:
+        """Next to the file's values, so as to avoid a coincidence such as two equal rates."""
+        rng = random.Random(1)
+        nudges = {symbol: mp.mpf(rng.uniform(1, 2)) for symbol in self.constants}
+        near = {x: Point({})(value) * (1 + nudges[x] * 1e-12) or nudges[x] * 1e-12 for x, value in self.values.items()}
+        return Point(nudges | near)
+
+
+def points_around(centre: Point, count: int) -> Iterator[Point]:
+    """The centre, and then points ever further from it, at which each symbol has a sign that it may have."""
+    rng = random.Random(2)
+    yield centre
+    for index in range(count if centre.values else 0):
+        values = {}
+        for symbol, value in centre.values.items():
+            either = not (symbol.is_positive or symbol.is_negative)
+            middle = rng.choice((-1, 1)) if either else mp.sign(value) if index % 2 else value
+            values[symbol] = middle * mp.mpf(10) ** (rng.uniform(-1, 1) * (0.5 + 3 * index / count))
+        yield Point(values)
+
+
+def _is_positive(formula: Expr) -> bool:
+    (expression,) = to_sympy([formula])
+    return bool(expression.xreplace({x: sympy.Dummy(positive=True) for x in expression.free_symbols}).is_positive)
+
+
+def plain(expression: sympy.Basic) -> Any:
+    """With the symbols that `net.odes` uses, which carry no assumptions."""
+    return expression.xreplace({symbol: sympy.Symbol(symbol.name) for symbol in expression.free_symbols})

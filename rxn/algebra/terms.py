@@ -1,0 +1,130 @@
+"""An expression as a sum of distinct functions of some variables, each with a constant coefficient."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+
+import sympy
+
+from rxn.algebra.rational import Field
+
+Terms = dict[sympy.Expr, sympy.Expr]  # shape → coefficient
+
+ONE, ZERO = sympy.S.One, sympy.S.Zero
+T = sympy.Symbol("t", positive=True)
+
+_MOST_TERMS = 400  # A product that would have more when multiplied out stays one term.
+
+
+def terms_of(expression: sympy.Expr, variables: Collection[sympy.Symbol], open_powers: bool = True) -> Terms:
+    """Products are multiplied out and their exponentials joined; constant sums and denominators stay whole."""
+    if expression.free_symbols.isdisjoint(variables):
+        return {ONE: expression} if expression != 0 else {}
+    if expression.is_Add:
+        return _gathered([pair for term in expression.args for pair in terms_of(term, variables, open_powers).items()])
+    repeated = expression.is_Pow and expression.exp.is_Integer and 1 < expression.exp < 9 and expression.base.is_Add
+    factors = [expression.base] * int(expression.exp) if repeated and open_powers else sympy.Mul.make_args(expression)
+    if len(factors) == 1:
+        return _gathered([_joined(expression, variables)])
+    product: Terms = {ONE: ONE}
+    for factor in factors:
+        terms = terms_of(factor, variables, open_powers)
+        if len(terms) * len(product) > _MOST_TERMS and min(len(terms), len(product)) > 1:
+            return _gathered([_joined(expression, variables)])
+        pairs = [(_joined(a * b, variables), p * q) for a, p in product.items() for b, q in terms.items()]
+        product = _gathered([(shape, constant * size) for (shape, constant), size in pairs])
+    return product
+
+
+def _joined(product: sympy.Expr, variables: Collection[sympy.Symbol]) -> tuple[sympy.Expr, sympy.Expr]:
+    """The shape, with one power of each base, and the constant factor."""
+    constant = ONE
+    powers: Terms = {}
+    for factor in sympy.Mul.make_args(sympy.expand_power_base(product, deep=False) if product.is_Pow else product):
+        base, exponent = factor.as_base_exp()
+        if factor.free_symbols.isdisjoint(variables):
+            constant *= factor
+        elif base.free_symbols.isdisjoint(variables) and base.is_positive:
+            powers[sympy.E] = powers.get(sympy.E, ZERO) + exponent * sympy.log(base)
+        else:
+            powers[base] = powers.get(base, ZERO) + exponent
+    if sympy.E in powers:
+        exponents = terms_of(powers[sympy.E], variables)
+        if all(shape.is_Symbol or shape == 1 for shape in exponents):
+            constant *= sympy.exp(exponents.pop(ONE, ZERO))
+        powers[sympy.E] = sum_of(exponents)
+    return sympy.Mul(*(base**exponent for base, exponent in powers.items())), constant
+
+
+def _gathered(pairs: list[tuple[sympy.Expr, sympy.Expr]]) -> Terms:
+    groups: dict[sympy.Expr, list[sympy.Expr]] = {}
+    for shape, size in pairs:
+        groups.setdefault(shape, []).append(size)
+    sums = {shape: sympy.Add(*sizes) for shape, sizes in groups.items()}
+    return {shape: size for shape, size in sums.items() if size != 0 and not (size.is_Add and is_zero(size))}
+
+
+def is_zero(expression: sympy.Expr) -> bool:
+    """As a rational function of its symbols and functions."""
+    return bool(sympy.expand(expression.as_numer_denom()[0]) == 0)
+
+
+def factored(expression: sympy.Expr) -> sympy.Expr:
+    """Its factors, if that is no longer. Functions, roots and rounded numbers are left as they are."""
+    if not expression.has(sympy.Add) or expression.has(sympy.Float):
+        return expression
+    product = fully_factored(expression)
+    return product if sympy.count_ops(product) <= sympy.count_ops(expression) else expression
+
+
+def fully_factored(expression: sympy.Expr) -> sympy.Expr:
+    if expression.has(sympy.Float, sympy.nan, sympy.zoo):
+        return expression
+    field = Field([expression])
+    return field.expression(field.element(expression))
+
+
+def sum_of(terms: Terms) -> sympy.Expr:
+    return sympy.Add(*(factored(size) * shape for shape, size in terms.items()))
+
+
+def collected(expression: sympy.Expr) -> sympy.Expr:
+    """With one term for each function of time."""
+    return sum_of(terms_of(expression, [T]))
+
+
+def one_fraction(expression: sympy.Expr) -> sympy.Expr:
+    """A function of time over one denominator, with the common constant factors in front."""
+    result = ONE
+    for part, power in zip(_over_one_bar(expression), (1, -1), strict=True):
+        for factor in sympy.Mul.make_args(part):
+            base, exponent = factor.as_base_exp()
+            whole = base.is_Add and base.has(T) and exponent.is_Integer
+            result *= (_without_content(base) ** exponent if whole else factor) ** power
+    constant, rest = result.as_independent(T, as_Add=False)
+    return factored(constant) * rest
+
+
+def _over_one_bar(expression: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr]:
+    """sympy would take exp(-t) for a denominator, and exp(t) overflows."""
+    hidden = {part: sympy.Dummy(positive=True) for part in expression.atoms(sympy.exp)}
+    back = {symbol: part for part, symbol in hidden.items()}
+    above, below = sympy.fraction(sympy.together(expression.xreplace(hidden)))
+    above, below = (part.replace(lambda x: x.is_Add, sympy.expand_mul) for part in (above, below))
+    for part, symbol in hidden.items():
+        if part.has(T) and part.args[0].is_positive and above.has(symbol) and below.has(symbol):
+            above, below = sympy.fraction(sympy.together((above / below).xreplace({symbol: 1 / symbol})))
+            back[symbol] = 1 / part
+    return above.xreplace(back), below.xreplace(back)
+
+
+def _without_content(polynomial: sympy.Expr) -> sympy.Expr:
+    terms = {shape: fully_factored(size) for shape, size in terms_of(polynomial, [T]).items()}
+    powers = [size.as_powers_dict() for size in terms.values()]
+    shared = {
+        base: min(power.get(base, ZERO) for power in powers)
+        for base in {base for power in powers for base in power if not base.is_number}
+        if all(sympy.S(power.get(base, 0)).is_Rational for power in powers)
+    }
+    content = sympy.Mul(*(base**power for base, power in shared.items()))
+    return sympy.Mul(content, sympy.Add(*(size / content * shape for shape, size in terms.items())))

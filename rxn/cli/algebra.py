@@ -1,0 +1,99 @@
+"""The commands that answer with formulas."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from rxn.cli.options import Json, Model, Set, open_model, split_list, values_from
+from rxn.cli.output import print_json
+from rxn.errors import Diagnostic, OptionError, warn
+
+if TYPE_CHECKING:
+    from rxn.model.network import Network
+
+app = typer.Typer()
+
+
+class Format(StrEnum):
+    text = "text"
+    latex = "latex"
+
+
+Form = Annotated[Format, typer.Option("--format", help="The language's own notation, or LaTeX.")]
+TimeLimit = Annotated[float, typer.Option("--time-limit", metavar="SECONDS", help="Give up after this long.")]
+
+
+@app.command(epilog="Example: rxn solve pesticide-1 --numeric")
+def solve(
+    model: Model,
+    numeric: Annotated[bool, typer.Option("--numeric", help="Put in all of the file's values.")] = False,
+    only: Annotated[
+        list[str] | None, typer.Option(metavar="NAMES", help="Solve for these alone, as in A,B. May be repeated.")
+    ] = None,
+    form: Form = Format.text,
+    time_limit: TimeLimit = 30,
+    settings: Set = None,
+    as_json: Json = False,
+) -> None:
+    """Find each species as a formula in t, and its limit."""
+    import rxn
+    from rxn.algebra.report import Report
+
+    values, net = values_from(settings), open_model(model)
+    solution = rxn.solve(net, only=only and split_list(only), values=values, numeric=numeric, time_limit=time_limit)
+    report = Report(net.with_values(values), latex=form is Format.latex)
+    if as_json:
+        print_json(report.solution_data(solution))
+    else:
+        print(report.solution(solution))
+
+
+@app.command(epilog="Example: rxn nondimensionalize logistic-prey --scale u=K")
+def nondimensionalize(
+    model: Model,
+    scale: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=UNIT", help="Choose the unit of a species or of t, as in u=K. May be repeated."),
+    ] = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the scaled model to this file.")] = None,
+    form: Form = Format.text,
+    time_limit: TimeLimit = 60,
+    settings: Set = None,
+    as_json: Json = False,
+) -> None:
+    """Scale away as many parameters as can be. The text form is a model that runs."""
+    import rxn
+    from rxn.algebra.report import Report
+
+    scales: dict[str, str] = {}
+    for choice in split_list(scale):
+        target, equals, unit = (part.strip() for part in choice.partition("="))
+        if not (target and equals and unit):
+            raise OptionError(f"cannot read {choice} in --scale", hint="write NAME=UNIT, such as u=K or t=1/r")
+        if scales.setdefault(target, unit) != unit:
+            raise OptionError(f"--scale gives {target} two units, {scales[target]} and {unit}")
+    net = open_model(model, out).with_values(values_from(settings))
+    scaling = rxn.nondimensionalize(net, scales=scales, time_limit=time_limit)
+    report = Report(net, latex=form is Format.latex)
+    if out:
+        rxn.save(scaling.network, out)
+    if as_json:
+        print_json(report.scaling_data(scaling))
+    else:
+        print(report.scaling(scaling))
+
+
+def print_limits(net: Network, species: str, values: Mapping[str, object], latex: bool) -> None:
+    """For `rxn compile --limit`."""
+    import rxn
+    from rxn.algebra.report import Report
+
+    limits = rxn.limits(net, species, values=values)
+    print(Report(net.with_values(values), latex).rate_limits(species.strip().replace("`", ""), limits))
+    if net.scheme.events:
+        warn(Diagnostic("these limits leave out the model's events"))
