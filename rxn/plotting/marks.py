@@ -1,0 +1,35 @@
+"""How equilibria are marked: the shape tells the kind, and a filled one attracts."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+
+from rxn.stability.results import Equilibrium
+
+Legend = dict[str, Artist]
+
+_SHAPES = {"node": "o", "spiral": "s", "saddle": "X", "center": "o", "semi-stable": "o", "non-hyperbolic": "D"}
+
+
+def mark(ax: Axes, x: float, y: float, one: Equilibrium, legend: Legend, from_left: bool = True) -> None:
+    """A semi-stable point is filled on the side from which it attracts."""
+    shape = _SHAPES[one.kind.split()[-1]]
+    style: dict[str, Any] = {"linestyle": "none", "color": "black", "zorder": 6, "markeredgewidth": 1.3}
+    style |= {"marker": shape, "markersize": {"X": 10.5, "o": 9}.get(shape, 8)}
+    style["markerfacecolor"] = "black" if one.stable else "white" if one.stable is False else "0.7"
+    if one.kind == "semi-stable":
+        style |= {
+            "fillstyle": "left" if from_left else "right",
+            "markerfacecolor": "black",
+            "markerfacecoloralt": "white",
+        }
+    verdict = {True: ", stable", False: ", unstable", None: ""}[one.stable] if one.kind == "non-hyperbolic" else ""
+    legend[one.kind + verdict] = ax.plot([x], [y], **style)[0]
+
+
+def arrowhead(ax: Axes, tail: Any, tip: Any, colour: str, size: float = 13) -> None:
+    style = {"arrowstyle": "-|>", "color": colour, "mutation_scale": size, "shrinkA": 0, "shrinkB": 0, "linewidth": 0}
+    ax.annotate("", xy=tuple(tip), xytext=tuple(tail), arrowprops=style, zorder=4)

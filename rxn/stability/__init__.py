@@ -1,0 +1,1 @@
+"""Equilibria, their stability, how they change with a parameter, and what a network's structure says of them."""

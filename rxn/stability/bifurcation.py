@@ -1,0 +1,229 @@
+"""`rxn.bifurcation`"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from itertools import pairwise, takewhile
+
+import numpy as np
+
+from rxn.budget import checked_seconds
+from rxn.errors import OptionError, RxnError, listing
+from rxn.model.arithmetic import evaluate
+from rxn.model.expression import Expr, variables
+from rxn.model.network import Network, given, require_values
+from rxn.model.notation import label
+from rxn.model.values import as_definitions, exact
+from rxn.native.kernel import Array
+from rxn.stability.continuation import Node, Tracer, reversed_node
+from rxn.stability.diagram import BifurcationPoint, Branch, Diagram, Oscillation
+from rxn.stability.dynamics import dynamics_of, values_but, warn_of_events
+from rxn.stability.flow import Flow
+from rxn.stability.oscillation import Cycle, cycles_along
+from rxn.stability.seeds import Seeds
+from rxn.stability.special_points import Crossing, crossings, is_supercritical
+
+_MOST_BRANCHES = 200
+_ROUNDS = 3
+_CYCLES_MEASURED = 16
+
+
+def bifurcation(
+    net: Network,
+    parameter: str,
+    span: Sequence[float],
+    *,
+    values: Mapping[str, object] | None = None,
+    seconds: float = 9.0,
+) -> Diagram:
+    """How the equilibria change as a parameter, or an initial value such as "A(0)", runs over `span`.
+
+    Branches are followed from all equilibria at several values, so that detached ones are found too. Folds, Hopf
+    points and branch points inside the span are located to six digits or better. `seconds` limits the algebra
+    that finds the starts; beyond it they come from a numeric search, and `.notes` say so.
+    """
+    net, (low, high), seconds = given(net, values), checked_span(span, str(parameter)), checked_seconds(seconds)
+    (key,) = as_definitions(net.scheme, {parameter: low})
+    require_values(net.with_values({parameter: low + 0.4137 * (high - low)}))
+    dynamics = dynamics_of(net, values_but(net, [key]))
+    if key not in variables(dynamics.residuals) or not dynamics.independent:
+        hint = "an initial value matters only through a conserved total" if key.op == "start" else None
+        raise RxnError(f"the equilibria do not depend on {label(key)}", net.scheme.places.get(key), hint)
+    events = warn_of_events(net)
+    survey = _Survey(Seeds(Flow(dynamics, key), key, (low, high), seconds))
+    with np.errstate(all="ignore"):
+        survey.run()
+        points = tuple(survey.point(crossing) for crossing in survey.distinct_crossings())
+    branches = tuple(map(survey.branch, survey.curves))
+    return Diagram(net, label(key), (low, high), branches, points, (*survey.notes(), *events), survey.oscillations)
+
+
+def checked_span(span: Sequence[float], what: str) -> tuple[float, float]:
+    try:
+        low, high = sorted(float(exact(end, f"an end of the range of {what}")) for end in span)
+    except (TypeError, ValueError):
+        raise OptionError(f"the range of {what} must be two numbers, such as (0, 4), not {span!r}") from None
+    if not 1e-10 * max(abs(low), abs(high)) < high - low < np.inf:
+        raise OptionError(f"the range of {what} must have two different ends, not {low:g} and {high:g}")
+    return low, high
+
+
+class _Survey:
+    """A curve is a list of nodes, with each crossing between the two that it lies between."""
+
+    def __init__(self, seeds: Seeds) -> None:
+        self.seeds, self.flow, self.key = seeds, seeds.flow, seeds.parameter
+        self.curves: list[list[Node | Crossing]] = []
+        self.endings: list[tuple[str, float]] = []
+        self._nodes: list[list[Node]] = []
+
+    def run(self) -> None:
+        """Each round starts from beside the places where the last found branches to meet or to stop."""
+        if not (points := self.seeds.first()):
+            return
+        self.tracer, seen = Tracer(self.flow, self.seeds.span, np.array(points)), set[float]()
+        for _ in range(_ROUNDS):
+            for point in points:
+                if len(self.curves) < _MOST_BRANCHES and not any(
+                    self.tracer.passes(nodes, point) for nodes in self._nodes
+                ):
+                    self._follow(point)
+            places = {crossing.point[-1] for crossing in self.distinct_crossings() if crossing.kind == "branch"}
+            places = (places | {value for ending, value in self.endings if ending == "stalled"}) - seen
+            if not places or (self.seeds.exact and not self.seeds.grid_only):
+                break
+            seen |= places
+            reach = 1e-3 * (self.tracer.high - self.tracer.low)
+            points = self.seeds.at([value + side * reach for value in sorted(places)[:8] for side in (-1, 1)])
+
+    def _follow(self, point: Array) -> None:
+        tracer = self.tracer
+        if (seed := tracer.node(tracer.corrected(point, np.eye(len(point))[-1], 30))) is None:
+            return
+        paths = [tracer.path(seed)]
+        if paths[0].ending != "loop":
+            paths.append(tracer.path(reversed_node(seed)))
+        nodes = [reversed_node(node) for path in paths[1:] for node in path.nodes[:0:-1]] + paths[0].nodes
+        self.endings += [(path.ending, path.nodes[-1].point[-1]) for path in paths]
+        if len(nodes) > 1:
+            self._nodes.append(nodes)
+            self.curves.append([nodes[0], *(x for a, b in pairwise(nodes) for x in (*crossings(tracer, a, b), b))])
+
+    def _crossings(self) -> list[Crossing]:
+        return [part for curve in self.curves for part in curve if isinstance(part, Crossing)]
+
+    def distinct_crossings(self) -> list[Crossing]:
+        """A branch point is on two curves."""
+        kept: list[Crossing] = []
+        for crossing in sorted(self._crossings(), key=lambda crossing: (crossing.at_a_tip, crossing.kind)):
+            alike = [other for other in kept if (other.kind == "hopf") == (crossing.kind == "hopf")]
+            reach = 1e-2 if crossing.at_a_tip else 1e-4
+            known = any(self.tracer.distance(other.point, crossing.point) < reach for other in alike)
+            inside = (
+                min(abs(crossing.point[-1] - end) for end in self.seeds.span)
+                > 1e-8 * self.tracer.scales(crossing.point)[-1]
+            )
+            if crossing.kind != "corner" and inside and not known:
+                kept.append(crossing)
+        return sorted(kept, key=lambda crossing: (float(f"{crossing.point[-1]:.8g}"), *crossing.point))
+
+    def _states(self, points: Array) -> dict[str, Array]:
+        dynamics = self.flow.dynamics
+        columns = dict(zip(dynamics.species, points.T, strict=False))
+        for species, formula in dynamics.constants.items():
+            columns[species] = np.array([_constant_at(formula, self.key, value) for value in points[:, -1]])
+        return {species: columns[species] + 0.0 for species in dynamics.every_species}
+
+    def point(self, crossing: Crossing) -> BifurcationPoint:
+        point = np.where(np.abs(crossing.point) < 1e-7 * self.tracer.scales(crossing.point), 0.0, crossing.point)
+        state = {species: float(column[0]) for species, column in self._states(point[None]).items()}
+        if crossing.kind != "hopf":
+            return BifurcationPoint(crossing.kind, float(point[-1]), state)
+        period = float(2 * np.pi / crossing.frequency)
+        return BifurcationPoint("hopf", float(point[-1]), state, period, is_supercritical(self.tracer, crossing))
+
+    def branch(self, curve: list[Node | Crossing]) -> Branch:
+        points = np.array([part.point for part in curve])
+        points[:, -1] = np.clip(points[:, -1], *self.seeds.span)
+        return Branch(points[:, -1], self._states(points), np.array([isinstance(x, Node) and x.stable for x in curve]))
+
+    def notes(self) -> list[str]:
+        def near(values: Sequence[float]) -> str:
+            width = self.seeds.span[1] - self.seeds.span[0]
+            shown = dict.fromkeys(f"{value if abs(value) > 1e-4 * width else 0:.4g}" for value in sorted(values))
+            return f"near {label(self.key)} = {listing(list(shown), most=5)}" if values else ""
+
+        stalled, infinite = (
+            [value for ending, value in self.endings if ending == why] for why in ("stalled", "infinity")
+        )
+        corners = [crossing.point[-1] for crossing in self._crossings() if crossing.kind == "corner"]
+        neutral = any(
+            sum(not x.stable and not x.unstable for x in nodes) > max(5, len(nodes) / 10) for nodes in self._nodes
+        )
+        notes = {
+            "the branches start from a numeric search at a grid of values, so some may be missing": not self.seeds.exact,
+            "the branches start from all equilibria at a grid of values; a small closed one between two of them "
+            "would be missed": self.seeds.exact and self.seeds.grid_only,
+            "there are curves or surfaces of equilibria, which are not followed; rxn equilibria describes them": self.seeds.continua,
+            f"a branch could not be followed further {near(stalled)}, where a rate may have a corner, a jump or a pole": stalled,
+            f"a branch runs off to infinity {near(infinite)}": infinite,
+            f"stability changes abruptly {near(corners)}, at a corner or a pole of a rate": corners,
+            "along a branch an eigenvalue keeps real part zero, as at a center; it is not counted as stable": neutral,
+            f"only the first {_MOST_BRANCHES} branches were followed": len(self.curves) >= _MOST_BRANCHES,
+        }
+        return [note for note, holds in notes.items() if holds]
+
+    def oscillations(self) -> tuple[Oscillation, ...]:
+        """From each Hopf point that ends stability, up to the next crossing or the end of the branch."""
+        found, done = [], list[Crossing]()
+        for curve in self.curves:
+            for index, hopf in enumerate(curve):
+                if not isinstance(hopf, Crossing) or hopf.kind != "hopf" or any(hopf is other for other in done):
+                    continue
+                for ahead, behind in (
+                    (curve[index + 1 :], curve[index - 1]),
+                    (curve[index - 1 :: -1], curve[index + 1]),
+                ):
+                    nodes = [x for x in takewhile(lambda x: isinstance(x, Node), ahead) if isinstance(x, Node)]
+                    if nodes and isinstance(behind, Node) and not behind.unstable:
+                        ends = [x for x in ahead[len(nodes) :][:1] if isinstance(x, Crossing) and x.kind == "hopf"]
+                        done += ends
+                        with np.errstate(all="ignore"):
+                            found.append(self._oscillation([hopf, *ends], nodes))
+        return tuple(
+            oscillation
+            for oscillation in found
+            if np.isfinite(oscillation.period).sum() > 1
+            or np.isfinite(next(iter(oscillation.lowest.values()))).sum() > 2
+        )
+
+    def _oscillation(self, ends: list[Crossing], nodes: list[Node]) -> Oscillation:
+        """The amplitude goes as the square root of the distance from a Hopf point, so the values crowd there."""
+        path = np.array([ends[0].point, *(node.point for node in nodes), *(end.point for end in ends[1:])])
+        steps = np.arange(1, _CYCLES_MEASURED + 1) / _CYCLES_MEASURED
+        shares = np.sin(np.pi / 2 * steps[:-1]) ** 2 if len(ends) > 1 else 0.999 * (0.06 + 0.94 * steps) ** 2
+        along = np.abs(path[:, -1] - path[0, -1])
+        guesses = np.column_stack([np.interp(shares * along[-1], along, column) for column in path.T])
+        corrected = (self.tracer.corrected(guess, np.eye(len(guess))[-1], 30) for guess in guesses)
+        points = [point for point in corrected if point is not None]
+        half = len(points) // 2 if len(ends) > 1 else len(points)
+        cycles = cycles_along(self.flow, points[:half], path[0, -1]) if points[:half] else []
+        cycles += cycles_along(self.flow, points[half:][::-1], path[-1, -1])[::-1] if points[half:] else []
+        values = [point[-1] for point in points]
+        for position, end in zip((0, len(values) + 1), ends, strict=False):
+            if is_supercritical(self.tracer, end):
+                values.insert(position, end.point[-1])
+                cycles.insert(
+                    position, Cycle(end.point[:-1], end.point[:-1], 2 * np.pi / end.frequency, end.point[:-1])
+                )
+        nothing = np.full(self.flow.size, np.nan)
+        filled = [cycle or Cycle(nothing, nothing, np.nan, nothing) for cycle in cycles]
+        lowest, highest = (
+            self._states(np.column_stack([np.reshape([cycle[side] for cycle in filled], (-1, self.flow.size)), values]))
+            for side in (0, 1)
+        )
+        return Oscillation(np.array(values), lowest, highest, np.array([cycle.period for cycle in filled]))
+
+
+def _constant_at(formula: Expr, key: Expr, value: float) -> float:
+    return float(evaluate(formula, {key: float(value)}) or 0)

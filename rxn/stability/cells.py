@@ -1,0 +1,66 @@
+"""A rational point in each open cell of a cylindrical decomposition: every region in which no polynomial vanishes."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import combinations, pairwise
+
+import flint
+from flint import fmpq, fmpq_poly
+
+from rxn.stability.algebraic import FIRST_PRECISION, real_roots
+from rxn.stability.balls import middle
+from rxn.stability.elimination import Step
+from rxn.stability.polynomials import Poly, coefficients, degree, distinct, factors, univariate
+
+
+def _irreducible(polynomials: Iterable[Poly]) -> list[Poly]:
+    return distinct(factor for polynomial in polynomials for factor in factors(polynomial))
+
+
+def shadows(polynomials: Iterable[Poly], steps: Sequence[Step]) -> list[Poly]:
+    """Polynomials in the free variables, away from whose zeros the steps' real roots and the signs do not change."""
+    found = _irreducible(polynomials)
+    for variable, step in reversed(steps):
+        met = [p.resultant(step, variable) if degree(p, variable) else p for p in found]
+        found = _irreducible([*met, coefficients(step, variable)[-1], step.discriminant(variable)])
+    return found
+
+
+def cell_points(
+    polynomials: Sequence[Poly], free: Sequence[int], positive: frozenset[int]
+) -> Iterator[dict[int, fmpq]]:
+    """The polynomials must be irreducible, and have no variables but the `free` ones."""
+    if not free:
+        yield {}
+        return
+    *lower, top = free
+    holders = [p for p in polynomials if degree(p, top)]
+    below = [p for p in polynomials if not degree(p, top)]
+    if lower:
+        below += [part for p in holders for part in (*coefficients(p, top)[:: degree(p, top)], p.discriminant(top))]
+        below += [first.resultant(second, top) for first, second in combinations(holders, 2)]
+    for base in cell_points(_irreducible(below), lower, positive):
+        product = fmpq_poly([0, 1] if top in positive else [1])
+        for polynomial in holders:
+            product *= univariate(polynomial.subs(dict(base)), top)
+        yield from (base | {top: value} for value in _between_roots(product) if value > 0 or top not in positive)
+
+
+def _between_roots(polynomial: fmpq_poly) -> list[fmpq]:
+    with flint.ctx.workprec(FIRST_PRECISION):
+        roots = real_roots(polynomial // polynomial.gcd(polynomial.derivative()))
+        ends = [(middle(root.lower()), middle(root.upper())) for root in roots]
+    if not ends:
+        return [fmpq(1)]
+    gaps = [(left[1], right[0]) for left, right in pairwise(ends)]
+    first, last = ends[0][0], ends[-1][1]
+    return [_short(*gap) for gap in (*gaps, (last, last + 2 * abs(last) + 2), (first - 2 * abs(first) - 2, first))]
+
+
+def _short(low: fmpq, high: fmpq) -> fmpq:
+    """A number with few digits, near the middle."""
+    scale = fmpq(1)
+    while scale * (high - low) < 16:
+        scale *= 2
+    return fmpq(((low + high) / 2 * scale).floor()) / scale

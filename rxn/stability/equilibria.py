@@ -1,0 +1,110 @@
+"""`rxn.equilibria`"""
+
+from __future__ import annotations
+
+import random
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from fractions import Fraction
+
+import flint
+
+from rxn.budget import as_far_as, checked_seconds
+from rxn.errors import listing
+from rxn.model.expression import number, walk
+from rxn.model.network import Network, given, require_values
+from rxn.model.notation import show
+from rxn.stability.balls import enclosures
+from rxn.stability.dynamics import Dynamics, dynamics_of, irrationals, values_but, warn_of_events
+from rxn.stability.exact import Answer, exact_answers
+from rxn.stability.kinds import by_eigenvalues
+from rxn.stability.polynomial_system import NotAlgebraicError
+from rxn.stability.results import Equilibria, Equilibrium, equilibrium
+from rxn.stability.writing import TooLongError
+
+__all__ = ["Equilibrium", "equilibria"]
+
+SECONDS = 10.0
+_DIGITS = 20  # of an irrational constant
+_JUMPS = "where a rate jumps, the state may be held at the jump with no rate being zero; such states are not listed"
+
+
+def equilibria(net: Network, *, values: Mapping[str, object] | None = None, seconds: float = SECONDS) -> Equilibria:
+    """The states at which nothing changes, each with its eigenvalues, kind and stability.
+
+    Species of reactions range over non-negative values, at the conserved totals of the initial state, and the
+    variables of dx/dt equations over all real numbers.
+
+    Rates made of polynomials, quotients, roots and pieces are solved exactly, and `.complete` is then true. For
+    other rates, or if that takes more than `seconds`, a numeric search gives what it finds and `.notes` say so.
+    """
+    net, seconds = given(net, values), checked_seconds(seconds)
+    require_values(net)
+    dynamics = dynamics_of(net, values_but(net))
+    events = warn_of_events(net)
+    found = equilibria_of(net, dynamics, seconds)
+    return replace(found, notes=found.notes + events)
+
+
+def equilibria_of(net: Network, dynamics: Dynamics, seconds: float) -> Equilibria:
+    answers: list[Answer | str]
+    if dynamics.species:
+        answers, _ = as_far_as(seconds, _attempts, dynamics)
+    else:
+        answers = [Answer([equilibrium(dynamics.state([]), by_eigenvalues([]))], [], [])]
+    last = answers[-1] if answers else f"solving exactly took more than {seconds:g} s"
+    if complete := not isinstance(last, str):
+        answer = last
+    else:
+        from rxn.stability.search import searched_answer
+
+        answer = searched_answer(dynamics)
+        answer.notes.insert(0, f"these come from a numeric search, which can miss some, because {last}")
+    assert isinstance(answer, Answer)
+    nodes = walk(dynamics.sides)
+    jumps = any(node.op in ("if", "sign", "floor", "ceil", "mod", "<", "<=", ">", ">=") for node in nodes)
+    isolated = sorted(answer.isolated, key=lambda one: list(one.state.values()))
+    return Equilibria(net, tuple(isolated), tuple(answer.continua), complete, (*answer.notes, *[_JUMPS] * jumps))
+
+
+def _attempts(dynamics: Dynamics) -> Iterator[Answer | str]:
+    """Complete answers, each better than the last; or why there is none."""
+    try:
+        constants = irrationals(dynamics)
+        if not constants:
+            yield from exact_answers(dynamics)
+            return
+        # Rounding can split a double root or tip a center. Rounding the other way then gives another answer.
+        first, second = (next(exact_answers(rounded(dynamics, side))) for side in (1, -1))
+        names = listing([show(constant) for constant in constants], most=3)
+        if _outline(first) != _outline(second):
+            yield f"the answer turns on the last digits of {names}"
+            return
+        for answer in exact_answers(rounded(dynamics, 1)) if first.continua else [first]:
+            yield answer._replace(
+                notes=[*answer.notes, f"{names} taken to {_DIGITS} digits; rounding either way gives the same"]
+            )
+    except NotAlgebraicError as obstacle:
+        yield str(obstacle)
+    except (TooLongError, RecursionError):
+        yield "the exact formulas are too long"
+
+
+def rounded(dynamics: Dynamics, side: int) -> Dynamics:
+    """With each irrational constant off in its last two digits, in a direction that `side` reverses."""
+    constants, draw = irrationals(dynamics), random.Random(0)
+    with flint.ctx.workprec(200):
+        balls = [ball + ball * side * draw.randint(10, 99) / 10**_DIGITS for ball in enclosures(constants, {})]
+        digits = {x: ball.mid().str(_DIGITS, radius=False) for x, ball in zip(constants, balls, strict=True)}
+    return dynamics.with_replaced({constant: number(Fraction(text)) for constant, text in digits.items()})
+
+
+def _outline(answer: Answer) -> tuple[object, ...]:
+    """What rounding must not change: the kinds, and the states and eigenvalues to a few digits."""
+    numbers = [[*one.state.values(), *one.eigenvalues.real, *one.eigenvalues.imag] for one in answer.isolated]
+    return (
+        sorted(
+            (one.kind, [f"{value:.4g}" for value in row]) for one, row in zip(answer.isolated, numbers, strict=True)
+        ),
+        sorted(continuum.dimension for continuum in answer.continua),
+    )

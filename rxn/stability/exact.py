@@ -1,0 +1,120 @@
+"""Every equilibrium of a system whose rates are algebraic and whose values are rational."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+from flint import arb
+
+from rxn.model.notation import show
+from rxn.stability.algebraic import Point, points
+from rxn.stability.continua import (
+    Piece,
+    described,
+    edges,
+    equations_of_solution,
+    is_allowed,
+    piece_of,
+    state_at,
+    with_stability,
+)
+from rxn.stability.dynamics import Dynamics
+from rxn.stability.elimination import Triangle, triangles
+from rxn.stability.formulas import solutions
+from rxn.stability.kinds import Verdict, by_eigenvalues
+from rxn.stability.nearby import PRECISION, Nearby
+from rxn.stability.polynomial_system import PolynomialSystem, polynomial_systems
+from rxn.stability.polynomials import Poly, variables_in
+from rxn.stability.results import Continuum, Equilibrium, equilibrium
+from rxn.stability.spectrum import eigenvalues_at
+from rxn.stability.writing import TooLongError
+
+_SMALL = 1e-100  # the scale of a species that is zero: no other equilibrium is taken to be this near
+
+
+class Answer(NamedTuple):
+    isolated: list[Equilibrium]
+    continua: list[Continuum]
+    notes: list[str]
+
+
+def exact_answers(dynamics: Dynamics) -> Iterator[Answer]:
+    """Each is complete. The later ones, which may take long, say more about the continua."""
+    systems = polynomial_systems(dynamics)
+    found = [part for system in systems for part in _parts(system, system.equations, system.nonzero)]
+    pieces = _outermost([part for part in found if isinstance(part, Piece)])
+    nearby, isolated = Nearby(dynamics), []
+    for system, point in (part for part in found if not isinstance(part, Piece)):
+        verdict = _verdict(system, point, nearby)
+        if verdict.is_singular and any(piece.reaches(state_at(point, system, PRECISION)) for piece in pieces):
+            continue
+        isolated.append(equilibrium(dynamics.state(list(map(float, state_at(point, system)))), verdict))
+    continua, notes = list(map(_described, pieces)), _holes(systems)
+    yield Answer(isolated, continua, notes)
+    for index, piece in enumerate(pieces):
+        with contextlib.suppress(TooLongError):
+            continua[index] = with_stability(continua[index], piece.solution)
+            yield Answer(isolated, continua, notes)
+
+
+def _parts(
+    system: PolynomialSystem, equations: list[Poly], nonzero: list[Poly]
+) -> Iterator[Piece | tuple[PolynomialSystem, Point]]:
+    for triangle in triangles(system, equations, nonzero):
+        if triangle.free:
+            yield from _parts_of_family(system, triangle)
+        else:
+            yield from ((system, p) for p in points(triangle.steps, {}) if is_allowed(p, system, triangle.nonzero))
+
+
+def _parts_of_family(system: PolynomialSystem, triangle: Triangle) -> Iterator[Piece | tuple[PolynomialSystem, Point]]:
+    """Its open pieces, and then its edges, where a state such as the root of x^2 + y^2 may stand alone."""
+    for solution in solutions(system, triangle):
+        if piece := piece_of(solution):
+            yield piece
+        walls = edges(solution, piece is not None)
+        for index, wall in enumerate(walls):
+            yield from _parts(system, [*equations_of_solution(solution), wall], [*triangle.nonzero, *walls[:index]])
+
+
+def _outermost(pieces: list[Piece]) -> list[Piece]:
+    kept: list[Piece] = []
+    for piece in sorted(pieces, key=lambda piece: -len(piece.free)):
+        state = state_at(piece.sample, piece.solution.system, PRECISION)
+        if not any(len(other.free) > len(piece.free) and other.reaches(state) for other in kept):
+            kept.append(piece)
+    return kept
+
+
+def _described(piece: Piece) -> Continuum:
+    system = piece.solution.system
+    sample = system.dynamics.state(list(map(float, state_at(piece.sample, system))))
+    return replace(described(piece.solution), sample=sample)
+
+
+def _verdict(system: PolynomialSystem, point: Point, nearby: Nearby) -> Verdict:
+    def state() -> list[arb]:
+        return state_at(point, system, PRECISION)
+
+    floors = [_SMALL] * nearby.size
+    if not system.on_a_switch:
+        with contextlib.suppress(ZeroDivisionError):
+            linear = by_eigenvalues(eigenvalues_at(point, system.jacobian))
+            return nearby.settled(linear, state(), floors) if linear.stable is None else linear
+    return nearby.verdict(state(), [1e-6] * nearby.size)
+
+
+def _holes(systems: list[PolynomialSystem]) -> list[str]:
+    """A note on the rates that are undefined where species are absent, since users look for equilibria there."""
+    places = []
+    for system in systems if len(systems) == 1 else ():
+        for hole in system.nonzero:
+            used = variables_in(hole)
+            if not hole(*[0] * system.ring.nvars()) and len({size > 0 for size in hole.coeffs()}) == 1:
+                places.append(" = ".join(show(system.meanings[x]) for x in used) + " = 0")
+    return [f"a rate is undefined where {' or '.join(dict.fromkeys(places))}, so no such state is listed"] * bool(
+        places
+    )

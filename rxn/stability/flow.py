@@ -1,0 +1,104 @@
+"""A system in machine code: its residuals and their slopes, its reduced Jacobian, and its orbits."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rxn.model.calculus import gradients
+from rxn.model.expression import Expr
+from rxn.native.ir import Layout
+from rxn.native.kernel import Array, Kernel
+from rxn.stability.dynamics import Dynamics
+
+_STEEPEST = 1e100  # stands for the infinite slope of a root at zero
+
+
+class Flow:
+    """A point is a state, followed by the value of the `parameter` if there is one."""
+
+    def __init__(self, dynamics: Dynamics, parameter: Expr | None = None) -> None:
+        self.dynamics, self.size = dynamics, len(dynamics.species)
+        self.dimension = len(dynamics.independent)
+        self.nonnegative = np.array(dynamics.nonnegative, dtype=bool)
+        unknowns = dynamics.unknowns + ([parameter] if parameter else [])
+        self._layout = Layout({unknown: column for column, unknown in enumerate(unknowns)}, {})
+        self._width = len(unknowns)
+        slopes = gradients(dynamics.residuals, unknowns)
+        self._places = [i * self._width + self._layout.state[x] for i, row in enumerate(slopes) for x in row]
+        self._linear = Kernel([*dynamics.residuals, *(slope for row in slopes for slope in row.values())], self._layout)
+
+    @cached_property
+    def _sides(self) -> Kernel:
+        return Kernel(self.dynamics.sides, self._layout)
+
+    def rates(self, points: ArrayLike) -> Array:
+        """dx/dt for each row."""
+        rows = np.reshape(points, (-1, self._width))
+        return self._sides.rows(np.zeros(len(rows)), rows, ())
+
+    def linearised(self, points: ArrayLike) -> tuple[Array, Array]:
+        """For each row, the residuals and their slopes by all of the point."""
+        rows = np.reshape(points, (-1, self._width))
+        values = self._linear.rows(np.zeros(len(rows)), rows, ())
+        slopes = np.zeros((len(rows), self.size * self._width))
+        slopes[:, self._places] = values[:, self.size :]
+        if not np.isfinite(slopes).all():
+            slopes = np.nan_to_num(slopes, posinf=_STEEPEST, neginf=-_STEEPEST)
+        return values[:, : self.size], slopes.reshape(len(rows), self.size, self._width)
+
+    def tangents(self, slopes: Array) -> Array:
+        """A column for each independent species: how all species move with it while the totals stay."""
+        free, bound = self.dynamics.independent, list(self.dynamics.dependent)
+        moves = np.zeros((self.size, self.dimension))
+        moves[free] = np.eye(self.dimension)
+        if bound:
+            laws = slopes[self.dimension :]
+            moves[bound] = -np.linalg.lstsq(laws[:, bound], laws[:, free], rcond=0)[0]
+        return moves
+
+    def reduced(self, slopes: Array) -> Array:
+        """The Jacobian with the conservation laws removed."""
+        rates = slopes[: self.dimension, : self.size]
+        return rates @ self.tangents(slopes) if self.dynamics.dependent else rates
+
+    def velocity(self, parameter: float | None = None, direction: int = 1) -> Callable[[float, Array], Array]:
+        """f(t, x) for an integrator. Where a step has overshot zero under a root, the rate is that at zero."""
+        point, kernel = np.append(np.zeros(self.size), [] if parameter is None else [parameter]), self._sides
+
+        def clipped(_: float, at: Array) -> Array:
+            at = at.copy()
+            at[: self.size][self.nonnegative] = np.maximum(at[: self.size][self.nonnegative], 0)
+            return kernel(0, at, ())
+
+        bound = kernel.bound(np.empty(0), 0, clipped)
+
+        def velocity(time: float, state: Array) -> Array:
+            point[: self.size] = state
+            return bound(time, point) if direction > 0 else -bound(time, point)
+
+        return velocity
+
+    def orbit(
+        self, state: Array, times: Array, scales: Array, parameter: float | None = None, rtol: float = 1e-8
+    ) -> Array:
+        """The states at the times, as far as the integration gets in a bounded number of steps."""
+        from scipy.integrate import odeint
+
+        with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+            states, report = odeint(
+                self.velocity(parameter),
+                state,
+                times,
+                tfirst=True,
+                rtol=rtol,
+                atol=rtol * scales,
+                mxstep=2000,
+                full_output=True,
+            )
+        reached = np.append(True, (report["tcur"] >= times[1:]) & np.isfinite(states[1:]).all(axis=1))
+        return np.asarray(states[: int(np.cumprod(reached).sum())])

@@ -1,0 +1,230 @@
+"""The solutions of a triangular system as formulas, with the conditions for each to exist and to be stable."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import sympy
+
+from rxn.model.symbolic import to_sympy
+from rxn.stability.conditions import NEVER, Condition, facts_in, is_positive, reduced, simplest
+from rxn.stability.elimination import Step, Triangle
+from rxn.stability.hurwitz import characteristic_factors, hurwitz_products
+from rxn.stability.polynomial_system import SPARE_VARIABLES, PolynomialSystem, along
+from rxn.stability.polynomials import Poly, Quotient, coefficients, degree, factors
+from rxn.stability.signs import Signs
+from rxn.stability.writing import Writer
+
+_LONGEST_EIGENVALUE = 45  # operations
+_HIGHEST_DERIVATIVE = 12
+
+
+@dataclass(frozen=True)
+class Solution:
+    """`values` gives unknowns by parameters, radicals, free unknowns and the roots of the `implicit` steps."""
+
+    system: PolynomialSystem
+    triangle: Triangle
+    values: dict[int, Quotient] = field(default_factory=dict)
+    radicals: tuple[tuple[int, Poly], ...] = ()
+    implicit: tuple[Step, ...] = ()
+
+    def at(self, function: Quotient | Poly) -> Quotient:
+        value = (function if isinstance(function, Quotient) else Quotient.of(function)).at(self.values)
+        if not self.radicals:
+            return value
+        return Quotient.of(reduced(value.above, self.radicals), reduced(value.below, self.radicals))
+
+    def rationalised(self, value: Quotient) -> Quotient:
+        """With no radical in the denominator, if that is no longer."""
+        result = value
+        for variable, _ in reversed(self.radicals):
+            if degree(result.below, variable) == 1:
+                rest, slope = coefficients(result.below, variable)
+                conjugate = rest - slope * self.system.ring.gen(variable)
+                result = self.at(Quotient(result.above * conjugate, result.below * conjugate))
+        return min(result, value, key=lambda option: len(option.above) + len(option.below))
+
+    @cached_property
+    def signs(self) -> Signs:
+        return Signs(self.system.ring, self.system.signed | {variable for variable, _ in self.radicals})
+
+    @cached_property
+    def _powers(self) -> dict[int, Quotient]:
+        """The unknowns that are the positive root of x^n = c, each with its c."""
+        found = {}
+        for variable, polynomial in self.implicit:
+            rest, *middle, lead = coefficients(polynomial, variable)
+            if variable in self.system.signed and all(term.is_zero() for term in middle):
+                found[variable] = Quotient.of(-rest, lead)
+        return found
+
+    @cached_property
+    def writer(self) -> Writer:
+        writer = Writer(dict(enumerate(to_sympy(self.system.meanings))), self.system.unknowns, self.signs)
+        roots = {variable: (Quotient.of(radicand), 2) for variable, radicand in self.radicals}
+        roots |= {x: (self._powers[x], degree(step, x)) for x, step in self.implicit if x in self._powers}
+        for variable in self._in_order(roots):
+            writer.symbols[variable] = writer.factored(roots[variable][0]) ** sympy.Rational(1, roots[variable][1])
+        return writer
+
+    @staticmethod
+    def _in_order(roots: dict[int, tuple[Quotient, int]]) -> Iterator[int]:
+        waiting = dict(roots)
+        while waiting:
+            ready = next(
+                x for x, (base, _) in waiting.items() if all(degree(base.above * base.below, y) <= 0 for y in waiting)
+            )
+            del waiting[ready]
+            yield ready
+
+    @cached_property
+    def guards(self) -> list[Quotient]:
+        """What must be positive, apart from the radicands: species that are not zero throughout, and switches."""
+        system = self.system
+        signed = [self.at(system.ring.gen(x)) for x in sorted(system.signed) if x < system.unknowns]
+        return [value for value in signed if value] + [self.at(switch) for switch in system.positive]
+
+    def positive(self, *parts: Poly) -> Condition:
+        return is_positive(parts, self.signs, self.radicals)
+
+    @cached_property
+    def exists(self) -> Condition:
+        if not all(self.at(polynomial) for polynomial in self.triangle.nonzero):
+            return NEVER
+        needs = [*(Quotient.of(radicand) for _, radicand in self.radicals), *self._powers.values(), *self.guards]
+        needs += [  # An equation whose terms have one sign has no root.
+            Quotient.of(0 * polynomial) for _, polynomial in self.implicit if self.signs.of(polynomial)
+        ]
+        return simplest([clause for need in needs for clause in self.positive(need.above, need.below)], self.signs)
+
+    def nowhere_negative(self) -> Condition:
+        """That it exists, with the variables of dx/dt equations positive too, unless they are 0."""
+        values = [self.at(self.system.ring.gen(x)) for x in range(len(self.system.dynamics.species))]
+        return simplest(self.exists + [c for x in values if x for c in self.positive(x.above, x.below)], self.signs)
+
+    def state(self) -> dict[str, sympy.Expr]:
+        dynamics, facts = self.system.dynamics, facts_in(self.exists)
+        values = [self.rationalised(self.at(self.system.ring.gen(x))) for x in range(len(dynamics.species))]
+        state = {x: self.writer.factored(value, facts) for x, value in zip(dynamics.species, values, strict=True)}
+        state |= zip(dynamics.constants, to_sympy(list(dynamics.constants.values())), strict=True)
+        return {species: state[species] for species in dynamics.every_species}
+
+    def equations(self) -> tuple[sympy.Expr, ...]:
+        """What must vanish, for the unknowns that have no formula."""
+        return tuple(self.writer.collected(polynomial, x) for x, polynomial in self.implicit if x not in self._powers)
+
+    def written(self, condition: Condition, strict: bool = True) -> sympy.Basic:
+        """With the signs of the unknowns that remain, which the simplification took for granted."""
+        remaining = [*self.triangle.free, *(x for x, _ in self.implicit if x not in self._powers)]
+        signs = [
+            sympy.Rel(self.writer.symbols[x].as_base_exp()[0], 0, ">" if strict else ">=")
+            for x in remaining
+            if x in self.system.signed
+        ]
+        return sympy.And(*signs, self.writer.condition(condition, strict))
+
+    @cached_property
+    def characteristic(self) -> list[list[Poly]]:
+        """The factors of the characteristic polynomial. ZeroDivisionError if the rates have no slope here."""
+        if self.system.on_a_switch:
+            raise ZeroDivisionError
+        return characteristic_factors([list(map(self.at, row)) for row in self.system.jacobian], self.radicals)
+
+    def stability(self) -> tuple[Condition, bool]:
+        """Routh and Hurwitz's conditions, across the free directions; and whether some of them are equalities.
+
+        If so, those are left out: where the rest hold, an eigenvalue may be on the imaginary axis.
+        """
+        found = list(self.characteristic)
+        for _ in self.triangle.free:
+            found.remove(next(terms for terms in found if terms[0].is_zero()))
+        if len(self.system.rates) == 1 and found and found[0][0].is_zero() and not self.implicit:
+            return self._by_higher_derivatives()
+        products = [
+            [reduced(part, self.radicals) for part in parts] for terms in found for parts in hurwitz_products(terms)
+        ]
+        strict = [parts for parts in products if not any(part.is_zero() for part in parts)]
+        return [clause for parts in strict for clause in self.positive(*parts)], len(strict) < len(products)
+
+    def _by_higher_derivatives(self) -> tuple[Condition, bool]:
+        system, (moves,) = self.system, self.system.tangents
+        slope = system.rates[0]
+        for order in range(1, _HIGHEST_DERIVATIVE):
+            slope = along(slope, moves)
+            if value := self.at(slope):
+                walls = [
+                    self.at(move) for x, move in moves.items() if x in system.signed and not self.at(system.ring.gen(x))
+                ]
+                if order % 2 == 0 and not walls:
+                    return NEVER, False
+                inward = () if order % 2 else (walls[0].above, walls[0].below)
+                return self.positive(-value.above, value.below, *inward), False
+        return [], True
+
+    def eigenvalues(self) -> tuple[sympy.Expr, ...] | None:
+        """None unless all of them are short."""
+        found, facts = [], facts_in(self.exists)
+        for terms in self.characteristic:
+            if len(terms) > 3 or sum(map(len, terms)) > _LONGEST_EIGENVALUE:
+                return None
+            if len(terms) == 2:
+                found.append(self.writer.factored(self.rationalised(Quotient.of(-terms[0], terms[1])), facts))
+                continue
+            c, b, a = terms
+            outside, inside = _square_part(reduced(b * b - 4 * a * c, self.radicals))
+            turns = self.signs.of(inside, facts) == -1
+            size = self.writer.factored(Quotient.of(outside, 2 * a), facts) * (sympy.I if turns else 1)
+            root = size * sympy.sqrt(self.writer.factored(Quotient.of(-inside if turns else inside), facts))
+            middle = self.writer.factored(Quotient.of(-b, 2 * a), facts)
+            found += [middle + root, middle - root]
+        return tuple(found) if all(sympy.count_ops(value) <= _LONGEST_EIGENVALUE for value in found) else None
+
+
+def _square_part(polynomial: Poly) -> tuple[Poly, Poly]:
+    """m and d, where the polynomial is m^2*d."""
+    size, found = polynomial.factor()
+    whole = int(size.p * size.q)
+    square = math.prod(int(p) ** (n // 2) for p, n in (size.p * size.q).factor_smooth(16)) if whole else 1
+    outside = math.prod(
+        (factor ** (power // 2) for factor, power in found), start=polynomial.context().constant(square)
+    )
+    outside /= size.q
+    return outside, polynomial / outside**2
+
+
+def solutions(system: PolynomialSystem, triangle: Triangle, radicals: bool = True) -> list[Solution]:
+    """An isolated solution of a quadratic gets a square root. On a continuum, the equation is left as it is."""
+    found = [Solution(system, triangle)]
+    for step in triangle.steps:
+        found = [
+            extended for solution in found for extended in _extended(solution, step, radicals and not triangle.free)
+        ]
+    return found
+
+
+def _extended(solution: Solution, step: Step, radical: bool) -> Iterator[Solution]:
+    variable, system = step.variable, solution.system
+    if not solution.at(coefficients(step.polynomial, variable)[-1]):
+        return
+    for factor in factors(solution.at(step.polynomial).above):
+        terms = coefficients(factor, variable)
+        room = radical and len(solution.radicals) < SPARE_VARIABLES - 1 and not solution.implicit
+        if len(terms) == 2:
+            yield replace(solution, values=solution.values | {variable: Quotient.of(-terms[0], terms[1])})
+        elif len(terms) == 3 and room:
+            c, b, a = terms
+            outside, inside = _square_part(reduced(b * b - 4 * a * c, solution.radicals))
+            slots = [slot for slot, radicand in solution.radicals if radicand == inside]
+            rational = inside.is_zero() or inside.is_one()
+            slot = slots[0] if slots else len(system.meanings) + len(solution.radicals)
+            radicals = solution.radicals if slots or rational else (*solution.radicals, (slot, inside))
+            root = outside * (inside if rational else system.ring.gen(slot))
+            for sign in (1,) if inside.is_zero() else (-1, 1):
+                value = Quotient.of(sign * root - b, 2 * a)
+                yield replace(solution, values=solution.values | {variable: value}, radicals=radicals)
+        elif len(terms) > 2:
+            yield replace(solution, implicit=(*solution.implicit, Step(variable, factor)))

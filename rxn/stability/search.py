@@ -1,0 +1,203 @@
+"""Equilibria by Newton's method from many starts: for rates of any form, and with no proof that none is missing.
+
+The starts cover the orders of magnitude of the model's numbers, the faces on which species are absent, and the
+orbit of the initial state. Each root is then confirmed and judged in high precision.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import sympy
+
+from rxn.model.expression import walk
+from rxn.native.kernel import Array
+from rxn.stability.dynamics import Dynamics, as_float
+from rxn.stability.exact import Answer
+from rxn.stability.flow import Flow
+from rxn.stability.nearby import Nearby
+from rxn.stability.results import Continuum, Equilibrium, equilibrium
+
+_ITERATIONS = 80
+_SAME = 1e-6
+_MOST_CONFIRMED = 60
+_SINGULAR = 1e-9
+
+
+class Search:
+    """With a parameter, `flow` is one that was compiled for it, and `dynamics` has its value put in."""
+
+    def __init__(self, dynamics: Dynamics, flow: Flow | None = None, parameter: float | None = None) -> None:
+        self.dynamics, self.flow, self.parameter = dynamics, flow or Flow(dynamics), parameter
+        self.start = np.array([as_float(value) for value in dynamics.start])
+        numbers = [float(node.value) for node in walk(dynamics.residuals) if node.op == "number" and node.value]
+        sizes = np.abs([*numbers, *self.start[self.start != 0]] or [1.0])
+        self.low, self.high = np.clip([sizes.min() / 1e3, sizes.max() * 1e3], 1e-150, 1e150)
+        self.floors = np.full(self.flow.size, self.low * 1e-6)
+        self._draw = np.random.default_rng(0)
+
+    def roots(self, effort: float = 1, guesses: Sequence[Array] = ()) -> Array:
+        """Distinct states at which Newton's method comes to rest, the nearest to the initial state first."""
+        size = self.flow.size
+        count = max(int(effort * min(3000, 4e5 / size**1.7)), 6)
+        times = np.append(0, np.geomspace(1e-6, 1e9, 16))
+        orbit = self.flow.orbit(
+            self.start, times, np.maximum(np.abs(self.start), self.low) * 1e-3, self.parameter, 1e-6
+        )
+        known = np.vstack([orbit, *guesses])
+        found = self._distinct(self.newton(np.vstack([known, np.zeros(size), self._scattered(count, known)])))
+        if len(found):  # Saddles lie between nodes, and near-double roots beside each other.
+            first, second = found[self._draw.integers(len(found), size=(2, count // 2))]
+            share = self._draw.uniform(size=(count // 2, 1))
+            between = (share * first + (1 - share) * second) * np.exp(self._draw.normal(size=first.shape) * share**4)
+            found = self._distinct(np.vstack([found, self.newton(between)]))
+        return found
+
+    def _scattered(self, count: int, known: Array) -> Array:
+        draw, shape = self._draw, (count, self.flow.size)
+        typical = np.abs(known[draw.integers(len(known), size=count)])
+        typical = np.where(typical > self.floors, typical, np.abs(self.start).max() or 1.0)
+        near = typical * 10 ** (draw.uniform(-1, 1, shape) * draw.uniform(0, 4, (count, 1)))
+        anywhere = np.exp(draw.uniform(np.log(self.low), np.log(self.high), shape))
+        starts = np.where(draw.uniform(size=(count, 1)) < 0.6, near, anywhere)
+        starts *= np.where(self.flow.nonnegative, 1, draw.choice([1, 1, -1], shape))
+        return np.where(draw.uniform(size=shape) < draw.choice([0, 0, 0.2, 0.5], (count, 1)), 0.0, starts)
+
+    def _linearised(self, states: Array) -> tuple[Array, Array]:
+        points = states if self.parameter is None else np.column_stack([states, np.full(len(states), self.parameter)])
+        values, slopes = self.flow.linearised(points)
+        return values, slopes[:, :, : self.flow.size]
+
+    def _scaled(self, states: Array) -> tuple[Array, Array, Array, Array]:
+        """Residuals and slopes with each column in units of its species and each row of size 1, and those units."""
+        values, slopes = self._linearised(states)
+        columns = np.abs(states) + self.low
+        slopes = slopes * columns[:, None, :]
+        rows = np.abs(slopes).max(axis=2)
+        rows = np.where(rows > 0, rows, np.abs(values) + 1e-300)
+        return values / rows, slopes / rows[:, :, None], rows, columns
+
+    def newton(self, states: Array) -> Array:
+        """Where those starts end that converge. All move at once, and none leaves the non-negative states."""
+        done = [states[:0]]
+        with np.errstate(all="ignore"):
+            for _ in range(_ITERATIONS):
+                values, slopes, rows, columns = self._scaled(states)
+                alive = np.isfinite(values).all(axis=1) & np.isfinite(slopes).all(axis=(1, 2))
+                alive &= np.abs(states).max(axis=1) < 1e9 * self.high
+                states, values, slopes, rows, columns = (
+                    part[alive] for part in (states, values, slopes, rows, columns)
+                )
+                if not len(states):
+                    break
+                steps, misfit = _steps(slopes, values) * columns, np.abs(values).max(axis=1)
+                rest = (np.abs(steps) <= 0.1 * _SAME * np.abs(states) + self.floors).all(axis=1) & (misfit < _SAME)
+                moved = self._moved(states, steps)
+                for _ in range(3):
+                    worse = ~rest & ~(np.abs(self._linearised(moved)[0] / rows).max(axis=1) < 2 * misfit)
+                    if not worse.any():
+                        break
+                    steps[worse] /= 5
+                    moved = self._moved(states, steps)
+                done.append(moved[rest])
+                states = moved[~rest]
+        found = np.vstack(done)
+        return np.where(np.abs(found) < 30 * self.floors, 0.0, found)
+
+    def _moved(self, states: Array, steps: Array) -> Array:
+        return np.where(self.flow.nonnegative, np.maximum(states + steps, states / 100), states + steps)
+
+    def _distinct(self, states: Array) -> Array:
+        waiting, kept = states[np.argsort(np.abs(states - self.start).sum(axis=1), kind="stable")], []
+        while len(waiting) and len(kept) < 10 * _MOST_CONFIRMED:
+            kept.append(waiting[0])
+            waiting = waiting[
+                (np.abs(waiting - kept[-1]) > 10 * _SAME * np.abs(kept[-1]) + 100 * self.floors).any(axis=1)
+            ]
+        return np.reshape(kept, (-1, self.flow.size))
+
+    def freedom(self, state: Array) -> int:
+        """In how many directions the equilibria go on from this one; 0 if it is isolated."""
+        with np.errstate(all="ignore"):
+            _, slopes, _, _ = self._scaled(state[None])
+            # A species that is absent may still be free, on the scale of those that are present.
+            columns = np.where(state == 0, max(np.abs(state).max(), self.low), np.abs(state))
+            slopes = slopes[0] * columns / (np.abs(state) + self.low)
+            slopes /= np.abs(slopes).max(axis=1, keepdims=True) + 1e-300
+        _, sizes, directions = np.linalg.svd(np.nan_to_num(slopes))
+        flat = directions[sizes < _SINGULAR]
+        if not len(flat):
+            return 0
+        tries = self._draw.normal(size=(6 * len(flat), len(flat))) @ flat
+        starts = state + 1e-2 * columns * np.vstack([tries, -tries])
+        moves = (self.newton(np.where(self.flow.nonnegative, np.maximum(starts, 0), starts)) - state) / columns
+        moves = moves[np.abs(moves).max(axis=1) < 0.2]
+        return int((np.linalg.svd(moves @ flat.T, compute_uv=False) > 2e-3).sum()) if len(moves) else 0
+
+
+def _steps(slopes: Array, values: Array) -> Array:
+    """Newton's steps; by least squares where the matrix is singular, and never longer than a factor of 100."""
+    identity = np.eye(slopes.shape[1])
+    try:
+        steps = -np.linalg.solve(slopes + 1e-17 * identity, values[:, :, None])[:, :, 0]
+    except np.linalg.LinAlgError:
+        steps = np.full_like(values, np.inf)
+    if (wild := ~(np.abs(steps).max(axis=1) < 1e4 * np.abs(values).max(axis=1) ** 0.5)).any():
+        across = slopes[wild].transpose(0, 2, 1)
+        steps[wild] = -np.linalg.solve(across @ slopes[wild] + 1e-14 * identity, across @ values[wild, :, None])[
+            :, :, 0
+        ]
+    return np.asarray(steps / np.maximum(np.abs(steps).max(axis=1, keepdims=True) / 100, 1))
+
+
+def searched_answer(dynamics: Dynamics) -> Answer:
+    search, nearby = Search(dynamics), Nearby(dynamics)
+    isolated: list[Equilibrium] = []
+    families: dict[tuple[int, tuple[bool, ...]], list[Array]] = {}
+    notes, floors, confirmed = [], list(search.floors * 1e6), 0
+    for state in search.roots():
+        key = search.freedom(state), tuple(state == 0)
+        if key[0] and key in families:
+            families[key].append(state)
+            continue
+        if (confirmed := confirmed + 1) > _MOST_CONFIRMED and len(isolated) > _MOST_CONFIRMED // 2:
+            notes.append(
+                f"there are more, perhaps without end: these are the {len(isolated)} nearest to the initial state"
+            )
+            break
+        if (root := nearby.polished(list(state), floors)) is None:
+            continue
+        values = np.array(list(map(float, root)))
+        if (np.abs(values - state) > 1e-2 * np.abs(state) + search.low).any():
+            continue
+        if key[0] and (verdict := nearby.verdict(root, floors)).is_singular:
+            families[key] = [values]
+        elif not any(
+            np.allclose(list(dynamics.state(list(values)).values()), list(one.state.values()), 1e-12, 0)
+            for one in isolated
+        ):
+            verdict = nearby.verdict(root, floors)
+            isolated.append(equilibrium(dynamics.state(list(values)), verdict))
+    if not np.isfinite(search.flow.rates(np.zeros(search.flow.size))).all() and not dynamics.laws:
+        notes.append("a rate is undefined where all species are 0, so that state is not listed")
+    return Answer(isolated, _continua(dynamics, families), notes)
+
+
+def _continua(dynamics: Dynamics, families: dict[tuple[int, tuple[bool, ...]], list[Array]]) -> list[Continuum]:
+    """A family that only has more absent species than another is that one's edge."""
+    found = []
+    for (dimension, absent), states in families.items():
+        if any(size >= dimension and other != absent and np.all(np.array(absent) >= other) for size, other in families):
+            continue
+        samples = [dynamics.state(list(state)) for state in states]
+        state = {}
+        for species, value in samples[0].items():
+            same = all(abs(sample[species] - value) <= _SAME * abs(value) for sample in samples)
+            known = same and (len(samples) > 2 or not value or species in dynamics.constants)
+            state[species] = (
+                sympy.Float(value, 6) if known and value else sympy.S.Zero if known else sympy.Symbol(species)
+            )
+        note = "found by search, so its extent and its stability are not known"
+        found.append(Continuum(dimension, state, sample=samples[0], note=note))
+    return found

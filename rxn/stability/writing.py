@@ -1,0 +1,105 @@
+"""Quotients and conditions as sympy formulas, factored, and each inequality solved for a parameter if it can be."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+
+import sympy
+
+from rxn.stability.conditions import Claim, Condition
+from rxn.stability.polynomials import Poly, Quotient, coefficients, degree, variables_in
+from rxn.stability.signs import Signs, evident_sign
+
+_LONGEST = 1500  # terms
+_HIGHEST_SOLVED = 12
+
+
+class TooLongError(Exception):
+    """Nobody could read the formula, and sympy would take long to build it."""
+
+
+class Writer:
+    def __init__(self, symbols: Mapping[int, sympy.Expr], unknowns: int, signs: Signs) -> None:
+        self.symbols, self.unknowns, self.signs = dict(symbols), unknowns, signs
+
+    def expanded(self, polynomial: Poly) -> sympy.Expr:
+        if len(polynomial) > _LONGEST:
+            raise TooLongError
+        used = variables_in(polynomial)
+        return sympy.Add(
+            *(
+                sympy.Mul(sympy.Rational(int(size.p), int(size.q)), *(self.symbols[x] ** int(powers[x]) for x in used))
+                for powers, size in polynomial.terms()
+            )
+        )
+
+    def factored(self, quotient: Quotient, facts: Sequence[Poly] = ()) -> sympy.Expr:
+        """A factor that the facts give a sign is written so that it is positive."""
+        size, parts = sympy.S.One, []
+        for polynomial, side in ((quotient.above, 1), (quotient.below, -1)):
+            content, factors = polynomial.factor()
+            size *= sympy.Rational(int(content.p), int(content.q)) ** side
+            for factor, power in factors:
+                sign = self.signs.of(factor, facts) or 1
+                size *= sign**power
+                parts.append(self.expanded(factor * sign) ** (side * power))
+        return size * sympy.Mul(*parts)
+
+    def condition(self, condition: Condition, strict: bool = True) -> sympy.Basic:
+        return sympy.And(*(sympy.Or(*(self._claim(claim, strict) for claim in clause)) for clause in condition))
+
+    def collected(self, polynomial: Poly, variable: int) -> sympy.Expr:
+        """By powers of the variable."""
+        terms = enumerate(coefficients(polynomial, variable))
+        return sympy.Add(*(self.factored(Quotient.of(term)) * self.symbols[variable] ** k for k, term in terms))
+
+    def _claim(self, claim: Claim, strict: bool) -> sympy.Basic:
+        above, below = (">", "<") if strict else (">=", "<=")
+        polynomial, positive = math.prod(claim.factors[1:], start=claim.factors[0]) * claim.sign, self.signs.positive
+        used = [x for x in variables_in(polynomial) if self.symbols[x].is_Symbol]
+        if used == variables_in(polynomial) and len(used) == 1 and 1 < polynomial.total_degree() <= _HIGHEST_SOLVED:
+            return self._intervals(polynomial, used[0], above, below)
+        if len(claim.factors) > 1:
+            return sympy.Rel(sympy.Mul(*map(self.expanded, claim.factors)), 0, above if claim.sign > 0 else below)
+        # A bound on a state says more than one on a parameter. The variable in most terms leaves the shortest.
+        options = []
+        for x in [x for x in used if x < self.unknowns] or used:
+            if degree(polynomial, x) == 1:
+                rest, slope = coefficients(polynomial, x)
+                rising, fixed = evident_sign(slope, positive) or 0, evident_sign(rest, positive) or 0
+                rank = (not rising, not fixed and x in positive, -len(slope), slope.total_degree(), -rising, x)
+                if fixed or (rising and (x < self.unknowns or x not in positive)):
+                    options.append((rank, rising, fixed, rest, slope))
+        if options:
+            (*_, x), rising, fixed, rest, slope = min(options, key=lambda option: option[0])
+            if rising:
+                return sympy.Rel(
+                    self.symbols[x], self.factored(Quotient.of(-rest, slope)), above if rising > 0 else below
+                )
+            left, right = -fixed * slope * polynomial.context().gen(x), fixed * rest
+            return sympy.Rel(
+                *(self.factored(Quotient.of(side)) for side in (left, right)), below if fixed > 0 else above
+            )
+        gains = polynomial.context().from_dict({powers: size for powers, size in polynomial.terms() if size > 0})
+        left, right = (self.factored(Quotient.of(part)) for part in (gains, gains - polynomial))
+        return sympy.Rel(right, left, below) if left.is_number else sympy.Rel(left, right, above)
+
+    def _intervals(self, polynomial: Poly, variable: int, above: str, below: str) -> sympy.Basic:
+        """Where a polynomial in one variable, with no repeated root, is positive."""
+        x, floor = self.symbols[variable], 0 if variable in self.signs.positive else -sympy.oo
+        ends = [None, *(root for root in sympy.Poly(self.expanded(polynomial), x).real_roots() if root > floor), None]
+        stretches = list(pairwise(ends))[::-1][int(polynomial.leading_coefficient() < 0) :: 2]
+        return sympy.Or(
+            *(
+                sympy.And(
+                    *(
+                        sympy.Rel(x, end, side)
+                        for end, side in zip(pair, (above, below), strict=True)
+                        if end is not None
+                    )
+                )
+                for pair in stretches
+            )
+        )
