@@ -37,7 +37,12 @@ class Growth:
 
     def limit(self, formula: sympy.Expr) -> sympy.Expr:
         """A formula, an infinity, or NaN where it oscillates and has no limit."""
+        if not formula.has(self._x):
+            return formula
         formula = resolved(formula, [self._x], self._final_sign)
+        if formula.has(sympy.Piecewise, sympy.Min, sympy.Max, sympy.sign):
+            # A constant choice may be 0 in one of its cases, and then the leading term is another.
+            formula = resolved(formula, formula.free_symbols, self._signs.of)
         for attempt in (self._by_leading_term, lambda whole: self._by_leading_term(fully_factored(whole))):
             try:
                 return attempt(formula)
@@ -67,7 +72,7 @@ class Growth:
             if trend > 0 and ONE in waves and (sign := self._sign(size)):
                 return sign * sympy.oo
             return self._oscillating(size) if not trend or ONE not in waves else self._unknown()
-        return factored(size) if not trend else (self._signs.of(size) or self._unknown()) * sympy.oo
+        return _simplest(size) if not trend else (self._signs.of(size) or self._unknown()) * sympy.oo
 
     def _unknown(self) -> sympy.Expr:
         raise UnknownLimitError
@@ -196,6 +201,11 @@ class Growth:
                 yield point.at({self._x: mp.mpf(10) ** power})(formula)
             except OverflowError:
                 return
+
+
+def _simplest(size: sympy.Expr) -> sympy.Expr:
+    forms = [factored(size), factored(sympy.powdenest(sympy.expand_power_base(size)))]
+    return min([*forms, sympy.radsimp(size)] if size.is_number else forms, key=sympy.count_ops)
 
 
 def _gruntz(formula: sympy.Expr, x: sympy.Symbol) -> sympy.Expr | None:

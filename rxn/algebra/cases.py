@@ -8,9 +8,8 @@ import sympy
 
 from rxn.algebra.asymptotics import Growth, UnknownLimitError
 from rxn.algebra.evaluation import Point, UndefinedError
-from rxn.algebra.signs import ANY, Assumed, Signs, all_hold, as_condition, proven
+from rxn.algebra.signs import ANY, Assumed, Signs, all_hold, as_condition, solved_for_a_symbol
 from rxn.algebra.symbols import plain, points_around
-from rxn.algebra.terms import factored
 
 Case = tuple[sympy.Expr | None, Assumed]
 
@@ -51,23 +50,12 @@ def _cases(formula: sympy.Expr, x: sympy.Symbol, centre: Point, given: Assumed, 
             break
     boundaries = dict.fromkeys(key for _, assumed in cases for key in assumed if 0 in given.get(key, ANY))
     for boundary in boundaries if depth and len(cases) < _MOST_CASES else ():
-        if on_it := _solved(boundary):
+        if on_it := solved_for_a_symbol(boundary):
             left = {key.xreplace(on_it): allowed for key, allowed in given.items()}
             if not (special := formula.xreplace(on_it)).has(sympy.nan, sympy.zoo):
                 found = _cases(special, x, centre, left, depth - 1)
                 cases += [(value, {boundary: frozenset({0})} | assumed) for value, assumed in found]
     return cases
-
-
-def _solved(boundary: sympy.Expr) -> dict[sympy.Symbol, sympy.Expr] | None:
-    """One symbol in terms of the others, where the boundary is 0."""
-    for symbol in sorted(boundary.free_symbols, key=sympy.default_sort_key):
-        slope = boundary.diff(symbol)
-        if not slope.has(symbol) and proven(slope):
-            value = factored(-boundary.xreplace({symbol: sympy.S.Zero}) / slope)
-            if None in (proven(symbol), proven(value)) or proven(symbol) == proven(value):
-                return {symbol: value}
-    return None
 
 
 def _merged(cases: list[Case], given: Assumed) -> list[Case]:

@@ -21,7 +21,7 @@ class Lumper:
     def __call__(self, formula: Any) -> Any:
         if not isinstance(formula, sympy.Expr):
             return formula.func(*map(self, formula.args)) if formula.args else formula
-        terms = terms_of(_with_joined_logarithms(formula), self._moving, open_powers=False)
+        terms = terms_of(_with_joined_logarithms(formula), self._moving, fully=False)
         return sympy.Add(*(self._constant(size) * self._shape(shape) for shape, size in terms.items()))
 
     def _shape(self, shape: sympy.Expr) -> sympy.Expr:

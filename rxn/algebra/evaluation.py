@@ -17,6 +17,7 @@ NOISE = mp.mpf(10) ** -100  # A sum that is this much smaller than its terms is 
 _LARGEST_ARGUMENT = 1e40  # exp(exp(1000)) would fill the memory.
 
 _RELATIONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge, "==": operator.eq}
+_WITH_ZEROS = (sympy.log, sympy.sin, sympy.cos, sympy.tan)  # away from 0, where rounding leaves a trace
 _NAMES = {"Abs": "fabs", "ceiling": "ceil", "Mod": "fmod"}
 
 
@@ -30,6 +31,7 @@ class Point:
     def __init__(self, values: Mapping[sympy.Symbol, Any], base: Point | None = None) -> None:
         self.values = {**(base.values if base else {}), **{symbol: mp.mpf(value) for symbol, value in values.items()}}
         self._done: dict[sympy.Basic, Any] = dict(self.values)
+        self._sizes: dict[sympy.Basic, Any] = {}
 
     def at(self, values: Mapping[sympy.Symbol, Any]) -> Point:
         return Point(values, self)
@@ -50,15 +52,18 @@ class Point:
 
     def size(self, expression: sympy.Expr) -> Any:
         """What the value would be if no terms cancelled: the scale of its rounding error."""
+        if expression not in self._sizes:
+            self._sizes[expression] = self._size(expression)
+        return self._sizes[expression]
+
+    def _size(self, expression: sympy.Expr) -> Any:
         if expression.is_Add:
             return mp.fsum(map(self.size, expression.args))
-        return mp.fprod(map(self.size, expression.args)) if expression.is_Mul else abs(self(expression))
-
-    def holds(self, condition: sympy.Basic) -> bool:
-        try:
-            return bool(self(condition))
-        except UndefinedError:
-            return False
+        if expression.is_Mul:
+            return mp.fprod(map(self.size, expression.args))
+        if expression.is_Pow and expression.exp.is_Rational and expression.exp > 0:
+            return self.size(expression.base) ** self(expression.exp)
+        return abs(self(expression)) + (expression.func in _WITH_ZEROS)
 
     def _evaluate(self, part: Any) -> Any:
         if part.is_Rational:
@@ -95,7 +100,8 @@ class Point:
         if part.is_Pow:
             return mp.power(*args)
         function = getattr(mp, _NAMES.get(part.func.__name__, part.func.__name__.lower()), None)
-        return function(*args) if function else mp.nan
+        value = function(*args) if function else mp.nan
+        return mp.zero if part.func in _WITH_ZEROS and abs(value) < NOISE * min(abs(args[0]), 1) else value
 
 
 def _sum(terms: list[Any]) -> Any:

@@ -61,9 +61,7 @@ def definite(integrand: sympy.Expr, x: sympy.Symbol, start: sympy.Expr, signs: S
     if found.has(sympy.Integral, sympy.I, sympy.RootSum) or any(
         part.func not in _CONTINUOUS and part.has(x) for part in found.atoms(sympy.Function)
     ):
-        raise NoClosedFormError(
-            _NONE, numbers_help=bool(integrand.free_symbols - {x}) and not found.has(sympy.Integral)
-        )
+        raise NoClosedFormError(_NONE, numbers_help=bool(integrand.free_symbols - {x}))
     result, constant = ZERO, ZERO
     for shape, size in terms_of(found, [x]).items():
         at_start = shape.xreplace({x: start})

@@ -113,6 +113,9 @@ class _Inverse:
 
     def terms(self, image: Ratio) -> Iterator[sympy.Expr]:
         poles, below = self._poles(Ratio.of(image.below))
+        for factor, _ in poles:
+            if factor.degree() > 2 and str(factor) not in self._roots:
+                self._roots[str(factor)] = _numeric_roots(list(map(self._field.expression, factor.coefficients())))
         for factor, count in poles:
             # With q(r) = 0: X(r + e) = (c0 + c1*e + ...)/e^count, by dividing one Taylor series by the other.
             top, bottom = _taylor(Ratio.of(image.above), count, factor), _taylor(below, 2 * count, factor)[count:]
@@ -157,24 +160,23 @@ class _Inverse:
         """The sum of size(r)*exp(r*t) over the factor's roots r, in real form."""
         out = self._field.expression
         if factor.degree() == 1:
-            yield out(size) * sympy.exp(out(-factor.coefficients()[0]) * T)
+            yield out(size) * sympy.exp(sympy.factor_terms(out(-factor.coefficients()[0])) * T)
         elif factor.degree() == 2:
             centre = -factor.coefficients()[1].divided(2)
             mean, tilt = out(size.remainder(factor.slope())), out(size.slope())
             square = out(_discriminant(factor))
-            if self._signs.of(square) > 0:
-                for half in (square_root(square) / 2, -square_root(square) / 2):
-                    size_here = mean + tilt * half
-                    yield (factored(size_here) if size_here.free_symbols else size_here) * sympy.exp(
-                        sympy.factor_terms(out(centre) + half) * T
-                    )
+            side = self._signs.of(square)
+            root = square_root(side * square)
+            swing = min(tilt * root, fully_factored(tilt * side * square) / root, key=sympy.count_ops)
+            if side > 0:
+                for turn in (1, -1):
+                    weight, rate = mean + turn * swing / 2, sympy.factor_terms(out(centre) + turn * root / 2)
+                    yield (factored(weight) if weight.free_symbols else weight) * sympy.exp(rate * T)
             else:
-                frequency, envelope = square_root(-square) / 2, sympy.exp(out(centre) * T)
-                yield 2 * mean * envelope * sympy.cos(frequency * T)
-                yield -2 * tilt * frequency * envelope * sympy.sin(frequency * T)
+                envelope = sympy.exp(sympy.factor_terms(out(centre)) * T)
+                yield 2 * mean * envelope * sympy.cos(root * T / 2)
+                yield -swing * envelope * sympy.sin(root * T / 2)
         else:
-            if str(factor) not in self._roots:
-                self._roots[str(factor)] = _numeric_roots([out(part) for part in factor.coefficients()])
             unit, roots = self._roots[str(factor)]
             sizes = [out(part) * unit**power for power, part in enumerate(size.coefficients())]
             for root in roots:
@@ -203,7 +205,9 @@ def square_root(square: sympy.Expr) -> sympy.Expr:
     for factor in sympy.Mul.make_args(fully_factored(square)):
         base, exponent = factor.args if factor.is_Pow and factor.exp.is_Integer else (factor, ONE)
         outside, inside = outside * base ** (exponent // 2), inside * base ** (exponent % 2)
-    return outside * sympy.sqrt(inside)
+    number, inside = inside.as_coeff_Mul()
+    # Multiplied out, it stays under one root.
+    return outside * sympy.sqrt(abs(number)) * sympy.sqrt(sympy.expand_mul(sympy.sign(number) * inside))
 
 
 def _numeric_roots(monic: list[sympy.Expr]) -> tuple[sympy.Expr, list[Any]]:

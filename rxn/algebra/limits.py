@@ -22,7 +22,7 @@ def limits(
     *,
     values: Mapping[str, object] | None = None,
     numeric: bool = False,
-    time_limit: float = 60,
+    seconds: float = 60,
 ) -> Mapping[str, sympy.Expr]:
     """What each species' rate of change, and each named reaction's rate, tends to as `species` grows without bound.
 
@@ -37,7 +37,7 @@ def limits(
     if growing not in known:
         hint = did_you_mean(growing, known) or f"its species are {listing(known, most=8)}"
         raise RxnError(f"the model has no species named {species}", hint=hint)
-    return MappingProxyType(within(checked_seconds(time_limit), _limits, net, growing, values, numeric))
+    return MappingProxyType(within(checked_seconds(seconds), _limits, net, growing, values, numeric))
 
 
 def _limits(net: Network, growing: str, values: Mapping[str, object] | None, numeric: bool) -> dict[str, sympy.Expr]:

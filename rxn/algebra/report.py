@@ -98,7 +98,7 @@ class Report:
         return self._joined(lines, roots, remarks, [self._remark("As ", "t", " grows:"), *ends])
 
     def _pieces(self, x: str, formula: sympy.Expr) -> list[str]:
-        if formula.func is not sympy.Piecewise or self._latex and len(formula.args) == 2:
+        if formula.func is not sympy.Piecewise or (self._latex and len(formula.args) == 2):
             return [self._row(self._name(x), "=", self.formula(formula))]
         *cases, (last, _) = formula.args
         if self._latex:
@@ -160,6 +160,7 @@ class Report:
         groups = [
             self._remark("  ", self._name(x), " stands for ", self.formula(group))
             for x, group in scaling.groups.items()
+            if group != sympy.Symbol(x)
         ]
         remarks = self._assumptions([*scaling.scales.values(), *scaling.groups.values()], scaling.conditions)
         head = [counts, *units, *groups, *remarks]

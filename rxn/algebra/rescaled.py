@@ -127,7 +127,7 @@ class Rescaled:
     def _check(self, formulas: list[Any], data: dict[sympy.Symbol, sympy.Expr]) -> None:
         """By substitution: each new formula, scaled back, has the value of the old one."""
         model, rng = self._model, random.Random(3)
-        base = model.symbols.typical_point()
+        base = model.point
         for _ in range(3):
             state = {x: 10 ** rng.uniform(-1, 1) for x in model.moving}
             try:

@@ -4,14 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import cached_property
 from itertools import combinations
 from typing import Any, NamedTuple
 
 import sympy
 
 from rxn.algebra.coefficients import Lumper
-from rxn.algebra.signs import Signs
-from rxn.algebra.symbols import Symbols
+from rxn.algebra.evaluation import Point
+from rxn.algebra.signs import Assumed, all_hold
+from rxn.algebra.symbols import Symbols, points_around
 from rxn.algebra.symmetry import Powers, coordinates, dimensions
 from rxn.algebra.terms import ONE, T
 from rxn.model.expression import CONDITIONS, ZERO, Expr
@@ -129,7 +131,20 @@ class Scalable:
     def sign(self, constant: sympy.Expr) -> int:
         """At the model's values, or else at typical ones."""
         sign = self.symbols.sign_in_file(constant)
-        return Signs(self.symbols.typical_point()).of(constant) if sign is None else sign
+        return self.point.sign(constant) if sign is None else sign
+
+    @cached_property
+    def point(self) -> Point:
+        """Where the model gives no values, ones at which (b - d)*N is a gain, if there are such."""
+        typical, lumps = self.symbols.typical_point(), {symbol: lump for lump, symbol in self._lumper.lumps.items()}
+        gains: Assumed = {}
+        for term in (term for side in self.formulas[: len(self.species)] for term in sympy.Add.make_args(side)):
+            for lump in (lumps[factor] for factor in sympy.Mul.make_args(term) if factor in lumps):
+                if self.symbols.sign_in_file(lump) is None:
+                    gains.setdefault(lump, frozenset({-1 if term.could_extract_minus_sign() else 1}))
+        fixed = {symbol: typical(symbol) for symbol in self.symbols.values}
+        points = (point.at(fixed) for point in points_around(typical, 40))
+        return next((point for point in points if all_hold(gains, point)), typical)
 
 
 def changed_event(event: Event, change: Callable[[Expr, str | None], Expr]) -> Event:

@@ -14,7 +14,7 @@ from rxn.algebra.signs import Signs, proven
 from rxn.algebra.terms import ONE, ZERO, T, collected, factored, fully_factored, one_fraction, sum_of, terms_of
 from rxn.budget import OutOfTimeError, within
 
-_IMPLICIT = "time can be written in terms of it, but no formula was found for the inverse"
+_IMPLICIT = "the equation is separable, but no formula was found that inverts its integral"
 
 
 class Course(NamedTuple):
@@ -36,7 +36,7 @@ def solve_scalar(side: sympy.Expr, x: sympy.Symbol, start: sympy.Expr, signs: Si
             return Course(centre + course.formula, course.fuel, centre)
     pace, shape = reduced.as_independent(x, as_Add=False)
     if shape.has(T):
-        raise NoClosedFormError("its equation is neither linear nor separable")
+        raise NoClosedFormError("the equation is neither linear nor separable")
     if pace.has(T):
         clock = {T: integral(pace, signs)}
         formula, fuel, rest = solve_scalar(shape, x, start, signs)
@@ -63,8 +63,13 @@ def growth_factor(rate: sympy.Expr, signs: Signs) -> sympy.Expr:
     """exp of the integral of the rate, with exp(c*log(g)) as g^c."""
     terms = terms_of(integral(rate, signs), [T])
     powers = [shape.args[0] ** factored(terms.pop(shape)) for shape in list(terms) if shape.func is sympy.log]
-    exponent = sum_of(terms)
-    return sympy.Mul(*powers, sympy.exp(min(one_fraction(exponent), exponent, key=sympy.count_ops)))
+    return sympy.Mul(*powers, _exponential(sum_of(terms)))
+
+
+def _exponential(exponent: sympy.Expr) -> sympy.Expr:
+    """exp(a*(1 - g)) rather than exp(a - a*g)."""
+    pair = len(exponent.args) == 2 and exponent.is_Add
+    return sympy.exp(min(one_fraction(exponent), exponent, key=sympy.count_ops) if pair else exponent)
 
 
 def _centres(side: sympy.Expr, x: sympy.Symbol) -> Iterator[sympy.Expr]:
@@ -94,8 +99,7 @@ def _linear_in_disguise(side: sympy.Expr, x: sympy.Symbol, start: sympy.Expr, si
         return None
     ((shape, size),) = terms.items()
     if shape == sympy.log(y):
-        exponent = linear(size, rate, ZERO, signs)
-        return Course(start * sympy.exp(min(one_fraction(exponent), exponent, key=sympy.count_ops)))
+        return Course(start * _exponential(linear(size, rate, ZERO, signs)))
     base, power = shape.as_base_exp()
     if base != y or power.has(y, T):
         return None
@@ -120,10 +124,14 @@ def _riccati(side: sympy.Expr, x: sympy.Symbol, start: sympy.Expr, signs: Signs)
     if proven(square) == 0:
         return start + 2 * speed * T / (2 - slope * T)
     root = square_root(square)
-    if root.is_rational_function() and not root.is_number or signs.of(square) > 0:
+    if (root.is_rational_function() and not root.is_number) or signs.of(square) > 0:
         root *= signs.point.sign(root)
         decay = sympy.exp(-root * T)
-        return start + one_fraction(2 * speed * (1 - decay) / (root - slope + (root + slope) * decay))
+        below = root - slope + (root + slope) * decay
+        if start == 0:
+            return one_fraction(2 * speed * (1 - decay) / below)
+        rest = factored(-(middle + root) / (2 * curve))
+        return rest + one_fraction(2 * root * factored(start - rest) * decay / below)
     root = square_root(-square)
     return (root * sympy.tan(root * T / 2 + sympy.atan(slope / root)) - middle) / (2 * curve)
 
@@ -153,13 +161,14 @@ def _inverted(side: sympy.Expr, x: sympy.Symbol, start: sympy.Expr, signs: Signs
     except OutOfTimeError:
         candidates = []
     for candidate in sorted(candidates, key=sympy.count_ops):
+        first = candidate.xreplace({T: ZERO}).replace(lambda part: part.is_Add or part.is_Mul, fully_factored)
         try:
-            at_start = signs.point.at({T: 0})
-            if abs(at_start(candidate) - at_start(start)) <= 1e-40 * at_start.size(candidate):
+            # acos(cos(x)) is x only for some x, and then that is a condition.
+            if not signs.point.sign(first - start) and not signs.of(first - start):
                 return candidate
         except UndefinedError:
             continue
-    raise NoClosedFormError(_IMPLICIT)
+    raise NoClosedFormError(_IMPLICIT, numbers_help=bool(elapsed.free_symbols - {y}))
 
 
 def _branches(elapsed: sympy.Expr, y: sympy.Symbol) -> list[sympy.Expr]:

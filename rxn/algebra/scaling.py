@@ -43,7 +43,7 @@ def nondimensionalize(
     *,
     scales: Mapping[str, object] | None = None,
     values: Mapping[str, object] | None = None,
-    time_limit: float = 60,
+    seconds: float = 60,
 ) -> Scaling:
     """The model with the fewest parameters that stretching its species and time can leave. It needs no units.
 
@@ -56,7 +56,7 @@ def nondimensionalize(
     if not isinstance(scales or {}, Mapping):
         raise OptionError(f"scales must map names to units, as in {{'u': 'K'}}, not {scales!r}")
     chosen = dict(_choice(net, str(target), scale) for target, scale in (scales or {}).items())
-    return within(checked_seconds(time_limit), _scaling, net, chosen)
+    return within(checked_seconds(seconds), _scaling, net, chosen)
 
 
 def _choice(net: Network, target: str, scale: object) -> tuple[str, Expr]:
@@ -97,9 +97,10 @@ def _scaling(net: Network, chosen: Mapping[str, Expr]) -> Scaling:
             break
         put_in |= more
     network = scaled.network()
-    if chosen and not any(used.op == "start" for used in variables(chosen.values())):
-        if (fewest := _fewest(net, {}, put_in)[1].left) < reading.left:
-            warn(Diagnostic(f"these scales leave {reading.left} parameters, where others would leave {fewest}"))
+    # To measure a species by its initial value is usual, although it brings that value into the groups.
+    by_start = any(used.op == "start" for used in variables(chosen.values()))
+    if chosen and not by_start and (fewest := _fewest(net, {}, put_in)[1].left) < reading.left:
+        warn(Diagnostic(f"these scales leave {reading.left} parameters, where others would leave {fewest}"))
     conditions = [as_condition(item, signs) for item, signs in scaled.needed.items()]
     conditions += [sympy.Eq(symbol, value, evaluate=False) for symbol, value in put_in.items()]
     return Scaling(

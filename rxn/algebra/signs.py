@@ -9,7 +9,7 @@ from functools import lru_cache
 import sympy
 
 from rxn.algebra.evaluation import Point
-from rxn.algebra.terms import ONE, fully_factored
+from rxn.algebra.terms import ONE, factored, fully_factored
 
 Assumed = dict[sympy.Expr, frozenset[int]]  # the signs that each expression may have
 
@@ -68,7 +68,20 @@ class Signs:
                 known = side * min(signs)
                 if proven(sympy.expand(expression - side * other)) in (0, known):
                     return known
+            if len(signs) == 1 and (sign := _given_one(expression, other, min(signs))) is not None:
+                return sign
         return None
+
+
+def _given_one(expression: sympy.Expr, other: sympy.Expr, sign: int) -> int | None:
+    """If a - b is positive, a is b plus something positive; so (a - b)*c + a is positive."""
+    gap = sympy.Dummy(positive=True)
+    for symbol in sorted(other.free_symbols & expression.free_symbols, key=sympy.default_sort_key):
+        if not (slope := other.diff(symbol)).has(symbol) and proven(slope):
+            value = (sign * gap - other.xreplace({symbol: sympy.S.Zero})) / slope
+            if proven(value) and (found := proven(expression.xreplace({symbol: value}))) is not None:
+                return found
+    return None
 
 
 def _factors(expression: sympy.Expr) -> list[tuple[sympy.Expr, sympy.Expr]]:
@@ -93,12 +106,17 @@ def proven(expression: sympy.Expr) -> int | None:
             return None
     if expression.is_Symbol:
         return 1 if expression.is_positive else -1 if expression.is_negative else None
-    if expression.func is sympy.exp or (expression.is_Pow and not expression.exp.is_Integer):
+    if expression.func is sympy.exp:
         return 1
+    if expression.is_Pow and not expression.exp.is_Integer:
+        return 1 if expression.exp.is_number or proven(expression.base) == 1 else None
     if expression.is_Pow:
         return (sign := proven(expression.base)) and int(sign ** (expression.exp % 2))
     if expression.is_Mul:
         signs = [proven(factor) for factor in expression.args]
+        if signs.count(None) > 1:
+            # They may cancel, as a - b and b - a do.
+            signs = [proven(factor) for factor in sympy.Mul.make_args(fully_factored(expression))]
         return None if None in signs else math.prod(sign or 0 for sign in signs)
     if expression.is_Add:
         return _sign_of_sum(expression)
@@ -114,6 +132,10 @@ def _sign_of_sum(expression: sympy.Expr) -> int | None:
         return signs.pop()
     if expression.is_positive or expression.is_negative:
         return 1 if expression.is_positive else -1
+    for angle in expression.atoms(sympy.atan):
+        ends = {proven(expression.xreplace({angle: end})) for end in (-sympy.pi / 2, sympy.pi / 2)} - {0}
+        if len(ends) == 1 and None not in ends and expression.coeff(angle).is_number and expression.count(angle) == 1:
+            return ends.pop() if expression.coeff(angle) != 0 else None
     if not (product := fully_factored(expression)).is_Add:
         return proven(product)
     if len(signs := set(map(proven, product.args))) == 1 and None not in signs:
@@ -137,6 +159,17 @@ def _sign_of_sum(expression: sympy.Expr) -> int | None:
 
 def _has_one_sign(polynomial: sympy.Expr) -> bool:
     return all(proven(term) == 1 for term in sympy.Add.make_args(polynomial))
+
+
+def solved_for_a_symbol(boundary: sympy.Expr) -> dict[sympy.Symbol, sympy.Expr] | None:
+    """One symbol in terms of the others, where the boundary is 0."""
+    for symbol in sorted(boundary.free_symbols, key=sympy.default_sort_key):
+        slope = boundary.diff(symbol)
+        if not slope.has(symbol) and proven(slope):
+            value = factored(-boundary.xreplace({symbol: sympy.S.Zero}) / slope)
+            if None in (proven(symbol), proven(value)) or proven(symbol) == proven(value):
+                return {symbol: value}
+    return None
 
 
 def as_condition(expression: sympy.Expr, signs: frozenset[int]) -> sympy.Basic:

@@ -13,7 +13,7 @@ from rxn.algebra.signs import Signs, proven
 from rxn.algebra.switches import resolved
 from rxn.algebra.symbols import Symbols
 from rxn.algebra.systems import Formulas, System
-from rxn.algebra.terms import ZERO, T, factored, fully_factored
+from rxn.algebra.terms import ZERO, T, factored, fully_factored, with_joined_exponentials
 from rxn.algebra.zeros import NEVER, critical_parts, earliest, first_change_of_sign, first_zero
 from rxn.errors import RxnError
 from rxn.model.expression import Expr
@@ -22,7 +22,7 @@ from rxn.model.scheme import Event, Schedule
 SIMULATE = "rxn simulate gives the time course as numbers"
 
 _MOST_STAGES = 100
-_LONGEST_EXACT = 60  # operations in a number that one stage hands to the next
+_LONGEST_EXACT = 30  # operations in a number that one stage hands to the next
 
 
 @dataclass(frozen=True)
@@ -102,7 +102,7 @@ class History:
                 else:
                     state = state | {x: value.xreplace(state | {T: begin}) for x, value in changes.items()}
             self._due = later
-            stage, arrived = self._stage(begin, state, earliest((time for time, _ in later), signs) - begin)
+            stage, arrived = self._stage(begin, state, earliest((time - begin for time, _ in later), signs))
             self.stages.append(stage)
             if stage.length == NEVER or self.until != NEVER:
                 return
@@ -111,7 +111,7 @@ class History:
         raise NoClosedFormError(f"it would have more than {_MOST_STAGES} pieces")
 
     def _handed_on(self, formula: sympy.Expr, time: sympy.Expr) -> sympy.Expr:
-        value = formula.xreplace({T: time})
+        value = with_joined_exponentials(formula.xreplace({T: time}))
         if value.is_number and (value.has(sympy.Float) or sympy.count_ops(value) > _LONGEST_EXACT):
             return as_float(self._signs.point(value))
         return min(sympy.expand(value, power_exp=False), fully_factored(value), value, key=sympy.count_ops)
@@ -133,9 +133,14 @@ class History:
         length = earliest(ends, signs)
         given = [part for side in sides.values() for part in critical_parts(side) if not part.has(*sides)]
         found = [part for formula in system.formulas.values() for part in critical_parts(formula)]
+        roots = {part for side in sides.values() for part in side.atoms(sympy.Pow) if not part.exp.is_Integer}
+        inner = [part.base for part in sorted(roots, key=sympy.default_sort_key) if part.base.is_Add]
+        found += [part.xreplace(system.formulas) for part in inner if not system.fuels]
         poles, doubts = [], []
         for part in dict.fromkeys([*system.kept_signs, *given, *found]):
+            assumed = dict(signs.assumed)
             if (time := first_zero(part, signs)) is None:
+                signs.assumed = assumed
                 time = NEVER if part.free_symbols - {T} else first_change_of_sign(part, signs.point)
                 doubts += [part] * (time == NEVER)
             poles.append(time)
@@ -176,8 +181,9 @@ class History:
                 break
         else:
             raise NoClosedFormError("it slides along a threshold at which its rate switches")
-        if any(side.has(sympy.nan, sympy.zoo) for side in field.values()):
-            raise NoClosedFormError("a rate divides by zero")
+        for x, side in field.items():
+            if side.xreplace(now).has(sympy.nan, sympy.zoo, sympy.I):
+                raise NoClosedFormError(f"d{x.name}/dt has no finite real value at the start")
         return field, [switch for switch in asked if proven(switch) is None]
 
 

@@ -13,7 +13,7 @@ _HOLDS = {"<": (-1,), "<=": (-1, 0), ">": (1,), ">=": (0, 1), "==": (0,), "!=": 
 
 
 def resolved(formula: sympy.Expr, variables: Collection[sympy.Symbol], sign: Callable[[sympy.Expr], int]) -> sympy.Expr:
-    """Each choice that depends on the variables is made by `sign`, which is asked about no piece that is not reached."""
+    """Each choice that depends on the variables is made by `sign`, which hears of no piece that is not reached."""
 
     def pick(part: Any) -> Any:
         if part.is_Atom or part.free_symbols.isdisjoint(variables):

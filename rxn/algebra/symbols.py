@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import random
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -42,6 +43,7 @@ class Symbols:
         self._unfolded = self._values_put_in(chosen, numeric, True)
         self.has_followers = self._unfolded != self._put_in
         self._signed: dict[sympy.Symbol, sympy.Symbol] = {sympy.Symbol("t"): T}
+        self.ties: dict[sympy.Symbol, sympy.Expr] = {}
         self.values: dict[sympy.Symbol, sympy.Rational] = {}  # of the symbols that have one
         self.constants = [self._symbol(key) for key in (*map(name, scheme.parameters), *map(start, scheme.species))]
         self.variables = {x: sympy.Dummy(x, real=True) for x in (*scheme.species, *self.dynamics.changed)}
@@ -69,9 +71,15 @@ class Symbols:
         self._signed[sympy.Symbol(label(key))] = symbol
         return symbol
 
+    def tied(self, ties: Mapping[sympy.Symbol, sympy.Expr]) -> Symbols:
+        """With these formulas in place of some symbols."""
+        other = copy.copy(self)
+        other.ties = {symbol: formula.xreplace(ties) for symbol, formula in self.ties.items()} | dict(ties)
+        return other
+
     def constant(self, formula: Expr) -> sympy.Expr:
         """A formula of parameters and initial values, as it stands at the start."""
-        return to_sympy(substitute([formula], self._put_in))[0].xreplace(self._signed)
+        return to_sympy(substitute([formula], self._put_in))[0].xreplace(self._signed).xreplace(self.ties)
 
     def varying(self, formulas: Sequence[Expr]) -> list[sympy.Expr]:
         """With `variables` for the species and for the parameters that events change."""
@@ -79,7 +87,7 @@ class Symbols:
         # A value that is put in may mention such a parameter, and then means its value at the start.
         renamed = substitute(formulas, {name(x): name(f"`{x}") for x in self.variables})
         symbols = self._signed | {sympy.Symbol(f"`{x}"): variable for x, variable in self.variables.items()}
-        return [formula.xreplace(symbols) for formula in to_sympy(substitute(renamed, put_in))]
+        return [formula.xreplace(symbols).xreplace(self.ties) for formula in to_sympy(substitute(renamed, put_in))]
 
     def starts(self) -> dict[sympy.Symbol, sympy.Expr]:
         changed = self.dynamics.changed
@@ -98,7 +106,8 @@ class Symbols:
         rng = random.Random(1)
         nudges = {symbol: mp.mpf(rng.uniform(1, 2)) for symbol in self.constants}
         near = {x: Point({})(value) * (1 + nudges[x] * 1e-12) or nudges[x] * 1e-12 for x, value in self.values.items()}
-        return Point(nudges | near)
+        unset = [symbol for symbol in self.constants[len(self.net.parameters) :] if symbol not in self.values]
+        return Point(nudges | {x: nudges[x] * 1e-12 for x in unset if self.net.initial[x.name[:-3]] == 0} | near)
 
 
 def points_around(centre: Point, count: int) -> Iterator[Point]:

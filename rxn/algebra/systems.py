@@ -83,10 +83,13 @@ class System:
             found = solve_linear({x: row for x, (row, _) in rows.items()}, sources, self._signs)
         elif len(block) == 1:
             found = {block[0]: self._alone(block[0])}
-        elif self._reduce(block):
-            return
         else:
-            found = self._time_varying(block)
+            try:
+                found = self._time_varying(block)
+            except NoClosedFormError:
+                if self._reduce(block):
+                    return
+                raise
         self.formulas |= found
         self._pending = [x for x in self._pending if x not in found]
 
@@ -117,7 +120,8 @@ class System:
             own = self._sides[y]
             if own.free_symbols & {T, *self._sides} == {y} and (side / own).is_rational_function(y):
                 # dx/dy is a function of y alone, however y depends on time.
-                return start + definite(side / own, y, self._starts[y], self._signs).xreplace(self.formulas)
+                gain = definite(side / own, y, self._starts[y], self._signs).xreplace(self.formulas)
+                return start + gain.replace(sympy.log, lambda inner: sympy.log(one_fraction(inner)))
         course = solve_scalar(self._side(x), x, start, self._signs)
         if course.fuel is not None:
             self.fuels[x] = course
@@ -129,7 +133,9 @@ class System:
         A conserved total is such a sum, and so is a total that is fed and washed out.
         """
         # A species that is a factor of its own rate is the one to keep: its equation is Bernoulli's.
-        order = sorted(reversed(block), key=lambda x: is_zero(self._sides[x].xreplace({x: ZERO})))
+        order = sorted(
+            reversed(block), key=lambda x: (is_zero(self._sides[x].xreplace({x: ZERO})), self._starts[x] == 0)
+        )
         rows = [terms_of(self._side(x), [T, *block]) for x in order]
         sums = _annihilating(rows, {shape for row in rows for shape in row if shape.has(*block)} - set(block))
         while sums:

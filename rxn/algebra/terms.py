@@ -16,20 +16,23 @@ T = sympy.Symbol("t", positive=True)
 _MOST_TERMS = 400  # A product that would have more when multiplied out stays one term.
 
 
-def terms_of(expression: sympy.Expr, variables: Collection[sympy.Symbol], open_powers: bool = True) -> Terms:
-    """Products are multiplied out and their exponentials joined; constant sums and denominators stay whole."""
+def terms_of(expression: sympy.Expr, variables: Collection[sympy.Symbol], fully: bool = True) -> Terms:
+    """Products are multiplied out and their exponentials joined; constant sums and denominators stay whole.
+
+    If not `fully`, so do a product of two sums and a power of one.
+    """
     if expression.free_symbols.isdisjoint(variables):
         return {ONE: expression} if expression != 0 else {}
     if expression.is_Add:
-        return _gathered([pair for term in expression.args for pair in terms_of(term, variables, open_powers).items()])
+        return _gathered([pair for term in expression.args for pair in terms_of(term, variables, fully).items()])
     repeated = expression.is_Pow and expression.exp.is_Integer and 1 < expression.exp < 9 and expression.base.is_Add
-    factors = [expression.base] * int(expression.exp) if repeated and open_powers else sympy.Mul.make_args(expression)
+    factors = [expression.base] * int(expression.exp) if repeated and fully else sympy.Mul.make_args(expression)
     if len(factors) == 1:
         return _gathered([_joined(expression, variables)])
     product: Terms = {ONE: ONE}
     for factor in factors:
-        terms = terms_of(factor, variables, open_powers)
-        if len(terms) * len(product) > _MOST_TERMS and min(len(terms), len(product)) > 1:
+        terms = terms_of(factor, variables, fully)
+        if min(len(terms), len(product)) > 1 and (len(terms) * len(product) > _MOST_TERMS or not fully):
             return _gathered([_joined(expression, variables)])
         pairs = [(_joined(a * b, variables), p * q) for a, p in product.items() for b, q in terms.items()]
         product = _gathered([(shape, constant * size) for (shape, constant), size in pairs])
@@ -93,6 +96,20 @@ def collected(expression: sympy.Expr) -> sympy.Expr:
     return sum_of(terms_of(expression, [T]))
 
 
+def with_joined_exponentials(expression: sympy.Expr) -> sympy.Expr:
+    """exp(-3)*exp(3 - t) as exp(-t)."""
+
+    def joined(product: sympy.Expr) -> sympy.Expr:
+        parts = [factor for factor in product.args if factor.func is sympy.exp]
+        if len(parts) < 2:
+            return product
+        exponent = sympy.Add(*(part.args[0] for part in parts))
+        exponent = min(exponent, sympy.factor_terms(sympy.expand_mul(exponent, deep=False)), key=sympy.count_ops)
+        return sympy.Mul(*(factor for factor in product.args if factor not in parts), sympy.exp(exponent))
+
+    return expression.replace(lambda part: part.is_Mul, joined)
+
+
 def one_fraction(expression: sympy.Expr) -> sympy.Expr:
     """A function of time over one denominator, with the common constant factors in front."""
     result = ONE
@@ -106,13 +123,15 @@ def one_fraction(expression: sympy.Expr) -> sympy.Expr:
 
 
 def _over_one_bar(expression: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr]:
-    """sympy would take exp(-t) for a denominator, and exp(t) overflows."""
-    hidden = {part: sympy.Dummy(positive=True) for part in expression.atoms(sympy.exp)}
+    """Roots stay whole. exp(-t) is not taken for a denominator, since exp(t) overflows."""
+    roots = [part for part in expression.atoms(sympy.Pow) if part.base.is_Add and not part.exp.is_Integer]
+    parts = sorted([*expression.atoms(sympy.exp), *roots], key=sympy.default_sort_key)
+    hidden = {part: sympy.Dummy(positive=True) for part in parts}
     back = {symbol: part for part, symbol in hidden.items()}
     above, below = sympy.fraction(sympy.together(expression.xreplace(hidden)))
     above, below = (part.replace(lambda x: x.is_Add, sympy.expand_mul) for part in (above, below))
     for part, symbol in hidden.items():
-        if part.has(T) and part.args[0].is_positive and above.has(symbol) and below.has(symbol):
+        if part not in roots and part.args[0].diff(T).is_positive and above.has(symbol) and below.has(symbol):
             above, below = sympy.fraction(sympy.together((above / below).xreplace({symbol: 1 / symbol})))
             back[symbol] = 1 / part
     return above.xreplace(back), below.xreplace(back)

@@ -16,7 +16,7 @@ from rxn.algebra.stages import Stage
 from rxn.algebra.terms import T
 from rxn.algebra.zeros import NEVER
 
-_STEP = mp.mpf(10) ** -45  # of a difference quotient, relative to the time
+_STEP = mp.mpf(10) ** -68  # of a difference quotient, relative to the time
 _TOLERANCE = mp.mpf(10) ** -25
 _ROUNDING = mp.mpf(10) ** -50
 _LONGEST_WHOLE = 10**12
@@ -42,7 +42,8 @@ def is_solution(stage: Stage, point: Point, watched: Iterable[sympy.Expr]) -> bo
             for x, formula in stage.formulas.items():
                 slope = (soon(formula) - now(formula)) / (time * _STEP)
                 allowed = _TOLERANCE * state.size(stage.sides[x]) + _ROUNDING * now.size(formula) / time
-                if abs(slope - state(stage.sides[x])) > allowed + _lost(stage, x, now, state):
+                excess = abs(slope - state(stage.sides[x])) - allowed
+                if excess > 0 and excess > _lost(stage, x, now, state):
                     return False
         except OverflowError:
             return checked > 0
@@ -90,7 +91,7 @@ def _sampled(formula: sympy.Expr, stage: Stage, point: Point) -> Iterator[tuple[
 
 def rounded(formula: sympy.Expr, digits: int) -> sympy.Expr:
     """Each constant as one decimal. Short fractions stay, since they may be exponents."""
-    if formula.is_Atom and not formula.is_number or formula.is_Rational and not needs_rounding(formula):
+    if (formula.is_Atom and not formula.is_number) or (formula.is_Rational and not needs_rounding(formula)):
         return formula
     if formula.is_number:
         return formula if formula.is_infinite or formula is sympy.nan else as_float(Point({})(formula)).evalf(digits)

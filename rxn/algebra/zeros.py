@@ -8,7 +8,7 @@ import sympy
 
 from rxn.algebra.evaluation import Point, UndefinedError, as_float, mp
 from rxn.algebra.signs import Signs, proven
-from rxn.algebra.terms import ONE, ZERO, T, Terms, factored, one_fraction, terms_of
+from rxn.algebra.terms import ONE, ZERO, T, Terms, factored, fully_factored, one_fraction, terms_of
 
 NEVER = sympy.oo
 
@@ -17,12 +17,12 @@ def critical_parts(formula: sympy.Expr) -> Iterator[sympy.Expr]:
     """What must not reach 0 if the formula is to stay finite, real and smooth."""
     for part in sorted(formula.atoms(sympy.Pow, sympy.Function), key=sympy.default_sort_key):
         inner = part.args[0]
-        if part.is_Pow and not (part.exp.is_Integer and part.exp > 0) or part.func in (sympy.log, sympy.Ei):
+        if (part.is_Pow and not (part.exp.is_Integer and part.exp > 0)) or part.func in (sympy.log, sympy.Ei):
             yield inner
         elif part.func is sympy.tan:
             yield from (sympy.pi / 2 - inner, sympy.pi / 2 + inner)
         elif part.func is sympy.LambertW:
-            yield inner + sympy.exp(-1)
+            yield part + 1
         elif part.func in (sympy.asin, sympy.acos, sympy.atanh, sympy.acosh):
             yield from (1 - inner, 1 + inner)
 
@@ -51,7 +51,7 @@ def first_zero(function: sympy.Expr, signs: Signs) -> sympy.Expr | None:
     for factor in sympy.Mul.make_args(function):
         base, exponent = factor.args if factor.is_Pow else (factor, ONE)
         if base.has(T) and not exponent.is_negative and not proven(base):
-            times.append(_of_sum(terms_of(base, [T]), signs))
+            times.append(first_zero(base, signs) if base.is_Add else _of_sum({base: ONE}, signs))
     return None if None in times else earliest(times, signs)
 
 
@@ -84,18 +84,29 @@ def _of_sum(terms: Terms, signs: Signs) -> sympy.Expr | None:
 def _reaching(shape: sympy.Expr, level: sympy.Expr, signs: Signs) -> sympy.Expr | None:
     """When the shape first equals the level, by undoing one function after another."""
     if shape == T:
-        return level if signs.of(level) > 0 else NEVER
+        return _with_positive_logarithm(level) if signs.of(level) > 0 else NEVER
     inner = shape.args[0]
     if shape.func is sympy.exp:
         return first_zero(inner - sympy.log(level), signs) if signs.of(level) > 0 else NEVER
     if shape.func is sympy.log:
         return first_zero(inner - sympy.exp(level), signs)
     if shape.func is sympy.LambertW:
-        on_branch = (signs.of(level + 1) >= 0) == (len(shape.args) == 1)
+        rate = fully_factored(inner.diff(T) / inner)
+        if level == -1 and not rate.has(T) and (signs.of(rate) < 0 or signs.of(inner.xreplace({T: ZERO})) > 0):
+            return NEVER
+        on_branch = level == -1 or (signs.of(level + 1) > 0) == (len(shape.args) == 1)
         return first_zero(inner - level * sympy.exp(level), signs) if on_branch else NEVER
     if shape.is_Pow and not shape.exp.has(T) and proven(inner) == 1:
         return first_zero(inner - level ** (1 / shape.exp), signs) if signs.of(level) > 0 else NEVER
     return None
+
+
+def _with_positive_logarithm(time: sympy.Expr) -> sympy.Expr:
+    """-log(1/a) as log(a)."""
+    logarithm = next((factor for factor in sympy.Mul.make_args(time) if factor.func is sympy.log), None)
+    if logarithm is None or not time.could_extract_minus_sign():
+        return time
+    return -time / logarithm * sympy.log(1 / logarithm.args[0])
 
 
 def first_change_of_sign(function: sympy.Expr, point: Point) -> sympy.Expr:

@@ -25,7 +25,7 @@ class Format(StrEnum):
 
 
 Form = Annotated[Format, typer.Option("--format", help="The language's own notation, or LaTeX.")]
-TimeLimit = Annotated[float, typer.Option("--time-limit", metavar="SECONDS", help="Give up after this long.")]
+TimeLimit = Annotated[float, typer.Option("--seconds", metavar="SECONDS", help="Give up after this long.")]
 
 
 @app.command(epilog="Example: rxn solve pesticide-1 --numeric")
@@ -36,7 +36,7 @@ def solve(
         list[str] | None, typer.Option(metavar="NAMES", help="Solve for these alone, as in A,B. May be repeated.")
     ] = None,
     form: Form = Format.text,
-    time_limit: TimeLimit = 30,
+    seconds: TimeLimit = 30,
     settings: Set = None,
     as_json: Json = False,
 ) -> None:
@@ -45,7 +45,7 @@ def solve(
     from rxn.algebra.report import Report
 
     values, net = values_from(settings), open_model(model)
-    solution = rxn.solve(net, only=only and split_list(only), values=values, numeric=numeric, time_limit=time_limit)
+    solution = rxn.solve(net, only=only and split_list(only), values=values, numeric=numeric, seconds=seconds)
     report = Report(net.with_values(values), latex=form is Format.latex)
     if as_json:
         print_json(report.solution_data(solution))
@@ -62,7 +62,7 @@ def nondimensionalize(
     ] = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the scaled model to this file.")] = None,
     form: Form = Format.text,
-    time_limit: TimeLimit = 60,
+    seconds: TimeLimit = 60,
     settings: Set = None,
     as_json: Json = False,
 ) -> None:
@@ -78,7 +78,7 @@ def nondimensionalize(
         if scales.setdefault(target, unit) != unit:
             raise OptionError(f"--scale gives {target} two units, {scales[target]} and {unit}")
     net = open_model(model, out).with_values(values_from(settings))
-    scaling = rxn.nondimensionalize(net, scales=scales, time_limit=time_limit)
+    scaling = rxn.nondimensionalize(net, scales=scales, seconds=seconds)
     report = Report(net, latex=form is Format.latex)
     if out:
         rxn.save(scaling.network, out)

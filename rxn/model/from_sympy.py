@@ -64,6 +64,7 @@ class _Arranger:
         if part.is_Rational or part.is_Mul or part.is_Pow:
             return self._product(part)
         if part.is_Relational:
+            part = part.reversed if _has_time(part.rhs) and not _has_time(part.lhs) else part
             return Expr(part.rel_op, self.formula(part.lhs), self.formula(part.rhs))
         if part.func in (sympy.And, sympy.Or):
             pieces = map(self.formula, sorted(part.args, key=self._term_rank))

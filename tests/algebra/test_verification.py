@@ -1,0 +1,25 @@
+import pytest
+import sympy
+from sympy import exp, sqrt
+
+from rxn.algebra.evaluation import Point
+from rxn.algebra.stages import Stage
+from rxn.algebra.terms import T
+from rxn.algebra.verification import is_solution
+
+x, one = sympy.Symbol("x"), sympy.S.One
+
+
+@pytest.mark.parametrize(
+    ("side", "formula", "verdict"),
+    [
+        (-x, exp(-T), True),
+        (-x, 2 * exp(-T), False),
+        (-x, exp(-T * (1 + one / 10**15)), False),
+        (-(10**9) * x, exp(-(10**9) * T) + T * exp(-(10**9) * T), False),
+        (-sqrt(x), (1 - T / 2) ** 2, False),
+    ],
+)
+def test_the_check_by_substitution(side, formula, verdict):
+    stage = Stage(sympy.S.Zero, sympy.oo, {x: one}, {x: side}, {x: formula})
+    assert is_solution(stage, Point({}), []) is verdict
