@@ -6,17 +6,54 @@ from typing import TYPE_CHECKING, Any
 from rxn.errors import RxnError, RxnWarning
 
 if TYPE_CHECKING:
+    from rxn.algebra.closed_form import solve
+    from rxn.algebra.limits import limits
+    from rxn.algebra.scaling import nondimensionalize
     from rxn.formats.storage import example, load, save
     from rxn.language.reader import parse
     from rxn.model.checking import check
     from rxn.model.network import Network
+    from rxn.plotting.phase import phase_portrait
     from rxn.simulation.simulate import simulate
     from rxn.simulation.trajectory import Trajectory
+    from rxn.stability.bifurcation import bifurcation
+    from rxn.stability.equilibria import Equilibrium, equilibria
+    from rxn.stability.structure import structure
+    from rxn.stability.symbolic import SymbolicEquilibrium, symbolic_equilibria
 
-__all__ = ["Network", "RxnError", "RxnWarning", "Trajectory", "check", "example", "load", "parse", "save", "simulate"]
+__all__ = [
+    "Equilibrium",
+    "Network",
+    "RxnError",
+    "RxnWarning",
+    "SymbolicEquilibrium",
+    "Trajectory",
+    "bifurcation",
+    "check",
+    "equilibria",
+    "example",
+    "limits",
+    "load",
+    "nondimensionalize",
+    "parse",
+    "phase_portrait",
+    "save",
+    "simulate",
+    "solve",
+    "structure",
+    "symbolic_equilibria",
+]
 
 # Each name is imported when it is first used, so that a command pays only for the libraries that it needs.
 _HOMES = {
+    "rxn.algebra.closed_form": ("solve",),
+    "rxn.algebra.limits": ("limits",),
+    "rxn.algebra.scaling": ("nondimensionalize",),
+    "rxn.plotting.phase": ("phase_portrait",),
+    "rxn.stability.bifurcation": ("bifurcation",),
+    "rxn.stability.equilibria": ("Equilibrium", "equilibria"),
+    "rxn.stability.structure": ("structure",),
+    "rxn.stability.symbolic": ("SymbolicEquilibrium", "symbolic_equilibria"),
     "rxn.formats.storage": ("example", "load", "save"),
     "rxn.language.reader": ("parse",),
     "rxn.model.checking": ("check",),

@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from rxn.cli.algebra import print_limits
 from rxn.cli.options import Json, Model, Set, open_model, values_from
 from rxn.cli.output import print_json
-from rxn.errors import Diagnostic, RxnError, RxnWarning, listing, raise_all, warn
+from rxn.errors import Diagnostic, OptionError, RxnError, RxnWarning, listing, raise_all, warn
 
 if TYPE_CHECKING:
     from rxn.model.network import Network
@@ -35,6 +36,9 @@ def compile_model(
         Format, typer.Option("--format", help="The language itself, LaTeX, or a Python module.")
     ] = Format.text,
     jacobian: Annotated[bool, typer.Option("--jacobian", help="Add the Jacobian.")] = False,
+    limit: Annotated[
+        str | None, typer.Option(metavar="SPECIES", help="Print what each rate tends to as this species grows.")
+    ] = None,
     settings: Set = None,
 ) -> None:
     """Print a model's differential equations."""
@@ -43,6 +47,11 @@ def compile_model(
     from rxn.model.values import as_definitions
 
     values = values_from(settings)
+    if limit:
+        if jacobian or form is Format.python:
+            raise OptionError("--limit prints limits alone, as text or LaTeX")
+        print_limits(open_model(model), limit, values, latex=form is Format.latex)
+        return
     net = open_model(model).with_values(values)
     if form is Format.python:
         sys.stdout.write(equations_as_python(net, jacobian))
@@ -124,11 +133,13 @@ def examples(name: Annotated[str | None, typer.Argument(help="The example to pri
         print(f"{example:{max(map(len, paths))}}  {title_of(read_text(path))}")
 
 
-@app.command(epilog="Example: rxn convert chemostat faster.rxn --set F=2")
+@app.command(epilog="Example: rxn convert model.xml model.rxn")
 def convert(
-    model: Model, output: Annotated[Path, typer.Argument(help="The file to write: .rxn.")], settings: Set = None
+    model: Model,
+    output: Annotated[Path, typer.Argument(help="The file to write: .rxn, or .xml for SBML.")],
+    settings: Set = None,
 ) -> None:
-    """Write a model to another file."""
+    """Write a model as .rxn text or as SBML."""
     import rxn
 
     rxn.save(open_model(model, output), output, values=values_from(settings))

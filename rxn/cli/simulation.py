@@ -31,6 +31,7 @@ Atol = Annotated[
     float | None, typer.Option(metavar="X", help="Absolute tolerance; by default each species has its own.")
 ]
 Step = Annotated[float | None, typer.Option(metavar="H", help="The step of euler and rk4.")]
+Seed = Annotated[int | None, typer.Option(metavar="S", help="The seed of the random numbers.")]
 Columns = Annotated[list[str] | None, typer.Option(metavar="A,B,...", help="Show only these quantities.")]
 LogX = Annotated[bool, typer.Option("--logx", help="Draw time on a logarithmic axis.")]
 LogY = Annotated[bool, typer.Option("--logy", help="Draw the values on a logarithmic axis.")]
@@ -49,6 +50,7 @@ def simulate(
     rtol: Rtol = None,
     atol: Atol = None,
     step: Step = None,
+    seed: Seed = None,
     settings: Set = None,
     columns: Columns = None,
     out: Out = None,
@@ -61,7 +63,7 @@ def simulate(
     from rxn.simulation.settings import output_times, settings_for
 
     listed = [float(number_from(time, "a time")) for time in split_list(times)] or None
-    options = settings_for(start, output_times(start, until, points, listed), method, rtol, atol, step)
+    options = settings_for(start, output_times(start, until, points, listed), method, rtol, atol, step, seed)
     values, chosen = values_from(settings), split_list(columns) or None
     net = open_model(model, out, plot).with_values(values)
 

@@ -74,6 +74,8 @@ class Latex(Notation):
                 return Text(f"{latex_name(node.value)}(0)")
             case "pi":
                 return Text(r"\pi")
+            case "inf" | "nan":
+                return Text(r"\infty" if node.op == "inf" else r"\mathrm{NaN}")
             case "*":
                 return self.infix(r" \cdot " if args[1].text[0].isdigit() else r"\,", args, Binding.PRODUCT)
             case "/":

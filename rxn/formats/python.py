@@ -8,6 +8,7 @@ import unicodedata
 from collections.abc import Iterable
 
 from rxn.formats.equations import tidy_jacobian, tidy_sides
+from rxn.model.arithmetic import Value
 from rxn.model.equations import equations_of
 from rxn.model.expression import CONDITIONS, Expr, name, start, variables
 from rxn.model.functions import SMOOTH
@@ -44,8 +45,10 @@ class _Python(Notation):
         match node.op:
             case "name" | "start":
                 return Text(self._identifiers[node])
-            case "pi":
-                return Text("np.pi")
+            case "pi" | "inf" | "nan":
+                return Text(f"np.{node.op}")
+            case "factorial":
+                return Text(f"np.prod(np.arange(1.0, np.floor({args[0].text}) + 1))")
             case "^":
                 return self.infix("**", args, Binding.POWER, chains=False)
             case "+" if len(args) > _LONGEST_SUM:
@@ -66,7 +69,7 @@ def equations_as_python(network: Network, jacobian: bool) -> str:
     signature = ", ".join(
         ["t", "y"]
         + [write(key) for key, value in defaults.items() if value is None]
-        + [f"{write(key)}={float(value)!r}" for key, value in defaults.items() if value is not None]
+        + [f"{write(key)}={_number(value)}" for key, value in defaults.items() if value is not None]
     )
     opening = [f"    {', '.join(map(write, species))}{',' * (len(species) == 1)} = y"] * bool(species)
     opening += [f"    {write(key)} = {write(formula)}" for key, formula in computed.items()]
@@ -76,7 +79,7 @@ def equations_as_python(network: Network, jacobian: bool) -> str:
         "import numpy as np",
         "",
         f"species = {list(network.species)!r}",
-        f"y0 = {list(network.initial.values())!r}",
+        f"y0 = [{', '.join(map(_number, network.initial.values()))}]",
         "",
         "",
         f"def rhs({signature}):",
@@ -96,6 +99,10 @@ def equations_as_python(network: Network, jacobian: bool) -> str:
         ]
         lines += [*(f"    J[{row}, {column}] = {write(slope)}" for (row, column), slope in entries), "    return J"]
     return "".join(f"{line}\n" for line in lines)
+
+
+def _number(value: Value | None) -> str:
+    return "None" if value is None else re.sub("inf|nan", r"np.\g<0>", repr(float(value)))
 
 
 def _parameters(network: Network, sides: list[Expr]) -> tuple[set[Expr], dict[Expr, Expr]]:

@@ -2,22 +2,32 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from pathlib import Path
 
 from rxn.errors import OptionError, RxnError, did_you_mean
 from rxn.files import PathLike, read_text, write_whole
+from rxn.formats.bionetgen import read_net
+from rxn.formats.sbml.writer import to_sbml
 from rxn.language.reader import read
 from rxn.language.writer import to_text
 from rxn.model.network import Network, given
 from rxn.shipped import shipped_folder
 
+_SBML = (".xml", ".sbml")
+
 
 def load(path: PathLike) -> Network:
-    """The network in a `.rxn` file."""
+    """The network in a `.rxn`, SBML or BioNetGen `.net` file."""
     if isinstance(path, str) and ("\n" in path or "->" in path or "/dt" in path) and not _is_file(path):
         raise RxnError("load takes the path of a file", hint="for a model's text, use rxn.parse")
-    return read(read_text(path), Path(path))
+    path, text = Path(path), read_text(path)
+    if path.suffix.lower() in _SBML or re.match(r"\s*<(\?xml|sbml|!)", text):
+        from rxn.formats.sbml.reader import read_sbml
+
+        return read_sbml(path, text)
+    return read_net(path, text) if path.suffix.lower() == ".net" else read(text, path)
 
 
 def _is_file(path: str) -> bool:
@@ -28,10 +38,11 @@ def _is_file(path: str) -> bool:
 
 
 def save(net: Network, path: PathLike, *, values: Mapping[str, object] | None = None) -> None:
-    """Write the network to a `.rxn` file, from which `load` gives the same network."""
-    if Path(path).suffix.lower() != ".rxn":
-        raise OptionError(f"cannot tell what to write from the name {path}", hint="end it in .rxn")
-    write_whole(path, to_text(given(net, values)))
+    """Write the network as `.rxn`, or as SBML if the path ends in `.xml` or `.sbml`."""
+    suffix = Path(path).suffix.lower()
+    if suffix not in (".rxn", *_SBML):
+        raise OptionError(f"cannot tell what to write from the name {path}", hint="end it in .rxn or .xml")
+    write_whole(path, (to_sbml if suffix in _SBML else to_text)(given(net, values)))
 
 
 def example_paths() -> dict[str, Path]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 from rxn.errors import Diagnostic, Place, did_you_mean, raise_all
 from rxn.language.expansion import File
@@ -28,7 +29,9 @@ def assemble(draft: Draft, vocabulary: Vocabulary, structural: set[str], title: 
 
     functions = {definition.name: definition.function() for definition in chosen if definition.kind == "function"}
     values = {d.name: d.formula for d in chosen if d.kind == "value" and d.name not in draft.species}
-    rates = named_rates(draft.reactions, draft.homes)
+    reactions = [replace(r, named_in_amounts=True) if r.name in draft.amounts else r for r in draft.reactions]
+    homes = {species: home for species, home in draft.homes.items() if species not in draft.amounts}
+    rates = named_rates(reactions, homes)
     written_out = Definitions(values | rates, functions, places).written_out
     moves: dict[Expr, bool] = dict.fromkeys([TIME, *map(name, draft.species)], True)
 
@@ -46,18 +49,19 @@ def assemble(draft: Draft, vocabulary: Vocabulary, structural: set[str], title: 
 
     taken = {*draft.species, *derived, *functions, *rates}
     members: dict[str, set[str]] = {compartment: set() for compartment in draft.compartments}
-    for species, home in draft.homes.items():
+    for species, home in homes.items():
         members[home].add(species)
     scheme = Scheme(
         species=tuple(draft.species),
         parameters=tuple(key.value for key in places if key.op == "name" and key.value not in taken),
-        reactions=tuple(draft.reactions),
+        reactions=tuple(reactions),
         equations={definition.name: definition.formula for definition in chosen if definition.kind == "equation"},
         derived=derived,
         functions=functions,
         events=tuple(draft.events),
         fixed=frozenset(draft.fixed),
         compartments={compartment: frozenset(inside) for compartment, inside in members.items()},
+        amounts={species: home for species, home in draft.homes.items() if species in draft.amounts},
         structural=frozenset(structural),
         places=places,
         title=title,
@@ -125,6 +129,10 @@ def _misused_names(draft: Draft, vocabulary: Vocabulary, chosen: list[Definition
         if species in draft.species or "dt" not in kinds:
             hint = f"give the formula a name, and use that in both places: v = ...; d{species}/dt = v"
             yield Diagnostic("a derivative cannot stand on a right side", place, hint)
+    for text, place in draft.amounts.items():
+        if text not in draft.homes and kinds.get(text) != "reaction":
+            hint = "a species outside all compartments is an amount already"
+            yield Diagnostic(f"{text} is neither a species in a compartment nor a named reaction", place, hint)
     for reaction in draft.reactions:
         if reaction.compartment and reaction.compartment not in draft.compartments:
             hint = did_you_mean(reaction.compartment, draft.compartments) or "declare it: compartment c = 1: A, B"

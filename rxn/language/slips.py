@@ -18,7 +18,7 @@ def slips_in(scheme: Scheme, definitions: Mapping[Expr, Expr], mentioned: Collec
     steps = equations_of(scheme).steps
     reacting = {species for step in steps for species, _ in step.reactants + step.products}
     used = {key.value for key in mentioned} | reacting | {*scheme.equations, *scheme.compartments}
-    used |= {*scheme.structural, *scheme.assigned(), *homes(scheme.compartments)}
+    used |= {*scheme.structural, *scheme.assigned(), *homes(scheme.compartments), *scheme.amounts}
     unused = {
         text: start(text) if start(text) in definitions else name(text)
         for text in (*scheme.parameters, *scheme.functions, *scheme.species)

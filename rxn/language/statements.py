@@ -55,6 +55,7 @@ class Draft:
     fixed: dict[str, Place] = field(default_factory=dict)
     compartments: dict[str, Place] = field(default_factory=dict)
     homes: dict[str, str] = field(default_factory=dict)
+    amounts: dict[str, Place] = field(default_factory=dict)
 
     def add(self, tree: Tree[Any], scope: Scope, file: File) -> None:
         parts: list[Any] = tree.children
@@ -70,6 +71,8 @@ class Draft:
                 self._signature(parts, scope, file)
             case "fixed":
                 self.fixed |= {self._species(token, scope): scope.place(token) for token in parts[0].children}
+            case "amounts":
+                self.amounts |= {scope.name(token): scope.place(token) for token in parts[0].children}
             case "compartment":
                 self._compartment(parts, scope, file)
             case "timed":

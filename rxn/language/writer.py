@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
+from rxn.model.equations import homes
 from rxn.model.expression import PI, Expr, name, start
 from rxn.model.network import Network
 from rxn.model.notation import Notation, Text, quoted
 from rxn.model.scheme import Event, Law, Reaction, Schedule, Scheme, Side
 
 _WIDEST_ALIGNED = 48
+_WIDEST_LIST = 100
 
 
 class _Statement(NamedTuple):
@@ -19,13 +21,19 @@ class _Statement(NamedTuple):
 
 
 class Writer(Notation):
+    """Writes the parts of one scheme."""
+
     def __init__(self, scheme: Scheme) -> None:
         super().__init__()
+        self._notes = scheme.notes
         reactions = (reaction.name for reaction in scheme.reactions)
         self._pi_is_taken = "pi" in (*scheme.species, *scheme.parameters, *scheme.derived, *reactions)
 
     def node(self, node: Expr, args: list[Text]) -> Text:
         return Text("acos(-1)") if node is PI and self._pi_is_taken else super().node(node, args)
+
+    def noted(self, text: str, about: str | None) -> str:
+        return f"{text}  {_comment(self._notes[about])}" if about in self._notes else text
 
     def side(self, side: Side) -> str:
         return " + ".join(self._coefficient(size) + quoted(species) for species, size in side) or "0"
@@ -40,7 +48,7 @@ class Writer(Notation):
     def law(self, law: Law) -> str:
         return self(law.formula) if law.mass_action else f"rate({self(law.formula)})"
 
-    def reactions(self, reactions: Iterable[Reaction]) -> Iterator[_Statement]:
+    def reactions(self, reactions: Sequence[Reaction]) -> Iterator[_Statement]:
         heads = [
             (f"{quoted(reaction.name)}: " if reaction.name else "")
             + f"{self.side(reaction.reactants)} {'<->' if reaction.reversible else '->'} {self.side(reaction.products)}"
@@ -51,7 +59,7 @@ class Writer(Notation):
             laws = ", ".join(self.law(law) for law in (reaction.law, reaction.backward) if law)
             site = f" in {quoted(reaction.compartment)}" if reaction.compartment else ""
             species = tuple(species for species, _ in reaction.reactants + reaction.products)
-            yield _Statement(f"{head:{width}} @ {laws}{site}", species)
+            yield _Statement(self.noted(f"{head:{width}} @ {laws}{site}", reaction.name), species)
 
     def event(self, event: Event) -> str:
         if isinstance(event.trigger, Schedule):
@@ -76,78 +84,97 @@ class Writer(Notation):
         return f"{quoted(target)} = {self(value)}"
 
 
+def _comment(text: str) -> str:
+    return "# " + " ".join("".join(sign if sign.isprintable() else " " for sign in text).split())
+
+
+def _lists(head: str, names: Iterable[str], again: str | None = None) -> Iterator[_Statement]:
+    """A declaration, on as many lines as its names need. The later lines begin with `again`."""
+    line: list[str] = []
+    for text in names:
+        if line and len(head) + sum(len(other) + 2 for other in (*line, text)) > _WIDEST_LIST:
+            yield _Statement(f"{head} {', '.join(map(quoted, line))}", tuple(line))
+            head, line = again or head, []
+        line.append(text)
+    if line or again:
+        yield _Statement(f"{head} {', '.join(map(quoted, line))}".rstrip(" :"), tuple(line))
+
+
 def to_text(network: Network) -> str:
     """Families and includes are written out, and of the comments only the title is kept."""
     scheme, definitions = network.scheme, network.definitions
-    write = Writer(scheme)
-    position = {species: index for index, species in enumerate(scheme.species)}
+    write, home = Writer(scheme), homes(scheme.compartments) | dict(scheme.amounts)
 
-    def listed(head: str, members: Iterable[str]) -> _Statement:
-        ordered = tuple(sorted(members, key=position.__getitem__))
-        return _Statement(f"{head} {', '.join(map(quoted, ordered))}".rstrip(" :"), ordered)
-
-    def size(compartment: str) -> str:
-        return f" = {write(definitions[name(compartment)])}" if name(compartment) in definitions else ""
-
-    reactions = list(write.reactions(scheme.reactions))
+    declarations: list[_Statement] = []
+    for compartment in scheme.compartments:
+        head, size = f"compartment {quoted(compartment)}", definitions.get(name(compartment))
+        members = [species for species in scheme.species if home.get(species) == compartment]
+        first, *rest = _lists(f"{head} = {write(size)}:" if size else f"{head}:", members, again=f"{head}:")
+        declarations += [first._replace(text=write.noted(first.text, compartment)), *rest]
+    declarations += _lists("fixed", (species for species in scheme.species if species in scheme.fixed))
     equations = [
         _Statement(f"d{quoted(species)}/dt = {write(scheme.equations[species])}", (species,))
         for species in scheme.species
         if species in scheme.equations
     ]
-    declarations = [listed(f"compartment {quoted(c)}{size(c)}:", inside) for c, inside in scheme.compartments.items()]
-    declarations += [listed("fixed", scheme.fixed)] if scheme.fixed else []
     starts = [
-        _Statement(f"{quoted(species)}(0) = {write(definitions[start(species)])}", (species,))
+        _Statement(write.noted(f"{quoted(species)}(0) = {write(definitions[start(species)])}", species), (species,))
         for species in scheme.species
         if start(species) in definitions
     ]
     formulas = [
         f"{quoted(function)}({', '.join(x if x == 't' else quoted(x) for x in arguments)}) = {write(body)}"
         for function, (arguments, body) in scheme.functions.items()
-    ] + [f"{quoted(quantity)} = {write(formula)}" for quantity, formula in scheme.derived.items()]
+    ] + [write.noted(f"{quoted(text)} = {write(formula)}", text) for text, formula in scheme.derived.items()]
     values = [
-        f"{quoted(parameter)} = {write(definitions[name(parameter)])}"
+        write.noted(f"{quoted(parameter)} = {write(definitions[name(parameter)])}", parameter)
         for parameter in scheme.parameters
         if name(parameter) in definitions and parameter not in scheme.compartments
     ]
+    counted = [*scheme.amounts, *(str(reaction.name) for reaction in scheme.reactions if reaction.named_in_amounts)]
+    amounts = [statement.text for statement in _lists("amounts", counted)]
     blocks = [
-        [f"# {' '.join(scheme.title.split())}"] if scheme.title else [],
-        *_in_species_order([reactions, equations, declarations, starts], position, scheme),
+        [_comment(scheme.title)] if scheme.title else [],
+        *_in_species_order(list(write.reactions(scheme.reactions)), equations, declarations, starts, scheme, home),
         formulas,
         values,
         [write.event(event) for event in scheme.events],
+        ["# These names stand for amounts, or amounts per time, and not for concentrations", *amounts] * bool(amounts),
     ]
     return "\n\n".join("\n".join(block) for block in blocks if block) + "\n"
 
 
-def _in_species_order(kinds: list[list[_Statement]], position: dict[str, int], scheme: Scheme) -> list[list[str]]:
+def _in_species_order(
+    reactions: list[_Statement],
+    equations: list[_Statement],
+    declarations: list[_Statement],
+    starts: list[_Statement],
+    scheme: Scheme,
+    home: dict[str, str],
+) -> list[list[str]]:
     """The statements in blocks by kind, interleaved only as far as the order of the species needs.
 
     That order is the order of first appearance, and it fixes the order of columns and matrices.
     """
-    queues = [statements[::-1] for statements in kinds]
-    homes = {species: home for home, members in scheme.compartments.items() for species in members}
+    queues = [statements[::-1] for statements in (reactions, equations, declarations, starts)]
+    position = {species: index for index, species in enumerate(scheme.species)}
     blocks: list[list[str]] = []
     seen, last = 0, None
 
     def new(statement: _Statement) -> list[int]:
         return list(dict.fromkeys(position[x] for x in statement.species if position[x] >= seen))
 
+    def fits(statement: _Statement) -> bool:
+        return all(index == seen + step for step, index in enumerate(new(statement)))
+
     while any(queues):
-        fitting = (
-            queue
-            for queue in ([last] if last else []) + queues
-            if queue and (added := new(queue[-1])) == list(range(seen, seen + len(added)))
-        )
-        queue = next(fitting, None)
+        queue = next((queue for queue in (last, *queues) if queue and fits(queue[-1])), None)
         if queue is None:
             # A declaration may be said twice, so it can introduce one species ahead of the rest.
             species = scheme.species[seen]
-            if species in homes or species in scheme.fixed:
-                head = f"compartment {quoted(homes[species])}:" if species in homes else "fixed"
-                queue = [_Statement(f"{head} {quoted(species)}", (species,))]
-            else:
+            head = f"compartment {quoted(home[species])}:" if species in home else "fixed"
+            queue = [_Statement(f"{head} {quoted(species)}", (species,))]
+            if species not in home and species not in scheme.fixed:
                 queue = [_Statement(f"{quoted(species)}(0) = 0", (species,))]
                 for statements in (queues[1], queues[3]):
                     if own := [statement for statement in statements if statement.species == (species,)]:

@@ -9,7 +9,7 @@ from fractions import Fraction
 from typing import Any
 
 from rxn.model.expression import Expr, fold
-from rxn.model.functions import SMOOTH
+from rxn.model.functions import NOT_FINITE, SMOOTH
 
 Value = Fraction | float
 
@@ -49,6 +49,7 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "floor": math.floor,
     "ceil": math.ceil,
     "mod": operator.mod,
+    "factorial": lambda x: math.factorial(min(math.floor(x), 171)),
     "min": min,
     "max": max,
     **{function: getattr(math, function) for function in SMOOTH},
@@ -70,6 +71,8 @@ def is_undefined(value: Value | None) -> bool:
 def _apply(node: Expr, args: list[Value | None]) -> Value | None:
     if node.op == "number":
         return Fraction(node.value)
+    if node.op in NOT_FINITE:
+        return NOT_FINITE[node.op]
     if node.op == "if" and args[0] is not None:
         return math.nan if is_undefined(args[0]) else args[1] if args[0] else args[2]
     if (node.op == "and" and args[0] == 0) or (node.op == "or" and args[0] == 1):
@@ -79,10 +82,12 @@ def _apply(node: Expr, args: list[Value | None]) -> Value | None:
     if any(map(is_undefined, args)):
         return math.nan
     try:
+        if any(isinstance(arg, float) for arg in args):  # A rounded number is compared with its like.
+            args = [float(arg or 0) for arg in args]
         value = OPERATIONS[node.op](*args)
         rounded = float(value)
     except (ArithmeticError, ValueError):
         return math.nan
     if isinstance(value, float) or not is_short(Fraction(value), Fraction(1)):
-        return rounded if math.isfinite(rounded) else math.nan
+        return rounded if math.isfinite(rounded) or math.inf in args or -math.inf in args else math.nan
     return Fraction(value)

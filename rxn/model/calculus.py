@@ -16,7 +16,7 @@ def gradients(formulas: Sequence[Expr], unknowns: Collection[Expr]) -> list[Grad
     done: dict[Expr, Gradient] = {unknown: {unknown: ONE} for unknown in unknowns}
 
     def chain_rule(node: Expr, inner: list[Gradient]) -> Gradient:
-        if not any(inner) or node.op in CONDITIONS or node.op in ("floor", "ceil", "sign"):
+        if not any(inner) or node.op in CONDITIONS or node.op in ("floor", "ceil", "sign", "factorial", "tgamma"):
             return {}
         if node.op == "if":
             condition, (_, then, otherwise) = node.args[0], inner
@@ -68,7 +68,7 @@ def rounding_bounds(formulas: Sequence[Expr]) -> list[Expr]:
     """
 
     def bound(node: Expr, inner: list[Expr]) -> Expr:
-        if node.op in CONDITIONS or node.op in ("floor", "number"):
+        if node.op in CONDITIONS or node.op in ("floor", "tgamma", "number", "inf"):
             return ZERO
         if node.op == "if":
             return choice(node.args[0], inner[1], inner[2])

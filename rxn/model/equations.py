@@ -108,9 +108,9 @@ def named_rates(reactions: Sequence[Reaction], home: Mapping[str, str]) -> dict[
     for reaction in reactions:
         if reaction.name:
             forward, *backward = reaction.steps()
-            rates[reaction.name] = rate(forward) - total(
-                rate(step) * _ratio(site(step, home), site(forward, home)) for step in backward
-            )
+            volume = ONE if reaction.named_in_amounts else site(forward, home)
+            flows = [rate(step) * _ratio(site(step, home), volume) for step in (forward, *backward)]
+            rates[reaction.name] = flows[0] - total(flows[1:])
     return rates
 
 

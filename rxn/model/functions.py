@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from functools import reduce
 
@@ -34,6 +35,7 @@ PIECEWISE: dict[str, Callable[..., Expr]] = {
     "sign": lambda x: Expr(">", x, number(0)) - Expr("<", x, number(0)),
     "ceil": lambda x: -Expr("floor", -x),
     "mod": lambda x, y: x - y * Expr("floor", x / y),
+    "factorial": lambda x: Expr("tgamma", Expr("floor", x) + ONE),
     "min": lambda *xs: reduce(lambda x, y: Expr("if", Expr(">", x, y), y, x), xs),
     "max": lambda *xs: reduce(lambda x, y: Expr("if", Expr("<", x, y), y, x), xs),
 }
@@ -42,12 +44,15 @@ ALIASES = {"ln": "log", "pow": "^", "ceiling": "ceil"} | {
     f"arc{function[1:]}": function for function in ("asin", "acos", "atan", "asinh", "acosh", "atanh")
 }
 
-BUILT_IN = frozenset({*SMOOTH, *PIECEWISE, *ALIASES, "floor"})
+# These are called with no arguments, so that inf and nan stay free as names.
+NOT_FINITE = {"inf": math.inf, "nan": math.nan}
+
+BUILT_IN = frozenset({*SMOOTH, *PIECEWISE, *ALIASES, *NOT_FINITE, "floor"})
 
 
 def argument_count(function: str) -> int | None:
     """None stands for two or more."""
-    return {"min": None, "max": None, "mod": 2, "pow": 2}.get(function, 1)
+    return {"min": None, "max": None, "mod": 2, "pow": 2, "inf": 0, "nan": 0}.get(function, 1)
 
 
 def primitive(node: Expr, args: list[Expr]) -> Expr:

@@ -36,6 +36,8 @@ class Reaction:
     name: str | None = None
     compartment: str | None = None
     place: Place | None = field(default=None, compare=False)
+    # Whether the name stands for amount per time, where the law gives concentration per time.
+    named_in_amounts: bool = False
 
     def steps(self) -> tuple[Reaction, ...]:
         """One reaction for each law."""
@@ -97,13 +99,18 @@ class Scheme:
     functions: Mapping[str, Function] = field(default_factory=dict)
     events: tuple[Event, ...] = ()
     fixed: frozenset[str] = frozenset()
-    # Each compartment's members. Its own name is a parameter, derived quantity or species: its volume.
+    # Each compartment's members, which are concentrations. Its own name is a quantity of the model: its volume.
     compartments: Mapping[str, frozenset[str]] = field(default_factory=dict)
+    # The species that are in a compartment but are counted as amounts, and so are not among its members above.
+    amounts: Mapping[str, str] = field(default_factory=dict)
     # Parameters that set the size of a family. A new value would not change the statements made from them.
     structural: frozenset[str] = field(default=frozenset(), compare=False)
     # Where each name or initial value is defined or, failing that, first mentioned.
     places: Mapping[Expr, Place] = field(default_factory=dict, compare=False)
     title: str = field(default="", compare=False)
+    # What an imported file says of each name, and its own word for any name that had to change.
+    notes: Mapping[str, str] = field(default_factory=dict, compare=False)
+    aliases: Mapping[str, str] = field(default_factory=dict, compare=False)
 
     def says_the_same_as(self, other: Scheme) -> bool:
         """Places and the order of parameters do not count."""

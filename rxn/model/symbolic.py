@@ -38,6 +38,9 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "floor": sympy.floor,
     "ceil": sympy.ceiling,
     "mod": sympy.Mod,
+    "factorial": lambda x: sympy.factorial(sympy.floor(x)),
+    "inf": lambda: sympy.oo,
+    "nan": lambda: sympy.nan,
     "min": sympy.Min,
     "max": sympy.Max,
 }

@@ -11,10 +11,10 @@ from fractions import Fraction
 from rxn.errors import Diagnostic, OptionError, RxnError, did_you_mean
 from rxn.model.arithmetic import Value, evaluate, is_undefined
 from rxn.model.equations import equations_of
-from rxn.model.expression import TIME, ZERO, Expr, name, number, start, variables
+from rxn.model.expression import TIME, ZERO, Expr, name, number, start, substitute, variables, walk
 from rxn.model.notation import label, normal_name, show
 from rxn.model.ordering import in_order
-from rxn.model.scheme import Schedule, Scheme
+from rxn.model.scheme import Event, Schedule, Scheme
 
 Values = dict[Expr, Value | None]
 
@@ -41,16 +41,15 @@ def faults_in(scheme: Scheme, definitions: Mapping[Expr, Expr], known: Values) -
 
     undefined = [key for key in definitions if is_undefined(known[key])]
     for key in undefined:
-        if not any(is_undefined(known[used]) for used in variables(written_out([definitions[key]]))):
+        parts = walk(written_out([definitions[key]]))
+        if not any(part.op == "nan" or (not part.args and is_undefined(known.get(part))) for part in parts):
             yield Diagnostic(
                 f"{label(key)} = {show(definitions[key])} is not a finite real number",
                 scheme.places.get(key),
                 "look for a division by zero, a root or logarithm of a negative number, or an overflow",
             )
-    if undefined:
-        return
     for compartment in scheme.compartments:
-        if (volume := value_of(name(compartment))) is not None and not volume > 0:
+        if (volume := value_of(name(compartment))) is not None and volume <= 0:
             yield Diagnostic(
                 f"the volume of {compartment} is {float(volume):g}, but must be positive",
                 scheme.places.get(name(compartment)),
@@ -84,6 +83,7 @@ def as_definitions(scheme: Scheme, values: Mapping[str, object]) -> dict[Expr, E
     keys = {parameter: name(parameter) for parameter in scheme.parameters}
     for species in scheme.species:
         keys[species] = keys[f"{species}(0)"] = start(species)
+    keys |= {alias: keys[text] for alias, text in scheme.aliases.items() if text in keys}
     definitions = {}
     for text, value in values.items():
         key = keys.get(str(text)) or keys.get(normal_name(str(text).strip().replace("`", "")))
@@ -119,7 +119,7 @@ def exact(value: object, what: str) -> Fraction:
 
 
 def followers(scheme: Scheme, definitions: Mapping[Expr, Expr]) -> dict[Expr, Expr]:
-    """The parameters that follow one which events change, each with its formula, after those that it needs."""
+    """The parameters that follow one which events change, each with a formula that mentions no other such."""
     assigned = set(map(name, scheme.assigned()))
     keys = [key for key in definitions if key.op == "name" and key not in assigned] if assigned else []
     formulas = dict(zip(keys, equations_of(scheme).written_out([definitions[key] for key in keys]), strict=True))
@@ -127,10 +127,19 @@ def followers(scheme: Scheme, definitions: Mapping[Expr, Expr]) -> dict[Expr, Ex
     found: dict[Expr, Expr] = {}
     for key in in_order(needs, scheme.places):
         if any(used in assigned or used in found for used in needs[key]):
-            found[key] = formulas[key]
+            (found[key],) = substitute([formulas[key]], found)
     return found
 
 
 def changing(scheme: Scheme, definitions: Mapping[Expr, Expr]) -> set[Expr]:
     """Everything that events change, directly or through a definition."""
     return {*map(name, scheme.assigned()), *followers(scheme, definitions)}
+
+
+def volume_changes(scheme: Scheme, definitions: Mapping[Expr, Expr], event: Event) -> dict[str, Expr]:
+    """New volume over old, for each species that the event sets while it also changes that species' volume."""
+    volumes, assigned = equations_of(scheme).volumes, {name(target): value for target, value in event.assignments}
+    old = {target: volumes[target] for target, _ in event.assignments if target in volumes}
+    whole = substitute(list(old.values()), followers(scheme, definitions)) if old else []
+    pairs = zip(old.items(), whole, substitute(whole, assigned), strict=True)
+    return {species: after / volume for (species, volume), before, after in pairs if after is not before}

@@ -9,10 +9,10 @@ from functools import reduce
 from typing import NamedTuple
 
 from rxn.model.expression import COMPARISONS, CONDITIONS, Expr, fold, literal
-from rxn.model.functions import SMOOTH, primitive
+from rxn.model.functions import NOT_FINITE, SMOOTH, primitive
 
 _PREDICATES = dict(zip(COMPARISONS, ("olt", "ole", "ogt", "oge", "oeq", "une"), strict=True))
-_CALLS = {function: function for function in SMOOTH} | {"sqrt": "llvm.sqrt.f64", "floor": "llvm.floor.f64"}
+_CALLS = {function: function for function in (*SMOOTH, "tgamma")} | {"sqrt": "llvm.sqrt.f64", "floor": "llvm.floor.f64"}
 _LARGEST_UNROLLED_POWER = 8
 
 
@@ -93,6 +93,8 @@ class Body:
     def _leaf(self, node: Expr) -> str:
         if node.op in ("number", "pi"):
             return constant(math.pi if node.op == "pi" else float(node.value))
+        if node.op in NOT_FINITE:
+            return constant(NOT_FINITE[node.op])
         if node.op == "time":
             return "%t"
         state, constants = self._layout

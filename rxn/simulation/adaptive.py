@@ -137,6 +137,8 @@ class Adaptive:
             # The slope of a root at zero is infinite. Newton's method does well enough without that entry.
             values = kernel(origin + t, y, state.p)
             values[~np.isfinite(values)] = 0
+            # Pivoting would leak rounding into a species that is exactly zero, which autocatalysis then amplifies.
+            values[y[columns] == 0] = 0
             if sparse:
                 return csc_array((values, (rows, columns)), shape=(size, size))
             matrix = np.zeros((size, size))

@@ -69,7 +69,7 @@ class Clock:
         function, is_floor = state.system.switches[index]
         constants = dict(zip(self._curved[index], state.evaluate(self._curved[index]), strict=True))
         first = state.t + instant(state.t)
-        stack, found = [(first, limit)] * (first < limit), limit
+        stack, found = [(first, limit)] if first < limit else [], limit
         for _ in range(_MOST_ROUNDS):
             if not stack:
                 return found

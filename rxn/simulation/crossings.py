@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
@@ -33,7 +33,8 @@ class Watch:
         self._state, self._levels, self._tolerances = state, levels, tolerances
         self._triggering = {node.value for node in walk(state.system.conditions) if node.op == "level"}
         self._total, self._since = 0, -np.inf
-        self._recent: Counter[int] = Counter()
+        self._recent: dict[int, list[float]] = defaultdict(list)
+        self._passed: set[int] = set()
 
     def first(self, step: Step, searched: np.typing.NDArray[np.bool_]) -> Crossing | None:
         state = self._state
@@ -59,49 +60,66 @@ class Watch:
                 int(columns[column]): int(directions[row, column])
                 for row, column in zip(*np.nonzero(search.outside(values)), strict=True)
             }
-            if self._are_true(found, step, time):
-                self._count(found, step.origin + time)
+            flows, reaches = self._flows(step, time)
+            if self._are_true(found, step, flows, reaches) and self._count(found, step.origin + time, flows, reaches):
+                self._doubt_slow(found, step.origin + time, flows, reaches)
                 return Crossing(time, found)
 
-    def _are_true(self, found: Crossings, step: Step, time: float) -> bool:
+    def _flows(self, step: Step, time: float) -> tuple[Array, Array]:
+        """How fast each switch's function moves, and how far the solver's error could move it."""
+        y = step.states(np.array([time]))[0]
+        p = self._state.with_margins(10 * self._tolerances.allowed(y) if self._tolerances else 0 * y)
+        flows, reaches = self._state.mode.flows(step.origin + time, y, p).reshape(2, -1)
+        return flows, reaches
+
+    def _are_true(self, found: Crossings, step: Step, flows: Array, reaches: Array) -> bool:
         """A state that tends to a threshold, as x to 1 under dx/dt = 1 - x, crosses it only by the solver's error.
 
         Then the rates do not point across. Such a switch is given slack, once, and the search is repeated.
         A state that arrives at zero speed but in finite time, as under a root, is known by its shrinking steps.
         """
-        state, slack = self._state, self._levels.slack
-        if self._tolerances is None or step.stop - step.start < 1e-9 * step.stop:
+        slack = self._levels.slack
+        if step.stop - step.start < 1e-9 * step.stop:
             return True
-        y = step.states(np.array([time]))[0]
-        p = state.with_margins(10 * self._tolerances.allowed(y))
-        flows, reaches = state.mode.flows(step.origin + time, y, p).reshape(2, -1)
-        plain = [index for index, direction in found.items() if index < len(slack) and direction and reaches[index] > 0]
+        plain = [index for index, direction in found.items() if index < len(slack) and direction]
         false = [index for index in plain if flows[index] * found[index] <= 0 and slack[index] < reaches[index] / 2]
         slack[false] = reaches[false]
-        for index in plain if not false else ():
-            if (
-                index in self._triggering
-                and reaches[index] > 1e-3 * state.span * abs(flows[index])
-                and state.levels[index]
-            ):
-                self._triggering.remove(index)
-                message = f"near t = {step.origin + time:.6g}, {self._describe(index)} too slowly to time its event"
-                warn(Diagnostic(message, hint="compare with a run at a smaller rtol"))
         return not false
 
-    def _count(self, found: Crossings, time: float) -> None:
+    def _doubt_slow(self, found: Crossings, time: float, flows: Array, reaches: Array) -> None:
+        for index in self._triggering.intersection(found):
+            if reaches[index] > 1e-3 * self._state.span * abs(flows[index]) > 0 and self._state.levels[index]:
+                self._triggering.remove(index)
+                message = f"near t = {time:.6g}, {self._describe(index)} too slowly for its event to be timed well"
+                warn(Diagnostic(message, hint="compare with a run at a smaller rtol"))
+
+    def _count(self, found: Crossings, time: float, flows: Array, reaches: Array) -> bool:
+        """Refuse crossings that pile up, as a ball's bounces do. Says whether this one stands.
+
+        If they pile up at an undiminished speed, the state does go on beyond them; slack then takes it there.
+        """
         if time - self._since > 1e-10 * abs(time - self._state.start) + instant(time):
             self._recent.clear()
-        self._since = time
-        self._recent.update(found.keys())
-        self._total += 1
-        index, count = self._recent.most_common(1)[0] if found else (0, self._total)
-        if count > _MOST_AT_ONCE or self._total > MOST_CROSSINGS:
-            how = "ever faster, without end" if count > _MOST_AT_ONCE else f"again, after {MOST_CROSSINGS:,} switches"
-            raise RxnError(
-                f"at t = {time:.6g}, {self._describe(index)} {how}",
-                hint="stop before this time, or leave a gap between where the condition clears and where it acts",
-            )
+        self._since, self._total = time, self._total + 1
+        hint = "stop before this time, or leave a gap between where the condition clears and where it acts"
+        for index in found:
+            speeds = self._recent[index]
+            speeds.append(abs(flows[index]) if index < len(flows) else 0)
+            if self._total > MOST_CROSSINGS:
+                message = f"at t = {time:.6g}, {self._describe(index)} again, after {MOST_CROSSINGS:,} switches"
+                raise RxnError(message, hint=hint)
+            if len(speeds) > _MOST_AT_ONCE:
+                message = f"at t = {time:.6g}, {self._describe(index)} ever faster, without end"
+                if not (
+                    0 < 0.99 * speeds[0] < speeds[-1] and index in self._triggering - self._passed and reaches[index]
+                ):
+                    raise RxnError(message, hint=hint)
+                warn(Diagnostic(f"{message}; the run goes on from where that leads", hint=hint))
+                self._passed.add(index)
+                self._levels.slack[index] = reaches[index]
+                self._recent.clear()
+                return False
+        return True
 
     def _describe(self, index: int) -> str:
         switches, sliding = self._state.system.switches, self._state.sliding

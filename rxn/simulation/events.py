@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import random
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
@@ -11,7 +12,7 @@ import numpy as np
 
 from rxn.errors import Diagnostic, RxnError, warn
 from rxn.model.arithmetic import evaluate
-from rxn.model.expression import Expr, fold, name
+from rxn.model.expression import Expr, name
 from rxn.model.scheme import Event, Schedule
 from rxn.model.values import exact, followers
 from rxn.native.kernel import Array
@@ -31,7 +32,8 @@ class _Pending:
 class Events:
     """`changed` is called after each firing, with the positions of the species that it set."""
 
-    def __init__(self, state: State, changed: Callable[[list[int]], None]) -> None:
+    def __init__(self, state: State, changed: Callable[[list[int]], None], seed: int | None) -> None:
+        self._lots = random.Random(seed or 0)
         self._state, self._changed = state, changed
         self._events = state.network.scheme.events
         self.times: list[float] = []
@@ -42,10 +44,7 @@ class Events:
         for index in self._schedules:
             self._schedule(index)
         self._prepared: dict[tuple[Expr, ...], list[Expr]] = {}
-        following: dict[Expr, Expr] = {}
-        for parameter, formula in followers(state.network.scheme, state.network.definitions).items():
-            (following[parameter],) = fold([formula], Expr.with_args, dict(following))
-        self._followers = following
+        self._followers = followers(state.network.scheme, state.network.definitions)
 
     def _times(self, event: Event) -> Iterator[float]:
         """Worked out exactly, so that the 72nd step of 0.1 falls on 7.2 and the last time is included."""
@@ -94,9 +93,10 @@ class Events:
             self._fire(first)
         return len(self.times) > earlier
 
-    def _rank(self, pending: _Pending) -> tuple[float, int]:
+    def _rank(self, pending: _Pending) -> tuple[float, float]:
+        """Equal priorities are decided by lot, as SBML asks. Events with none come last, in file order."""
         priority = self._events[pending.index].priority
-        return -self._evaluate((priority,))[0] if priority else math.inf, pending.index
+        return (-self._evaluate((priority,))[0], self._lots.random()) if priority else (math.inf, pending.index)
 
     def _notice_triggers(self) -> None:
         state = self._state

@@ -7,9 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from rxn.errors import Diagnostic, RxnError, listing, warn
-from rxn.model.equations import homes
-from rxn.model.expression import name
+from rxn.errors import Diagnostic, listing, warn
 from rxn.model.network import Network
 from rxn.native.kernel import Array
 from rxn.simulation.adaptive import Adaptive
@@ -25,6 +23,7 @@ from rxn.simulation.state import State, instant
 from rxn.simulation.steps import Step
 from rxn.simulation.tolerances import Tolerances
 from rxn.simulation.trajectory import Trajectory
+from rxn.simulation.volumes import Volumes
 
 _MOST_JUMPS_KEPT = 2000
 
@@ -43,10 +42,10 @@ class _Run:
         self.levels = Levels(state)
         self.clock = Clock(state, landmarks=settings.step is None)
         self.watch = Watch(state, self.levels, None if settings.step else self.tolerances)
-        self.events = Events(state, self._follow_event)
+        self.events = Events(state, self._follow_event, settings.seed)
         self.record = Record.empty(network, settings.times)
         self.jumps: list[tuple[float, Array, Array]] = []
-        self.volumes: Array | None = None
+        self.volumes = Volumes(state)
         if not network.species:
             self.steps = self._idle
         elif settings.step:
@@ -59,9 +58,6 @@ class _Run:
         crossings: Crossings | None = None
         while True:
             self._settle(crossings)
-            record.begin_stretch(state)
-            count = int(np.searchsorted(record.times, state.t + instant(state.t), "right")) - record.filled
-            record.add(np.tile(state.y, (count, 1)))
             if record.filled == len(record.times):
                 break
             crossings = self._advance(self.clock.next_change(min(state.end, self.events.next_time())))
@@ -111,43 +107,38 @@ class _Run:
             raise fault
 
     def _settle(self, crossings: Crossings | None) -> None:
-        """Bring levels, volumes and events into agreement at a stop."""
-        state, fired = self.state, len(self.events.times)
+        """Bring levels, volumes and events into agreement at a stop; with no `crossings`, at the start."""
+        state, fired, at_start = self.state, len(self.events.times), crossings is None
         before = state.t, state.y.copy(), state.p.copy()
-        if crossings is not None:
-            self.volumes = state.evaluate(state.system.volumes)
-        self.levels.arrive(crossings or {}, first=crossings is None)
-        self._conserve_amounts([])
+        if not at_start:
+            self.volumes.note()
+        self.levels.arrive(crossings or {}, first=at_start)
+        self._follow_volumes([])
         self.events.fire_all()
         while True:
             self.levels.leave()
-            self._conserve_amounts([])
+            self._follow_volumes([])
+            if at_start:  # `when t > 0` does not hold at the start, so the first output is from before it fires.
+                self._output()
             if not self.events.fire_all():
                 break
+        self._output()
         np.maximum(state.peaks, np.abs(state.y), out=state.peaks)
-        if len(self.events.times) > fired and crossings is not None and len(self.jumps) < _MOST_JUMPS_KEPT:
+        if len(self.events.times) > fired and not at_start and len(self.jumps) < _MOST_JUMPS_KEPT:
             self.jumps += [before, (state.t, state.y.copy(), state.p.copy())]
+
+    def _output(self) -> None:
+        state, record = self.state, self.record
+        record.begin_stretch(state)
+        count = int(np.searchsorted(record.times, state.t + instant(state.t), "right")) - record.filled
+        record.add(np.tile(state.y, (count, 1)))
 
     def _follow_event(self, assigned: list[int]) -> None:
         self.levels.refresh()
-        self._conserve_amounts(assigned)
+        self._follow_volumes(assigned)
 
-    def _conserve_amounts(self, assigned: list[int]) -> None:
-        """When a volume jumps, the concentrations in it jump the other way, unless the event has just set them."""
-        state = self.state
-        if not state.system.volumes or not (state.system.switches or state.network.scheme.events):
-            return
-        earlier, self.volumes = self.volumes, state.evaluate(state.system.volumes)
-        if not (self.volumes > 0).all():
-            home = homes(state.network.scheme.compartments)[
-                state.network.species[state.system.diluted[self.volumes.argmin()]]
-            ]
-            message = f"the volume of {home} is {self.volumes.min():g} at t = {state.t:.6g}, but must be positive"
-            raise RxnError(message, state.network.scheme.places.get(name(home)), "stop before this time")
-        if earlier is not None and (earlier != self.volumes).any():
-            state.y[state.system.diluted] *= np.where(
-                np.isin(state.system.diluted, assigned), 1, earlier / self.volumes
-            )
+    def _follow_volumes(self, assigned: list[int]) -> None:
+        if self.volumes.follow(assigned):
             self.levels.refresh()
 
     def _jump_record(self) -> Record:

@@ -30,12 +30,21 @@ class Settings:
     rtol: float | None
     atol: float | None
     step: float | None
+    seed: int | None
 
 
 def settings_for(
-    start: float, times: Array, method: str, rtol: float | None, atol: float | None, step: float | None
+    start: float,
+    times: Array,
+    method: str,
+    rtol: float | None,
+    atol: float | None,
+    step: float | None,
+    seed: int | None,
 ) -> Settings:
-    method = str(method).lower()
+    if seed is not None and not (isinstance(seed, int | np.integer) and seed >= 0):
+        raise OptionError(f"seed must be a whole number, 0 or more, not {seed!r}")
+    method, seed = str(method).lower(), None if seed is None else int(seed)
     if method not in METHODS:
         raise OptionError(
             f"there is no method {method}", hint=did_you_mean(method, METHODS) or f"there are {listing(METHODS)}"
@@ -53,7 +62,7 @@ def settings_for(
     if method not in FIXED_STEP:
         if step:
             warn(Diagnostic(f"step is not used: method {method} chooses its own steps", hint="euler and rk4 take one"))
-        return Settings(float(start), times, method, rtol, atol, None)
+        return Settings(float(start), times, method, rtol, atol, None, seed)
     if rtol or atol:
         warn(Diagnostic(f"rtol and atol are not used: {method} does not control its error", hint="set its step"))
     span = times[-1] - start
@@ -69,7 +78,7 @@ def settings_for(
         raise OptionError(
             f"a step of {step:g} needs more than {MOST_FIXED_STEPS:,} steps", hint="use the default method"
         )
-    return Settings(float(start), times, method, None, None, step)
+    return Settings(float(start), times, method, None, None, step, seed)
 
 
 def _positive(value: float | None, what: str) -> float | None:

@@ -32,9 +32,11 @@ def simulate(
 
     `method` is auto, lsoda, bdf, radau or dop853, which keep each step's error within `rtol` and `atol`; or
     euler or rk4, which take a fixed `step`. The default tolerances follow each species' own scale and aim at
-    five correct digits. None of these methods draws random numbers, so `seed` changes nothing.
+    five correct digits. `seed` decides between events of equal priority.
 
     `values` replaces parameters and initial values for this run, as in `{"k": 2, "A(0)": 5}`.
     """
     net = given(net, values)
-    return integrate(net, settings_for(start, output_times(start, until, points, times), method, rtol, atol, step))
+    return integrate(
+        net, settings_for(start, output_times(start, until, points, times), method, rtol, atol, step, seed)
+    )

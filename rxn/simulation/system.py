@@ -36,12 +36,8 @@ class System:
         self.sides = self.lock(equations.right_sides)
         conditions = [event.trigger for event in scheme.events if not isinstance(event.trigger, Schedule)]
         self.conditions = self.lock(self.written_out(conditions))
-        self.diluted = [
-            index
-            for index, species in enumerate(scheme.species)
-            if species in equations.volumes and species not in scheme.equations
-        ]
-        self.volumes = self.lock([equations.volumes[scheme.species[index]] for index in self.diluted])
+        self.contained = [index for index, species in enumerate(scheme.species) if species in equations.volumes]
+        self.volumes = self.lock([equations.volumes[scheme.species[index]] for index in self.contained])
         self.first_landmark = len(switches.found)
         switches.add_landmarks(self.sides)
         switches.close()

@@ -49,10 +49,10 @@ class Trajectory:
         return columns_of(self._record.network)
 
     def __getitem__(self, name: str) -> Array:
-        return values_in(self._record, [name])[:, 0]
+        return values_in(self._record, resolved(self._record.network, [name]))[:, 0]
 
     def __contains__(self, name: object) -> bool:
-        return name in _names(self._record.network)
+        return name in _names(self._record.network) or name in self._record.network.scheme.aliases
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.columns)
@@ -98,6 +98,7 @@ def _as_list(columns: Sequence[str]) -> list[str]:
 def resolved(network: Network, names: Sequence[str]) -> list[str]:
     """The names as the model spells them."""
     known = set(_names(network))
+    names = [network.scheme.aliases.get(text, text) for text in names]
     found = [text if text in known else normal_name(str(text).strip().strip("`")) for text in names]
     for text in found:
         if text not in known:
@@ -108,7 +109,6 @@ def resolved(network: Network, names: Sequence[str]) -> list[str]:
 
 def values_in(record: Record, names: Sequence[str]) -> Array:
     """A column for each name."""
-    names = resolved(record.network, names)
     columns = dict(zip(record.network.species, record.states.T, strict=True)) | {"t": record.times}
     if others := [text for text in names if text not in columns]:
         columns |= zip(others, record.compute(others).T, strict=True)

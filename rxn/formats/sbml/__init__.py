@@ -1,0 +1,1 @@
+"""SBML, read through libSBML and written as level 3 version 2."""

@@ -1,0 +1,197 @@
+"""An SBML file opened safely: well formed, free of entities, valid, and with its submodels flattened."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+from urllib.parse import unquote
+from xml.parsers import expat
+
+import libsbml
+
+from rxn.errors import Diagnostic, Place, RxnError, raise_all
+from rxn.files import read_text
+
+MOST_DEPTH = 1000  # libSBML recurses over nested elements, and would overflow its stack.
+MOST_SUBMODELS = 10_000
+
+# What these packages say has no bearing on a model's course in time.
+_DECORATIVE = ("layout", "render", "groups")
+_UNSUPPORTED = {
+    "qual": "qualitative models",
+    "multi": "multistate species",
+    "spatial": "spatial models",
+    "distrib": "random distributions",
+    "arrays": "arrays",
+}
+# libSBML's codes for faults in annotations, notes, units and ontology terms, none of which rxn uses.
+_HARMLESS = (
+    range(10307, 10310),
+    range(10311, 10312),
+    range(10313, 10314),
+    range(10401, 10600),
+    range(10701, 10900),
+    range(20401, 20422),
+    range(99401, 99408),
+)
+
+
+@dataclass(frozen=True)
+class Document:
+    """The libSBML objects live only as long as `root` does."""
+
+    root: Any
+    file: str
+    lines: list[str]
+
+    def place(self, element: Any) -> Place | None:
+        return self.at(element.getLine(), element.getColumn() + 1)
+
+    def at(self, line: int, column: int) -> Place | None:
+        if not 1 <= line <= len(self.lines):
+            return None
+        text = self.lines[line - 1]
+        column = max(1, min(column, len(text)))
+        first = column - 1 if text[column - 1 : column] == "<" else max(text.rfind("<", 0, column), 0)
+        return Place(self.file, line, first + 1, max(text.find(">", first) + 1 - first, 1), text)
+
+    def refusal(self, construct: str, element: Any) -> RxnError:
+        hint = "rxn runs ordinary differential equations with events"
+        return RxnError(f"this model has {construct}, which rxn does not support", self.place(element), hint)
+
+
+def open_document(path: Path, text: str) -> Document:
+    document = _read(path, text)
+    if document.root.getModel() is None:
+        raise RxnError(f"{path} holds no model", document.place(document.root))
+    if document.root.getPlugin("comp"):
+        _count_submodels(document, document.root.getModel(), {path.resolve(): document}, [])
+        _flatten(document)
+    return document
+
+
+def _read(path: Path, text: str) -> Document:
+    # The text is decoded, so its declaration may name the wrong encoding; and libSBML insists on having one.
+    declaration = re.match(r"\s*<\?xml[^>]*\?>", text)
+    body = "\n" * declaration[0].count("\n") + text[declaration.end() :] if declaration else text
+    document = Document(None, str(path), re.split("\r\n|\r|\n", body))
+    _require_plain_xml(body, document)
+    root = libsbml.readSBMLFromString(f'<?xml version="1.0" encoding="UTF-8"?>{body}')
+    root.setLocationURI(f"file:{path.resolve().as_posix()}")
+    document = Document(root, document.file, document.lines)
+    _require_known_packages(document)
+    raise_all(_faults(document))
+    return document
+
+
+def _require_plain_xml(text: str, document: Document) -> None:
+    parser, depth = expat.ParserCreate(), 0
+
+    def refuse(message: str, hint: str | None = None) -> None:
+        raise RxnError(message, document.at(parser.CurrentLineNumber, parser.CurrentColumnNumber + 1), hint)
+
+    def opened(tag: str, _: object) -> None:
+        nonlocal depth
+        if not depth and tag.rpartition(":")[2] != "sbml":
+            refuse(f"this is not SBML: its outermost element is <{tag}>")
+        depth += 1
+        if depth > MOST_DEPTH:
+            refuse(f"elements are nested more than {MOST_DEPTH} deep")
+
+    def closed(_: str) -> None:
+        nonlocal depth
+        depth -= 1
+
+    parser.StartElementHandler, parser.EndElementHandler = opened, closed
+    parser.StartDoctypeDeclHandler = lambda *_: refuse(
+        "a DOCTYPE is refused, since its entities could read other files or fill the memory",
+        "SBML needs none; remove it",
+    )
+    try:
+        parser.Parse(text, True)
+    except expat.ExpatError as fault:
+        cut_short = depth and fault.lineno >= len(text.rstrip().splitlines())
+        raise RxnError(
+            f"this is not well-formed XML: {expat.ErrorString(fault.code)}",
+            document.at(fault.lineno, fault.offset + 1),
+            "the file seems to be cut short; fetch it again" if cut_short else None,
+        ) from None
+
+
+def _require_known_packages(document: Document) -> None:
+    root = document.root
+    spaces = root.getNamespaces()
+    for uri in map(spaces.getURI, range(spaces.getLength() if spaces else 0)):
+        package = re.fullmatch(r"http://www.sbml.org/sbml/level3/version\d/(\w+)/version\d+", uri)
+        if package and package[1] not in ("comp", "fbc", *_DECORATIVE) and root.getPackageRequired(uri):
+            raise document.refusal(f"{_UNSUPPORTED.get(package[1], 'an extension')} (the {package[1]} package)", root)
+    model = root.getModel()
+    if model and (flux := model.getPlugin("fbc")):
+        lawless = any(not reaction.isSetKineticLaw() for reaction in model.getListOfReactions())
+        if flux.getNumObjectives() or flux.getNumFluxBounds() or lawless:
+            raise document.refusal("flux balance constraints (the fbc package)", model)
+
+
+def _faults(document: Document) -> list[Diagnostic]:
+    errors = [document.root.getError(index) for index in range(document.root.getNumErrors())]
+    return [
+        Diagnostic(f"invalid SBML: {_reason(error)}", document.at(error.getLine(), error.getColumn() + 1))
+        for error in errors
+        if (error.isError() or error.isFatal())
+        and error.getPackage() not in _DECORATIVE
+        and not any(error.getErrorId() in codes for codes in _HARMLESS)
+    ]
+
+
+def _reason(error: Any) -> str:
+    """libSBML quotes the rule, gives its source, and only then says what it found."""
+    rule, _, found = error.getMessage().strip().partition("\nReference:")
+    return " ".join((found.partition("\n")[2].strip() or rule).split())
+
+
+def _count_submodels(document: Document, model: Any, opened: dict[Path, Document], within: list[Any]) -> int:
+    """Check every file and model that flattening will visit, before libSBML opens any of them."""
+    count = 1
+    for submodel in model.getPlugin("comp").getListOfSubmodels() if model.getPlugin("comp") else ():
+        source, inner = _referred_model(document, submodel.getModelRef(), submodel, opened, 0)
+        if (source.file, inner.getId()) in within or len(within) > 100:
+            raise RxnError(f"the model {inner.getId()} contains itself", document.place(submodel))
+        count += _count_submodels(source, inner, opened, [*within, (source.file, inner.getId())])
+        if count > MOST_SUBMODELS:
+            raise RxnError(f"there are more than {MOST_SUBMODELS:,} submodels", document.place(submodel))
+    return count
+
+
+def _referred_model(
+    document: Document, reference: str, user: Any, opened: dict[Path, Document], hops: int
+) -> tuple[Document, Any]:
+    main, definitions = document.root.getModel(), document.root.getPlugin("comp")
+    if main and reference in ("", main.getId()):
+        return document, main
+    if definitions and (model := definitions.getModelDefinition(reference)):
+        return document, model
+    external = definitions and definitions.getExternalModelDefinition(reference)
+    if not external or hops > 100:
+        raise RxnError(f"{document.file} has no model named {reference}", document.place(user))
+    location = re.sub("^file:(//(?=/))?", "", external.getSource())
+    if re.match(r"[A-Za-z][\w+.-]+:|[/\\]{2}", location):
+        message = f"this refers to {external.getSource()}, and rxn follows references only to local files"
+        raise RxnError(message, document.place(external), "save that file beside this one, and refer to it by name")
+    path = Path(document.file).parent / unquote(location)
+    if not path.is_file():
+        raise RxnError(f"there is no file {path}", document.place(external))
+    if path.resolve() not in opened:
+        opened[path.resolve()] = _read(path, read_text(path))
+    return _referred_model(opened[path.resolve()], external.getModelRef(), external, opened, hops + 1)
+
+
+def _flatten(document: Document) -> None:
+    options = libsbml.ConversionProperties()
+    options.addOption("flatten comp", True)
+    options.addOption("performValidation", False)
+    options.addOption("abortIfUnflattenable", "none")
+    if document.root.convert(options) != libsbml.LIBSBML_OPERATION_SUCCESS:
+        raise_all(_faults(document))
+        raise RxnError("this model's submodels cannot be joined into one", document.place(document.root))

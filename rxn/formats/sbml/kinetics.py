@@ -1,0 +1,193 @@
+"""From SBML's reactions, whose laws give amount per time, to ours, with mass action recognised."""
+
+from __future__ import annotations
+
+import operator
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import reduce
+from typing import Any
+
+from rxn.errors import RxnError
+from rxn.formats.sbml.mathml import real
+from rxn.formats.sbml.symbols import Symbols
+from rxn.model.equations import site
+from rxn.model.expression import ONE, ZERO, Expr, literal, name, number, total, variables, walk
+from rxn.model.scheme import Law, Reaction, Side
+from rxn.model.tidy import terms
+
+
+def read_laws(symbols: Symbols) -> dict[str, Expr]:
+    """Each reaction's law. A local parameter becomes global, under its reaction's name if its own is not unique."""
+    reactions = list(symbols.model.getListOfReactions())
+    owned = [list(law.getListOfParameters()) if (law := reaction.getKineticLaw()) else [] for reaction in reactions]
+    uses = Counter(parameter.getId() for parameters in owned for parameter in parameters)
+    laws = {}
+    for reaction, parameters in zip(reactions, owned, strict=True):
+        if reaction.isSetFast() and reaction.getFast():
+            raise symbols.document.refusal(f"a fast reaction, {reaction.getId()}", reaction)
+        local = {}
+        for parameter in parameters:
+            text = parameter.getId()
+            text = symbols.fresh(text if uses[text] == 1 and symbols.is_free(text) else f"{reaction.getId()}_{text}")
+            symbols.add(text, parameter)
+            local[parameter.getId()] = name(text)
+        law = symbols.math(reaction.getKineticLaw(), local)
+        if law is None:
+            symbols.doubt(f"the reaction {reaction.getId()} has no kinetic law, so its rate is 0", reaction)
+        laws[symbols.names[reaction.getId()]] = law or ZERO
+    return laws
+
+
+@dataclass(frozen=True)
+class Kinetics:
+    symbols: Symbols
+    species: frozenset[str]
+    homes: Mapping[str, str]
+    varies: Callable[[Expr], bool]
+    # Writes out functions alone; and functions, rules and reactions' names.
+    without_functions: Callable[[Expr], Expr]
+    written_out: Callable[[Expr], Expr]
+
+    def reactions(self, text: str, law: Expr) -> Iterator[Reaction]:
+        """A coefficient that changes during a run makes a reaction of its own, with the coefficient in its rate."""
+        element = self.symbols.elements[text]
+        sides: tuple[dict[str, Expr], dict[str, Expr]] = {}, {}
+        extra: list[tuple[str, Expr]] = []
+        for side, references in enumerate((element.getListOfReactants(), element.getListOfProducts())):
+            for reference in references:
+                species, size = self.symbols.name_of(reference.getSpecies(), reference), self._size(reference)
+                if species not in self.species:
+                    continue  # A rule gives its value, so no reaction changes it.
+                value = literal(size)
+                if self.varies(size):
+                    extra.append((species, size if side else -size))
+                elif value is not None and value < 0:
+                    _add(sides[1 - side], species, -size)
+                else:
+                    _add(sides[side], species, size)
+        reactants, products = map(_as_side, sides)
+        place = self.symbols.places.get(name(text))
+        reaction = self._with_law(Reaction(reactants, products, Law(law, False), name=text, place=place), law, element)
+        yield replace(reaction, named_in_amounts=any(site(step, self.homes) is not ONE for step in reaction.steps()))
+        for species, size in extra:
+            volume = name(self.homes[species]) if species in self.homes else ONE
+            yield Reaction((), ((species, 1),), Law(size * name(text) / volume, False), reversible=True, place=place)
+
+    def _size(self, reference: Any) -> Expr:
+        symbols = self.symbols
+        if reference.isSetStoichiometryMath():
+            size = symbols.math(reference.getStoichiometryMath()) or ONE
+        elif reference.isSetId() and reference.getLevel() > 2:
+            size = name(symbols.names[reference.getId()])
+        elif reference.getLevel() > 2 and not reference.isSetStoichiometry():
+            symbols.doubt(f"the stoichiometry of {reference.getSpecies()} is not given, and is taken as 1", reference)
+            size = ONE
+        else:
+            size = real(reference.getStoichiometry()) / number(reference.getDenominator())
+        species = symbols.model.getSpecies(reference.getSpecies())
+        if species is None:
+            raise symbols.fault(f"invalid SBML: {reference.getSpecies()} is not a species", reference)
+        factor = species.getConversionFactor() or symbols.model.getConversionFactor()
+        return size * name(symbols.name_of(factor, species)) if factor else size
+
+    def _with_law(self, reaction: Reaction, law: Expr, element: Any) -> Reaction:
+        backward = replace(reaction, reactants=reaction.products, products=reaction.reactants)
+        for formula in dict.fromkeys([law, self.without_functions(law)]):
+            parts = _gain_and_loss(formula) if element.getReversible() else None
+            for located in (False, True) if parts else ():
+                try:
+                    pair = [self._located(step, reaction) if located else step for step in (reaction, backward)]
+                    constants = [self._constant(step, part) for step, part in zip(pair, parts or (), strict=True)]
+                except RxnError:
+                    continue
+                if constants[0] and constants[1]:
+                    return replace(
+                        pair[0], law=Law(constants[0], True), backward=Law(constants[1], True), reversible=True
+                    )
+                break
+        reaction = self._located(reaction, reaction, only_if_needed=True)
+        can_reverse = any(part.op == "neg" for part in walk([self.written_out(law)]))
+        if not (can_reverse and element.getReversible()):
+            for formula in dict.fromkeys([law, self.without_functions(law)]):
+                if constant := self._constant(reaction, formula):
+                    return replace(reaction, law=Law(constant, True))
+        whole = Law(divided(law, site(reaction, self.homes)), False)
+        return replace(reaction, law=whole, reversible=can_reverse and element.getReversible())
+
+    def _located(self, step: Reaction, reaction: Reaction, only_if_needed: bool = False) -> Reaction:
+        """With its compartment named: of those that it touches, one that is a factor of its law, or the first."""
+        near = dict.fromkeys(self.homes[x] for x, _ in reaction.reactants or reaction.products if x in self.homes)
+        if only_if_needed and len(near) < 2:
+            return step
+        near |= dict.fromkeys(self.homes[x] for x, _ in reaction.products if x in self.homes)
+        in_law = [home for home in near if _without(reaction.law.formula, name(home))]
+        return replace(step, compartment=[*in_law, *near][0])
+
+    def _constant(self, step: Reaction, law: Expr) -> Expr | None:
+        """The rate constant, if the law is one times each reactant once. k*A^2 is not: its propensity differs."""
+        constant: Expr | None = divided(law, site(step, self.homes))
+        for species, size in step.reactants:
+            constant = _without(constant, name(species)) if constant and size == 1 else None
+        reactants = {name(species) for species, _ in step.reactants}
+        if constant is None or reactants.intersection(variables([self.written_out(constant)])):
+            return None
+        # An inflow that depends on the state reads better as the whole rate that it is.
+        return constant if reactants or not self.varies(constant) else None
+
+
+def _add(side: dict[str, Expr], species: str, size: Expr) -> None:
+    earlier, values = side.get(species, ZERO), (literal(side.get(species, ZERO)), literal(size))
+    side[species] = earlier + size if values[0] is None or values[1] is None else number(values[0] + values[1])
+
+
+def _as_side(sizes: dict[str, Expr]) -> Side:
+    values = {species: literal(size) for species, size in sizes.items()}
+    return tuple(
+        (x, int(value) if value is not None and value.denominator == 1 else sizes[x]) for x, value in values.items()
+    )
+
+
+def _gain_and_loss(law: Expr) -> tuple[Expr, Expr] | None:
+    """The two terms of c*(forward - backward), each with the factors around the bracket."""
+    if law.op == "+":
+        signed = sorted(terms(law), key=lambda term: term.op == "neg")
+        return (signed[0], -signed[1]) if [term.op == "neg" for term in signed] == [False, True] else None
+    for position in {"*": (1, 0), "/": (0,)}.get(law.op, ()):
+        if (
+            law.args[position].op in ("+", "*", "/")
+            and len(walk([law])) < 100
+            and (parts := _gain_and_loss(law.args[position]))
+        ):
+            gain, loss = (law.with_args([*law.args[:position], part, *law.args[position + 1 :]]) for part in parts)
+            return gain, loss
+    return None
+
+
+def _without(formula: Expr, factor: Expr) -> Expr | None:
+    """The product with one occurrence of the factor taken out; None if it has none."""
+    above, below, stack, sign = [], [], [formula], ONE
+    while stack:
+        node = stack.pop()
+        if node.op == "*":
+            stack += reversed(node.args)
+        elif node.op == "/":
+            stack.append(node.args[0])
+            below.append(node.args[1])
+        elif node.op == "neg":
+            stack, sign = [*stack, node.args[0]], -sign
+        else:
+            above.append(node)
+    if factor not in above:
+        return None
+    above.remove(factor)
+    return reduce(operator.truediv, below[::-1], reduce(operator.mul, above, sign))
+
+
+def divided(law: Expr, volume: Expr) -> Expr:
+    """The law per volume, with the volume cancelled where it is a factor."""
+    if volume is ONE:
+        return law
+    parts = [_without(term, volume) for term in terms(law)]
+    return total(part for part in parts if part) if all(parts) else law / volume

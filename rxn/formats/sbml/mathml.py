@@ -1,0 +1,177 @@
+"""From libSBML's formula trees to ours. What the language has no word for is written out."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from decimal import Decimal
+from fractions import Fraction
+from functools import reduce
+from itertools import combinations, pairwise
+from typing import Any
+
+import libsbml
+
+from rxn.model.expression import CONDITIONS, ONE, PI, TIME, TWO, ZERO, Expr, number
+
+NAN, INFINITY = Expr("nan"), Expr("inf")
+_AVOGADRO = number(602214179 * 10**15)  # The value that SBML level 3 fixes.
+
+
+class UnsupportedError(Exception):
+    """Its text names the construct."""
+
+
+def real(value: float) -> Expr:
+    if math.isfinite(value):
+        return number(Fraction(repr(float(value))))
+    return NAN if math.isnan(value) else INFINITY if value > 0 else -INFINITY
+
+
+def as_condition(formula: Expr) -> Expr:
+    return formula if formula.op in CONDITIONS else Expr("!=", formula, ZERO)
+
+
+def _joined(op: str, args: list[Expr], empty: Expr) -> Expr:
+    return reduce(lambda left, right: Expr(op, left, right), args) if args else empty
+
+
+def _sum(*terms: Expr) -> Expr:
+    """(a + b) - c is one sum, as it is when read from text."""
+    terms = (*terms[0].args, *terms[1:]) if terms and terms[0].op == "+" else terms
+    return Expr("+", *terms) if len(terms) > 1 else terms[0] if terms else ZERO
+
+
+def _minus(a: Expr, b: Expr | None = None) -> Expr:
+    return _sum(a, Expr("neg", b)) if b else Expr("neg", a)
+
+
+def _times(*factors: Expr) -> Expr:
+    """The sign goes in front, as it does when -a*b is read from text."""
+    if len(factors) > 1 and factors[0].op == "neg":
+        return Expr("neg", _times(factors[0].args[0], *factors[1:]))
+    return _joined("*", list(factors), ONE)
+
+
+def _piecewise(*args: Expr) -> Expr:
+    result = args[-1] if len(args) % 2 else NAN
+    for value, condition in reversed(list(zip(args[::2], args[1::2], strict=False))):
+        result = Expr("if", condition, value, result)
+    return result
+
+
+def _quotient(a: Expr, b: Expr) -> Expr:
+    ratio = Expr("/", a, b)
+    return Expr("if", Expr("<", ratio, ZERO), Expr("ceil", ratio), Expr("floor", ratio))
+
+
+def _logarithm(*args: Expr) -> Expr:
+    base, x = args if len(args) == 2 else (number(10), *args)
+    named = {number(10): "log10", TWO: "log2"}.get(base)
+    return Expr(named, x) if named else Expr("log", x) / Expr("log", base)
+
+
+def _root(*args: Expr) -> Expr:
+    degree, x = args if len(args) == 2 else (TWO, *args)
+    return Expr("sqrt", x) if degree is TWO else Expr("^", x, ONE / degree)
+
+
+def _relation(op: str) -> Callable[..., Expr]:
+    return lambda *args: _joined(
+        "and", [Expr(op, *pair) for pair in (combinations(args, 2) if op == "!=" else pairwise(args))], ONE
+    )
+
+
+def _plain(op: str) -> Callable[[Expr], Expr]:
+    return lambda x: Expr(op, x)
+
+
+def _over(op: str) -> Callable[[Expr], Expr]:
+    return lambda x: ONE / Expr(op, x)
+
+
+def _of_reciprocal(op: str) -> Callable[[Expr], Expr]:
+    return lambda x: Expr(op, ONE / x)
+
+
+_RECIPROCALS = {"SEC": "cos", "CSC": "sin", "COT": "tan", "SECH": "cosh", "CSCH": "sinh", "COTH": "tanh"}
+_BY_NAME: dict[str, Callable[..., Expr]] = {
+    "PLUS": _sum,
+    "MINUS": _minus,
+    "TIMES": _times,
+    "DIVIDE": lambda a, b: Expr("/", a, b),
+    "POWER": lambda a, b: Expr("^", a, b),
+    "FUNCTION_POWER": lambda a, b: Expr("^", a, b),
+    "FUNCTION_ROOT": _root,
+    "FUNCTION_LOG": _logarithm,
+    "FUNCTION_LN": _plain("log"),
+    "FUNCTION_CEILING": _plain("ceil"),
+    "FUNCTION_PIECEWISE": _piecewise,
+    "FUNCTION_QUOTIENT": _quotient,
+    "FUNCTION_REM": lambda a, b: a - b * _quotient(a, b),
+    "FUNCTION_MIN": lambda a, *rest: Expr("min", a, *rest) if rest else a,
+    "FUNCTION_MAX": lambda a, *rest: Expr("max", a, *rest) if rest else a,
+    "FUNCTION_RATE_OF": _plain("rate of"),
+    "LOGICAL_AND": lambda *args: _joined("and", list(map(as_condition, args)), ONE),
+    "LOGICAL_OR": lambda *args: _joined("or", list(map(as_condition, args)), ZERO),
+    "LOGICAL_XOR": lambda *args: _joined("!=", list(map(as_condition, args)), ZERO),
+    "LOGICAL_NOT": _plain("not"),
+    "LOGICAL_IMPLIES": lambda a, b: Expr("or", Expr("not", a), b),
+    "CONSTANT_E": lambda: Expr("exp", ONE),
+    "CONSTANT_PI": lambda: PI,
+    "CONSTANT_TRUE": lambda: ONE,
+    "CONSTANT_FALSE": lambda: ZERO,
+    "NAME_TIME": lambda: TIME,
+    "NAME_AVOGADRO": lambda: _AVOGADRO,
+    **{f"FUNCTION_{op.upper()}": _plain(op) for op in ("abs", "exp", "floor", "factorial", *_RECIPROCALS.values())},
+    **{f"FUNCTION_ARC{op.upper()}": _plain(f"a{op}") for op in _RECIPROCALS.values()},
+    **{f"FUNCTION_{function}": _over(op) for function, op in _RECIPROCALS.items()},
+    **{f"FUNCTION_ARC{function}": _of_reciprocal(f"a{op}") for function, op in _RECIPROCALS.items()},
+    **{
+        f"RELATIONAL_{relation}": _relation(op)
+        for relation, op in {"LT": "<", "LEQ": "<=", "GT": ">", "GEQ": ">=", "EQ": "==", "NEQ": "!="}.items()
+    },
+}
+_RULES = {getattr(libsbml, f"AST_{kind}"): rule for kind, rule in _BY_NAME.items()}
+
+
+def read_math(root: Any, symbol: Callable[[str], Expr], call: Callable[[str, list[Expr]], Expr]) -> Expr:
+    """A rateOf stays in the result, as a node `rate of`. Raises ValueError for what is malformed."""
+    results: list[Expr] = []
+    stack: list[tuple[Any, int | None]] = [(root, None)]
+    while stack:
+        node, count = stack.pop()
+        is_new, count = count is None, count or int(node.getNumChildren())
+        if is_new and count:
+            stack += [(node, count), *((node.getChild(index), None) for index in reversed(range(count)))]
+        else:
+            first = len(results) - count
+            results[first:] = [_convert(node, results[first:], symbol, call)]
+    return results[0]
+
+
+def _convert(
+    node: Any, args: list[Expr], symbol: Callable[[str], Expr], call: Callable[[str, list[Expr]], Expr]
+) -> Expr:
+    match kind := node.getType():
+        case libsbml.AST_NAME:
+            return symbol(node.getName())
+        case libsbml.AST_FUNCTION:
+            return call(node.getName(), args)
+        case libsbml.AST_INTEGER:
+            return number(node.getInteger())
+        case libsbml.AST_REAL:
+            return real(node.getReal())
+        case libsbml.AST_REAL_E:
+            return real(float(f"{Decimal(repr(node.getMantissa())):f}e{node.getExponent()}"))
+        case libsbml.AST_RATIONAL:
+            return Expr("/", number(node.getNumerator()), number(node.getDenominator()))
+        case libsbml.AST_FUNCTION_DELAY:
+            raise UnsupportedError("a delay equation (the delay function)")
+    what = node.getName() or node.getOperatorName() or "an unknown operator"
+    if kind not in _RULES:
+        raise UnsupportedError(f"the MathML operator {what}")
+    try:
+        return _RULES[kind](*args)
+    except TypeError:
+        raise ValueError(f"{what} is given {len(args)} arguments") from None

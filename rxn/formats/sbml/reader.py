@@ -1,0 +1,224 @@
+"""From an SBML file to a network in which each symbol has the meaning that it has in the file."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import libsbml
+
+from rxn.errors import warn
+from rxn.formats.sbml.document import open_document
+from rxn.formats.sbml.events import finished, read_events
+from rxn.formats.sbml.kinetics import Kinetics, read_laws
+from rxn.formats.sbml.mathml import real
+from rxn.formats.sbml.symbols import Symbols
+from rxn.model.equations import Definitions, Equations
+from rxn.model.expression import ONE, TIME, ZERO, Expr, fold, name, start, substitute, variables, walk
+from rxn.model.network import Network
+from rxn.model.scheme import Event, Scheme
+from rxn.model.tidy import tidy
+
+_MOST_WARNINGS = 20
+
+
+def read_sbml(path: Path, text: str) -> Network:
+    network = _Reader(Symbols(open_document(path, text))).network()
+    for slip in network.slips[:_MOST_WARNINGS]:
+        warn(slip)
+    return network
+
+
+class _Reader:
+    def __init__(self, symbols: Symbols) -> None:
+        self.symbols, model = symbols, symbols.model
+        self.laws = read_laws(symbols)
+        self.rules: dict[str, Expr] = {}
+        self.equations: dict[str, Expr] = {}
+        self.initial: dict[str, Expr] = {}
+        for rule in model.getListOfRules():
+            if rule.isAlgebraic():
+                raise symbols.document.refusal("an algebraic rule", rule)
+            self._define(self.equations if rule.isRate() else self.rules, rule.getVariable(), rule)
+        for assignment in model.getListOfInitialAssignments():
+            self._define(self.initial, assignment.getSymbol(), assignment)
+        for constraint in model.getListOfConstraints():
+            symbols.doubt("this constraint is not checked during a run", constraint)
+        self.events = list(read_events(symbols, lambda text: text in self.rules or text in self.laws))
+        # The name that stands for each rateOf.
+        self.rates: dict[str, str] = {}
+        self._name_rates()
+
+        self.species = {
+            text: element for text, element in self._of_kind(libsbml.SBML_SPECIES) if text not in self.rules
+        }
+        self.compartments = dict(self._of_kind(libsbml.SBML_COMPARTMENT))
+        self.homes: dict[str, str] = {}
+        self.amounts: dict[str, str] = {}
+        for text, element in self.species.items():
+            home = symbols.name_of(element.getCompartment(), element)
+            if home not in self.compartments:
+                raise symbols.fault(f"invalid SBML: {home} is not a compartment", element)
+            pointlike = self.compartments[home].getSpatialDimensionsAsDouble() == 0
+            (self.amounts if element.getHasOnlySubstanceUnits() or pointlike else self.homes)[text] = home
+
+    def _of_kind(self, kind: int) -> list[tuple[str, Any]]:
+        return [(text, element) for text, element in self.symbols.elements.items() if element.getTypeCode() == kind]
+
+    def _define(self, formulas: dict[str, Expr], identifier: str, element: Any) -> None:
+        text = self.symbols.name_of(identifier, element)
+        if (
+            text in formulas
+            or text in self.rules
+            or text in self.laws
+            or (formulas is self.rules and text in self.equations)
+        ):
+            raise self.symbols.fault(f"invalid SBML: {identifier} is defined here and also elsewhere", element)
+        if formula := self.symbols.math(element):
+            formulas[text] = formula
+
+    def _name_rates(self) -> None:
+        done: dict[Expr, Expr] = {}
+
+        def rule(node: Expr, args: list[Expr]) -> Expr:
+            if node.op != "rate of":
+                return node.with_args(args)
+            target = args[0].value if args[0].op == "name" else None
+            if target is None or target in self.rules or target in self.laws:
+                element = self.symbols.elements.get(target or "", self.symbols.model)
+                raise self.symbols.fault("invalid SBML: rateOf is applied to a formula, not to a variable", element)
+            if target not in self.rates:
+                self.rates[target] = self.symbols.fresh(f"rate_of_{target}")
+            return name(self.rates[target])
+
+        for formulas in (self.laws, self.rules, self.equations, self.initial):
+            formulas.update(zip(formulas, fold(list(formulas.values()), rule, done), strict=True))
+        self.events = [_with_formulas(event, lambda formula: fold([formula], rule, done)[0]) for event in self.events]
+
+    def network(self) -> Network:
+        scheme, _ = self._assembled(dict.fromkeys(self.rates.values(), TIME)) if self.rates else (None, None)
+        rates = {}
+        if scheme:
+            # Assembled once with the rates left as names, the model says what each of them is.
+            derived = {text: formula for text, formula in scheme.derived.items() if text not in self.rates.values()}
+            open_scheme = replace(scheme, derived=derived)
+            sides = dict(zip(scheme.species, tidy(Equations(open_scheme).right_sides), strict=True))
+            rates = {text: sides.get(target, ZERO) for target, text in self.rates.items()}
+        scheme, definitions = self._assembled(rates)
+        if scheme.events:
+            scheme = replace(scheme, events=finished(Network(scheme, definitions)))
+        return Network(scheme, definitions, tuple(dict.fromkeys(self.symbols.doubts)))
+
+    def _assembled(self, rates: dict[str, Expr]) -> tuple[Scheme, dict[Expr, Expr]]:
+        symbols, rules = self.symbols, self.rules | rates
+        for element in self.symbols.model.getListOfReactions():  # Their functions must be known before they are used.
+            for reference in (*element.getListOfReactants(), *element.getListOfProducts()):
+                symbols.math(reference.getStoichiometryMath())
+        functions = symbols.called_functions()
+        everything = Definitions(rules | self.laws, functions, symbols.places).written_out
+        calls = Definitions({}, functions, symbols.places).written_out
+        assigned = {target for event in self.events for target, _ in event.assignments}
+        moving = dict.fromkeys([*self.species, *self.equations])
+        constants = [
+            text
+            for text, element in symbols.elements.items()
+            if text not in moving and text not in rules and text not in self.laws and self._has_a_value(element)
+        ]
+
+        # An initial assignment holds only at the start, while one of our parameters follows its formula.
+        unsteady = {TIME, *map(name, (*moving, *assigned))}
+        frozen: dict[str, Expr] = {}
+        for text in constants:
+            if formula := self._first_value(text):
+                live = {
+                    x: whole for x in variables([formula]) if unsteady.intersection(variables(whole := everything([x])))
+                }
+                (frozen[text],) = substitute([formula], {x: whole[0] for x, whole in live.items()})
+        moving |= dict.fromkeys(x.value for x in variables(frozen.values()) if x.value in assigned)
+        at_start = {TIME: ZERO} | {name(text): start(text) for text in moving}
+        definitions = {name(text): substitute([frozen[text]], at_start)[0] for text in frozen if text not in moving}
+        definitions |= {start(text): self._first_value(text) or self._no_value(text) for text in moving}
+
+        moves = dict.fromkeys([TIME, *map(name, moving)], True)
+
+        def varies(formula: Expr) -> bool:
+            return fold(everything([formula]), lambda _, args: any(args), moves)[0]
+
+        derived = {text: formula for text, formula in rules.items() if varies(formula)}
+        definitions |= {name(text): formula for text, formula in rules.items() if text not in derived}
+        kinetics = Kinetics(
+            symbols, frozenset(self.species), self.homes, varies, lambda x: calls([x])[0], lambda x: everything([x])[0]
+        )
+        reactions = tuple(reaction for text, law in self.laws.items() for reaction in kinetics.reactions(text, law))
+        reacting = {species for reaction in reactions for species, _ in reaction.reactants + reaction.products}
+        scheme = Scheme(
+            species=tuple(moving),
+            parameters=tuple(text for text in (*constants, *rules) if text not in moving and text not in derived),
+            reactions=reactions,
+            equations=self.equations,
+            derived=derived,
+            events=tuple(self.events),
+            fixed=frozenset(text for text in self.species if self._is_fixed(text, text in reacting)),
+            compartments={c: frozenset(x for x, home in self.homes.items() if home == c) for c in self.compartments},
+            amounts=self.amounts,
+            places=symbols.places,
+            title=symbols.model.getName() or symbols.model.getId(),
+            notes=symbols.notes,
+            aliases={identifier: text for identifier, text in symbols.names.items() if identifier != text},
+        )
+        return replace(scheme, functions=_used(functions, [*scheme.formulas(), *definitions.values()])), definitions
+
+    def _has_a_value(self, element: Any) -> bool:
+        return bool(element.getTypeCode() != libsbml.SBML_SPECIES_REFERENCE or element.getLevel() > 2)
+
+    def _is_fixed(self, text: str, is_reacting: bool) -> bool:
+        element = self.species[text]
+        if text in self.equations and is_reacting and not element.getBoundaryCondition():
+            raise self.symbols.fault(f"invalid SBML: both a rule and a reaction change {text}", element)
+        return bool(element.getBoundaryCondition() or element.getConstant())
+
+    def _first_value(self, text: str) -> Expr | None:
+        element = self.symbols.elements[text]
+        if text in self.initial:
+            return self.initial[text]
+        if text in self.species:
+            volume = name(self.homes.get(text) or self.amounts[text])
+            if element.isSetInitialAmount():
+                return real(element.getInitialAmount()) / (volume if text in self.homes else ONE)
+            if element.isSetInitialConcentration():
+                return real(element.getInitialConcentration()) * (ONE if text in self.homes else volume)
+            return None
+        if text in self.compartments:
+            if element.isSetSize() or element.getLevel() == 1:
+                return real(element.getSize())
+            if text in self.homes.values():
+                self.symbols.doubt(f"the compartment {text} has no size, and is given a size of 1", element)
+            return ONE
+        if element.getTypeCode() == libsbml.SBML_SPECIES_REFERENCE:
+            return real(element.getStoichiometry()) if element.isSetStoichiometry() else None
+        return real(element.getValue()) if element.isSetValue() else None
+
+    def _no_value(self, text: str) -> Expr:
+        self.symbols.doubt(f"{text} has no initial value, and starts at 0", self.symbols.elements[text])
+        return ZERO
+
+
+def _with_formulas(event: Event, change: Callable[[Expr], Expr]) -> Event:
+    return replace(
+        event,
+        trigger=change(event.timing()[0]),
+        assignments=tuple((target, change(value)) for target, value in event.assignments),
+        delay=event.delay and change(event.delay),
+        priority=event.priority and change(event.priority),
+    )
+
+
+def _used(functions: dict[str, Any], formulas: list[Expr]) -> dict[str, Any]:
+    """Those that are still called, now that mass action has been recognised."""
+    called = {node.value for node in walk(formulas) if node.op == "call"}
+    for function in reversed(functions):  # A function is defined after those that it calls.
+        if function in called:
+            called |= {node.value for node in walk([functions[function].body]) if node.op == "call"}
+    return {function: body for function, body in functions.items() if function in called}
