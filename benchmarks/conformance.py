@@ -98,13 +98,12 @@ def cases_in(data: Path) -> dict[str, tuple[Path, Judge, list[str]]]:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
-    parser.add_argument("only", nargs="*", help="the cases or features to run; by default all")
+    parser.add_argument("only", nargs="*", help="the cases or features to run; by default all but the slow random ones")
     parser.add_argument("--workers", type=int)
     arguments = parser.parse_args()
     cases = cases_in(arguments.data)
-    cases = {
-        case: parts for case, parts in cases.items() if not arguments.only or {case, *parts[2]} & {*arguments.only}
-    }
+    chosen = {*arguments.only} or {"BioModels", "suite, all others", "suite, refused constructs"}
+    cases = {case: parts for case, parts in cases.items() if chosen & {case, *parts[2]}}
     paths, judges, features = zip(*cases.values(), strict=True)
     counts: dict[str, Counter] = defaultdict(Counter)
     faults = 0
@@ -114,7 +113,7 @@ def main() -> int:
                 for tag in tags:
                     counts[tag][route, verdict] += 1
                 if verdict != "pass" and not (verdict == "refused" and REFUSED.intersection(tags)):
-                    faults += RANDOM not in tags
+                    faults += 1
                     if route == "direct" or (verdict, reason) != results[0]:
                         print(f"{case} ({route}) {verdict}: {reason}", flush=True)
     print("\n| feature | pass | refused | failed | wrong | pass as .rxn | pass as exported |\n|" + "---|" * 7)

@@ -116,7 +116,7 @@ class Watch:
                     raise RxnError(message, hint=hint)
                 warn(Diagnostic(f"{message}; the run goes on from where that leads", hint=hint))
                 self._passed.add(index)
-                self._levels.slack[index] = reaches[index]
+                self._levels.slack[index] = max(reaches[index], 1e-9 * speeds[-1] * (time - self._state.start))
                 self._recent.clear()
                 return False
         return True

@@ -41,7 +41,7 @@ def undefined_rate(state: State, t: float, y: Array, hint: str | None = None) ->
 
 def growing_without_bound(state: State, y: Array, rates: Array) -> str | None:
     """The species that is at its peak, far above where it began, and rising fastest for its size."""
-    began = np.abs(state.p[state.system.margins.start - len(y) : state.system.margins.start])
+    began = np.abs(state.initial_y)
     with np.errstate(all="ignore"):
         rising = (np.abs(y) >= state.peaks) & (np.abs(y) > _GROWTH_TO_BLOW_UP * began) & ~(rates / y <= 0)
         rising &= (began > 0) | (np.abs(y) > _GROWTH_TO_BLOW_UP)

@@ -157,7 +157,7 @@ class _Run:
         scheme = state.network.scheme
         reacting = np.array([species not in scheme.equations for species in scheme.species])
         states[(states < 0) & (states >= -self.tolerances.negligible()) & reacting] = 0
-        if below := np.flatnonzero((states.min(axis=0) < 0) & (states[0] >= 0) & reacting).tolist():
+        if below := np.flatnonzero((states.min(axis=0) < 0) & (state.initial_y >= 0) & reacting).tolist():
             names = [scheme.species[index] for index in below]
             time = self.record.times[(states[:, below] < 0).any(axis=1).argmax()]
             hint = f"a rate or an event takes {names[0]} when there is none; guard it with if {names[0]} > 0 else 0"

@@ -49,6 +49,10 @@ class State:
         return self.p[self.system.levels]
 
     @property
+    def initial_y(self) -> Array:
+        return self.p[self.system.margins.start - len(self.y) : self.system.margins.start]
+
+    @property
     def span(self) -> float:
         return self.end - self.start
 

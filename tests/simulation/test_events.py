@@ -121,3 +121,19 @@ def test_a_bouncing_ball_until_its_bounces_pile_up():
 def test_events_that_cannot_be_carried_out(events, message):
     with pytest.raises(rxn.RxnError, match=message):
         run(f"dx/dt = 0; {events}", 2)
+
+
+def test_equal_priorities_are_decided_by_the_seed():
+    text = "dx/dt = 0; when t >= 1, priority 1: x = 1; when t >= 1, priority 1: x = 2"
+    ends = [run(text, 2, points=2, seed=seed)["x"][-1] for seed in (*range(12), *range(12))]
+    assert set(ends) == {1, 2} and ends[:12] == ends[12:]
+
+
+def test_a_condition_that_turns_true_just_after_the_start_leaves_the_first_output():
+    assert run("dx/dt = 0; when t > 0: x = 1", 2, points=3)["x"].tolist() == [0, 1, 1]
+
+
+def test_events_that_pile_up_at_full_speed_are_passed():
+    with pytest.warns(rxn.RxnWarning, match="ever faster"):
+        result = run("dx/dt = 1; dy/dt = -1; y = 1; when x > y: x = 0", 2)
+    assert (result["x"][-1], result["y"][-1]) == approx((1, -1))

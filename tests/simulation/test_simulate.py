@@ -166,3 +166,9 @@ def test_a_failure_names_the_time_and_the_species(text, options, message):
 def test_senseless_options_are_refused(options, message):
     with pytest.raises(rxn.RxnError, match=message):
         rxn.simulate(rxn.example("malthus"), **options)
+
+
+@pytest.mark.parametrize("method", ["auto", "bdf", "radau"])
+def test_an_autocatalyst_that_is_absent_stays_absent(method):
+    text = f"{ROBERTSON}; Z + V -> W @ 1e6; W -> 2 V @ 1e5; W + Y -> V + X @ 1e9"
+    assert last(text, 100, "V", method=method) == 0
