@@ -112,6 +112,8 @@ class Answer:
     def _piece(self, name: str, stage: Stage) -> sympy.Expr:
         """In the time since the stage began."""
         formula = self._wanted[name].xreplace({T: stage.begin + T}).xreplace(stage.formulas)
+        if formula.has(sympy.nan, sympy.zoo, sympy.I):
+            raise RxnError(f"{name} has no finite real value along the solution", hint="--only can leave it out")
         if self._wanted[name] in stage.formulas or formula.has(sympy.Piecewise):
             return formula
         return min(formula, one_fraction(formula), key=sympy.count_ops)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import sympy
 
@@ -195,7 +195,7 @@ class Growth:
             raise UnknownLimitError from None
         return found if abs(far - goal) <= max(0.7 * abs(near - goal), 1e-40 * abs(goal)) else self._unknown()
 
-    def _far_values(self, formula: sympy.Expr, point: Point) -> Iterator[object]:
+    def _far_values(self, formula: sympy.Expr, point: Point) -> Iterator[Any]:
         for power in (1, 2, 4, 8, 16, 32):
             try:
                 yield point.at({self._x: mp.mpf(10) ** power})(formula)
@@ -205,7 +205,12 @@ class Growth:
 
 def _simplest(size: sympy.Expr) -> sympy.Expr:
     forms = [factored(size), factored(sympy.powdenest(sympy.expand_power_base(size)))]
-    return min([*forms, sympy.radsimp(size)] if size.is_number else forms, key=sympy.count_ops)
+    is_plain_number = (
+        size.is_number
+        and not size.has(sympy.Float)
+        and all(part.args[0].is_Integer and abs(part.args[0]) < 20 for part in size.atoms(sympy.exp))
+    )
+    return min([*forms, sympy.radsimp(size), sympy.factor(size)] if is_plain_number else forms, key=sympy.count_ops)
 
 
 def _gruntz(formula: sympy.Expr, x: sympy.Symbol) -> sympy.Expr | None:

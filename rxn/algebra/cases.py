@@ -7,7 +7,7 @@ from itertools import combinations
 import sympy
 
 from rxn.algebra.asymptotics import Growth, UnknownLimitError
-from rxn.algebra.evaluation import Point, UndefinedError
+from rxn.algebra.evaluation import Point
 from rxn.algebra.signs import ANY, Assumed, Signs, all_hold, as_condition, solved_for_a_symbol
 from rxn.algebra.symbols import plain, points_around
 
@@ -43,7 +43,7 @@ def _cases(formula: sympy.Expr, x: sympy.Symbol, centre: Point, given: Assumed, 
         signs = Signs(point, given)
         try:
             value = Growth(x, signs).limit(formula)
-        except (UnknownLimitError, UndefinedError, OverflowError):
+        except (UnknownLimitError, ArithmeticError):
             value = None
         cases.append((value, {key: allowed for key, allowed in signs.assumed.items() if given.get(key) != allowed}))
         if len(cases) == _MOST_CASES or not cases[-1][1]:

@@ -32,7 +32,8 @@ def solve(
 
     Parameters stay symbols, and so does an initial value, named `A(0)`, unless it is 0. What `values` gives is put
     in before solving, and `numeric=True` puts in all of the file's values. `only` names the species, derived
-    quantities or reactions that are wanted, so that the rest need have no closed form. The search stops after `seconds`.
+    quantities or reactions that are wanted, so that the rest need have no closed form. The search stops after
+    `seconds`.
     """
     names = _wanted(given(net, values), only)
     seconds = checked_seconds(seconds)
@@ -109,8 +110,8 @@ def _special_case(symbols: Symbols, general: Answer, names: list[str]) -> tuple[
     answer: Answer | None = general
     equalities = []
     while answer and answer.until is None and (broken := answer.broken()):
-        boundary = next(iter(broken))
-        if symbols.sign_in_file(boundary) != 0 or not (tied := solved_for_a_symbol(boundary)):
+        vanishing = (item for item in sorted(broken, key=sympy.count_ops) if symbols.sign_in_file(item) == 0)
+        if (boundary := next(vanishing, None)) is None or not (tied := solved_for_a_symbol(boundary)):
             return None, None
         equalities.append(plain(as_condition(boundary, frozenset({0}))))
         symbols = symbols.tied(tied)

@@ -7,7 +7,7 @@ from typing import Any
 
 import sympy
 
-from rxn.algebra.symmetry import Powers, combination
+from rxn.algebra.symmetry import Powers, combination, quotient
 from rxn.algebra.terms import ONE, fully_factored, terms_of
 
 
@@ -30,8 +30,17 @@ class Lumper:
         if shape.is_Mul:
             return sympy.Mul(*map(self._shape, shape.args))
         if shape.is_Pow and shape.exp.free_symbols.isdisjoint(self._moving):
-            return self(shape.base) ** shape.exp
+            return self._normalised(shape.base, shape.exp)
+        if shape.is_Add:
+            return self._normalised(shape, ONE)
         return shape.func(*map(self, shape.args))
+
+    def _normalised(self, base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
+        """K + x as K*(1 + x/K), so that what remains inside are ratios."""
+        whole = self(base)
+        first = in_reading_order(whole, self._moving)[0].as_independent(*self._moving, as_Add=False)[0]
+        unit = sympy.Mul(*(part for part in sympy.Mul.make_args(first) if part.is_positive and not part.is_number))
+        return unit**exponent * sympy.Add(*(term / unit for term in sympy.Add.make_args(whole))) ** exponent
 
     def _constant(self, constant: sympy.Expr) -> sympy.Expr:
         product = ONE
@@ -69,10 +78,6 @@ def split(term: sympy.Expr, constants: Collection[sympy.Expr], moving: Collectio
         else:
             rest.append(factor)
     return combination(powers), sympy.Mul(*rest)
-
-
-def quotient(above: Powers, below: Powers) -> Powers:
-    return combination([(above, ONE), (below, -ONE)])
 
 
 def in_reading_order(whole: sympy.Expr, moving: Collection[sympy.Symbol]) -> list[sympy.Expr]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 import mpmath  # type: ignore[import-untyped]
@@ -29,7 +30,9 @@ class Point:
     """Values for symbols. Calling it gives an expression's value there, or a condition's truth."""
 
     def __init__(self, values: Mapping[sympy.Symbol, Any], base: Point | None = None) -> None:
-        self.values = {**(base.values if base else {}), **{symbol: mp.mpf(value) for symbol, value in values.items()}}
+        self._base, self._own = base, frozenset(values)
+        self.values: dict[sympy.Symbol, Any] = {symbol: mp.mpf(value) for symbol, value in values.items()}
+        self.values = (base.values if base else {}) | self.values
         self._done: dict[sympy.Basic, Any] = dict(self.values)
         self._sizes: dict[sympy.Basic, Any] = {}
 
@@ -38,6 +41,8 @@ class Point:
 
     def __call__(self, expression: sympy.Basic) -> Any:
         if expression not in self._done:
+            if self._base and self._own.isdisjoint(_symbols_in(expression)):
+                return self._base(expression)
             try:
                 value = self._evaluate(expression)
             except (ZeroDivisionError, ValueError, mp.NoConvergence):
@@ -53,6 +58,8 @@ class Point:
     def size(self, expression: sympy.Expr) -> Any:
         """What the value would be if no terms cancelled: the scale of its rounding error."""
         if expression not in self._sizes:
+            if self._base and self._own.isdisjoint(_symbols_in(expression)):
+                return self._base.size(expression)
             self._sizes[expression] = self._size(expression)
         return self._sizes[expression]
 
@@ -102,6 +109,11 @@ class Point:
         function = getattr(mp, _NAMES.get(part.func.__name__, part.func.__name__.lower()), None)
         value = function(*args) if function else mp.nan
         return mp.zero if part.func in _WITH_ZEROS and abs(value) < NOISE * min(abs(args[0]), 1) else value
+
+
+@lru_cache(maxsize=100_000)
+def _symbols_in(expression: sympy.Basic) -> frozenset[sympy.Symbol]:
+    return frozenset([expression]) if expression.is_Symbol else frozenset().union(*map(_symbols_in, expression.args))
 
 
 def _sum(terms: list[Any]) -> Any:

@@ -48,7 +48,8 @@ def transform(forcing: sympy.Expr) -> sympy.Expr | None:
 
 
 def _transform_of_product(shape: sympy.Expr) -> sympy.Expr | None:
-    power, rate, waves = 0, ZERO, []
+    power, rate = 0, ZERO
+    waves: list[sympy.Expr] = []
     for factor in sympy.Mul.make_args(shape) if shape != 1 else ():
         base, exponent = factor.as_base_exp()
         if base == T and exponent.is_Integer and exponent > 0:
@@ -221,7 +222,7 @@ def _numeric_roots(monic: list[sympy.Expr]) -> tuple[sympy.Expr, list[Any]]:
         raise NoClosedFormError(reason, numbers_help=True)
     exact = [part if part.is_Rational else sympy.Rational(as_float(Point({})(part))) for part in numbers]
     with flint.ctx.workprec(4 * DIGITS):
-        found = flint.fmpq_poly([flint.fmpq(part.p, part.q) for part in exact]).complex_roots()
+        found: Any = flint.fmpq_poly([flint.fmpq(part.p, part.q) for part in exact]).complex_roots()
     roots = [mp.mpc(*(tuple(map(int, part.mid().man_exp())) for part in (root.real, root.imag))) for root, _ in found]
     return unit, [mp.chop(root, abs(root) * 1e-100) for root in roots if root.imag >= 0]
 

@@ -11,8 +11,8 @@ from typing import Any
 
 import sympy
 
-from rxn.algebra.coefficients import in_reading_order, inner_ratios, quotient, split
-from rxn.algebra.symmetry import Powers, combination, coordinates
+from rxn.algebra.coefficients import in_reading_order, inner_ratios, split
+from rxn.algebra.symmetry import Powers, combination, coordinates, quotient
 from rxn.algebra.terms import ONE
 
 
@@ -80,7 +80,7 @@ class Reduction:
         if formula.is_Mul or formula.is_Pow or formula.is_Symbol:
             powers, rest = split(formula, self._constants, self._moving)
             if powers:
-                used = combination((self._in_groups[base], power) for base, power in powers.items())  # type: ignore[misc]
+                used = combination((self._in_groups[base], power) for base, power in powers.items())
                 factors = (names[index] ** self.rewritten(power, names) for index, power in used.items())
                 return sympy.Mul(*factors, self.rewritten(rest, names))
         return formula.func(*(self.rewritten(arg, names) for arg in formula.args)) if formula.args else formula

@@ -33,7 +33,7 @@ class Report:
 
     def formula(self, expression: sympy.Basic) -> str:
         if expression in (sympy.oo, -sympy.oo):
-            return "-" * (expression != sympy.oo) + (r"\infty" if self._latex else "infinity")
+            return ("" if expression == sympy.oo else "-") + (r"\infty" if self._latex else "infinity")
         return self._write(from_sympy(expression, self._order))
 
     def _words(self, text: str) -> str:

@@ -119,7 +119,7 @@ class Scalable:
                 constants.append(size := sympy.Dummy(positive=True))
                 meanings[size], flipped[symbol] = sign * meaning, sign * size
         formulas = [formula.xreplace(flipped) for formula in formulas]
-        pinned = [(x, {}) for x in self.chosen]
+        pinned: list[tuple[sympy.Expr, Powers]] = [(x, {}) for x in self.chosen]
         symbols = list(dict.fromkeys([*constants, *self.moving, *others, *self.numbers]))
         found = dimensions([*zip(formulas, self.stretches, strict=True), *pinned], self.moving, symbols)
         others += [symbol for symbol in constants if symbol in exponents and not found[symbol]]

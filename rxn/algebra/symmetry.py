@@ -27,6 +27,10 @@ def combination(parts: Iterable[tuple[Mapping[sympy.Expr, sympy.Expr], sympy.Exp
     return {key: entry for key, entry in sums.items() if entry != 0}
 
 
+def quotient(above: Powers, below: Powers) -> Powers:
+    return combination([(above, ONE), (below, -ONE)])
+
+
 def _matrix(columns: Sequence[Powers], keys: Sequence[sympy.Expr]) -> DomainMatrix:
     position = {key: row for row, key in enumerate(keys)}
     entries: dict[int, dict[int, sympy.Expr]] = {}
@@ -69,11 +73,9 @@ class _Rules:
         self._done: dict[sympy.Basic, Powers | None] = {}
 
     def agree(self, stretches: Iterable[Powers | None]) -> Powers | None:
-        first, *others = [stretch for stretch in stretches if stretch is not None] or [None]
-        if first is not None:
-            differences = (combination([(first, ONE), (other or {}, -ONE)]) for other in others)
-            self.equations += filter(None, differences)
-        return first
+        known = [stretch for stretch in stretches if stretch is not None]
+        self.equations += filter(None, (quotient(other, known[0]) for other in known[1:]))
+        return known[0] if known else None
 
     def stretch(self, part: sympy.Basic) -> Powers | None:
         """The product of powers that stretches as this does. None for 0, which fits any."""

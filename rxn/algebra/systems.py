@@ -47,9 +47,9 @@ class System:
             if formula.free_symbols.isdisjoint(set(sides) - set(self.formulas)):
                 self.formulas[x] = _shortest(formula.xreplace(self.formulas))
         if failures:
-            cause, block = failures[0]
+            reason, block = failures[0]
             tied = [x for x, formula in self._eliminated.items() if formula.has(*block)]
-            raise UnsolvedError(cause, [x for x in sides if x in block or x in tied], list(self.formulas))
+            raise UnsolvedError(reason, [x for x in sides if x in block or x in tied], list(self.formulas))
 
     def _next_block(self) -> list[sympy.Symbol]:
         """Species that depend on each other and on nothing else that is unsolved; or all the first-order ones."""
@@ -133,9 +133,8 @@ class System:
         A conserved total is such a sum, and so is a total that is fed and washed out.
         """
         # A species that is a factor of its own rate is the one to keep: its equation is Bernoulli's.
-        order = sorted(
-            reversed(block), key=lambda x: (is_zero(self._sides[x].xreplace({x: ZERO})), self._starts[x] == 0)
-        )
+        rank = {x: (is_zero(self._sides[x].xreplace({x: ZERO})), self._starts[x] == 0, -i) for i, x in enumerate(block)}
+        order = sorted(block, key=rank.__getitem__)
         rows = [terms_of(self._side(x), [T, *block]) for x in order]
         sums = _annihilating(rows, {shape for row in rows for shape in row if shape.has(*block)} - set(block))
         while sums:

@@ -43,7 +43,9 @@ def _joined(product: sympy.Expr, variables: Collection[sympy.Symbol]) -> tuple[s
     """The shape, with one power of each base, and the constant factor."""
     constant = ONE
     powers: Terms = {}
-    for factor in sympy.Mul.make_args(sympy.expand_power_base(product, deep=False) if product.is_Pow else product):
+    if product.is_Pow and product.exp.free_symbols.isdisjoint(variables):
+        product = sympy.expand_power_base(product, deep=False)
+    for factor in sympy.Mul.make_args(product):
         base, exponent = factor.as_base_exp()
         if factor.free_symbols.isdisjoint(variables):
             constant *= factor

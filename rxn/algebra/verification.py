@@ -16,7 +16,8 @@ from rxn.algebra.stages import Stage
 from rxn.algebra.terms import T
 from rxn.algebra.zeros import NEVER
 
-_STEP = mp.mpf(10) ** -68  # of a difference quotient, relative to the time
+# Of a difference quotient, relative to the time. The longer is for where a root magnifies the rounding error.
+_STEPS = (mp.mpf(10) ** -68, mp.mpf(10) ** -20)
 _TOLERANCE = mp.mpf(10) ** -25
 _ROUNDING = mp.mpf(10) ** -50
 _LONGEST_WHOLE = 10**12
@@ -34,16 +35,16 @@ def is_solution(stage: Stage, point: Point, watched: Iterable[sympy.Expr]) -> bo
     except UndefinedError:
         return False
     for checked, time in enumerate(times):
-        now, soon = point.at({T: time}), point.at({T: time * (1 + _STEP)})
+        now, soon = point.at({T: time}), {step: point.at({T: time * (1 + step)}) for step in _STEPS}
         try:
             if any(now.sign(function) * sign < 0 for function, sign in signs.items()):
                 break
             state = now.at({x: now(formula) for x, formula in stage.formulas.items()})
             for x, formula in stage.formulas.items():
-                slope = (soon(formula) - now(formula)) / (time * _STEP)
+                slopes = ((later(formula) - now(formula)) / (time * step) for step, later in soon.items())
                 allowed = _TOLERANCE * state.size(stage.sides[x]) + _ROUNDING * now.size(formula) / time
-                excess = abs(slope - state(stage.sides[x])) - allowed
-                if excess > 0 and excess > _lost(stage, x, now, state):
+                excesses = (abs(slope - state(stage.sides[x])) - allowed for slope in slopes)
+                if all(excess > 0 and excess > _lost(stage, x, now, state) for excess in excesses):
                     return False
         except OverflowError:
             return checked > 0

@@ -56,6 +56,7 @@ KINDS = {
     "Hill": ("dx/dt = a*x^n/(K^n + x^n) - d*x; a = 3; K = 2; n = 2.5; d = 0.4; x(0) = 3", 2),
     "an exponent": ("dx/dt = r*x - k*x^n; r = 1.5; k = 2; n = 3; x(0) = 1", 1),
     "an exponent of 1": ("dx/dt = r*x - k*x^n; r = 1.5; k = 2; n = 1; x(0) = 1", 0),
+    "a varying exponent": ("dx/dt = (x/K)^(x/L); K = 2; L = 300; x(0) = 0.1", 1),
     "a root in the scales": ("dx/dt = a - b*x^2; a = 2; b = 3; x(0) = 2", 0),
     "logarithms": ("dx/dt = r*x*(log(K) - log(x)); r = 2; K = 5; x(0) = 1", 0),
     "functions": ("dx/dt = a*exp(-b*x) + f*sin(w*t); a = 1; b = 2; f = 0.5; w = 3; x(0) = 1", 2),
