@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -15,6 +16,9 @@ from rxn.stability.diagram import NAMES, Diagram
 
 _MOST_PANELS = 3
 _MOST_LABELS = 6
+_STABLE: dict[str, Any] = {"linestyle": "solid", "linewidth": 2.2, "color": COLOURS[0], "zorder": 3}
+# With clear gaps, two dashed branches that coincide in one panel would add up to a solid line.
+_NOT_STABLE: dict[str, Any] = {"linestyle": "dashed", "linewidth": 1.4, "color": "0.3", "gapcolor": "white"}
 _MARKS = {"fold": ("o", COLOURS[3]), "hopf": ("s", COLOURS[1]), "branch": ("D", COLOURS[2])}
 
 
@@ -64,8 +68,7 @@ def _draw_panel(diagram: Diagram, species: str, ax: Axes, legend: Legend) -> Non
         solid = branch.stable[1:] | branch.stable[:-1]
         for pieces in np.split(np.arange(len(solid)), np.flatnonzero(np.diff(solid)) + 1):
             shown, stable = slice(pieces[0], pieces[-1] + 2), solid[pieces[0]]
-            style = {"linestyle": "solid", "linewidth": 2.2, "color": COLOURS[0], "zorder": 3}
-            style |= {} if stable else {"linestyle": "dashed", "linewidth": 1.4, "color": "0.3", "zorder": 2.5}
+            style = _STABLE if stable else _NOT_STABLE
             (legend["stable" if stable else "not stable"],) = ax.plot(
                 branch.values[shown], branch[species][shown], **style
             )
@@ -73,7 +76,8 @@ def _draw_panel(diagram: Diagram, species: str, ax: Axes, legend: Legend) -> Non
         low, high = part.lowest[species], part.highest[species]
         label = "oscillation" if np.isfinite(part.period).any() else "irregular oscillation"
         legend[label] = ax.fill_between(part.values, low, high, color=COLOURS[1], alpha=0.14, linewidth=0)
-        ax.plot(part.values, np.column_stack([low, high]), color=COLOURS[1], linewidth=1.3)
+        if label == "oscillation":
+            ax.plot(part.values, np.column_stack([low, high]), color=COLOURS[1], linewidth=1.3)
     for point in diagram.points:
         shape, colour = _MARKS[point.kind]
         (legend[NAMES[point.kind]],) = ax.plot(

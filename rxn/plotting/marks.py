@@ -30,6 +30,6 @@ def mark(ax: Axes, x: float, y: float, one: Equilibrium, legend: Legend, from_le
     legend[one.kind + verdict] = ax.plot([x], [y], **style)[0]
 
 
-def arrowhead(ax: Axes, tail: Any, tip: Any, colour: str, size: float = 13) -> None:
+def arrowhead(ax: Axes, tail: Any, tip: Any, colour: str, size: float = 17) -> None:
     style = {"arrowstyle": "-|>", "color": colour, "mutation_scale": size, "shrinkA": 0, "shrinkB": 0, "linewidth": 0}
     ax.annotate("", xy=tuple(tip), xytext=tuple(tail), arrowprops=style, zorder=4)

@@ -22,7 +22,7 @@ from rxn.stability.nullclines import nullclines
 from rxn.stability.portrait import Portrait
 from rxn.stability.view import Start
 
-_ARROWS = 23  # along each axis
+_ARROWS = 19  # along each axis
 _GRID = 401
 _ORBIT, _OTHER_ORBIT, _SEPARATRIX = COLOURS[0], COLOURS[5], "0.15"
 _NULLCLINES = (COLOURS[1], COLOURS[2])
@@ -105,7 +105,7 @@ def _draw_field(portrait: Portrait, ax: Axes, legend: Legend) -> None:
     x, y, states = _grid(portrait, (np.arange(_ARROWS) + 0.5) / _ARROWS)
     with np.errstate(all="ignore"):
         rates = view.flow.rates(states)[:, view.axes] / spans
-        arrows = rates / np.hypot(*rates.T)[:, None] * spans * 0.6 / _ARROWS
+        arrows = rates / np.hypot(*rates.T)[:, None] * spans * 0.55 / _ARROWS
     shown = view.allowed(states) & np.isfinite(arrows).all(axis=1)
     if shown.any():
         places = x.ravel()[shown], y.ravel()[shown]
@@ -116,7 +116,7 @@ def _draw_field(portrait: Portrait, ax: Axes, legend: Legend) -> None:
             scale_units="xy",
             scale=1,
             pivot="middle",
-            color="0.78",
+            color="0.8",
             width=0.0026,
             headwidth=4,
         )
@@ -157,8 +157,9 @@ def _draw_direction(portrait: Portrait, ax: Axes, orbit: Array, colour: str) -> 
     places = portrait.relative(orbit)
     seen = (np.abs(places - 0.5) < 0.49).all(axis=1)
     gone = np.cumsum(np.linalg.norm(np.diff(places, axis=0), axis=1) * (seen[1:] & seen[:-1]))
-    count = int(np.clip(gone[-1] / 0.7, 1, 3))
-    for distance in (np.arange(count) + 0.45) / count * min(gone[-1], 3) if gone[-1] > 0.08 else ():
+    few = colour == _OTHER_ORBIT  # They end up on one another, where more arrowheads would crowd.
+    count, reach = (1, 1.2) if few else (int(np.clip(gone[-1] / 0.7, 1, 3)), 3)
+    for distance in (np.arange(count) + 0.45) / count * min(gone[-1], reach) if gone[-1] > 0.08 else ():
         tip = int(np.searchsorted(gone, distance)) + 1
         tail = max(int(np.searchsorted(gone, distance - 0.015)), 0)
         arrowhead(

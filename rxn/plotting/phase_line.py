@@ -66,7 +66,7 @@ def _poles(rate: Array) -> np.typing.NDArray[np.intp]:
     size = np.nan_to_num(np.abs(rate))
     peaks = np.flatnonzero((size[5:-5] >= size[4:-6]) & (size[5:-5] >= size[6:-4])) + 5
     sharp = size[peaks] > 4 * np.maximum(size[peaks - 5], size[peaks + 5])
-    return peaks[sharp & (size[peaks] > 10 * np.median(size))]
+    return np.asarray(peaks[sharp & (size[peaks] > 10 * np.median(size))])
 
 
 def _limit(graph: Axes, rate: Array, has_poles: bool) -> None:
@@ -88,4 +88,4 @@ def _draw_arrows(line: Axes, x: Array, signs: Array, rests: Array) -> None:
         count = int(np.ceil((right - left) / width * 3)) if right - left > 0.04 * width else 0
         for place in left + (np.arange(count) + 0.5) / max(count, 1) * (right - left):
             if reach := 0.012 * width * signs[np.searchsorted(x, place)]:
-                arrowhead(line, (place - reach, 0), (place + reach, 0), "0.15", 19)
+                arrowhead(line, (place - reach, 0), (place + reach, 0), "0.15", 21)

@@ -17,6 +17,7 @@ from flint import arb, arb_poly, fmpq, fmpq_mpoly_ctx, fmpq_poly
 
 from rxn.stability.balls import sign_of
 from rxn.stability.elimination import Step
+from rxn.stability.isolation import real_roots
 from rxn.stability.polynomials import Poly, coefficients, horner, subresultants, univariate, value_at
 
 FIRST_PRECISION = 256  # bits
@@ -76,11 +77,6 @@ def _lifted(number: Number) -> fmpq_poly:
     return number.value if isinstance(number, Algebraic) else fmpq_poly([number])
 
 
-def real_roots(polynomial: fmpq_poly) -> list[arb]:
-    """In rising order, each alone in its ball, to the present precision."""
-    return [root.real for root, _ in polynomial.numer().complex_roots() if root.imag.is_zero()]
-
-
 def _solve_linear(steps: Sequence[Step], values: Mapping[int, Any]) -> dict[int, Any]:
     values = dict(values)
     for step in steps:
@@ -137,6 +133,13 @@ class Point:
             found = known if self.is_rational else _solve_linear(self._conjugates.rest, known)
             self._balls[flint.ctx.prec] = {x: arb(value) for x, value in found.items()}
         return self._balls[flint.ctx.prec]
+
+    def rough(self, polynomial: Poly) -> arb:
+        """A ball that may be too wide to tell the sign."""
+        if self.is_rational:
+            return arb(value_at(polynomial, self.exact))
+        with flint.ctx.workprec(FIRST_PRECISION):
+            return arb(value_at(polynomial, self.balls()))
 
     def value(self, polynomial: Poly, bits: int = 1) -> arb:
         """A ball with so many correct bits, or exactly zero."""

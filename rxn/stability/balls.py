@@ -5,13 +5,14 @@ from __future__ import annotations
 import operator
 from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
+from functools import partial
 from typing import Any
 
 from flint import arb, fmpq
 
 from rxn.model.arithmetic import OPERATIONS
 from rxn.model.expression import COMPARISONS, Expr, fold
-from rxn.model.functions import SMOOTH, primitive
+from rxn.model.functions import NOT_FINITE, SMOOTH, primitive
 
 
 def rational(value: Fraction | float) -> fmpq:
@@ -35,7 +36,7 @@ def _power(base: arb, exponent: arb) -> arb:
 
 
 def _comparison(op: str) -> Callable[[arb, arb], arb]:
-    return lambda a, b: arb(int(OPERATIONS[op](sign_of(a - b) or 0, 0)))
+    return lambda a, b: arb(int(OPERATIONS[op](1 if a > b else -1 if a < b else 0, 0)))
 
 
 _OPERATIONS: dict[str, Callable[..., Any]] = {
@@ -44,6 +45,8 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     **{op: _comparison(op) for op in COMPARISONS},
     "^": _power,
     "pi": arb.pi,
+    "tgamma": lambda x: x.gamma(),
+    **{op: partial(arb, value) for op, value in NOT_FINITE.items()},
     "log10": lambda x: x.log_base(10),
     "log2": lambda x: x.log_base(2),
     "and": lambda a, b: arb(int(not a.is_zero() and not b.is_zero())),

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from itertools import pairwise, takewhile
+from itertools import pairwise
 
 import numpy as np
 
@@ -19,13 +19,13 @@ from rxn.stability.continuation import Node, Tracer, reversed_node
 from rxn.stability.diagram import BifurcationPoint, Branch, Diagram, Oscillation
 from rxn.stability.dynamics import dynamics_of, values_but, warn_of_events
 from rxn.stability.flow import Flow
-from rxn.stability.oscillation import Cycle, cycles_along
+from rxn.stability.oscillation import Cycle, cycles_beyond, unstable_stretches
 from rxn.stability.seeds import Seeds
 from rxn.stability.special_points import Crossing, crossings, is_supercritical
 
 _MOST_BRANCHES = 200
 _ROUNDS = 3
-_CYCLES_MEASURED = 16
+_GRID_ONLY = "the branches start from all equilibria on a grid of values, so a small closed one could be missing"
 
 
 def bifurcation(
@@ -107,7 +107,9 @@ class _Survey:
         self.endings += [(path.ending, path.nodes[-1].point[-1]) for path in paths]
         if len(nodes) > 1:
             self._nodes.append(nodes)
-            self.curves.append([nodes[0], *(x for a, b in pairwise(nodes) for x in (*crossings(tracer, a, b), b))])
+            self.curves.append([nodes[0]])
+            for first, second in pairwise(nodes):
+                self.curves[-1] += [*crossings(tracer, first, second), second]
 
     def _crossings(self) -> list[Crossing]:
         return [part for curve in self.curves for part in curve if isinstance(part, Crossing)]
@@ -117,8 +119,11 @@ class _Survey:
         kept: list[Crossing] = []
         for crossing in sorted(self._crossings(), key=lambda crossing: (crossing.at_a_tip, crossing.kind)):
             alike = [other for other in kept if (other.kind == "hopf") == (crossing.kind == "hopf")]
-            reach = 1e-2 if crossing.at_a_tip else 1e-4
-            known = any(self.tracer.distance(other.point, crossing.point) < reach for other in alike)
+            known = any(
+                self.tracer.distance(other.point, crossing.point)
+                < (1e-2 if crossing.at_a_tip else 1e-4 if other.kind == "branch" else 1e-7)
+                for other in alike
+            )
             inside = (
                 min(abs(crossing.point[-1] - end) for end in self.seeds.span)
                 > 1e-8 * self.tracer.scales(crossing.point)[-1]
@@ -161,11 +166,10 @@ class _Survey:
             sum(not x.stable and not x.unstable for x in nodes) > max(5, len(nodes) / 10) for nodes in self._nodes
         )
         notes = {
-            "the branches start from a numeric search at a grid of values, so some may be missing": not self.seeds.exact,
-            "the branches start from all equilibria at a grid of values; a small closed one between two of them "
-            "would be missed": self.seeds.exact and self.seeds.grid_only,
-            "there are curves or surfaces of equilibria, which are not followed; rxn equilibria describes them": self.seeds.continua,
-            f"a branch could not be followed further {near(stalled)}, where a rate may have a corner, a jump or a pole": stalled,
+            "the branches start from a numeric search, so some may be missing": not self.seeds.exact,
+            _GRID_ONLY: self.seeds.exact and self.seeds.grid_only,
+            "there are continua of equilibria, which are not followed; see rxn equilibria": self.seeds.continua,
+            f"a branch could not be followed {near(stalled)}, where a rate may have a corner or a pole": stalled,
             f"a branch runs off to infinity {near(infinite)}": infinite,
             f"stability changes abruptly {near(corners)}, at a corner or a pole of a rate": corners,
             "along a branch an eigenvalue keeps real part zero, as at a center; it is not counted as stable": neutral,
@@ -174,55 +178,18 @@ class _Survey:
         return [note for note, holds in notes.items() if holds]
 
     def oscillations(self) -> tuple[Oscillation, ...]:
-        """From each Hopf point that ends stability, up to the next crossing or the end of the branch."""
-        found, done = [], list[Crossing]()
-        for curve in self.curves:
-            for index, hopf in enumerate(curve):
-                if not isinstance(hopf, Crossing) or hopf.kind != "hopf" or any(hopf is other for other in done):
-                    continue
-                for ahead, behind in (
-                    (curve[index + 1 :], curve[index - 1]),
-                    (curve[index - 1 :: -1], curve[index + 1]),
-                ):
-                    nodes = [x for x in takewhile(lambda x: isinstance(x, Node), ahead) if isinstance(x, Node)]
-                    if nodes and isinstance(behind, Node) and not behind.unstable:
-                        ends = [x for x in ahead[len(nodes) :][:1] if isinstance(x, Crossing) and x.kind == "hopf"]
-                        done += ends
-                        with np.errstate(all="ignore"):
-                            found.append(self._oscillation([hopf, *ends], nodes))
-        return tuple(
-            oscillation
-            for oscillation in found
-            if np.isfinite(oscillation.period).sum() > 1
-            or np.isfinite(next(iter(oscillation.lowest.values()))).sum() > 2
-        )
-
-    def _oscillation(self, ends: list[Crossing], nodes: list[Node]) -> Oscillation:
-        """The amplitude goes as the square root of the distance from a Hopf point, so the values crowd there."""
-        path = np.array([ends[0].point, *(node.point for node in nodes), *(end.point for end in ends[1:])])
-        steps = np.arange(1, _CYCLES_MEASURED + 1) / _CYCLES_MEASURED
-        shares = np.sin(np.pi / 2 * steps[:-1]) ** 2 if len(ends) > 1 else 0.999 * (0.06 + 0.94 * steps) ** 2
-        along = np.abs(path[:, -1] - path[0, -1])
-        guesses = np.column_stack([np.interp(shares * along[-1], along, column) for column in path.T])
-        corrected = (self.tracer.corrected(guess, np.eye(len(guess))[-1], 30) for guess in guesses)
-        points = [point for point in corrected if point is not None]
-        half = len(points) // 2 if len(ends) > 1 else len(points)
-        cycles = cycles_along(self.flow, points[:half], path[0, -1]) if points[:half] else []
-        cycles += cycles_along(self.flow, points[half:][::-1], path[-1, -1])[::-1] if points[half:] else []
-        values = [point[-1] for point in points]
-        for position, end in zip((0, len(values) + 1), ends, strict=False):
-            if is_supercritical(self.tracer, end):
-                values.insert(position, end.point[-1])
-                cycles.insert(
-                    position, Cycle(end.point[:-1], end.point[:-1], 2 * np.pi / end.frequency, end.point[:-1])
-                )
-        nothing = np.full(self.flow.size, np.nan)
-        filled = [cycle or Cycle(nothing, nothing, np.nan, nothing) for cycle in cycles]
-        lowest, highest = (
-            self._states(np.column_stack([np.reshape([cycle[side] for cycle in filled], (-1, self.flow.size)), values]))
-            for side in (0, 1)
-        )
-        return Oscillation(np.array(values), lowest, highest, np.array([cycle.period for cycle in filled]))
+        found = []
+        with np.errstate(all="ignore"):
+            for ends, nodes in (stretch for curve in self.curves for stretch in unstable_stretches(curve)):
+                values, cycles = cycles_beyond(self.tracer, ends, nodes)
+                if sum(cycle is not None for cycle in cycles) > len(ends):
+                    nothing = np.full(self.flow.size, np.nan)
+                    filled = [cycle or Cycle(nothing, nothing, np.nan, nothing) for cycle in cycles]
+                    low = np.column_stack([np.array([cycle.lowest for cycle in filled]), values])
+                    high = np.column_stack([np.array([cycle.highest for cycle in filled]), values])
+                    periods = np.array([cycle.period for cycle in filled])
+                    found.append(Oscillation(np.array(values), self._states(low), self._states(high), periods))
+        return tuple(found)
 
 
 def _constant_at(formula: Expr, key: Expr, value: float) -> float:

@@ -8,9 +8,10 @@ from itertools import combinations, pairwise
 import flint
 from flint import fmpq, fmpq_poly
 
-from rxn.stability.algebraic import FIRST_PRECISION, real_roots
+from rxn.stability.algebraic import precisions
 from rxn.stability.balls import middle
 from rxn.stability.elimination import Step
+from rxn.stability.isolation import real_roots
 from rxn.stability.polynomials import Poly, coefficients, degree, distinct, factors, univariate
 
 
@@ -43,14 +44,17 @@ def cell_points(
     for base in cell_points(_irreducible(below), lower, positive):
         product = fmpq_poly([0, 1] if top in positive else [1])
         for polynomial in holders:
-            product *= univariate(polynomial.subs(dict(base)), top)
+            product *= univariate(polynomial.subs({x: base[x] for x in lower}), top)
         yield from (base | {top: value} for value in _between_roots(product) if value > 0 or top not in positive)
 
 
 def _between_roots(polynomial: fmpq_poly) -> list[fmpq]:
-    with flint.ctx.workprec(FIRST_PRECISION):
-        roots = real_roots(polynomial // polynomial.gcd(polynomial.derivative()))
-        ends = [(middle(root.lower()), middle(root.upper())) for root in roots]
+    for precision in precisions():
+        with flint.ctx.workprec(precision):
+            roots = [root for factor, _ in polynomial.factor()[1] for root in real_roots(factor)]
+            ends = sorted((middle(root.lower()), middle(root.upper())) for root in roots)
+        if all(left[1] < right[0] for left, right in pairwise(ends)):
+            break
     if not ends:
         return [fmpq(1)]
     gaps = [(left[1], right[0]) for left, right in pairwise(ends)]

@@ -37,7 +37,7 @@ def reduced(polynomial: Poly, radicals: Radicals) -> Poly:
 
 def is_positive(parts: Sequence[Poly], signs: Signs, radicals: Radicals = ()) -> Condition:
     """That the product of the parts is positive, as a condition with no radicals in it."""
-    sign, odd = 1, []
+    sign, odd = 1, list[Poly]()
     for part in parts:
         if part.is_zero():
             return NEVER

@@ -12,13 +12,13 @@ from flint import arb, fmpq
 from rxn.stability.algebraic import Point, points
 from rxn.stability.balls import enclosures, middle, rational
 from rxn.stability.cells import cell_points, shadows
-from rxn.stability.conditions import NEVER, simplest
+from rxn.stability.conditions import NEVER, facts_in, simplest
 from rxn.stability.dynamics import as_float
 from rxn.stability.elimination import Step
 from rxn.stability.formulas import Solution
 from rxn.stability.nearby import PRECISION
 from rxn.stability.polynomial_system import PolynomialSystem
-from rxn.stability.polynomials import Poly
+from rxn.stability.polynomials import Poly, degree, variables_in
 from rxn.stability.results import Continuum
 
 _GUESSES = 40
@@ -26,11 +26,13 @@ _GUESSES = 40
 
 def is_allowed(point: Point, system: PolynomialSystem, nonzero: Sequence[Poly]) -> bool:
     """Whether no species is negative, and the point is in the case and the piece that it was found for."""
+    signed = [system.ring.gen(x) for x in range(system.unknowns) if x in system.signed]
     try:
         return (
-            all(point.sign(system.ring.gen(x)) >= 0 for x in range(system.unknowns) if x in system.signed)
-            and all(point.sign(switch) > 0 for switch in system.positive)
+            not any(point.rough(polynomial) < 0 for polynomial in (*signed, *system.positive))
             and all(point.sign(polynomial) for polynomial in nonzero)
+            and all(point.sign(x) >= 0 for x in signed)
+            and all(point.sign(switch) > 0 for switch in system.positive)
         )
     except ZeroDivisionError:
         return False
@@ -63,7 +65,7 @@ class Piece:
                 ways = {x: self.free[x] - value for x, value in here.items()}
                 if attempt:
                     signs = {x: (-1) ** attempt if len(here) == 1 else draw.randint(-50, 50) for x in here}
-                    ways = {x: signs[x] * (abs(self.free[x]) + abs(value) or 1) for x, value in here.items()}
+                    ways = {x: signs[x] * (abs(self.free[x]) + abs(value) or fmpq(1)) for x, value in here.items()}
                 for point in _inside(self.solution, {x: value + ways[x] / 2**300 for x, value in here.items()}):
                     there = state_at(point, system)
                     if not any(
@@ -111,18 +113,40 @@ def piece_of(solution: Solution) -> Piece | None:
     )
 
 
-def edges(solution: Solution, filled: bool) -> list[Poly]:
-    """Polynomials of which one vanishes at each state that is not in an open piece, or in the limit of one."""
+def is_flat(solution: Solution) -> bool:
+    """Whether the allowed values of the free variables are a polyhedron, with faces that no parameter turns round."""
     system = solution.system
-    parts = [*solution.values.values(), *solution.guards]
-    if filled and not solution.implicit and all(p.below.is_constant() and p.above.total_degree() < 2 for p in parts):
-        return []  # A polyhedron is the closure of its inside.
+    for guard in solution.guards:
+        slopes = [guard.above.derivative(x) for x in solution.triangle.free if degree(guard.above, x)]
+        if any(x < system.unknowns for part in (*slopes, guard.below) for x in variables_in(part)):
+            return False
+        if not all(map(solution.signs.of, slopes)):
+            return False
+    return not solution.implicit
+
+
+def lies_on(part: Solution, family: Solution) -> bool:
+    """Whether the one is in the closure of the other, which is larger, for all values of the parameters."""
+    if part.system is not family.system or len(part.triangle.free) >= len(family.triangle.free):
+        return False
+    try:
+        guards = [guard for guard in map(part.at, family.guards) if guard]
+        same = all(not part.at(value) - part.at(family.system.ring.gen(x)) for x, value in family.values.items())
+    except ZeroDivisionError:
+        return False
+    inside = all(part.signs.of(guard.above * guard.below, facts_in(part.exists)) == 1 for guard in guards)
+    return same and inside and not family.implicit
+
+
+def edges(solution: Solution, filled: bool) -> Iterator[tuple[list[Poly], list[Poly]]]:
+    """Equations and inequations for the states that are neither in an open piece nor in the limit of one."""
+    if filled and is_flat(solution):
+        return  # A polyhedron is the closure of its inside.
+    system, equations = solution.system, [step.polynomial for step in _steps(solution)]
     signed = [system.ring.gen(x) for x in range(system.unknowns) if x in system.signed]
-    return [x for x in signed if solution.at(x)] + [polynomial.derivative(x) for x, polynomial in solution.implicit]
-
-
-def equations_of_solution(solution: Solution) -> list[Poly]:
-    return [step.polynomial for step in _steps(solution)]
+    walls = [x for x in signed if solution.at(x)] + [polynomial.derivative(x) for x, polynomial in solution.implicit]
+    for index, wall in enumerate(walls):
+        yield [*equations, wall], [*solution.triangle.nonzero, *walls[:index]]
 
 
 def described(solution: Solution) -> Continuum:
@@ -132,9 +156,11 @@ def described(solution: Solution) -> Continuum:
 
 
 def with_stability(continuum: Continuum, solution: Solution) -> Continuum:
+    if continuum.dimension == len(solution.system.rates):
+        return replace(continuum, note="nothing moves in it, so it neither attracts nor repels")
     try:
         hurwitz, marginal = solution.stability()
-    except (ZeroDivisionError, StopIteration):
+    except ZeroDivisionError:
         return replace(continuum, note="the linear test does not apply to it")
     condition = simplest(solution.exists + hurwitz, solution.signs)
     if marginal and condition != NEVER:

@@ -102,7 +102,8 @@ def dynamics_of(network: Network, put_in: Mapping[Expr, Expr]) -> Dynamics:
         raise RxnError("the model has no species, so it has no equilibria", hint="add a reaction, or dx/dt = ...")
     written = dict(zip(scheme.species, equations_of(scheme).right_sides, strict=True))
     initial = {species: put_in.get(start(species), start(species)) for species in scheme.species}
-    constants = {species: initial[species] for species, side in written.items() if side is ZERO}
+    alone = {species for law in network.conservation_laws if len(law) == 1 for species in law}
+    constants = {species: initial[species] for species in scheme.species if species in alone}
     species = tuple(x for x in scheme.species if x not in constants)
     replacements = {**put_in, **{name(x): value for x, value in constants.items()}}
     sides = simplified(substitute([written[x] for x in species], replacements))
@@ -197,7 +198,7 @@ def irrationals(dynamics: Dynamics) -> list[Expr]:
     for node in nodes:
         if node.op in ("name", "start") or moving.intersection(node.args):
             moving.add(node)
-    return [node for node in nodes if node not in moving and node.op in ("pi", "^", *SMOOTH)]
+    return [node for node in nodes if node not in moving and node.op in ("pi", "^", "tgamma", *SMOOTH)]
 
 
 def _require_autonomous(network: Network, sides: Mapping[str, Expr]) -> None:

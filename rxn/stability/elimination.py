@@ -12,7 +12,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from rxn.stability.polynomial_system import PolynomialSystem
+from rxn.stability.polynomial_system import PolynomialSystem, UnsolvableError
 from rxn.stability.polynomials import (
     Poly,
     cleared,
@@ -23,11 +23,13 @@ from rxn.stability.polynomials import (
     subresultants,
     variables_in,
 )
+from rxn.stability.shape import shape_basis
 from rxn.stability.signs import evident_sign
 
 Product = tuple[Poly, ...]  # An equation, as the irreducible factors of which one must vanish.
 
-_LONGEST_REMEMBERED = 300  # terms; what is known not to vanish only saves work, so long ones are let go
+_HIGHEST_RESULTANT = 1500  # degree; beyond this there is no hope, and the search had better start at once
+_LONGEST_REMEMBERED = 2000  # terms; what is known not to vanish only saves work, so long ones are let go
 
 
 class Step(NamedTuple):
@@ -143,11 +145,16 @@ class _Elimination:
         choices = [branch.focus] if branch.focus in present else present
         pivots = [(x, p) for x in choices for p, row in zip(single, degrees, strict=True) if row[x] == 1]
         if pivots:
-            return self.solve_for(branch, *min(pivots, key=lambda pivot: self.cost(branch, *pivot, single, degrees)))
+            return self.solve_for(
+                branch, *min(pivots, key=lambda pivot: self.cost(branch, pivot[0], pivot[1], single, degrees))
+            )
         variable = min(choices, key=lambda x: self.difficulty([row[x] for row in degrees if row[x]], x))
         holders = sorted((p for p in single if degree(p, variable)), key=lambda p: (degree(p, variable), len(p)))
         if len(holders) == 1:
             return self.solve_for(branch, variable, holders[0])
+        plain = all(variables_in(p) == self.unknowns(p) for p in single)
+        if len(single) >= len(present) > 2 and plain and branch.focus not in present and (shape := shape_basis(single)):
+            return iter([replace(branch, equations=tuple(_products(shape)))])
         return self.eliminate(replace(branch, focus=variable), variable, holders[1], holders[0])
 
     def difficulty(self, degrees: list[int], variable: int) -> tuple[int, ...]:
@@ -216,6 +223,11 @@ class _Elimination:
 
     def eliminate(self, branch: _Branch, variable: int, first: Poly, second: Poly) -> Iterator[_Branch]:
         """One case for each degree that the greatest common divisor of the two can have."""
+        orders = [degree(first, variable), degree(second, variable)]
+        others = zip(first.degrees()[: self.system.unknowns], second.degrees(), strict=False)
+        heights = [int(a * orders[1] + b * orders[0]) for x, (a, b) in enumerate(others) if x != variable]
+        if max(heights, default=0) > _HIGHEST_RESULTANT:
+            raise UnsolvableError("the equations are too large to solve exactly")
         lead, special = self.degenerate(branch, variable, second)
         yield from special
         branch = branch.assuming(lead).exchanging([first, second], [])
@@ -230,4 +242,4 @@ class _Elimination:
 
 
 def _is_short(polynomial: Poly, variable: int, pivot: Poly) -> bool:
-    return len(polynomial) * len(pivot) * degree(polynomial, variable) ** 2 <= 20 * _LONGEST_REMEMBERED
+    return bool(len(polynomial) * len(pivot) ** min(degree(polynomial, variable), 3) <= _LONGEST_REMEMBERED)

@@ -18,7 +18,7 @@ from rxn.stability.balls import enclosures
 from rxn.stability.dynamics import Dynamics, dynamics_of, irrationals, values_but, warn_of_events
 from rxn.stability.exact import Answer, exact_answers
 from rxn.stability.kinds import by_eigenvalues
-from rxn.stability.polynomial_system import NotAlgebraicError
+from rxn.stability.polynomial_system import UnsolvableError
 from rxn.stability.results import Equilibria, Equilibrium, equilibrium
 from rxn.stability.writing import TooLongError
 
@@ -84,7 +84,7 @@ def _attempts(dynamics: Dynamics) -> Iterator[Answer | str]:
             yield answer._replace(
                 notes=[*answer.notes, f"{names} taken to {_DIGITS} digits; rounding either way gives the same"]
             )
-    except NotAlgebraicError as obstacle:
+    except UnsolvableError as obstacle:
         yield str(obstacle)
     except (TooLongError, RecursionError):
         yield "the exact formulas are too long"

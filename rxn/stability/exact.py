@@ -7,15 +7,12 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
-from flint import arb
-
 from rxn.model.notation import show
 from rxn.stability.algebraic import Point, points
 from rxn.stability.continua import (
     Piece,
     described,
     edges,
-    equations_of_solution,
     is_allowed,
     piece_of,
     state_at,
@@ -24,15 +21,15 @@ from rxn.stability.continua import (
 from rxn.stability.dynamics import Dynamics
 from rxn.stability.elimination import Triangle, triangles
 from rxn.stability.formulas import solutions
-from rxn.stability.kinds import Verdict, by_eigenvalues
+from rxn.stability.kinds import by_eigenvalues
 from rxn.stability.nearby import PRECISION, Nearby
 from rxn.stability.polynomial_system import PolynomialSystem, polynomial_systems
 from rxn.stability.polynomials import Poly, variables_in
-from rxn.stability.results import Continuum, Equilibrium, equilibrium
+from rxn.stability.results import Continuum, Equilibrium, equilibrium, is_regular
 from rxn.stability.spectrum import eigenvalues_at
 from rxn.stability.writing import TooLongError
 
-_SMALL = 1e-100  # the scale of a species that is zero: no other equilibrium is taken to be this near
+_SMALL = 1e-30  # the scale of a species that is zero: the sides of an equilibrium are looked at far closer still
 
 
 class Answer(NamedTuple):
@@ -46,12 +43,11 @@ def exact_answers(dynamics: Dynamics) -> Iterator[Answer]:
     systems = polynomial_systems(dynamics)
     found = [part for system in systems for part in _parts(system, system.equations, system.nonzero)]
     pieces = _outermost([part for part in found if isinstance(part, Piece)])
-    nearby, isolated = Nearby(dynamics), []
+    isolated = []
     for system, point in (part for part in found if not isinstance(part, Piece)):
-        verdict = _verdict(system, point, nearby)
-        if verdict.is_singular and any(piece.reaches(state_at(point, system, PRECISION)) for piece in pieces):
-            continue
-        isolated.append(equilibrium(dynamics.state(list(map(float, state_at(point, system)))), verdict))
+        one = judged(system, point, dynamics)
+        if is_regular(one) or not any(piece.reaches(state_at(point, system, PRECISION)) for piece in pieces):
+            isolated.append(one)
     continua, notes = list(map(_described, pieces)), _holes(systems)
     yield Answer(isolated, continua, notes)
     for index, piece in enumerate(pieces):
@@ -67,7 +63,7 @@ def _parts(
         if triangle.free:
             yield from _parts_of_family(system, triangle)
         else:
-            yield from ((system, p) for p in points(triangle.steps, {}) if is_allowed(p, system, triangle.nonzero))
+            yield from ((system, point) for point in allowed_points(system, triangle))
 
 
 def _parts_of_family(system: PolynomialSystem, triangle: Triangle) -> Iterator[Piece | tuple[PolynomialSystem, Point]]:
@@ -75,9 +71,12 @@ def _parts_of_family(system: PolynomialSystem, triangle: Triangle) -> Iterator[P
     for solution in solutions(system, triangle):
         if piece := piece_of(solution):
             yield piece
-        walls = edges(solution, piece is not None)
-        for index, wall in enumerate(walls):
-            yield from _parts(system, [*equations_of_solution(solution), wall], [*triangle.nonzero, *walls[:index]])
+        for edge in edges(solution, piece is not None):
+            yield from _parts(system, *edge)
+
+
+def allowed_points(system: PolynomialSystem, triangle: Triangle) -> Iterator[Point]:
+    return (point for point in points(triangle.steps, {}) if is_allowed(point, system, triangle.nonzero))
 
 
 def _outermost(pieces: list[Piece]) -> list[Piece]:
@@ -95,16 +94,15 @@ def _described(piece: Piece) -> Continuum:
     return replace(described(piece.solution), sample=sample)
 
 
-def _verdict(system: PolynomialSystem, point: Point, nearby: Nearby) -> Verdict:
-    def state() -> list[arb]:
-        return state_at(point, system, PRECISION)
-
-    floors = [_SMALL] * nearby.size
-    if not system.on_a_switch:
-        with contextlib.suppress(ZeroDivisionError):
-            linear = by_eigenvalues(eigenvalues_at(point, system.jacobian))
-            return nearby.settled(linear, state(), floors) if linear.stable is None else linear
-    return nearby.verdict(state(), [1e-6] * nearby.size)
+def judged(system: PolynomialSystem, point: Point, whole: Dynamics) -> Equilibrium:
+    """`whole` has all pieces of the rates, which count where the point is on a switch."""
+    verdict, nearby = None, Nearby(whole)
+    with contextlib.suppress(ZeroDivisionError):
+        verdict = None if system.on_a_switch else by_eigenvalues(eigenvalues_at(point, system.jacobian))
+    if verdict is None or verdict.stable is None:
+        state, floors = state_at(point, system, PRECISION), [_SMALL] * nearby.size
+        verdict = nearby.settled(verdict, state, floors) if verdict else nearby.verdict(state, floors)
+    return equilibrium(whole.state(list(map(float, state_at(point, system)))), verdict)
 
 
 def _holes(systems: list[PolynomialSystem]) -> list[str]:

@@ -75,7 +75,7 @@ class Flow:
             at[: self.size][self.nonnegative] = np.maximum(at[: self.size][self.nonnegative], 0)
             return kernel(0, at, ())
 
-        bound = kernel.bound(np.empty(0), 0, clipped)
+        bound = kernel.bind(np.empty(0)).callable(0, clipped)
 
         def velocity(time: float, state: Array) -> Array:
             point[: self.size] = state

@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, reduce
+from itertools import product
 
 import sympy
 
@@ -68,7 +69,7 @@ class Solution:
         roots = {variable: (Quotient.of(radicand), 2) for variable, radicand in self.radicals}
         roots |= {x: (self._powers[x], degree(step, x)) for x, step in self.implicit if x in self._powers}
         for variable in self._in_order(roots):
-            writer.symbols[variable] = writer.factored(roots[variable][0]) ** sympy.Rational(1, roots[variable][1])
+            writer.symbols[variable] = sympy.root(writer.factored(roots[variable][0]), roots[variable][1])
         return writer
 
     @staticmethod
@@ -140,15 +141,22 @@ class Solution:
         If so, those are left out: where the rest hold, an eigenvalue may be on the imaginary axis.
         """
         found = list(self.characteristic)
-        for _ in self.triangle.free:
-            found.remove(next(terms for terms in found if terms[0].is_zero()))
+        if self.triangle.free and self.implicit:
+            found = [reduce(_product, found)[len(self.triangle.free) :]]
+        elif self.triangle.free:
+            zeros = [terms for terms in found if terms[0].is_zero()]
+            found = [terms for terms in found if terms not in zeros] + zeros[len(self.triangle.free) :]
         if len(self.system.rates) == 1 and found and found[0][0].is_zero() and not self.implicit:
             return self._by_higher_derivatives()
-        products = [
-            [reduced(part, self.radicals) for part in parts] for terms in found for parts in hurwitz_products(terms)
-        ]
+        products = [[self._shortest(part) for part in parts] for terms in found for parts in hurwitz_products(terms)]
         strict = [parts for parts in products if not any(part.is_zero() for part in parts)]
         return [clause for parts in strict for clause in self.positive(*parts)], len(strict) < len(products)
+
+    def _shortest(self, polynomial: Poly) -> Poly:
+        """One with the same value."""
+        for _, equation in self.implicit:
+            polynomial = min(polynomial, polynomial % equation, key=len)
+        return reduced(polynomial, self.radicals)
 
     def _by_higher_derivatives(self) -> tuple[Condition, bool]:
         system, (moves,) = self.system, self.system.tangents
@@ -182,6 +190,13 @@ class Solution:
             middle = self.writer.factored(Quotient.of(-b, 2 * a), facts)
             found += [middle + root, middle - root]
         return tuple(found) if all(sympy.count_ops(value) <= _LONGEST_EIGENVALUE for value in found) else None
+
+
+def _product(first: list[Poly], second: list[Poly]) -> list[Poly]:
+    terms = [0 * first[0]] * (len(first) + len(second) - 1)
+    for (i, a), (j, b) in product(enumerate(first), enumerate(second)):
+        terms[i + j] = terms[i + j] + a * b
+    return terms
 
 
 def _square_part(polynomial: Poly) -> tuple[Poly, Poly]:

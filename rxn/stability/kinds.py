@@ -17,11 +17,6 @@ class Verdict(NamedTuple):
     stable: bool | None
     note: str = ""
 
-    @property
-    def is_singular(self) -> bool:
-        """Only then can other equilibria lie arbitrarily near."""
-        return any(not abs(eigenvalue) > 0 for eigenvalue in self.eigenvalues)
-
 
 def leading_first(eigenvalues: Iterable[complex]) -> tuple[complex, ...]:
     return tuple(sorted(eigenvalues, key=lambda value: (-value.real, -abs(value.imag), -value.imag)))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ from rxn.model.arithmetic import Value, evaluate
 from rxn.model.equations import equations_of, rate
 from rxn.model.expression import TIME, Expr, name, variables
 from rxn.model.network import Network
-from rxn.model.notation import label, show
+from rxn.model.notation import label, quoted, show
 from rxn.model.scheme import Reaction, Side
 from rxn.model.symbolic import to_sympy
 
@@ -28,13 +28,16 @@ class Graph(NamedTuple):
     notes: list[str]
 
 
+def written(complex_: Mapping[str, Value]) -> str:
+    return " + ".join(quoted(x) if size == 1 else f"{float(size):g} {quoted(x)}" for x, size in complex_.items()) or "0"
+
+
 def reaction_graph(net: Network) -> Graph:
     scheme, reader = net.scheme, _Reader(net)
-    arrows, obstacles, silent = [], [], []
+    arrows: list[tuple[Complex, Complex]] = []
+    obstacles, silent = [], []
     if scheme.equations:
-        obstacles.append(
-            f"{listing(list(scheme.equations), most=5)} {'follows' if len(scheme.equations) == 1 else 'follow'} dx/dt equations, not reactions"
-        )
+        obstacles.append(f"dx/dt equations, not reactions, govern {listing(list(scheme.equations), most=5)}")
     if reader.moving.intersection(variables(equations_of(scheme).volumes.values())):
         obstacles.append("a volume changes")
     for step in equations_of(scheme).steps:
@@ -45,10 +48,11 @@ def reaction_graph(net: Network) -> Graph:
         for direction, sign in zip(
             directions, reader.constant_signs(step, [start for start, _ in directions]), strict=True
         ):
-            text = " -> ".join(
-                " + ".join(x if size == 1 else f"{float(size):g} {x}" for x, size in side) or "0" for side in direction
-            )
-            (silent if sign == 0 else arrows).append(text if sign == 0 else direction)
+            text = " -> ".join(written(dict(side)) for side in direction)
+            if sign == 0:
+                silent.append(text)
+            else:
+                arrows.append(direction)
             if sign is None or sign < 0 or any(size < 0 for _, size in source + target):
                 obstacles.append(f"the rate of {text} is not mass action with a positive constant")
     notes = [f"left out, since the rate constant is 0: {listing(silent, most=5)}"] * bool(silent)

@@ -15,7 +15,7 @@ import numpy as np
 from flint import acb_mat, arb, arb_mat
 
 from rxn.model.calculus import gradients
-from rxn.model.expression import CONDITIONS, fold, walk
+from rxn.model.expression import CONDITIONS, Expr, fold, walk
 from rxn.model.functions import primitive
 from rxn.stability.balls import enclosures, sign_of
 from rxn.stability.dynamics import Dynamics
@@ -24,6 +24,7 @@ from rxn.stability.kinds import Verdict, by_eigenvalues, by_sides, not_smooth
 PRECISION = 640  # bits
 _ACCURACY = 1e-42  # of a polished state
 _HAIR = 1e-34
+_ASIDE = 1e-8
 _MOST_ITERATIONS = 500
 _LARGEST_IN_HIGH_PRECISION = 6  # species; beyond this floats are tried first
 
@@ -35,7 +36,7 @@ class Nearby:
         self.switches = any(node.op in CONDITIONS or node.op == "floor" for node in walk(self.residuals))
 
     @cached_property
-    def _slopes(self) -> tuple[list[tuple[int, int]], list[flint.arb]]:
+    def _slopes(self) -> tuple[list[tuple[int, int]], list[Expr]]:
         column = {unknown: index for index, unknown in enumerate(self.dynamics.unknowns)}
         rows = gradients(self.residuals, column)
         return [(i, column[x]) for i, row in enumerate(rows) for x in row], [s for row in rows for s in row.values()]
@@ -107,6 +108,24 @@ class Nearby:
         solved = max(abs(entry).mid() for entry in (matrix * step - right).entries()) < 0.5 * misfit
         return step.entries() if solved or misfit < _ACCURACY**2 else None
 
+    def freedom(self, root: Sequence[arb], floors: Sequence[float]) -> int:
+        """In how many directions the equilibria go on from this one; 0 if it is isolated.
+
+        States a little way off are polished. They come back to an isolated root, and land beside any other.
+        """
+        here, draw = np.array(list(map(float, root))), np.random.default_rng(0)
+        scales, moves = np.maximum(np.abs(here), floors), list[np.typing.NDArray[np.float64]]()
+        while len(moves) < 3 + 2 * (rank := int((np.linalg.svd(moves)[1] > 1e-3).sum()) if moves else 0):
+            # An absent species is moved in every second try only, since it may have to stay absent.
+            shift = draw.normal(size=self.size) * np.where(here == 0, len(moves) % 2, 1)
+            guess = np.where(
+                self.dynamics.nonnegative, np.abs(here + _ASIDE * scales * shift), here + _ASIDE * scales * shift
+            )
+            other = self.polished(list(guess), list(scales))
+            move = 0 * here if other is None else (np.array(list(map(float, other))) - here) / scales / _ASIDE
+            moves.append(move if np.abs(move).max() < 100 else 0 * here)
+        return rank
+
     def verdict(self, state: Sequence[arb], floors: Sequence[float]) -> Verdict:
         with flint.ctx.workprec(PRECISION):
             state = [x.mid() for x in state]
@@ -121,7 +140,7 @@ class Nearby:
         with flint.ctx.workprec(8 * PRECISION):
             tangent = self._tangents(self._jacobian(state)).entries()
             reach = min(
-                (abs(x).mid() or arb(floor)) / abs(move).mid()
+                (arb(floor) if x.is_zero() else abs(x).mid()) / abs(move).mid()
                 for x, move, floor in zip(state, tangent, floors, strict=True)
                 if not move.contains(0)
             )

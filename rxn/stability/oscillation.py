@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Sequence
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
 
 from rxn.native.kernel import Array
+from rxn.stability.continuation import Node, Tracer
 from rxn.stability.flow import Flow
+from rxn.stability.special_points import Crossing, is_supercritical
 
+_MEASURED = 16  # values of the parameter
 _OUTPUTS = 2400
 _CYCLES = 6  # in one look
 _MOST_LOOKS = 40
@@ -24,9 +29,44 @@ class Cycle(NamedTuple):
     state: Array
 
 
-def settled_cycle(flow: Flow, point: Array, start: Array, eigenvalue: complex, period: float) -> Cycle | None:
+def unstable_stretches(curve: Sequence[Node | Crossing]) -> Iterator[tuple[list[Crossing], list[Node]]]:
+    """From each Hopf point that ends stability up to the next crossing, with the Hopf points at its ends."""
+    reached: list[Crossing] = []
+    for index, hopf in enumerate(curve):
+        if not isinstance(hopf, Crossing) or hopf.kind != "hopf" or any(hopf is other for other in reached):
+            continue
+        for ahead, behind in ((curve[index + 1 :], curve[index - 1]), (curve[index - 1 :: -1], curve[index + 1])):
+            nodes = [x for x in takewhile(lambda x: isinstance(x, Node), ahead) if isinstance(x, Node)]
+            if nodes and isinstance(behind, Node) and not behind.unstable:
+                ends = [x for x in ahead[len(nodes) :][:1] if isinstance(x, Crossing) and x.kind == "hopf"]
+                reached += ends
+                yield [hopf, *ends], nodes
+
+
+def cycles_beyond(tracer: Tracer, ends: list[Crossing], nodes: list[Node]) -> tuple[list[float], list[Cycle | None]]:
+    """The amplitude goes as the square root of the distance from a Hopf point, so the values crowd there."""
+    path = np.array([ends[0].point, *(node.point for node in nodes), *(end.point for end in ends[1:])])
+    steps = np.arange(1, _MEASURED + 1) / _MEASURED
+    shares = np.sin(np.pi / 2 * steps[:-1]) ** 2 if len(ends) > 1 else (0.06 + 0.94 * steps) ** 2
+    along = np.abs(path[:, -1] - path[0, -1])
+    guesses = np.column_stack([np.interp(shares * along[-1], along, column) for column in path.T])
+    corrected = (tracer.corrected(guess, np.eye(len(guess))[-1], 30) for guess in guesses)
+    points = [point for point in corrected if point is not None]
+    half = len(points) // 2 if len(ends) > 1 else len(points)
+    cycles = _cycles_along(tracer.flow, points[:half], path[0, -1])
+    cycles += _cycles_along(tracer.flow, points[half:][::-1], path[-1, -1])[::-1]
+    values = [float(point[-1]) for point in points]
+    for position, end in zip((0, len(values) + 1), ends, strict=False):
+        if is_supercritical(tracer, end):
+            values.insert(position, end.point[-1])
+            cycles.insert(position, Cycle(end.point[:-1], end.point[:-1], 2 * np.pi / end.frequency, end.point[:-1]))
+    return values, cycles
+
+
+def _settled_cycle(flow: Flow, point: Array, start: Array, eigenvalue: complex, period: float) -> Cycle | None:
     """From `start`, around the equilibrium `point`. None if the orbit comes to rest, escapes or goes on growing."""
-    scales = np.maximum(np.abs(point[:-1]), np.abs(start - point[:-1])) + 1e-300
+    offset = np.abs(start - point[:-1])
+    scales = np.where(np.abs(point[:-1]) > 1e-9 * offset.max(), np.maximum(np.abs(point[:-1]), offset), offset.max())
     state, looks, stretched = start, list[Cycle](), 0
     while len(looks) < _MOST_LOOKS:
         times = np.linspace(0, _CYCLES * period, _OUTPUTS)
@@ -59,15 +99,18 @@ def settled_cycle(flow: Flow, point: Array, start: Array, eigenvalue: complex, p
 
 
 def _overall(looks: list[Cycle]) -> Cycle:
-    lowest, highest = np.min([look.lowest for look in looks], axis=0), np.max([look.highest for look in looks], axis=0)
+    lowest, highest = (
+        np.array([look.lowest for look in looks]).min(0),
+        np.array([look.highest for look in looks]).max(0),
+    )
     periods = [look.period for look in looks]
     return Cycle(lowest, highest, periods[-1] if np.ptp(periods) < 0.01 * periods[-1] else np.nan, looks[-1].state)
 
 
-def cycles_along(flow: Flow, points: list[Array], hopf_value: float) -> list[Cycle | None]:
+def _cycles_along(flow: Flow, points: list[Array], hopf_value: float) -> list[Cycle | None]:
     """For equilibria ever further from a Hopf point. The furthest is done first, since its cycle attracts fastest."""
     found: list[Cycle | None] = []
-    for point, further in zip(points[::-1], [None, *points[:0:-1]], strict=True):
+    for point, further in zip(points[::-1], [None, *points[:0:-1]], strict=False):
         slopes = flow.linearised(point)[1][0]
         values, vectors = np.linalg.eig(flow.reduced(slopes))
         leading = int(np.argmax(values.real))
@@ -79,11 +122,11 @@ def cycles_along(flow: Flow, points: list[Array], hopf_value: float) -> list[Cyc
             offset = tangents @ (last.state - further[:-1])[flow.dynamics.independent]
             start = point[:-1] + offset * (shrink if last.period > 0 else 1)
             if (start[flow.nonnegative] >= 0).all():
-                cycle = settled_cycle(flow, point, start, values[leading], last.period if last.period > 0 else period)
+                cycle = _settled_cycle(flow, point, start, values[leading], last.period if last.period > 0 else period)
         if cycle is None:
             push = flow.tangents(slopes) @ vectors[:, leading].real
             sizes = np.where(point[:-1] == 0, np.abs(point[:-1]).max() or 1.0, np.abs(point[:-1]))
-            cycle = settled_cycle(
+            cycle = _settled_cycle(
                 flow, point, point[:-1] + 0.05 * push / np.abs(push / sizes).max(), values[leading], period
             )
         found.append(cycle)

@@ -16,7 +16,7 @@ from flint import fmpq, fmpq_mpoly_ctx
 
 from rxn.model.arithmetic import OPERATIONS
 from rxn.model.expression import COMPARISONS, ONE, ZERO, Expr, fold, literal, number, walk
-from rxn.model.functions import primitive
+from rxn.model.functions import NOT_FINITE, primitive
 from rxn.model.notation import show
 from rxn.stability.balls import rational
 from rxn.stability.dynamics import Dynamics
@@ -30,8 +30,8 @@ SPARE_VARIABLES = 5  # after the parameters: for the radicals in a formula, and 
 Case = tuple[Dynamics, list[tuple[Expr, int]]]
 
 
-class NotAlgebraicError(Exception):
-    """The message says which part of a rate is in the way."""
+class UnsolvableError(Exception):
+    """Exact algebra cannot do this. The message says what is in the way."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +94,7 @@ def polynomial_systems(dynamics: Dynamics, positive: Collection[Expr] = ()) -> l
     pieces = dict(zip(dynamics.sides, fold(dynamics.sides, primitive), strict=True))
     cases = list(islice(_cases(dynamics.with_replaced(pieces), []), _MOST_CASES + 1))
     if len(cases) > _MOST_CASES:
-        raise NotAlgebraicError("the rates have too many pieces to solve one by one")
+        raise UnsolvableError("the rates have too many pieces to solve one by one")
     systems = []
     for case in cases:
         try:
@@ -140,11 +140,13 @@ class _Translation:
                 continue
             if power is not None and power.denominator == 1 and abs(power) <= _HIGHEST_POWER:
                 continue
+            if node.op in NOT_FINITE:
+                raise UnsolvableError("a rate holds a value that is not finite")
             if node not in moving:
                 opaque.append(node)
             elif power is None or power.denominator > _HIGHEST_ROOT or abs(power.numerator) > _HIGHEST_POWER:
                 text = show(node)
-                raise NotAlgebraicError(f"{text if len(text) < 50 else f'{node.op}(…)'} is not a ratio of polynomials")
+                raise UnsolvableError(f"{text if len(text) < 50 else f'{node.op}(…)'} is not a ratio of polynomials")
             else:
                 roots[self._root(node.args[0], power)] = None
         self.meanings = [*dynamics.unknowns, *roots, *opaque]

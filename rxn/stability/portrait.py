@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 _MOST_STEPS = 3000
 _FINE = 0.004  # The longest straight piece, as a share of the window.
 _MOST_CHOSEN = 9
+_MOST_FRAMED = 12
 _EMPTY = 0.15
 
 
@@ -54,19 +55,27 @@ class Portrait:
             if starts is None
             else [view.start(x) for x in ([starts] if isinstance(starts, Mapping) else starts)]
         )
+        self._frame(window)
+
+    def _frame(self, given: Mapping[str, Sequence[float]] | None) -> None:
+        """Around the equilibria and the starts, and then around the orbits that come back."""
+        view, equilibria = self.view, self.equilibria
         samples = [[part.sample[x] for x in view.dynamics.species] for part in equilibria.continua if part.sample]
-        points = np.vstack([self.rests, *self.starts, *samples, *[view.initial] * (not self.starts)])
-        self._sizes = np.where(np.abs(points).max(axis=0) > 0, np.abs(points).max(axis=0), np.abs(points).max() or 1.0)
+        rests = self.rests
+        if len(rests) > _MOST_FRAMED and not equilibria.complete:  # They may go on for ever, as a pendulum's do.
+            rests = rests[np.argsort(np.abs(rests - view.initial).sum(axis=1))[:5]]
+        points = np.vstack([rests, *(self.starts or [view.initial]), *samples * (len(view.axes) == 1)])
+        self._sizes = np.where(points.any(axis=0), np.abs(points).max(axis=0), np.abs(points).max() or 1.0)
         self.window = view.window(points[:, view.axes])
-        # An orbit that comes back is shown whole, and one that escapes is not waited for.
-        tours = [self.orbit(start, reach=30, length=150) for start in self.starts] if len(view.axes) > 1 else []
-        kept = [tour for tour in tours if np.abs(self.relative(tour) - 0.5).max() < 29]
-        self.window = view.window(points[:, view.axes], window)
-        if kept:
-            around = view.window(np.vstack([points, *kept])[:, view.axes], window, spare=0.1)
-            self.window = np.column_stack(
-                [np.minimum(self.window, around)[:, 0], np.maximum(self.window, around)[:, 1]]
-            )
+        kept = []
+        for reach, tours in ((30, self._tours), (1, self._separatrices)) if len(view.axes) > 1 else ():
+            kept += [tour for tour in tours() if np.abs(self.relative(tour) - 0.5).max() < 0.95 * reach]
+        tight, loose = view.window(points[:, view.axes], given), np.vstack([points, *kept])[:, view.axes]
+        both = np.hstack([tight, view.window(loose, given, spare=0.12)])
+        self.window = np.column_stack([both.min(axis=1), both.max(axis=1)])
+
+    def _tours(self) -> list[Array]:
+        return [self.orbit(start, reach=30, length=150) for start in self.starts]
 
     def plot(self, ax: Axes | None = None) -> Axes:
         from rxn.plotting.phase import draw_portrait
@@ -110,7 +119,8 @@ class Portrait:
                 )
                 if escaped or gone > length or (furthest > 0.01 and self._is_at_rest(solver.y, sizes, direction)):
                     break
-        return np.array(states)
+        orbit = np.array(states)
+        return orbit[view.allowed(orbit + 1e-6 * sizes)] if view.allowed(start) else orbit
 
     def _is_at_rest(self, state: Array, sizes: Array, direction: int) -> bool:
         near = np.flatnonzero(np.abs((self.rests - state) / sizes).max(axis=1, initial=0) < _FINE / 2)
@@ -129,9 +139,15 @@ class Portrait:
 
     @cached_property
     def separatrices(self) -> list[Array]:
-        """The orbits that enter and leave each saddle, each in the order of time."""
+        return self._separatrices()
+
+    def _separatrices(self) -> list[Array]:
+        """The orbits that enter and leave each saddle in the window, each in the order of time."""
         saddles = [state for one, state in zip(self.equilibria, self.rests, strict=True) if one.kind == "saddle"]
-        leaving = [pair for state in saddles[:12] for pair in self._leaving(state)] if self.view.faithful else []
+        saddles = [state for state in saddles if np.abs(self.relative(state) - 0.5).max() < 1]
+        leaving = (
+            [pair for state in saddles[:_MOST_FRAMED] for pair in self._leaving(state)] if self.view.faithful else []
+        )
         return [self.orbit(start, direction, length=6)[::direction] for direction, start in leaving]
 
     @cached_property

@@ -47,6 +47,11 @@ class Equilibrium:
         return f"<{self.kind} at {', '.join(f'{species} = {value:.6g}' for species, value in self.state.items())}>"
 
 
+def is_regular(one: Equilibrium) -> bool:
+    """With eigenvalues, and none of them zero. Then no other equilibria lie arbitrarily near."""
+    return bool((np.abs(one.eigenvalues) > 0).all())
+
+
 def equilibrium(state: Mapping[str, float], verdict: Verdict) -> Equilibrium:
     eigenvalues = np.array(verdict.eigenvalues, dtype=np.complex128)
     return Equilibrium(state, eigenvalues, verdict.kind, verdict.stable, verdict.note)

@@ -6,6 +6,7 @@ orbit of the initial state. Each root is then confirmed and judged in high preci
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -17,12 +18,14 @@ from rxn.stability.dynamics import Dynamics, as_float
 from rxn.stability.exact import Answer
 from rxn.stability.flow import Flow
 from rxn.stability.nearby import Nearby
-from rxn.stability.results import Continuum, Equilibrium, equilibrium
+from rxn.stability.results import Continuum, Equilibrium, equilibrium, is_regular
 
 _ITERATIONS = 80
 _SAME = 1e-6
-_MOST_CONFIRMED = 60
-_SINGULAR = 1e-9
+_MOST_LISTED = 60
+_MOST_FAILURES = 8
+_MOST_MEMBERS = 4
+_SINGULAR = 1e-11
 
 
 class Search:
@@ -40,7 +43,7 @@ class Search:
     def roots(self, effort: float = 1, guesses: Sequence[Array] = ()) -> Array:
         """Distinct states at which Newton's method comes to rest, the nearest to the initial state first."""
         size = self.flow.size
-        count = max(int(effort * min(3000, 4e5 / size**1.7)), 6)
+        count = max(int(effort * min(3000, 6e4 / size**1.5)), 6)
         times = np.append(0, np.geomspace(1e-6, 1e9, 16))
         orbit = self.flow.orbit(
             self.start, times, np.maximum(np.abs(self.start), self.low) * 1e-3, self.parameter, 1e-6
@@ -109,31 +112,20 @@ class Search:
         return np.where(self.flow.nonnegative, np.maximum(states + steps, states / 100), states + steps)
 
     def _distinct(self, states: Array) -> Array:
-        waiting, kept = states[np.argsort(np.abs(states - self.start).sum(axis=1), kind="stable")], []
-        while len(waiting) and len(kept) < 10 * _MOST_CONFIRMED:
+        waiting, kept = states[np.argsort(np.abs(states - self.start).sum(axis=1), kind="stable")], list[Array]()
+        while len(waiting) and len(kept) < 10 * _MOST_LISTED:
             kept.append(waiting[0])
             waiting = waiting[
                 (np.abs(waiting - kept[-1]) > 10 * _SAME * np.abs(kept[-1]) + 100 * self.floors).any(axis=1)
             ]
         return np.reshape(kept, (-1, self.flow.size))
 
-    def freedom(self, state: Array) -> int:
-        """In how many directions the equilibria go on from this one; 0 if it is isolated."""
+    def is_regular(self, state: Array) -> bool:
+        """Whether the Jacobian is far enough from singular that the equilibrium must be isolated."""
         with np.errstate(all="ignore"):
-            _, slopes, _, _ = self._scaled(state[None])
-            # A species that is absent may still be free, on the scale of those that are present.
-            columns = np.where(state == 0, max(np.abs(state).max(), self.low), np.abs(state))
-            slopes = slopes[0] * columns / (np.abs(state) + self.low)
-            slopes /= np.abs(slopes).max(axis=1, keepdims=True) + 1e-300
-        _, sizes, directions = np.linalg.svd(np.nan_to_num(slopes))
-        flat = directions[sizes < _SINGULAR]
-        if not len(flat):
-            return 0
-        tries = self._draw.normal(size=(6 * len(flat), len(flat))) @ flat
-        starts = state + 1e-2 * columns * np.vstack([tries, -tries])
-        moves = (self.newton(np.where(self.flow.nonnegative, np.maximum(starts, 0), starts)) - state) / columns
-        moves = moves[np.abs(moves).max(axis=1) < 0.2]
-        return int((np.linalg.svd(moves @ flat.T, compute_uv=False) > 2e-3).sum()) if len(moves) else 0
+            _, (slopes,), _, _ = self._scaled(state[None])
+            slopes /= np.abs(slopes).max(axis=0) + 1e-300
+        return bool(np.linalg.svd(np.nan_to_num(slopes), compute_uv=False)[-1] > _SINGULAR)
 
 
 def _steps(slopes: Array, values: Array) -> Array:
@@ -153,35 +145,36 @@ def _steps(slopes: Array, values: Array) -> Array:
 
 def searched_answer(dynamics: Dynamics) -> Answer:
     search, nearby = Search(dynamics), Nearby(dynamics)
-    isolated: list[Equilibrium] = []
+    isolated: dict[tuple[float, ...], Equilibrium] = {}
     families: dict[tuple[int, tuple[bool, ...]], list[Array]] = {}
-    notes, floors, confirmed = [], list(search.floors * 1e6), 0
+    notes, floors = [], [search.low] * nearby.size
+    failures, members = Counter[tuple[bool, ...]](), Counter[tuple[bool, ...]]()
     for state in search.roots():
-        key = search.freedom(state), tuple(state == 0)
-        if key[0] and key in families:
-            families[key].append(state)
+        # Flat stretches and continua give candidates without end, so a few of each pattern of absences must do.
+        pattern = tuple(state == 0)
+        enough = failures[pattern] >= _MOST_FAILURES or members[pattern] >= _MOST_MEMBERS
+        if (enough or members.total() > 5 * _MOST_MEMBERS) and not search.is_regular(state):
             continue
-        if (confirmed := confirmed + 1) > _MOST_CONFIRMED and len(isolated) > _MOST_CONFIRMED // 2:
+        if len(isolated) == _MOST_LISTED:
             notes.append(
-                f"there are more, perhaps without end: these are the {len(isolated)} nearest to the initial state"
+                f"there are more, perhaps without end: these are the {_MOST_LISTED} nearest to the initial state"
             )
             break
-        if (root := nearby.polished(list(state), floors)) is None:
+        root = nearby.polished(list(state), floors)
+        if root is None or (values := tuple(map(float, root))) in isolated:
+            failures[pattern] += 1
+            if failures.total() > 10 * _MOST_FAILURES:
+                break
             continue
-        values = np.array(list(map(float, root)))
-        if (np.abs(values - state) > 1e-2 * np.abs(state) + search.low).any():
-            continue
-        if key[0] and (verdict := nearby.verdict(root, floors)).is_singular:
-            families[key] = [values]
-        elif not any(
-            np.allclose(list(dynamics.state(list(values)).values()), list(one.state.values()), 1e-12, 0)
-            for one in isolated
-        ):
-            verdict = nearby.verdict(root, floors)
-            isolated.append(equilibrium(dynamics.state(list(values)), verdict))
+        one = equilibrium(dynamics.state(values), nearby.verdict(root, floors))
+        if not is_regular(one) and (dimension := nearby.freedom(root, floors)):
+            families.setdefault((dimension, tuple(value == 0 for value in values)), []).append(np.array(values))
+            members[pattern] += 1
+        else:
+            isolated[values] = one
     if not np.isfinite(search.flow.rates(np.zeros(search.flow.size))).all() and not dynamics.laws:
         notes.append("a rate is undefined where all species are 0, so that state is not listed")
-    return Answer(isolated, _continua(dynamics, families), notes)
+    return Answer(list(isolated.values()), _continua(dynamics, families), notes)
 
 
 def _continua(dynamics: Dynamics, families: dict[tuple[int, tuple[bool, ...]], list[Array]]) -> list[Continuum]:

@@ -2,25 +2,25 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from itertools import pairwise
 
-import flint
 import numpy as np
 
 from rxn.budget import as_far_as
 from rxn.model.expression import Expr, number
 from rxn.native.kernel import Array
-from rxn.stability.algebraic import real_roots
 from rxn.stability.continua import dividers
-from rxn.stability.dynamics import Dynamics, irrationals
+from rxn.stability.dynamics import Dynamics
 from rxn.stability.elimination import triangles
 from rxn.stability.equilibria import rounded
 from rxn.stability.exact import exact_answers
 from rxn.stability.flow import Flow
 from rxn.stability.formulas import solutions
-from rxn.stability.polynomial_system import NotAlgebraicError, polynomial_systems
+from rxn.stability.isolation import real_roots
+from rxn.stability.polynomial_system import UnsolvableError, polynomial_systems
 from rxn.stability.polynomials import univariate
 from rxn.stability.search import Search
 from rxn.stability.writing import TooLongError
@@ -39,7 +39,7 @@ class Seeds:
     def first(self) -> list[Array]:
         """On a grid, and between the values at which algebra says that the number of equilibria can change."""
         low, high = self.span
-        shares = (np.arange(_GRID) + _OFFSET) / _GRID
+        shares = np.array([_OFFSET / 100, *(np.arange(_GRID) + _OFFSET) / _GRID, 1 - _OFFSET / 100])
         values = [*(low + (high - low) * shares)]
         if low * high >= 0 and max(abs(low), abs(high)) > 30 * min(abs(low), abs(high)):
             far = max(low, high, key=abs)
@@ -65,7 +65,7 @@ class Seeds:
         for value in values[len(lists) :]:
             search = Search(_fixed(dynamics, self.parameter, value), self.flow, value)
             roots = search.roots(effort=0.15, guesses=guesses)[:40]
-            guesses = [root for root in roots if not search.freedom(root)]
+            guesses = [root for root in roots if search.is_regular(root)]
             self.continua |= len(guesses) < len(roots)
             points += [np.append(root, value) for root in guesses]
         return points
@@ -79,7 +79,7 @@ def _exact_states(dynamics: Dynamics, parameter: Expr, values: list[float]) -> I
     for value in values:
         try:
             answer = next(exact_answers(rounded(_fixed(dynamics, parameter, value), 1)))
-        except (NotAlgebraicError, TooLongError):
+        except (UnsolvableError, TooLongError):
             return
         states = [[one.state[x] for x in dynamics.species] for one in answer.isolated if one.eigenvalues.all()]
         yield states, bool(answer.continua)
@@ -87,16 +87,13 @@ def _exact_states(dynamics: Dynamics, parameter: Expr, values: list[float]) -> I
 
 def _critical_values(dynamics: Dynamics, parameter: Expr) -> Iterator[list[float]]:
     """Nothing, if the rates are not algebraic in the parameter."""
-    try:
-        systems = polynomial_systems(rounded(dynamics, 1) if irrationals(dynamics) else dynamics)
-    except NotAlgebraicError:
-        return
-    if any(set(system.meanings[system.unknowns :]) - {parameter} for system in systems):
-        return
     found = []
-    for system in systems:
-        for triangle in triangles(system, system.equations, system.nonzero):
-            for solution in solutions(system, triangle, radicals=False) if not triangle.free else ():
-                with flint.ctx.workprec(64):
-                    found += [float(x) for p in dividers(solution) for x in real_roots(univariate(p, system.unknowns))]
-    yield found
+    with contextlib.suppress(UnsolvableError):
+        for system in polynomial_systems(rounded(dynamics, 1)):
+            if system.meanings[system.unknowns :] not in ([], [parameter]):
+                return
+            for triangle in triangles(system, system.equations, system.nonzero):
+                for solution in solutions(system, triangle, radicals=False) if not triangle.free else ():
+                    roots = (real_roots(univariate(divider, system.unknowns)) for divider in dividers(solution))
+                    found += [float(root) for some in roots for root in some]
+        yield found

@@ -66,7 +66,7 @@ class Signs:
         """Each fact in turn is solved for a variable, which then ranges over all positive numbers."""
         level = [(polynomial, facts, positive)]
         for _ in range(4):
-            deeper = []
+            deeper: list[tuple[Poly, list[Poly], frozenset[int]]] = []
             for goal, known, signed in level:
                 self._attempts += 1
                 if self._attempts > _MOST_ATTEMPTS:

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import flint
-from flint import acb, acb_mat, acb_poly, arb, fmpq, fmpq_mat
+from flint import acb, acb_mat, acb_poly, arb, arb_mat, fmpq, fmpq_mat
 
 from rxn.stability.algebraic import Number, Point, precisions
 from rxn.stability.graphs import blocks
+from rxn.stability.isolation import complex_roots
 from rxn.stability.polynomials import Quotient, value_at
 
 Matrix = Sequence[Sequence[Quotient]]
@@ -23,7 +25,7 @@ def eigenvalues_at(point: Point, matrix: Matrix) -> list[complex]:
     if not all(point.sign(entry.below) for row in matrix for entry in row if not entry.below.is_constant()):
         raise ZeroDivisionError
     found = []
-    for block in blocks([[bool(entry and point.sign(entry.above)) for entry in row] for row in matrix]):
+    for block in blocks([[bool(entry) and not point.rough(entry.above).is_zero() for entry in row] for row in matrix]):
         part = [[matrix[i][j] for j in block] for i in block]
         found += (None if point.is_rational else _if_generic(point, part)) or list(_exactly(point, part))
     return found
@@ -34,15 +36,42 @@ def _entries(matrix: Matrix, values: dict[int, Any]) -> list[list[Any]]:
 
 
 def _if_generic(point: Point, matrix: Matrix) -> list[complex] | None:
-    """Balls suffice where the eigenvalues are distinct and off the imaginary axis."""
+    """Balls suffice where no eigenvalue is on the imaginary axis, and the leading one is not repeated.
+
+    Whether another repeated one is real changes no verdict, and lies below the digits of a float.
+    """
     for precision, _ in zip(precisions(), range(3), strict=False):
         with flint.ctx.workprec(precision):
-            try:
-                if found := _settled(acb_mat(_entries(matrix, point.balls())).eig(), mirrored=False):
-                    return found
-            except ValueError:
-                continue
+            roots = _enclosed(arb_mat(_entries(matrix, point.balls())))
+            repeated = [
+                root
+                for root in roots
+                if sum(root.overlaps(other) for other in roots) > 1
+                and root.real.rel_accuracy_bits() > _BITS
+                and root.imag.contains(0)
+                and any(other.real > root.real for other in roots)
+            ]
+            others = [root for root in roots if not any(root is other for other in repeated)]
+            apart = not any(root.conjugate().overlaps(other) for root in others for other in repeated)
+            if roots and apart and (found := _settled(others, mirrored=False)):
+                return found + [complex(float(root.real)) for root in repeated]
     return None
+
+
+def _enclosed(matrix: arb_mat) -> list[acb]:
+    """Balls that hold all eigenvalues, a connected group of them as many as it has balls; none if that fails.
+
+    They are Smith's discs for the characteristic polynomial, around estimates that are moved a little apart.
+    """
+    if not all(entry.is_finite() for entry in matrix.entries()):
+        return []
+    estimates = acb_mat(matrix.mid()).eig(algorithm="approx")
+    centres = [(z + z * index / 2**110).mid() for index, z in enumerate(estimates)]
+    polynomial, found = acb_poly(matrix.charpoly()), []
+    for z in centres:
+        radius = abs(len(centres) * polynomial(z) / math.prod(z - other for other in centres if other is not z)).upper()
+        found.append(z + acb(arb(0, 1), arb(0, 1)) * radius)
+    return found if all(z.is_finite() for z in found) else []
 
 
 def _settled(roots: Sequence[acb], mirrored: bool) -> list[complex] | None:
@@ -75,7 +104,7 @@ def _exactly(point: Point, matrix: Matrix) -> Iterator[complex]:
         mirrored = not any(factor.coeffs()[1::2]) or not any(factor.coeffs()[::2])
         for precision in precisions():
             with flint.ctx.workprec(precision):
-                if found := _settled([root for root, _ in factor.numer().complex_roots()], mirrored):
+                if found := _settled(complex_roots(factor), mirrored):
                     yield from found * multiplicity
                     break
 

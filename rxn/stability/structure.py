@@ -11,11 +11,12 @@ from flint import fmpq_mat
 
 from rxn.errors import listing
 from rxn.model.network import Network, given
-from rxn.model.notation import quoted
 from rxn.stability.balls import rational
 from rxn.stability.graphs import strong_components
-from rxn.stability.mass_action import Complex, reaction_graph
+from rxn.stability.mass_action import Complex, reaction_graph, written
 from rxn.stability.wording import sentence, wrapped
+
+_MOST_SHOWN = 30
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,7 +41,7 @@ class Structure:
         if self.complexes:
             lines = [f"complexes          {len(self.complexes)}", f"linkage classes    {len(self.linkage_classes)}"]
             for members in self.linkage_classes[:_MOST_SHOWN]:
-                shown = [_written(self.complexes[index]) for index in members[:_MOST_SHOWN]]
+                shown = [written(self.complexes[index]) for index in members[:_MOST_SHOWN]]
                 lines.append(wrapped(", ".join(shown + ["…"] * (len(members) > _MOST_SHOWN)), "   ", "      "))
             lines += ["   …"] * (len(self.linkage_classes) > _MOST_SHOWN) + [f"rank               {self.rank}"]
         if self.deficiency is not None:
@@ -53,13 +54,6 @@ class Structure:
             "\n".join(map(sentence, self.notes)),
         ]
         return "\n\n".join(part for part in parts if part)
-
-
-_MOST_SHOWN = 30
-
-
-def _written(complex_: Mapping[str, float]) -> str:
-    return " + ".join(f"{size:g} {quoted(x)}" if size != 1 else quoted(x) for x, size in complex_.items()) or "0"
 
 
 def structure(net: Network, *, values: Mapping[str, object] | None = None) -> Structure:
@@ -92,7 +86,7 @@ def structure(net: Network, *, values: Mapping[str, object] | None = None) -> St
         }
         if reasons := [reason for reason, fails in failures.items() if fails]:
             conclusions = [
-                f"The deficiency zero theorem does not apply, and nor does the deficiency one theorem: {listing(reasons)}. "
+                f"Neither deficiency theorem applies: the deficiency is not 0, and {listing(reasons)}. "
                 "The structure leaves open how many equilibria there are; rxn equilibria finds them for given values."
             ]
         else:

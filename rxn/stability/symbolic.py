@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, NamedTuple
@@ -14,12 +15,14 @@ from rxn.model.expression import Expr, variables, walk
 from rxn.model.network import Network, given
 from rxn.model.notation import label
 from rxn.stability.conditions import NEVER, simplest
-from rxn.stability.continua import described, with_stability
+from rxn.stability.continua import described, edges, is_flat, lies_on, with_stability
 from rxn.stability.dynamics import Dynamics, warn_of_events
 from rxn.stability.elimination import triangles
+from rxn.stability.exact import allowed_points, judged
 from rxn.stability.formulas import Solution, solutions
-from rxn.stability.polynomial_system import NotAlgebraicError, polynomial_systems
-from rxn.stability.results import Continuum, Found, apart_from
+from rxn.stability.polynomial_system import PolynomialSystem, UnsolvableError, polynomial_systems
+from rxn.stability.polynomials import Poly
+from rxn.stability.results import Continuum, Equilibrium, Found, apart_from
 from rxn.stability.symbols import positive_parts, with_symbols
 from rxn.stability.transcendental import linearisations
 from rxn.stability.wording import Wording
@@ -76,10 +79,13 @@ class SymbolicEquilibria(Found[SymbolicEquilibrium]):
 
 
 class _Progress(NamedTuple):
-    """What is now known of one solution. With no solution: a reason why the list is incomplete, or that it is whole."""
+    """What is now known of the solution at a position; None withdraws it.
+
+    With no position: why the list is incomplete, or None if it is whole.
+    """
 
     position: int | None
-    content: list[SymbolicEquilibrium | Continuum] | str | None
+    content: SymbolicEquilibrium | Continuum | str | None
 
 
 def symbolic_equilibria(
@@ -96,28 +102,30 @@ def symbolic_equilibria(
     net, seconds = given(net, values), checked_seconds(seconds)
     dynamics = with_symbols(net, values, numeric)
     notes, obstacle = list(warn_of_events(net)), None
-    progress, finished = as_far_as(seconds, _algebraic, net, dynamics)
-    if progress and isinstance(obstacle := progress[0].content, str):
-        exponents = _exponents(net, dynamics)
-        progress, finished = as_far_as(seconds / (4 if exponents else 1), _transcendental, net, dynamics)
+    try:
+        progress, finished = as_far_as(seconds, _algebraic, net, dynamics)
+    except UnsolvableError as fault:
+        obstacle, exponents = str(fault), _exponents(net, dynamics)
+        progress, finished = as_far_as(seconds / (8 if exponents else 1), _transcendental, net, dynamics)
+        notes.append(f"there may be others, because {obstacle}")
         if exponents and not (progress and finished):
             chosen = listing([f"{label(key)} = {net.parameters[key.value]:g}" for key in exponents])
-            fixed = with_symbols(net, values, numeric, exponents)
-            progress, finished = as_far_as(seconds * 3 / 4, _algebraic, net, fixed)
-            notes.append(f"this holds for {chosen} only: no formula was found with a symbol as an exponent")
-        else:
-            notes.append(f"there may be others, because {obstacle}")
+            with contextlib.suppress(UnsolvableError):
+                fixed = with_symbols(net, values, numeric, exponents)
+                progress, finished = as_far_as(seconds * 7 / 8, _algebraic, net, fixed)
+                notes[-1] = f"this holds for {chosen} only: no formula was found with a symbol as an exponent"
     latest = {step.position: step.content for step in progress}
-    parts = [part for content in latest.values() if isinstance(content, list) for part in content]
-    complete = None in latest and latest[None] is None
+    parts = [part for position, part in latest.items() if position is not None and part]
+    complete = None in latest and latest[None] is None and not obstacle
     reason = latest.get(None) or (obstacle if finished else f"the algebra did not finish within {seconds:g} s")
     if not parts and not complete:
-        hint = "without --symbolic the equilibria are found as numbers" if finished else _SMALLER
+        hint = "give exponents their values, or leave out --symbolic to find the equilibria as numbers"
+        hint = hint if obstacle else _SMALLER
         raise (RxnError if finished else OutOfTimeError)(
             f"no formula was found for any equilibrium: {reason}", hint=hint
         )
     if not finished or latest.get(None):
-        notes.append(f"{reason}; {_SMALLER}")
+        notes.append(f"{reason}; {_SMALLER}" if not numeric else str(reason))
     isolated = [part for part in parts if isinstance(part, SymbolicEquilibrium)]
     isolated.sort(key=lambda one: sum(value != 0 for value in one.state.values()))
     continua = tuple(part for part in parts if isinstance(part, Continuum))
@@ -133,41 +141,71 @@ def _exponents(net: Network, dynamics: Dynamics) -> list[Expr]:
 
 def _algebraic(net: Network, dynamics: Dynamics, first: int = 0) -> Iterator[_Progress]:
     """The states come first and their stability after, so that a long condition holds up no state."""
+    systems = polynomial_systems(dynamics, positive_parts(net, dynamics))
+    found: dict[int, tuple[Solution, SymbolicEquilibrium | Continuum]] = {}
+    parts, reason = (
+        (part for system in systems for part in _parts(dynamics, system, system.equations, system.nonzero)),
+        None,
+    )
     try:
-        systems = polynomial_systems(dynamics, positive_parts(net, dynamics))
-    except NotAlgebraicError as obstacle:
-        yield _Progress(None, str(obstacle))
-        return
-    found: list[tuple[Solution, SymbolicEquilibrium | Continuum]] = []
-    reason = None
-    for system in systems:
-        for triangle in triangles(system, system.equations, system.nonzero):
-            for solution in solutions(system, triangle):
-                try:
-                    if solution.exists != NEVER:
-                        found.append((solution, described(solution) if triangle.free else _located(solution)))
-                        yield _Progress(first + len(found), _each_root(found[-1][1]))
-                except TooLongError:
-                    reason = "the formulas for some equilibria are too long to write out"
-    if reason is None and any(
-        part.equations or part.exists.atoms(sympy.Pow)
-        for _, part in found
-        if isinstance(part, Continuum) and part.exists is not None
-    ):
-        reason = "single states at the edges of a curved continuum were not looked for"
+        for position, solution in enumerate(parts, start=first):
+            if isinstance(solution, SymbolicEquilibrium):
+                yield _Progress(position, solution)
+                continue
+            try:
+                found[position] = solution, described(solution) if solution.triangle.free else _located(solution)
+                yield _Progress(position, found[position][1])
+            except TooLongError:
+                reason = "the formulas for some equilibria are too long to write out"
+            if solution.triangle.free and not is_flat(solution):
+                reason = "for some values a continuum may shrink to single states, which are not listed"
+    except UnsolvableError as obstacle:
+        reason = str(obstacle)
+    families = [solution for solution, part in found.values() if isinstance(part, Continuum)]
+    for position, (solution, _) in list(found.items()):
+        if any(lies_on(solution, family) for family in families):
+            del found[position]
+            yield _Progress(position, None)
     yield _Progress(None, reason)
-    for position, (solution, part) in enumerate(found, start=first + 1):
+    for position, (solution, part) in found.items():
         try:
             part = with_stability(part, solution) if isinstance(part, Continuum) else _judged(part, solution)
         except TooLongError:
             part = replace(part, note="the conditions for stability are too long to write out")
-        yield _Progress(position, _each_root(part))
+        yield _Progress(position, part)
+
+
+def _parts(
+    dynamics: Dynamics, system: PolynomialSystem, equations: list[Poly], nonzero: list[Poly]
+) -> Iterator[Solution | SymbolicEquilibrium]:
+    for triangle in triangles(system, equations, nonzero):
+        found = solutions(system, triangle)
+        if len(system.meanings) == system.unknowns and not triangle.free and any(one.equations() for one in found):
+            yield from (_as_numbers(judged(system, point, dynamics)) for point in allowed_points(system, triangle))
+            continue
+        for solution in found:
+            if solution.exists != NEVER:
+                yield solution
+            elif triangle.free:
+                yield from (part for edge in edges(solution, filled=False) for part in _parts(dynamics, system, *edge))
+
+
+def _as_numbers(one: Equilibrium) -> SymbolicEquilibrium:
+    """Where there are no symbols, a root that has no formula is more use as a number than as an equation."""
+    state = {species: sympy.Float(value) if value else sympy.S.Zero for species, value in one.state.items()}
+    eigenvalues = (
+        None
+        if one.trace != one.trace
+        else tuple(sympy.Float(z.real) + sympy.I * float(z.imag) for z in one.eigenvalues)
+    )
+    stable, positive = sympy.S(bool(one.stable)), sympy.S(min(one.state.values()) >= 0)
+    return SymbolicEquilibrium(state, eigenvalues, sympy.true, stable, positive, note=one.note)
 
 
 def _transcendental(net: Network, dynamics: Dynamics) -> Iterator[_Progress]:
     for index, linear in enumerate(linearisations(dynamics, positive_parts(net, dynamics))):
         for step in _algebraic(net, linear, first=100 * index):
-            if isinstance(step.content, list) and not any(isinstance(part, Continuum) for part in step.content):
+            if isinstance(step.content, SymbolicEquilibrium):
                 yield step
 
 
@@ -192,23 +230,3 @@ def _judged(located: SymbolicEquilibrium, solution: Solution) -> SymbolicEquilib
             note = "a center by the linear test only: nonlinear terms decide whether it is stable"
         return replace(located, stable=sympy.false, note=note)
     return replace(located, stable=solution.written(condition))
-
-
-def _each_root(part: SymbolicEquilibrium | Continuum) -> list[SymbolicEquilibrium | Continuum]:
-    """An equation with numbers for coefficients has roots that can be told apart, and conditions on them decided."""
-    if isinstance(part, Continuum) or len(part.equations) != 1 or not part.equations[0].is_polynomial():
-        return [part]
-    (equation,) = part.equations
-    if len(equation.free_symbols) != 1 or not equation.as_poly().domain.is_ZZ:
-        return [part]
-    found: list[SymbolicEquilibrium | Continuum] = []
-    for root in equation.as_poly().real_roots(radicals=False):
-        put = {equation.free_symbols.pop(): root}
-        if (exists := part.exists.xreplace(put)) != sympy.false:
-            state = {species: value.xreplace(put) for species, value in part.state.items()}
-            eigenvalues = part.eigenvalues and tuple(value.xreplace(put) for value in part.eigenvalues)
-            stable = None if part.stable is None else part.stable.xreplace(put)
-            found.append(
-                SymbolicEquilibrium(state, eigenvalues, exists, stable, part.positive.xreplace(put), (), part.note)
-            )
-    return found

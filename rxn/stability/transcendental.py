@@ -34,12 +34,15 @@ def linearisations(dynamics: Dynamics, positive: Collection[Expr]) -> Iterator[D
     for root in roots:
         if len(root) < len(unknowns) or any(x.has(sympy.I, sympy.LambertW, *unknowns) for x in root.values()):
             continue
-        root = {x: sympy.simplify(value) for x, value in root.items()}
+        root = {x: sympy.expand_log(sympy.simplify(value)) for x, value in root.items()}
         if any(sympy.simplify(residual.subs(root)) != 0 for residual in residuals):
             continue
         try:
             state = [from_sympy(root[x]) for x in unknowns]
-            rows = [[from_sympy(sympy.simplify(slope.subs(root))) for slope in row] for row in slopes.tolist()]
+            rows = [
+                [from_sympy(sympy.expand_log(sympy.simplify(slope.subs(root)))) for slope in row]
+                for row in slopes.tolist()
+            ]
         except RxnError:
             continue  # The rates have no slope there.
         sides = list(dynamics.sides)

@@ -118,7 +118,7 @@ class View:
             if 0 < low < (1.5 if floor == 0 else 0.5) * (high - low) or (floor == 0 and low == high):
                 low = 0
             size = high - low if high - low > 1e-6 * abs(high) else abs(high) or np.abs(points).max() or 1.0
-            room = spare * size if high - low > size / 2 else size
+            room = spare * size * (1 if floor == 0 else 1.5) if high - low > size / 2 else size
             low, high = low - room, high + room
             if ceiling - floor < 4 * (high - low) and ceiling > floor:
                 low, high = floor, ceiling

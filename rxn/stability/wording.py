@@ -18,8 +18,12 @@ if TYPE_CHECKING:
     from rxn.stability.symbolic import SymbolicEquilibrium
 
 _WIDTH = 100
-_LONGEST_FRACTION = 10**7
+_MOST_IN_FULL = 12
 _LONGEST_FORMULA = 1500  # characters
+_IMPLICIT = (
+    "Some have no formula: an entry that begins with an equation stands for each of its real roots that meets "
+    "the conditions."
+)
 _SHAPES = {1: "A curve", 2: "A surface"}
 
 
@@ -50,14 +54,11 @@ def wrapped(text: str, first: str, rest: str) -> str:
 
 def readable(formula: Any) -> Any:
     """With six digits for each number that is too long to take in."""
-    if isinstance(formula, sympy.Expr) and formula.has(sympy.CRootOf) and formula.is_number:
-        return formula.evalf(6)
-    long = [
-        x
-        for x in formula.atoms(sympy.Rational)
-        if len(str(x).strip("0")) > 15 or min(len(str(part).strip("-0")) for part in (x.p, x.q)) > 5
-    ]
-    return formula.xreplace({x: x.evalf(6) for x in (*long, *formula.atoms(sympy.CRootOf))})
+    long = [x for x in formula.atoms(sympy.Rational) if min(len(str(part).strip("-0")) for part in (x.p, x.q)) > 5]
+    long += [x for x in formula.atoms(sympy.Rational) if len(str(x.p).strip("-0")) > 12]
+    return formula.xreplace(
+        {x: sympy.Float(f"{float(x):.6g}", 6) for x in (*long, *formula.atoms(sympy.CRootOf, sympy.Float))}
+    )
 
 
 def _eigenvalues(values: Iterable[complex]) -> str:
@@ -96,7 +97,13 @@ class Wording:
         return text if len(text) <= _LONGEST_FORMULA else f"(a formula of {len(text)} characters; --json prints it)"
 
     def _condition(self, lead: str, condition: Any) -> list[str]:
-        parts = sorted(map(self._short, sympy.And.make_args(condition)), key=len)
+        claims = sympy.And.make_args(condition)
+        lower = {claim.lhs: claim for claim in claims if getattr(claim, "rel_op", "") in (">", ">=")}
+        upper = {claim.lhs: claim for claim in claims if getattr(claim, "rel_op", "") in ("<", "<=")}
+        pairs = [(lower[side], upper[side]) for side in lower if side in upper and side.is_Symbol]
+        parts = [f"{self._short(low.rhs)} {low.reversed.rel_op} {self._short(high)}" for low, high in pairs]
+        parts += [self._short(claim) for claim in claims if not any(claim in pair for pair in pairs)]
+        parts.sort(key=lambda part: (len(part), part))
         parts = [f"({part})" if " or " in part and len(parts) > 1 else part for part in parts]
         if len(line := f"{lead} {' and '.join(parts)}") <= _WIDTH:
             return [line]
@@ -108,14 +115,16 @@ class Wording:
         return lines + [f"{self.write(name(x))} = {self._short(value)}" for x, value in given.items()]
 
     def heading(self, found: Found[Any]) -> str:
-        isolated = "isolated " * bool(found.continua)
-        count = counted(len(found), f"{isolated}equilibrium", f"{isolated}equilibria")
+        count = counted(len(found), "equilibrium", "equilibria")
         if found.continua:
-            count += f", and {counted(len(found.continua), 'continuum', 'continua')} of them"
+            isolated = counted(len(found), "isolated one", "isolated ones")
+            count = (
+                f"infinitely many equilibria: {counted(len(found.continua), 'continuum', 'continua')}, and {isolated}"
+            )
         if not found.complete:
             return f"Found {count}. The list is not proved to be complete."
         if not found and not found.continua:
-            return "There is no equilibrium. That is proved: the model cannot come to rest."
+            return "There is no equilibrium, and that is proved."
         return f"{count[0].upper()}{count[1:]}. It is proved that there is no other."
 
     def _joined(self, found: Found[Any], heading: str, entries: list[list[str]]) -> str:
@@ -124,9 +133,10 @@ class Wording:
         return "\n\n".join([heading, *("\n".join(lines) for lines in entries), *notes])
 
     def equilibria(self, found: Equilibria) -> str:
-        return self._joined(
-            found, self.heading(found), [self._equilibrium(*pair) for pair in enumerate(found, start=1)]
-        )
+        entries = [self._equilibrium(*pair) for pair in enumerate(found, start=1)]
+        if len(entries) > _MOST_IN_FULL:
+            entries = [[f"{state}: {kind.strip()}" for state, kind, *_ in entries], ["--json gives the eigenvalues."]]
+        return self._joined(found, self.heading(found), entries)
 
     def _equilibrium(self, position: int, one: Equilibrium) -> list[str]:
         verdict = {True: "stable", False: "unstable", None: "stability not decided"}[one.stable]
@@ -168,9 +178,10 @@ class Wording:
                 "It is proved that there is no other", "For general values there is no other"
             )
         if any(one.equations for one in found):
-            heading += (
-                "\nAn entry that begins with an equation stands for each of its real roots that meets the conditions."
+            whole = (
+                "For general values no equilibrium is missing." if found.complete else "There may be other equilibria."
             )
+            heading = textwrap.fill(f"{whole} {_IMPLICIT}", _WIDTH)
         return self._joined(found, heading, [self._formulas(*pair) for pair in enumerate(found, start=1)])
 
     def _formulas(self, position: int, one: SymbolicEquilibrium) -> list[str]:

@@ -52,6 +52,8 @@ class Writer:
 
     def collected(self, polynomial: Poly, variable: int) -> sympy.Expr:
         """By powers of the variable."""
+        if max(variables_in(polynomial)) < self.unknowns:
+            return self.expanded(polynomial)
         terms = enumerate(coefficients(polynomial, variable))
         return sympy.Add(*(self.factored(Quotient.of(term)) * self.symbols[variable] ** k for k, term in terms))
 

@@ -1,0 +1,107 @@
+import math
+import pickle
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import rxn
+from rxn.errors import OptionError
+
+HOPF = "dx/dt = r*x - 2*y + s*x*(x^2 + y^2); dy/dt = 2*x + r*y + s*y*(x^2 + y^2)"
+
+
+def of(text, parameter, span, **options):
+    return rxn.bifurcation(rxn.parse(text), parameter, span, **options)
+
+
+def test_a_detached_branch():
+    diagram = of("0 -> X @ v*X^2/(1 + X^2); X -> 0 @ 1", "v", (0, 4))
+    (fold,), (absent, pair) = diagram.points, sorted(diagram.branches, key=lambda branch: branch["X"].max())
+    assert (fold.kind, fold.value, fold.state["X"]) == ("fold", approx(2, rel=1e-9), approx(1, rel=1e-8))
+    assert not absent["X"].any() and absent.stable.all() and list(np.sort(absent.values)[[0, -1]]) == approx([0, 4])
+    assert pair.values == approx(pair["X"] + 1 / pair["X"], rel=1e-9)
+    assert list(pair.stable) == list(pair["X"] > 1 + 1e-8)
+
+
+@pytest.mark.parametrize(
+    ("text", "span", "points"),
+    [
+        ("dx/dt = r - x^2", (-1, 1), [("fold", 0)]),
+        ("dx/dt = r*x - x^2", (-1, 1), [("branch", 0)]),
+        ("dx/dt = r*x - x^3", (-1, 1), [("branch", 0)]),
+        ("dx/dt = r*x + x^3 - x^5", (-1, 1), [("fold", -0.25), ("fold", -0.25), ("branch", 0)]),
+        ("dx/dt = r - x^3", (-1, 1), []),
+        ("dx/dt = 1e-6 + r*x - x^3", (-1, 1), [("fold", 3 * 5e-7 ** (2 / 3))]),
+        ("dx/dt = 1e-8 - (x - 3)^2 - (r - 2)^2", (0, 10), [("fold", 1.9999), ("fold", 2.0001)]),
+        ("dx/dt = r*x - x^3; dy/dt = r*y - y^3", (-1, 1), [("branch", 0)]),
+        ("dx/dt = y; dy/dt = x + r*y", (-1, 1), []),
+        ("dx/dt = (1e-4 - (r - 0.3)^2)*x - y - x^3; dy/dt = x", (-1, 1), [("hopf", 0.29), ("hopf", 0.31)]),
+        ("dx/dt = r + exp(x) - x", (-3, 1), [("fold", -1)]),
+        ("0 -> X @ r*X^2/(1e-40 + X^2); X -> 0 @ 1", (0, 1e-19), [("fold", 2e-20)]),
+        ("0 -> X @ r*X^2/(1 + X^2); X -> 0 @ 1", (0, 1e6), [("fold", 2)]),
+        # The symmetric state U = V = 1 has the eigenvalue r/2 - 1.
+        ("0 -> U @ 2/(1 + V^r); U -> 0 @ 1; 0 -> V @ 2/(1 + U^r); V -> 0 @ 1", (1, 4), [("branch", 2)]),
+        ("0 -> X @ k*X^2/(1 + X^2); X -> 0 @ 1; k = r^2", (0, 4), [("fold", math.sqrt(2))]),
+    ],
+)
+def test_points_to_six_digits(text, span, points):
+    found = [(point.kind, point.value) for point in of(text, "r", span).points]
+    assert found == [(kind, approx(value, rel=1e-7, abs=0)) for kind, value in points]
+
+
+def test_the_chemostat_exchanges_stability_at_washout():
+    (point,) = rxn.bifurcation(rxn.example("chemostat"), "F", (0.1, 2.5)).points
+    assert (point.kind, point.value, point.state) == ("branch", approx(20 / 12, rel=1e-9), {"N": 0, "C": approx(10)})
+
+
+def test_an_initial_value_varies_a_total_or_a_fixed_species():
+    (point,) = of("S + I -> 2 I @ 1; I -> S @ 0.5", "S(0)", (0, 2)).points
+    assert (point.kind, point.value) == ("branch", approx(0.5))
+    (point,) = of("fixed A; A + 2 X <-> 3 X @ 1, 1; X -> 0 @ 1", "A", (0, 4)).points
+    assert point.state == approx({"A": 2, "X": 1})
+
+
+def test_the_oscillation_beyond_a_hopf_point():
+    diagram = pickle.loads(pickle.dumps(of(HOPF, "r", (-1, 1), values={"s": -1})))
+    (point,), (cycle,) = diagram.points, diagram.oscillations
+    assert (point.kind, point.period, point.omega, point.supercritical) == ("hopf", approx(math.pi), approx(2), True)
+    assert cycle.highest["x"] == approx(np.sqrt(np.abs(cycle.values)), rel=2e-3, abs=1e-5)
+    assert cycle.lowest["y"] == approx(-cycle.highest["x"], rel=1e-3)
+    assert cycle.period == approx(math.pi, rel=1e-4)
+
+
+@pytest.mark.parametrize(("s", "supercritical"), [(1, False), (0, None)])
+def test_no_oscillation_is_invented(s, supercritical):
+    diagram = of(HOPF, "r", (-1, 1), values={"s": s})
+    assert ([point.supercritical for point in diagram.points], diagram.oscillations) == ([supercritical], ())
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("dx/dt = 1 - r*x", "infinity"),
+        ("dx/dt = r - abs(x)", "corner"),
+        ("dx/dt = (r + 2)*x - x*y; dy/dt = x*y - y", "center"),
+        ("S + I -> 2 I @ r + 2; I -> R @ 0.1; S = 1", "continua"),
+        ("dx/dt = r - exp(x)", "numeric search"),
+    ],
+)
+def test_limits_are_told_and_are_no_bifurcations(text, words):
+    diagram = of(text, "r", (-1, 1))
+    assert not diagram.points and words in " ".join(diagram.notes)
+
+
+@pytest.mark.parametrize(
+    ("parameter", "span", "error", "words"),
+    [
+        ("kk", (0, 1), rxn.RxnError, "did you mean k"),
+        ("A(0)", (0, 1), rxn.RxnError, "do not depend"),
+        ("k", (1, 1), OptionError, "different ends"),
+        ("k", 3, OptionError, "two numbers"),
+        ("k", (0, math.inf), OptionError, "finite"),
+    ],
+)
+def test_faults(parameter, span, error, words):
+    with pytest.raises(error, match=words):
+        of("0 <-> A @ 1, k; k = 1", parameter, span)
