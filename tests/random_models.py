@@ -1,5 +1,6 @@
 """Seeded random models for the property tests."""
 
+import math
 import random
 import warnings
 
@@ -94,3 +95,68 @@ def quietly(text):
     """Random models have unused values, and some tests have no use for the warning."""
     with warnings.catch_warnings(action="ignore", category=rxn.RxnWarning):
         return rxn.parse(text)
+
+
+# Each unit's size in the first of its kind, written out here so that the tests do not rest on the package's table.
+SIZES = {
+    "time": {"h": 1, "min": 1 / 60, "s": 1 / 3600, "day": 24},
+    "concentration": {"mM": 1, "uM": 1e-3, "µM": 1e-3, "M": 1e3, "mol/m^3": 1, "nmol/mL": 1e-3},
+    "volume": {"L": 1, "mL": 1e-3, "dm^3": 1, "dL": 0.1},
+    "amount": {"mmol": 1, "mol": 1e3, "nmol": 1e-6},
+    "mass": {"g": 1, "kg": 1e3, "lb": 453.59237, "mg": 1e-3},
+    "fraction": {"1": 1, "%": 0.01, "ppm": 1e-6},
+}
+
+
+def restatable_text(seed, units_seed):
+    """One physical model for each `seed`, in units drawn by `units_seed`; and the size of each name's unit.
+
+    With no `units_seed`, it is the same model in plain numbers.
+    """
+    rng, units, sizes = random.Random(seed), random.Random(units_seed), {}
+
+    def unit(**powers):
+        chosen = [(*units.choice(list(SIZES[kind].items())), power) for kind, power in powers.items()]
+        if units_seed is None:
+            return "", 1
+        text = "*".join(f"({text})^{power}" for text, _, power in chosen)
+        return f" [{text}]", math.prod(size**power for _, size, power in chosen)
+
+    def value(name, low=0.5, high=2, **powers):
+        text, sizes[name] = unit(**powers)
+        return f"{rng.uniform(low, high) / sizes[name]!r}{text}"
+
+    def declared(name, **powers):
+        text, sizes[name] = unit(**powers)
+        return f"{name}{text}" if text else ""
+
+    lines = [
+        "hill(x, half, n) = x^n/(half^n + x^n)",
+        f"compartment cell = {value('cell', volume=1)}: A, B, C",
+        f"compartment out = {value('out', volume=1)}: D",
+        *(f"{x}(0) = {value(x, concentration=1)}" for x in "ABCD"),
+        f"G(0) = {value('G', amount=1)}; M(0) = {value('M', mass=1)}",
+        f"k1 = {value('k1', time=-1)}; k2 = {value('k2', concentration=-1, time=-1)}",
+        f"V = {value('V', concentration=1, time=-1)}; K = {value('K', concentration=1)}",
+        f"y = {value('y', 0.1, 0.9, fraction=1)}; tau = {value('tau', time=1)}",
+        f"w = {value('w', mass=1, amount=-1)}; n = {rng.uniform(1, 3)!r}",
+        f"dM/dt = w*cell*V*hill(M, {value('', mass=1)}, 2)*exp(-t/tau) - y*M/(tau + 1/k1)",
+        "total = cell*(A + B + C) + out*D + G",
+        "bind: A + B <-> C @ k2, k1",
+        declared("t", time=1),
+        declared("total", amount=1),
+        declared("bind", concentration=1, time=-1),
+    ]
+    choices = [
+        "2 A -> B @ k2",
+        "C <-> D @ k1, 1/tau",
+        "G -> y A + (1 - y) D @ k1",
+        "B -> C @ rate(V*hill(B, K, n))",
+        "D -> G @ rate(V/(1 + (K/D)^n))",
+        "A + D -> 2 D @ k2 in out",
+        "0 -> A + B @ rate(min(V, k1*sqrt(C*K)) if t < 3*tau else V/2)",
+        f"C -> 0 @ {value('', 0.1, 0.3, time=-1)}",
+        f"at {value('', time=1)} every {value('', 2, 3, time=1)}: G += {value('', amount=1)}, A = B",
+        f"when t > tau + ({value('', time=1)}), after {value('', time=1)}: k1 = {value('', time=-1)}, out *= 2",
+    ]
+    return "\n".join(lines + rng.sample(choices, 6)), sizes

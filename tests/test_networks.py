@@ -120,10 +120,8 @@ def test_weight_change(options):
     net = rxn.example("weight-change")
     assert net.initial == approx({"F": 22.387074, "L": 50.187705}, abs=1e-6)
     assert final("weight-change", 1825, "FL", **options) == approx([15.419907, 46.310331], abs=1e-6)
-    assert final("weight-change", 1825, ["weight_lb"], **options) == approx([136.0919], abs=1e-4)
-    assert final("weight-change", 1825, ["weight_lb"], values={"K": 54.926135}, **options) == approx(
-        [125.276], abs=1e-4
-    )
+    assert final("weight-change", 1825, ["weight"], **options) == approx([136.0919], abs=1e-4)
+    assert final("weight-change", 1825, ["weight"], values={"K": 54.926135}, **options) == approx([125.276], abs=1e-4)
 
 
 def test_a_mans_fat():

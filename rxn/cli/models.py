@@ -64,7 +64,7 @@ def compile_model(
 
 @app.command(epilog="Example: rxn check association")
 def check(model: Model, settings: Set = None, as_json: Json = False) -> None:
-    """Look for errors and likely slips, and say what a model holds."""
+    """Look for errors and likely slips, check and infer units, and say what a model holds."""
     import rxn
 
     values = values_from(settings)
@@ -74,24 +74,26 @@ def check(model: Model, settings: Set = None, as_json: Json = False) -> None:
         report = rxn.check(net, values=values)
     except RxnError as fault:
         if as_json:
-            print_json({"errors": [_described(error) for error in fault.diagnostics], "warnings": [], "missing": []})
+            errors = [_described(error) for error in fault.diagnostics]
+            print_json({"errors": errors, "warnings": [], "missing": [], "units": {}})
         raise
     for doubt in report.warnings:
         warn(doubt)
     if as_json:
         errors, doubts = ([_described(item) for item in items] for items in (report.errors, report.warnings))
-        print_json({"errors": errors, "warnings": doubts, "missing": report.missing})
+        print_json({"errors": errors, "warnings": doubts, "missing": report.missing, "units": report.units})
     raise_all(report.errors)
     if not as_json:
         print(f"{model}: no errors, {_counted(len(report.warnings), 'warning')}")
-        print(*_summary(net), sep="\n")
+        print(*_summary(net), *_units(net), sep="\n")
         if report.missing:
             print(f"without a value: {listing(report.missing)} (a simulation needs them)")
 
 
 def _described(diagnostic: Diagnostic) -> dict[str, Any]:
     place = {"file": diagnostic.place and diagnostic.place.file, "line": diagnostic.line, "column": diagnostic.column}
-    return {"message": diagnostic.message, **place, "hint": diagnostic.hint}
+    message = ": ".join(filter(None, (diagnostic.message, getattr(diagnostic, "remark", None))))
+    return {"message": message, **place, "hint": diagnostic.hint}
 
 
 def _counted(count: int, noun: str) -> str:
@@ -115,6 +117,21 @@ def _summary(net: Network) -> list[str]:
             for species, weight in law.items()
         ]
         lines.append(f"conserved{' between events' * bool(scheme.events)}: {' + '.join(terms).replace('+ -', '- ')}")
+    return lines
+
+
+def _units(net: Network) -> list[str]:
+    """A line for each unit that was inferred, with the names that have it."""
+    if net.scheme.units is None:
+        return []
+    inferred: dict[str, list[str]] = {}
+    for text, unit in net.units.items():
+        if text not in net.scheme.units.declared:
+            inferred.setdefault(unit, []).append(text)
+    lines = ["units agree; inferred:" if inferred else "units agree"]
+    lines += [f"  {', '.join(names)} [{unit}]" for unit, names in inferred.items()]
+    if unknown := [text for text in ("t", *net.species, *net.parameters, *net.scheme.derived) if text not in net.units]:
+        lines.append(f"too few units are declared to infer those of {listing(unknown, most=20)}")
     return lines
 
 

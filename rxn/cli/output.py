@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rxn.files import write_whole
+from rxn.model.notation import with_unit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,12 +22,14 @@ Rows = Sequence[Sequence[Any]]
 _MOST_ROWS = 21
 
 
-def print_table(headings: Sequence[str], rows: Rows, out: Path | None = None) -> None:
-    """CSV into `out` or a pipe; a short table on a terminal."""
+def print_table(
+    headings: Sequence[str], rows: Rows, out: Path | None = None, units: Mapping[str, str] | None = None
+) -> None:
+    """CSV into `out` or a pipe; a short table on a terminal, where a heading that is in `units` shows its unit."""
     if out:
         write_whole(out, as_csv(headings, rows))
     elif sys.stdout.isatty():
-        _print_readable(headings, rows)
+        _print_readable([with_unit(heading, units or {}) for heading in headings], rows)
     else:
         sys.stdout.write(as_csv(headings, rows))
 

@@ -73,6 +73,10 @@ def _is_start(definition: Definition, draft: Draft) -> bool:
     return definition.kind == "start" or (definition.kind == "value" and definition.name in draft.species)
 
 
+def standing_definitions(draft: Draft) -> list[Definition]:
+    return _one_for_each_name(draft, [])
+
+
 def _one_for_each_name(draft: Draft, faults: list[Diagnostic]) -> list[Definition]:
     """An including file's definition replaces an included one; any other second definition is a fault."""
     rivals: dict[tuple[str, bool], list[Definition]] = defaultdict(list)

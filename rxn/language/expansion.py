@@ -137,12 +137,16 @@ class Families:
             tree, line, _ = self._values[variable]
             self._asking.append(variable)
             try:
-                definition = Scope(line, Vocabulary(self._constant)).formula(tree.children[1])
+                definition = Scope(line, Vocabulary(self._constant)).whole(tree.children[1])
+                if definition.op == "unit" and definition.value == "1":
+                    definition = definition.args[0]
                 self._known[variable] = self._constant(definition, place)
             finally:
                 self._asking.pop()
             self.structural.add(variable.value)
         value = evaluate(formula, self._known)
         if value is None or is_undefined(value):
-            raise RxnError("this has no value while the file is read", place, "use numbers and parameters")
+            raise RxnError(
+                "this has no value while the file is read", place, "use numbers and parameters, with no units"
+            )
         return value

@@ -35,6 +35,10 @@ class Vocabulary:
     first_mentions: dict[Expr, Place] = field(default_factory=dict)
     # Each `dX/dt` on a right side, which is a quotient only if X is no species and dt has a value.
     derivatives: list[tuple[str, Place]] = field(default_factory=list)
+    # The text of each unit, and where it first stands.
+    units: dict[str, Place] = field(default_factory=dict)
+    # For a formula and one of its parts, where that part is written. Kept only for a model with units.
+    spots: dict[tuple[Expr | None, Expr], list[Place]] | None = None
 
 
 @dataclass(frozen=True)
@@ -92,22 +96,50 @@ class Scope:
             raise self.fault(node, f"{what} must be a whole number, but this is {float(value):g}")
         return int(value)
 
-    def formula(self, root: Node) -> Expr:
-        if isinstance(root, Token):
-            return self._leaf(root)
+    def unit(self, token: Token) -> str:
+        text = " ".join(re.sub(r"\^\((-?\d+)\)", r"^\1", token[1:-1]).split())
+        self.vocabulary.units.setdefault(text, self.place(token))
+        return text
+
+    def whole(self, root: Node, closing: int = 0) -> Expr:
+        """A definition or a rate, inside `closing` brackets. A unit at its end belongs to all of it."""
+        last = root
+        while isinstance(last, Tree) and last.children and last.data not in _WITH_UNIT:
+            last = last.children[-1]
+        if not isinstance(last, Tree) or last.data not in _WITH_UNIT:
+            return self.formula(root)
+        brackets = re.match(r"[\s)]*", self.line.text[span(last.children[1])[1] :])
+        is_condition = isinstance(root, Tree) and root.data in ("comparison", "and", "or", "not")
+        if is_condition or (brackets and brackets[0].count(")") > closing):
+            return self.formula(root)
+        return Expr("unit", self.formula(root, without_unit=last), value=self.unit(last.children[1]))  # type: ignore[arg-type]
+
+    def formula(self, root: Node, without_unit: Node | None = None) -> Expr:
+        formula = self._leaf(root) if isinstance(root, Token) else self._tree(root, without_unit)
+        self._note(None, [formula], [root])
+        return formula
+
+    def _note(self, whole: Expr | None, parts: list[Expr], nodes: list[Node]) -> None:
+        if self.vocabulary.spots is not None:
+            for part, node in zip(parts, nodes, strict=True):
+                self.vocabulary.spots.setdefault((whole, part), []).append(self.place(node))
+
+    def _tree(self, root: Node, without_unit: Node | None) -> Expr:
         results: list[Expr] = []
-        stack: list[tuple[Node, int | None]] = [(root, None)]
+        stack: list[tuple[Node, list[Node] | None]] = [(root, None)]
         while stack:
-            node, count = stack.pop()
+            node, operands = stack.pop()
             if isinstance(node, Token):
                 results.append(self._leaf(node))
-            elif count is None:
+            elif operands is None:
                 parts = node.children[1:] if node.data == "call" else node.children
                 operands = [part for part in parts if isinstance(part, Tree) or part.type in _LEAVES]
-                stack += [(node, len(operands)), *((operand, None) for operand in reversed(operands))]
-            else:
-                first = len(results) - count
-                results[first:] = [self._branch(node, results[first:])]
+                stack += [(node, operands), *((operand, None) for operand in reversed(operands))]
+            elif node is not without_unit:
+                first = len(results) - len(operands)
+                formula = self._branch(node, results[first:])
+                self._note(formula, results[first:], operands)
+                results[first:] = [formula]
         return results[0]
 
     def _leaf(self, token: Token) -> Expr:
@@ -145,6 +177,11 @@ class Scope:
         match node.data:
             case "bracketed":
                 return args[0]
+            case "with_unit":
+                hint = "a unit follows a number, or ends a whole definition or rate"
+                raise self.fault(node.children[1], "a unit cannot stand here", hint)
+            case "quantity":
+                return Expr("unit", *args, value=self.unit(node.children[1]))  # type: ignore[arg-type]
             case "sum":
                 signed = zip(["+", *signs], args, strict=True)
                 return Expr("+", *(term if sign == "+" else Expr("neg", term) for sign, term in signed))
@@ -197,5 +234,6 @@ class Scope:
         return Expr(ALIASES.get(function, function), *args)
 
 
+_WITH_UNIT = ("quantity", "with_unit")
 _LEAVES = ("NAME", "NUMBER", "COUNT")
 _BY_DT = re.compile(r"\s*/\s*dt(?![\w'{])")

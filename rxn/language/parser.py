@@ -17,7 +17,7 @@ Node = Tree[Token] | Token
 @cache
 def _parser() -> Lark:
     grammar = (shipped_folder("grammars") / "rxn.lark").read_text(encoding="utf-8")
-    return Lark(grammar, parser="lalr", start=["line", "expression"], propagate_positions=True)
+    return Lark(grammar, parser="lalr", start=["line", "expression", "unit"], propagate_positions=True)
 
 
 def parse_line(line: Line, start: str = "line") -> Tree[Token]:
@@ -25,6 +25,11 @@ def parse_line(line: Line, start: str = "line") -> Tree[Token]:
         return _parser().parse(line.text, start=start)
     except UnexpectedInput as fault:
         raise explain(line, fault) from None
+
+
+def parse_unit(text: str) -> Tree[Token]:
+    """The text between square brackets. Raises lark's own error."""
+    return _parser().parse(text, start="unit")
 
 
 def span(node: Node) -> tuple[int, int]:

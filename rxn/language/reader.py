@@ -36,6 +36,7 @@ def read(text: str, path: Path | None) -> Network:
     raise_all(faults)
     families = Families(includes.statements, faults)
     statements, vocabulary = list(families.written_out()), families.vocabulary
+    vocabulary.spots = {} if any("[" in statement.line.text for statement in includes.statements) else None
     draft = _draft(statements, vocabulary, faults)
     if "pi" in (*draft.species, *draft.targets, *draft.compartments, *(d.name for d in draft.definitions)):
         vocabulary.pi_is_a_name = True
@@ -46,6 +47,10 @@ def read(text: str, path: Path | None) -> Network:
     scheme, definitions = assemble(draft, vocabulary, families.structural, title_of(text))
     raise_all(broken_rules(scheme, definitions, draft))
     slips = [*slips_in(scheme, definitions, vocabulary.first_mentions), *net_rates_as_constants(scheme, draft)]
+    if vocabulary.units or draft.own_units:
+        from rxn.language.units import apply_units
+
+        scheme, definitions = apply_units(scheme, definitions, draft, vocabulary)
     network = Network(scheme, definitions, tuple(sorted(slips, key=lambda slip: slip.place or ())))
     for slip in network.slips[:MOST_FAULTS]:
         warn(slip)

@@ -81,7 +81,7 @@ def net_rates_as_constants(scheme: Scheme, draft: Draft) -> Iterator[Diagnostic]
     for step, place in _steps(draft):
         if step.law.mass_action and step.law.formula.args:
             formula = step.law.formula
-            while formula.op in ("*", "/", "neg"):
+            while formula.op in ("*", "/", "neg", "unit"):
                 formula = formula.args[-1 if formula.op == "*" and formula.args[1].op == "+" else 0]
             gains = [term for term in terms(formula) if term.op != "neg"]
             reactants = {name(species) for species, _ in step.reactants}

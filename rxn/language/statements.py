@@ -41,6 +41,16 @@ class Definition(NamedTuple):
         return Function(self.arguments, self.formula)
 
 
+class UnitClaim(NamedTuple):
+    """`k [1/s]`, which is a statement of its own, or the unit that ends a definition."""
+
+    name: str
+    text: str
+    place: Place
+    file: File
+    is_statement: bool
+
+
 @dataclass
 class Draft:
     """What the statements say, before it is known which names are parameters."""
@@ -56,6 +66,8 @@ class Draft:
     compartments: dict[str, Place] = field(default_factory=dict)
     homes: dict[str, str] = field(default_factory=dict)
     amounts: dict[str, Place] = field(default_factory=dict)
+    units: list[UnitClaim] = field(default_factory=list)
+    own_units: dict[str, Place] = field(default_factory=dict)
 
     def add(self, tree: Tree[Any], scope: Scope, file: File) -> None:
         parts: list[Any] = tree.children
@@ -73,6 +85,11 @@ class Draft:
                 self.fixed |= {self._species(token, scope): scope.place(token) for token in parts[0].children}
             case "amounts":
                 self.amounts |= {scope.name(token): scope.place(token) for token in parts[0].children}
+            case "measured":
+                measured = "t" if parts[0] == "t" else scope.name(parts[0])
+                self.units.append(UnitClaim(measured, scope.unit(parts[1]), scope.place(parts[0]), file, True))
+            case "own_units":
+                self.own_units |= {scope.name(token): scope.place(token) for token in parts[0].children}
             case "compartment":
                 self._compartment(parts, scope, file)
             case "timed":
@@ -90,7 +107,9 @@ class Draft:
         return species
 
     def _define(self, kind: Kind, defined: str, parts: list[Any], scope: Scope, file: File) -> None:
-        formula = scope.formula(parts[-1])
+        formula = scope.whole(parts[-1])
+        if formula.op == "unit" and kind in ("value", "start"):
+            self.units.append(UnitClaim(defined, formula.value, scope.place(parts[0]), file, False))
         self.definitions.append(Definition(kind, defined, formula, scope.place(parts[0]), file, tuple(scope.arguments)))
 
     def _signature(self, parts: list[Any], scope: Scope, file: File) -> None:
@@ -176,6 +195,8 @@ class Draft:
         )
         if reaction.name:
             self.definitions.append(Definition("reaction", reaction.name, ONE, scope.place(title), file))
+            if len(laws) == 1 and not laws[0].mass_action and laws[0].formula.op == "unit":
+                self.units.append(UnitClaim(reaction.name, laws[0].formula.value, scope.place(title), file, False))
         self.reactions.append(reaction)
         self.law_places.append(tuple(scope.place(law) for law in rates.children))
 
@@ -227,8 +248,11 @@ def _term(term: Tree[Any], scope: Scope) -> tuple[Token, Expr]:
 
 
 def _law(node: Any, scope: Scope) -> Law:
-    if not (isinstance(node, Tree) and node.data == "call" and node.children[0] == "rate"):
-        return Law(scope.formula(node), mass_action=True)
-    if len(node.children) != 2:
-        raise scope.fault(node, "rate(...) holds one formula", "for two directions, write @ rate(f), rate(g)")
-    return Law(scope.formula(node.children[1]), mass_action=False)
+    call, unit = node.children if isinstance(node, Tree) and node.data == "with_unit" else (node, None)
+    if not (isinstance(call, Tree) and call.data == "call" and call.children[0] == "rate"):
+        return Law(scope.whole(node), mass_action=True)
+    if len(call.children) != 2:
+        raise scope.fault(call, "rate(...) holds one formula", "for two directions, write @ rate(f), rate(g)")
+    if isinstance(unit, Token):
+        return Law(Expr("unit", scope.formula(call.children[1]), value=scope.unit(unit)), mass_action=False)
+    return Law(scope.whole(call.children[1], closing=1), mass_action=False)

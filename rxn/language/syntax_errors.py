@@ -30,11 +30,14 @@ class Mistake(NamedTuple):
 
 _DERIVATIVE = "a rate of change is written dX/dt = ..., with no spaces or brackets in dX"
 _ION = "{ion}{at} looks like an ion, but a plain name cannot hold a charge"
+_UNIT = r"(?P<at>\[[^\]]*\])"
+_UNIT_HINT = "a unit follows a number, as in 5 [mM], or ends a whole definition or rate"
 _ION_HINT = "put the whole name in backquotes: `{ion}{at}`"
 
 _MISTAKES = (
     Mistake(r"", r"(?P<at>`)[^`]*$", "this backquote is never closed", "a name in backquotes ends on its line"),
     Mistake(r"^\s*include", r"", "include needs a file name in double quotes", 'write include "base.rxn"'),
+    Mistake(r"^\s*d\s*(?P<at>\[).*\]", r"/\s*dt", "this is not how a derivative is written", _DERIVATIVE),
     Mistake(r"^\s*d\s*", r"[\[(].*[\])]\s*/\s*dt", "this is not how a derivative is written", _DERIVATIVE),
     Mistake(r"^\s*d(\s*/\s*dt\b|\s+\S|\().*", r"(.*/\s*dt\s*=|[=(\[])", "this is not a derivative", _DERIVATIVE),
     Mistake(r"^\s*d\S+\s*/\s*d(?P<by>\w+)", r"=", "derivatives are by time, t, not by {by}", _DERIVATIVE),
@@ -68,7 +71,12 @@ _MISTAKES = (
     ),
     Mistake(r".*?(?P<at>(?<![\w.])\d+,)\d+", r"(;|$)", "a comma cannot stand in a number", "use a decimal point"),
     Mistake(r"(.*[^\w`')\s])?", rf"(?P<at>\[(?P<x>{_NAME})\])", "a species takes no square brackets", "write {x}"),
-    Mistake(r".*[\w`')]", r"(?P<at>\[[^\]]*\])", "units are not supported yet", "put the unit in a comment"),
+    Mistake(rf"\s*(?P<x>{_NAME})\(0\)", _UNIT, "a species has one unit at all times", "write {x} {at}"),
+    Mistake(rf"\s*(?P<x>{_NAME})\s*(?P<at>\[.*\])", r"=", "a unit follows the value", "write {x} = ... {at}"),
+    Mistake(r".*\]", _UNIT, "a quantity has one unit", "write their product in one pair of brackets: [mg*h]"),
+    Mistake(r".*[\w`')]", _UNIT, "a unit cannot stand here", _UNIT_HINT),
+    Mistake(r"(?!.*\d\s*\[[^\]]*\]$).*(?P<at>\[[^\]]*\])", r"[^;]", "a unit cannot stand here", _UNIT_HINT),
+    Mistake(rf"\s*{_NAME}", r"(?P<at>,)[^;=]*\[", "each name takes its own unit", "write A [mM]; B [mM]"),
     Mistake(r"", r"(?P<at>//|/\*|%|--(?!>))", "{at} has no meaning here", "a comment begins with #"),
     Mistake(r".*/", r"[/*]", "this has no meaning here", "a comment begins with #"),
     Mistake(r".*", r"%", "% has no meaning here", "write 5% as 0.05, a remainder as mod(a, b), a comment with #"),
@@ -116,6 +124,12 @@ _MISTAKES = (
     ),
     Mistake(r".*=.*", rf"(?P<at>,)\s*{_NAME}(\(0\))?\s*=", "a comma does not end a statement", "use ; instead"),
     Mistake(r".*[=@].*\d", r"(?P<at>_?\d{3})(?!\w)", "a number cannot hold a separator", "write its digits together"),
+    Mistake(
+        r".*[=@].*?(?P<x>(?<![\w.])[\d.]+([eE][-+]?\d+)?)",
+        r"(?<= )(?P<at>(1/)?([mμunpk]?(M|mol|g|L)|s|min|h|hours?|days?|years?)(/\w+)*)\s*(;|$)",
+        "a unit goes in square brackets",
+        "write {x} [{at}]; or, for a product, {x}*{at}",
+    ),
     Mistake(
         rf".*([=@(]|\bwhen\b|\bat\b).*?(?P<x>{_NAME}|[\d.]+|\))",
         rf"(?P<at>{_NAME}|[\d.]+|\()",

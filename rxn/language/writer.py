@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
+from rxn.language.restoring import as_written
 from rxn.model.equations import homes
 from rxn.model.expression import PI, Expr, name, start
 from rxn.model.network import Network
@@ -32,8 +33,12 @@ class Writer(Notation):
     def node(self, node: Expr, args: list[Text]) -> Text:
         return Text("acos(-1)") if node is PI and self._pi_is_taken else super().node(node, args)
 
+    def whole(self, formula: Expr) -> str:
+        """A definition or a rate, which may end in a unit of its own."""
+        return f"{self(formula.args[0])} [{formula.value}]" if formula.op == "unit" else self(formula)
+
     def noted(self, text: str, about: str | None) -> str:
-        return f"{text}  {_comment(self._notes[about])}" if about in self._notes else text
+        return f"{text}  {_comment(self._notes[about])}" if about and about in self._notes else text
 
     def side(self, side: Side) -> str:
         return " + ".join(self._coefficient(size) + quoted(species) for species, size in side) or "0"
@@ -46,7 +51,7 @@ class Writer(Notation):
         return f"{text} " if bare and text not in ("fixed", "compartment") else f"({text}) "
 
     def law(self, law: Law) -> str:
-        return self(law.formula) if law.mass_action else f"rate({self(law.formula)})"
+        return self.whole(law.formula) if law.mass_action else f"rate({self.whole(law.formula)})"
 
     def reactions(self, reactions: Sequence[Reaction]) -> Iterator[_Statement]:
         heads = [
@@ -102,42 +107,47 @@ def _lists(head: str, names: Iterable[str], again: str | None = None) -> Iterato
 
 def to_text(network: Network) -> str:
     """Families and includes are written out, and of the comments only the title is kept."""
-    scheme, definitions = network.scheme, network.definitions
+    scheme, definitions, declared = as_written(network)
     write, home = Writer(scheme), homes(scheme.compartments) | dict(scheme.amounts)
 
     declarations: list[_Statement] = []
     for compartment in scheme.compartments:
         head, size = f"compartment {quoted(compartment)}", definitions.get(name(compartment))
         members = [species for species in scheme.species if home.get(species) == compartment]
-        first, *rest = _lists(f"{head} = {write(size)}:" if size else f"{head}:", members, again=f"{head}:")
+        first, *rest = _lists(f"{head} = {write.whole(size)}:" if size else f"{head}:", members, again=f"{head}:")
         declarations += [first._replace(text=write.noted(first.text, compartment)), *rest]
     declarations += _lists("fixed", (species for species in scheme.species if species in scheme.fixed))
     equations = [
-        _Statement(f"d{quoted(species)}/dt = {write(scheme.equations[species])}", (species,))
+        _Statement(f"d{quoted(species)}/dt = {write.whole(scheme.equations[species])}", (species,))
         for species in scheme.species
         if species in scheme.equations
     ]
     starts = [
-        _Statement(write.noted(f"{quoted(species)}(0) = {write(definitions[start(species)])}", species), (species,))
+        _Statement(
+            write.noted(f"{quoted(species)}(0) = {write.whole(definitions[start(species)])}", species), (species,)
+        )
         for species in scheme.species
         if start(species) in definitions
     ]
     formulas = [
-        f"{quoted(function)}({', '.join(x if x == 't' else quoted(x) for x in arguments)}) = {write(body)}"
+        f"{quoted(function)}({', '.join(x if x == 't' else quoted(x) for x in arguments)}) = {write.whole(body)}"
         for function, (arguments, body) in scheme.functions.items()
-    ] + [write.noted(f"{quoted(text)} = {write(formula)}", text) for text, formula in scheme.derived.items()]
+    ] + [write.noted(f"{quoted(text)} = {write.whole(formula)}", text) for text, formula in scheme.derived.items()]
     values = [
-        write.noted(f"{quoted(parameter)} = {write(definitions[name(parameter)])}", parameter)
+        write.noted(f"{quoted(parameter)} = {write.whole(definitions[name(parameter)])}", parameter)
         for parameter in scheme.parameters
         if name(parameter) in definitions and parameter not in scheme.compartments
     ]
     counted = [*scheme.amounts, *(str(reaction.name) for reaction in scheme.reactions if reaction.named_in_amounts)]
+    units = [statement.text for statement in _lists("unit", network.scheme.units.own if network.scheme.units else ())]
+    units += [f"{text if text == 't' else quoted(text)} [{unit}]" for text, unit in declared.items()]
     amounts = [statement.text for statement in _lists("amounts", counted)]
     blocks = [
         [_comment(scheme.title)] if scheme.title else [],
         *_in_species_order(list(write.reactions(scheme.reactions)), equations, declarations, starts, scheme, home),
         formulas,
         values,
+        units,
         [write.event(event) for event in scheme.events],
         ["# These names stand for amounts, or amounts per time, and not for concentrations", *amounts] * bool(amounts),
     ]

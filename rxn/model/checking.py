@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from rxn.errors import Diagnostic
 from rxn.model.arithmetic import evaluate, is_undefined
@@ -16,11 +16,15 @@ from rxn.model.values import Values
 
 @dataclass(frozen=True)
 class Report:
-    """`errors` would stop a simulation, `warnings` are likely slips, and `missing` names the values not given."""
+    """`errors` would stop a simulation, `warnings` are likely slips, and `missing` names the values not given.
+
+    `units` holds each unit that is declared or inferred.
+    """
 
     errors: tuple[Diagnostic, ...]
     warnings: tuple[Diagnostic, ...]
     missing: tuple[str, ...]
+    units: Mapping[str, str] = field(default_factory=dict, hash=False)
 
 
 def check(net: Network, *, values: Mapping[str, object] | None = None) -> Report:
@@ -34,7 +38,7 @@ def check(net: Network, *, values: Mapping[str, object] | None = None) -> Report
                 message = f"d{species}/dt has no value at the start: {describe_undefined(part, known)}"
                 hint = "change the initial values, or guard the term: ... if condition else 0"
                 errors.setdefault(part, Diagnostic(message, net.scheme.places.get(name(species)), hint))
-    return Report(tuple(errors.values()), net.slips, tuple(missing_values(net)))
+    return Report(tuple(errors.values()), net.slips, tuple(missing_values(net)), dict(net.units))
 
 
 def undefined_part(formula: Expr, known: Values) -> Expr | None:

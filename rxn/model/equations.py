@@ -69,6 +69,8 @@ def rate(step: Reaction) -> Expr:
 
 def changes(step: Reaction, fixed: frozenset[str]) -> dict[str, int | Expr]:
     """The step's column of the stoichiometric matrix, without its zeros."""
+    if step.converted is not None:
+        return {species: change for species, change in step.converted if species not in fixed}
     used, made = dict(step.reactants), dict(step.products)
     column: dict[str, int | Expr] = {}
     for species in used | made:

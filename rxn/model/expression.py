@@ -33,6 +33,7 @@ class Expr:
     - `+` (two or more terms; a subtracted one is a `neg`), `neg`, `*`, `/`, `^`.
     - One of `CONDITIONS`, worth 1 or 0. `if`, of a condition, its result and the other result.
     - A built-in function, by its name in `functions.py`. `call`: the user's function named `value`.
+    - `unit`: its argument, in the unit whose text is `value`. Back ends never meet one.
     """
 
     __slots__ = ("__weakref__", "args", "op", "value")

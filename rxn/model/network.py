@@ -52,6 +52,11 @@ class Network:
         return self._numbers({species: start(species) for species in self.species})
 
     @cached_property
+    def units(self) -> Mapping[str, str]:
+        """The unit of `t` and of each name that has one, declared or inferred. A pure number's is "1"."""
+        return MappingProxyType(dict(self.scheme.units.texts) if self.scheme.units else {})
+
+    @cached_property
     def odes(self) -> Mapping[str, sympy.Expr]:
         """Each species' derivative, with functions and derived quantities written out."""
         from rxn.model.symbolic import to_sympy

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from collections.abc import Mapping
 from decimal import Decimal
 from enum import IntEnum
 from fractions import Fraction
@@ -107,6 +108,8 @@ class Notation:
                 return Text("t")
             case "pi":
                 return Text("pi")
+            case "unit":
+                return Text(f"({self.held(args[0], Binding.SUM)} [{node.value}])")
             case "+":
                 parts = [self.held(args[0], Binding.NEGATION)]
                 for term, written in zip(node.args[1:], args[1:], strict=True):
@@ -135,6 +138,11 @@ class Notation:
 def show(formula: Expr) -> str:
     """One formula in the language's own form."""
     return Notation()(formula)
+
+
+def with_unit(name: str, units: Mapping[str, str]) -> str:
+    """`A [mM]`, for a heading or an axis. A pure number gets no brackets."""
+    return name if units.get(name, "1") == "1" else f"{name} [{units[name]}]"
 
 
 def label(variable: Expr) -> str:

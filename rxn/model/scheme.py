@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, fields
+from fractions import Fraction
+from functools import partial
 from typing import NamedTuple
 
 from rxn.errors import Place
@@ -38,14 +40,18 @@ class Reaction:
     place: Place | None = field(default=None, compare=False)
     # Whether the name stands for amount per time, where the law gives concentration per time.
     named_in_amounts: bool = False
+    # Each species' net change, in its own unit, where a conversion makes that differ from what the sides say.
+    converted: Side | None = None
 
     def steps(self) -> tuple[Reaction, ...]:
         """One reaction for each law."""
         if self.backward is None:
             return (self,)
+        step = partial(Reaction, compartment=self.compartment, place=self.place)
+        undone = self.converted and tuple((species, -change) for species, change in self.converted)
         return (
-            Reaction(self.reactants, self.products, self.law, compartment=self.compartment, place=self.place),
-            Reaction(self.products, self.reactants, self.backward, compartment=self.compartment, place=self.place),
+            step(self.reactants, self.products, self.law, converted=self.converted),
+            step(self.products, self.reactants, self.backward, converted=undone),
         )
 
 
@@ -87,6 +93,40 @@ class Event:
         return [part for part in parts if part is not None]
 
 
+class Factor(NamedTuple):
+    """A named unit to a power. Its size and dimension are in SI base units, and in the model's own."""
+
+    text: str
+    size: Fraction
+    dimension: tuple[tuple[str, Fraction], ...]
+    power: Fraction
+
+
+@dataclass(frozen=True)
+class Measure:
+    """A unit, for formats that spell units in their own way."""
+
+    factors: tuple[Factor, ...]
+
+
+@dataclass(frozen=True)
+class Units:
+    """What is known of a model's units. Its formulas hold their factors already, so back ends need none of this."""
+
+    # The unit of t and of each name that has one, declared or inferred.
+    texts: Mapping[str, str]
+    declared: Mapping[str, str] = field(compare=False)
+    own: tuple[str, ...]
+    # Exponents for whose present values alone the units agree.
+    pinned: frozenset[str]
+    measures: Mapping[str, Measure] = field(compare=False)
+    # The unit of each reaction's rate, times that of its volume.
+    flows: tuple[Measure | None, ...] = field(compare=False)
+    # The scheme as it was written, and each definition as it was written and as it was converted.
+    scheme: Scheme = field(compare=False)
+    definitions: Mapping[Expr, tuple[Expr, Expr]] = field(compare=False)
+
+
 @dataclass(frozen=True, eq=False)
 class Scheme:
     """Networks that differ only in their values share one scheme, and with it equations and machine code."""
@@ -111,6 +151,7 @@ class Scheme:
     # What an imported file says of each name, and its own word for any name that had to change.
     notes: Mapping[str, str] = field(default_factory=dict, compare=False)
     aliases: Mapping[str, str] = field(default_factory=dict, compare=False)
+    units: Units | None = None
 
     def says_the_same_as(self, other: Scheme) -> bool:
         """Places and the order of parameters do not count."""
@@ -122,7 +163,8 @@ class Scheme:
         """Everything that the reactions, equations, derived quantities and events compute."""
         for reaction in self.reactions:
             yield from (law.formula for law in (reaction.law, reaction.backward) if law)
-            yield from (size for _, size in reaction.reactants + reaction.products if isinstance(size, Expr))
+            sizes = reaction.reactants + reaction.products + (reaction.converted or ())
+            yield from (size for _, size in sizes if isinstance(size, Expr))
         yield from self.equations.values()
         yield from self.derived.values()
         for event in self.events:

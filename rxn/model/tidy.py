@@ -111,7 +111,7 @@ def _factors(node: Expr, args: list[frozenset[Expr]]) -> frozenset[Expr]:
             return args[0] | args[1]
         case "/":
             return args[0] - args[1]
-        case "neg" | "sqrt" | "abs":
+        case "neg" | "sqrt" | "abs" | "unit":
             return args[0]
         case "^" if node.args[1].op != "neg" and literal(node.args[1]) != 0:
             return args[0]

@@ -95,6 +95,12 @@ def as_definitions(scheme: Scheme, values: Mapping[str, object]) -> dict[Expr, E
                 scheme.places.get(key),
                 "change it in the file, or in a file that includes this one",
             )
+        if scheme.units and key.value in scheme.units.pinned:
+            raise RxnError(
+                f"the model's units agree only for the value that {text} has, so it cannot be changed after loading",
+                scheme.places.get(key),
+                "leave out the unit of the constant beside the power, so that it follows; or write (x/K)^n",
+            )
         definitions[key] = number(exact(value, label(key)))
     return definitions
 

@@ -15,6 +15,8 @@ from matplotlib.figure import Figure
 
 from rxn.errors import OptionError
 from rxn.files import PathLike, write_whole
+from rxn.model.network import Network
+from rxn.model.notation import with_unit
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Their yellow is too pale for a line.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#000000")
@@ -36,6 +38,13 @@ def literal(text: str) -> str:
 def short(name: str) -> str:
     half = _LONGEST_LABEL // 2
     return literal(name if len(name) <= _LONGEST_LABEL else f"{name[:half]}…{name[1 - half :]}")
+
+
+def axis_label(network: Network, name: str) -> str:
+    """`A [mM]`, or `A` where no unit is known. The name may also be `t`, or an initial value such as `A(0)`."""
+    quantity = name if name in network.units else name.removesuffix("(0)")
+    unit = literal(with_unit(quantity, network.units).removeprefix(quantity))
+    return ("time, t" if name == "t" else short(name)) + unit
 
 
 def new_panels(heights: Sequence[float] = (4.2,), width: float = 7.6) -> list[Axes]:

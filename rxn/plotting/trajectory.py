@@ -7,12 +7,13 @@ from matplotlib.axes import Axes
 
 from rxn.errors import Diagnostic, RxnError, listing, warn
 from rxn.native.kernel import Array
-from rxn.plotting.style import DISTINCT_LINES, add_legend, add_title, line_style, new_panels, short
+from rxn.plotting.style import DISTINCT_LINES, add_legend, add_title, axis_label, line_style, literal, new_panels, short
 from rxn.simulation.record import Record
 from rxn.simulation.trajectory import columns_of, resolved, values_in
 
 _MOST_PANELS = 4
 _MOST_EVENT_MARKS = 40
+_LONGEST_IN_PANEL = 14
 
 
 def plot_trajectory(
@@ -29,11 +30,15 @@ def plot_trajectory(
     shown = times > 0 if logx else np.full(len(times), True)
     times, table = times[shown], table[shown]
 
-    _draw_main(panels[0], times, table[:, : len(main)], main, logy)
-    panels[0].set_ylabel(short(main[0]) if len(main) == 1 else listing(main) if len("".join(main)) < 12 else "value")
+    # A unit that all the lines share goes on the axis; otherwise each has its own in the legend.
+    is_shared = len({network.units.get(quantity) for quantity in main}) == 1
+    labels = [short(quantity) if is_shared else axis_label(network, quantity) for quantity in main]
+    _draw_main(panels[0], times, table[:, : len(main)], main, labels, logy)
+    heading = short(main[0]) if len(main) == 1 else literal(listing(main)) if len("".join(main)) < 12 else "value"
+    panels[0].set_ylabel(heading + axis_label(network, main[0]).removeprefix(short(main[0])) * is_shared)
     for index, (panel, quantity) in enumerate(zip(panels[1:], below, strict=True), start=len(main)):
         panel.plot(times, table[:, index], label=short(quantity), **line_style(index))
-        panel.set_ylabel(short(quantity))
+        panel.set_ylabel(_folded(axis_label(network, quantity)))
     marks = np.unique(jumps.times)
     for panel in panels:
         if logx:
@@ -42,11 +47,16 @@ def plot_trajectory(
         if 0 < len(marks) <= _MOST_EVENT_MARKS:
             along = panel.get_xaxis_transform()
             panel.vlines(marks, 0, 1, transform=along, colors="0.55", linestyles="dotted", linewidths=1, zorder=1)
-    panels[-1].set_xlabel("time, t")
+    panels[-1].set_xlabel(axis_label(network, "t"))
     if ax is None:
         add_title(panels[0], network.scheme.title)
         panels[0].figure.align_ylabels()
     return panels[0]
+
+
+def _folded(label: str) -> str:
+    """On two lines if it would be taller than a small panel."""
+    return label.replace(" [", "\n[") if len(label) > _LONGEST_IN_PANEL else label
 
 
 def _with_jumps(record: Record, jumps: Record, names: list[str]) -> tuple[Array, Array]:
@@ -59,7 +69,7 @@ def _with_jumps(record: Record, jumps: Record, names: list[str]) -> tuple[Array,
     return times[order], table[order]
 
 
-def _draw_main(ax: Axes, times: Array, table: Array, names: list[str], logy: bool) -> None:
+def _draw_main(ax: Axes, times: Array, table: Array, names: list[str], labels: list[str], logy: bool) -> None:
     """Where there are more lines than styles, the largest get the styles and the rest are grey."""
     if logy:
         if (negative := (table < 0).any(axis=0)).any():
@@ -72,10 +82,10 @@ def _draw_main(ax: Axes, times: Array, table: Array, names: list[str], logy: boo
     room = DISTINCT_LINES if len(names) <= DISTINCT_LINES else DISTINCT_LINES // 2 - 1
     named = sorted(np.argsort(-sizes, kind="stable")[:room])
     lines = [
-        ax.plot(times, table[:, column], label=short(names[column]), linewidth=1.8, **line_style(index))[0]
+        ax.plot(times, table[:, column], label=labels[column], linewidth=1.8, **line_style(index))[0]
         for index, column in enumerate(named)
     ]
-    labels = [short(names[column]) for column in named]
+    labels = [labels[column] for column in named]
     if len(named) < len(names):
         lines.append(ax.plot(times, np.delete(table, named, axis=1), color="0.75", linewidth=0.6, zorder=1)[0])
         labels.append(f"{len(names) - len(named)} others")

@@ -1,0 +1,180 @@
+"""Units as products of powers. An exponent may be a polynomial in parameters, as in mM^n."""
+
+from __future__ import annotations
+
+import operator
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cache, reduce
+
+from rxn.model.expression import ONE, Expr, literal, number
+from rxn.model.notation import show
+
+Dimension = tuple[tuple[str, Fraction], ...]
+# A product of formulas; the empty one is 1.
+Monomial = tuple[Expr, ...]
+Exponent = Mapping[Monomial, Fraction]
+
+TIME_DIMENSION: Dimension = (("time", Fraction(1)),)
+
+
+@dataclass(frozen=True, eq=False)
+class Atom:
+    """A unit with a name of its own. `size` is in metres, kilograms, seconds, moles, kelvins and amperes."""
+
+    text: str
+    size: Fraction
+    dimension: Dimension
+
+
+@dataclass(frozen=True, eq=False)
+class Unknown:
+    """The unit of the quantity `name`, or of a part of a formula."""
+
+    name: str | None = None
+
+
+Base = Atom | Unknown
+
+
+class Unit:
+    """`powers` maps a base and a monomial of its exponent to that monomial's coefficient."""
+
+    __slots__ = ("powers",)
+
+    def __init__(self, powers: Iterable[tuple[tuple[Base, Monomial], Fraction]] = ()) -> None:
+        summed: dict[tuple[Base, Monomial], Fraction] = {}
+        for key, power in powers:
+            summed[key] = summed[key] + power if key in summed else power
+        self.powers = {key: power for key, power in summed.items() if power}
+
+    @classmethod
+    def of(cls, base: Base) -> Unit:
+        return cls([((base, ()), Fraction(1))])
+
+    def __mul__(self, other: Unit) -> Unit:
+        return Unit([*self.powers.items(), *other.powers.items()]) if other.powers else self
+
+    def __truediv__(self, other: Unit) -> Unit:
+        return Unit([*self.powers.items(), *((key, -power) for key, power in other.powers.items())])
+
+    def __pow__(self, exponent: Fraction | int) -> Unit:
+        return self if exponent == 1 else Unit((key, power * exponent) for key, power in self.powers.items())
+
+    def raised(self, exponent: Exponent) -> Unit:
+        return Unit(
+            ((base, _times(monomial, other)), power * coefficient)
+            for (base, monomial), power in self.powers.items()
+            for other, coefficient in exponent.items()
+        )
+
+    def unknowns(self) -> list[Unknown]:
+        return [base for base, _ in self.powers if isinstance(base, Unknown)]
+
+    def atoms(self) -> dict[Atom, Fraction]:
+        """Those whose exponent is a number."""
+        return {base: power for (base, by), power in self.powers.items() if isinstance(base, Atom) and not by}
+
+    def given(self, solved: Mapping[Unknown, Unit]) -> Unit:
+        powers: list[tuple[tuple[Base, Monomial], Fraction]] = []
+        for (base, monomial), power in self.powers.items():
+            if isinstance(base, Unknown) and base in solved:
+                powers += (solved[base].raised({monomial: power}) if monomial else solved[base] ** power).powers.items()
+            else:
+                powers.append(((base, monomial), power))
+        return Unit(powers)
+
+    def parts(self) -> dict[Monomial, Unit]:
+        """The units whose product, each to the power of its monomial, is this one."""
+        parts = defaultdict(list)
+        for (base, monomial), power in self.powers.items():
+            parts[monomial].append(((base, ()), power))
+        return {monomial: Unit(powers) for monomial, powers in parts.items()}
+
+    def dimension(self) -> dict[tuple[str | Unknown, Monomial], Fraction]:
+        """An unknown counts as a dimension of its own."""
+        found: dict[tuple[str | Unknown, Monomial], Fraction] = defaultdict(Fraction)
+        for (base, monomial), power in self.powers.items():
+            if isinstance(base, Unknown):
+                found[base, monomial] += power
+            else:
+                for kind, weight in base.dimension:
+                    found[kind, monomial] += power * weight
+        return {key: power for key, power in found.items() if power}
+
+    def primes(self) -> dict[tuple[int, Monomial], Fraction]:
+        """The size, factorised, so that roots stay exact. Empty if it is 1."""
+        found: dict[tuple[int, Monomial], Fraction] = defaultdict(Fraction)
+        for (base, monomial), power in self.powers.items():
+            for prime, count in _factorised(base.size) if isinstance(base, Atom) else ():
+                found[prime, monomial] += power * count
+        return {key: power for key, power in found.items() if power}
+
+
+PURE = Unit()
+
+
+def _times(one: Monomial, other: Monomial) -> Monomial:
+    return tuple(sorted(one + other, key=show)) if one and other else one or other
+
+
+@cache
+def _factorised(size: Fraction) -> list[tuple[int, int]]:
+    """What is left after the small primes is kept whole."""
+    found = []
+    for whole, sign in ((size.numerator, 1), (size.denominator, -1)):
+        for prime in range(2, 1000):
+            while whole % prime == 0:
+                whole //= prime
+                found.append((prime, sign))
+        found += [(whole, sign)] * (whole > 1)
+    return found
+
+
+def as_exponent(formula: Expr) -> Exponent:
+    """The formula as a polynomial, so that x^n*x and x^(n + 1) have one unit."""
+    if (value := literal(formula)) is not None:
+        return {(): value}
+    found: dict[Monomial, Fraction] = defaultdict(Fraction)
+    if formula.op in ("+", "neg"):
+        for term in formula.args:
+            for monomial, coefficient in as_exponent(term).items():
+                found[monomial] += coefficient if formula.op == "+" else -coefficient
+    elif formula.op in ("*", "/"):
+        left, right = formula.args
+        divisor = literal(right)
+        other = as_exponent(right) if formula.op == "*" else {(): 1 / divisor} if divisor else {(ONE / right,): 1}
+        for monomial, coefficient in as_exponent(left).items():
+            for second, factor in other.items():
+                found[_times(monomial, second)] += coefficient * factor
+    else:
+        found[formula,] = Fraction(1)
+    return found
+
+
+def product(monomial: Monomial) -> Expr:
+    return reduce(operator.mul, monomial, ONE)
+
+
+def converted(formula: Expr, ratio: Unit) -> Expr:
+    """The formula times the exact size of a unit that has no dimension, such as mM/uM."""
+    sizes: dict[Expr, Fraction] = defaultdict(lambda: Fraction(1))
+    for (prime, monomial), power in ratio.primes().items():
+        sizes[product(monomial) / number(power.denominator)] *= Fraction(prime) ** power.numerator
+    for exponent, size in sizes.items():
+        if exponent is ONE and (value := literal(formula)) is not None:
+            formula = number(value * size)
+        elif formula.op == "^" and formula.args[1] is exponent:
+            formula = _scaled(formula.args[0], size, ONE) ** exponent
+        else:
+            formula = _scaled(formula, size, exponent)
+    return formula
+
+
+def _scaled(formula: Expr, size: Fraction, exponent: Expr) -> Expr:
+    """x/1000 and x/0.45359237, but 0.06*x."""
+    if size.numerator == 1 or (number(size).op == "/" and number(1 / size).op == "number"):
+        return formula / number(1 / size) ** exponent
+    return number(size) ** exponent * formula

@@ -1,0 +1,231 @@
+"""From a model as it is written, with units, to one whose formulas hold exact factors in their place."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+from rxn.errors import Diagnostic, Place, RxnError, listing, raise_all
+from rxn.model.equations import equations_of
+from rxn.model.expression import TIME, Expr, fold, name, number, variables
+from rxn.model.scheme import Factor, Measure, Scheme, Units
+from rxn.model.units.algebra import TIME_DIMENSION, Atom, Unit, Unknown, converted
+from rxn.model.units.complaints import Complaints, Spots
+from rxn.model.units.demands import Statements
+from rxn.model.units.factors import filled
+from rxn.model.units.lexicon import Lexicon
+from rxn.model.units.measuring import Measurer, unscaled
+from rxn.model.units.solver import Demand, Rank, Solution, Wording
+from rxn.model.values import changing, work_out
+
+_MOST_BITS = 900  # of a factor, which must fit in a float
+
+
+@dataclass(frozen=True)
+class Written:
+    """A model whose formulas hold `unit` nodes, and where its parts are.
+
+    `declared` has the text of each name's unit, and `replaced` that which an included file gave it.
+    """
+
+    scheme: Scheme
+    definitions: Mapping[Expr, Expr]
+    lexicon: Lexicon
+    declared: Mapping[str, str]
+    replaced: Mapping[str, str]
+    spots: Spots
+    unit_places: Mapping[str, Place]
+    equation_places: Mapping[str, Place]
+    law_places: list[tuple[Place, ...]]
+
+
+def with_factors(model: Written) -> tuple[Scheme, dict[Expr, Expr]]:
+    """Raises for units that do not agree, and for a number whose scale is in doubt."""
+    lexicon = model.lexicon
+    for species in model.scheme.species:
+        lexicon.of_species.update(lexicon.written[model.declared[species]].atoms() if species in model.declared else ())
+    try:
+        time, pinned = _time_unit(model), dict[Expr, Expr]()
+        inference = _Inference(model, time, pinned)
+        while more := inference.exponents_to_pin():
+            inference = _Inference(model, time, pinned := pinned | more)
+        if time is None and not _can_be_time(inference.unit_of("t")):
+            inference = _Inference(model, Unit.of(Atom("[t]", Fraction(1), TIME_DIMENSION)), pinned)
+    except RecursionError:
+        raise RxnError("a formula is nested too deeply for its units to be checked", hint="name its parts") from None
+    raise_all(inference.mismatches())
+    raise_all(inference.doubts())
+    return inference.result()
+
+
+def _time_unit(model: Written) -> Unit | None:
+    lexicon = model.lexicon
+    if "t" in model.declared:
+        if not _can_be_time(unit := lexicon.written[model.declared["t"]]):
+            message = f"t is time, and cannot be in {model.declared['t']}"
+            raise RxnError(message, model.unit_places[model.declared["t"]], "use a unit such as s, h or day")
+        return unit
+    times = lexicon.times()
+    if len(times) > 1:
+        texts = [lexicon.text(time) for time in times]
+        second = [text for text, unit in lexicon.written.items() if unit.atoms().keys() & times[1].atoms().keys()]
+        raise RxnError(
+            f"this model has times in {listing(texts)}, so the unit of t must be given",
+            model.unit_places[second[0]] if second else None,
+            f"add a line such as t [{texts[0]}]",
+        )
+    return times[0] if times else None
+
+
+def _can_be_time(unit: Unit) -> bool:
+    """A model may also count time in a unit of its own, such as generations, or have scaled it away."""
+    dimension = unit.dimension()
+    if unit.unknowns() or not dimension:
+        return True
+    ((kind, _), power), *others = dimension.items()
+    return not others and power == 1 and (kind == "time" or str(kind).startswith("unit "))
+
+
+class _Inference:
+    def __init__(self, model: Written, time: Unit | None, pinned: Mapping[Expr, Expr]) -> None:
+        self._model, self._pinned, scheme = model, pinned, model.scheme
+        moving = {TIME, *map(name, (*scheme.species, *equations_of(scheme).quantities))}
+        self._measurer = measurer = Measurer(
+            scheme, model.lexicon.written, pinned, lambda formula: not moving.isdisjoint(variables([formula]))
+        )
+        statements = Statements(scheme, measurer, model.declared, model.equation_places, model.law_places)
+        self._definitions, self._scheme = statements.values(model.definitions), statements.scheme()
+        self._flows, self._yields = statements.flows, statements.yields
+        self._statements: dict[Place | None, Place | None] = {
+            law: reaction.place
+            for reaction, laws in zip(scheme.reactions, model.law_places, strict=True)
+            for law in laws
+        }
+        self._declared = self._known(model.declared) | ({measurer.unknowns["t"]: time} if time else {})
+        self._species = set(scheme.species)
+        self._demands = sorted(measurer.demands, key=self._order)
+        self._solution = self._solved(self._declared, self._demands)
+        self._complaints = Complaints(scheme, model.spots, model.lexicon, self._solution, measurer.unknowns)
+
+    def _known(self, texts: Mapping[str, str]) -> dict[Unknown, Unit]:
+        written = self._model.lexicon.written
+        return {self._measurer.unit_of(text).unknowns()[0]: written[unit] for text, unit in texts.items()}
+
+    def _order(self, demand: Demand) -> tuple[Rank, int, bool]:
+        """The demand with the fewest unknowns is the best evidence. Among equals, a species sets the scale."""
+        unknowns = (demand.have / demand.want).unknowns()
+        is_constant = self._species.isdisjoint(x.name for x in demand.have.given(self._measurer.bases).unknowns())
+        return demand.rank, sum(x not in self._declared for x in unknowns), is_constant
+
+    def _solved(self, declared: Mapping[Unknown, Unit], demands: list[Demand], wary: bool = False) -> Solution:
+        return Solution(declared, demands, self._model.lexicon, self._measurer.numbered, wary)
+
+    def unit_of(self, text: str) -> Unit:
+        return self._solution(self._measurer.unit_of(text))
+
+    def exponents_to_pin(self) -> dict[Expr, Expr]:
+        """k*A^n with k in 1/(mM*s) is right only for n = 2. Such an n counts as its value, and cannot change."""
+        ratios = (have / want for _, have, want in self._solution.broken)
+        wanted = variables(part for ratio in ratios for _, monomial in ratio.dimension() for part in monomial)
+        scheme, definitions = self._model.scheme, self._model.definitions
+        values = {key: self._filled(formula) for key, formula in self._definitions.items()} if wanted else {}
+        known = work_out(filled(self._scheme, unscaled, self._yields), values) if wanted else {}
+        steady = [key for key in wanted if key not in changing(scheme, definitions) and key not in self._pinned]
+        return {key: number(value) for key in steady if isinstance(value := known.get(key), Fraction)}
+
+    def mismatches(self) -> Iterator[Diagnostic]:
+        """In each statement only the first kind of fault, since the others may follow from it."""
+        seen: dict[Place | None, Wording] = {}
+        for demand, have, want in self._solution.broken:
+            anchor = (demand.spot.call or demand.spot).anchor
+            if seen.setdefault(self._statements.get(anchor, anchor), demand.wording) is demand.wording:
+                yield self._complaints.mismatch(demand, have, want)
+        for power, base in self._measurer.exponents if not seen else ():
+            is_converted = self._filled(power.formula) is not unscaled(power.formula)
+            if is_converted and (base is None or self._solution(base).powers):
+                message = "this exponent needs a conversion of its own, which leaves the unit of the power unclear"
+                yield Diagnostic(message, self._complaints.place(power.at), "give the exponent a name: n = ... [1]")
+        for demand in self._solution.converting:
+            primes = self._solution(demand.have / demand.want).primes()
+            if sum(abs(power) * prime.bit_length() for (prime, _), power in primes.items()) > 4 * _MOST_BITS:
+                yield Diagnostic("this conversion's factor is beyond all numbers", self._complaints.place(demand.spot))
+
+    def _other_readings(self) -> Iterator[Solution]:
+        """What would have been inferred, had other evidence been taken first."""
+        converting, species = set(self._solution.converting), self._species
+
+        def precedence(demand: Demand) -> tuple[Rank, bool]:
+            if demand not in converting:
+                return demand.rank, True
+            open_species = (x for x in (demand.have / demand.want).unknowns() if x not in self._declared)
+            is_telling = demand.rank == Rank.LAW and any(x.name in species for x in open_species)
+            return Rank.LIKENESS if is_telling or demand.rank == Rank.RIVAL else demand.rank, False
+
+        if converting:
+            rivals = [replace(x, rank=Rank.LIKENESS) for x in converting if x.rank == Rank.RIVAL]
+            rivals.sort(key=lambda demand: demand.spot.anchor or ())
+            for ordered in (self._demands, self._solution.converting[::-1] + self._demands):
+                yield self._solved(self._declared, rivals + sorted(dict.fromkeys(ordered), key=precedence))
+        if any(self._solution(demand.have / demand.want).powers for demand in self._demands):
+            yield self._solved(self._declared, self._demands, wary=True)
+        if self._model.replaced:
+            yield self._solved(self._declared | self._known(self._model.replaced), self._demands)
+
+    def doubts(self) -> Iterator[Diagnostic]:
+        numbered, lexicon, solution = self._measurer.numbered, self._model.lexicon, self._solution
+        readings, time = list(self._other_readings()) if numbered else [], self.unit_of("t")
+        for unknown, spot in numbered.items():
+            unit = solution(Unit.of(unknown))
+            others = [solution(reading(Unit.of(unknown))) for reading in readings]
+            if unknown in self._measurer.addends and not time.unknowns():
+                # In (k - d)*x, with d per minute and t in hours, k could be per either.
+                rates = [(x, power) for x, power in unit.atoms().items() if x.dimension == TIME_DIMENSION and power < 0]
+                others += [unit * (time / Unit.of(atom)) ** power for atom, power in rates]
+            if unit.dimension() and ("time", ()) not in unit.dimension():
+                akin = [other for other in lexicon.written.values() if other.dimension() == unit.dimension()]
+                others += akin if all((other / unit).primes() for other in akin) else []
+            if other := next((x for x in others if (x / unit).primes() and not (x / unit).dimension()), None):
+                yield self._complaints.doubt(unknown, spot, unit, other)
+            elif pair := lexicon.clash(unit):
+                reason = f"{lexicon.text(unit)} would fit, but mixes {pair[0].text} and {pair[1].text}"
+                yield self._complaints.doubt(unknown, spot, unit, reason)
+
+    def _filled(self, formula: Expr) -> Expr:
+        def rule(node: Expr, args: list[Expr]) -> Expr:
+            if node.op != "scaled":
+                return node.with_args(args)
+            ratio = self._solution(node.value.have / node.value.want)
+            return args[0] if ratio.dimension() else converted(args[0], ratio)
+
+        return fold([formula], rule)[0]
+
+    def result(self) -> tuple[Scheme, dict[Expr, Expr]]:
+        model, scheme = self._model, self._model.scheme
+        definitions = {key: self._filled(formula) for key, formula in self._definitions.items()}
+        names = ("t", *scheme.species, *scheme.parameters, *equations_of(scheme).quantities)
+        found = {text: unit for text in names if not (unit := self.unit_of(text)).unknowns()}
+        units = Units(
+            texts={text: model.declared.get(text) or model.lexicon.text(unit) for text, unit in found.items()},
+            declared=dict(model.declared),
+            own=model.lexicon.own,
+            pinned=frozenset(key.value for key in _with_sources(list(self._pinned), definitions)),
+            measures={text: measure for text, unit in found.items() if (measure := _measure(unit))},
+            flows=tuple(_measure(self._solution(flow)) for flow in self._flows),
+            scheme=scheme,
+            definitions={key: (formula, definitions[key]) for key, formula in model.definitions.items()},
+        )
+        return replace(filled(self._scheme, self._filled, self._yields), units=units), definitions
+
+
+def _with_sources(keys: list[Expr], definitions: Mapping[Expr, Expr]) -> list[Expr]:
+    for key in keys:  # The list grows as it is read.
+        keys += [x for x in variables([definitions[key]] if key in definitions else []) if x not in keys]
+    return keys
+
+
+def _measure(unit: Unit) -> Measure | None:
+    atoms = unit.atoms()
+    if len(atoms) < len(unit.powers):
+        return None
+    return Measure(tuple(Factor(atom.text, atom.size, atom.dimension, power) for atom, power in atoms.items()))

@@ -1,0 +1,204 @@
+"""What each statement of a model demands of its units, and the model with a slot for every factor."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from itertools import product
+
+from rxn.errors import Place
+from rxn.model.arithmetic import evaluate
+from rxn.model.equations import Definitions, changes, homes, site
+from rxn.model.expression import ONE, Expr, name
+from rxn.model.notation import label
+from rxn.model.scheme import Event, Law, Reaction, Schedule, Scheme, Side, as_formula
+from rxn.model.units.algebra import PURE, Unit, Unknown
+from rxn.model.units.measuring import Measured, Measurer, unscaled
+from rxn.model.units.solver import Demand, Rank, Spot, Wording
+
+
+class Statements:
+    """`anchors` tells where each species' equation is, and `law_places` where each reaction's laws are."""
+
+    def __init__(
+        self,
+        scheme: Scheme,
+        measurer: Measurer,
+        declared: Collection[str],
+        anchors: Mapping[str, Place],
+        law_places: list[tuple[Place, ...]],
+    ) -> None:
+        self._scheme, self._measurer, self._declared = scheme, measurer, declared
+        self._home, self._time = homes(scheme.compartments), measurer.unit_of("t")
+        self._anchors, self._law_places = anchors, law_places
+        # The unit of each reaction's rate, times that of its volume.
+        self.flows: list[Unit] = []
+        # For each reaction, its species' changes as pure numbers where they are such, as 35% is 0.35.
+        self.yields: list[dict[str, Expr]] = []
+        self._without_calls = Definitions({}, scheme.functions, scheme.places).written_out
+
+    def values(self, definitions: Mapping[Expr, Expr]) -> dict[Expr, Expr]:
+        for parameter in self._scheme.parameters:
+            if name(parameter) not in definitions:
+                self._is_numbered(name(parameter))
+        return {key: self._definition(key, formula) for key, formula in definitions.items()}
+
+    def _is_numbered(self, key: Expr) -> None:
+        if key.value not in self._declared:
+            (unknown,) = self._measurer.unit_of(key.value).unknowns()
+            self._measurer.numbered[unknown] = Spot(self._scheme.places.get(key))
+
+    def _definition(self, key: Expr, formula: Expr) -> Expr:
+        measurer, is_declared = self._measurer, key.value in self._declared
+        part = measurer.measure(formula, Spot(self._scheme.places.get(key), None, formula))
+        if part.bare:
+            if key.op == "name" or evaluate(part.formula) != 0:
+                self._is_numbered(key)
+            return part.formula
+        wording = Wording(f"{label(key)} and its value have different units", f"{key.value} is")
+        rank = Rank.CONVERSION if is_declared else Rank.LIKENESS
+        return measurer.restated(part, measurer.unit_of(key.value), rank, wording)
+
+    def scheme(self) -> Scheme:
+        scheme = self._scheme
+        return replace(
+            scheme,
+            derived={text: self._definition(name(text), formula) for text, formula in scheme.derived.items()},
+            reactions=tuple(map(self._reaction, scheme.reactions, self._law_places)),
+            equations={species: self._equation(species, side) for species, side in scheme.equations.items()},
+            events=tuple(map(self._event, scheme.events)),
+            functions={},
+        )
+
+    def _equation(self, species: str, side: Expr) -> Expr:
+        slope = f"d{species}/dt"
+        message = f"the terms of {slope} have different units" if side.op == "+" else f"{slope} has the wrong unit"
+        want, at = self._measurer.unit_of(species) / self._time, Spot(self._anchors[species], None, side)
+        return self._measurer.termwise(side, at, want, Wording(message, f"{slope} is"))
+
+    def _volume(self, volume: Expr) -> Unit:
+        return PURE if volume is ONE else self._measurer.unit_of(volume.value)
+
+    def _reaction(self, reaction: Reaction, places: tuple[Place, ...]) -> Reaction:
+        """Both directions are converted to one unit, and each species' change from that to its own."""
+        measurer, steps, at = self._measurer, reaction.steps(), Spot(reaction.place)
+        column = {
+            species: measurer.measure(as_formula(change), at._replace(part=as_formula(change)))
+            for species, change in changes(steps[0], self._scheme.fixed).items()
+        }
+        # How much of the reaction makes one unit of each species.
+        extents = {species: self._amount(species) / change.unit for species, change in column.items()}
+        # A reaction's name stands for its rate with no factor, so the rate is converted to the name's unit.
+        flow = measurer.unit_of(reaction.name) if reaction.name else Unit.of(Unknown())
+        flow *= PURE if reaction.named_in_amounts else self._volume(site(steps[0], self._home))
+        self.flows.append(flow)
+        ranks = (Rank.CONVERSION if reaction.name in self._declared else Rank.LIKENESS, Rank.CONVERSION)
+        laws = [
+            self._law(step, place, column, extents, flow, rank)
+            for step, place, rank in zip(steps, places, ranks, strict=False)
+        ]
+        wording = Wording("this reaction's rate does not fit its species", "it must be", "the change")
+        self.yields.append(
+            {
+                species: Expr("scaled", change.formula, value=Demand(change.unit, PURE, Rank.RIVAL, at, wording))
+                for species, change in column.items()
+                if not change.bare
+            }
+        )
+        converted = []
+        for species, change in column.items():
+            moved = Measured(change.formula, change.unit * flow, at)
+            want = self._amount(species) / self._time
+            converted.append((species, measurer.restated(moved, want, Rank.CONVERSION, wording)))
+        return replace(
+            reaction,
+            reactants=self._plain(reaction.reactants),
+            products=self._plain(reaction.products),
+            law=laws[0],
+            backward=laws[1] if laws[1:] else None,
+            converted=tuple(converted),
+        )
+
+    def _plain(self, side: Side) -> Side:
+        return tuple((x, size if isinstance(size, int) else unscaled(*self._without_calls([size]))) for x, size in side)
+
+    def _amount(self, species: str) -> Unit:
+        volume = name(self._home[species]) if species in self._home else ONE
+        return self._measurer.unit_of(species) * self._volume(volume)
+
+    def _law(
+        self,
+        step: Reaction,
+        place: Place,
+        column: Mapping[str, Measured],
+        extents: Mapping[str, Unit],
+        flow: Unit,
+        rank: Rank,
+    ) -> Law:
+        measurer, at, volume = self._measurer, Spot(step.place), self._volume(site(step, self._home))
+        # The rate is counted in the reactants that are used up, and by preference in those with a plain coefficient.
+        used = [species for species, _ in step.reactants if species in column] or list(column)
+        leading = [species for species in used if column[species].bare] or used
+        for first, other in product(leading, column):
+            if first != other:
+                per = volume if self._home.get(first) == self._home.get(other) else PURE
+                measurer.demand(
+                    extents[other] / per, extents[first] / per, Rank.LIKENESS, at, self._unlike(first, other)
+                )
+        rate, wording = Unit.of(Unknown()), Wording("this reaction's species have different units", "the rate is")
+        for species in leading:
+            measurer.demand(extents[species] / volume / self._time, rate, Rank.LIKENESS, at, wording)
+        reactants = PURE
+        for species, size in step.reactants if step.law.mass_action else ():
+            power = measurer.measure(as_formula(size), at._replace(part=as_formula(size)))
+            formula, exponent = measurer.exponent(power)
+            measurer.exponents.append((power._replace(formula=formula), None))
+            reactants *= measurer.unit_of(species).raised(exponent)
+            if species not in column:
+                measurer.demand(measurer.unit_of(species) / self._time, rate, Rank.RIVAL, at, wording)
+        what = "rate constant" if step.law.mass_action else "rate"
+        wording = Wording(f"this {what} has the wrong unit", f"this reaction's {what} must be")
+        spot = Spot(place, None, step.law.formula)
+        law = measurer.termwise(step.law.formula, spot, rate / reactants, wording)
+        wording = Wording("this reaction's name stands for its rate, but has another unit", "the name is", "the rate")
+        return Law(measurer.restated(Measured(law, rate, at), flow / volume, rank, wording), step.law.mass_action)
+
+    def _unlike(self, first: str, other: str) -> Wording:
+        message = f"this reaction changes {first} and {other} alike, but their units differ"
+        hint = f"give them units of one kind, or give {other} a coefficient whose unit converts: a yield, a molar mass"
+        amount = "the amount of " * (self._home.get(first) != self._home.get(other))
+        return Wording(message, f"{amount}{first} is", f"{amount}{other}", hint)
+
+    def _event(self, event: Event) -> Event:
+        measurer = self._measurer
+
+        def measured(formula: Expr) -> Measured:
+            return measurer.measure(formula, Spot(event.place, None, formula))
+
+        def as_time(formula: Expr) -> Expr:
+            wording = Wording("an event's times are in a unit of time", "t is")
+            return measurer.assigned(measured(formula), self._time, Rank.LIKENESS, wording)
+
+        def new_value(target: str, value: Expr) -> Expr:
+            unit, wording = measurer.unit_of(target), Wording(f"{target} cannot take this value", f"{target} is")
+            if value.op != "+" or len(value.args) != 2 or value.args[0] is not name(target):
+                return measurer.assigned(measured(value), unit, Rank.LIKENESS, wording)
+            is_loss = value.args[1].op == "neg"
+            change = value.args[1].args[0] if is_loss else value.args[1]
+            change = measurer.assigned(measured(change), unit, Rank.LIKENESS, wording)
+            return Expr("+", name(target), Expr("neg", change) if is_loss else change)
+
+        trigger: Schedule | Expr
+        if isinstance(event.trigger, Schedule):
+            first, period, last = event.trigger
+            trigger = Schedule(as_time(first), period and as_time(period), last and as_time(last))
+        else:
+            trigger = measured(event.trigger).formula
+        wording = Wording("a priority has no dimension", "it must be")
+        return replace(
+            event,
+            trigger=trigger,
+            assignments=tuple((target, new_value(target, value)) for target, value in event.assignments),
+            delay=event.delay and as_time(event.delay),
+            priority=event.priority and measurer.restated(measured(event.priority), PURE, Rank.LIKENESS, wording),
+        )

@@ -1,0 +1,63 @@
+"""A scheme with a factor put into each of the slots that were left for one."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from rxn.model.equations import changes
+from rxn.model.expression import Expr, literal
+from rxn.model.scheme import Event, Law, Reaction, Schedule, Scheme, as_formula
+from rxn.model.tidy import tidy
+from rxn.model.units.measuring import unscaled
+
+
+def filled(scheme: Scheme, fill: Callable[[Expr], Expr], yields: list[dict[str, Expr]]) -> Scheme:
+    """`fill` puts the factors into one formula."""
+
+    def reaction(old: Reaction, pure: dict[str, Expr]) -> Reaction:
+        used, made = dict(old.reactants), dict(old.products)
+        for species, change in pure.items():
+            if fill(change) is not unscaled(change) and species in made:
+                made[species] = as_formula(used.get(species, 0)) + fill(change)
+            elif fill(change) is not unscaled(change):
+                used[species] = tidy([-fill(change)])[0]
+        new = replace(
+            old,
+            reactants=tuple(used.items()),
+            products=tuple(made.items()),
+            law=Law(fill(old.law.formula), old.law.mass_action),
+            backward=old.backward and Law(fill(old.backward.formula), old.backward.mass_action),
+            converted=None,
+        )
+        column = {species: _whole(fill(as_formula(change))) for species, change in old.converted or ()}
+        is_plain = column == {species: _whole(as_formula(x)) for species, x in changes(new, scheme.fixed).items()}
+        return new if is_plain else replace(new, converted=tuple(column.items()))
+
+    def event(old: Event) -> Event:
+        trigger: Schedule | Expr
+        if isinstance(old.trigger, Schedule):
+            first, period, last = old.trigger
+            trigger = Schedule(fill(first), period and fill(period), last and fill(last))
+        else:
+            trigger = fill(old.trigger)
+        return replace(
+            old,
+            trigger=trigger,
+            assignments=tuple((target, fill(value)) for target, value in old.assignments),
+            delay=old.delay and fill(old.delay),
+            priority=old.priority and fill(old.priority),
+        )
+
+    return replace(
+        scheme,
+        derived={text: fill(formula) for text, formula in scheme.derived.items()},
+        equations={species: fill(side) for species, side in scheme.equations.items()},
+        reactions=tuple(map(reaction, scheme.reactions, yields)),
+        events=tuple(map(event, scheme.events)),
+    )
+
+
+def _whole(change: Expr) -> int | Expr:
+    value = literal(change)
+    return int(value) if value is not None and value.denominator == 1 else change

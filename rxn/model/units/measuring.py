@@ -1,0 +1,214 @@
+"""The unit of a formula, the demands that its parts make, and the places in it where a factor may be needed."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from fractions import Fraction
+from typing import NamedTuple
+
+from rxn.model.arithmetic import evaluate
+from rxn.model.expression import COMPARISONS, TIME, ZERO, Expr, fold, name, number, substitute
+from rxn.model.notation import show
+from rxn.model.scheme import Scheme
+from rxn.model.units.algebra import PURE, Exponent, Unit, Unknown, as_exponent
+from rxn.model.units.solver import Demand, Rank, Spot, Wording
+
+CAST = "the unit after it is"
+AN_EXPONENT = Wording("an exponent has no dimension", "it must be")
+
+
+class Measured(NamedTuple):
+    """In `formula`, calls are written out, and a node `scaled` waits for the factor of the demand that is its value.
+
+    A `bare` formula is made of numbers with no unit. `at` is where it is written.
+    """
+
+    formula: Expr
+    unit: Unit
+    at: Spot
+    bare: bool = False
+
+
+# The arguments of the function whose body is being measured.
+Arguments = Mapping[Expr, Measured] | None
+
+
+def unscaled(formula: Expr) -> Expr:
+    def rule(node: Expr, args: list[Expr]) -> Expr:
+        return args[0] if node.op in ("scaled", "unit") else node.with_args(args)
+
+    return fold([formula], rule)[0]
+
+
+def unit_for(bare: Expr, unit: str) -> str:
+    """The advice for a bare number that stands where a unit is needed."""
+    example = f"({show(bare)} [{unit}])" if bare.op == "number" else f"({show(bare)[:40]})*(1 [{unit}])"
+    return f"a bare number has no dimension here; give it its unit, as in {example}"
+
+
+class Measurer:
+    """`pinned` holds the exponents that count as their present value, and `moves` tells what varies in a run."""
+
+    def __init__(
+        self, scheme: Scheme, written: Mapping[str, Unit], pinned: Mapping[Expr, Expr], moves: Callable[[Expr], bool]
+    ) -> None:
+        self.unknowns: dict[str, Unknown] = {}
+        self.demands: list[Demand] = []
+        # What the user gives as a plain number, and whose scale therefore must not be in doubt.
+        self.numbered: dict[Unknown, Spot] = {}
+        self.addends: set[Unknown] = set()
+        self.bases: dict[Unknown, Unit] = {}
+        # Each exponent, with the unit of its base; None for the order of a reaction.
+        self.exponents: list[tuple[Measured, Unit | None]] = []
+        self._functions, self._places = scheme.functions, scheme.places
+        self._written, self._pinned, self._moves = written, pinned, moves
+        self._bodies: dict[str, dict[object, Measured]] = defaultdict(dict)
+
+    def unit_of(self, text: str) -> Unit:
+        return Unit.of(self.unknowns.setdefault(text, Unknown(text)))
+
+    def demand(self, have: Unit, want: Unit, rank: Rank, spot: Spot, wording: Wording) -> Demand:
+        self.demands.append(Demand(have, want, rank, spot, wording))
+        return self.demands[-1]
+
+    def restated(self, part: Measured, want: Unit, rank: Rank, wording: Wording) -> Expr:
+        """The part in the wanted unit. A bare number has no dimension here, but 0 fits any."""
+        if part.bare and evaluate(part.formula) == 0:
+            return part.formula
+        return Expr("scaled", part.formula, value=self.demand(part.unit, want, rank, part.at, wording))
+
+    def assigned(self, part: Measured, want: Unit, rank: Rank, wording: Wording) -> Expr:
+        """The same, where a bare number takes the unit."""
+        if part.bare and evaluate(part.formula) != 0:
+            self.numbered[unknown := Unknown()] = part.at
+            part = Measured(part.formula, Unit.of(unknown), part.at)
+        return self.restated(part, want, rank, wording)
+
+    def termwise(self, formula: Expr, at: Spot, want: Unit, wording: Wording, is_term: bool = False) -> Expr:
+        """A rate, in which each term and each branch answers for itself."""
+        if formula.op == "neg":
+            inside = at if formula.args[0].op not in ("+", "if") else _within(at, formula, formula.args[0])
+            return Expr("neg", self.termwise(formula.args[0], inside, want, wording, is_term))
+        if formula.op not in ("+", "if") or self._is_bare(formula):
+            fit = self.restated if is_term else self.assigned
+            return fit(self.measure(formula, at), want, Rank.LAW, wording)
+        parts = [
+            self.measure(arg, _within(at, formula, arg)).formula
+            if formula.op == "if" and position == 0
+            else self.termwise(arg, _within(at, formula, arg), want, wording, is_term or formula.op == "+")
+            for position, arg in enumerate(formula.args)
+        ]
+        return formula.with_args(parts)
+
+    def _is_bare(self, formula: Expr) -> bool:
+        return evaluate(formula) is not None
+
+    def measure(self, node: Expr, at: Spot, frame: Arguments = None) -> Measured:
+        if frame and node in frame:
+            return frame[node]._replace(at=at)
+        if node.op in ("name", "start", "time"):
+            return Measured(node, self.unit_of("t" if node is TIME else node.value), at)
+        if node.op == "unit":
+            return self._with_unit(node, at, frame)
+        parts = [self.measure(arg, _within(at, node, arg), frame) for arg in node.args]
+        if node.op == "call":
+            return self._call(node, parts, at)._replace(at=at)
+        if all(part.bare for part in parts[node.op == "if" :]):
+            return Measured(node.with_args([part.formula for part in parts]), PURE, at, bare=True)
+        args, unit = self._operation(node.op, parts)
+        return Measured(node.with_args(args), unit, at)
+
+    def _operation(self, op: str, parts: list[Measured]) -> tuple[list[Expr], Unit]:
+        args, first = [part.formula for part in parts], parts[0].unit
+        match op:
+            case "*":
+                return args, first * parts[1].unit
+            case "/":
+                return args, first / parts[1].unit
+            case "neg" | "abs":
+                return args, first
+            case "sqrt":
+                return args, first ** Fraction(1, 2)
+            case "sign" | "and" | "or" | "not":
+                return args, PURE
+            case "^":
+                return self._power(*parts)
+            case "+":
+                return self._sum(parts)
+            case "if":
+                branches, unit = self.alike(parts[1:], "the two branches have different units")
+                return [args[0], *branches], unit
+            case "min" | "max" | "mod":
+                return self.alike(parts, f"the arguments of {op} have different units")
+            case _ if op in COMPARISONS:
+                return self.alike(parts, "the two sides of this comparison have different units")[0], PURE
+        wording = Wording(f"{op} takes a number with no dimension", "it must be")
+        return [self.restated(part, PURE, Rank.LIKENESS, wording) for part in parts], PURE
+
+    def alike(self, parts: Sequence[Measured], message: str) -> tuple[list[Expr], Unit]:
+        unit, wording = Unit.of(Unknown()), Wording(message, "the other is")
+        return [self.assigned(part, unit, Rank.LIKENESS, wording) for part in parts], unit
+
+    def _sum(self, terms: Sequence[Measured]) -> tuple[list[Expr], Unit]:
+        """With a bare term the sum is a pure number, so that 1 - p is 0.95 where p is 5%."""
+        unit, wording = Unit.of(Unknown()), Wording("the terms of this sum have different units", "the rest is")
+        if bare := [term.formula for term in terms if term.bare and evaluate(term.formula) != 0]:
+            size = unscaled(bare[0].args[0] if bare[0].op == "neg" else bare[0])
+            text, hint = show(size)[:40], unit_for(size, "{have}")
+            unit, wording = PURE, wording._replace(other=f"the {text} beside it is", hint=hint)
+        self.addends.update(unknown for term in terms for unknown in term.unit.unknowns())
+        return [self._term(term, unit, wording) for term in terms], unit
+
+    def _term(self, term: Measured, unit: Unit, wording: Wording) -> Expr:
+        if term.formula.op != "neg":
+            return self.restated(term, unit, Rank.LIKENESS, wording)
+        return Expr("neg", self.restated(term._replace(formula=term.formula.args[0]), unit, Rank.LIKENESS, wording))
+
+    def exponent(self, part: Measured) -> tuple[Expr, Exponent]:
+        formula = self.restated(part, PURE, Rank.LIKENESS, AN_EXPONENT)
+        (plain,) = substitute([unscaled(formula)], self._pinned)
+        value = evaluate(plain)
+        return formula, as_exponent(number(value) if isinstance(value, Fraction) else plain)
+
+    def _power(self, base: Measured, power: Measured) -> tuple[list[Expr], Unit]:
+        formula, exponent = self.exponent(power)
+        if base.bare or self._moves(unscaled(formula)):
+            wording = Wording("a power whose exponent changes needs a base with no dimension", "it must be")
+            return [self.restated(base, PURE, Rank.LIKENESS, wording), formula], PURE
+        # A unit of its own lets (x/K)^n be converted inside the bracket.
+        (inside,), unit = self.alike([base], "")
+        self.exponents.append((power._replace(formula=formula), unit))
+        self.bases[unit.unknowns()[0]] = base.unit
+        return [inside, formula], unit.raised(exponent)
+
+    def _with_unit(self, node: Expr, at: Spot, frame: Arguments) -> Measured:
+        unit = self._written[node.value]
+        wording = Wording(f"this cannot be converted to {node.value}", CAST)
+        return Measured(self.cast(node.args[0], _within(at, node, node.args[0]), unit, wording, frame), unit, at)
+
+    def cast(self, formula: Expr, at: Spot, unit: Unit, wording: Wording, frame: Arguments = None) -> Expr:
+        """The formula in a unit that is written for the whole of it."""
+        *others, last = formula.args if formula.op == "+" else (ZERO,)
+        if others and unit.dimension() and self._is_bare(last) and not self._is_bare(formula):
+            # In y + 5 [mM] the 5 is in mM, whether the unit is read as its own or as that of the sum.
+            parts = [self.measure(term, _within(at, formula, term), frame) for term in others]
+            terms, common = self._sum(parts)
+            rest = Measured(Expr("+", *terms) if len(terms) > 1 else terms[0], common, parts[0].at)
+            return Expr("+", self.restated(rest, unit, Rank.CONVERSION, wording), last)
+        part = self.measure(formula, at, frame)
+        return part.formula if part.bare else self.restated(part, unit, Rank.CONVERSION, wording)
+
+    def _call(self, node: Expr, parts: list[Measured], at: Spot) -> Measured:
+        """Each call is measured anew, since its arguments may have other units."""
+        (arguments, body), known = self._functions[node.value], self._bodies[node.value]
+        key = tuple((part.formula, part.bare, frozenset(part.unit.powers.items())) for part in parts)
+        if key not in known:
+            slots = [TIME if argument == "t" else name(argument) for argument in arguments]
+            inside = Spot(self._places.get(name(node.value)), None, body, at.call or at)
+            known[key] = self.measure(body, inside, dict(zip(slots, parts, strict=True)))
+        return known[key]
+
+
+def _within(at: Spot, whole: Expr, part: Expr) -> Spot:
+    return at._replace(whole=whole, part=part)

@@ -1,0 +1,121 @@
+"""Inference. Each demand that two units agree is a linear equation in their exponents, solved by elimination."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import NamedTuple
+
+from rxn.errors import Place
+from rxn.model.expression import Expr
+from rxn.model.units.algebra import Unit, Unknown
+from rxn.model.units.lexicon import Lexicon
+
+
+class Rank(IntEnum):
+    """Which evidence decides an unknown scale first. A later demand that differs only in scale is a conversion."""
+
+    LIKENESS = 0  # Terms, compared quantities and the species of a reaction are alike.
+    LAW = 1  # A rate is its species' unit per time.
+    CONVERSION = 2  # A value can be restated in the unit that is declared for it.
+    RIVAL = 3  # This decides nothing and need not hold, but may show that a scale is in doubt.
+
+
+class Spot(NamedTuple):
+    """The first `part` of a `whole` that is written at or after `anchor`. `call` is the function call that led here."""
+
+    anchor: Place | None
+    whole: Expr | None = None
+    part: Expr | None = None
+    call: Spot | None = None
+
+
+class Wording(NamedTuple):
+    """For a mismatch: `message`, and under the caret "`subject` is ..., but `other` ..."."""
+
+    message: str
+    other: str
+    subject: str = "this"
+    hint: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Demand:
+    have: Unit
+    want: Unit
+    rank: Rank
+    spot: Spot
+    wording: Wording
+
+
+class Solution:
+    """Meets the demands in order, each exactly if the earlier ones leave room for that.
+
+    `broken` are those that cannot hold, and `converting` those that hold only with a factor.
+    """
+
+    def __init__(
+        self,
+        declared: Mapping[Unknown, Unit],
+        demands: Iterable[Demand],
+        lexicon: Lexicon,
+        numbered: Collection[Unknown],
+        wary: bool = False,
+    ) -> None:
+        self.solved = dict(declared)
+        self.broken: list[tuple[Demand, Unit, Unit]] = []
+        self.converting: list[Demand] = []
+        self.reasons: dict[Unknown, Demand] = {}
+        self._lexicon, self._numbered, self._wary = lexicon, numbered, wary
+        self._users: dict[Unknown, dict[Unknown, None]] = defaultdict(dict)
+        for demand in demands:
+            self._meet(demand)
+
+    def __call__(self, unit: Unit) -> Unit:
+        return unit.given(self.solved)
+
+    def _meet(self, demand: Demand) -> None:
+        ratio = self(demand.have / demand.want)
+        if not ratio.powers:
+            return
+        if not ratio.dimension():
+            self.converting += [demand] * bool(ratio.primes())
+            return
+        if demand.rank != Rank.RIVAL and not self._eliminate(ratio := self._natural(ratio, demand), demand):
+            # K^n = x^n must hold whatever n is, and so for each power of n.
+            for part in ratio.parts().values():
+                self._eliminate(self(part), demand)
+            if self(ratio).dimension():
+                self.broken.append((demand, self(demand.have), self(demand.want)))
+
+    def _natural(self, ratio: Unit, demand: Demand) -> Unit:
+        """With each side simplified first, unless only the ratio as it stands leads to a unit that the model writes.
+
+        In F*C0/V the mL of F should cancel the L of V, and not that of a concentration on the other side.
+        """
+        lexicon = self._lexicon
+        have, want = (lexicon.simplified(self(side), self._wary) for side in (demand.have, demand.want))
+        if (have / want).powers == ratio.powers or not lexicon.is_familiar(ratio):
+            return have / want
+        return have / want if lexicon.is_familiar(have / want) and not self._wary else ratio
+
+    def _eliminate(self, ratio: Unit, demand: Demand) -> bool:
+        symbolic = {base for base, monomial in ratio.powers if monomial}
+        unknown = min((x for x in ratio.unknowns() if x not in symbolic), key=self._reluctance, default=None)
+        if unknown is None:
+            return False
+        value = Unit.of(unknown) / ratio ** (1 / ratio.powers[unknown, ()])
+        self.solved[unknown], self.reasons[unknown] = value, demand
+        for user in (unknown, *self._users.pop(unknown, ())):
+            self.solved[user] = self._lexicon.simplified(self(self.solved[user]), self._wary)
+            if not self.solved[user].unknowns():
+                self.reasons[user] = demand
+            for other in self.solved[user].unknowns():
+                self._users[other][user] = None
+        return True
+
+    def _reluctance(self, unknown: Unknown) -> tuple[bool, bool, bool, int]:
+        """What stays unknown should have a name. The last term keeps a long chain from costing its square."""
+        return unknown.name == "t", bool(unknown.name), unknown not in self._numbered, len(self._users[unknown])
