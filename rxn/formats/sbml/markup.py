@@ -1,8 +1,10 @@
-"""From our formulas to MathML."""
+"""XML elements, and our formulas as MathML."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
+from fractions import Fraction
+from html import escape
 
 from rxn.model.expression import COMPARISONS, CONDITIONS, Expr
 from rxn.model.functions import PIECEWISE
@@ -25,6 +27,24 @@ _CONSTANTS = {
     "nan": "<notanumber/>",
     "time": '<csymbol encoding="text" definitionURL="http://www.sbml.org/sbml/symbols/time">time</csymbol>',
 }
+
+
+def element(tag: str, *children: str, **attributes: object) -> str:
+    """Children go on lines of their own. An attribute that is None is left out."""
+    head = tag + "".join(f" {key}={_attribute(value)}" for key, value in attributes.items() if value is not None)
+    inside = "".join(f"  {line}\n" for child in children for line in child.split("\n") if child)
+    return f"<{head}>\n{inside}</{tag}>" if inside else f"<{head}/>"
+
+
+def _attribute(value: object) -> str:
+    if isinstance(value, float | Fraction):
+        return f'"{repr(float(value)).replace("inf", "INF").replace("nan", "NaN")}"'
+    text = str(value).lower() if isinstance(value, bool) else str(value)
+    return f'"{escape("".join(character if character.isprintable() else " " for character in text))}"'
+
+
+def list_of(kind: str, items: list[str]) -> str:
+    return element(f"listOf{kind}", *items) if items else ""
 
 
 def _apply(operator: str, *args: str) -> Text:
