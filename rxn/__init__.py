@@ -14,6 +14,9 @@ if TYPE_CHECKING:
     from rxn.model.checking import check
     from rxn.model.network import Network
     from rxn.plotting.phase import phase_portrait
+    from rxn.simulation.ensemble import Ensemble
+    from rxn.simulation.scan import scan
+    from rxn.simulation.sensitivity import sensitivity
     from rxn.simulation.simulate import simulate
     from rxn.simulation.trajectory import Trajectory
     from rxn.stability.bifurcation import bifurcation
@@ -22,6 +25,7 @@ if TYPE_CHECKING:
     from rxn.stability.symbolic import SymbolicEquilibrium, symbolic_equilibria
 
 __all__ = [
+    "Ensemble",
     "Equilibrium",
     "Network",
     "RxnError",
@@ -38,6 +42,8 @@ __all__ = [
     "parse",
     "phase_portrait",
     "save",
+    "scan",
+    "sensitivity",
     "simulate",
     "solve",
     "structure",
@@ -58,6 +64,9 @@ _HOMES = {
     "rxn.language.reader": ("parse",),
     "rxn.model.checking": ("check",),
     "rxn.model.network": ("Network",),
+    "rxn.simulation.ensemble": ("Ensemble",),
+    "rxn.simulation.scan": ("scan",),
+    "rxn.simulation.sensitivity": ("sensitivity",),
     "rxn.simulation.simulate": ("simulate",),
     "rxn.simulation.trajectory": ("Trajectory",),
 }

@@ -6,7 +6,9 @@ import difflib
 import sys
 import unicodedata
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -100,12 +102,29 @@ def raise_all(faults: Iterable[Diagnostic]) -> None:
         raise error
 
 
+_collected: ContextVar[list[Diagnostic] | None] = ContextVar("collected", default=None)
+
+
 def warn(doubt: Diagnostic) -> None:
     """Issue an `RxnWarning`, attributed to the user's line and not to one inside this package."""
+    if (collected := _collected.get()) is not None:
+        collected.append(doubt)
+        return
     package, frame, level = str(Path(__file__).parent), sys._getframe(), 1
     while frame.f_back and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
     warnings.warn(RxnWarning(str(doubt)), stacklevel=level)
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[Diagnostic]]:
+    """Within this, `warn` adds to the list. Unlike the warnings module's filters, it is safe among threads."""
+    doubts: list[Diagnostic] = []
+    token = _collected.set(doubts)
+    try:
+        yield doubts
+    finally:
+        _collected.reset(token)
 
 
 def did_you_mean(word: str, choices: Iterable[str]) -> str | None:

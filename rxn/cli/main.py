@@ -11,7 +11,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from rxn.cli import algebra, models, simulation, stability
+from rxn.cli import algebra, fitting, models, scans, simulation, stability
 from rxn.errors import OptionError, RxnError, RxnWarning
 
 app = typer.Typer(
@@ -22,7 +22,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for group in (models, simulation, stability, algebra):
+for group in (models, simulation, scans, stability, algebra, fitting):
     app.add_typer(group.app)
 
 

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import warnings
 from functools import partial
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Any
 
 import typer
 
-from rxn.cli.options import Json, Model, Out, Plot, Set, number_from, open_model, split_list, values_from
+from rxn.cli.options import Json, Model, Out, Plot, Set, open_model, split_list, values_from
 from rxn.cli.output import print_json, print_table, write_picture
+from rxn.cli.runs import Atol, Columns, LogX, LogY, Method, Points, Rtol, Seed, Start, Step, Times, Until, run_options
 from rxn.errors import RxnWarning
 
 if TYPE_CHECKING:
@@ -18,23 +19,6 @@ if TYPE_CHECKING:
     from rxn.simulation.trajectory import Trajectory
 
 app = typer.Typer()
-
-Until = Annotated[float | None, typer.Option(metavar="T", help="The last time.")]
-Points = Annotated[int, typer.Option(metavar="N", help="How many evenly spaced outputs.")]
-Times = Annotated[list[str] | None, typer.Option(metavar="T,T,...", help="Output at these times instead.")]
-Start = Annotated[float, typer.Option(metavar="T", help="The time at which the initial values hold.")]
-Method = Annotated[
-    str, typer.Option(metavar="NAME", help="auto, lsoda, bdf, radau, dop853; or euler or rk4, with --step.")
-]
-Rtol = Annotated[float | None, typer.Option(metavar="X", help="Relative tolerance of each step.")]
-Atol = Annotated[
-    float | None, typer.Option(metavar="X", help="Absolute tolerance; by default each species has its own.")
-]
-Step = Annotated[float | None, typer.Option(metavar="H", help="The step of euler and rk4.")]
-Seed = Annotated[int | None, typer.Option(metavar="S", help="The seed of the random numbers.")]
-Columns = Annotated[list[str] | None, typer.Option(metavar="A,B,...", help="Show only these quantities.")]
-LogX = Annotated[bool, typer.Option("--logx", help="Draw time on a logarithmic axis.")]
-LogY = Annotated[bool, typer.Option("--logy", help="Draw the values on a logarithmic axis.")]
 
 _POINTS_IN_A_PICTURE = 2001
 
@@ -60,10 +44,7 @@ def simulate(
     logy: LogY = False,
 ) -> None:
     """Follow a model through time."""
-    from rxn.simulation.settings import output_times, settings_for
-
-    listed = [float(number_from(time, "a time")) for time in split_list(times)] or None
-    options = settings_for(start, output_times(start, until, points, listed), method, rtol, atol, step, seed)
+    options = run_options(until, points, times, start, method, rtol, atol, step, seed)
     values, chosen = values_from(settings), split_list(columns) or None
     net = open_model(model, out, plot).with_values(values)
 
@@ -71,8 +52,8 @@ def simulate(
     from rxn.simulation.trajectory import resolved, table_of
 
     resolved(net, chosen or [])
-    run_at = partial(rxn.simulate, net, **{key: value for key, value in vars(options).items() if key != "times"})
-    run = run_at(times=options.times)
+    run_at = partial(rxn.simulate, net, **options)
+    run = run_at()
     headings, table = table_of(run, chosen)
     if plot:
         write_picture(plot, lambda: _picture(run, run_at, chosen, logx, logy))

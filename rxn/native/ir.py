@@ -12,7 +12,8 @@ from rxn.model.expression import COMPARISONS, CONDITIONS, Expr, fold, literal
 from rxn.model.functions import NOT_FINITE, SMOOTH, primitive
 
 _PREDICATES = dict(zip(COMPARISONS, ("olt", "ole", "ogt", "oge", "oeq", "une"), strict=True))
-_CALLS = {function: function for function in (*SMOOTH, "tgamma")} | {"sqrt": "llvm.sqrt.f64", "floor": "llvm.floor.f64"}
+_INSTRUCTIONS = ("sqrt", "floor")
+_FUNCTIONS = {*SMOOTH, *_INSTRUCTIONS, "tgamma"}
 _LARGEST_UNROLLED_POWER = 8
 
 
@@ -23,17 +24,17 @@ class Layout(NamedTuple):
     constants: Mapping[Expr, int]
 
 
-def constant(value: float) -> str:
-    return "0x" + struct.pack(">d", value).hex()
-
-
 class Body:
-    """The instructions of a function whose arguments are %t, %y and %p. A shared part is computed once."""
+    """The instructions of a function whose arguments are %t, %y and %p. A shared part is computed once.
 
-    def __init__(self, layout: Layout) -> None:
+    With several `lanes`, each value is a vector that holds it for that many runs.
+    """
+
+    def __init__(self, layout: Layout, lanes: int = 1) -> None:
         self.lines: list[str] = []
         self.declarations: set[str] = set()
-        self._layout = layout
+        self.number, self._bit = (kind if lanes == 1 else f"<{lanes} x {kind}>" for kind in ("double", "i1"))
+        self._layout, self._lanes = layout, lanes
         self._primitive: dict[Expr, Expr] = {}
         self._registers: dict[Expr, str] = {}
 
@@ -42,64 +43,92 @@ class Body:
         self.lines.append(f"{register} = {instruction}")
         return register
 
-    def address(self, array: str, index: int) -> str:
-        return self.emit(f"getelementptr double, ptr {array}, i64 {index}")
+    def _address(self, array: str, index: int) -> str:
+        return self.emit(f"getelementptr double, ptr {array}, i64 {index * self._lanes}")
 
-    def value(self, formula: Expr) -> str:
-        """The register that holds the formula's value; for a condition, 1 or 0."""
+    def store(self, formula: Expr, index: int) -> str:
+        """Put the formula's value in %out, and return its register. A condition is 1 or 0."""
         (formula,) = fold([formula], primitive, self._primitive)
-        return self._number(formula, fold([formula], self._node, self._registers)[0])
+        value = self._number(formula, fold([formula], self._node, self._registers)[0])
+        self.lines.append(f"store {self.number} {value}, ptr {self._address('%out', index)}, align 8")
+        return value
+
+    def _constant(self, value: float) -> str:
+        bits = "0x" + struct.pack(">d", value).hex()
+        return bits if self._lanes == 1 else f"splat (double {bits})"
 
     def _number(self, node: Expr, register: str) -> str:
-        return self.emit(f"uitofp i1 {register} to double") if node.op in CONDITIONS else register
+        return self.emit(f"uitofp {self._bit} {register} to {self.number}") if node.op in CONDITIONS else register
 
     def _truth(self, node: Expr, register: str) -> str:
-        return register if node.op in CONDITIONS else self.emit(f"fcmp une double {register}, 0.0")
+        return register if node.op in CONDITIONS else self.emit(f"fcmp une {self.number} {register}, zeroinitializer")
 
     def _call(self, function: str, *args: str) -> str:
-        self.declarations.add(f"declare double @{function}({', '.join(['double'] * len(args))}) nounwind")
-        return self.emit(f"call double @{function}({', '.join(f'double {arg}' for arg in args)})")
+        if function in _INSTRUCTIONS:
+            shape = "f64" if self._lanes == 1 else f"v{self._lanes}f64"
+            return self._declared(f"llvm.{function}.{shape}", self.number, args)
+        if self._lanes == 1:
+            return self._declared(function, "double", args)
+        result = "poison"
+        for lane in range(self._lanes):
+            parts = [self.emit(f"extractelement {self.number} {arg}, i32 {lane}") for arg in args]
+            value = self._declared(function, "double", parts)
+            result = self.emit(f"insertelement {self.number} {result}, double {value}, i32 {lane}")
+        return result
+
+    def _declared(self, function: str, kind: str, args: Sequence[str]) -> str:
+        self.declarations.add(f"declare {kind} @{function}({', '.join([kind] * len(args))}) nounwind")
+        return self.emit(f"call {kind} @{function}({', '.join(f'{kind} {arg}' for arg in args)})")
 
     def _chain(self, instruction: str, args: Sequence[str]) -> str:
-        return reduce(lambda left, right: self.emit(f"{instruction} double {left}, {right}"), args)
+        return reduce(lambda left, right: self.emit(f"{instruction} {self.number} {left}, {right}"), args)
 
     def _node(self, node: Expr, registers: list[str]) -> str:
         if not registers:
             return self._leaf(node)
         if node.op in ("and", "or", "not"):
-            truths = [self._truth(*pair) for pair in zip(node.args, registers, strict=True)]
-            return self.emit(f"xor i1 {truths[0]}, true" if node.op == "not" else f"{node.op} i1 {', '.join(truths)}")
+            truths = ", ".join(self._truth(*pair) for pair in zip(node.args, registers, strict=True))
+            negation = f"icmp eq {self._bit} {truths}, zeroinitializer"
+            return self.emit(negation if node.op == "not" else f"{node.op} {self._bit} {truths}")
         first = int(node.op == "if")
         args = [self._number(*pair) for pair in zip(node.args[first:], registers[first:], strict=True)]
         match node.op:
             case "if":
-                return self.emit(
-                    f"select i1 {self._truth(node.args[0], registers[0])}, double {args[0]}, double {args[1]}"
-                )
+                condition = self._truth(node.args[0], registers[0])
+                return self.emit(f"select {self._bit} {condition}, {self.number} {args[0]}, {self.number} {args[1]}")
             case "+" | "*" | "/":
                 return self._chain({"+": "fadd", "*": "fmul", "/": "fdiv"}[node.op], args)
             case "neg":
-                return self.emit(f"fneg double {args[0]}")
+                return self.emit(f"fneg {self.number} {args[0]}")
             case "^":
                 power = literal(node.args[1])
                 if power is None or power.denominator != 1 or not 0 < abs(power) <= _LARGEST_UNROLLED_POWER:
                     return self._call("pow", *args)
                 product = self._chain("fmul", [args[0]] * abs(int(power)))
-                return product if power > 0 else self._chain("fdiv", ["1.0", product])
+                return product if power > 0 else self._chain("fdiv", [self._constant(1), product])
             case op if op in COMPARISONS:
-                return self.emit(f"fcmp {_PREDICATES[op]} double {args[0]}, {args[1]}")
-        return self._call(_CALLS[node.op], *args)
+                return self.emit(f"fcmp {_PREDICATES[op]} {self.number} {args[0]}, {args[1]}")
+        if node.op not in _FUNCTIONS:
+            raise ValueError(f"{node.op} has no machine code")
+        return self._call(node.op, *args)
 
     def _leaf(self, node: Expr) -> str:
-        if node.op in ("number", "pi"):
-            return constant(math.pi if node.op == "pi" else float(node.value))
-        if node.op in NOT_FINITE:
-            return constant(NOT_FINITE[node.op])
+        state, constants = self._layout
+        if node in state or node in constants:
+            address = self._address("%y", state[node]) if node in state else self._address("%p", constants[node])
+            return self.emit(f"load {self.number}, ptr {address}, align 8")
         if node.op == "time":
             return "%t"
-        state, constants = self._layout
-        address = self.address("%y", state[node]) if node in state else self.address("%p", constants[node])
-        return self.emit(f"load double, ptr {address}")
+        return self._constant(float(node.value) if node.op == "number" else {"pi": math.pi, **NOT_FINITE}[node.op])
+
+
+def lanes_module(formulas: Sequence[Expr], layout: Layout, lanes: int) -> str:
+    """`lanes(y, p, out)`, in whose arrays each variable is followed by its copies for the other runs."""
+    body = Body(layout, lanes)
+    for index, formula in enumerate(formulas):
+        body.store(formula, index)
+    head = "define void @lanes(ptr noalias %y, ptr noalias %p, ptr noalias %out) nounwind {"
+    return "\n".join([*sorted(body.declarations), head, *body.lines, "ret void", "}"])
 
 
 def module(formulas: Sequence[Expr], layout: Layout) -> str:
@@ -107,8 +136,7 @@ def module(formulas: Sequence[Expr], layout: Layout) -> str:
     body = Body(layout)
     check = "0.0"
     for index, formula in enumerate(formulas):
-        value = body.value(formula)
-        body.lines.append(f"store double {value}, ptr {body.address('%out', index)}")
+        value = body.store(formula, index)
         # x - x is 0 for a finite x, and otherwise NaN.
         check = body.emit(f"fadd double {check}, {body.emit(f'fsub double {value}, {value}')}")
     finite = body.emit(f"zext i1 {body.emit(f'fcmp oeq double {check}, 0.0')} to i32")

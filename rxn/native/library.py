@@ -21,10 +21,18 @@ def _target() -> Any:
     return llvm.Target.from_triple(llvm.get_process_triple())
 
 
+@cache
+def _processor() -> tuple[str, str]:
+    return llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
+
+
 class Library:
-    def __init__(self, code: str) -> None:
+    """`is_hot` code runs often enough to repay the use of this processor's own vector instructions."""
+
+    def __init__(self, code: str, is_hot: bool) -> None:
         with _compiling:
-            machine = _target().create_target_machine(opt=1 if len(code) < _LONGEST_OPTIMISED else 0, jit=True)
+            level = 2 if is_hot else int(len(code) < _LONGEST_OPTIMISED)
+            machine = _target().create_target_machine(*_processor() if is_hot else (), opt=level, jit=True)
             # A context never frees its constants, so each library has its own.
             self._context = llvm.create_context()
             self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(code, self._context), machine)
@@ -35,6 +43,6 @@ class Library:
 
 
 @lru_cache(maxsize=32)
-def compiled(code: str) -> Library:
+def compiled(code: str, is_hot: bool = False) -> Library:
     """A model that is read again and again is compiled once."""
-    return Library(code)
+    return Library(code, is_hot)

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 from scipy.integrate import BDF, DOP853, LSODA, Radau
-from scipy.sparse import csc_array
 
 from rxn.native.kernel import Array
 from rxn.simulation.failures import failure, largest, too_slow, too_stiff
+from rxn.simulation.jacobians import dense_jacobian, sparse_jacobian
 from rxn.simulation.levels import levels_of
 from rxn.simulation.state import State, instant
 from rxn.simulation.steps import Step
@@ -19,7 +19,7 @@ from rxn.simulation.tolerances import Tolerances
 
 ADAPTIVE: dict[str, Any] = {"lsoda": LSODA, "bdf": BDF, "radau": Radau, "dop853": DOP853}
 
-_LARGEST_DENSE = 400  # species
+_LARGEST_DENSE = 400  # species; SciPy's sparse BDF is slow, so it pays only beyond this
 _REVIEW_EVERY = 500  # steps
 _HOPELESS = 1e9  # steps still to go, at the present pace
 _PATIENCE = 400  # reviews
@@ -48,10 +48,6 @@ class Adaptive:
     def steps(self, stop: float) -> Iterator[Step]:
         state = self._state
         t, y = state.t, state.y.copy()
-        rates = state.mode.rates(t, y, state.p)
-        if not np.isfinite(rates).all():
-            raise failure(state, t, y)
-        self._tolerances.rescale(rates)
         failures, failed_at, longest = 0, t, math.inf
         size_before = max(1.0, state.peaks.max())
         while True:
@@ -124,28 +120,11 @@ class Adaptive:
         state, tolerances = self._state, self._tolerances
         options: dict[str, Any] = {"rtol": tolerances.rtol, "atol": tolerances.atol, "max_step": longest}
         if method != "dop853":
-            options["jac"] = self._jacobian(t, sparse=self._sparse and method != "lsoda")
+            jacobian = sparse_jacobian if self._sparse and method != "lsoda" else dense_jacobian
+            options["jac"] = lambda elapsed, values: jacobian(state, t + elapsed, values)
         return ADAPTIVE[method](
-            state.mode.rates.bound(state.p, t, self._beyond_a_switch), 0.0, y.copy(), size, **options
+            state.mode.rates.bind(state.p).callable(t, self._beyond_a_switch), 0.0, y.copy(), size, **options
         )
-
-    def _jacobian(self, origin: float, sparse: bool) -> Callable[[float, Array], Any]:
-        state, size = self._state, len(self._state.y)
-
-        def jacobian(t: float, y: Array) -> Any:
-            rows, columns, kernel = state.mode.jacobian
-            # The slope of a root at zero is infinite. Newton's method does well enough without that entry.
-            values = kernel(origin + t, y, state.p)
-            values[~np.isfinite(values)] = 0
-            # Pivoting would leak rounding into a species that is exactly zero, which autocatalysis then amplifies.
-            values[y[columns] == 0] = 0
-            if sparse:
-                return csc_array((values, (rows, columns)), shape=(size, size))
-            matrix = np.zeros((size, size))
-            matrix[rows, columns] = values
-            return matrix
-
-        return jacobian
 
     def _beyond_a_switch(self, t: float, y: Array) -> Array:
         """`log(x) if x > 0 else 0` has no value past its switch while that is locked; so try it unlocked."""

@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import math
 import random
-from collections.abc import Callable, Iterator
+import weakref
+from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
@@ -22,22 +25,30 @@ MOST_REPEATS = 1_000_000
 MOST_AT_ONCE = 10_000
 
 
-@dataclass
-class _Pending:
+@dataclass(eq=False)
+class Pending:
     time: float
     index: int
     values: Array | None = None
 
 
-class Events:
-    """`changed` is called after each firing, with the positions of the species that it set."""
+class Listener(Protocol):
+    def on_trigger(self, pending: Pending) -> None:
+        """A condition has turned true, and its event's values have not yet been taken."""
 
-    def __init__(self, state: State, changed: Callable[[list[int]], None], seed: int | None) -> None:
-        self._lots = random.Random(seed or 0)
-        self._state, self._changed = state, changed
+    def before_event(self, pending: Pending) -> None: ...
+
+    def after_event(self, assigned: list[int]) -> None:
+        """`assigned` holds the positions of the species that the event has set."""
+
+
+class Events:
+    def __init__(self, state: State, listener: Listener, seed: int | None) -> None:
+        self._seed = seed or 0
+        self._state, self._listener = state, weakref.proxy(listener)
         self._events = state.network.scheme.events
         self.times: list[float] = []
-        self._pending: list[_Pending] = []
+        self._pending: list[Pending] = []
         self._conditional = [i for i, event in enumerate(self._events) if not isinstance(event.trigger, Schedule)]
         self._held: list[bool] | None = None
         self._schedules = {i: self._times(event) for i, event in enumerate(self._events) if i not in self._conditional}
@@ -67,7 +78,7 @@ class Events:
 
     def _schedule(self, index: int) -> None:
         if (time := next(self._schedules[index], None)) is not None:
-            self._pending.append(_Pending(time, index))
+            self._pending.append(Pending(time, index))
 
     def next_time(self) -> float:
         return min((pending.time for pending in self._pending), default=math.inf)
@@ -93,7 +104,11 @@ class Events:
             self._fire(first)
         return len(self.times) > earlier
 
-    def _rank(self, pending: _Pending) -> tuple[float, float]:
+    @cached_property
+    def _lots(self) -> random.Random:
+        return random.Random(self._seed)
+
+    def _rank(self, pending: Pending) -> tuple[float, float]:
         """Equal priorities are decided by lot, as SBML asks. Events with none come last, in file order."""
         priority = self._events[pending.index].priority
         return (-self._evaluate((priority,))[0], self._lots.random()) if priority else (math.inf, pending.index)
@@ -112,9 +127,10 @@ class Events:
                     raise RxnError(
                         f"at t = {state.t:.6g} this event's delay is {delay:g}", event.place, "it must not be negative"
                     )
-                self._pending.append(
-                    _Pending(state.t + delay, index, self._values(event) if event.values_at_trigger else None)
-                )
+                pending = Pending(state.t + delay, index)
+                self._listener.on_trigger(pending)
+                pending.values = self._values(event) if event.values_at_trigger else None
+                self._pending.append(pending)
             elif not holds and not event.persistent:
                 self._pending = [pending for pending in self._pending if pending.index != index]
         self._held = holding
@@ -122,7 +138,7 @@ class Events:
     def _values(self, event: Event) -> Array:
         return self._evaluate(tuple(value for _, value in event.assignments))
 
-    def _fire(self, pending: _Pending) -> None:
+    def _fire(self, pending: Pending) -> None:
         state, event = self._state, self._events[pending.index]
         if (
             len(self.times) >= MOST_AT_ONCE + len(self._events)
@@ -131,6 +147,7 @@ class Events:
             message = f"at t = {state.t:.6g} events set each other off without end"
             raise RxnError(message, event.place, "make each event leave the others' conditions false")
         self.times.append(state.t)
+        self._listener.before_event(pending)
         species = []
         values = self._values(event) if pending.values is None else pending.values
         for (target, _), value in zip(event.assignments, values, strict=True):
@@ -138,7 +155,7 @@ class Events:
             species += [state.system.layout.state[name(target)]] if name(target) in state.system.layout.state else []
         for parameter, value in zip(self._followers, state.evaluate(list(self._followers.values())), strict=True):
             self._set(parameter, value, event)
-        self._changed(species)
+        self._listener.after_event(species)
 
     def _set(self, target: Expr, value: float, event: Event) -> None:
         state = self._state

@@ -27,7 +27,7 @@ def fixed_steps(state: State, stop: float, method: str, step: float) -> Iterator
             )
         raise failure(state, time, values, hint)
 
-    rates = state.mode.rates.bound(state.p, 0.0, undefined)
+    rates = state.mode.rates.bind(state.p).callable(0.0, undefined)
     count = math.floor((t - state.start) / step + 1e-9)
     while t < stop:
         count += 1

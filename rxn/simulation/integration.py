@@ -2,21 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
 
-from rxn.errors import Diagnostic, listing, warn
+from rxn.errors import Diagnostic, warn
 from rxn.model.network import Network
 from rxn.native.kernel import Array
 from rxn.simulation.adaptive import Adaptive
 from rxn.simulation.clock import Clock
 from rxn.simulation.crossings import Watch
-from rxn.simulation.events import Events
-from rxn.simulation.failures import growing_without_bound, undefined_rate
+from rxn.simulation.events import Events, Pending
+from rxn.simulation.failures import failure, growing_without_bound, undefined_rate
 from rxn.simulation.fixed_step import fixed_steps
+from rxn.simulation.leaps import leap
 from rxn.simulation.levels import Crossings, Levels
+from rxn.simulation.negatives import review_negatives
 from rxn.simulation.record import Record
 from rxn.simulation.settings import Settings
 from rxn.simulation.state import State, instant
@@ -28,13 +30,7 @@ from rxn.simulation.volumes import Volumes
 _MOST_JUMPS_KEPT = 2000
 
 
-def integrate(network: Network, settings: Settings) -> Trajectory:
-    # Overflow and NaN are found by looking at the values, and are reported in the model's terms.
-    with np.errstate(all="ignore"):
-        return _Run(network, settings).finish()
-
-
-class _Run:
+class Run:
     def __init__(self, network: Network, settings: Settings) -> None:
         self.state = state = State.initial(network, settings.start, float(settings.times[-1]))
         self.settings = settings
@@ -42,10 +38,12 @@ class _Run:
         self.levels = Levels(state)
         self.clock = Clock(state, landmarks=settings.step is None)
         self.watch = Watch(state, self.levels, None if settings.step else self.tolerances)
-        self.events = Events(state, self._follow_event, settings.seed)
+        self.events = Events(state, self, settings.seed)
         self.record = Record.empty(network, settings.times)
         self.jumps: list[tuple[float, Array, Array]] = []
         self.volumes = Volumes(state)
+        self.may_leap = settings.method in ("auto", "lsoda")
+        self.steps: Callable[[float], Iterator[Step]]
         if not network.species:
             self.steps = self._idle
         elif settings.step:
@@ -53,6 +51,8 @@ class _Run:
         else:
             self.steps = Adaptive(state, settings.method, self.tolerances).steps
 
+    # Overflow and NaN are found by looking at the values, and are reported in the model's terms.
+    @np.errstate(all="ignore")
     def finish(self) -> Trajectory:
         state, record = self.state, self.record
         crossings: Crossings | None = None
@@ -61,7 +61,9 @@ class _Run:
             if record.filled == len(record.times):
                 break
             crossings = self._advance(self.clock.next_change(min(state.end, self.events.next_time())))
-        self._review_negatives()
+        review_negatives(
+            state.network, record.times, record.states, state.initial_y, self.tolerances.negligible(), self.settings
+        )
         self._review_end()
         return Trajectory(record, self._jump_record(), np.array(self.events.times))
 
@@ -73,8 +75,15 @@ class _Run:
         state, record = self.state, self.record
         watching = self.clock.searched.any()
         radicands = state.mode.radicands
+        if state.y.size and not self.settings.step:
+            rates = state.mode.rates(state.t, state.y, state.p)
+            if not np.isfinite(rates).all():
+                raise failure(state, state.t, state.y)
+            self.tolerances.rescale(rates)
+            if self.may_leap and not watching and self._leap(stop):
+                return {}
         for step in self.steps(stop):
-            crossing = self.watch.first(step, self.clock.searched) if watching else None
+            crossing = self.watch.first(step, self.clock.searched) if watching and step.stop > step.start else None
             if crossing:
                 t, y = min(step.origin + crossing.time, stop), step.states(np.array([crossing.time]))[0]
             else:
@@ -82,8 +91,7 @@ class _Run:
             np.maximum(state.peaks, np.abs(y), out=state.peaks)
             if radicands and radicands(t, y, state.p).min() < 0:
                 self._require_real_roots(step, t, y)
-            # An output that falls on a stop, to within rounding, shows the state after it.
-            last = t - min(1e-12 * abs(t), 1e-9 * state.span) if crossing or step.is_last else t
+            last = self.just_before(t) if crossing or step.is_last else t
             if record.times[record.filled] < last:
                 times = record.times[record.filled : np.searchsorted(record.times, last)]
                 record.add(step.states(times - step.origin))
@@ -91,6 +99,22 @@ class _Run:
                 state.t, state.y = t, y.copy()
                 return crossing.guards if crossing else {}
         raise AssertionError("an integrator ends with its last step")
+
+    def just_before(self, stop: float) -> float:
+        """An output that falls on a stop, to within rounding, shows the state after it."""
+        return stop - min(1e-12 * abs(stop), 1e-9 * self.state.span)
+
+    def _leap(self, stop: float) -> bool:
+        state, record = self.state, self.record
+        outputs = record.times[record.filled : np.searchsorted(record.times, self.just_before(stop))]
+        states = leap(state, np.concatenate([[state.t], outputs, [stop]]), self.tolerances, self.settings.method)
+        if states is None:
+            self.may_leap = False
+            return False
+        record.add(states[1:-1])
+        np.maximum(state.peaks, np.abs(states).max(axis=0), out=state.peaks)
+        state.t, state.y = stop, states[-1].copy()
+        return True
 
     def _require_real_roots(self, step: Step, t: float, y: Array) -> None:
         state = self.state
@@ -116,7 +140,7 @@ class _Run:
         self._follow_volumes([])
         self.events.fire_all()
         while True:
-            self.levels.leave()
+            self._leave()
             self._follow_volumes([])
             if at_start:  # `when t > 0` does not hold at the start, so the first output is from before it fires.
                 self._output()
@@ -127,13 +151,22 @@ class _Run:
         if len(self.events.times) > fired and not at_start and len(self.jumps) < _MOST_JUMPS_KEPT:
             self.jumps += [before, (state.t, state.y.copy(), state.p.copy())]
 
+    def _leave(self) -> None:
+        self.levels.leave()
+
     def _output(self) -> None:
         state, record = self.state, self.record
         record.begin_stretch(state)
         count = int(np.searchsorted(record.times, state.t + instant(state.t), "right")) - record.filled
         record.add(np.tile(state.y, (count, 1)))
 
-    def _follow_event(self, assigned: list[int]) -> None:
+    def before_event(self, pending: Pending) -> None:
+        pass
+
+    def on_trigger(self, pending: Pending) -> None:
+        pass
+
+    def after_event(self, assigned: list[int]) -> None:
         self.levels.refresh()
         self._follow_volumes(assigned)
 
@@ -148,21 +181,6 @@ class _Run:
             record.states[row] = y
             record.stretches.append((row, p, ()))
         return record
-
-    def _review_negatives(self) -> None:
-        """A species of reactions that is below zero by the solver's error is zero; further below, it is reported."""
-        state, states = self.state, self.record.states
-        if not states.size or states.min() >= 0:
-            return
-        scheme = state.network.scheme
-        reacting = np.array([species not in scheme.equations for species in scheme.species])
-        states[(states < 0) & (states >= -self.tolerances.negligible()) & reacting] = 0
-        if below := np.flatnonzero((states.min(axis=0) < 0) & (state.initial_y >= 0) & reacting).tolist():
-            names = [scheme.species[index] for index in below]
-            time = self.record.times[(states[:, below] < 0).any(axis=1).argmax()]
-            hint = f"a rate or an event takes {names[0]} when there is none; guard it with if {names[0]} > 0 else 0"
-            message = f"{listing(names, most=5)} fell below zero by t = {time:.6g}"
-            warn(Diagnostic(message, hint="try a smaller step" if self.settings.step else hint))
 
     def _review_end(self) -> None:
         """A run that ends on a blow-up gives a large number, none of whose digits mean anything."""

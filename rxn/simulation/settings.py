@@ -82,7 +82,8 @@ def settings_for(
 
 
 def _positive(value: float | None, what: str) -> float | None:
-    if value is not None and exact(value, what) <= 0:
+    is_plain = isinstance(value, float) and 0 < value < np.inf
+    if value is not None and not is_plain and exact(value, what) <= 0:
         raise OptionError(f"{what} must be positive, not {value}")
     return None if value is None else float(value)
 

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from numpy.typing import ArrayLike
 
 from rxn.model.network import Network, given
-from rxn.simulation.integration import integrate
+from rxn.simulation.integration import Run
 from rxn.simulation.settings import output_times, settings_for
 from rxn.simulation.trajectory import Trajectory
 
@@ -37,6 +37,5 @@ def simulate(
     `values` replaces parameters and initial values for this run, as in `{"k": 2, "A(0)": 5}`.
     """
     net = given(net, values)
-    return integrate(
-        net, settings_for(start, output_times(start, until, points, times), method, rtol, atol, step, seed)
-    )
+    settings = settings_for(start, output_times(start, until, points, times), method, rtol, atol, step, seed)
+    return Run(net, settings).finish()

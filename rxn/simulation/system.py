@@ -15,9 +15,12 @@ from rxn.model.expression import ONE, TIME, Expr, name, start, substitute, total
 from rxn.model.scheme import Schedule, Scheme
 from rxn.model.tidy import factors, terms
 from rxn.native.ir import Layout
-from rxn.native.kernel import Kernel
+from rxn.native.kernel import Evaluator, Kernel
+from rxn.native.tables import Tables, Terms, terms_of
 from rxn.simulation.roots import clamped, radicands
 from rxn.simulation.switches import Depends, Switches, level
+
+_MOST_WRITTEN_OUT = 200  # Beyond this many reactions, tables beat straight-line code and need no compiling.
 
 
 class System:
@@ -33,13 +36,17 @@ class System:
         self.written_out = equations.written_out
         switches = Switches(self.species)
         self.lock, self.depends = switches.lock, switches.depends
-        self.sides = self.lock(equations.right_sides)
+        self._equations = equations
+        self.terms: Terms | None = None
+        if len(equations.steps) > _MOST_WRITTEN_OUT and not any(map(self.depends, equations.volumes.values())):
+            self.terms = terms_of(scheme, self.lock, self.depends)
+        formulas = [*self.terms.constants, *self.terms.general] if self.terms else self.lock(equations.right_sides)
         conditions = [event.trigger for event in scheme.events if not isinstance(event.trigger, Schedule)]
         self.conditions = self.lock(self.written_out(conditions))
         self.contained = [index for index, species in enumerate(scheme.species) if species in equations.volumes]
         self.volumes = self.lock([equations.volumes[scheme.species[index]] for index in self.contained])
         self.first_landmark = len(switches.found)
-        switches.add_landmarks(self.sides)
+        switches.add_landmarks(formulas)
         switches.close()
         self.switches = list(switches.found)
         self.is_floor = np.array([switch.is_floor for switch in self.switches], dtype=bool)
@@ -54,6 +61,10 @@ class System:
         self._kernels: dict[tuple[Expr, ...], Kernel] = {}
         self._modes: dict[tuple[int, ...], Mode] = {}
 
+    @cached_property
+    def sides(self) -> list[Expr]:
+        return self.lock(self._equations.right_sides)
+
     def kernel(self, formulas: Sequence[Expr]) -> Kernel:
         key = tuple(formulas)
         if key not in self._kernels:
@@ -62,7 +73,7 @@ class System:
 
     def mode(self, sliding: tuple[int, ...] = ()) -> Mode:
         if sliding not in self._modes:
-            self._modes[sliding] = Mode(self, sliding)
+            self._modes[sliding] = (TabulatedMode if self.terms and not sliding else Mode)(self, sliding)
         return self._modes[sliding]
 
     def clamped(self, formulas: Sequence[Expr]) -> list[Expr]:
@@ -76,6 +87,8 @@ class System:
     @cached_property
     def can_regrow(self) -> NDArray[np.bool_]:
         """The species that grow in proportion to themselves, so that a tiny remnant decides what follows."""
+        if self.terms:
+            return np.isin(range(len(self.species)), self.terms.autocatalysts)
         return np.array(
             [
                 any(term.op != "neg" for term in terms(side)) and species in factors(side)
@@ -95,7 +108,7 @@ class Mode:
     def __init__(self, system: System, sliding: tuple[int, ...]) -> None:
         self._system = weakref.proxy(system)
         self._mixes: list[tuple[dict[Expr, Expr], dict[Expr, Expr], Expr]] = []
-        self.sides = system.sides
+        self._sides = system.sides if sliding else None
         # For each sliding switch, its rate of change just below and just above it.
         self._pushes: list[Expr] = []
         for index in sliding:
@@ -104,8 +117,17 @@ class Mode:
             (flow,) = self._flows([system.switches[index].function])
             up, down = (substitute([flow], side)[0] for side in (below, above))
             self._mixes.append((below, above, up / (up - down)))
-            self.sides = self.mixed(self.sides, first=len(self._mixes) - 1)
+            self._sides = self.mixed(self.sides, first=len(self._mixes) - 1)
             self._pushes = [*self.mixed(self._pushes, first=len(self._mixes) - 1), up, down]
+
+    @property
+    def sides(self) -> list[Expr]:
+        return self._system.sides if self._sides is None else self._sides
+
+    @property
+    def _formulas(self) -> list[Expr]:
+        """The parts of the rates that can be undefined."""
+        return self.sides
 
     def mixed(self, formulas: Sequence[Expr], first: int = 0) -> list[Expr]:
         for below, above, share in self._mixes[first:]:
@@ -121,11 +143,11 @@ class Mode:
         return Kernel(self._system.clamped(formulas), self._system.layout)
 
     @cached_property
-    def rates(self) -> Kernel:
+    def rates(self) -> Kernel | Tables:
         return self._kernel(self.sides)
 
     @cached_property
-    def jacobian(self) -> tuple[NDArray[np.intp], NDArray[np.intp], Kernel]:
+    def jacobian(self) -> tuple[NDArray[np.intp], NDArray[np.intp], Evaluator]:
         """The rows, columns and values of the non-zero entries."""
         columns = self._system.layout.state
         rows = gradients(self._system.clamped(self.sides), columns)
@@ -149,18 +171,39 @@ class Mode:
         return self._kernel([*self._flows(functions), *map(self._system.reach, functions)])
 
     @cached_property
-    def rounding(self) -> Kernel:
+    def rounding(self) -> Evaluator:
         return self._kernel(rounding_bounds(self.sides))
 
     @cached_property
     def radicands(self) -> Kernel | None:
-        found = radicands(self.sides, self._system.depends)
+        found = radicands(self._formulas, self._system.depends)
         return self._kernel(found) if found else None
 
     @cached_property
     def strict_rates(self) -> Kernel:
         """Not finite if a root is taken of something further below zero than its reach."""
-        return Kernel(clamped(self.sides, self._system.depends, self._system.reach), self._system.layout)
+        return Kernel(clamped(self._formulas, self._system.depends, self._system.reach), self._system.layout)
+
+
+class TabulatedMode(Mode):
+    """The same for a large network, whose mass-action reactions are kept as numbers and never written out."""
+
+    @property
+    def _formulas(self) -> list[Expr]:
+        return list(self._system.terms.general)
+
+    @cached_property
+    def rates(self) -> Tables:
+        terms = self._system.terms
+        return Tables(terms._replace(general=self._system.clamped(terms.general)), self._system.layout)
+
+    @cached_property
+    def jacobian(self) -> tuple[NDArray[np.intp], NDArray[np.intp], Evaluator]:
+        return self.rates.jacobian()
+
+    @cached_property
+    def rounding(self) -> Evaluator:
+        return self.rates.gross
 
 
 _built: weakref.WeakKeyDictionary[Scheme, System] = weakref.WeakKeyDictionary()

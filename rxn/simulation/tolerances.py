@@ -6,6 +6,7 @@ import numpy as np
 
 from rxn.native.kernel import Array
 from rxn.simulation.state import State
+from rxn.simulation.system import System
 
 DEFAULT_RTOL = 1e-9
 _DEPTH = 1e-30
@@ -32,19 +33,11 @@ class Tolerances:
         return self.rtol * np.abs(y) + self.atol
 
     def negligible(self) -> Array:
-        """A species no further below zero than this is zero, but for the solver's error."""
-        return np.maximum(100 * self.rtol * self._state.peaks, 100 * self.atol)
+        return negligible(self.rtol, self.atol, self._state.peaks)
 
     def rescale(self, rates: Array) -> None:
-        """A species that has been zero so far takes the smallest scale in the model."""
         state = self._state
-        if self._given:
-            self._floor = np.full(len(state.y), self._given)
-            return
-        scales = np.where(state.peaks > 0, state.peaks, np.abs(rates) * state.span)
-        scales[scales == 0] = scales[scales > 0].min() if scales.any() else 1.0
-        depths = np.where(state.system.can_regrow & (state.y != 0), _DEPTH_IF_REGROWING, _DEPTH)
-        self._floor = np.maximum(scales * depths, _SMALLEST)
+        self._floor = absolute_tolerances(state.system, state.y, state.peaks, rates * state.span, self._given)
 
     def follow_rounding(self, t: float, y: Array) -> bool:
         """Allow each species the error that rounding in its rate builds up while it relaxes.
@@ -68,3 +61,22 @@ class Tolerances:
             return False
         self._noise = noise
         return True
+
+
+def absolute_tolerances(system: System, y: Array, peaks: Array, drifts: Array, given: float | None) -> Array:
+    """For one run, or a row for each of several. `drifts` is how far each species would go at its present rate.
+
+    A species that has been zero and still is not moving takes the smallest scale in the model.
+    """
+    if given:
+        return np.full(y.shape, given)
+    scales = np.where(peaks > 0, peaks, np.abs(drifts))
+    smallest = np.min(scales, axis=-1, keepdims=True, where=scales > 0, initial=np.inf)
+    scales = np.where(scales > 0, scales, np.where(smallest < np.inf, smallest, 1.0))
+    depths = np.where(system.can_regrow & (y != 0), _DEPTH_IF_REGROWING, _DEPTH)
+    return np.asarray(np.maximum(scales * depths, _SMALLEST))
+
+
+def negligible(rtol: float, atol: Array, peaks: Array) -> Array:
+    """A species no further below zero than this is zero, but for the solver's error."""
+    return np.maximum(100 * rtol * peaks, 100 * atol)

@@ -15,25 +15,25 @@ class Volumes:
     def __init__(self, state: State) -> None:
         self._state = state
         self._can_jump = bool(state.system.volumes and (state.system.switches or state.network.scheme.events))
-        self._last: Array | None = None
+        self.last: Array | None = None
 
     def note(self) -> None:
         """Take the present volumes as those from which the next jump is made."""
         if self._can_jump:
-            self._last = self._state.evaluate(self._state.system.volumes)
+            self.last = self._state.evaluate(self._state.system.volumes)
 
     def follow(self, assigned: list[int]) -> bool:
         """Rescale all but the species that an event has just set. Says whether any volume has jumped."""
-        state, earlier = self._state, self._last
+        state, earlier = self._state, self.last
         self.note()
-        if self._last is None:
+        if self.last is None:
             return False
         contained = state.system.contained
-        if not (self._last > 0).all():
-            home = homes(state.network.scheme.compartments)[state.network.species[contained[self._last.argmin()]]]
-            message = f"the volume of {home} is {self._last.min():g} at t = {state.t:.6g}, but must be positive"
+        if not (self.last > 0).all():
+            home = homes(state.network.scheme.compartments)[state.network.species[contained[self.last.argmin()]]]
+            message = f"the volume of {home} is {self.last.min():g} at t = {state.t:.6g}, but must be positive"
             raise RxnError(message, state.network.scheme.places.get(name(home)), "stop before this time")
-        if earlier is None or (earlier == self._last).all():
+        if earlier is None or (earlier == self.last).all():
             return False
-        state.y[contained] *= np.where(np.isin(contained, assigned), 1, earlier / self._last)
+        state.y[contained] *= np.where(np.isin(contained, assigned), 1, earlier / self.last)
         return True

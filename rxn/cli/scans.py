@@ -1,0 +1,168 @@
+"""`rxn scan` and `rxn sensitivity`"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from rxn.cli.options import Json, Model, Out, Plot, Set, number_from, open_model, split_list, values_from
+from rxn.cli.output import print_json, print_table, write_picture
+from rxn.cli.runs import (
+    Atol,
+    Columns,
+    LogX,
+    LogY,
+    Method,
+    Points,
+    Rtol,
+    Scheduler,
+    Seed,
+    Start,
+    Step,
+    Times,
+    Until,
+    Workers,
+    connected,
+    run_options,
+)
+from rxn.errors import OptionError, RxnError
+
+app = typer.Typer()
+
+_MOST_VALUES = 10_000_000
+_VARY = 'Values to run with: k=0.1:1:50 (from, to, count), k=1e-3:1:50:log, or "A(0)=1,2,5". May be repeated.'
+
+
+@app.command(epilog="Example: rxn scan lynx-hare --vary r=0.3:0.8:50 --until 20 --plot family.png")
+def scan(
+    model: Model,
+    vary: Annotated[list[str], typer.Option(metavar="NAME=VALUES", help=_VARY)],
+    grid: Annotated[bool, typer.Option("--grid", help="Cross the lists, instead of taking them in step.")] = False,
+    final: Annotated[bool, typer.Option("--final", help="Keep only the values at the last time.")] = False,
+    until: Until = None,
+    points: Points = 101,
+    times: Times = None,
+    start: Start = 0,
+    method: Method = "auto",
+    rtol: Rtol = None,
+    atol: Atol = None,
+    step: Step = None,
+    seed: Seed = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    settings: Set = None,
+    columns: Columns = None,
+    out: Out = None,
+    as_json: Json = False,
+    plot: Plot = None,
+    logx: LogX = False,
+    logy: LogY = False,
+) -> None:
+    """Run a model for many values of its parameters or initial values."""
+    import rxn
+    from rxn.simulation.ensemble import long_table
+
+    options = run_options(until, points, times, start, method, rtol, atol, step, seed)
+    varied, values = dict(map(_range_from, vary)), values_from(settings)
+    if len(varied) < len(vary):
+        raise OptionError("--vary names one value twice")
+    net, chosen = open_model(model, out, plot), split_list(columns) or None
+    with connected(scheduler) as client:
+        result = rxn.scan(
+            net,
+            varied,
+            grid=grid,
+            final=final,
+            values=values,
+            columns=chosen,
+            workers=workers,
+            client=client,
+            **options,
+        )
+    if len(result.failures) == len(result):
+        raise RxnError(f"every run failed; the first: {result.failures[0]}")
+    if plot:
+        write_picture(plot, lambda: result.plot(chosen, logx=logx, logy=logy))
+    if as_json:
+        print_json(
+            {"t": result.t, "varied": result.varied, "failures": result.failures} | {x: result[x] for x in result}
+        )
+    if out or not as_json:
+        _print_columns(long_table(result), out)
+
+
+def _range_from(text: str) -> tuple[str, Any]:
+    import numpy as np
+
+    target, _, written = (part.strip() for part in text.rpartition("="))
+    parts = [part.strip() for part in written.split(":")]
+    is_log = parts[-1] == "log"
+    if (
+        not target
+        or not written
+        or len(parts) not in (1, 3 + is_log)
+        or (len(parts) > 1 and not re.fullmatch("[0-9]{1,9}", parts[2]))
+    ):
+        raise OptionError(f"cannot read --vary {text}", hint="write NAME=FROM:TO:COUNT, such as k=0.1:1:50, or k=1,2,5")
+    numbers = [
+        float(number_from(part, f"a value of {target}"))
+        for part in (parts[:2] if len(parts) > 1 else split_list(parts))
+    ]
+    if len(parts) == 1:
+        return target, numbers
+    if not 1 <= int(parts[2]) <= _MOST_VALUES:
+        raise OptionError(f"the count in --vary {text} must be from 1 to {_MOST_VALUES:,}")
+    if is_log and min(numbers) <= 0:
+        raise OptionError(f"a logarithmic range needs positive ends, unlike --vary {text}")
+    # Rounded, so that the third of 0.1:1:10 is 0.3.
+    return target, [
+        float(f"{x:.15g}") for x in (np.geomspace if is_log else np.linspace)(numbers[0], numbers[1], int(parts[2]))
+    ]
+
+
+def _print_columns(table: Mapping[str, Any], out: Path | None) -> None:
+    print_table(list(table), list(zip(*(column.tolist() for column in table.values()), strict=True)), out)
+
+
+@app.command(epilog="Example: rxn sensitivity lynx-hare --until 20 --by r,d --scaled --plot influence.png")
+def sensitivity(
+    model: Model,
+    by: Annotated[list[str] | None, typer.Option(metavar='k,"A(0)",...', help="Differentiate only by these.")] = None,
+    scaled: Annotated[bool, typer.Option("--scaled", help="Give (k/A) dA/dk, per cent for per cent.")] = False,
+    until: Until = None,
+    points: Points = 101,
+    times: Times = None,
+    start: Start = 0,
+    method: Method = "auto",
+    rtol: Rtol = None,
+    atol: Atol = None,
+    step: Step = None,
+    seed: Seed = None,
+    settings: Set = None,
+    columns: Columns = None,
+    out: Out = None,
+    as_json: Json = False,
+    plot: Plot = None,
+    logx: LogX = False,
+    logy: LogY = False,
+) -> None:
+    """Show how a model's course depends on each of its values."""
+    import rxn
+    from rxn.simulation.ensemble import kept_columns
+    from rxn.simulation.sensitivity import wide_table
+
+    options, values = run_options(until, points, times, start, method, rtol, atol, step, seed), values_from(settings)
+    net, chosen = open_model(model, out, plot), split_list(columns) or None
+    names = kept_columns(net, chosen)
+    result = rxn.sensitivity(net, by=split_list(by) or None, values=values, **options)
+    shown = result.scaled if scaled else result
+    if plot:
+        write_picture(plot, lambda: shown.plot(chosen, logx=logx, logy=logy))
+    if as_json:
+        print_json({"t": result.t, "by": result.by} | {x: {key: shown[x, key] for key in result.by} for x in names})
+    if out or not as_json:
+        _print_columns(wide_table(shown, chosen), out)

@@ -1,0 +1,133 @@
+"""Many runs, and sensitivities: a panel for each quantity."""
+
+from __future__ import annotations
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import LogNorm, Normalize
+
+from rxn.errors import Diagnostic, RxnError, listing, warn
+from rxn.model.network import Network
+from rxn.native.kernel import Array
+from rxn.plotting.style import DISTINCT_LINES, add_legend, add_title, axis_label, line_style, new_panels, short
+from rxn.simulation.ensemble import Ensemble
+from rxn.simulation.sensitivity import Sensitivity
+
+_MOST_PANELS = 4
+_MOST_CURVES = 200
+_COLOUR_MAP = "viridis"  # Its lightness rises evenly, so it reads the same without colour vision.
+
+
+def _panels(network: Network, names: list[str], are_chosen: bool, ax: Axes | None) -> dict[str, Axes]:
+    if not names:
+        raise RxnError("there is nothing to draw", hint="name a species or a derived quantity")
+    room = 1 if ax else len(names) if are_chosen else _MOST_PANELS
+    if len(names) > room:
+        warn(Diagnostic(f"the picture shows only {listing(names[:room])}", hint="choose with --columns (columns=)"))
+    if ax:
+        return {names[0]: ax}
+    panels = new_panels([4.2] if len(names) == 1 else [2.6] * len(names[:room]))
+    add_title(panels[0], network.scheme.title)
+    return dict(zip(names, panels, strict=False))
+
+
+def _is_geometric(values: Array) -> bool:
+    """Whether the values are spread more evenly on a logarithmic axis than on a plain one."""
+    levels = np.unique(values)
+    return len(levels) > 2 and levels[0] > 0 and bool(np.median(levels) < 0.25 * levels[-1])
+
+
+def plot_scan(
+    result: Ensemble,
+    network: Network,
+    shape: tuple[int, ...],
+    names: list[str],
+    are_chosen: bool,
+    ax: Axes | None,
+    logx: bool,
+    logy: bool,
+) -> Axes:
+    panels, varied = _panels(network, names, are_chosen, ax), list(result.varied.items())
+    varied.sort(key=lambda entry: np.ptp(entry[1]) == 0)
+    moving = [size for size in shape if size > 1]
+    for quantity, panel in panels.items():
+        values, at_end = result[quantity], f"{axis_label(network, quantity)} at t = {result.t[-1]:g}"
+        if len(moving) == 2:
+            (across, x), (up, y) = ((text, column.reshape(moving)) for text, column in varied[:2])
+            _heat_map(panel, x[:, 0], y[0], values[:, -1].reshape(moving), at_end)
+            panel.set(xlabel=axis_label(network, across), ylabel=axis_label(network, up))
+        elif len(result.t) == 1:
+            across, x = varied[0]
+            order = np.argsort(x, kind="stable")
+            panel.plot(x[order], values[order, 0], "." if len(moving) > 2 else "-", color=line_style(0)["color"])
+            panel.set(xlabel=axis_label(network, across), ylabel=at_end, xscale="log" if _is_geometric(x) else "linear")
+        else:
+            _family(panel, result.t, values, varied[0][1], axis_label(network, varied[0][0]))
+            panel.set(xlabel=axis_label(network, "t"), ylabel=axis_label(network, quantity))
+        _finish(panel, logx, logy, ax is None)
+    return next(iter(panels.values()))
+
+
+def _finish(panel: Axes, logx: bool, logy: bool, is_ours: bool) -> None:
+    if logx:
+        panel.set_xscale("log")
+    if logy:
+        panel.set_yscale("log")
+    panel.margins(x=0)
+    panel.autoscale_view()
+    if is_ours:
+        panel.label_outer()
+
+
+def _family(ax: Axes, times: Array, values: Array, colours: Array, label: str) -> None:
+    picked = np.unique(np.linspace(0, len(values) - 1, _MOST_CURVES).astype(int))
+    curves = [np.column_stack([times, row]) for row in values[picked]]
+    scale = (LogNorm if _is_geometric(colours) else Normalize)(colours.min(), colours.max())
+    width = 1.6 if len(picked) <= 20 else 0.8
+    lines = LineCollection(curves, array=colours[picked], cmap=_COLOUR_MAP, norm=scale, linewidths=width)
+    ax.add_collection(lines)
+    shown = f" ({len(picked)} of {len(values):,} runs)" if len(picked) < len(values) else ""
+    ax.figure.colorbar(lines, ax=ax, label=label + shown, pad=0.02)
+
+
+def _heat_map(ax: Axes, x: Array, y: Array, values: Array, label: str) -> None:
+    """A run that failed leaves its cell blank."""
+    edges = []
+    for centres, set_scale in ((np.sort(x), ax.set_xscale), (np.sort(y), ax.set_yscale)):
+        is_geometric = _is_geometric(centres)
+        set_scale("log" if is_geometric else "linear")
+        even = np.pad(np.log(centres) if is_geometric else centres, 1, "reflect", reflect_type="odd")
+        between = (even[1:] + even[:-1]) / 2
+        edges.append(np.exp(between) if is_geometric else between)
+    ax.grid(False)
+    ax.margins(0)
+    mesh = ax.pcolormesh(*edges, values[np.ix_(np.argsort(x), np.argsort(y))].T, cmap=_COLOUR_MAP, rasterized=True)
+    ax.figure.colorbar(mesh, ax=ax, label=label, pad=0.02)
+
+
+def plot_sensitivity(
+    result: Sensitivity,
+    network: Network,
+    is_scaled: bool,
+    names: list[str],
+    are_chosen: bool,
+    ax: Axes | None,
+    logx: bool,
+    logy: bool,
+) -> Axes:
+    """Of more values than there are styles of line, the most influential are drawn."""
+    panels = _panels(network, names, are_chosen, ax)
+    influence = {key: max(np.nan_to_num(np.abs(result.scaled[x, key])).max() for x in panels) for key in result.by}
+    leading = set(sorted(result.by, key=lambda key: -influence[key])[: DISTINCT_LINES // 2])
+    keys = [key for key in result.by if key in leading]
+    for position, (quantity, panel) in enumerate(panels.items()):
+        curves = [np.abs(result[quantity, key]) if logy else result[quantity, key] for key in keys]
+        lines = [panel.plot(result.t, curve, **line_style(index))[0] for index, curve in enumerate(curves)]
+        slope = f"d ln {short(quantity)} / d ln θ" if is_scaled else f"d{short(quantity)}/dθ"
+        panel.set(xlabel=axis_label(network, "t"), ylabel=f"|{slope}|" if logy else slope)
+        if not position:
+            title = "θ" if len(keys) == len(result.by) else f"θ: the leading {len(keys)} of {len(result.by)}"
+            add_legend(panel, lines, [short(key) for key in keys], title)
+        _finish(panel, logx, logy, ax is None)
+    return next(iter(panels.values()))

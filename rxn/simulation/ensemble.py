@@ -1,0 +1,134 @@
+"""The result of many runs."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from types import MappingProxyType
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from rxn.errors import RxnError, listing
+from rxn.model.expression import name
+from rxn.model.network import Network
+from rxn.model.values import as_definitions
+from rxn.native.kernel import Array
+from rxn.simulation.trajectory import UnknownNameError, columns_of, resolved
+from rxn.simulation.variations import Variations
+
+if TYPE_CHECKING:
+    import pandas
+    from matplotlib.axes import Axes
+
+
+class Ensemble:
+    """`result.t` holds the output times, and `result["A"]` a row of values at those times for each run."""
+
+    def __init__(
+        self,
+        network: Network,
+        start: float,
+        times: Array,
+        kept: dict[str, Array],
+        varied: dict[str, Array],
+        shape: tuple[int, ...],
+        failures: dict[int, str],
+    ) -> None:
+        self._network, self._start, self._times, self._kept = network, start, times, kept
+        self._varied, self._shape, self._failures = varied, shape, failures
+
+    @property
+    def t(self) -> Array:
+        return self._times.copy()
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The quantities that were kept. A parameter that no event changes can be asked for too."""
+        return tuple(self._kept)
+
+    @property
+    def varied(self) -> Mapping[str, Array]:
+        """The value in each run of each parameter and initial value that a scan varies."""
+        return MappingProxyType(self._varied)
+
+    @property
+    def failures(self) -> Mapping[int, str]:
+        """Why each run that failed did so, by its row."""
+        return MappingProxyType(self._failures)
+
+    def __len__(self) -> int:
+        return int(np.prod(self._shape))
+
+    def __getitem__(self, name: str) -> Array:
+        """The array is the result's own, not a copy, since it may be large."""
+        (text,) = resolved(self._network, [name])
+        if text in self._kept:
+            return self._kept[text]
+        if text in columns_of(self._network):
+            raise UnknownNameError(f"{text} was not kept", hint=f"this result has {listing(self.columns, most=12)}")
+        return np.broadcast_to(
+            self._times if text == "t" else self._parameter(text)[:, None], (len(self), len(self._times))
+        )
+
+    def _parameter(self, text: str) -> Array:
+        keys = list(as_definitions(self._network.scheme, dict.fromkeys(self._varied, 0)))
+        variations = Variations(self._network, keys, self._start)
+        rows = np.array(list(self._varied.values())).reshape(len(keys), len(self)).T
+        slot = variations.system.layout.constants[name(text)]
+        return np.concatenate([variations.constants(rows[i : i + 1024])[1][:, slot] for i in range(0, len(rows), 1024)])
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._kept or (name in self._network.parameters and name not in columns_of(self._network))
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.columns)
+
+    def __repr__(self) -> str:
+        failed = f", of which {len(self._failures):,} failed" if self._failures else ""
+        return f"<Ensemble of {listing(self.columns, most=8)}: {len(self):,} runs{failed}, at {len(self._times)} times>"
+
+    def to_pandas(self, columns: Sequence[str] | None = None) -> pandas.DataFrame:
+        """A row for each run and time: t, the run's number, what was varied, and the quantities."""
+        import pandas
+
+        return pandas.DataFrame(long_table(self, columns))
+
+    def plot(
+        self, columns: Sequence[str] | None = None, *, ax: Axes | None = None, logx: bool = False, logy: bool = False
+    ) -> Axes:
+        """A family of curves; or the last values, against the one parameter or as a heat map over a grid of two.
+
+        Each quantity has a panel. Returns the axes of the first.
+        """
+        from rxn.plotting.scan import plot_scan
+
+        names = self.columns if columns is None else kept_columns(self._network, columns)
+        return plot_scan(self, self._network, self._shape, list(names), columns is not None, ax, logx, logy)
+
+
+def long_table(result: Ensemble, columns: Sequence[str] | None = None) -> dict[str, np.typing.NDArray[np.number]]:
+    names = result.columns if columns is None else kept_columns(result._network, columns)
+    count, counter = len(result.t), "run"
+    while counter in (*names, *result.varied):
+        counter += "_"
+    table = {"t": np.tile(result.t, len(result)), counter: np.repeat(np.arange(len(result)), count)}
+    table |= {text: np.repeat(values, count) for text, values in result.varied.items()}
+    return table | {text: result[text].ravel() for text in names}
+
+
+def kept_columns(network: Network, columns: Sequence[str] | None) -> list[str]:
+    if columns is None:
+        return list(columns_of(network))
+    names = resolved(network, [columns] if isinstance(columns, str) else list(columns))
+    return [text for text in dict.fromkeys(names) if text != "t"]
+
+
+def allocated(columns: int, runs: int, times: int) -> Array:
+    """Room for a result; or a refusal, before any work, if that is more than the machine's memory."""
+    size = 8 * columns * runs * times
+    memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") if hasattr(os, "sysconf") else size
+    if size > memory:
+        message = f"the result would take {size / 1e9:,.0f} GB, which is more than this machine's memory"
+        raise RxnError(message, hint="keep fewer points or columns, or only the final values")
+    return np.empty((columns, runs, times))

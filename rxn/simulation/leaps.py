@@ -1,0 +1,51 @@
+"""A whole stretch between two stops in one call to a solver, where no switch needs watching on the way."""
+
+from __future__ import annotations
+
+import warnings
+
+import numpy as np
+from scipy.integrate import ODEintWarning, odeint
+
+from rxn.native.callback import for_odeint
+from rxn.native.kernel import Array, Bound
+from rxn.simulation.jacobians import dense_jacobian
+from rxn.simulation.state import State
+from rxn.simulation.tolerances import Tolerances
+
+LARGEST_DENSE = 150  # species; beyond this, factoring a dense Jacobian costs more than a Krylov solver does
+_MOST_STEPS = 20_000  # between two outputs. A harder stretch is taken step by step, with an eye on its progress.
+
+
+def leap(state: State, times: Array, tolerances: Tolerances, method: str) -> Array | None:
+    """The states at `times`, of which the first is the present. None if the solver did not get through."""
+    if state.mode.radicands:
+        if state.system.terms:
+            return None
+        rates = state.mode.strict_rates.bind(state.with_margins(tolerances.negligible()))
+    else:
+        rates = state.mode.rates.bind(state.p)
+    try:
+        if method == "auto" and len(state.y) > LARGEST_DENSE:
+            from rxn.simulation.krylov import krylov_leap
+
+            return krylov_leap(state, rates, times - state.t, tolerances)
+        return _lsoda(state, rates, times - state.t, tolerances)
+    except FloatingPointError:
+        return None
+
+
+def _lsoda(state: State, rates: Bound, times: Array, tolerances: Tolerances) -> Array | None:
+    with warnings.catch_warnings(action="ignore", category=ODEintWarning):
+        states, report = odeint(
+            for_odeint(rates, state.t),
+            state.y,
+            times,
+            Dfun=lambda y, t: dense_jacobian(state, state.t + t, y),
+            rtol=tolerances.rtol,
+            atol=tolerances.atol,
+            tcrit=times[-1:],
+            mxstep=_MOST_STEPS,
+            full_output=True,
+        )
+    return states if report["message"] == "Integration successful." and np.isfinite(states).all() else None

@@ -1,0 +1,85 @@
+"""`rxn.scan`"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from rxn.errors import Diagnostic, warn
+from rxn.model.network import Network, given
+from rxn.native.kernel import Array
+from rxn.simulation.ensemble import Ensemble, allocated, kept_columns
+from rxn.simulation.scan_chunks import ScanWork
+from rxn.simulation.settings import output_times, settings_for
+from rxn.simulation.spreading import progress, spread, worker_count
+from rxn.simulation.variations import table_of_values
+
+_VALUES_A_CHUNK = 250_000
+_LARGEST_CHUNK = 1024
+_CHUNK_IN_PYTHON = 8
+
+
+def scan(
+    net: Network,
+    vary: Mapping[str, ArrayLike],
+    until: float | None = None,
+    *,
+    grid: bool = False,
+    points: int = 101,
+    times: ArrayLike | None = None,
+    start: float = 0,
+    method: str = "auto",
+    rtol: float | None = None,
+    atol: float | None = None,
+    step: float | None = None,
+    seed: int | None = None,
+    values: Mapping[str, object] | None = None,
+    columns: Sequence[str] | None = None,
+    final: bool = False,
+    workers: int | None = None,
+    client: Any = None,
+) -> Ensemble:
+    """One run for each set of values in `vary`, such as `{"k": [1, 2, 3], "A(0)": [5, 6, 7]}`.
+
+    The lists are taken in step, or crossed with `grid=True`, when the last varies fastest. Times, tolerances and
+    `values` are as in `simulate`. To save memory, keep only some `columns`, or with `final=True` only the last time.
+
+    The runs go to `workers` threads, by default one for each core, or to the workers of a dask.distributed
+    `client`; the numbers are the same. A run that fails is NaN, and `failures` says why.
+    """
+    net = given(net, values)
+    settings = settings_for(start, output_times(start, until, points, times), method, rtol, atol, step, seed)
+    settings = replace(settings, times=settings.times[-1:]) if final else settings
+    keys, rows, shape = table_of_values(net, vary, grid)
+    work, threads = ScanWork(net, keys, settings, kept_columns(net, columns)), worker_count(workers)
+    table = allocated(len(work.columns), len(rows), len(settings.times))
+    size = _CHUNK_IN_PYTHON
+    if work.goes_together:
+        room = _VALUES_A_CHUNK // (len(settings.times) * (len(net.species) + len(work.columns)))
+        size = max(work.lanes, min(room, _LARGEST_CHUNK, -(-len(rows) // (4 * threads))))
+    chunks = ((first, rows[first : first + size]) for first in range(0, len(rows), size))
+    failures: dict[int, str] = {}
+    doubts: dict[int, str] = {}
+    with progress(len(rows)) as count:
+        for finished in spread(work if client is None else work.whole, chunks, threads, client):
+            values_of_chunk = work.complete(finished).values
+            table[:, finished.first : finished.first + values_of_chunk.shape[1]] = values_of_chunk
+            failures |= finished.failures
+            doubts |= finished.doubts
+            count(values_of_chunk.shape[1])
+    varied = dict(zip(work.variations.labels, rows.T, strict=True))
+    _report(failures, "failed", varied)
+    _report(doubts, "had a warning", varied)
+    kept = dict(zip(work.columns, table, strict=True))
+    return Ensemble(net, settings.start, settings.times, kept, varied, shape, dict(sorted(failures.items())))
+
+
+def _report(texts: dict[int, str], what: str, varied: Mapping[str, Array]) -> None:
+    if texts:
+        first, runs = min(texts), len(next(iter(varied.values())))
+        where = ", ".join(f"{label} = {values[first]:.6g}" for label, values in varied.items())
+        hint = "their values are NaN, and the result's failures give each cause" if what == "failed" else None
+        warn(Diagnostic(f"{len(texts):,} of {runs:,} runs {what}; the first, with {where}: {texts[first]}", hint=hint))

@@ -1,0 +1,111 @@
+"""One chunk of a scan's runs, by the fastest way that the model allows."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rxn.errors import RxnError, collected_warnings, listing
+from rxn.model.expression import Expr, name
+from rxn.model.network import Network
+from rxn.native.kernel import Array
+from rxn.simulation.batch.alone import finish
+from rxn.simulation.batch.loop import DONE
+from rxn.simulation.batch.steppers import LANES, is_compilable
+from rxn.simulation.batch.together import run_together
+from rxn.simulation.integration import Run
+from rxn.simulation.negatives import clip_negatives
+from rxn.simulation.settings import Settings
+from rxn.simulation.spreading import Flag
+from rxn.simulation.trajectory import table_of
+from rxn.simulation.variations import Variations
+
+
+class Finished(NamedTuple):
+    """`values` is by column, run and time. The texts are keyed by the run's position in the whole scan."""
+
+    first: int
+    values: Array
+    failures: dict[int, str]
+    doubts: dict[int, str]
+    # The runs that are still to do, by their position in the chunk.
+    left: dict[int, Array]
+
+
+@dataclass
+class ScanWork:
+    """Called with the position of a chunk's first run and its rows of varied values. It can be pickled."""
+
+    network: Network
+    keys: list[Expr]
+    settings: Settings
+    columns: list[str]
+    lanes: int = LANES
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key in self.__dataclass_fields__}
+
+    @cached_property
+    def variations(self) -> Variations:
+        return Variations(self.network, self.keys, self.settings.start)
+
+    @cached_property
+    def is_compiled(self) -> bool:
+        return self.settings.method == "auto" and is_compilable(self.variations.system)
+
+    @property
+    def goes_together(self) -> bool:
+        return self.is_compiled and not self.variations.system.switches and not self.network.scheme.events
+
+    def __call__(self, chunk: tuple[int, Array], cancel: Flag) -> Finished:
+        """Those of the runs that need no Python. The rest are left for `complete`."""
+        first, rows = chunk
+        values = np.empty((len(self.columns), len(rows), len(self.settings.times)))
+        finished = Finished(first, values, {}, {}, dict(enumerate(rows)) if not self.goes_together else {})
+        if self.goes_together:
+            with np.errstate(all="ignore"):
+                finished.left.update((index, rows[index]) for index in self._together(rows, finished, cancel))
+        return finished
+
+    def complete(self, finished: Finished) -> Finished:
+        """These runs hold the GIL, so they gain nothing from threads; and on the main one, Ctrl-C reaches them."""
+        while finished.left:
+            index, row = finished.left.popitem()
+            with collected_warnings() as doubts:
+                try:
+                    make = partial(Run, self.variations.network_of(row), self.settings)
+                    run = finish(make) if self.is_compiled and not self.goes_together else make().finish()
+                    finished.values[:, index] = table_of(run, self.columns)[1][:, 1:].T
+                except RxnError as fault:
+                    finished.values[:, index] = np.nan
+                    finished.failures[finished.first + index] = fault.diagnostics[0].message
+            if doubts:
+                finished.doubts[finished.first + index] = doubts[0].message
+        return finished
+
+    def whole(self, chunk: tuple[int, Array], cancel: Flag) -> Finished:
+        return self.complete(self(chunk, cancel))
+
+    def _together(self, rows: Array, finished: Finished, cancel: Flag) -> list[int]:
+        """Returns the runs that did not get through, which SciPy's solvers then finish or explain."""
+        system, species = self.variations.system, self.network.species
+        y, p = self.variations.constants(rows)
+        is_sound = self.variations.are_sound(y, p)
+        runs = run_together(system, y, p, self.settings, self.lanes, cancel)
+        is_done = is_sound & (runs.status == DONE)
+        runs.states[~is_done] = 0
+        if runs.states.min() < 0:
+            below = clip_negatives(self.network, runs.states, y, p[:, system.margins]).any(axis=1)
+            for index in np.flatnonzero(below.any(axis=1)).tolist():
+                names = [species[column] for column in np.flatnonzero(below[index])]
+                finished.doubts[finished.first + index] = f"{listing(names, most=5)} fell below zero"
+        values = dict(zip(species, np.moveaxis(runs.states, 2, 0), strict=True))
+        if others := [text for text in self.columns if text not in values]:
+            kernel = system.kernel(system.written_out([name(text) for text in others]))
+            values |= zip(others, np.moveaxis(kernel.runs(self.settings.times, runs.states, p), 2, 0), strict=True)
+        for column, text in enumerate(self.columns):
+            finished.values[column] = values[text]
+        return [int(index) for index in np.flatnonzero(~is_done)]

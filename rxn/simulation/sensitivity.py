@@ -1,0 +1,137 @@
+"""`rxn.sensitivity`, and its result."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rxn.errors import RxnError, listing
+from rxn.model.expression import Expr, name, start
+from rxn.model.network import Network, given, require_values
+from rxn.model.notation import label
+from rxn.model.values import as_definitions, followers
+from rxn.native.kernel import Array
+from rxn.simulation.ensemble import kept_columns
+from rxn.simulation.settings import output_times, settings_for
+from rxn.simulation.shifting import ShiftingRun
+from rxn.simulation.tangents import Tangents, slope_name
+from rxn.simulation.trajectory import Trajectory, UnknownNameError, columns_of, resolved
+
+if TYPE_CHECKING:
+    import pandas
+    from matplotlib.axes import Axes
+
+MOST_EQUATIONS = 20_000
+
+
+def sensitivity(
+    net: Network,
+    until: float | None = None,
+    *,
+    by: Sequence[str] | None = None,
+    points: int = 101,
+    times: ArrayLike | None = None,
+    start: float = 0,
+    method: str = "auto",
+    rtol: float | None = None,
+    atol: float | None = None,
+    step: float | None = None,
+    seed: int | None = None,
+    values: Mapping[str, object] | None = None,
+) -> Sensitivity:
+    """How the network's course depends on its values: `result["A", "k"]` is dA/dk over time.
+
+    `by` names the parameters and initial values to differentiate by; by default, all. Values that are defined from
+    one follow it. The other options are those of `simulate`.
+    """
+    net = given(net, values)
+    require_values(net)
+    settings = settings_for(start, output_times(start, until, points, times), method, rtol, atol, step, seed)
+    keys = _all_keys(net) if by is None else _keys(net, [by] if isinstance(by, str) else by)
+    if not keys or len(keys) * len(net.species) > MOST_EQUATIONS:
+        problem = (
+            f"this needs more than {MOST_EQUATIONS:,} equations" if keys else "there is nothing to differentiate by"
+        )
+        raise RxnError(problem, hint="name the values that matter, with --by (by= in Python)")
+    return Sensitivity(net, keys, ShiftingRun(Tangents(net, keys), net, settings).finish())
+
+
+def _keys(net: Network, names: Sequence[str]) -> list[Expr]:
+    return list(as_definitions(net.scheme, dict.fromkeys(names, 0)))
+
+
+def _all_keys(net: Network) -> list[Expr]:
+    following = followers(net.scheme, net.definitions)
+    parameters = [name(text) for text in net.parameters if text not in net.scheme.structural]
+    return [key for key in parameters if key not in following] + [start(species) for species in net.species]
+
+
+class Sensitivity:
+    """`result["A", "k"]` is dA/dk at the times `result.t`, and `result["A"]` is A itself.
+
+    `result.scaled["A", "k"]` is (k/A) dA/dk: the per cent by which A changes for each per cent of k.
+    """
+
+    def __init__(self, network: Network, keys: list[Expr], run: Trajectory, is_scaled: bool = False) -> None:
+        self._network, self._keys, self._run, self._is_scaled = network, keys, run, is_scaled
+
+    @property
+    def t(self) -> Array:
+        return self._run.t
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The quantities that have derivatives."""
+        return columns_of(self._network)
+
+    @property
+    def by(self) -> tuple[str, ...]:
+        """The parameters and initial values that they are differentiated by."""
+        return tuple(map(label, self._keys))
+
+    @property
+    def scaled(self) -> Sensitivity:
+        """Where a quantity is 0, its scaled sensitivity is NaN."""
+        return Sensitivity(self._network, self._keys, self._run, is_scaled=True)
+
+    def __getitem__(self, names: str | tuple[str, str]) -> Array:
+        if isinstance(names, str):
+            return self._run[names]
+        (quantity,), (key,) = resolved(self._network, names[:1]), _keys(self._network, names[1:])
+        if key not in self._keys or quantity not in self.columns:
+            hint = f"there are those of {listing(self.columns, most=8)} by {listing(self.by, most=8)}"
+            raise UnknownNameError(f"there is no derivative of {quantity} by {label(key)}", hint=hint)
+        slope = self._run[slope_name(quantity, key)]
+        if not self._is_scaled:
+            return slope
+        values = self._run[quantity]
+        return np.divide(
+            slope * float(self._network.known[key] or 0), values, out=np.full_like(slope, np.nan), where=values != 0
+        )
+
+    def __repr__(self) -> str:
+        return f"<Sensitivity of {listing(self.columns, most=8)} by {listing(self.by, most=8)}>"
+
+    def to_pandas(self, columns: Sequence[str] | None = None) -> pandas.DataFrame:
+        """A row for each time: t, and then columns such as dA/dk."""
+        import pandas
+
+        return pandas.DataFrame(wide_table(self, columns))
+
+    def plot(
+        self, columns: Sequence[str] | None = None, *, ax: Axes | None = None, logx: bool = False, logy: bool = False
+    ) -> Axes:
+        """A panel for each quantity, with a curve for each of `by`. Returns the axes of the first."""
+        from rxn.plotting.scan import plot_sensitivity
+
+        names = kept_columns(self._network, columns)
+        return plot_sensitivity(self, self._network, self._is_scaled, names, columns is not None, ax, logx, logy)
+
+
+def wide_table(result: Sensitivity, columns: Sequence[str] | None = None) -> dict[str, Array]:
+    d = "dln " if result._is_scaled else "d"
+    names = kept_columns(result._network, columns)
+    return {"t": result.t} | {f"{d}{text}/{d}{key}": result[text, key] for text in names for key in result.by}
