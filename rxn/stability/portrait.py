@@ -28,7 +28,7 @@ _MOST_STEPS = 3000
 _FINE = 0.004  # The longest straight piece, as a share of the window.
 _MOST_CHOSEN = 9
 _MOST_FRAMED = 12
-_EMPTY = 0.15
+_EMPTY = 0.12
 
 
 class Portrait:
@@ -93,8 +93,13 @@ class Portrait:
         """Places in the window, from 0 to 1."""
         return np.asarray((states[..., self.view.axes] - self.window[:, 0]) / np.ptp(self.window, axis=1))
 
-    def orbit(self, start: Array, direction: int = 1, reach: float = 1.5, length: float = 12) -> Array:
-        """Until it closes, comes to rest, is `reach` windows from the middle, or has gone `length` windows."""
+    def orbit(
+        self, start: Array, direction: int = 1, reach: float = 1.5, length: float = 12, joins: bool = False
+    ) -> Array:
+        """Until it closes, comes to rest, is `reach` windows from the middle, or has gone `length` windows.
+
+        One that `joins` equilibria also ends at a saddle, which any other orbit goes on past.
+        """
         view, sizes = self.view, self._sizes.copy()
         sizes[view.axes] = np.ptp(self.window, axis=1)
         states, gone, furthest = [start], 0.0, 0.0
@@ -117,7 +122,11 @@ class Portrait:
                 escaped = np.abs(self.relative(solver.y) - 0.5).max() > reach or not view.allowed(
                     solver.y + 1e-6 * sizes
                 )
-                if escaped or gone > length or (furthest > 0.01 and self._is_at_rest(solver.y, sizes, direction)):
+                if (
+                    escaped
+                    or gone > length
+                    or (furthest > 0.01 and self._is_at_rest(solver.y, sizes, 0 if joins else direction))
+                ):
                     break
         orbit = np.array(states)
         return orbit[view.allowed(orbit + 1e-6 * sizes)] if view.allowed(start) else orbit
@@ -148,7 +157,7 @@ class Portrait:
         leaving = (
             [pair for state in saddles[:_MOST_FRAMED] for pair in self._leaving(state)] if self.view.faithful else []
         )
-        return [self.orbit(start, direction, length=6)[::direction] for direction, start in leaving]
+        return [self.orbit(start, direction, length=6, joins=True)[::direction] for direction, start in leaving]
 
     @cached_property
     def given(self) -> list[Array]:

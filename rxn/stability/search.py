@@ -12,6 +12,7 @@ from collections.abc import Sequence
 import numpy as np
 import sympy
 
+from rxn.errors import RxnError
 from rxn.model.expression import walk
 from rxn.native.kernel import Array
 from rxn.stability.dynamics import Dynamics, as_float
@@ -22,6 +23,7 @@ from rxn.stability.results import Continuum, Equilibrium, equilibrium, is_regula
 
 _ITERATIONS = 80
 _SAME = 1e-6
+_MOST_SPECIES = 400
 _MOST_LISTED = 60
 _MOST_FAILURES = 8
 _MOST_MEMBERS = 4
@@ -32,6 +34,11 @@ class Search:
     """With a parameter, `flow` is one that was compiled for it, and `dynamics` has its value put in."""
 
     def __init__(self, dynamics: Dynamics, flow: Flow | None = None, parameter: float | None = None) -> None:
+        if len(dynamics.species) > _MOST_SPECIES:
+            raise RxnError(
+                f"{len(dynamics.species)} species are too many: equilibria are found for up to {_MOST_SPECIES}",
+                hint="rxn simulate finds the state that the initial one settles in",
+            )
         self.dynamics, self.flow, self.parameter = dynamics, flow or Flow(dynamics), parameter
         self.start = np.array([as_float(value) for value in dynamics.start])
         numbers = [float(node.value) for node in walk(dynamics.residuals) if node.op == "number" and node.value]

@@ -117,7 +117,8 @@ def symbolic_equilibria(
     latest = {step.position: step.content for step in progress}
     parts = [part for position, part in latest.items() if position is not None and part]
     complete = None in latest and latest[None] is None and not obstacle
-    reason = latest.get(None) or (obstacle if finished else f"the algebra did not finish within {seconds:g} s")
+    reason = latest.get(None) or (obstacle if finished or not parts else None)
+    reason = reason or f"the algebra did not finish within {seconds:g} s"
     if not parts and not complete:
         hint = "give exponents their values, or leave out --symbolic to find the equilibria as numbers"
         hint = hint if obstacle else _SMALLER

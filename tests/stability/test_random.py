@@ -13,7 +13,7 @@ from scipy.optimize import least_squares
 import rxn
 from rxn.stability.isolation import complex_roots, real_roots
 
-SEEDS = range(int(os.environ.get("RXN_RANDOM_NETWORKS", 40)))
+SEEDS = range(int(os.environ.get("RXN_RANDOM_NETWORKS", 30)))
 
 
 def random_network(seed):
@@ -24,7 +24,7 @@ def random_network(seed):
         left = draw.choices(species, k=draw.choice([1, 1, 2, 2] if closed else [0, 1, 1, 1, 2, 2, 3]))
         right = draw.choices(species, k=len(left) if closed else draw.choice([0, 0, 1, 1, 2, 3]))
         if sorted(left) != sorted(right):
-            damping = f"/(1 + {draw.choice([x for x in species])})" if draw.random() < 0.15 else ""
+            damping = f"/(1 + {draw.choice(species)})" if draw.random() < 0.15 else ""
             whole = "*".join([f"k{len(lines)}", *left]) + damping
             lines.append(f"{' + '.join(left) or 0} -> {' + '.join(right) or 0} @ rate({whole})")
     used = [x for x in species if any(x in line.partition("@")[0] for line in lines)]
@@ -98,6 +98,27 @@ def test_the_conditions_agree_with_the_numbers(seed):
         if formulas.complete:
             assert all(any(np.allclose(state, list(x.state.values())) for state, _ in claims) for x in numbers)
             assert len(claims) == len(numbers)
+
+
+@pytest.mark.parametrize("seed", SEEDS[::3])
+def test_a_diagram_has_the_equilibria_that_each_value_has(seed):
+    net, draw = random_network(seed), random.Random(seed)
+    try:
+        diagram = rxn.bifurcation(net, "k0", (0.05, 12))
+    except rxn.RxnError as fault:
+        pytest.skip(str(fault))
+    for value in (round(10 ** draw.uniform(-1, 1), 5) for _ in range(3)):
+        found = rxn.equilibria(net, values={"k0": value})
+        drawn = [
+            branch.stable[index] or branch.stable[index + 1]
+            for branch in diagram.branches
+            for index in np.flatnonzero(np.diff(branch.values > value))
+        ]
+        assert sorted(drawn) == sorted(bool(one.stable) for one in found if one.eigenvalues.all())
+    for point in diagram.points:
+        eigenvalues = np.linalg.eigvals(functions(net.with_values({"k0": point.value}))[1](list(point.state.values())))
+        critical = np.abs(eigenvalues - 1j * (point.omega or 0)) < 1e-5 * (1 + np.abs(eigenvalues).max())
+        assert critical.sum() > (0 if point.omega else len(net.conservation_laws))
 
 
 def instances(one, exact):

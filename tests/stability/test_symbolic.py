@@ -22,11 +22,11 @@ def test_the_chemostat():
     found = rxn.symbolic_equilibria(rxn.example("chemostat"))
     (washout, survival), limit = found, Kmax * V * C0 / (Kn + C0)
     assert found.complete
-    assert (washout.state, washout.exists, washout.stable) == ({"N": 0, "C": C0}, True, F > limit)
+    assert (washout.state, washout.exists, washout.stable) == ({"N": 0, "C": C0}, True, sympy.Gt(F, limit))
     same(washout.eigenvalues, [-F / V, Kmax * C0 / (Kn + C0) - F / V])
     nutrient = F * Kn / (Kmax * V - F)
     same(survival.state.values(), [(C0 - nutrient) / alpha, nutrient])
-    assert survival.exists == survival.stable == (F < limit)
+    assert survival.exists == survival.stable == sympy.Lt(F, limit)
     assert "F < Kmax*V*C0/(Kn + C0)" in str(found)
     assert r"F < \frac{\mathit{Kmax}\,V\,C_{0}}{\mathit{Kn} + C_{0}}" in found.to_latex()
 
