@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import threading
+import weakref
 from functools import cache, lru_cache
 from typing import Any
 
@@ -26,6 +27,11 @@ def _processor() -> tuple[str, str]:
     return llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
 
 
+def _close(engine: Any, context: Any) -> None:
+    engine.close()
+    context.close()
+
+
 class Library:
     """`is_hot` code runs often enough to repay the use of this processor's own vector instructions."""
 
@@ -34,8 +40,10 @@ class Library:
             level = 2 if is_hot else int(len(code) < _LONGEST_OPTIMISED)
             machine = _target().create_target_machine(*_processor() if is_hot else (), opt=level, jit=True)
             # A context never frees its constants, so each library has its own.
-            self._context = llvm.create_context()
-            self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(code, self._context), machine)
+            context = llvm.create_context()
+            self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(code, context), machine)
+            # The garbage collector frees a cycle's members in any order, but the context must outlive the engine.
+            weakref.finalize(self, _close, self._engine, context).atexit = False
             self._engine.finalize_object()
 
     def address(self, function: str) -> int:
