@@ -26,14 +26,16 @@ class Kernel:
     def __init__(self, formulas: Sequence[Expr], layout: Layout) -> None:
         self.size = len(formulas)
         self._species, self._constants = len(layout.state), len(layout.constants)
+        self._results = c_double * self.size
         self._library = compiled(module(formulas, layout))
         self.address = self._library.address("one")
         self._one, self._many = ONE_POINT(self.address), _MANY(self._library.address("many"))
 
     def __call__(self, t: float, y: ArrayLike, p: ArrayLike) -> Array:
-        state, constants, out = _block(y, self._species), _block(p, self._constants), np.empty(self.size)
-        self._one(t, state.ctypes.data, constants.ctypes.data, out.ctypes.data)
-        return out
+        # ctypes takes bytes as a pointer far more quickly than NumPy gives one.
+        state, constants, out = _block(y, self._species), _block(p, self._constants), self._results()
+        self._one(t, state.tobytes(), constants.tobytes(), out)
+        return np.frombuffer(out)
 
     def rows(self, times: ArrayLike, states: ArrayLike, p: ArrayLike) -> Array:
         """A row of results for each time and row of `states`."""

@@ -158,7 +158,8 @@ class Run:
         state, record = self.state, self.record
         record.begin_stretch(state)
         count = int(np.searchsorted(record.times, state.t + instant(state.t), "right")) - record.filled
-        record.add(np.tile(state.y, (count, 1)))
+        if count:
+            record.add(state.y[None].repeat(count, axis=0))
 
     def before_event(self, pending: Pending) -> None:
         pass
@@ -188,8 +189,7 @@ class Run:
         if self.settings.step or not state.y.size or not state.span:
             return
         rates = state.mode.rates(state.t, state.y, state.p)
-        if species := growing_without_bound(state, state.y, rates):
-            index = state.network.species.index(species)
-            if rates[index] / state.y[index] * state.span > max(1e4, 1e-3 / self.tolerances.rtol):
-                message = f"{species} is growing so fast at t = {state.t:.6g} that its last value is not reliable"
-                warn(Diagnostic(message, hint="it may become infinite there; stop earlier"))
+        is_sudden = rates / state.y * state.span > max(1e4, 1e-3 / self.tolerances.rtol)
+        if is_sudden.any() and (species := growing_without_bound(state, state.y, np.where(is_sudden, rates, 0))):
+            message = f"{species} is growing so fast at t = {state.t:.6g} that its last value is not reliable"
+            warn(Diagnostic(message, hint="it may become infinite there; stop earlier"))

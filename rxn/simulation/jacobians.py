@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 from scipy.sparse import csc_array
 
@@ -14,7 +16,8 @@ def _entries(state: State, t: float, y: Array) -> Array:
     values = kernel(t, y, state.p)
     # The slope of a root at zero is infinite; Newton's method does well enough without that entry. And pivoting
     # would leak rounding into a species that is exactly zero, which autocatalysis then amplifies.
-    values[~np.isfinite(values) | (y[columns] == 0)] = 0
+    if not (y.all() and math.isfinite(values.sum())):
+        values[~np.isfinite(values) | (y[columns] == 0)] = 0
     return values
 
 

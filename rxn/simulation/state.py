@@ -32,13 +32,16 @@ class State:
 
     @classmethod
     def initial(cls, network: Network, start: float, end: float) -> State:
-        require_values(network)
         system, known = system_of(network.scheme), network.known
         if start:
             known = work_out(network.scheme, network.definitions, exact(start, "start"))
             raise_all(faults_in(network.scheme, network.definitions, known))
-        y, p = (np.array([known.get(key) or 0 for key in keys], dtype=np.float64) for keys in system.layout)
-        return cls(network, system, known, start, end, start, y, p, np.abs(y))
+        last, y, p = system.last_start
+        if last is not known:
+            require_values(network)
+            y, p = (np.array([known.get(key) or 0 for key in keys], dtype=np.float64) for keys in system.layout)
+            system.last_start = known, y, p
+        return cls(network, system, known, start, end, start, y.copy(), p.copy(), np.abs(y))
 
     @property
     def mode(self) -> Mode:

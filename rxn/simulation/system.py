@@ -15,7 +15,7 @@ from rxn.model.expression import ONE, TIME, Expr, name, start, substitute, total
 from rxn.model.scheme import Schedule, Scheme
 from rxn.model.tidy import factors, terms
 from rxn.native.ir import Layout
-from rxn.native.kernel import Evaluator, Kernel
+from rxn.native.kernel import Array, Evaluator, Kernel
 from rxn.native.tables import Tables, Terms, terms_of
 from rxn.simulation.roots import clamped, radicands
 from rxn.simulation.switches import Depends, Switches, level
@@ -58,6 +58,8 @@ class System:
         self.levels = slice(len(constants), None)
         constants += map(level, range(len(self.switches)))
         self.layout = Layout(*({key: index for index, key in enumerate(keys)} for keys in (self.species, constants)))
+        # The exact values that the last run began with, and the arrays that they round to.
+        self.last_start: tuple[object, Array, Array] = None, np.empty(0), np.empty(0)
         self._kernels: dict[tuple[Expr, ...], Kernel] = {}
         self._modes: dict[tuple[int, ...], Mode] = {}
 

@@ -69,7 +69,7 @@ class Variations:
     def __init__(self, net: Network, keys: Sequence[Expr], begin: float) -> None:
         self.network, self.labels, self._begin = net, [label(key) for key in keys], begin
         scheme, written_out, self.system = net.scheme, equations_of(net.scheme).written_out, system_of(net.scheme)
-        if missing := set(missing_values(net)):
+        if (missing := set(missing_values(net))).difference(self.labels):
             require_values(net.with_values(dict.fromkeys(missing.intersection(self.labels), 1)))
         following = values_in_terms_of(net, keys)
         known = work_out(scheme, net.definitions, exact(begin, "start")) if begin else net.known

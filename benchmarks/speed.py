@@ -1,0 +1,139 @@
+"""rxn beside libRoadRunner and bngsim, in one run, at equal tolerances, with the answers compared.
+
+Run as `python benchmarks/speed.py DATA [runs] [scans] [loading] [fceri]`, where DATA holds `bionetgen` and
+`biomodels`. Each time is the least of several warm runs on one core. On fceri_gamma2 bngsim takes minutes, so that is
+timed only on request. libRoadRunner gets each model as rxn exports it, and only those that it loads in a few seconds.
+"""
+
+import os
+
+os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+import json
+import statistics
+import sys
+import tempfile
+import time
+import warnings
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import bngsim
+import numpy as np
+import roadrunner
+
+import rxn
+
+RTOL, ATOL, POINTS = 1e-6, 1e-8, 101
+END_TIMES = {"multistate": 20, "multisite2": 2, "egfr_net": 10, "BCR": 1000, "fceri_gamma2": 150}
+LARGEST_FOR_ROADRUNNER = 100  # species
+ROBERTSON = "A -> B @ k1; 2 B -> B + C @ 3e7; B + C -> A + C @ 1e4; k1 = 0.04; A(0) = 1"
+AGREEMENT = 2e-3  # of each species' largest value, which the global error at these tolerances stays within
+
+Work = Callable[[], np.ndarray]
+
+
+def best(works: dict[str, Work], seconds: float = 1.5) -> dict[str, tuple[float, np.ndarray]]:
+    """Each is run in turn until it has had its seconds. One that outlasts them on its first run is not repeated."""
+    times: dict[str, list[float]] = {name: [] for name in works}
+    results = {}
+    while waiting := [name for name in works if sum(times[name]) < seconds]:
+        for name in waiting:
+            began = time.perf_counter()
+            results[name] = works[name]()
+            times[name].append(time.perf_counter() - began)
+    return {name: (min(times[name]), results[name]) for name in works}
+
+
+def report(title: str, timed: dict[str, tuple[float, np.ndarray]]) -> None:
+    (ours, states), *_ = timed.values()
+    peers = {name: result for name, result in timed.items() if not name.startswith("rxn")}
+    scale = np.abs(states).max(axis=-2, keepdims=True) + 100 * ATOL / AGREEMENT
+    gap = max((np.abs(states - theirs) / scale).max() for _, theirs in peers.values())
+    times = ", ".join(f"{name} {1e3 * seconds:.3g} ms" for name, (seconds, _) in timed.items())
+    ratio = min(seconds for seconds, _ in peers.values()) / ours
+    print(f"{title}: {times}; {ratio:.1f} times the faster peer; answers differ by {gap:.0e}", flush=True)
+    if not gap < AGREEMENT:
+        sys.exit("the answers do not agree")
+
+
+def in_roadrunner(net: rxn.Network) -> roadrunner.RoadRunner:
+    with tempfile.TemporaryDirectory() as folder:
+        rxn.save(net, Path(folder, "model.xml"))
+        runner = roadrunner.RoadRunner(str(Path(folder, "model.xml")))
+    runner.integrator.relative_tolerance, runner.integrator.absolute_tolerance = RTOL, ATOL
+    runner.timeCourseSelections = runner.model.getFloatingSpeciesConcentrationIds()
+    return runner
+
+
+def one_run(path: Path) -> None:
+    net, until, model = rxn.load(path), END_TIMES[path.stem], bngsim.Model.from_net(str(path))
+    simulator = bngsim.Simulator(model, method="ode")
+
+    def theirs() -> np.ndarray:
+        model.reset()
+        return np.asarray(simulator.run((0, until), POINTS, rtol=RTOL, atol=ATOL, max_steps=10**7).species)
+
+    def roadrunners() -> np.ndarray:
+        runner.reset()
+        return np.asarray(runner.simulate(0, until, POINTS))
+
+    works = {"rxn": partial(rxn.simulate, net, until, points=POINTS, rtol=RTOL, atol=ATOL), "bngsim": theirs}
+    if len(net.species) <= LARGEST_FOR_ROADRUNNER:
+        runner, works["libRoadRunner"] = in_roadrunner(net), roadrunners
+    run = works["rxn"]()
+    timed = best(works)
+    timed["rxn"] = timed["rxn"][0], run.to_pandas(net.species).to_numpy()[:, 1:]
+    report(f"one run of {path.stem}", timed)
+
+
+def one_scan(title: str, net: rxn.Network, parameter: str, values: np.ndarray, until: float) -> None:
+    runner = in_roadrunner(net)
+
+    def roadrunners() -> np.ndarray:
+        states = np.empty((len(values), POINTS, len(net.species)))
+        for index, value in enumerate(values):
+            runner.reset()
+            runner[parameter] = value
+            states[index] = runner.simulate(0, until, POINTS)
+        return states
+
+    ours = partial(rxn.scan, net, {parameter: values}, until, points=POINTS, rtol=RTOL, atol=ATOL)
+    result = ours()
+    timed = best(
+        {"rxn": partial(ours, workers=1), "rxn on two cores": partial(ours, workers=2), "libRoadRunner": roadrunners}
+    )
+    timed["rxn"] = timed["rxn"][0], np.stack([result[species] for species in net.species], axis=-1)
+    report(f"{len(values):,} runs of {title}", timed)
+    print(f"  two cores: {timed['rxn'][0] / timed['rxn on two cores'][0]:.2f} times one")
+
+
+def loading(folder: Path) -> None:
+    """From file to first trajectory, at each tool's default tolerances, with its libraries already imported."""
+    roadrunner.Logger.setLevel(roadrunner.Logger.LOG_FATAL)
+    pairs = []
+    for model, reference in json.loads((folder / "reference.json").read_text()).items():
+        path, until, began = str(folder / f"{model}.xml"), reference["t"][-1], time.perf_counter()
+        rxn.simulate(rxn.load(path), until)
+        middle = time.perf_counter()
+        roadrunner.RoadRunner(path).simulate(0, until, POINTS)
+        pairs.append((middle - began, time.perf_counter() - middle))
+    ours, theirs = map(statistics.median, zip(*pairs, strict=True))
+    print(f"file to trajectory, median of {len(pairs)}: rxn {1e3 * ours:.0f} ms, libRoadRunner {1e3 * theirs:.0f} ms")
+
+
+def main(data: Path, parts: list[str]) -> None:
+    warnings.simplefilter("ignore")
+    for name in END_TIMES:
+        if ("fceri" if name == "fceri_gamma2" else "runs") in parts:
+            one_run(data / "bionetgen" / f"{name}.net")
+    if "scans" in parts:
+        one_scan("lynx-hare", rxn.example("lynx-hare"), "r", np.linspace(0.3, 0.8, 10_000), 50)
+        one_scan("Robertson", rxn.parse(ROBERTSON), "k1", np.linspace(0.01, 0.1, 10_000), 1000)
+    if "loading" in parts:
+        loading(data / "biomodels")
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]), sys.argv[2:] or ["runs", "scans", "loading"])
