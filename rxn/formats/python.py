@@ -80,6 +80,7 @@ def equations_as_python(network: Network, jacobian: bool) -> str:
         "",
         f"species = {list(network.species)!r}",
         f"y0 = [{', '.join(map(_number, network.initial.values()))}]",
+        *(f"# {text} is in {unit}" for text, unit in network.units.items() if unit != "1"),
         "",
         "",
         f"def rhs({signature}):",

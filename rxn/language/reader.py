@@ -50,7 +50,8 @@ def read(text: str, path: Path | None) -> Network:
     if vocabulary.units or draft.own_units:
         from rxn.language.units import apply_units
 
-        scheme, definitions = apply_units(scheme, definitions, draft, vocabulary)
+        scheme, definitions, more = apply_units(scheme, definitions, draft, vocabulary)
+        slips += more
     network = Network(scheme, definitions, tuple(sorted(slips, key=lambda slip: slip.place or ())))
     for slip in network.slips[:MOST_FAULTS]:
         warn(slip)

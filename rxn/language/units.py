@@ -13,7 +13,7 @@ from rxn.errors import Diagnostic, Place, RxnError, did_you_mean, raise_all
 from rxn.language.assembly import standing_definitions
 from rxn.language.formulas import Vocabulary
 from rxn.language.parser import parse_unit
-from rxn.language.statements import Draft
+from rxn.language.statements import Draft, UnitClaim
 from rxn.model.expression import Expr
 from rxn.model.scheme import Scheme
 from rxn.model.units.algebra import PURE, Unit
@@ -31,8 +31,8 @@ _USUAL = (
 
 def apply_units(
     scheme: Scheme, definitions: Mapping[Expr, Expr], draft: Draft, vocabulary: Vocabulary
-) -> tuple[Scheme, dict[Expr, Expr]]:
-    """The model with its units checked and inferred, and with factors in their place."""
+) -> tuple[Scheme, dict[Expr, Expr], list[Diagnostic]]:
+    """The model with its units checked and inferred and with factors in their place, and likely slips."""
     faults = list(_taken_names(draft.own_units))
     lexicon = Lexicon(draft.own_units)
     for text, place in vocabulary.units.items():
@@ -42,13 +42,17 @@ def apply_units(
             faults += fault.diagnostics
     faults += _species_in_brackets(scheme, draft)
     raise_all(faults)
-    declared, replaced = _declared(scheme, draft, lexicon, faults)
+    slips: list[Diagnostic] = []
+    declared, replaced = _declared(draft, lexicon, faults)
+    for stray, is_likely_slip in _stray_names(scheme, draft, declared):
+        (faults if is_likely_slip else slips).append(stray)
     raise_all(faults)
     equations = {d.name: d.place for d in standing_definitions(draft) if d.kind == "equation"}
     spots = vocabulary.spots or {}
-    return with_factors(
-        Written(scheme, definitions, lexicon, declared, replaced, spots, vocabulary.units, equations, draft.law_places)
+    model = Written(
+        scheme, definitions, lexicon, declared, replaced, spots, vocabulary.units, equations, draft.law_places
     )
+    return *with_factors(model), slips
 
 
 def _taken_names(own: Mapping[str, Place]) -> Iterator[Diagnostic]:
@@ -68,22 +72,25 @@ def _species_in_brackets(scheme: Scheme, draft: Draft) -> Iterator[Diagnostic]:
                 yield Diagnostic("a species takes no square brackets", place, f"write a product with a star: k*{text}")
 
 
-def _declared(
-    scheme: Scheme, draft: Draft, lexicon: Lexicon, faults: list[Diagnostic]
-) -> tuple[dict[str, str], dict[str, str]]:
+def _stray_names(scheme: Scheme, draft: Draft, declared: Mapping[str, str]) -> Iterator[tuple[Diagnostic, bool]]:
+    """Units declared for names that the model lacks, and whether each leaves another name without its unit."""
+    names = {"t", *scheme.species, *scheme.parameters, *scheme.derived, *(r.name for r in scheme.reactions if r.name)}
+    for claim in (claim for claim in draft.units if claim.name not in names and claim.is_statement):
+        hint = did_you_mean(claim.name, names - declared.keys())
+        if claim.name in scheme.functions:
+            hint = f"end the function's definition with the unit: {claim.name}(x) = ... [{claim.text}]"
+        message = f"the model has no quantity named {claim.name}" if hint else f"nothing uses {claim.name}"
+        yield Diagnostic(message, claim.place, hint or "remove it, or check its spelling"), bool(hint)
+
+
+def _declared(draft: Draft, lexicon: Lexicon, faults: list[Diagnostic]) -> tuple[dict[str, str], dict[str, str]]:
     """Each name's unit, and the one that it had in an included file.
 
     A statement such as `A [mM]` decides; failing that, the unit that ends the name's definition.
     """
-    names = {"t", *scheme.species, *scheme.parameters, *scheme.derived, *(r.name for r in scheme.reactions if r.name)}
-    claims: dict[str, list[Any]] = {}
+    claims: dict[str, list[UnitClaim]] = {}
     for claim in draft.units:
-        if claim.name in names:
-            claims.setdefault(claim.name, []).append(claim)
-        elif claim.is_statement:
-            function = f"end its definition with the unit: {claim.name}(x) = ... [{claim.text}]"
-            hint = function if claim.name in scheme.functions else did_you_mean(claim.name, names)
-            faults.append(Diagnostic(f"the model has no quantity named {claim.name}", claim.place, hint))
+        claims.setdefault(claim.name, []).append(claim)
     declared, replaced = {}, {}
     for text, group in claims.items():
         rivals = [claim for claim in group if claim.is_statement] or group
@@ -116,7 +123,10 @@ class _Reader:
             if (mended := re.sub(r"(?<=[^\W\d])(?=-\d)", "^", re.sub("^/", "1/", text))) != text:
                 hint = f"write [{mended}]"
             raise RxnError("this is not a unit", self._place, hint) from None
-        if any(abs(power) > _LARGEST_POWER or power.denominator > 10**6 for power in unit.powers.values()):
+        if any(
+            not -_LARGEST_POWER <= power <= _LARGEST_POWER or power.denominator > 10**6
+            for power in unit.powers.values()
+        ):
             raise RxnError("this unit's power is too large, or has too many digits", self._place)
         return unit
 

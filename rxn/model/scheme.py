@@ -98,7 +98,7 @@ class Factor(NamedTuple):
 
     text: str
     size: Fraction
-    dimension: tuple[tuple[str, Fraction], ...]
+    dimension: tuple[tuple[str, int | Fraction], ...]
     power: Fraction
 
 

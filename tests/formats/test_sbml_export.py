@@ -44,6 +44,7 @@ AWKWARD = {
     "functions": "f(x, k) = k*x/(K + x); g(t) = f(t, 2)*K; S -> P @ rate(f(S, 3)*g(t/2)); K = 1; S = 5",
     "built-in functions": "dx/dt = mod(t - 3.3, 2) + sign(t - 2.2) + log10(1 + t) + log2(2 + t) + max(t, 3, 2*x/9)"
     " + factorial(t/3 + 0.01) + (t > 4.1) - abs(sin(t)) + ceil(t/4 + 0.1) - 2^-t",
+    "ruled in a branch": "0 -> x @ rate((q*k if x > 1 else 2) + q + k); q = 1 + sin(x); k = 2*j; j = 1; at 2: j = 2",
     "no species": "y = sin(t)*k; k = 2",
     "mixed prefixes": "A + B <-> C @ 3 [1/(M*min)], 0.2; A(0) = 2 [mM]; B(0) = 900 [uM]; C [nM]; t [h]",
     "drug": "compartment V = 40 [L]: C; G -> C @ 1 [1/h]; C -> 0 @ CL/V; CL = 90 [mL/min]; G [mg]; C [ng/mL]; t [h]\n"

@@ -3,6 +3,7 @@ import pytest
 from matplotlib import pyplot
 
 import rxn
+from rxn.plotting.style import axis_label
 
 
 @pytest.fixture(autouse=True)
@@ -44,3 +45,15 @@ def test_a_name_is_not_read_as_mathematics():
     ax = rxn.simulate(rxn.parse(r"`$\nothing$` -> _B @ 1"), until=1).plot()
     ax.figure.canvas.draw()
     assert legend_of(ax) == [r"\$\nothing\$", "_B"]
+
+
+def test_a_shared_unit_is_on_the_axis_and_others_are_in_the_legend():
+    ax = rxn.simulate(rxn.example("lynx-hare"), until=1).plot()
+    assert (ax.get_xlabel(), ax.get_ylabel(), legend_of(ax)) == ("time, t [yr]", "H and L [animal]", ["H", "L"])
+    ax = rxn.simulate(rxn.parse("A -> B @ 1; A = 1 [mM]; B [uM]"), until=1).plot()
+    assert (ax.get_xlabel(), ax.get_ylabel(), legend_of(ax)) == ("time, t", "A and B", ["A [mM]", "B [uM]"])
+
+
+def test_axis_labels():
+    net = rxn.example("lynx-hare")
+    assert [axis_label(net, name) for name in ("r", "e", "H(0)")] == ["r [1/yr]", "e", "H(0) [animal]"]

@@ -15,6 +15,7 @@ from rxn.model.expression import (
     TIME,
     ZERO,
     Expr,
+    fold,
     literal,
     name,
     number,
@@ -170,7 +171,7 @@ class _Writer:
         steps = reaction.steps()
         volumes = [site(step, self.layout.homes) for step in steps]
         flows = [volume * rate(step) for volume, step in zip(volumes, steps, strict=True)]
-        (law,) = self.without_calls([flows[0] - total(flows[1:])])
+        (law,) = fold(self.without_calls([flows[0] - total(flows[1:])]), self._open_branches)
         if self.layout.is_in_litres(reaction):
             self.ids[name("`")] = str(self.layout.elsewhere)
             law = name("`") * law
@@ -200,6 +201,12 @@ class _Writer:
                 self._named("parameter", reaction.name, units=self._unit(reaction.name), constant=False)
             )
             self._rule("assignment", self.ids[name(reaction.name)], equations_of(self.scheme).quantities[reaction.name])
+
+    def _open_branches(self, node: Expr, args: list[Expr]) -> Expr:
+        """libRoadRunner cannot compile a law in which a ruled quantity is first used inside a piecewise."""
+        if node.op == "if":
+            args = [args[0], *substitute(equations_of(self.scheme).written_out(args[1:]), self.followers)]
+        return node.with_args(args)
 
     def _reference(self, species: str, size: int | Expr) -> str:
         value = size if isinstance(size, int) else literal(size)

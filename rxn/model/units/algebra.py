@@ -12,12 +12,14 @@ from functools import cache, reduce
 from rxn.model.expression import ONE, Expr, literal, number
 from rxn.model.notation import show
 
-Dimension = tuple[tuple[str, Fraction], ...]
 # A product of formulas; the empty one is 1.
 Monomial = tuple[Expr, ...]
-Exponent = Mapping[Monomial, Fraction]
+# A whole power is an int, which is ten times quicker to compute with.
+Power = int | Fraction
+Dimension = tuple[tuple[str, Power], ...]
+Exponent = Mapping[Monomial, Power]
 
-TIME_DIMENSION: Dimension = (("time", Fraction(1)),)
+TIME_DIMENSION: Dimension = (("time", 1),)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,15 +46,15 @@ class Unit:
 
     __slots__ = ("powers",)
 
-    def __init__(self, powers: Iterable[tuple[tuple[Base, Monomial], Fraction]] = ()) -> None:
-        summed: dict[tuple[Base, Monomial], Fraction] = {}
+    def __init__(self, powers: Iterable[tuple[tuple[Base, Monomial], Power]] = ()) -> None:
+        summed: dict[tuple[Base, Monomial], Power] = {}
         for key, power in powers:
             summed[key] = summed[key] + power if key in summed else power
-        self.powers = {key: power for key, power in summed.items() if power}
+        self.powers = {key: x.numerator if x.denominator == 1 else x for key, x in summed.items() if x}
 
     @classmethod
     def of(cls, base: Base) -> Unit:
-        return cls([((base, ()), Fraction(1))])
+        return cls([((base, ()), 1)])
 
     def __mul__(self, other: Unit) -> Unit:
         return Unit([*self.powers.items(), *other.powers.items()]) if other.powers else self
@@ -60,7 +62,7 @@ class Unit:
     def __truediv__(self, other: Unit) -> Unit:
         return Unit([*self.powers.items(), *((key, -power) for key, power in other.powers.items())])
 
-    def __pow__(self, exponent: Fraction | int) -> Unit:
+    def __pow__(self, exponent: Power) -> Unit:
         return self if exponent == 1 else Unit((key, power * exponent) for key, power in self.powers.items())
 
     def raised(self, exponent: Exponent) -> Unit:
@@ -73,12 +75,12 @@ class Unit:
     def unknowns(self) -> list[Unknown]:
         return [base for base, _ in self.powers if isinstance(base, Unknown)]
 
-    def atoms(self) -> dict[Atom, Fraction]:
+    def atoms(self) -> dict[Atom, Power]:
         """Those whose exponent is a number."""
         return {base: power for (base, by), power in self.powers.items() if isinstance(base, Atom) and not by}
 
     def given(self, solved: Mapping[Unknown, Unit]) -> Unit:
-        powers: list[tuple[tuple[Base, Monomial], Fraction]] = []
+        powers: list[tuple[tuple[Base, Monomial], Power]] = []
         for (base, monomial), power in self.powers.items():
             if isinstance(base, Unknown) and base in solved:
                 powers += (solved[base].raised({monomial: power}) if monomial else solved[base] ** power).powers.items()
@@ -93,9 +95,9 @@ class Unit:
             parts[monomial].append(((base, ()), power))
         return {monomial: Unit(powers) for monomial, powers in parts.items()}
 
-    def dimension(self) -> dict[tuple[str | Unknown, Monomial], Fraction]:
+    def dimension(self) -> dict[tuple[str | Unknown, Monomial], Power]:
         """An unknown counts as a dimension of its own."""
-        found: dict[tuple[str | Unknown, Monomial], Fraction] = defaultdict(Fraction)
+        found: dict[tuple[str | Unknown, Monomial], Power] = defaultdict(int)
         for (base, monomial), power in self.powers.items():
             if isinstance(base, Unknown):
                 found[base, monomial] += power
@@ -104,9 +106,9 @@ class Unit:
                     found[kind, monomial] += power * weight
         return {key: power for key, power in found.items() if power}
 
-    def primes(self) -> dict[tuple[int, Monomial], Fraction]:
+    def primes(self) -> dict[tuple[int, Monomial], Power]:
         """The size, factorised, so that roots stay exact. Empty if it is 1."""
-        found: dict[tuple[int, Monomial], Fraction] = defaultdict(Fraction)
+        found: dict[tuple[int, Monomial], Power] = defaultdict(int)
         for (base, monomial), power in self.powers.items():
             for prime, count in _factorised(base.size) if isinstance(base, Atom) else ():
                 found[prime, monomial] += power * count

@@ -76,7 +76,7 @@ _PREFIXED_IN_PINT = ("dalton", "electron_volt", "becquerel", "curie", "gray", "s
 
 
 def _dimension(powers: dict[str, Any]) -> Dimension:
-    return tuple(sorted((kind, Fraction(power)) for kind, power in powers.items()))
+    return tuple(sorted((kind, int(power) if power % 1 == 0 else Fraction(power)) for kind, power in powers.items()))
 
 
 @cache
@@ -117,7 +117,7 @@ def meaning_of(text: str) -> Meaning | None:
     if text in common_units():
         return common_units()[text]
     # To pint nearly every letter is a unit or a constant, and Ms is the plural of molar.
-    if len(text.removesuffix("s")) < 2:
+    if text.isascii() and len(text.removesuffix("s")) < 2:
         return None
     registry = _registry()
     for prefix, unit, _ in registry.parse_unit_name(text):

@@ -11,7 +11,7 @@ from rxn.model.expression import Expr, name, variables
 from rxn.model.notation import quoted, show
 from rxn.model.scheme import Scheme
 from rxn.model.units.algebra import Atom, Unit, Unknown
-from rxn.model.units.catalogue import TEMPERATURES, common_units
+from rxn.model.units.catalogue import common_units
 from rxn.model.units.lexicon import Lexicon
 from rxn.model.units.measuring import AN_EXPONENT, CAST, unit_for
 from rxn.model.units.solver import Demand, Solution, Spot
@@ -31,6 +31,10 @@ _KINDS = {
     "a concentration": {"substance": 1, "length": -3},
     "a mass per volume": {"mass": 1, "length": -3},
 }
+_TWO_ZEROS = (
+    "temperature scales have different zeros, so no factor converts them; use one scale throughout, "
+    "or convert by hand: T_K = (T/(1 [degC]) + 273.15)*(1 [K])"
+)
 
 
 @dataclass(frozen=True)
@@ -78,11 +82,10 @@ class Complaints:
 
     def _fix(self, demand: Demand, have: Unit, want: Unit) -> str:
         missing, part = self._lexicon.simplified(want / have), demand.spot.part
-        if len(TEMPERATURES.intersection(kind for kind, _ in missing.dimension())) > 1:
-            return (
-                "temperature scales have different zeros, so no factor converts them; use one scale throughout, "
-                "or convert by hand: T_K = (T/(1 [degC]) + 273.15)*(1 [K])"
-            )
+        if self._lexicon.mixes_temperatures(missing):
+            return _TWO_ZEROS
+        if "273" in demand.wording.other and ("degC", ()) in have.dimension():
+            return _TWO_ZEROS
         if slips := self._miscased(have / want):
             return "letter case matters in a unit: {} is not {}".format(*slips[0])
         if demand.spot.call and demand.wording.hint:
@@ -102,24 +105,19 @@ class Complaints:
         factor, power = _bare_factor(part) if part else (None, 1)
         if factor and _kind(missing) in ("a time", "a rate"):
             return unit_for(factor, self._lexicon.text(missing**power))
-        fixes = [
-            (not names, kind is None, f"{verb} by {kind or f'something in {self._lexicon.text(unit)}'}", names)
-            for verb, unit in (("dividing", missing**-1), ("multiplying", missing))
-            for kind, names in [(_kind(unit), self._having(unit, part))]
-        ]
-        *_, action, names = min(fixes, key=lambda fix: (fix[0], fix[1], "in 1/" in fix[2]))
-        example = f", such as {' or '.join(names[:2])}," if names else ""
-        fix = f"{action}{example} would make them agree"
-        is_constant = part and (part.op == "unit" or (part.op == "name" and part.value in self._scheme.parameters))
-        if (
-            is_constant
-            and want.powers
-            and "[" not in self._lexicon.text(want)
-            and not (names and "something" not in action)
-        ):
-            return f"give it a unit such as [{self._lexicon.text(want)}]"
+        return self._missing_factor(missing, part, have, want)
+
+    def _missing_factor(self, missing: Unit, part: Expr | None, have: Unit, want: Unit) -> str:
+        text = self._lexicon.text
+        ways = [(verb, x, self._having(x, part)) for verb, x in (("dividing", missing**-1), ("multiplying", missing))]
+        verb, unit, names = min(ways, key=lambda way: (not way[2], not _kind(way[1]), text(way[1]).startswith("1/")))
         if not want.powers and not names:
-            return f"divide by a quantity of the same kind, or by (1 [{self._lexicon.text(have)}])"
+            return f"divide by a quantity of the same kind, or by (1 [{text(have)}])"
+        example = f", such as {' or '.join(names[:2])}," if names else ""
+        fix = f"{verb} by {_kind(unit) or f'something in {text(unit)}'}{example} would make them agree"
+        is_constant = part and (part.op == "unit" or (part.op == "name" and part.value in self._scheme.parameters))
+        if is_constant and want.powers and "[" not in text(want) and not (names and _kind(unit)):
+            return f"give it a unit such as [{text(want)}]" + f"; or else {fix}" * bool(_kind(unit))
         return fix
 
     def _miscased(self, ratio: Unit) -> list[tuple[str, str]]:
@@ -137,7 +135,7 @@ class Complaints:
         scheme, dimension = self._scheme, unit.dimension()
         return [
             quoted(text)
-            for text in (*scheme.parameters, *scheme.species, *scheme.derived)
+            for text in dict.fromkeys([*scheme.parameters, *self._unknowns])
             if text in self._unknowns and name(text) is not part
             if self._solution(Unit.of(self._unknowns[text])).dimension() == dimension
         ]
@@ -154,11 +152,17 @@ class Complaints:
                     notes.append(f"line {place.line} makes {unknown.name} {self._told(unit)}")
         return [f"Where no unit is declared it is inferred: {listing(notes, most=3)}"] if notes else []
 
+    def two_temperatures(self, unknown: Unknown, unit: Unit) -> Diagnostic:
+        """An undeclared E must not hide the slip in exp(-E/(R*T)), with R per kelvin and T in degrees Celsius."""
+        message = f"{unknown.name or 'a number here'} would be in {self._lexicon.text(unit)}, which mixes temperatures"
+        return Diagnostic(message, self.place(self._solution.reasons[unknown].spot), _TWO_ZEROS)
+
     def doubt(self, unknown: Unknown, spot: Spot, one: Unit, other: Unit | str) -> Diagnostic:
         """`other` is a second unit that fits, or else the reason to distrust the first."""
-        text = self._lexicon.text(one)
-        rest = f"it could be in {text} or in {self._lexicon.text(other)}" if isinstance(other, Unit) else other
-        suggested = text.replace("[t]", "s") if isinstance(other, Unit) else "..."
+        text = self._lexicon.plainly(one)
+        rest = f"it could be in {text} or in {self._lexicon.plainly(other)}" if isinstance(other, Unit) else other
+        suggested = text.replace("[t]", "s")
+        suggested = suggested if isinstance(other, Unit) and "[" not in suggested else "..."
         if unknown.name:
             message, example = f"{unknown.name} has no unit", f"{quoted(unknown.name)} [{suggested}]"
         else:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -146,9 +147,13 @@ class _Inference:
             if is_converted and (base is None or self._solution(base).powers):
                 message = "this exponent needs a conversion of its own, which leaves the unit of the power unclear"
                 yield Diagnostic(message, self._complaints.place(power.at), "give the exponent a name: n = ... [1]")
+        for unknown in (*self._measurer.unknowns.values(), *self._measurer.numbered) if not seen else ():
+            unit = self._solution(Unit.of(unknown))
+            if unknown not in self._declared and self._model.lexicon.mixes_temperatures(unit):
+                yield self._complaints.two_temperatures(unknown, unit)
         for demand in self._solution.converting:
             primes = self._solution(demand.have / demand.want).primes()
-            if sum(abs(power) * prime.bit_length() for (prime, _), power in primes.items()) > 4 * _MOST_BITS:
+            if abs(sum(power * math.log2(prime) for (prime, _), power in primes.items())) > _MOST_BITS:
                 yield Diagnostic("this conversion's factor is beyond all numbers", self._complaints.place(demand.spot))
 
     def _other_readings(self) -> Iterator[Solution]:
@@ -228,4 +233,6 @@ def _measure(unit: Unit) -> Measure | None:
     atoms = unit.atoms()
     if len(atoms) < len(unit.powers):
         return None
-    return Measure(tuple(Factor(atom.text, atom.size, atom.dimension, power) for atom, power in atoms.items()))
+    return Measure(
+        tuple(Factor(atom.text, atom.size, atom.dimension, Fraction(power)) for atom, power in atoms.items())
+    )

@@ -49,15 +49,21 @@ class Statements:
             self._measurer.numbered[unknown] = Spot(self._scheme.places.get(key))
 
     def _definition(self, key: Expr, formula: Expr) -> Expr:
-        measurer, is_declared = self._measurer, key.value in self._declared
-        part = measurer.measure(formula, Spot(self._scheme.places.get(key), None, formula))
-        if part.bare:
-            if key.op == "name" or evaluate(part.formula) != 0:
-                self._is_numbered(key)
-            return part.formula
+        measurer, at = self._measurer, Spot(self._scheme.places.get(key), None, formula)
+        unit = measurer.unit_of(key.value)
         wording = Wording(f"{label(key)} and its value have different units", f"{key.value} is")
-        rank = Rank.CONVERSION if is_declared else Rank.LIKENESS
-        return measurer.restated(part, measurer.unit_of(key.value), rank, wording)
+        if key.value in self._declared:
+            return measurer.branchwise(formula, at, lambda part, at: self._value(part, at, unit, wording))
+        part = measurer.measure(formula, at)
+        if not part.bare:
+            return measurer.restated(part, unit, Rank.LIKENESS, wording)
+        if key.op == "name" or evaluate(part.formula) != 0:
+            self._is_numbered(key)
+        return part.formula
+
+    def _value(self, formula: Expr, at: Spot, unit: Unit, wording: Wording) -> Expr:
+        part = self._measurer.measure(formula, at)
+        return part.formula if part.bare else self._measurer.restated(part, unit, Rank.CONVERSION, wording)
 
     def scheme(self) -> Scheme:
         scheme = self._scheme
@@ -181,11 +187,15 @@ class Statements:
 
         def new_value(target: str, value: Expr) -> Expr:
             unit, wording = measurer.unit_of(target), Wording(f"{target} cannot take this value", f"{target} is")
+
+            def fit(part: Expr, at: Spot) -> Expr:
+                return measurer.assigned(measurer.measure(part, at), unit, Rank.LIKENESS, wording)
+
             if value.op != "+" or len(value.args) != 2 or value.args[0] is not name(target):
-                return measurer.assigned(measured(value), unit, Rank.LIKENESS, wording)
+                return measurer.branchwise(value, Spot(event.place, None, value), fit)
             is_loss = value.args[1].op == "neg"
             change = value.args[1].args[0] if is_loss else value.args[1]
-            change = measurer.assigned(measured(change), unit, Rank.LIKENESS, wording)
+            change = measurer.branchwise(change, Spot(event.place, None, change), fit)
             return Expr("+", name(target), Expr("neg", change) if is_loss else change)
 
         trigger: Schedule | Expr

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import operator
 from collections import defaultdict
 from collections.abc import Iterable
 from fractions import Fraction
+from functools import reduce
 from itertools import combinations
 
 from rxn.model.expression import Expr, number, total
 from rxn.model.notation import show
 from rxn.model.units.algebra import PURE, TIME_DIMENSION, Atom, Base, Unit, product
-from rxn.model.units.catalogue import Meaning, common_units, is_molar, meaning_of, moles_in
+from rxn.model.units.catalogue import TEMPERATURES, Meaning, common_units, is_molar, meaning_of, moles_in
 
 
 class Lexicon:
@@ -30,7 +32,7 @@ class Lexicon:
         return self._atoms.setdefault(meaning, Atom(text, *meaning))
 
     def named(self, text: str) -> Unit | None:
-        meaning = (Fraction(1), ((f"unit {text}", Fraction(1)),)) if text in self.own else meaning_of(text)
+        meaning = (Fraction(1), ((f"unit {text}", 1),)) if text in self.own else meaning_of(text)
         if meaning is None or (meaning[0] == 1 and not meaning[1]):
             return meaning and PURE
         if not is_molar(text):
@@ -52,7 +54,7 @@ class Lexicon:
         for atom in (atom for unit in self.written.values() for atom in unit.atoms()):
             if atom.dimension == TIME_DIMENSION:
                 found[atom.size] = Unit.of(atom)
-            elif atom.dimension == (("time", Fraction(-1)),):
+            elif atom.dimension == (("time", -1),):
                 text = {1: "s", 1000: "ms"}.get(atom.size)  # type: ignore[call-overload]
                 found.setdefault(1 / atom.size, (text and self.named(text)) or Unit.of(atom) ** -1)
         return list(found.values())
@@ -64,8 +66,9 @@ class Lexicon:
         """
         found = []
         for one, other in combinations(unit.atoms(), 2):
-            if one.dimension and other.dimension and frozenset((one, other)) not in self._together:
-                ratio = one.dimension[0][1] / other.dimension[0][1]
+            is_akin = one.dimension and other.dimension and one.dimension[0][0] == other.dimension[0][0]
+            if is_akin and frozenset((one, other)) not in self._together:
+                ratio = Fraction(one.dimension[0][1], other.dimension[0][1])
                 if one.dimension == tuple((kind, power * ratio) for kind, power in other.dimension):
                     found.append((one, other, ratio))
         return found
@@ -83,13 +86,17 @@ class Lexicon:
 
         If `wary`, only times cancel, unless what is left is a unit that the model writes or a mere rate.
         """
+        if any(monomial for _, monomial in unit.powers):
+            parts = (self.simplified(part, wary).raised({by: Fraction(1)}) for by, part in unit.parts().items())
+            return reduce(operator.mul, parts)
         if not unit.atoms() or self._is_written(unit):
             return unit
         simple = self._cancelled(unit, times_only=False)
         if wary and _timeless(simple).powers and not self._is_written(_timeless(simple)):
             simple = self._cancelled(unit, times_only=True)
         if not simple.dimension():
-            return simple if self._is_written(simple) else PURE
+            is_measure = wary and self.of_species.issuperset(simple.atoms()) and len(simple.powers) == 1
+            return simple if self._is_written(simple) or is_measure else PURE
         for atom, power in simple.atoms().items():
             is_attached = atom in self.of_species or any(atom in pair for pair in self._together)
             if not atom.dimension and not is_attached:
@@ -106,7 +113,7 @@ class Lexicon:
     def _cancelled(self, unit: Unit, times_only: bool) -> Unit:
         for one, other, ratio in self._rivals(unit):
             powers = unit.atoms()
-            first, second = powers.get(one, Fraction(0)), powers.get(other, Fraction(0)) / ratio
+            first, second = Fraction(powers.get(one, 0)), powers.get(other, 0) / ratio
             fits = (ratio == 1 or first == -second) and (one.dimension == TIME_DIMENSION or not times_only)
             if fits and first * second < 0:
                 unit /= (Unit.of(one) / Unit.of(other) ** ratio) ** min(first, -second, key=abs)
@@ -132,11 +139,23 @@ class Lexicon:
         divisor = f"/({'*'.join(below)})" if len(below) > 1 else f"/{below[0]}" if below else ""
         return ("*".join(above) or "1") + divisor
 
+    def plainly(self, unit: Unit) -> str:
+        """By one name if it has one, as ug for ng*L/mL."""
+        if self.clash(unit):
+            for text, meaning in sorted(common_units().items(), key=lambda entry: len(entry[0])):
+                if not (ratio := unit / Unit.of(Atom(text, *meaning))).dimension() and not ratio.primes():
+                    return text
+        return self.text(unit)
+
+    def mixes_temperatures(self, unit: Unit) -> bool:
+        scales = TEMPERATURES.intersection(kind for kind, _ in unit.dimension())
+        return len(scales) > 1 and not self._is_written(unit)
+
     def _with_molars(self, unit: Unit) -> Unit:
         for moles, molar in self._molar.items():
             litre, powers = self._atoms[common_units()["L"]], unit.atoms()
             if powers.get(moles, 0) * powers.get(litre, 0) < 0:
-                power = min(powers[moles], -powers[litre], key=abs)
+                power = min(Fraction(powers[moles]), Fraction(-powers[litre]), key=abs)
                 unit *= (Unit.of(molar) * Unit.of(litre) / Unit.of(moles)) ** power
         return unit
 

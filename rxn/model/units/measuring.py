@@ -85,21 +85,25 @@ class Measurer:
             part = Measured(part.formula, Unit.of(unknown), part.at)
         return self.restated(part, want, rank, wording)
 
+    def branchwise(self, formula: Expr, at: Spot, fit: Callable[[Expr, Spot], Expr], frame: Arguments = None) -> Expr:
+        """With `fit` applied to each branch, so that a bare one takes the unit that is wanted of the whole."""
+        if formula.op != "if":
+            return fit(formula, at)
+        condition = self.measure(formula.args[0], _within(at, formula, formula.args[0]), frame).formula
+        branches = (self.branchwise(arg, _within(at, formula, arg), fit, frame) for arg in formula.args[1:])
+        return Expr("if", condition, *branches)
+
     def termwise(self, formula: Expr, at: Spot, want: Unit, wording: Wording, is_term: bool = False) -> Expr:
         """A rate, in which each term and each branch answers for itself."""
         if formula.op == "neg":
             inside = at if formula.args[0].op not in ("+", "if") else _within(at, formula, formula.args[0])
             return Expr("neg", self.termwise(formula.args[0], inside, want, wording, is_term))
-        if formula.op not in ("+", "if") or self._is_bare(formula):
+        if formula.op == "if":
+            return self.branchwise(formula, at, lambda part, at: self.termwise(part, at, want, wording, is_term))
+        if formula.op != "+" or self._is_bare(formula):
             fit = self.restated if is_term else self.assigned
             return fit(self.measure(formula, at), want, Rank.LAW, wording)
-        parts = [
-            self.measure(arg, _within(at, formula, arg)).formula
-            if formula.op == "if" and position == 0
-            else self.termwise(arg, _within(at, formula, arg), want, wording, is_term or formula.op == "+")
-            for position, arg in enumerate(formula.args)
-        ]
-        return formula.with_args(parts)
+        return Expr("+", *(self.termwise(arg, _within(at, formula, arg), want, wording, True) for arg in formula.args))
 
     def _is_bare(self, formula: Expr) -> bool:
         return evaluate(formula) is not None
@@ -189,6 +193,8 @@ class Measurer:
 
     def cast(self, formula: Expr, at: Spot, unit: Unit, wording: Wording, frame: Arguments = None) -> Expr:
         """The formula in a unit that is written for the whole of it."""
+        if formula.op == "if":
+            return self.branchwise(formula, at, lambda part, at: self.cast(part, at, unit, wording, frame), frame)
         *others, last = formula.args if formula.op == "+" else (ZERO,)
         if others and unit.dimension() and self._is_bare(last) and not self._is_bare(formula):
             # In y + 5 [mM] the 5 is in mM, whether the unit is read as its own or as that of the sum.

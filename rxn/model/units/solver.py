@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from enum import IntEnum
+from fractions import Fraction
 from typing import NamedTuple
 
 from rxn.errors import Place
@@ -106,7 +107,7 @@ class Solution:
         unknown = min((x for x in ratio.unknowns() if x not in symbolic), key=self._reluctance, default=None)
         if unknown is None:
             return False
-        value = Unit.of(unknown) / ratio ** (1 / ratio.powers[unknown, ()])
+        value = Unit.of(unknown) / ratio ** Fraction(1, ratio.powers[unknown, ()])
         self.solved[unknown], self.reasons[unknown] = value, demand
         for user in (unknown, *self._users.pop(unknown, ())):
             self.solved[user] = self._lexicon.simplified(self(self.solved[user]), self._wary)
@@ -117,5 +118,5 @@ class Solution:
         return True
 
     def _reluctance(self, unknown: Unknown) -> tuple[bool, bool, bool, int]:
-        """What stays unknown should have a name. The last term keeps a long chain from costing its square."""
-        return unknown.name == "t", bool(unknown.name), unknown not in self._numbered, len(self._users[unknown])
+        """What stays unknown should have a name and a number. The last term keeps long chains cheap."""
+        return unknown.name == "t", bool(unknown.name), unknown in self._numbered, len(self._users[unknown])
