@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import contextlib
+import time
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, NamedTuple
 
 import sympy
 
-from rxn.budget import OutOfTimeError, as_far_as, checked_seconds
+from rxn.budget import OutOfTimeError, as_far_as, checked_seconds, within
 from rxn.errors import RxnError, listing
 from rxn.model.expression import Expr, variables, walk
 from rxn.model.network import Network, given
@@ -100,19 +101,22 @@ def symbolic_equilibria(
     The algebra stops after `seconds`, and the result says what is then missing.
     """
     net, seconds = given(net, values), checked_seconds(seconds)
-    dynamics = with_symbols(net, values, numeric)
+    deadline = time.monotonic() + seconds
+    dynamics = within(seconds, with_symbols, net, values, numeric)  # Even the conservation laws can take long.
     notes, obstacle = list(warn_of_events(net)), None
     try:
-        progress, finished = as_far_as(seconds, _algebraic, net, dynamics)
+        progress, finished = as_far_as(deadline - time.monotonic(), _algebraic, net, dynamics)
     except UnsolvableError as fault:
         obstacle, exponents = str(fault), _exponents(net, dynamics)
-        progress, finished = as_far_as(seconds / (8 if exponents else 1), _transcendental, net, dynamics)
+        progress, finished = as_far_as(
+            (deadline - time.monotonic()) / (8 if exponents else 1), _transcendental, net, dynamics
+        )
         notes.append(f"there may be others, because {obstacle}")
         if exponents and not (progress and finished):
             chosen = listing([f"{label(key)} = {net.parameters[key.value]:g}" for key in exponents])
             with contextlib.suppress(UnsolvableError):
                 fixed = with_symbols(net, values, numeric, exponents)
-                progress, finished = as_far_as(seconds * 7 / 8, _algebraic, net, fixed)
+                progress, finished = as_far_as(deadline - time.monotonic(), _algebraic, net, fixed)
                 notes[-1] = f"this holds for {chosen} only: no formula was found with a symbol as an exponent"
     latest = {step.position: step.content for step in progress}
     parts = [part for position, part in latest.items() if position is not None and part]
