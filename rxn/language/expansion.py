@@ -26,6 +26,7 @@ MOST_DEPTH = 50  # of includes, of families, and of the definitions that a famil
 class File:
     """`includes` holds every file that this one includes, directly or not."""
 
+    name: str
     includes: set[File] = field(default_factory=set)
 
 
@@ -45,9 +46,9 @@ class Includes:
         self._open: list[Path | None] = []
 
     def read(self, text: str, path: Path | None) -> File:
-        file = File()
+        file = File(str(path or "<text>"))
         self._open.append(path.resolve() if path else None)
-        for line in lines_of(text, str(path or "<text>"), self._faults):
+        for line in lines_of(text, file.name, self._faults):
             try:
                 for tree in parse_line(line).children:
                     assert isinstance(tree, Tree)

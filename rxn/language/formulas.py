@@ -37,6 +37,7 @@ class Vocabulary:
     derivatives: list[tuple[str, Place]] = field(default_factory=list)
     # The text of each unit, and where it first stands.
     units: dict[str, Place] = field(default_factory=dict)
+    units_in_file: dict[str, list[str]] = field(default_factory=dict)
     # For a formula and one of its parts, where that part is written. Kept only for a model with units.
     spots: dict[tuple[Expr | None, Expr], list[Place]] | None = None
 
@@ -99,6 +100,7 @@ class Scope:
     def unit(self, token: Token) -> str:
         text = " ".join(re.sub(r"\^\((-?\d+)\)", r"^\1", token[1:-1]).split())
         self.vocabulary.units.setdefault(text, self.place(token))
+        self.vocabulary.units_in_file.setdefault(self.line.file, []).append(text)
         return text
 
     def whole(self, root: Node, closing: int = 0) -> Expr:

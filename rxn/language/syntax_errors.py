@@ -77,6 +77,13 @@ _MISTAKES = (
     Mistake(r".*[\w`')]", _UNIT, "a unit cannot stand here", _UNIT_HINT),
     Mistake(r"(?!.*\d\s*\[[^\]]*\]$).*(?P<at>\[[^\]]*\])", r"[^;]", "a unit cannot stand here", _UNIT_HINT),
     Mistake(rf"\s*{_NAME}", r"(?P<at>,)[^;=]*\[", "each name takes its own unit", "write A [mM]; B [mM]"),
+    Mistake(
+        r".*?(?P<x>(?<![\w.])[\d.]+)",
+        r"(?P<at>%|°[CF])\s*(;|$)",
+        "a unit goes in square brackets",
+        "write {x} [{at}]; a comment begins with #",
+    ),
+    Mistake(r"\s*unit\s.*", r"", "this is not a list of units", "write unit hare, cell"),
     Mistake(r"", r"(?P<at>//|/\*|%|--(?!>))", "{at} has no meaning here", "a comment begins with #"),
     Mistake(r".*/", r"[/*]", "this has no meaning here", "a comment begins with #"),
     Mistake(r".*", r"%", "% has no meaning here", "write 5% as 0.05, a remainder as mod(a, b), a comment with #"),

@@ -43,7 +43,8 @@ def apply_units(
     faults += _species_in_brackets(scheme, draft)
     raise_all(faults)
     slips: list[Diagnostic] = []
-    declared, replaced = _declared(draft, lexicon, faults)
+    declared = _declared(draft.units, lexicon, faults)
+    replaced = _replaced(draft, vocabulary, lexicon, declared)
     for stray, is_likely_slip in _stray_names(scheme, draft, declared):
         (faults if is_likely_slip else slips).append(stray)
     raise_all(faults)
@@ -83,16 +84,13 @@ def _stray_names(scheme: Scheme, draft: Draft, declared: Mapping[str, str]) -> I
         yield Diagnostic(message, claim.place, hint or "remove it, or check its spelling"), bool(hint)
 
 
-def _declared(draft: Draft, lexicon: Lexicon, faults: list[Diagnostic]) -> tuple[dict[str, str], dict[str, str]]:
-    """Each name's unit, and the one that it had in an included file.
-
-    A statement such as `A [mM]` decides; failing that, the unit that ends the name's definition.
-    """
-    claims: dict[str, list[UnitClaim]] = {}
-    for claim in draft.units:
-        claims.setdefault(claim.name, []).append(claim)
-    declared, replaced = {}, {}
-    for text, group in claims.items():
+def _declared(claims: Iterable[UnitClaim], lexicon: Lexicon, faults: list[Diagnostic]) -> dict[str, str]:
+    """Each name's unit. A statement such as `A [mM]` decides; failing that, the unit that ends its definition."""
+    groups: dict[str, list[UnitClaim]] = {}
+    for claim in claims:
+        groups.setdefault(claim.name, []).append(claim)
+    declared = {}
+    for text, group in groups.items():
         rivals = [claim for claim in group if claim.is_statement] or group
         first, *others = (claim for claim in rivals if not any(claim.file in x.file.includes for x in rivals))
         declared[text] = first.text
@@ -100,10 +98,24 @@ def _declared(draft: Draft, lexicon: Lexicon, faults: list[Diagnostic]) -> tuple
             if (lexicon.written[other.text] / lexicon.written[first.text]).powers:
                 message = f"{text} already has the unit {first.text}, from line {first.place.line}"
                 faults.append(Diagnostic(message, other.place, "keep one of them"))
-        for other in group:
-            if other.file in first.file.includes and other.text != first.text:
-                replaced[text] = other.text
-    return declared, replaced
+    return declared
+
+
+def _replaced(
+    draft: Draft, vocabulary: Vocabulary, lexicon: Lexicon, declared: Mapping[str, str]
+) -> dict[str, dict[str, Unit]]:
+    """For each included file, the units that its bare numbers were written in, where others now hold."""
+    replaced = {}
+    for file in {included for claim in draft.units for included in claim.file.includes}:
+        family = {file, *file.includes}
+        own = _declared((claim for claim in draft.units if claim.file in family), lexicon, [])
+        units = {text: lexicon.written[unit] for text, unit in own.items() if unit != declared[text]}
+        times = lexicon.times(text for member in family for text in vocabulary.units_in_file.get(member.name, ()))
+        if "t" not in own and "t" in declared and len(times) == 1:
+            units["t"] = times[0]
+        if units:
+            replaced[file.name] = units
+    return replaced
 
 
 class _Reader:

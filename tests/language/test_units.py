@@ -185,6 +185,8 @@ FAULTS = [
     ("dx/dt = k [1/s]*x", "[1/s]", ["cannot stand here"]),
     ("dx/dt = exp(x [g])", "[g]", ["cannot stand here"]),
     ("k [1/s] = 3", "[1/s]", ["k = ... [1/s]"]),
+    ("k = 5%", "%", ["5 [%]"]),
+    ("v: A -> B @ 1 [1/s]; v [g]; A [mM]", "v: A -> B @ 1 [1/s]", ["the rate is mM/s"]),
     ("k = 3 mM", "mM", ["3 [mM]"]),
 ]
 
@@ -228,6 +230,15 @@ def test_an_including_file_keeps_or_replaces_a_unit(tmp_path):
     # The included file's bare 0.5 was written in mM.
     with pytest.raises(rxn.RxnError, match="in doubt"):
         load("A(0) = 900 [uM]")
+
+
+def test_another_unit_of_time_does_not_move_an_included_event(tmp_path):
+    (tmp_path / "top.rxn").write_text('include "base.rxn"; t [h]; at 2: A = 0')
+    (tmp_path / "base.rxn").write_text("A -> 0 @ 1 [1/min]; at 30: A += 1")
+    with pytest.raises(rxn.RxnError, match="in h or in min"):
+        rxn.load(tmp_path / "top.rxn")
+    (tmp_path / "base.rxn").write_text("A -> 0 @ 1 [1/min]; at 30 [min]: A += 1")
+    assert rxn.simulate(rxn.load(tmp_path / "top.rxn"), until=3).event_times.tolist() == [0.5, 2]
 
 
 def test_an_exponent_may_change_unless_a_unit_rests_on_it():

@@ -67,7 +67,7 @@ _OTHERS: list[tuple[str, str, str, dict[str, int]]] = [
     ("rad", "radian", "1", {}),
     ("dimensionless", "", "1", {}),
     # These scales have zeros of their own, so no factor converts them, and each is a dimension apart.
-    ("degC °C celsius", "", "1", {"degC": 1}),
+    ("degC °C oC celsius", "", "1", {"degC": 1}),
     ("degF °F fahrenheit", "", "1", {"degF": 1}),
 ]
 TEMPERATURES = frozenset({"temperature", "degC", "degF"})

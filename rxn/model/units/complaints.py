@@ -111,7 +111,7 @@ class Complaints:
         text = self._lexicon.text
         ways = [(verb, x, self._having(x, part)) for verb, x in (("dividing", missing**-1), ("multiplying", missing))]
         verb, unit, names = min(ways, key=lambda way: (not way[2], not _kind(way[1]), text(way[1]).startswith("1/")))
-        if not want.powers and not names:
+        if not want.powers and (not names or (part and name(names[0]) in variables([part]))):
             return f"divide by a quantity of the same kind, or by (1 [{text(have)}])"
         example = f", such as {' or '.join(names[:2])}," if names else ""
         fix = f"{verb} by {_kind(unit) or f'something in {text(unit)}'}{example} would make them agree"

@@ -27,14 +27,14 @@ _MOST_BITS = 900  # of a factor, which must fit in a float
 class Written:
     """A model whose formulas hold `unit` nodes, and where its parts are.
 
-    `declared` has the text of each name's unit, and `replaced` that which an included file gave it.
+    `declared` has the text of each name's unit, and `replaced`, for an included file, those that it would have alone.
     """
 
     scheme: Scheme
     definitions: Mapping[Expr, Expr]
     lexicon: Lexicon
     declared: Mapping[str, str]
-    replaced: Mapping[str, str]
+    replaced: Mapping[str, Mapping[str, Unit]]
     spots: Spots
     unit_places: Mapping[str, Place]
     equation_places: Mapping[str, Place]
@@ -67,7 +67,7 @@ def _time_unit(model: Written) -> Unit | None:
             message = f"t is time, and cannot be in {model.declared['t']}"
             raise RxnError(message, model.unit_places[model.declared["t"]], "use a unit such as s, h or day")
         return unit
-    times = lexicon.times()
+    times = lexicon.times(lexicon.written)
     if len(times) > 1:
         texts = [lexicon.text(time) for time in times]
         second = [text for text, unit in lexicon.written.items() if unit.atoms().keys() & times[1].atoms().keys()]
@@ -103,15 +103,15 @@ class _Inference:
             for reaction, laws in zip(scheme.reactions, model.law_places, strict=True)
             for law in laws
         }
-        self._declared = self._known(model.declared) | ({measurer.unknowns["t"]: time} if time else {})
+        declared = {text: model.lexicon.written[unit] for text, unit in model.declared.items()}
+        self._declared = self._known(declared | ({"t": time} if time else {}))
         self._species = set(scheme.species)
         self._demands = sorted(measurer.demands, key=self._order)
         self._solution = self._solved(self._declared, self._demands)
         self._complaints = Complaints(scheme, model.spots, model.lexicon, self._solution, measurer.unknowns)
 
-    def _known(self, texts: Mapping[str, str]) -> dict[Unknown, Unit]:
-        written = self._model.lexicon.written
-        return {self._measurer.unit_of(text).unknowns()[0]: written[unit] for text, unit in texts.items()}
+    def _known(self, units: Mapping[str, Unit]) -> dict[Unknown, Unit]:
+        return {self._measurer.unit_of(text).unknowns()[0]: unit for text, unit in units.items()}
 
     def _order(self, demand: Demand) -> tuple[Rank, int, bool]:
         """The demand with the fewest unknowns is the best evidence. Among equals, a species sets the scale."""
@@ -174,15 +174,19 @@ class _Inference:
                 yield self._solved(self._declared, rivals + sorted(dict.fromkeys(ordered), key=precedence))
         if any(self._solution(demand.have / demand.want).powers for demand in self._demands):
             yield self._solved(self._declared, self._demands, wary=True)
-        if self._model.replaced:
-            yield self._solved(self._declared | self._known(self._model.replaced), self._demands)
 
     def doubts(self) -> Iterator[Diagnostic]:
         numbered, lexicon, solution = self._measurer.numbered, self._model.lexicon, self._solution
         readings, time = list(self._other_readings()) if numbered else [], self.unit_of("t")
+        alone = {
+            file: self._solved(self._declared | self._known(units), self._demands)
+            for file, units in self._model.replaced.items()
+        }
         for unknown, spot in numbered.items():
             unit = solution(Unit.of(unknown))
             others = [solution(reading(Unit.of(unknown))) for reading in readings]
+            if spot.anchor and spot.anchor.file in alone:
+                others.append(solution(alone[spot.anchor.file](Unit.of(unknown))))
             if unknown in self._measurer.addends and not time.unknowns():
                 # In (k - d)*x, with d per minute and t in hours, k could be per either.
                 rates = [(x, power) for x, power in unit.atoms().items() if x.dimension == TIME_DIMENSION and power < 0]

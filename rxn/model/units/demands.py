@@ -98,7 +98,7 @@ class Statements:
         flow = measurer.unit_of(reaction.name) if reaction.name else Unit.of(Unknown())
         flow *= PURE if reaction.named_in_amounts else self._volume(site(steps[0], self._home))
         self.flows.append(flow)
-        ranks = (Rank.CONVERSION if reaction.name in self._declared else Rank.LIKENESS, Rank.CONVERSION)
+        ranks = (Rank.LAW if reaction.name in self._declared else Rank.LIKENESS, Rank.CONVERSION)
         laws = [
             self._law(step, place, column, extents, flow, rank)
             for step, place, rank in zip(steps, places, ranks, strict=False)

@@ -48,10 +48,10 @@ class Lexicon:
         self.written[text] = unit
         self._together |= set(map(frozenset, combinations(unit.atoms(), 2)))
 
-    def times(self) -> list[Unit]:
-        """The different units of time among those that are written. A frequency counts as its period."""
+    def times(self, texts: Iterable[str]) -> list[Unit]:
+        """The different units of time among these written ones. A frequency counts as its period."""
         found: dict[Fraction, Unit] = {}
-        for atom in (atom for unit in self.written.values() for atom in unit.atoms()):
+        for atom in (atom for text in texts for atom in self.written[text].atoms()):
             if atom.dimension == TIME_DIMENSION:
                 found[atom.size] = Unit.of(atom)
             elif atom.dimension == (("time", -1),):
