@@ -24,6 +24,10 @@ import numpy as np
 import roadrunner
 
 import rxn
+from rxn.model.expression import name
+from rxn.simulation.batch.steppers import LANES
+from rxn.simulation.scan_chunks import ScanWork
+from rxn.simulation.settings import output_times, settings_for
 
 RTOL, ATOL, POINTS = 1e-6, 1e-8, 101
 END_TIMES = {"multistate": 20, "multisite2": 2, "egfr_net": 10, "BCR": 1000, "fceri_gamma2": 150}
@@ -35,14 +39,15 @@ Work = Callable[[], np.ndarray]
 
 
 def best(works: dict[str, Work], seconds: float = 1.5) -> dict[str, tuple[float, np.ndarray]]:
-    """Each is run in turn until it has had its seconds. One that outlasts them on its first run is not repeated."""
+    """They take turns of 50 ms until each has had its seconds, which a single long run may use up."""
     times: dict[str, list[float]] = {name: [] for name in works}
     results = {}
     while waiting := [name for name in works if sum(times[name]) < seconds]:
         for name in waiting:
-            began = time.perf_counter()
-            results[name] = works[name]()
-            times[name].append(time.perf_counter() - began)
+            turn = time.perf_counter()
+            while (began := time.perf_counter()) < turn + 0.05:
+                results[name] = works[name]()
+                times[name].append(time.perf_counter() - began)
     return {name: (min(times[name]), results[name]) for name in works}
 
 
@@ -109,6 +114,14 @@ def one_scan(title: str, net: rxn.Network, parameter: str, values: np.ndarray, u
     print(f"  two cores: {timed['rxn'][0] / timed['rxn on two cores'][0]:.2f} times one")
 
 
+def lanes(title: str, net: rxn.Network, parameter: str, values: np.ndarray, until: float) -> None:
+    settings = settings_for(0, output_times(0, until, POINTS, None), "auto", RTOL, ATOL, None, None)
+    chunk, cancel = (0, values[:2000, None]), np.zeros(1, dtype=np.int64)
+    works = {count: ScanWork(net, [name(parameter)], settings, list(net.species), count) for count in (1, LANES)}
+    timed = best({str(count): partial(work, chunk, cancel) for count, work in works.items()})
+    print(f"  {LANES} lanes on {title}: {timed['1'][0] / timed[str(LANES)][0]:.2f} times one lane")
+
+
 def loading(folder: Path) -> None:
     """From file to first trajectory, at each tool's default tolerances, with its libraries already imported."""
     roadrunner.Logger.setLevel(roadrunner.Logger.LOG_FATAL)
@@ -125,12 +138,16 @@ def loading(folder: Path) -> None:
 
 def main(data: Path, parts: list[str]) -> None:
     warnings.simplefilter("ignore")
-    for name in END_TIMES:
-        if ("fceri" if name == "fceri_gamma2" else "runs") in parts:
-            one_run(data / "bionetgen" / f"{name}.net")
+    for model in END_TIMES:
+        if ("fceri" if model == "fceri_gamma2" else "runs") in parts or model in parts:
+            one_run(data / "bionetgen" / f"{model}.net")
     if "scans" in parts:
-        one_scan("lynx-hare", rxn.example("lynx-hare"), "r", np.linspace(0.3, 0.8, 10_000), 50)
-        one_scan("Robertson", rxn.parse(ROBERTSON), "k1", np.linspace(0.01, 0.1, 10_000), 1000)
+        for case in (
+            ("lynx-hare", rxn.example("lynx-hare"), "r", np.linspace(0.3, 0.8, 10_000), 50),
+            ("Robertson", rxn.parse(ROBERTSON), "k1", np.linspace(0.01, 0.1, 10_000), 1000),
+        ):
+            one_scan(*case)
+            lanes(*case)
     if "loading" in parts:
         loading(data / "biomodels")
 

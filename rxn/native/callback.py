@@ -76,13 +76,13 @@ def _maker() -> tuple[Any, _Method, list[int], Library]:
     return signature(("PyCFunction_NewEx", ctypes.pythonapi)), method, addresses, library
 
 
-def for_odeint(rates: Bound, origin: float) -> Callable[[Array, float], Array]:
+def for_odeint(rates: Bound, origin: float, shape: tuple[int, ...] = (-1,)) -> Callable[[Array, float], Array]:
     """f(y, t - origin), which raises FloatingPointError where a rate is not finite.
 
     It does not check its arguments and reuses its result, so it is for `odeint` alone.
     """
     make, method, addresses, _ = _maker()
-    result = np.empty(rates.outputs)
+    result = np.empty(rates.outputs).reshape(shape)
     context = np.array(
         [rates.function, rates.context, id(result), id(FloatingPointError), 0, *addresses], dtype=np.uint64
     )

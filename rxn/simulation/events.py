@@ -55,7 +55,7 @@ class Events:
         for index in self._schedules:
             self._schedule(index)
         self._prepared: dict[tuple[Expr, ...], list[Expr]] = {}
-        self._followers = followers(state.network.scheme, state.network.definitions)
+        self._followers = followers(state.network.scheme, state.network.definitions) if self._events else {}
 
     def _times(self, event: Event) -> Iterator[float]:
         """Worked out exactly, so that the 72nd step of 0.1 falls on 7.2 and the last time is included."""

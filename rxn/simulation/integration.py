@@ -14,7 +14,7 @@ from rxn.simulation.adaptive import Adaptive
 from rxn.simulation.clock import Clock
 from rxn.simulation.crossings import Watch
 from rxn.simulation.events import Events, Pending
-from rxn.simulation.failures import failure, growing_without_bound, undefined_rate
+from rxn.simulation.failures import GROWTH_TO_BLOW_UP, failure, growing_without_bound, undefined_rate
 from rxn.simulation.fixed_step import fixed_steps
 from rxn.simulation.leaps import leap
 from rxn.simulation.levels import Crossings, Levels
@@ -42,6 +42,7 @@ class Run:
         self.record = Record.empty(network, settings.times)
         self.jumps: list[tuple[float, Array, Array]] = []
         self.volumes = Volumes(state)
+        self.is_smooth = not state.system.switches and not network.scheme.events
         self.may_leap = settings.method in ("auto", "lsoda")
         self.steps: Callable[[float], Iterator[Step]]
         if not network.species:
@@ -61,9 +62,9 @@ class Run:
             if record.filled == len(record.times):
                 break
             crossings = self._advance(self.clock.next_change(min(state.end, self.events.next_time())))
-        review_negatives(
-            state.network, record.times, record.states, state.initial_y, self.tolerances.negligible(), self.settings
-        )
+        if record.states.min(initial=0) < 0:
+            negligible = self.tolerances.negligible()
+            review_negatives(state.network, record.times, record.states, state.initial_y, negligible, self.settings)
         self._review_end()
         return Trajectory(record, self._jump_record(), np.array(self.events.times))
 
@@ -73,7 +74,7 @@ class Run:
     def _advance(self, stop: float) -> Crossings:
         """Integrate to `stop`, or to a crossing before it."""
         state, record = self.state, self.record
-        watching = self.clock.searched.any()
+        watching = not self.is_smooth and self.clock.searched.any()
         radicands = state.mode.radicands
         if state.y.size and not self.settings.step:
             rates = state.mode.rates(state.t, state.y, state.p)
@@ -93,7 +94,7 @@ class Run:
                 self._require_real_roots(step, t, y)
             last = self.just_before(t) if crossing or step.is_last else t
             if record.times[record.filled] < last:
-                times = record.times[record.filled : np.searchsorted(record.times, last)]
+                times = record.times[record.filled : record.times.searchsorted(last)]
                 record.add(step.states(times - step.origin))
             if crossing or step.is_last:
                 state.t, state.y = t, y.copy()
@@ -106,7 +107,7 @@ class Run:
 
     def _leap(self, stop: float) -> bool:
         state, record = self.state, self.record
-        outputs = record.times[record.filled : np.searchsorted(record.times, self.just_before(stop))]
+        outputs = record.times[record.filled : record.times.searchsorted(self.just_before(stop))]
         states = leap(state, np.concatenate([[state.t], outputs, [stop]]), self.tolerances, self.settings.method)
         if states is None:
             self.may_leap = False
@@ -132,6 +133,9 @@ class Run:
 
     def _settle(self, crossings: Crossings | None) -> None:
         """Bring levels, volumes and events into agreement at a stop; with no `crossings`, at the start."""
+        if self.is_smooth:
+            self._output()
+            return
         state, fired, at_start = self.state, len(self.events.times), crossings is None
         before = state.t, state.y.copy(), state.p.copy()
         if not at_start:
@@ -157,7 +161,7 @@ class Run:
     def _output(self) -> None:
         state, record = self.state, self.record
         record.begin_stretch(state)
-        count = int(np.searchsorted(record.times, state.t + instant(state.t), "right")) - record.filled
+        count = int(record.times.searchsorted(state.t + instant(state.t), "right")) - record.filled
         if count:
             record.add(state.y[None].repeat(count, axis=0))
 
@@ -186,7 +190,7 @@ class Run:
     def _review_end(self) -> None:
         """A run that ends on a blow-up gives a large number, none of whose digits mean anything."""
         state = self.state
-        if self.settings.step or not state.y.size or not state.span:
+        if self.settings.step or not (np.abs(state.y) > GROWTH_TO_BLOW_UP * np.abs(state.initial_y)).any():
             return
         rates = state.mode.rates(state.t, state.y, state.p)
         is_sudden = rates / state.y * state.span > max(1e4, 1e-3 / self.tolerances.rtol)

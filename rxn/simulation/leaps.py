@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Callable
 
 import numpy as np
 from scipy.integrate import ODEintWarning, odeint
@@ -14,6 +15,7 @@ from rxn.simulation.state import State
 from rxn.simulation.tolerances import Tolerances
 
 LARGEST_DENSE = 150  # species; beyond this, factoring a dense Jacobian costs more than a Krylov solver does
+_LARGEST_COMPILED_DENSE = 20
 _MOST_STEPS = 20_000  # between two outputs. A harder stretch is taken step by step, with an eye on its progress.
 
 
@@ -36,12 +38,20 @@ def leap(state: State, times: Array, tolerances: Tolerances, method: str) -> Arr
 
 
 def _lsoda(state: State, rates: Bound, times: Array, tolerances: Tolerances) -> Array | None:
+    def in_python(y: Array, t: float) -> Array:
+        return dense_jacobian(state, state.t + t, y)
+
+    # Many models never need their Jacobian, so its quickest form is compiled only for one that has.
+    size = len(state.y)
+    jacobian: Callable[[Array, float], Array] = in_python
+    if size <= _LARGEST_COMPILED_DENSE and state.mode.has_needed_jacobian:
+        jacobian = for_odeint(state.mode.dense_jacobian.bind(state.p), state.t, (size, size))
     with warnings.catch_warnings(action="ignore", category=ODEintWarning):
         states, report = odeint(
             for_odeint(rates, state.t),
             state.y,
             times,
-            Dfun=lambda y, t: dense_jacobian(state, state.t + t, y),
+            Dfun=jacobian,
             rtol=tolerances.rtol,
             atol=tolerances.atol,
             tcrit=times[-1:],

@@ -21,7 +21,7 @@ def clip_negatives(network: Network, states: Array, initial: Array, negligible: 
 def review_negatives(
     network: Network, times: Array, states: Array, initial: Array, negligible: Array, settings: Settings
 ) -> None:
-    if states.size and states.min() < 0 and (below := clip_negatives(network, states, initial, negligible)).any():
+    if (below := clip_negatives(network, states, initial, negligible)).any():
         names = [network.species[index] for index in np.flatnonzero(below.any(axis=0))]
         hint = f"a rate or an event takes {names[0]} when there is none; guard it with if {names[0]} > 0 else 0"
         message = f"{listing(names, most=5)} fell below zero by t = {times[below.any(axis=1).argmax()]:.6g}"

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 
-from rxn.model.expression import ZERO, Expr, fold, literal, walk
+from rxn.model.expression import ZERO, Expr, choice, fold, literal, walk
 
 
 def _is_root(node: Expr) -> bool:
@@ -12,6 +12,11 @@ def _is_root(node: Expr) -> bool:
         return node.op == "sqrt"
     power = literal(node.args[1])
     return power is None or power.denominator != 1
+
+
+def finite_or_zero(formula: Expr) -> Expr:
+    """For a slope, which is infinite where a root is at zero."""
+    return choice(Expr("==", Expr("*", ZERO, formula), ZERO), formula, ZERO)
 
 
 def radicands(formulas: Sequence[Expr], varies: Callable[[Expr], object]) -> list[Expr]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -18,7 +19,7 @@ from rxn.simulation.spreading import progress, spread, worker_count
 from rxn.simulation.variations import table_of_values
 
 _VALUES_A_CHUNK = 250_000
-_LARGEST_CHUNK = 1024
+_LARGEST_CHUNK = 512
 _CHUNK_IN_PYTHON = 8
 
 
@@ -64,9 +65,10 @@ def scan(
     failures: dict[int, str] = {}
     doubts: dict[int, str] = {}
     with progress(len(rows)) as count:
-        for finished in spread(work if client is None else work.whole, chunks, threads, client):
+        for finished in spread(partial(work, table=table) if client is None else work.whole, chunks, threads, client):
             values_of_chunk = work.complete(finished).values
-            table[:, finished.first : finished.first + values_of_chunk.shape[1]] = values_of_chunk
+            if client is not None:
+                table[:, finished.first : finished.first + values_of_chunk.shape[1]] = values_of_chunk
             failures |= finished.failures
             doubts |= finished.doubts
             count(values_of_chunk.shape[1])

@@ -60,10 +60,14 @@ class ScanWork:
     def goes_together(self) -> bool:
         return self.is_compiled and not self.variations.system.switches and not self.network.scheme.events
 
-    def __call__(self, chunk: tuple[int, Array], cancel: Flag) -> Finished:
-        """Those of the runs that need no Python. The rest are left for `complete`."""
+    def __call__(self, chunk: tuple[int, Array], cancel: Flag, table: Array | None = None) -> Finished:
+        """Those of the runs that need no Python. The rest are left for `complete`.
+
+        If the whole scan's `table` is at hand, the values are a view of it.
+        """
         first, rows = chunk
-        values = np.empty((len(self.columns), len(rows), len(self.settings.times)))
+        shape = len(self.columns), len(rows), len(self.settings.times)
+        values = np.empty(shape) if table is None else table[:, first : first + len(rows)]
         finished = Finished(first, values, {}, {}, dict(enumerate(rows)) if not self.goes_together else {})
         if self.goes_together:
             with np.errstate(all="ignore"):
@@ -96,7 +100,7 @@ class ScanWork:
         is_sound = self.variations.are_sound(y, p)
         runs = run_together(system, y, p, self.settings, self.lanes, cancel)
         is_done = is_sound & (runs.status == DONE)
-        runs.states[~is_done] = 0
+        runs.states[np.flatnonzero(~is_done)] = 0
         if runs.states.min() < 0:
             below = clip_negatives(self.network, runs.states, y, p[:, system.margins]).any(axis=1)
             for index in np.flatnonzero(below.any(axis=1)).tolist():

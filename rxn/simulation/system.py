@@ -11,13 +11,13 @@ from numpy.typing import NDArray
 
 from rxn.model.calculus import gradients, rounding_bounds
 from rxn.model.equations import equations_of
-from rxn.model.expression import ONE, TIME, Expr, name, start, substitute, total
+from rxn.model.expression import ONE, TIME, ZERO, Expr, choice, name, start, substitute, total
 from rxn.model.scheme import Schedule, Scheme
 from rxn.model.tidy import factors, terms
 from rxn.native.ir import Layout
 from rxn.native.kernel import Array, Evaluator, Kernel
 from rxn.native.tables import Tables, Terms, terms_of
-from rxn.simulation.roots import clamped, radicands
+from rxn.simulation.roots import clamped, finite_or_zero, radicands
 from rxn.simulation.switches import Depends, Switches, level
 
 _MOST_WRITTEN_OUT = 200  # Beyond this many reactions, tables beat straight-line code and need no compiling.
@@ -156,6 +156,22 @@ class Mode:
         entries = [(row, columns[x], slope) for row, slopes in enumerate(rows) for x, slope in slopes.items()]
         positions = np.array([entry[:2] for entry in entries], dtype=np.intp).reshape(-1, 2)
         return positions[:, 0], positions[:, 1], Kernel([entry[2] for entry in entries], self._system.layout)
+
+    @property
+    def has_needed_jacobian(self) -> bool:
+        return "jacobian" in vars(self)
+
+    @cached_property
+    def dense_jacobian(self) -> Kernel:
+        """Every entry, row by row, with the zeros of `jacobians.py` put in by the machine code itself."""
+        species = self._system.species
+        rows = gradients(self._system.clamped(self.sides), species)
+        entries = [
+            choice(Expr("==", x, ZERO), ZERO, finite_or_zero(row[x])) if x in row else ZERO
+            for row in rows
+            for x in species
+        ]
+        return Kernel(entries, self._system.layout)
 
     @cached_property
     def guards(self) -> Kernel:

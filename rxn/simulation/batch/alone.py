@@ -13,7 +13,7 @@ from rxn.errors import collected_warnings, warn
 from rxn.native.kernel import Array
 from rxn.simulation.batch.loop import DONE, EXPLICIT, FAILED, STIFF, SUSPECT, TIRED, Course, Guards, Runs, advance
 from rxn.simulation.batch.steppers import stepper
-from rxn.simulation.batch.together import FIRST_STEP, MOST_STEPS, NO_GUARDS
+from rxn.simulation.batch.together import MOST_STEPS, NO_GUARDS, first_step
 from rxn.simulation.integration import Run
 from rxn.simulation.steps import Step
 from rxn.simulation.trajectory import Trajectory
@@ -43,7 +43,11 @@ def _steps(run: Run, stop: float) -> Iterator[Step]:
     state, record, size = run.state, run.record, len(run.state.y)
     times = record.times[: np.searchsorted(record.times, run.just_before(stop))]
     p = state.with_margins(run.tolerances.negligible())
-    t, h, y = np.array([state.t]), np.array([FIRST_STEP * state.span]), state.y.copy()
+    t, h, y = (
+        np.array([state.t]),
+        np.array([first_step(times[record.filled :], state.t, state.t + state.span)]),
+        state.y.copy(),
+    )
     status, filled = np.zeros((2, 1), dtype=np.int64)
     runs = Runs(
         t, h, y[None], p[None], run.tolerances.atol[None], state.peaks[None], status, filled, record.states[None]

@@ -6,13 +6,13 @@ import threading
 import weakref
 from fractions import Fraction
 
-from rxn.model.expression import TIME, ZERO, Expr, choice, number, total, walk
+from rxn.model.expression import TIME, ZERO, Expr, number, total, walk
 from rxn.native.ir import Layout, lanes_module
 from rxn.native.library import Library, compiled
 from rxn.simulation.batch.dormand_prince import dormand_prince
 from rxn.simulation.batch.formulas import STEP, Attempt, Problem
 from rxn.simulation.batch.rosenbrock import rosenbrock
-from rxn.simulation.roots import clamped, radicands
+from rxn.simulation.roots import clamped, finite_or_zero, radicands
 from rxn.simulation.system import System
 
 LANES = 8
@@ -51,9 +51,7 @@ def _attempt(system: System, sliding: tuple[int, ...], stiff: bool) -> Attempt:
     problem = Problem(system.species, clamped(sides, system.depends, system.reach))
     if not stiff:
         return dormand_prince(problem)
-    if not radicands(sides, system.depends):
-        return rosenbrock(problem, lambda slope: slope)
-    return rosenbrock(problem, lambda slope: choice(Expr("==", Expr("+", slope, -slope), ZERO), slope, ZERO))
+    return rosenbrock(problem, finite_or_zero if radicands(sides, system.depends) else lambda slope: slope)
 
 
 def _results(attempt: Attempt, y: list[Expr], atol: list[Expr], stiff: bool) -> list[Expr]:

@@ -14,7 +14,11 @@ from rxn.simulation.tolerances import DEFAULT_RTOL, absolute_tolerances, negligi
 
 NO_GUARDS = Guards(0, np.empty(0), np.empty(0), np.empty(0))
 MOST_STEPS = 1_000_000  # A run that needs more is left to the solvers that watch their own progress.
-FIRST_STEP = 1e-6  # of the whole span; the controller soon finds the right size from there
+
+
+def first_step(times: Array, start: float, stop: float) -> float:
+    """The controller soon finds the right size from here. An output far inside the first step would lose digits."""
+    return float(min([1e-6 * (stop - start), *(times[:1] - start)]))
 
 
 def run_together(system: System, y: Array, p: Array, settings: Settings, lanes: int, cancel: NDArray[np.int64]) -> Runs:
@@ -34,7 +38,7 @@ def run_together(system: System, y: Array, p: Array, settings: Settings, lanes: 
     states = np.empty((count, len(settings.times), y.shape[1]))
     at_start = int(np.searchsorted(settings.times, start, "right"))
     states[:, :at_start] = y[:, None]
-    t, h = np.full(count, start), np.full(count, FIRST_STEP * (stop - start))
+    t, h = np.full(count, start), np.full(count, first_step(settings.times[at_start:], start, stop))
     status = np.full(count, EXPLICIT if stop > start else DONE, dtype=np.int64)
     runs = Runs(t, h, y.copy(), p, atol, peaks, status, np.full(count, at_start, dtype=np.int64), states)
     for method in (EXPLICIT, STIFF):
