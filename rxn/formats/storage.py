@@ -8,8 +8,6 @@ from pathlib import Path
 
 from rxn.errors import OptionError, RxnError, did_you_mean
 from rxn.files import PathLike, read_text, write_whole
-from rxn.formats.bionetgen import read_net
-from rxn.formats.sbml.writer import to_sbml
 from rxn.language.reader import read
 from rxn.language.writer import to_text
 from rxn.model.network import Network, given
@@ -27,7 +25,11 @@ def load(path: PathLike) -> Network:
         from rxn.formats.sbml.reader import read_sbml
 
         return read_sbml(path, text)
-    return read_net(path, text) if path.suffix.lower() == ".net" else read(text, path)
+    if path.suffix.lower() == ".net":
+        from rxn.formats.bionetgen import read_net
+
+        return read_net(path, text)
+    return read(text, path)
 
 
 def _is_file(path: str) -> bool:
@@ -39,6 +41,8 @@ def _is_file(path: str) -> bool:
 
 def save(net: Network, path: PathLike, *, values: Mapping[str, object] | None = None) -> None:
     """Write the network as `.rxn`, or as SBML if the path ends in `.xml` or `.sbml`."""
+    from rxn.formats.sbml.writer import to_sbml
+
     suffix = Path(path).suffix.lower()
     if suffix not in (".rxn", *_SBML):
         raise OptionError(f"cannot tell what to write from the name {path}", hint="end it in .rxn or .xml")

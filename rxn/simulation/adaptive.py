@@ -79,7 +79,7 @@ class Adaptive:
 
     def _run(self, solver: Any, origin: float, is_final: bool) -> Iterator[Step]:
         """Ends when the solver has finished, has failed, or needs other tolerances."""
-        count, reviewed = 0, 0.0
+        count, reviewed, jacobians = 0, 0.0, 0
         while solver.status == "running":
             start, y = solver.t, solver.y
             solver.step()
@@ -98,6 +98,9 @@ class Adaptive:
             if count % _REVIEW_EVERY == 0:
                 if self._tolerances.follow_rounding(origin + solver.t, solver.y):
                     return
+                if solver.njev - jacobians > _REVIEW_EVERY / 4 and self._tolerances.raise_floor():
+                    return
+                jacobians = solver.njev
                 to_go = _REVIEW_EVERY * (self._state.end - origin - solver.t) / (solver.t - reviewed)
                 if isinstance(solver, DOP853) and to_go > 1e6:
                     self._refuse_stiffness(solver, origin, (solver.t - reviewed) / _REVIEW_EVERY)

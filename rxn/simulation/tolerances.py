@@ -11,6 +11,7 @@ from rxn.simulation.system import System
 DEFAULT_RTOL = 1e-9
 _DEPTH = 1e-30
 _DEPTH_IF_REGROWING = 1e-200
+_SHALLOWER = (1e-22, 1e-18, 1e-14)
 _SMALLEST = 1e-280
 _PRECISION = float(np.finfo(np.float64).eps)
 
@@ -23,11 +24,18 @@ class Tolerances:
     def __init__(self, state: State, rtol: float | None, atol: float | None) -> None:
         self._state, self._given = state, atol
         self.rtol = DEFAULT_RTOL if rtol is None else rtol
+        self._depth = 0.0
         self._floor = self._noise = np.zeros(len(state.y))
 
     @property
     def atol(self) -> Array:
-        return np.maximum(self._floor, self._noise)
+        return np.maximum(self._raised_floor, self._noise)
+
+    @property
+    def _raised_floor(self) -> Array:
+        if not self._depth:
+            return self._floor
+        return np.where(self._state.system.can_regrow, self._floor, np.maximum(self._floor, self._depth * self._state.peaks))
 
     def allowed(self, y: Array) -> Array:
         return self.rtol * np.abs(y) + self.atol
@@ -38,6 +46,14 @@ class Tolerances:
     def rescale(self, rates: Array) -> None:
         state = self._state
         self._floor = absolute_tolerances(state.system, state.y, state.peaks, rates * state.span, self._given)
+
+    def raise_floor(self) -> bool:
+        """For when Newton's method keeps failing, as it does once rounding in its linear algebra is larger than
+        the species that have all but vanished. Says whether there was room to.
+        """
+        higher = [depth for depth in _SHALLOWER if depth > self._depth and not self._given]
+        self._depth = higher[0] if higher else self._depth
+        return bool(higher)
 
     def follow_rounding(self, t: float, y: Array) -> bool:
         """Allow each species the error that rounding in its rate builds up while it relaxes.
@@ -55,7 +71,7 @@ class Tolerances:
             near = [state.mode.rates(t * factor, y * factor, state.p) for factor in (1 - _PRECISION, 1 + _PRECISION)]
             rounding = np.where(np.isfinite(rounding), rounding, np.nan_to_num(np.ptp(near, axis=0)) / _PRECISION)
         noise = _PRECISION * rounding / np.maximum(relaxation, 100 / state.span)
-        plain = self.rtol * np.abs(y) + self._floor
+        plain = self.rtol * np.abs(y) + self._raised_floor
         noise[noise < plain] = 0
         if np.all((plain + noise < 10 * (plain + self._noise)) & (plain + self._noise < 1000 * (plain + noise))):
             return False
