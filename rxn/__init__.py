@@ -9,15 +9,19 @@ if TYPE_CHECKING:
     from rxn.algebra.closed_form import solve
     from rxn.algebra.limits import limits
     from rxn.algebra.scaling import nondimensionalize
+    from rxn.fitting.comparison import compare
+    from rxn.fitting.fit import fit
     from rxn.formats.storage import example, load, save
     from rxn.language.reader import parse
     from rxn.model.checking import check
     from rxn.model.network import Network
+    from rxn.plotting.graph import graph
     from rxn.plotting.phase import phase_portrait
     from rxn.simulation.ensemble import Ensemble
     from rxn.simulation.scan import scan
     from rxn.simulation.sensitivity import sensitivity
     from rxn.simulation.simulate import simulate
+    from rxn.simulation.stochastic.ensemble import ensemble
     from rxn.simulation.trajectory import Trajectory
     from rxn.stability.bifurcation import bifurcation
     from rxn.stability.equilibria import Equilibrium, equilibria
@@ -34,8 +38,12 @@ __all__ = [
     "Trajectory",
     "bifurcation",
     "check",
+    "compare",
+    "ensemble",
     "equilibria",
     "example",
+    "fit",
+    "graph",
     "limits",
     "load",
     "nondimensionalize",
@@ -55,6 +63,7 @@ _HOMES = {
     "rxn.algebra.closed_form": ("solve",),
     "rxn.algebra.limits": ("limits",),
     "rxn.algebra.scaling": ("nondimensionalize",),
+    "rxn.plotting.graph": ("graph",),
     "rxn.plotting.phase": ("phase_portrait",),
     "rxn.stability.bifurcation": ("bifurcation",),
     "rxn.stability.equilibria": ("Equilibrium", "equilibria"),
@@ -67,6 +76,9 @@ _HOMES = {
     "rxn.simulation.ensemble": ("Ensemble",),
     "rxn.simulation.scan": ("scan",),
     "rxn.simulation.sensitivity": ("sensitivity",),
+    "rxn.fitting.comparison": ("compare",),
+    "rxn.fitting.fit": ("fit",),
+    "rxn.simulation.stochastic.ensemble": ("ensemble",),
     "rxn.simulation.simulate": ("simulate",),
     "rxn.simulation.trajectory": ("Trajectory",),
 }

@@ -23,7 +23,6 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import IO, Any, NoReturn, TypeVar
 
 from rxn.errors import OptionError, RxnError
-from rxn.model.expression import _creating
 
 T = TypeVar("T")
 _Work = tuple[Callable[..., Iterable[Any]], tuple[Any, ...]]
@@ -112,9 +111,8 @@ def _serve(work: _Work, channel: IO[bytes]) -> None:
 
 
 def _forked(work: _Work, deadline: float) -> bytes:
-    # The first lock keeps this pipe out of other threads' children. The second, if another thread held it at
-    # the fork, would stay locked in the child for ever.
-    with _forking, _creating, warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+    # The lock keeps this pipe out of other threads' children.
+    with _forking, warnings.catch_warnings(action="ignore", category=DeprecationWarning):
         reading, writing = os.pipe()
         try:
             if child := os.fork():

@@ -3,50 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 from typing import Any
 
 import flint
 import sympy
 
+from rxn.model.quotient import LowestTerms
+
 _HIGHEST_POWER = 1000
 
 
-@dataclass(frozen=True)
-class Ratio:
-    """above/below, in lowest terms. `degree`, `remainder` and the like take it as a polynomial in the first symbol."""
-
-    above: Any
-    below: Any
-
-    @classmethod
-    def of(cls, above: Any, below: Any = None) -> Ratio:
-        if below is None:
-            return cls(above, above.context().constant(1))
-        if below.is_zero():
-            raise ZeroDivisionError
-        shared = above.gcd(below) * below.leading_coefficient()
-        return cls(above / shared, below / shared)
-
-    def __bool__(self) -> bool:
-        return not self.above.is_zero()
-
-    def __neg__(self) -> Ratio:
-        return Ratio(-self.above, self.below)
-
-    def __add__(self, other: Ratio) -> Ratio:
-        shared = self.below.gcd(other.below)
-        mine, theirs = self.below / shared, other.below / shared
-        return Ratio.of(self.above * theirs + other.above * mine, mine * other.below)
-
-    def __sub__(self, other: Ratio) -> Ratio:
-        return self + -other
-
-    def __mul__(self, other: Ratio) -> Ratio:
-        return Ratio.of(self.above * other.above, self.below * other.below)
-
-    def __truediv__(self, other: Ratio) -> Ratio:
-        return Ratio.of(self.above * other.below, self.below * other.above)
+class Ratio(LowestTerms):
+    """`degree`, `remainder` and the like take it as a polynomial in the first symbol."""
 
     def __pow__(self, power: int) -> Ratio:
         above, below = (self.above, self.below) if power >= 0 else (self.below, self.above)

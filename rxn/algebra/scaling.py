@@ -65,13 +65,13 @@ def _choice(net: Network, target: str, scale: object) -> tuple[str, Expr]:
     if target not in known:
         raise RxnError(f"{target} is neither a species nor t, so it has no scale", hint=did_you_mean(target, known))
     if isinstance(scale, str):
-        from rxn.algebra.typed import typed_formula
+        from rxn.language.typed import typed_formula
 
-        formula = typed_formula(scale, f"the scale of {target}")
+        formula = typed_formula(scale, f"the scale of {target}", "write a formula, such as K or 1/r")
     elif isinstance(scale, sympy.Expr):
         formula = from_sympy(scale)
     else:
-        formula = number(exact(scale, f"the scale of {target}"))
+        formula = number(exact(scale, f"the scale of {target}", "write a formula, such as K or 1/r"))
     constants = {*map(name, net.parameters), *map(start, net.species)} - changing(net.scheme, net.definitions)
     for used in variables([formula]):
         if used not in constants:

@@ -12,7 +12,7 @@ import typer
 
 from rxn.cli.algebra import print_limits
 from rxn.cli.options import Json, Model, Set, open_model, values_from
-from rxn.cli.output import print_json
+from rxn.cli.output import print_json, write_picture
 from rxn.errors import Diagnostic, OptionError, RxnError, RxnWarning, listing, raise_all, warn
 
 if TYPE_CHECKING:
@@ -160,3 +160,14 @@ def convert(
     import rxn
 
     rxn.save(open_model(model, output), output, values=values_from(settings))
+
+
+@app.command(epilog="Example: rxn graph pesticide-4b --plot scheme.png")
+def graph(
+    model: Model, plot: Annotated[Path, typer.Option("--plot", metavar="FILE", help="The picture: .png, .svg or .pdf.")]
+) -> None:
+    """Draw a model's species and reactions."""
+    import rxn
+
+    net = open_model(model, plot)
+    write_picture(plot, lambda: rxn.graph(net))

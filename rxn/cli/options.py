@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 import re
 from pathlib import Path
@@ -64,8 +65,10 @@ def values_from(settings: list[str] | None) -> dict[str, Value]:
 
 def number_from(text: str, what: str) -> Value:
     """A number, or a formula of numbers such as 1/3."""
-    from rxn.language.reader import constant
+    from rxn.language.typed import typed_formula
+    from rxn.model.arithmetic import evaluate
 
-    if (value := constant(text)) is None:
+    value = evaluate(typed_formula(text, what, "write a finite number, such as 0.5 or 1/3, with no unit"))
+    if value is None or not math.isfinite(value):
         raise OptionError(f"{what} must be a finite number, not {text!r}")
     return value

@@ -92,7 +92,7 @@ def scan(
             {"t": result.t, "varied": result.varied, "failures": result.failures} | {x: result[x] for x in result}
         )
     if out or not as_json:
-        _print_columns(long_table(result), out)
+        _print_columns(long_table(result), out, net.units)
 
 
 def _range_from(text: str) -> tuple[str, Any]:
@@ -124,8 +124,8 @@ def _range_from(text: str) -> tuple[str, Any]:
     ]
 
 
-def _print_columns(table: Mapping[str, Any], out: Path | None) -> None:
-    print_table(list(table), list(zip(*(column.tolist() for column in table.values()), strict=True)), out)
+def _print_columns(table: Mapping[str, Any], out: Path | None, units: Mapping[str, str]) -> None:
+    print_table(list(table), list(zip(*(column.tolist() for column in table.values()), strict=True)), out, units=units)
 
 
 @app.command(epilog="Example: rxn sensitivity lynx-hare --until 20 --by r,d --scaled --plot influence.png")
@@ -165,4 +165,4 @@ def sensitivity(
     if as_json:
         print_json({"t": result.t, "by": result.by} | {x: {key: shown[x, key] for key in result.by} for x in names})
     if out or not as_json:
-        _print_columns(wide_table(shown, chosen), out)
+        _print_columns(wide_table(shown, chosen), out, net.units)

@@ -70,13 +70,13 @@ def equilibria(
     _show(found, _described(net, found) if as_json else None)
 
 
-@app.command(epilog="Example: rxn phase logistic-prey --start 1/3,1/3 --start 1/2,1/5 --plot orbits.png")
+@app.command(epilog="Example: rxn phase logistic-prey --from 1/3,1/3 --from 1/2,1/5 --plot orbits.png")
 def phase(
     model: Model,
     species: Species = None,
     start: Annotated[
         list[str] | None,
-        typer.Option(metavar="X,Y", help="Draw the orbit from here; also x=1,y=2. May be repeated."),
+        typer.Option("--from", metavar="X,Y", help="Draw the orbit from here; also x=1,y=2. May be repeated."),
     ] = None,
     window: Annotated[list[str] | None, typer.Option(metavar="A=LOW:HIGH", help="The range of an axis.")] = None,
     numeric: Annotated[bool, typer.Option("--numeric", help="Put the file's values into the nullclines.")] = False,

@@ -11,12 +11,10 @@ from rxn.errors import Diagnostic, RxnError, raise_all, warn
 from rxn.language.assembly import assemble
 from rxn.language.expansion import Families, File, Includes
 from rxn.language.formulas import Scope, Vocabulary
-from rxn.language.parser import parse_line
 from rxn.language.rules import broken_rules, net_rates_as_constants
 from rxn.language.slips import slips_in
-from rxn.language.source import MOST_FAULTS, lines_of, title_of
+from rxn.language.source import MOST_FAULTS, title_of
 from rxn.language.statements import Draft, is_initial_value
-from rxn.model.arithmetic import Value, evaluate, is_undefined
 from rxn.model.network import Network
 
 Statements = list[tuple[Tree[Any], Scope, File]]
@@ -77,14 +75,3 @@ def _draft(statements: Statements, vocabulary: Vocabulary, faults: list[Diagnost
             if len(faults) >= MOST_FAULTS:
                 break
     return draft
-
-
-def constant(text: str) -> Value | None:
-    """The value of a formula of numbers alone, such as `ln(2)/5`; None for any other text."""
-    faults: list[Diagnostic] = []
-    try:
-        (line,) = lines_of(text, "<text>", faults)
-        value = evaluate(Scope(line, Families([], faults).vocabulary).formula(parse_line(line, "expression")))
-    except (RxnError, ValueError):
-        return None
-    return None if is_undefined(value) else value

@@ -9,6 +9,7 @@ and compiled once, and every walk over it is a loop, whatever its depth.
 
 from __future__ import annotations
 
+import os
 import threading
 import weakref
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -22,6 +23,8 @@ CONDITIONS = frozenset({*COMPARISONS, "and", "or", "not"})
 
 _known: weakref.WeakValueDictionary[tuple[Any, ...], Expr] = weakref.WeakValueDictionary()
 _creating = threading.Lock()
+if hasattr(os, "register_at_fork"):  # A lock that another thread holds at a fork stays locked in the child for ever.
+    os.register_at_fork(before=_creating.acquire, after_in_parent=_creating.release, after_in_child=_creating.release)
 
 
 class Expr:

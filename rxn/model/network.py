@@ -108,6 +108,11 @@ class Network:
     def __repr__(self) -> str:
         return f"<Network of {listing(self.species, most=8)}>"
 
+    def _repr_latex_(self) -> str | None:
+        from rxn.notebook import network_as_latex
+
+        return network_as_latex(self)
+
     def _numbers(self, keys: Mapping[str, Expr]) -> Mapping[str, float | None]:
         values = {text: self.known[key] for text, key in keys.items()}
         return MappingProxyType({text: None if value is None else float(value) for text, value in values.items()})

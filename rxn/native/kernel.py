@@ -42,7 +42,7 @@ class Kernel:
         t = np.ascontiguousarray(times, dtype=np.float64)
         y, constants = _block(states, t.size * self._species), _block(p, self._constants)
         out = np.empty((t.size, self.size))
-        self._many(t.size, t.ctypes.data, y.ctypes.data, constants.ctypes.data, out.ctypes.data)
+        self._many(t.size, t.tobytes(), y.ctypes.data, constants.tobytes(), out.ctypes.data)
         return out
 
     def runs(self, times: Array, states: Array, constants: Array) -> Array:

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 
 from rxn.errors import OptionError, RxnError, listing
 from rxn.plotting.marks import Legend
-from rxn.plotting.style import COLOURS, add_legend, add_title, new_panels, short
+from rxn.plotting.style import COLOURS, add_legend, add_title, axis_label, new_panels
 from rxn.simulation.trajectory import resolved
 from rxn.stability.diagram import NAMES, Diagram
 
@@ -36,7 +36,7 @@ def draw_diagram(diagram: Diagram, species: Sequence[str] | None, ax: Axes | Non
     legend: Legend = {}
     for panel, text in zip(panels, names, strict=True):
         _draw_panel(diagram, text, panel, legend)
-    panels[-1].set_xlabel(short(diagram.parameter))
+    panels[-1].set_xlabel(axis_label(network, diagram.parameter))
     _label_points(diagram, panels[0])
     if legend:
         add_legend(panels[0], list(legend.values()), list(legend))
@@ -83,7 +83,7 @@ def _draw_panel(diagram: Diagram, species: str, ax: Axes, legend: Legend) -> Non
         (legend[NAMES[point.kind]],) = ax.plot(
             point.value, point.state[species], shape, color=colour, markeredgecolor="black", markersize=7, zorder=5
         )
-    ax.set(xlim=diagram.span, ylabel=short(species))
+    ax.set(xlim=diagram.span, ylabel=axis_label(diagram._network, species))
     _cut_asymptotes(diagram, species, ax)
 
 

@@ -16,7 +16,7 @@ from rxn.native.ir import Layout
 from rxn.native.kernel import Array, Kernel
 from rxn.plotting.marks import Legend, arrowhead, mark
 from rxn.plotting.phase_line import draw_phase_line
-from rxn.plotting.style import COLOURS, add_legend, add_title, new_panels, short
+from rxn.plotting.style import COLOURS, add_legend, add_title, axis_label, new_panels, short
 from rxn.stability.equilibria import equilibria
 from rxn.stability.nullclines import nullclines
 from rxn.stability.portrait import Portrait
@@ -91,7 +91,8 @@ def _draw_plane(portrait: Portrait, ax: Axes, legend: Legend) -> None:
     for one, state in zip(portrait.equilibria, portrait.rests, strict=True):
         if (np.abs(portrait.relative(state) - 0.5) <= 0.5).all():
             mark(ax, state[view.axes[0]], state[view.axes[1]], one, legend)
-    ax.set(xlim=portrait.window[0], ylim=portrait.window[1], xlabel=short(view.names[0]), ylabel=short(view.names[1]))
+    labels = [axis_label(portrait.net, name) for name in view.names]
+    ax.set(xlim=portrait.window[0], ylim=portrait.window[1], xlabel=labels[0], ylabel=labels[1])
 
 
 def _grid(portrait: Portrait, shares: Array) -> tuple[Array, Array, Array]:

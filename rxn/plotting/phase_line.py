@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from rxn.native.kernel import Array
 from rxn.plotting.marks import Legend, arrowhead, mark
-from rxn.plotting.style import COLOURS, new_panels, short
+from rxn.plotting.style import COLOURS, axis_label, new_panels, short
 from rxn.stability.portrait import Portrait
 
 _POINTS = 2001
@@ -32,7 +32,7 @@ def draw_phase_line(portrait: Portrait, ax: Axes | None, legend: Legend) -> Axes
     graph.plot(x, rate, color=COLOURS[0], linewidth=2)
     graph.set(xlim=window, ylabel=f"d{name}/dt")
     _limit(graph, rate, len(poles) > 0)
-    (well or line).set_xlabel(name)
+    (well or line).set_xlabel(axis_label(portrait.net, view.names[0]))
     height = _potential(x, rate)
     if well:
         line.plot(x, np.where(np.isfinite(rate), 0, np.nan), color="0.3", linewidth=1.2)

@@ -6,6 +6,7 @@ from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rxn.errors import Diagnostic, RxnError, warn
 from rxn.model.expression import Expr, fold, walk
@@ -32,23 +33,31 @@ class Watch:
     def __init__(self, state: State, levels: Levels, tolerances: Tolerances | None) -> None:
         self._state, self._levels, self._tolerances = state, levels, tolerances
         self._triggering = {node.value for node in walk(state.system.conditions) if node.op == "level"}
+        self._columns: NDArray[np.intp] = np.empty(0, dtype=np.intp)
+        self._bounds: list[Array] = []
         self._total, self._since = 0, -np.inf
         self._recent: dict[int, list[float]] = defaultdict(list)
         self._passed: set[int] = set()
 
-    def first(self, step: Step, searched: np.typing.NDArray[np.bool_]) -> Crossing | None:
-        state = self._state
-        columns = np.flatnonzero(np.append(searched, [True, True] * len(state.sliding)))
-        columns = np.setdiff1d(columns, state.sliding, assume_unique=True) if state.sliding else columns
-        if not columns.size:
-            return None
+    def begin(self, searched: NDArray[np.bool_]) -> None:
+        """Get ready for the steps up to the next stop."""
+        sliding = self._state.sliding
+        self._columns = np.setdiff1d(np.flatnonzero(np.append(searched, [True, True] * len(sliding))), sliding).astype(
+            int
+        )
+        self._bounds = [bound[self._columns] for bound in self._levels.bounds()]
+
+    def first(self, step: Step) -> Crossing | None:
+        state, columns = self._state, self._columns
 
         def guards(times: Array) -> Array:
             return state.mode.guards.rows(step.origin + times, step.states(times), state.p)[:, columns]
 
-        noise = 1e-14 * np.nan_to_num(state.mode.guard_rounding(step.origin + step.stop, step.y, state.p))[columns]
+        def noise() -> Array:
+            return 1e-14 * np.nan_to_num(state.mode.guard_rounding(step.origin + step.stop, step.y, state.p))[columns]
+
         while True:
-            low, high = (bound[columns] for bound in self._levels.bounds())
+            low, high = self._bounds
             search = Search(guards, low, high, noise)
             time = search.first_exit(step.start, step.stop)
             if time is None:
@@ -64,6 +73,7 @@ class Watch:
             if self._are_true(found, step, flows, reaches) and self._count(found, step.origin + time, flows, reaches):
                 self._doubt_slow(found, step.origin + time, flows, reaches)
                 return Crossing(time, found)
+            self._bounds = [bound[columns] for bound in self._levels.bounds()]
 
     def _flows(self, step: Step, time: float) -> tuple[Array, Array]:
         """How fast each switch's function moves, and how far the solver's error could move it."""

@@ -83,8 +83,10 @@ class Run:
             self.tolerances.rescale(rates)
             if self.may_leap and not watching and self._leap(stop):
                 return {}
+        if watching:
+            self.watch.begin(self.clock.searched)
         for step in self.steps(stop):
-            crossing = self.watch.first(step, self.clock.searched) if watching and step.stop > step.start else None
+            crossing = self.watch.first(step) if watching and step.stop > step.start else None
             if crossing:
                 t, y = min(step.origin + crossing.time, stop), step.states(np.array([crossing.time]))[0]
             else:

@@ -16,6 +16,7 @@ from rxn.simulation.tolerances import Tolerances
 
 LARGEST_DENSE = 150  # species; beyond this, factoring a dense Jacobian costs more than a Krylov solver does
 _LARGEST_COMPILED_DENSE = 20
+_MOST_STEPS_IF_MOVING = 20_000_000
 _MOST_STEPS = 20_000  # between two outputs. A harder stretch is taken step by step, with an eye on its progress.
 
 
@@ -37,7 +38,7 @@ def leap(state: State, times: Array, tolerances: Tolerances, method: str) -> Arr
         return None
 
 
-def _lsoda(state: State, rates: Bound, times: Array, tolerances: Tolerances) -> Array | None:
+def _lsoda(state: State, rates: Bound, times: Array, tolerances: Tolerances, most: int = _MOST_STEPS) -> Array | None:
     def in_python(y: Array, t: float) -> Array:
         return dense_jacobian(state, state.t + t, y)
 
@@ -55,7 +56,15 @@ def _lsoda(state: State, rates: Bound, times: Array, tolerances: Tolerances) -> 
             rtol=tolerances.rtol,
             atol=tolerances.atol,
             tcrit=times[-1:],
-            mxstep=_MOST_STEPS,
+            mxstep=most,
             full_output=True,
         )
-    return states if report["message"] == "Integration successful." and np.isfinite(states).all() else None
+    if report["message"] == "Integration successful.":
+        return states if np.isfinite(states).all() else None
+    # Many cycles between two outputs take many steps too, but unlike a stall they keep up a fair pace.
+    row = int(np.argmax(~(report["tcur"] >= times[1:] * (1 - 1e-12))))
+    if most == _MOST_STEPS and report["message"].startswith("Excess work"):
+        needed = _MOST_STEPS * (times[row + 1] - times[row]) / (report["tcur"][row] - times[row])
+        if 0 < needed < _MOST_STEPS_IF_MOVING and needed * report["hu"][row] > 1e-3 * (times[row + 1] - times[row]):
+            return _lsoda(state, rates, times, tolerances, int(3 * needed))
+    return None

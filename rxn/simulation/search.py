@@ -17,6 +17,9 @@ from rxn.native.kernel import Array
 _DEGREE = 16
 _NODES = -np.cos(np.pi * np.arange(_DEGREE + 1) / _DEGREE)
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, _DEGREE))
+_FRACTIONS = (_NODES + 1) / 2
+# Sums the sizes of all terms but the first, which bounds the swing; and of the last three, which bounds the misfit.
+_TO_SIZES = (np.arange(_DEGREE + 1) > np.array([[0], [_DEGREE - 3]])).astype(float)
 _MOST_HALVINGS = 16
 
 
@@ -26,7 +29,7 @@ class Search:
     Wiggles smaller than `noise` are not followed.
     """
 
-    def __init__(self, guards: Callable[[Array], Array], low: Array, high: Array, noise: Array) -> None:
+    def __init__(self, guards: Callable[[Array], Array], low: Array, high: Array, noise: Callable[[], Array]) -> None:
         self._guards, self._low, self._high, self._noise = guards, low, high, noise
 
     def outside(self, values: Array) -> NDArray[np.bool_]:
@@ -37,16 +40,17 @@ class Search:
         pieces = [(start, stop, 0)]
         while pieces:
             left, right, halvings = pieces.pop()
-            times = left + (right - left) * (_NODES + 1) / 2
+            times = left + (right - left) * _FRACTIONS
             times[-1] = right
             values = self._guards(times)
-            with np.errstate(all="ignore"):
-                series = _TO_SERIES @ values
-                sizes = np.abs(series)
-                swing, tail = sizes[1:].sum(axis=0), sizes[-3:].sum(axis=0)
-                room = np.minimum(series[0] - self._low, self._high - series[0])
-                near = room < swing + 100 * tail
-                rough = near & (tail > 1e-6 * swing) & (swing > self._noise)
+            series = _TO_SERIES @ (values - values[0])  # So a guard that stands still has no swing from rounding.
+            series[0] += values[0]
+            swing, tail = _TO_SIZES @ np.abs(series)
+            clear = np.minimum(series[0] - self._low, self._high - series[0]) >= swing + 100 * tail
+            if clear.all():
+                continue
+            near = ~clear & np.isfinite(swing)
+            rough = near & (tail > 1e-6 * swing) & (swing > self._noise())
             if rough.any() and halvings < _MOST_HALVINGS:
                 middle = (left + right) / 2
                 pieces += [(middle, right, halvings + 1), (left, middle, halvings + 1)]

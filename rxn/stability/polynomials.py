@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 from flint import fmpq, fmpq_mpoly, fmpq_poly
+
+from rxn.model.quotient import LowestTerms
 
 Poly: TypeAlias = fmpq_mpoly
 
@@ -132,41 +133,8 @@ def determinant(matrix: Sequence[Sequence[Poly]]) -> Poly:
     return rows[0][0] * sign
 
 
-@dataclass(frozen=True)
-class Quotient:
-    """A rational function in lowest terms. Make one with `Quotient.of`."""
-
-    above: Poly
-    below: Poly
-
-    @staticmethod
-    def of(above: Poly, below: Poly | None = None) -> Quotient:
-        if below is None:
-            return Quotient(above, above.context().constant(1))
-        if below.is_zero():
-            raise ZeroDivisionError
-        common = above.gcd(below) * below.leading_coefficient()
-        return Quotient(above / common, below / common)
-
-    def __bool__(self) -> bool:
-        return not self.above.is_zero()
-
-    def __neg__(self) -> Quotient:
-        return Quotient(-self.above, self.below)
-
-    def __add__(self, other: Quotient) -> Quotient:
-        common = self.below.gcd(other.below)
-        mine, theirs = self.below / common, other.below / common
-        return Quotient.of(self.above * theirs + other.above * mine, mine * other.below)
-
-    def __sub__(self, other: Quotient) -> Quotient:
-        return self + -other
-
-    def __mul__(self, other: Quotient) -> Quotient:
-        return Quotient.of(self.above * other.above, self.below * other.below)
-
-    def __truediv__(self, other: Quotient) -> Quotient:
-        return Quotient.of(self.above * other.below, self.below * other.above)
+class Quotient(LowestTerms):
+    """A rational function of the unknowns and the parameters."""
 
     def derivative(self, variable: int) -> Quotient:
         above, below = self.above, self.below

@@ -126,6 +126,14 @@ class Equilibria(Found[Equilibrium]):
         headings, rows = table_of(self)
         return pandas.DataFrame(rows, columns=headings)
 
+    def _repr_html_(self) -> str:
+        """The table, between the report's first paragraph and what it says of continua and limits."""
+        from rxn.notebook import table_as_html
+
+        heading, *paragraphs = str(self).split("\n\n")
+        notes = [f"{number}. {one.note}" for number, one in enumerate(self, start=1) if one.note]
+        return table_as_html(self.to_pandas(), [heading], [*notes, *paragraphs[len(self) :]])
+
     def plot(self, *, ax: Axes | None = None) -> Axes:
         """The phase portrait, with these equilibria marked."""
         from rxn.stability.portrait import Portrait

@@ -70,6 +70,9 @@ class SymbolicEquilibria(Found[SymbolicEquilibrium]):
 
         return typeset(self)
 
+    def _repr_latex_(self) -> str:
+        return f"$$\n{self.to_latex()}\n$$"
+
     def to_pandas(self) -> pandas.DataFrame:
         """A row of sympy formulas for each isolated equilibrium: its state, and when it exists and is stable."""
         import pandas

@@ -36,7 +36,7 @@ def test_a_continuum_as_data(command):
 
 
 def test_phase_prints_the_nullclines_and_the_potential(command):
-    outcome = command("phase", "chemostat", "--start", "1,2", "--start", "N=3", "--plot", "p.svg", "--out", "o.csv")
+    outcome = command("phase", "chemostat", "--from", "1,2", "--from", "N=3", "--plot", "p.svg", "--out", "o.csv")
     assert "N = F*(Kn + C)*(C0 - C)/(Kmax*alpha*V*C)" in outcome.out and Path("p.svg").exists()
     assert Path("o.csv").read_text().startswith("N,C,orbit\n1.0,2.0,1\n")
     assert as_json(command, "phase", "three-equilibria")["potential"] == "y^3 - y^2 - y^4/4"
@@ -64,7 +64,7 @@ def test_structure(command):
         ("equilibria chemostat --format latex", 2),
         ("equilibria chemostat --seconds 0", 2),
         ("equilibria chemostat --symbolic --plot p.png", 2),
-        ("phase chemostat --start 1", 2),
+        ("phase chemostat --from 1", 2),
         ("phase chemostat --species N,Q", 1),
     ],
 )

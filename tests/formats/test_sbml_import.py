@@ -297,3 +297,15 @@ def test_commands_take_sbml(command, tmp_path):
     assert command("compile", "m.xml").out == "dx/dt = 1\n"
     assert command("convert", "m.xml", "m.rxn").status == 0
     assert np.allclose(rxn.simulate(rxn.load("m.rxn"), until=1, points=2)["x"], [0, 1])
+
+
+def test_empty_and_misplaced_lists_do_not_stop_a_model(tmp_path):
+    (tmp_path / "m.xml").write_text(f"""<sbml xmlns="http://www.sbml.org/sbml/level2/version4" level="2" version="4">
+        <model><listOfEvents/><listOfRules><rateRule variable="x">{math_of("2")}</rateRule></listOfRules>
+        <listOfParameters><parameter id="x" value="1" constant="false"/></listOfParameters></model></sbml>""")
+    assert at(rxn.load(tmp_path / "m.xml"), 1, "x") == approx([3])
+
+
+def test_a_declared_encoding_is_used(tmp_path):
+    (tmp_path / "m.xml").write_bytes(PLAIN.replace("UTF-8", "windows-1253").replace("A title", "μ").encode("cp1253"))
+    assert rxn.load(tmp_path / "m.xml").scheme.title == "μ"

@@ -26,7 +26,9 @@ _UNSUPPORTED = {
     "distrib": "random distributions",
     "arrays": "arrays",
 }
-# libSBML's codes for faults in annotations, notes, units and ontology terms, none of which rxn uses.
+# libSBML's codes for lists that are empty or out of order, which are read all the same.
+_UNTIDY = (20202, 20203, 21101, 21102, 21103, 21122, 21123, 21203, 21205)
+# Its codes for faults in annotations, notes, units and ontology terms, none of which rxn uses.
 _HARMLESS = (
     range(10307, 10310),
     range(10311, 10312),
@@ -141,7 +143,7 @@ def _faults(document: Document) -> list[Diagnostic]:
         for error in errors
         if (error.isError() or error.isFatal())
         and error.getPackage() not in _DECORATIVE
-        and not any(error.getErrorId() in codes for codes in _HARMLESS)
+        and not any(error.getErrorId() in codes for codes in (_UNTIDY, *_HARMLESS))
     ]
 
 

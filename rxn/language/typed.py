@@ -10,10 +10,13 @@ from rxn.language.source import lines_of
 from rxn.model.expression import Expr
 
 
-def typed_formula(text: str, what: str) -> Expr:
+def typed_formula(text: str, what: str, hint: str) -> Expr:
     faults: list[Diagnostic] = []
     try:
         (line,) = lines_of(text, "<text>", faults)
-        return Scope(line, Families([], faults).vocabulary).formula(parse_line(line, "expression"))
+        formula = Scope(line, Families([], faults).vocabulary).formula(parse_line(line, "expression"))
     except (RxnError, ValueError):
-        raise OptionError(f"cannot read {text!r} as {what}", hint="write a formula, such as K or 1/r") from None
+        formula = None
+    if formula is None or "[" in text:  # A unit here would not be converted.
+        raise OptionError(f"cannot read {text!r} as {what}", hint=hint)
+    return formula
