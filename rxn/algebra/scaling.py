@@ -71,7 +71,7 @@ def _choice(net: Network, target: str, scale: object) -> tuple[str, Expr]:
     elif isinstance(scale, sympy.Expr):
         formula = from_sympy(scale)
     else:
-        formula = number(exact(scale, f"the scale of {target}", "write a formula, such as K or 1/r"))
+        formula = number(exact(scale, f"the scale of {target}"))
     constants = {*map(name, net.parameters), *map(start, net.species)} - changing(net.scheme, net.definitions)
     for used in variables([formula]):
         if used not in constants:

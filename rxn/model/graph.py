@@ -35,7 +35,7 @@ class Graph(NamedTuple):
 
 
 def graph_of(scheme: Scheme) -> Graph:
-    """A step from one thing to one other is a single arrow. Any other has a junction, which is marked ⇌ if reversible."""
+    """A step from one thing to one other is a single arrow. Any other has a junction, marked ⇌ if reversible."""
     graph = Graph({Node("species", species): species for species in scheme.species}, [])
     for index, reaction in enumerate(scheme.reactions):
         steps = reaction.steps()
@@ -53,8 +53,9 @@ def graph_of(scheme: Scheme) -> Graph:
             and not influences
             and not any([*left.values(), *right.values()])
         ):
-            graph.arrows.append(Arrow(*left, *right, labels[0]))
-            graph.arrows.extend([Arrow(*right, *left, labels[-1] * (len(labels) > 1))] * reaction.reversible)
+            (source,), (target,) = left, right
+            graph.arrows.append(Arrow(source, target, labels[0]))
+            graph.arrows.extend([Arrow(target, source, labels[-1] * (len(labels) > 1))] * reaction.reversible)
             continue
         junction = Node("junction", index)
         graph.nodes[junction] = " ⇌ ".join([*labels, ""][: 1 + reaction.reversible]).strip()

@@ -42,7 +42,8 @@ def graph(net: Network, *, ax: Axes | None = None) -> Axes:
     ax.autoscale_view()
     boxes = {
         node: ax.text(
-            *places[node],
+            places[node][0],
+            places[node][1],
             short(text),
             ha="center",
             va="center",

@@ -12,7 +12,7 @@ from rxn.model.values import Values
 from rxn.native.kernel import Array
 from rxn.simulation.state import State
 
-GROWTH_TO_BLOW_UP = 1e4
+_GROWTH_TO_BLOW_UP = 1e4
 
 
 def largest(state: State, sizes: Array) -> str:
@@ -43,8 +43,8 @@ def growing_without_bound(state: State, y: Array, rates: Array) -> str | None:
     """The species that is at its peak, far above where it began, and rising fastest for its size."""
     began = np.abs(state.initial_y)
     with np.errstate(all="ignore"):
-        rising = (np.abs(y) >= state.peaks) & (np.abs(y) > GROWTH_TO_BLOW_UP * began) & ~(rates / y <= 0)
-        rising &= (began > 0) | (np.abs(y) > GROWTH_TO_BLOW_UP)
+        rising = (np.abs(y) >= state.peaks) & (np.abs(y) > _GROWTH_TO_BLOW_UP * began) & ~(rates / y <= 0)
+        rising &= (began > 0) | (np.abs(y) > _GROWTH_TO_BLOW_UP)
         return largest(state, np.where(rising, rates / y, 0)) if rising.any() else None
 
 

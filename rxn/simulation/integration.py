@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from rxn.simulation.adaptive import Adaptive
 from rxn.simulation.clock import Clock
 from rxn.simulation.crossings import Watch
 from rxn.simulation.events import Events, Pending
-from rxn.simulation.failures import GROWTH_TO_BLOW_UP, failure, growing_without_bound, undefined_rate
+from rxn.simulation.failures import failure, growing_without_bound, undefined_rate
 from rxn.simulation.fixed_step import fixed_steps
 from rxn.simulation.leaps import leap
 from rxn.simulation.levels import Crossings, Levels
@@ -35,13 +35,8 @@ class Run:
         self.state = state = State.initial(network, settings.start, float(settings.times[-1]))
         self.settings = settings
         self.tolerances = Tolerances(state, settings.rtol, settings.atol)
-        self.levels = Levels(state)
-        self.clock = Clock(state, landmarks=settings.step is None)
-        self.watch = Watch(state, self.levels, None if settings.step else self.tolerances)
-        self.events = Events(state, self, settings.seed)
         self.record = Record.empty(network, settings.times)
         self.jumps: list[tuple[float, Array, Array]] = []
-        self.volumes = Volumes(state)
         self.is_smooth = not state.system.switches and not network.scheme.events
         self.may_leap = settings.method in ("auto", "lsoda")
         self.steps: Callable[[float], Iterator[Step]]
@@ -52,6 +47,28 @@ class Run:
         else:
             self.steps = Adaptive(state, settings.method, self.tolerances).steps
 
+    # A smooth model needs none of these, and making them would be a tenth of a small one's run.
+
+    @cached_property
+    def levels(self) -> Levels:
+        return Levels(self.state)
+
+    @cached_property
+    def clock(self) -> Clock:
+        return Clock(self.state, landmarks=self.settings.step is None)
+
+    @cached_property
+    def watch(self) -> Watch:
+        return Watch(self.state, self.levels, None if self.settings.step else self.tolerances)
+
+    @cached_property
+    def events(self) -> Events:
+        return Events(self.state, self, self.settings.seed)
+
+    @cached_property
+    def volumes(self) -> Volumes:
+        return Volumes(self.state)
+
     # Overflow and NaN are found by looking at the values, and are reported in the model's terms.
     @np.errstate(all="ignore")
     def finish(self) -> Trajectory:
@@ -61,12 +78,13 @@ class Run:
             self._settle(crossings)
             if record.filled == len(record.times):
                 break
-            crossings = self._advance(self.clock.next_change(min(state.end, self.events.next_time())))
+            stop = state.end if self.is_smooth else self.clock.next_change(min(state.end, self.events.next_time()))
+            crossings = self._advance(stop)
         if record.states.min(initial=0) < 0:
             negligible = self.tolerances.negligible()
             review_negatives(state.network, record.times, record.states, state.initial_y, negligible, self.settings)
         self._review_end()
-        return Trajectory(record, self._jump_record(), np.array(self.events.times))
+        return Trajectory(record, self._jump_record(), np.array([] if self.is_smooth else self.events.times))
 
     def _idle(self, stop: float) -> Iterator[Step]:
         yield Step(self.state.t, 0.0, stop - self.state.t, self.state.y, lambda times: np.empty((len(times), 0)), True)
@@ -77,12 +95,11 @@ class Run:
         watching = not self.is_smooth and self.clock.searched.any()
         radicands = state.mode.radicands
         if state.y.size and not self.settings.step:
-            rates = state.mode.rates(state.t, state.y, state.p)
-            if not np.isfinite(rates).all():
-                raise failure(state, state.t, state.y)
-            self.tolerances.rescale(rates)
+            self.tolerances.rescale()
             if self.may_leap and not watching and self._leap(stop):
                 return {}
+            if not np.isfinite(state.mode.rates(state.t, state.y, state.p)).all():
+                raise failure(state, state.t, state.y)
         if watching:
             self.watch.begin(self.clock.searched)
         for step in self.steps(stop):
@@ -122,12 +139,12 @@ class Run:
     def _require_real_roots(self, step: Step, t: float, y: Array) -> None:
         state = self.state
         p = state.with_margins(np.maximum(self.tolerances.negligible(), np.abs(y) * bool(self.settings.step)))
-        if np.isfinite(state.mode.strict_rates(t, y, p)).all():
+        if np.isfinite(state.mode.strict_parts(t, y, p)).all():
             return
         times = np.array([step.start, t - step.origin])
         for _ in range(4):
             times = np.linspace(times[0], times[-1], 65)
-            bad = ~np.isfinite(state.mode.strict_rates.rows(step.origin + times, step.states(times), p)).all(axis=1)
+            bad = ~np.isfinite(state.mode.strict_parts.rows(step.origin + times, step.states(times), p)).all(axis=1)
             first = max(int(bad.argmax()), 1) if bad.any() else 64
             times = times[first - 1 : first + 1]
         if fault := undefined_rate(state, step.origin + times[1], step.states(times)[1]):
@@ -192,7 +209,8 @@ class Run:
     def _review_end(self) -> None:
         """A run that ends on a blow-up gives a large number, none of whose digits mean anything."""
         state = self.state
-        if self.settings.step or not (np.abs(state.y) > GROWTH_TO_BLOW_UP * np.abs(state.initial_y)).any():
+        before = self.record.states[-2] if self.record.times[-2:][0] < state.t else state.initial_y
+        if self.settings.step or not (np.abs(state.y) > 2 * np.abs(before)).any():
             return
         rates = state.mode.rates(state.t, state.y, state.p)
         is_sudden = rates / state.y * state.span > max(1e4, 1e-3 / self.tolerances.rtol)

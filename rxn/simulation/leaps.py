@@ -22,12 +22,10 @@ _MOST_STEPS = 20_000  # between two outputs. A harder stretch is taken step by s
 
 def leap(state: State, times: Array, tolerances: Tolerances, method: str) -> Array | None:
     """The states at `times`, of which the first is the present. None if the solver did not get through."""
-    if state.mode.radicands:
-        if state.system.terms:
-            return None
-        rates = state.mode.strict_rates.bind(state.with_margins(tolerances.negligible()))
-    else:
-        rates = state.mode.rates.bind(state.p)
+    mode = state.mode
+    rates = (
+        mode.strict.bind(state.with_margins(tolerances.negligible())) if mode.radicands else mode.rates.bind(state.p)
+    )
     try:
         if method == "auto" and len(state.y) > LARGEST_DENSE:
             from rxn.simulation.krylov import krylov_leap

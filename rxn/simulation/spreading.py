@@ -72,7 +72,7 @@ def _on_cluster(work: Callable[[Chunk, Flag], Result], waiting: Iterator[Chunk],
         while running := running | {
             client.submit(task, chunk, pure=False) for chunk in islice(waiting, most - len(running))
         }:
-            finished, running = wait(running, return_when="FIRST_COMPLETED")  # type: ignore[no-untyped-call]
+            finished, running = wait(running, return_when="FIRST_COMPLETED")
             yield from (future.result() for future in finished)
     except KilledWorker as fault:
         raise RxnError(f"the cluster's workers keep dying on this work: {fault}", hint="see their logs") from None

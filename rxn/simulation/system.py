@@ -197,8 +197,13 @@ class Mode:
         found = radicands(self._formulas, self._system.depends)
         return self._kernel(found) if found else None
 
+    @property
+    def strict(self) -> Kernel | Tables:
+        """The rates, but not finite where `strict_parts` are not."""
+        return self.strict_parts
+
     @cached_property
-    def strict_rates(self) -> Kernel:
+    def strict_parts(self) -> Kernel:
         """Not finite if a root is taken of something further below zero than its reach."""
         return Kernel(clamped(self._formulas, self._system.depends, self._system.reach), self._system.layout)
 
@@ -222,6 +227,12 @@ class TabulatedMode(Mode):
     @cached_property
     def rounding(self) -> Evaluator:
         return self.rates.gross
+
+    @cached_property
+    def strict(self) -> Tables:
+        system = self._system
+        general = clamped(system.terms.general, system.depends, system.reach)
+        return Tables(system.terms._replace(general=general), system.layout)
 
 
 _built: weakref.WeakKeyDictionary[Scheme, System] = weakref.WeakKeyDictionary()

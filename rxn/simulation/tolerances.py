@@ -35,7 +35,9 @@ class Tolerances:
     def _raised_floor(self) -> Array:
         if not self._depth:
             return self._floor
-        return np.where(self._state.system.can_regrow, self._floor, np.maximum(self._floor, self._depth * self._state.peaks))
+        return np.where(
+            self._state.system.can_regrow, self._floor, np.maximum(self._floor, self._depth * self._state.peaks)
+        )
 
     def allowed(self, y: Array) -> Array:
         return self.rtol * np.abs(y) + self.atol
@@ -43,9 +45,10 @@ class Tolerances:
     def negligible(self) -> Array:
         return negligible(self.rtol, self.atol, self._state.peaks)
 
-    def rescale(self, rates: Array) -> None:
+    def rescale(self) -> None:
         state = self._state
-        self._floor = absolute_tolerances(state.system, state.y, state.peaks, rates * state.span, self._given)
+        drifts = state.y if self._given else np.nan_to_num(state.mode.rates(state.t, state.y, state.p)) * state.span
+        self._floor = absolute_tolerances(state.system, state.y, state.peaks, drifts, self._given)
 
     def raise_floor(self) -> bool:
         """For when Newton's method keeps failing, as it does once rounding in its linear algebra is larger than

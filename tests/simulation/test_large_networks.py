@@ -60,3 +60,9 @@ def test_a_large_network_that_blows_up_says_so_and_prints_nothing(capsys):
     with pytest.raises(rxn.RxnError, match=r"X grows without bound near t = (1|0\.9999)"):
         rxn.simulate(net, until=2, rtol=1e-6, atol=1e-8)
     assert capsys.readouterr().out == ""
+
+
+def test_a_root_in_a_large_network(monkeypatch):
+    monkeypatch.delattr("rxn.simulation.adaptive.Adaptive._solver")
+    run = rxn.simulate(rxn.parse(f"{web(0)[0]}\nX -> 0 @ rate(sqrt(X)); X = 1"), until=1)
+    assert run["X"] == approx((1 - run.t / 2) ** 2)

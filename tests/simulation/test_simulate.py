@@ -172,3 +172,12 @@ def test_senseless_options_are_refused(options, message):
 def test_an_autocatalyst_that_is_absent_stays_absent(method):
     text = f"{ROBERTSON}; Z + V -> W @ 1e6; W -> 2 V @ 1e5; W + Y -> V + X @ 1e9"
     assert last(text, 100, "V", method=method) == 0
+
+
+def test_a_run_that_ends_on_a_blow_up_says_so():
+    with pytest.warns(rxn.RxnWarning, match="x is growing so fast"):
+        last("dx/dt = x^2; x = 1", 1 - 1e-6, "x", rtol=1e-8)
+
+
+def test_thousands_of_cycles_between_two_outputs():
+    assert last("dx/dt = y; dy/dt = -x; x = 1", 2000 * math.pi, "x", points=2) == approx(1, rel=1e-4)

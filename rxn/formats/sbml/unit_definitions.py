@@ -14,7 +14,7 @@ LITRE = Measure((Factor("L", Fraction(1, 1000), (("length", Fraction(3)),), Frac
 PURE = Measure(())
 
 # Each dimension's SBML unit, and the size of that in SI units.
-_KINDS = {
+_KINDS: dict[str, tuple[str, int | Fraction]] = {
     "length": ("metre", 1),
     "mass": ("gram", Fraction(1, 1000)),
     "time": ("second", 1),

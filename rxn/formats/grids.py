@@ -1,0 +1,182 @@
+"""A table's cells, from a text file, a workbook, a DataFrame or a mapping, with the row that heads them."""
+
+from __future__ import annotations
+
+import csv
+import io
+import os
+import re
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from rxn.errors import Diagnostic, Place, RxnError, listing, warn
+from rxn.files import read_bytes, read_text
+from rxn.formats.headings import time_unit
+from rxn.formats.numerals import looks_numeric, tidied
+from rxn.shipped import shipped_folder
+
+_NO_TIME = "head the column of times t or time, and each other column with a name from the model"
+
+
+class Row(NamedTuple):
+    """A cell is a float or a tidied text. `text` is the row as a message shows it."""
+
+    cells: list[float | str]
+    file: str
+    number: int
+    text: str
+
+    def cell(self, column: int) -> float | str:
+        return self.cells[column] if column < len(self.cells) else ""
+
+    def place(self, column: int) -> Place:
+        first = end = 0
+        for cell in map(str, self.cells[: column + 1]):
+            first = max(self.text.find(cell, end), end)
+            end = first + len(cell)
+        return Place(self.file, self.number, first + 1, end - first, self.text)
+
+
+class Grid(NamedTuple):
+    name: str
+    header: Row
+    rows: list[Row]
+    delimiter: str = ""
+
+
+def table_path(path: str | os.PathLike[str]) -> Path:
+    """A file if there is one of that name, else a table that ships with rxn."""
+    shipped = {table.stem: table for table in shipped_folder("networks").glob("*.csv")}
+    return Path(path) if os.path.exists(path) else shipped.get(str(path).removesuffix(".csv"), Path(path))
+
+
+def grids_of(source: Any, name: str = "") -> list[Grid]:
+    """One grid; or one for each table of a list, of a mapping of tables, or of a workbook's sheets."""
+    if isinstance(source, str | os.PathLike):
+        grids = _of_file(table_path(source))
+        return [grid._replace(name=name if len(grids) == 1 else f"{name} {grid.name}") for grid in grids] if name else grids
+    if isinstance(source, list | tuple) and source and all(map(_is_table, source)):
+        stems = [Path(part).stem if isinstance(part, str | os.PathLike) else "" for part in source]
+        names = stems if all(stems) and len(set(stems)) == len(stems) else map(str, range(1, len(source) + 1))
+        return [grid for text, part in zip(names, source, strict=True) for grid in grids_of(part, text)]
+    if isinstance(source, Mapping) and source and all(map(_is_table, source.values())):
+        return [grid for text, part in source.items() for grid in grids_of(part, str(text))]
+    if isinstance(source, Mapping):
+        return [_of_columns(list(source.items()), name)]
+    if hasattr(source, "to_pandas") and not hasattr(source, "reset_index"):
+        source = source.to_pandas()
+    if hasattr(source, "reset_index") and hasattr(source, "columns"):
+        named = [level for level in source.index.names if level is not None and level not in source.columns]
+        frame = (source.reset_index(named) if named else source).astype(object)
+        return [_of_columns(list(frame.where(frame.notna(), None).items()), name)]
+    hint = "give a file's path, a DataFrame, a mapping of columns, or a list of those for several experiments"
+    raise RxnError(f"cannot read measurements from this {type(source).__name__}", hint=hint)
+
+
+def _is_table(source: object) -> bool:
+    return isinstance(source, str | os.PathLike | Mapping) or hasattr(source, "columns")
+
+
+def _row(cells: Iterable[object], file: str, number: int, text: str | None = None) -> Row:
+    plain = [tidied(cell) for cell in cells]
+    return Row(plain, file, number, ", ".join(map(str, plain)) if text is None else text)
+
+
+def _of_columns(columns: list[tuple[Any, Any]], name: str) -> Grid:
+    file = f"<table {name}>" if name else "<table>"
+    for heading, column in columns:
+        if isinstance(column, str) or not isinstance(column, Iterable) or getattr(column, "ndim", 1) != 1:
+            raise RxnError(f"the column {heading} of {file} must be a flat list, with an entry for each row")
+    lists = [list(column) for _, column in columns]
+    if len(set(map(len, lists))) > 1:
+        sizes = listing([f"{len(cells)} in {heading}" for (heading, _), cells in zip(columns, lists, strict=True)])
+        raise RxnError(f"the columns of {file} differ in length: {sizes}", hint="mark each gap with None or NaN")
+    rows = [_row(cells, file, number) for number, cells in enumerate(zip(*lists, strict=True), 2)]
+    return Grid(name, _row([str(heading) for heading, _ in columns], file, 1), _filled(rows))
+
+
+def _filled(rows: Iterable[Row]) -> list[Row]:
+    return [row for row in rows if any(cell != "" for cell in row.cells)]
+
+
+def _headed(name: str, rows: Iterable[Row], delimiter: str = "") -> Grid | None:
+    """The header is the last row that has a heading of time, and no number, before the numbers under it begin."""
+    rows, found, times = _filled(rows), None, []
+    for index, row in enumerate(rows):
+        if any(looks_numeric(row.cell(column)) for column in times):
+            break
+        texts = [cell for cell in row.cells if cell != ""]
+        columns = [column for column, cell in enumerate(row.cells) if time_unit(str(cell)) is not None]
+        # A row of units, such as "days, mM", follows its header at once.
+        is_units = found == index - 1 and all(time_unit(str(row.cells[column])) == row.cells[column] for column in columns)
+        if columns and len(texts) > 1 and not is_units and not all(map(looks_numeric, texts[1:])):
+            found, times = index, columns
+    if found is None:
+        return None
+    for row in rows[:found]:
+        if sum(map(looks_numeric, row.cells)) > 1 and looks_numeric(row.cell(times[0])):
+            warn(Diagnostic("this row has numbers, but is above the header and is not used", row.place(0)))
+    kept = [row for row in rows[found + 1 :] if not str(row.cells[0]).startswith("# ")]
+    return Grid(name, rows[found], kept, delimiter)
+
+
+def _of_file(path: Path) -> list[Grid]:
+    content = read_bytes(path)
+    if content.startswith(b"PK\x03\x04"):
+        return _of_workbook(path, content)
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise RxnError(f"{path} is an old or a locked Excel workbook", hint="save it as .xlsx or .csv")
+    lines = re.split("\r\r?\n|[\r\n]", read_text(path).replace("\ufeff", "").rstrip("\x1a"))
+    for delimiter in "\t;,| ":
+        if grid := _headed(path.stem, _split(lines, str(path), delimiter), delimiter):
+            return [grid]
+    first = next((Place(str(path), number, 1, len(line), line) for number, line in enumerate(lines, 1) if line), None)
+    raise RxnError(f"{path} has no header with a column of times" if first else f"{path} is empty", first, _NO_TIME)
+
+
+def _split(lines: list[str], file: str, delimiter: str) -> Iterator[Row]:
+    # A comment is left alone, since a quotation mark in it would open a cell; but NumPy heads a table with one.
+    texts = [line.removeprefix("#").lstrip() if re.match(r"#\s*(t|time)\s*[,;\t]", line, re.I) else line for line in lines]
+    if delimiter == " ":
+        texts = [re.sub(r" +(?=[(\[])", "\xa0", text.strip()) for text in texts]
+    texts = ["" if re.match(r"#(?!N/A|[A-Z/0]+[!?]|\s*[,;\t])", text) else text for text in texts]
+    reader, number = csv.reader((f"{text}\n" for text in texts), delimiter=delimiter, skipinitialspace=True), 1
+    try:
+        for cells in reader:
+            yield _row(cells, file, number, lines[number - 1])
+            number = reader.line_num + 1
+    except csv.Error as fault:
+        raise RxnError(f"cannot read {file} from line {number}: {fault}", hint="look for an open quotation mark") from None
+
+
+def _of_workbook(path: Path, content: bytes) -> list[Grid]:
+    import openpyxl
+
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            computed, typed = (openpyxl.load_workbook(io.BytesIO(content), data_only=flag) for flag in (True, False))
+    except Exception as fault:  # openpyxl passes on whatever its zip and XML readers raise.
+        raise RxnError(f"cannot read {path} as a workbook: {fault}", hint="save it as .xlsx or .csv") from None
+    grids, others = [], []
+    for sheet in computed.worksheets:
+        pairs = enumerate(zip(sheet.iter_rows(), typed[sheet.title].iter_rows(), strict=False), 1)
+        rows = _filled(_row(map(_shown, *pair), f"{path}[{sheet.title}]", number) for number, pair in pairs)
+        if grid := _headed(sheet.title, rows):
+            grids.append(grid)
+        elif rows:
+            others.append(sheet.title)
+    if not grids:
+        raise RxnError(f"no sheet of {path} has a header with a column of times", hint=_NO_TIME)
+    if others:
+        warn(Diagnostic(f"not used, for want of a column of times: the sheet {listing(others)} of {path}"))
+    return grids if len(grids) > 1 else [grids[0]._replace(name=path.stem)]
+
+
+def _shown(computed: Any, typed: Any) -> object:
+    """A formula that was never worked out must not pass for a gap, nor 85% for 0.85."""
+    if computed.value is None:
+        return None if computed.data_type == "str" else typed.value
+    is_percent = isinstance(computed.value, int | float) and "%" in re.sub(r'"[^"]*"|\\.', "", computed.number_format)
+    return f"{100 * computed.value:.12g}%" if is_percent else computed.value

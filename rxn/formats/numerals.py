@@ -1,0 +1,59 @@
+"""The numbers in a table's cells, whichever marks it uses for decimals and thousands."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import re
+from collections.abc import Iterable
+from decimal import Decimal
+
+_GAPS = frozenset({"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", "-", "--", "–", "—", "."})
+_GROUP = "[ '’]"
+_EXPONENT = r"(?:[eE][+-]?\d+)?"
+# For each decimal mark: digits, which the other mark or a space may group in threes, and then the decimals.
+_FORMS = {
+    mark: re.compile(
+        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:(?:\{other}|{_GROUP})\d{{3}})+)(?:\{mark}\d*)?|\{mark}\d+){_EXPONENT}",
+        re.ASCII,
+    )
+    for mark, other in (".,", ",.")
+}
+
+
+def tidied(cell: object) -> float | str:
+    """A float for a finite number, and otherwise a text without stray spaces. None and NaN are empty."""
+    if isinstance(cell, numbers.Real | Decimal) and not isinstance(cell, bool):
+        return float(cell) if math.isfinite(cell) else "" if math.isnan(cell) else str(cell)
+    return "" if cell is None else " ".join(re.sub("[\u200b-\u200f\u2060\ufeff]", "", str(cell)).split())
+
+
+def is_gap(cell: float | str) -> bool:
+    return isinstance(cell, str) and cell.casefold() in _GAPS
+
+
+def readings(cell: float | str) -> dict[str, float]:
+    """The cell's value under each decimal mark with which it makes sense."""
+    if not isinstance(cell, str):
+        return dict.fromkeys(".,", cell)
+    text = cell.replace("−", "-").removeprefix("'")
+    found = {
+        mark: float(re.sub(rf"[^\d{mark}eE+-]", "", text).replace(",", "."))
+        for mark, form in _FORMS.items()
+        if form.fullmatch(text)
+    }
+    return {mark: value for mark, value in found.items() if math.isfinite(value)}
+
+
+def looks_numeric(cell: float | str) -> bool:
+    return bool(readings(cell))
+
+
+def decimal_mark(cells: Iterable[float | str], delimiter: str) -> str | None:
+    """The mark that settles a cell such as 1,234: the one that the other cells show. None if that is in doubt."""
+    found = [(cell, readings(cell)) for cell in cells]
+    shown = {mark for _, values in found if len(values) == 1 for mark in values}
+    if shown:
+        return shown.pop() if len(shown) == 1 else None
+    doubtful = "".join(str(cell) for cell, values in found if len(set(values.values())) > 1)
+    return "." if "," not in doubtful else "," if delimiter == ";" and "." not in doubtful else None
