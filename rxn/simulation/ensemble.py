@@ -8,8 +8,9 @@ from types import MappingProxyType
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from rxn.errors import RxnError, listing
+from rxn.errors import OptionError, RxnError, listing
 from rxn.model.expression import name
 from rxn.model.network import Network
 from rxn.model.values import as_definitions
@@ -71,6 +72,19 @@ class Ensemble:
             self._times if text == "t" else self._parameter(text)[:, None], (len(self), len(self._times))
         )
 
+    def mean(self, name: str) -> Array:
+        """The mean over the runs, at each time."""
+        return np.asarray(self[name].mean(axis=0))
+
+    def std(self, name: str) -> Array:
+        """The sample standard deviation over the runs (with n - 1), at each time. It is NaN for a single run."""
+        values = self[name]
+        return np.asarray(values.std(axis=0, ddof=1)) if len(values) > 1 else np.full(len(self._times), np.nan)
+
+    def quantile(self, name: str, q: ArrayLike) -> Array:
+        """At each time, the least value that a fraction `q` of the runs do not exceed. A list gives a row for each."""
+        return np.asarray(np.quantile(self[name], quantile_levels(q), axis=0, method="inverted_cdf"))
+
     def _parameter(self, text: str) -> Array:
         keys = list(as_definitions(self._network.scheme, dict.fromkeys(self._varied, 0)))
         variations = Variations(self._network, keys, self._start)
@@ -105,6 +119,13 @@ class Ensemble:
 
         names = self.columns if columns is None else kept_columns(self._network, columns)
         return plot_scan(self, self._network, self._shape, list(names), columns is not None, ax, logx, logy)
+
+
+def quantile_levels(q: ArrayLike) -> Array:
+    levels = np.asarray(q)
+    if levels.dtype.kind not in "fiu" or not ((levels >= 0) & (levels <= 1)).all():
+        raise OptionError(f"a quantile is a fraction from 0 to 1, not {q!r}", hint="the median is 0.5")
+    return levels.astype(np.float64)
 
 
 def long_table(result: Ensemble, columns: Sequence[str] | None = None) -> dict[str, np.typing.NDArray[np.number]]:

@@ -14,15 +14,18 @@ from rxn.native.kernel import Array
 
 FIXED_STEP = ("euler", "rk4")
 METHODS = ("auto", "lsoda", "bdf", "radau", "dop853", *FIXED_STEP)
+STOCHASTIC = ("ssa", "tau", "langevin")
+PICTURES = ("band", "paths", "histogram")
 
 MOST_OUTPUTS = 10_000_000
 MOST_FIXED_STEPS = 100_000_000
+_LARGEST_LEAP = 0.3
 _SMALLEST_RTOL = 2.3e-14  # SciPy's limit, a hundred times the machine's precision
 
 
 @dataclass(frozen=True)
 class Settings:
-    """`step` is set for the fixed-step methods, and only for them."""
+    """`step` is set for the fixed-step methods, and for no other deterministic one."""
 
     start: float
     times: Array
@@ -42,17 +45,17 @@ def settings_for(
     step: float | None,
     seed: int | None,
 ) -> Settings:
-    if seed is not None and not (isinstance(seed, int | np.integer) and seed >= 0):
-        raise OptionError(f"seed must be a whole number, 0 or more, not {seed!r}")
-    method, seed = str(method).lower(), None if seed is None else int(seed)
-    if method not in METHODS:
+    """For a deterministic run."""
+    method, seed = _known_method(method), _checked_seed(seed)
+    if method in STOCHASTIC:
         raise OptionError(
-            f"there is no method {method}", hint=did_you_mean(method, METHODS) or f"there are {listing(METHODS)}"
+            f"{method} is a stochastic method, and this needs a deterministic one",
+            hint="for random runs use rxn simulate --runs (rxn.ensemble in Python), once for each set of values",
         )
     rtol, atol, step = (
-        _positive(rtol, "rtol"),
-        None if atol == 0 else _positive(atol, "atol"),
-        _positive(step, "step"),
+        positive(rtol, "rtol"),
+        None if atol == 0 else positive(atol, "atol"),
+        positive(step, "step"),
     )
     if rtol and rtol >= 1:
         raise OptionError(f"rtol is a fraction of each value, so {rtol:g} would allow any answer", hint="try 1e-6")
@@ -81,7 +84,57 @@ def settings_for(
     return Settings(float(start), times, method, None, None, step, seed)
 
 
-def _positive(value: float | None, what: str) -> float | None:
+def is_stochastic(method: str) -> bool:
+    return str(method).lower() in STOCHASTIC
+
+
+def stochastic_settings(
+    start: float,
+    times: Array,
+    method: str,
+    rtol: float | None,
+    atol: float | None,
+    step: float | None,
+    seed: int | None,
+) -> Settings:
+    """`rtol` is the fraction by which a leap may change a propensity, and `step` the longest leap."""
+    method, rtol, step = _known_method(method), positive(rtol, "rtol"), positive(step, "step")
+    if method not in STOCHASTIC:
+        message = f"{method} is a deterministic method, so all its runs would be the same"
+        raise OptionError(message, hint=f"the stochastic methods are {listing(STOCHASTIC)}")
+    if method == "ssa" and (rtol or atol or step):
+        warn(Diagnostic("rtol, atol and step are not used: ssa is exact"))
+        rtol = step = None
+    elif atol:
+        warn(Diagnostic(f"atol is not used: {method} chooses its steps by rtol"))
+    if rtol and rtol > _LARGEST_LEAP:
+        message = f"rtol is the fraction by which a step of {method} may change a count, and {rtol:g} is too much"
+        raise OptionError(message, hint=f"use {_LARGEST_LEAP} or less")
+    return Settings(float(start), times, method, rtol, None, step, _checked_seed(seed))
+
+
+def _known_method(method: str) -> str:
+    method, known = str(method).lower(), (*METHODS, *STOCHASTIC)
+    if method not in known:
+        hint = "did you mean ssa?" if method == "gillespie" else did_you_mean(method, known)
+        raise OptionError(f"there is no method {method}", hint=hint or f"there are {listing(known)}")
+    return method
+
+
+def _checked_seed(seed: int | None) -> int | None:
+    if seed is not None and not (isinstance(seed, int | np.integer) and seed >= 0):
+        raise OptionError(f"seed must be a whole number, 0 or more, not {seed!r}")
+    return None if seed is None else int(seed)
+
+
+def whole_number(value: float, what: str) -> int:
+    """1e6 counts as one."""
+    if (number := exact(value, what)) < 1 or number.denominator != 1:
+        raise OptionError(f"{what} must be a whole number, 1 or more, not {value!r}")
+    return int(number)
+
+
+def positive(value: float | None, what: str) -> float | None:
     is_plain = isinstance(value, float) and 0 < value < np.inf
     if value is not None and not is_plain and exact(value, what) <= 0:
         raise OptionError(f"{what} must be positive, not {value}")

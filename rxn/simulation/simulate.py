@@ -6,9 +6,10 @@ from collections.abc import Mapping
 
 from numpy.typing import ArrayLike
 
+from rxn.errors import OptionError
 from rxn.model.network import Network, given
 from rxn.simulation.integration import Run
-from rxn.simulation.settings import output_times, settings_for
+from rxn.simulation.settings import is_stochastic, output_times, positive, settings_for, stochastic_settings
 from rxn.simulation.trajectory import Trajectory
 
 
@@ -25,6 +26,9 @@ def simulate(
     step: float | None = None,
     seed: int | None = None,
     values: Mapping[str, object] | None = None,
+    volume: float | None = None,
+    max_steps: int | None = None,
+    every_firing: bool = False,
 ) -> Trajectory:
     """The network's course from `start`, where its initial values hold.
 
@@ -34,8 +38,25 @@ def simulate(
     euler or rk4, which take a fixed `step`. The default tolerances follow each species' own scale and aim at
     five correct digits. `seed` decides between events of equal priority.
 
+    The stochastic methods are ssa, which is exact, and tau and langevin, which approximate it for large counts:
+    a step changes a propensity by about `rtol` (0.03) at most, and is no longer than `step`. They take the species
+    as counts, or with `volume` as that many molecules to the unit; results are in the model's units either way.
+    A run stops with an error after `max_steps` firings or steps (100 million). With no `seed` one is drawn, and the
+    result records it. With `every_firing`, ssa gives an output at the start, after each change and at the end.
+
     `values` replaces parameters and initial values for this run, as in `{"k": 2, "A(0)": 5}`.
     """
     net = given(net, values)
-    settings = settings_for(start, output_times(start, until, points, times), method, rtol, atol, step, seed)
-    return Run(net, settings).finish()
+    options = start, output_times(start, until, points, times), method, rtol, atol, step, seed
+    settings = stochastic_settings(*options) if is_stochastic(method) else settings_for(*options)
+    if every_firing and (settings.method != "ssa" or times is not None):
+        raise OptionError("every_firing needs the method ssa, and until in place of times")
+    if not is_stochastic(method):
+        if volume is not None or max_steps is not None:
+            raise OptionError("volume and max_steps are for the stochastic methods", hint='add method="ssa"')
+        return Run(net, settings).finish()
+
+    from rxn.simulation.stochastic.job import Job
+    from rxn.simulation.stochastic.path import single_run
+
+    return single_run(Job.of(net, settings, positive(volume, "volume"), max_steps), bool(every_firing))

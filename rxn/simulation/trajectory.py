@@ -31,8 +31,21 @@ class Trajectory:
     Any species, derived quantity, parameter, compartment or named reaction can be asked for.
     """
 
-    def __init__(self, record: Record, jumps: Record, event_times: Array) -> None:
+    def __init__(
+        self, record: Record, jumps: Record, event_times: Array, seed: int | None = None, firings: int | None = None
+    ) -> None:
         self._record, self._jumps, self._event_times = record, jumps, event_times
+        self._seed, self._firings = seed, firings
+
+    @property
+    def seed(self) -> int | None:
+        """The seed that gives this stochastic run again; None for a deterministic one."""
+        return self._seed
+
+    @property
+    def firings(self) -> int | None:
+        """How many times the reactions fired; None unless the method was ssa."""
+        return self._firings
 
     @property
     def t(self) -> Array:
@@ -78,7 +91,12 @@ class Trajectory:
         from rxn.plotting.trajectory import plot_trajectory
 
         chosen = None if columns is None else _as_list(columns)
-        return plot_trajectory(self._record, self._jumps, chosen, ax, logx, logy)
+        earlier = set(ax.lines) if ax else set()
+        main = plot_trajectory(self._record, self._jumps, chosen, ax, logx, logy)
+        if self._firings is not None:  # A count stays as it is until the next firing.
+            for line in {line for panel in ([ax] if ax else main.figure.axes) for line in panel.lines} - earlier:
+                line.set_drawstyle("steps-post")
+        return main
 
 
 def columns_of(network: Network) -> tuple[str, ...]:

@@ -1,0 +1,90 @@
+"""Whole runs in machine code, one after another."""
+
+from __future__ import annotations
+
+import math
+
+from rxn.native.compiling import kernel
+from rxn.native.kernel import Array
+from rxn.simulation.stochastic.events import begin_events, fire_events, next_event_time
+from rxn.simulation.stochastic.exact import fire_until, renew_bounds
+from rxn.simulation.stochastic.laws import compute_constants, open_window
+from rxn.simulation.stochastic.leaping import leap
+from rxn.simulation.stochastic.machine import (
+    CANCELLED,
+    EVENTS,
+    EXACT,
+    HAZARD,
+    NARROW,
+    NOW,
+    ROW,
+    STATUS,
+    STEPS,
+    TOO_MANY_STEPS,
+    WIDTH,
+    WINDOW,
+    Model,
+    Run,
+    bare,
+    fail,
+    inner,
+    report_before,
+)
+from rxn.simulation.stochastic.randomness import Stream, begin_stream, exponential
+
+_CANDIDATES_AT_A_TIME = 4096  # Between two looks at the flag that Ctrl-C sets
+
+
+@inner
+def _run_one(model: Model, run: Run) -> None:
+    for slot in range(model.width):
+        run.y[slot] = model.initial[slot]
+    for position in range(NARROW + 1):
+        run.tally[position] = 0
+    run.clock[NOW], run.clock[WINDOW], run.clock[WIDTH] = run.start, run.start, math.inf
+    run.clock[HAZARD] = exponential(run.stream)
+    begin_events(model, run)
+    end, is_first, is_stale, is_timed = run.times_due[run.rows - 1], True, True, False
+    for watcher in range(model.reactions + model.events):
+        is_timed |= model.bounds_code[watcher] != 0
+    while not run.tally[STATUS]:
+        if (model.events and fire_events(model, run)) or is_first:
+            compute_constants(model, run)
+            is_first, is_stale = False, True
+        t = run.clock[NOW]
+        if run.tally[STEPS] + run.tally[EVENTS] > run.most_steps:
+            fail(run, TOO_MANY_STEPS, 0, 0.0)
+        if run.cancel[0]:
+            fail(run, CANCELLED, 0, 0.0)
+        if run.tally[STATUS] or t >= end:
+            break
+        if run.times_due[run.tally[ROW]] <= t:
+            report_before(model, run, max(t + 2e-16 * abs(t), t + 1e-300))
+        stop, has_expired = min(end, next_event_time(run)), t >= run.clock[WINDOW]
+        if not is_timed:
+            run.clock[WINDOW] = math.inf
+        elif has_expired:
+            open_window(run)
+        if run.method != EXACT and leap(model, run, min(stop, run.times_due[run.tally[ROW]])):
+            is_stale = True
+            continue
+        if is_stale or has_expired:
+            renew_bounds(model, run, is_stale)
+        candidates = _CANDIDATES_AT_A_TIME if run.method == EXACT else 100 + 10 * model.reactions
+        if not run.tally[STATUS]:
+            is_stale = fire_until(model, run, stop, min(candidates, run.most_steps + 1 - run.tally[STEPS]))
+    report_before(model, run, math.inf)
+
+
+@kernel
+def run_all(model: Model, run: Run, key: Stream, first: int, states: Array) -> int:
+    """Fill a row of `states` for each run from number `first` on. Returns how many got through."""
+    bare_model, bare_run = bare(model), bare(run)
+    for row in range(len(states)):
+        begin_stream(bare_run.stream, key, first + row)
+        _run_one(bare_model, bare_run)
+        if run.tally[STATUS]:
+            return row
+        for slot in range(states.shape[1]):
+            states[row, slot] = run.outputs[slot]
+    return len(states)
