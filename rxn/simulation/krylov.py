@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import io
+import os
 from collections.abc import Callable
 
 import numpy as np
@@ -15,6 +16,9 @@ from rxn.native.kernel import ONE_POINT, Array, Bound
 from rxn.simulation.jacobians import sparse_jacobian
 from rxn.simulation.state import State
 from rxn.simulation.tolerances import Tolerances
+
+# SUNDIALS would write its warnings to standard output, in among a table.
+os.environ.setdefault("SUNLOGGER_WARNING_FILENAME", os.devnull)
 
 _MOST_STEPS = 100_000  # between two outputs
 _STIFFEST_FOR_THE_DIAGONAL = 200

@@ -28,7 +28,7 @@ def portrait(net, **options):
 def test_a_plane_shows_every_equilibrium_and_both_nullclines(name):
     net = rxn.example(name)
     ax, found = rxn.phase_portrait(net), rxn.equilibria(net)
-    assert (ax.get_xlabel(), ax.get_ylabel()) == net.species
+    assert (ax.get_xlabel().split()[0], ax.get_ylabel().split()[0]) == net.species
     assert {f"d{x}/dt = 0" for x in net.species} | {"separatrix", "saddle"} <= set(labels(ax))
     marked = [list(line.get_xydata()[0]) for line in ax.lines if len(line.get_xdata()) == 1]
     for x, y in (one.state.values() for one in found):
@@ -61,7 +61,7 @@ def test_one_species_gets_its_rate_its_line_and_its_potential():
 
 def test_conservation_leaves_a_plane_with_a_line_of_equilibria():
     ax = rxn.phase_portrait(rxn.parse("S + I -> 2 I @ 0.3; I -> R @ 0.1; S = 0.99; I = 0.01"))
-    assert (ax.get_xlabel(), ax.get_ylabel()) == ("S", "I")
+    assert (ax.get_xlabel().split()[0], ax.get_ylabel().split()[0]) == ("S", "I")
     assert {"beyond the totals", "stable equilibria", "other equilibria"} <= set(labels(ax))
 
 

@@ -55,11 +55,11 @@ def test_the_krylov_solver_keeps_its_accuracy_however_stiff(fastest, monkeypatch
     assert approx(np.array(expected), rel=1e-6) == np.array([run[name] for name in net.species]).T
 
 
-def test_a_large_network_that_blows_up_says_so_and_prints_nothing(capsys):
+def test_a_large_network_that_blows_up_says_so_and_prints_nothing(capfd):
     net = rxn.parse(f"{web(0)[0]}\n2 X -> 3 X @ 1; X = 1")
     with pytest.raises(rxn.RxnError, match=r"X grows without bound near t = (1|0\.9999)"):
         rxn.simulate(net, until=2, rtol=1e-6, atol=1e-8)
-    assert capsys.readouterr().out == ""
+    assert capfd.readouterr().out == ""
 
 
 def test_a_root_in_a_large_network(monkeypatch):
