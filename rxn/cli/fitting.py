@@ -1,3 +1,247 @@
+"""`rxn fit` and `rxn compare`"""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
 import typer
 
+from rxn.cli.options import Json, Model, Out, Plot, Set, number_from, open_model, split_list, values_from
+from rxn.cli.output import print_json, print_table, write_picture
+from rxn.cli.runs import LogX, LogY, Start, Workers
+from rxn.errors import Diagnostic, OptionError, RxnError, collected_warnings, warn
+
+if TYPE_CHECKING:
+    from rxn.fitting.result import Fit
+    from rxn.model.network import Network
+
 app = typer.Typer()
+
+_NAMES = 'k,"A(0)",...'
+Free = Annotated[list[str] | None, typer.Option(metavar=_NAMES, help="What to fit; by default the rate constants.")]
+Also = Annotated[list[str] | None, typer.Option(metavar=_NAMES, help="Fit these as well as the rate constants.")]
+Separate = Annotated[list[str] | None, typer.Option(metavar=_NAMES, help="Fit these for each experiment apart.")]
+Bounds = Annotated[
+    list[str] | None, typer.Option(metavar="NAME=LOW:HIGH", help="As in k=0:10, f=:1 or b=-inf:. May be repeated.")
+]
+Relative = Annotated[bool, typer.Option("--relative", help="Errors are in proportion to the measurements.")]
+Ignore = Annotated[
+    list[str] | None, typer.Option(metavar="TEXT", help='Leave out a column, or cells such as "<LOD". May be repeated.')
+]
+Starts = Annotated[int | None, typer.Option(metavar="N", help="How many starts; by default, until several agree.")]
+Seed = Annotated[int, typer.Option(metavar="S", help="The seed from which the starts are drawn.")]
+
+_ATTRIBUTES = """values stderr intervals level correlations rss observations aic aicc bic dt50 dt90 chi2_error_percent
+converged undetermined warnings notes""".split()
+
+
+@app.command(epilog='Example: rxn fit pesticide-4b pesticide-simulated --also "W(0)" --plot fit.png')
+def fit(
+    model: Model,
+    data: Annotated[list[str], typer.Argument(metavar="DATA...", help="A table, or one for each experiment.")],
+    free: Free = None,
+    also: Also = None,
+    separate: Separate = None,
+    bounds: Bounds = None,
+    relative: Relative = False,
+    ignore: Ignore = None,
+    start: Start = 0,
+    profile: Annotated[bool, typer.Option("--profile", help="Find the intervals by profile likelihood.")] = False,
+    level: Annotated[float, typer.Option(metavar="P", help="The confidence of the intervals.")] = 0.95,
+    starts: Starts = None,
+    seed: Seed = 0,
+    workers: Workers = None,
+    settings: Set = None,
+    save: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the fitted model: .rxn or .xml.")] = None,
+    out: Out = None,
+    as_json: Json = False,
+    plot: Plot = None,
+    logx: LogX = False,
+    logy: LogY = False,
+) -> None:
+    """Fit a model's values to measurements."""
+    import rxn
+    from rxn.fitting.report import report
+    from rxn.fitting.result import estimates
+
+    if save and save.suffix.lower() not in (".rxn", ".xml", ".sbml"):
+        raise OptionError(f"cannot tell what to write from the name {save}", hint="end it in .rxn or .xml")
+    options = _named_options(free, also, separate, bounds, settings)
+    net = open_model(model, out, plot, save)
+    _protect(data, [net], [out, plot, save])
+    options |= {"relative": relative, "start": start, "starts": starts, "seed": seed, "workers": workers}
+    tables = data if len(data) > 1 else data[0]
+    result = rxn.fit(net, tables, ignore=_ignored(ignore), profile=profile, level=level, **options)
+    if plot:
+        write_picture(plot, lambda: result.plot(logx=logx, logy=logy))
+    is_read = sys.stdout.isatty() and not as_json
+    if out or not (as_json or is_read):
+        print_table(*estimates(result), out)
+    if as_json:
+        print_json(_as_mapping(result))
+    else:
+        print(report(result, is_read, with_warnings=False), file=sys.stdout if is_read else sys.stderr)
+    if not result.converged:
+        raise RxnError("the fit has not converged" + (f", so {save} was not written" if save else ""))
+    if save:
+        _save(result, model, save)
+
+
+@app.command(epilog="Example: rxn compare pesticide-simulated pesticide-1 pesticide-2a pesticide-4b --plot rivals.png")
+def compare(
+    data: Annotated[str, typer.Argument(metavar="DATA", help="The table of measurements.")],
+    models: Annotated[list[str], typer.Argument(metavar="MODEL...", help="The rivals: files, or names of examples.")],
+    free: Free = None,
+    also: Also = None,
+    separate: Separate = None,
+    bounds: Bounds = None,
+    relative: Relative = False,
+    ignore: Ignore = None,
+    start: Start = 0,
+    starts: Starts = None,
+    seed: Seed = 0,
+    workers: Workers = None,
+    settings: Set = None,
+    out: Out = None,
+    as_json: Json = False,
+    plot: Plot = None,
+    logx: LogX = False,
+    logy: LogY = False,
+) -> None:
+    """Fit rival models to one table, and rank them by AICc. A name in an option applies to the models that have it."""
+    import rxn
+    from rxn.fitting.comparison import ranking
+
+    if len(set(models)) < len(models):
+        raise OptionError("a model is named twice")
+    named = _named_options(free, also, separate, bounds, settings)
+    stems = [Path(model).stem for model in models]
+    names = stems if len(set(stems)) == len(stems) else models
+    nets = {text: open_model(model, out, plot) for text, model in zip(names, models, strict=True)}
+    _protect([data], nets.values(), [out, plot])
+    for text in (text for option in named.values() for text in option or ()):
+        if not any(_has(net, text) for net in nets.values()):
+            raise RxnError(f"none of the models has a parameter or initial value named {text}")
+    common: dict[str, Any] = {"relative": relative, "start": start, "starts": starts, "seed": seed, "workers": workers}
+    fits = {text: _rival(text, net, data, named, common | {"ignore": _ignored(ignore)}) for text, net in nets.items()}
+    result = rxn.compare(fits)
+    if plot:
+        write_picture(plot, lambda: result.plot(logx=logx, logy=logy))
+    is_read = sys.stdout.isatty() and not as_json
+    if out or not (as_json or is_read):
+        print_table(*ranking(result), out)
+    if as_json:
+        print_json(
+            {"models": [vars(entry) | {"fit": _as_mapping(entry.fit)} for entry in result], "notes": result.notes}
+        )
+    elif is_read:
+        print(result)
+    else:
+        sys.stderr.writelines(f"note: {note}\n" for note in result.notes)
+    if not all(entry.fit.converged for entry in result):
+        raise RxnError("not every fit has converged")
+
+
+def _rival(title: str, net: Network, data: str, named: dict[str, Any], options: dict[str, Any]) -> Fit:
+    """Whatever is said of this fit begins with its title."""
+    import rxn
+
+    for option, items in named.items():
+        kept = [text for text in items or () if _has(net, text)]
+        options[option] = {text: items[text] for text in kept} if isinstance(items, dict) else items and kept
+    try:
+        with collected_warnings() as doubts:
+            result = rxn.fit(net, data, **options)
+    except RxnError as fault:
+        fault.diagnostics = tuple(Diagnostic(f"{title}: {d.message}", d.place, d.hint) for d in fault.diagnostics)
+        raise
+    for doubt in doubts:
+        warn(Diagnostic(f"{title}: {doubt.message}", doubt.place, doubt.hint))
+    sys.stderr.writelines(f"note: {title}: {note}\n" for note in result.notes)
+    return result
+
+
+def _has(net: Network, text: str) -> bool:
+    from rxn.fitting.unknowns import keys_of
+
+    try:
+        return bool(keys_of(net, [text]))
+    except RxnError:
+        return False
+
+
+def _named_options(
+    free: list[str] | None,
+    also: list[str] | None,
+    separate: list[str] | None,
+    bounds: list[str] | None,
+    settings: list[str] | None,
+) -> dict[str, Any]:
+    """The library's arguments that hold names of the model."""
+    return {
+        "free": None if free is None else split_list(free),
+        "also": split_list(also),
+        "separate": split_list(separate),
+        "bounds": dict(map(_bounds_from, split_list(bounds))),
+        "values": values_from(settings),
+    }
+
+
+def _bounds_from(text: str) -> tuple[str, tuple[float | None, ...]]:
+    target, _, written = (part.strip() for part in text.rpartition("="))
+    ends = [end.strip() for end in written.split(":")]
+    if not target or len(ends) != 2:
+        raise OptionError(f"cannot read --bounds {text}", hint="write NAME=LOW:HIGH, such as k=0:10, or f=:1")
+    return target, tuple(
+        float(end if end.lstrip("+-") == "inf" else number_from(end, f"a bound of {target}")) if end else None
+        for end in ends
+    )
+
+
+def _ignored(texts: list[str] | None) -> list[str]:
+    """A heading may hold a comma, so each text counts both whole and as a list."""
+    return [*(texts or ()), *(text for text in split_list(texts) if not text.isdigit())]
+
+
+def _protect(data: Sequence[str], nets: Iterable[Network], outputs: Sequence[Path | None]) -> None:
+    from rxn.formats.grids import table_path
+
+    inputs = [*map(table_path, data), *{place.file for net in nets for place in net.scheme.places.values()}]
+    named = [output for output in outputs if output]
+    for output in named:
+        if output.exists() and any(os.path.exists(path) and output.samefile(path) for path in inputs):
+            raise OptionError(f"{output} is an input, and would be overwritten", hint="choose another name")
+    if len({output.resolve() for output in named}) < len(named):
+        raise OptionError("two outputs have the same name")
+
+
+def _as_mapping(result: Fit) -> dict[str, Any]:
+    from rxn.fitting.result import residual_table
+
+    return {name: getattr(result, name) for name in _ATTRIBUTES} | {"residuals": residual_table(result)}
+
+
+def _save(result: Fit, model: str, target: Path) -> None:
+    import rxn
+    from rxn.files import read_text, write_whole
+    from rxn.formats.storage import example_path
+    from rxn.language.rewriting import rewritten
+
+    if any(net != result.network for net in result.networks.values()):
+        warn(Diagnostic(f"{target} gets only the values that all experiments share"))
+    source = Path(model) if os.path.isfile(model) else example_path(model)
+    text = read_text(source)
+    is_imported = source.suffix.lower() in (".xml", ".sbml", ".net") or text.lstrip().startswith("<")
+    if target.suffix.lower() == ".rxn" and not is_imported:
+        if (edited := rewritten(text, source, target, result.network)) is not None:
+            return write_whole(target, edited)
+        warn(
+            Diagnostic(
+                f"the values do not fit into the text of {source}, so {target} is written afresh, without its comments"
+            )
+        )
+    return rxn.save(result.network, target)

@@ -56,7 +56,11 @@ def grids_of(source: Any, name: str = "") -> list[Grid]:
     """One grid; or one for each table of a list, of a mapping of tables, or of a workbook's sheets."""
     if isinstance(source, str | os.PathLike):
         grids = _of_file(table_path(source))
-        return [grid._replace(name=name if len(grids) == 1 else f"{name} {grid.name}") for grid in grids] if name else grids
+        return (
+            [grid._replace(name=name if len(grids) == 1 else f"{name} {grid.name}") for grid in grids]
+            if name
+            else grids
+        )
     if isinstance(source, list | tuple) and source and all(map(_is_table, source)):
         stems = [Path(part).stem if isinstance(part, str | os.PathLike) else "" for part in source]
         names = stems if all(stems) and len(set(stems)) == len(stems) else map(str, range(1, len(source) + 1))
@@ -110,7 +114,9 @@ def _headed(name: str, rows: Iterable[Row], delimiter: str = "") -> Grid | None:
         texts = [cell for cell in row.cells if cell != ""]
         columns = [column for column, cell in enumerate(row.cells) if time_unit(str(cell)) is not None]
         # A row of units, such as "days, mM", follows its header at once.
-        is_units = found == index - 1 and all(time_unit(str(row.cells[column])) == row.cells[column] for column in columns)
+        is_units = found == index - 1 and all(
+            time_unit(str(row.cells[column])) == row.cells[column] for column in columns
+        )
         if columns and len(texts) > 1 and not is_units and not all(map(looks_numeric, texts[1:])):
             found, times = index, columns
     if found is None:
@@ -138,7 +144,9 @@ def _of_file(path: Path) -> list[Grid]:
 
 def _split(lines: list[str], file: str, delimiter: str) -> Iterator[Row]:
     # A comment is left alone, since a quotation mark in it would open a cell; but NumPy heads a table with one.
-    texts = [line.removeprefix("#").lstrip() if re.match(r"#\s*(t|time)\s*[,;\t]", line, re.I) else line for line in lines]
+    texts = [
+        line.removeprefix("#").lstrip() if re.match(r"#\s*(t|time)\s*[,;\t]", line, re.I) else line for line in lines
+    ]
     if delimiter == " ":
         texts = [re.sub(r" +(?=[(\[])", "\xa0", text.strip()) for text in texts]
     texts = ["" if re.match(r"#(?!N/A|[A-Z/0]+[!?]|\s*[,;\t])", text) else text for text in texts]
@@ -148,7 +156,9 @@ def _split(lines: list[str], file: str, delimiter: str) -> Iterator[Row]:
             yield _row(cells, file, number, lines[number - 1])
             number = reader.line_num + 1
     except csv.Error as fault:
-        raise RxnError(f"cannot read {file} from line {number}: {fault}", hint="look for an open quotation mark") from None
+        raise RxnError(
+            f"cannot read {file} from line {number}: {fault}", hint="look for an open quotation mark"
+        ) from None
 
 
 def _of_workbook(path: Path, content: bytes) -> list[Grid]:

@@ -1,0 +1,1 @@
+"""Least squares of a network against measurements, and the choice among rival networks."""

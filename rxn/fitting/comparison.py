@@ -1,0 +1,143 @@
+"""`rxn.compare`, and its result."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
+from typing import TYPE_CHECKING, overload
+
+from rxn.errors import Diagnostic, OptionError, RxnError, listing, warn
+from rxn.fitting.report import aligned
+from rxn.fitting.result import Fit
+
+if TYPE_CHECKING:
+    import pandas
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True)
+class Ranked:
+    """`delta` is its AICc less the best one's, and `weight` its share of exp(-delta/2) among the rivals."""
+
+    name: str
+    fit: Fit
+    aicc: float
+    delta: float
+    weight: float
+
+    def __repr__(self) -> str:
+        return f"<{self.name}: AICc {self.aicc:.2f}, delta {self.delta:.2f}, weight {self.weight:.3f}>"
+
+
+def compare(fits: Mapping[str, Fit] | Iterable[Fit]) -> Comparison:
+    """Rank fits to the same measurements by AICc. A mapping names them; otherwise their models' files do."""
+    named = _named(fits)
+    (first, reference), *others = named.items()
+    for text, fit in others:
+        if difference := _difference(reference, fit):
+            hint = "AICc compares fits only to the same measurements, with the same weights"
+            raise RxnError(f"{first} and {text} were fitted to different observations: {difference}", hint=hint)
+    if crowded := [text for text, fit in named.items() if fit.aicc == math.inf]:
+        message = f"{reference.observations} measurements are too few to give {listing(crowded)} an AICc"
+        raise RxnError(message, hint="it needs three more measurements than free values")
+    least = min(fit.aicc for fit in named.values())
+    total = sum(math.exp((least - fit.aicc) / 2) for fit in named.values())
+    ranked = [
+        Ranked(text, fit, fit.aicc, fit.aicc - least, math.exp((least - fit.aicc) / 2) / total)
+        for text, fit in sorted(named.items(), key=lambda item: round(item[1].aicc, 6))
+    ]
+    if unfinished := [entry.name for entry in ranked if not entry.fit.converged]:
+        warn(Diagnostic(f"the ranking is not reliable, since the fit of {listing(unfinished)} has not converged"))
+    return Comparison(ranked)
+
+
+def _named(fits: Mapping[str, Fit] | Iterable[Fit]) -> dict[str, Fit]:
+    listed = list(fits.values() if isinstance(fits, Mapping) else fits) if isinstance(fits, Iterable) else []
+    if not listed or not all(isinstance(fit, Fit) for fit in listed):
+        raise OptionError("compare takes a list or a mapping of the results of rxn.fit")
+    if isinstance(fits, Mapping):
+        return dict(zip(map(str, fits), listed, strict=True))
+    files = [{place.file for place in fit.network.scheme.places.values()} - {"<text>"} for fit in listed]
+    stems = [Path(*found).stem if len(found) == 1 else "model" for found in files]
+    return {
+        stem if stem != "model" and stems.count(stem) == 1 else f"{stem} {number}": fit
+        for number, (stem, fit) in enumerate(zip(stems, listed, strict=True), 1)
+    }
+
+
+def _difference(one: Fit, other: Fit) -> str | None:
+    if one.observations != other.observations:
+        return f"{one.observations} and {other.observations} of them"
+    first, second = (
+        Counter(f"{seen.name.casefold()} = {seen.value:.12g} at t = {seen.t:.12g}" for seen in fit._basis.observations)
+        for fit in (one, other)
+    )
+    if first != second:
+        return f"only the first has {next(iter(first - second))}"
+    spreads = [sorted((seen.t, seen.value, seen.sd or 0) for seen in fit._basis.observations) for fit in (one, other)]
+    is_same = all(math.isclose(a[2], b[2]) for a, b in zip(*spreads, strict=True))
+    return None if is_same and one._basis.weighting == other._basis.weighting else "their weights differ"
+
+
+class Comparison(Sequence[Ranked]):
+    """The rivals, best first. `print(comparison)` gives the table."""
+
+    def __init__(self, ranked: Sequence[Ranked]) -> None:
+        self._ranked = tuple(ranked)
+
+    @overload
+    def __getitem__(self, index: int) -> Ranked: ...
+    @overload
+    def __getitem__(self, index: slice) -> Sequence[Ranked]: ...
+    def __getitem__(self, index: int | slice) -> Ranked | Sequence[Ranked]:
+        return self._ranked[index]
+
+    def __len__(self) -> int:
+        return len(self._ranked)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return tuple(self._ties())
+
+    def _ties(self) -> Iterator[str]:
+        groups: list[list[Ranked]] = []
+        for one, other in pairwise(sorted(self, key=lambda entry: entry.fit.rss)):
+            if math.isclose(one.fit.rss, other.fit.rss, rel_tol=1e-6):
+                groups += [] if groups and groups[-1][-1] is one else [[one]]
+                groups[-1].append(other)
+        for group in (group for group in groups if len(group) > 1):
+            names = listing([entry.name for entry in self if entry in group])
+            yield f"{names} fit equally well; only the number of free values ranks them"
+
+    def __repr__(self) -> str:
+        rows = [["", "free", "RSS", "AICc", "delta", "weight", ""]]
+        for entry in self:
+            fit = entry.fit
+            figures = f"{len(fit.values)} {fit.rss:.6g} {entry.aicc:.2f} {entry.delta:.2f} {entry.weight:.3f}".split()
+            remark = f"{len(fit.undetermined)} not determined" if fit.undetermined else ""
+            rows.append([entry.name, *figures, remark if fit.converged else "NOT CONVERGED"])
+        return "\n".join([aligned(rows), *(f"note: {note}" for note in self.notes)])
+
+    def to_pandas(self) -> pandas.DataFrame:
+        """A row for each rival."""
+        import pandas
+
+        headings, rows = ranking(self)
+        return pandas.DataFrame(rows, columns=headings)
+
+    def plot(self, *, ax: Axes | None = None, logx: bool = False, logy: bool = False) -> Axes:
+        """The weights; on a new figure, also each rival's curves through the data. Returns the axes of the weights."""
+        from rxn.plotting.fit import plot_comparison
+
+        return plot_comparison(self, ax, logx, logy)
+
+
+def ranking(comparison: Comparison) -> tuple[list[str], list[list[object]]]:
+    return ["name", "free", "rss", "aicc", "delta", "weight", "converged"], [
+        [entry.name, len(entry.fit.values), entry.fit.rss, entry.aicc, entry.delta, entry.weight, entry.fit.converged]
+        for entry in comparison
+    ]

@@ -1,0 +1,142 @@
+"""From one start to the nearest minimum, and the test of whether that was reached."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+from typing import Literal, NamedTuple
+
+import numpy as np
+from scipy.optimize import least_squares, lsq_linear
+
+from rxn.fitting.predictions import EXACT, Effort
+from rxn.fitting.problem import Indices, Problem
+from rxn.native.kernel import Array
+from rxn.simulation.spreading import Flag
+
+Ending = Literal["minimum", "corner", "unfinished"]
+
+# Converged: the best step would gain less than this share of one observation's variance, so that it would move the
+# values by under a hundredth of their standard errors.
+_NEGLIGIBLE_GAIN = 1e-4
+_FARTHEST = 1e9  # times the larger of an unknown's guess and its natural size
+
+
+class Point(NamedTuple):
+    theta: Array
+    rss: float
+
+
+class _CancelledError(Exception):
+    pass
+
+
+def descend(
+    problem: Problem,
+    theta: Array,
+    effort: Effort,
+    *,
+    held: int | None = None,
+    rows: Indices | None = None,
+    cancel: Flag | None = None,
+) -> Point:
+    """The best point that SciPy's trust-region method reaches, with one unknown `held`, on only some `rows`.
+
+    It moves u, where θ = s sinh(u): a logarithm for large values, but with zero at a finite distance.
+    """
+    moving = np.flatnonzero(np.arange(len(theta)) != held)
+    first, low, high = theta[moving], problem.low[moving], problem.high[moving]
+    knees = np.where(first == 0, problem.natural[moving], np.abs(first)) * np.where((low < 0) & (high > 0), 1, 0.1)
+    bottom, top = np.arcsinh(low / knees), np.arcsinh(high / knees)
+    room = np.minimum(1e-6, (top - bottom) / 4)
+    # From u = 0, and off the bounds, SciPy's first trust region has radius 1.
+    origin = np.clip(np.arcsinh(first / knees), bottom + room, top - room)
+    limit = _FARTHEST * np.maximum(problem.natural, np.abs(problem.guess))
+    picked, unit = np.arange(len(problem.t)) if rows is None else rows, 1e-4 * problem.norm
+    best, slopes = Point(theta, math.inf), np.empty(0)
+
+    def residuals(u: Array) -> Array:
+        nonlocal best, slopes
+        if cancel is not None and cancel[0]:
+            raise _CancelledError
+        trial = theta.copy()
+        trial[moving] = np.clip(knees * np.sinh(origin + u), low, high)
+        found = problem.linearised(trial, effort) if (np.abs(trial) <= limit).all() else None
+        if found is None:
+            return np.full(len(picked), np.inf)
+        misses = found[0][picked]
+        slopes = found[1][picked][:, moving] * (knees * np.cosh(origin + u) / unit)
+        if (rss := float(misses @ misses)) < best.rss:
+            best = Point(trial, rss)
+        return np.asarray(misses / unit)
+
+    # SciPy raises ValueError if the first residuals are not finite.
+    with np.errstate(all="ignore"), contextlib.suppress(ValueError, np.linalg.LinAlgError, _CancelledError):
+        if not len(moving):
+            return Point(theta, problem.rss(theta, effort))
+        least_squares(
+            residuals,
+            np.zeros(len(moving)),
+            lambda _: slopes,
+            bounds=(bottom - origin, top - origin),
+            ftol=10 * effort.rtol,
+            xtol=10 * effort.rtol,
+            gtol=1e-14,
+            max_nfev=(3 if effort.insists else 1) * (40 + 8 * len(moving)),
+        )
+    return best
+
+
+def polish(problem: Problem, theta: Array) -> tuple[Point, Ending]:
+    """The minimum to all the digits that the integrator gives, with values that belong on a bound exactly there."""
+    point = Point(theta, math.inf)
+    for _ in range(4):
+        reached = descend(problem, point.theta, EXACT)
+        point, gain, step = _settle(problem, reached if reached.rss < point.rss else point)
+        negligible = _NEGLIGIBLE_GAIN * problem.variance(point.rss) + problem.noise(EXACT)
+        if gain <= negligible < math.inf:
+            return point, "minimum"
+        if point.rss == math.inf:
+            break
+        # On a crease, as where a switch's time meets a sample's, progress needs one value to stay still.
+        before = point.rss
+        for held in range(len(theta)):
+            point = min(point, descend(problem, point.theta, EXACT, held=held), key=lambda found: found.rss)
+        if before - point.rss <= negligible:
+            beyond = problem.rss(np.clip(point.theta + 1e-3 * step, problem.low, problem.high), EXACT)
+            return point, "corner" if point.rss < beyond < math.inf and problem.has_corners else "unfinished"
+    return point, "unfinished"
+
+
+def _settle(problem: Problem, point: Point) -> tuple[Point, float, Array]:
+    """Bounded Gauss-Newton steps, which go on after rounding hides their gain. Also the next step and its gain."""
+    theta, gain, step = point.theta, math.inf, np.zeros(len(point.theta))
+    for _ in range(25):
+        if (found := problem.linearised(theta, EXACT)) is None:
+            break
+        residuals, jacobian = found
+        if (rss := float(residuals @ residuals)) > point.rss * (1 + 1e-9) + problem.noise(EXACT):
+            break
+        target = _target(problem, theta, residuals, jacobian)
+        change = jacobian @ (target - theta)
+        earlier, gain = gain, float(-change @ (2 * residuals + change))
+        point, step = Point(theta, rss), target - theta
+        lands = (step != 0) & ((target == problem.low) | (target == problem.high))
+        if not lands.any() and (gain <= 1e-13 * problem.variance(rss) or gain > 0.9 * earlier):
+            break
+        theta = target
+    return point, gain, step
+
+
+def _target(problem: Problem, theta: Array, residuals: Array, jacobian: Array) -> Array:
+    """The least of the linear model, within the bounds and within each unknown's size of here."""
+    sizes = problem.sizes(theta)
+    low, high = (problem.low - theta) / sizes, (problem.high - theta) / sizes
+    # The damping keeps still what the data do not determine.
+    matrix = np.vstack([jacobian * sizes / problem.norm, 1e-7 * np.eye(len(theta))])
+    wanted = np.concatenate([-residuals / problem.norm, np.zeros(len(theta))])
+    with np.errstate(all="ignore"):
+        step = lsq_linear(matrix, wanted, (np.maximum(low, -1), np.minimum(high, 1)), method="bvls", tol=1e-15).x
+    return np.where(
+        step <= low + 1e-12, problem.low, np.where(step >= high - 1e-12, problem.high, theta + step * sizes)
+    )

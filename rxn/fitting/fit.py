@@ -1,0 +1,164 @@
+"""`rxn.fit`"""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+
+from rxn.errors import Diagnostic, OptionError, RxnError, collected_warnings, listing, warn
+from rxn.fitting.degradation import error_levels
+from rxn.fitting.descent import polish
+from rxn.fitting.intervals import linear_intervals, profile_intervals
+from rxn.fitting.predictions import EXACT, FAIR
+from rxn.fitting.problem import Problem
+from rxn.fitting.remarks import notes_on, warnings_on
+from rxn.fitting.result import Basis, Fit, criteria
+from rxn.fitting.search import Search, search
+from rxn.fitting.uncertainty import uncertainty
+from rxn.fitting.unknowns import Bounds, keys_of, rate_constants, unknowns_of
+from rxn.formats.measurements import Measurements, read_measurements
+from rxn.model.expression import Expr
+from rxn.model.network import Network, given
+from rxn.model.notation import label
+from rxn.model.values import exact
+from rxn.simulation.spreading import worker_count
+
+_MOST_STARTS = 100_000
+
+
+def fit(
+    net: Network,
+    data: object,
+    free: Sequence[str] | None = None,
+    *,
+    also: Sequence[str] = (),
+    separate: Sequence[str] = (),
+    bounds: Bounds | None = None,
+    relative: bool = False,
+    ignore: Sequence[str] = (),
+    start: float = 0,
+    profile: bool = False,
+    level: float = 0.95,
+    starts: int | None = None,
+    seed: int = 0,
+    workers: int | None = None,
+    values: Mapping[str, object] | None = None,
+) -> Fit:
+    """The parameters and initial values with which the network comes closest to `data`, by least squares.
+
+    `data` is a file's path, a DataFrame or a mapping of columns; or a list or mapping of those, one for each
+    experiment. `ignore` names columns, or texts of cells such as "<LOD", to leave out. With `relative`, errors are in
+    proportion to the measurements. The initial values hold at `start`.
+
+    `free` names what to fit, by default the rate constants, and `also` adds to that. What `separate` names is fitted
+    for each experiment apart. `bounds` is as in `{"k": (0, 10), "b": (None, 0)}`. `values` replaces the network's
+    own, which for a free value is the first start.
+
+    The intervals hold the truth with probability `level`; with `profile`, they follow the likelihood itself.
+    `starts` fixes the number of starts, which `seed` draws and `workers` threads share.
+    """
+    net, begin, threads = given(net, values), float(exact(start, "start")), worker_count(workers)
+    _check(level, starts, seed)
+    measurements = read_measurements(data, net, _names(ignore, "ignore"))
+    shared, apart, notes = _chosen(net, measurements, free, also, separate)
+    unknowns = unknowns_of(net, shared, apart, list(measurements.conditions), bounds)
+    if len(unknowns) > len(measurements.observations):
+        message = f"{len(unknowns)} values cannot be found from {len(measurements.observations)} measurements"
+        raise RxnError(message, hint="fit fewer, with --free (free= in Python)")
+    problem = Problem(net, measurements, unknowns, begin, bool(relative))
+    found = search(problem, starts, int(seed), threads)
+    result = _result(problem, found, float(level), threads if profile else 0, measurements, notes)
+    for doubt in result.warnings:
+        warn(Diagnostic(doubt))
+    return result
+
+
+def _check(level: float, starts: int | None, seed: int) -> None:
+    if not 0 < exact(level, "level") < 1:
+        raise OptionError(f"level must be between 0 and 1, not {level}", hint="for 95% intervals it is 0.95")
+    if starts is not None and not (isinstance(starts, numbers.Integral) and 1 <= starts <= _MOST_STARTS):
+        raise OptionError(f"starts must be a whole number from 1 to {_MOST_STARTS:,}, not {starts!r}")
+    if not (isinstance(seed, numbers.Integral) and seed >= 0):
+        raise OptionError(f"seed must be a whole number, 0 or more, not {seed!r}")
+
+
+def _names(names: object, option: str) -> list[str]:
+    if isinstance(names, Mapping) or not isinstance(names, Iterable):
+        raise OptionError(f"{option} must be a list of names, not {names!r}", hint="starting values go in values=")
+    return [names] if isinstance(names, str) else [str(text) for text in names]
+
+
+def _chosen(
+    net: Network, data: Measurements, free: Sequence[str] | None, also: Sequence[str], separate: Sequence[str]
+) -> tuple[list[Expr], list[Expr], list[str]]:
+    """The shared and the separate keys, and what to say of the choice."""
+    settled = keys_of(net, [text for conditions in data.conditions.values() for text in conditions])
+    apart, added = keys_of(net, _names(separate, "separate")), keys_of(net, _names(also, "also"))
+    if free is None:
+        shared = [key for key in rate_constants(net) if key not in settled]
+        notes = [f"fitting the rate constants: {listing([label(key) for key in shared])}"] if shared else []
+    else:
+        shared, notes = keys_of(net, _names(free, "free")), []
+        if not shared + added + apart:
+            raise OptionError("free names nothing to fit", hint="leave it out to fit the rate constants")
+    if both := [label(key) for key in (*shared, *added, *apart) if key in settled]:
+        raise OptionError(f"{both[0]} is to be fitted, but the table sets it", hint=f'--ignore "{both[0]}" frees it')
+    if len(data.conditions) == 1:
+        return [*shared, *added, *apart], [], notes
+    return [*shared, *added], apart, notes
+
+
+def _result(problem: Problem, found: Search, level: float, profilers: int, data: Measurements, notes: list[str]) -> Fit:
+    """`profilers` is the number of threads for profile intervals, or 0 for linear ones."""
+    for attempt in range(3):
+        with collected_warnings() as doubts, np.errstate(all="ignore"):
+            residuals, jacobian = problem.derivatives(found.best.theta, EXACT)
+            fitted = problem.predicted(found.best.theta, EXACT)
+        spread = uncertainty(problem, found.best, jacobian)
+        intervals = linear_intervals(problem, found.best, spread.stderr, level)
+        if not profilers or not problem.freedom:
+            break
+        intervals, lowest = profile_intervals(problem, found.best, spread.stderr, level, profilers)
+        if lowest.rss >= found.best.rss - 0.01 * problem.variance(found.best.rss) - problem.noise(FAIR):
+            break
+        # A profile has come upon a better minimum, from which all begins again.
+        best, ending = polish(problem, lowest.theta) if attempt < 2 else (found.best, "unfinished")
+        found = found._replace(best=best, ending=ending, hits=1)
+
+    (theta, rss), labels = found.best, problem.labels
+    networks = {part.label: problem.network_of(part, theta) for part in problem.experiments}
+    shared = {text: value for text, value in zip(labels, theta, strict=True) if text in problem.shared}
+    basis = Basis(
+        problem.observations,
+        problem.observed,
+        fitted,
+        -residuals,
+        "relative" if problem.is_relative else "sd" if problem.observations[0].sd else "",
+        problem.start,
+        data.units | dict(problem.network.units),
+        error_levels(problem, fitted, jacobian),
+        f"{found.hits} of {found.starts} starts reached this fit" if found.starts > 1 else "from one start",
+        bool(profilers),
+    )
+    return Fit(
+        dict(zip(labels, theta.tolist(), strict=True)),
+        dict(zip(labels, spread.stderr.tolist(), strict=True)),
+        {text: (low, high) for text, (low, high) in zip(labels, intervals.tolist(), strict=True)},
+        level,
+        {
+            text: dict(zip(labels, row, strict=True))
+            for text, row in zip(labels, spread.correlations.tolist(), strict=True)
+        },
+        rss,
+        len(problem.t),
+        *criteria(problem, rss),
+        found.ending != "unfinished",
+        tuple(text for text, is_loose in zip(labels, spread.is_undetermined, strict=True) if is_loose),
+        tuple(dict.fromkeys([*warnings_on(problem, found, spread), *(doubt.message for doubt in doubts)])),
+        (*notes, *data.notes, *notes_on(problem, found, spread, intervals)),
+        problem.network.with_values(shared) if len(networks) > 1 else next(iter(networks.values())),
+        networks,
+        _basis=basis,
+    )

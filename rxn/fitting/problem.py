@@ -1,0 +1,194 @@
+"""The residuals of a network against measurements, and their Jacobian."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rxn.errors import OptionError, RxnError, collected_warnings
+from rxn.fitting.predictions import Effort, Predictor, predictor_of
+from rxn.fitting.scales import natural_sizes, species_sizes
+from rxn.fitting.unknowns import Unknown, keys_of
+from rxn.formats.measurements import Measurements, Observation
+from rxn.model.equations import equations_of
+from rxn.model.expression import CONDITIONS, walk
+from rxn.model.functions import PIECEWISE
+from rxn.model.network import Network
+from rxn.model.notation import label
+from rxn.native.kernel import Array
+from rxn.simulation.trajectory import columns_of
+
+Indices = NDArray[np.intp]
+
+# Where the model gives less than this share of a measurement, the logarithm of a relative error goes on as a line.
+_LEAST_RATIO = 1e-3
+_SHARP = frozenset({*CONDITIONS, *PIECEWISE, "if", "floor"})
+
+
+class Experiment(NamedTuple):
+    """Observation `rows[i]` is of `names[which[i]]` at `times[when[i]]`. `columns` are its unknowns, key by key."""
+
+    label: str
+    predictor: Predictor
+    conditions: dict[str, float]
+    columns: Indices
+    rows: Indices
+    times: Array
+    when: Indices
+    names: tuple[str, ...]
+    which: Indices
+
+    def row(self, theta: Array) -> Array:
+        return np.concatenate([theta[self.columns], list(self.conditions.values())])
+
+
+class Problem:
+    """`theta` holds a number for each unknown. A residual is (model - measurement)/sd, or ln(model/measurement)."""
+
+    def __init__(
+        self, net: Network, data: Measurements, unknowns: Sequence[Unknown], start: float, is_relative: bool
+    ) -> None:
+        self.network, self.unknowns, self.start, self.is_relative = net, unknowns, start, is_relative
+        self.labels = [unknown.label for unknown in unknowns]
+        self.shared = {unknown.label for unknown in unknowns if unknown.experiment is None}
+        measured = {seen.name for seen in data.observations}
+        self.observed = [text for text in columns_of(net) if text in measured]
+        # One order, so that the layout of a table cannot change the rounding.
+        order = {text: index for index, text in enumerate(data.conditions)}
+        self.observations = sorted(data.observations, key=lambda seen: (order[seen.experiment], *seen[1:4]))
+        self.t, self.measured = np.array([(seen.t, seen.value) for seen in self.observations]).T.copy()
+        self.spreads = _spreads(self.observations, start, is_relative)
+        self.freedom = len(self.t) - len(unknowns)
+        self.low, self.high = np.array([(unknown.low, unknown.high) for unknown in unknowns]).T.copy()
+        self.norm = float(np.linalg.norm(self.measured / self.spreads)) or 1.0
+        self.by_differences = False
+
+        keys = list(dict.fromkeys(unknown.key for unknown in unknowns))
+        largest: dict[str, float] = {}
+        for seen in self.observations:
+            largest[seen.name] = max(largest.get(seen.name, 0.0), abs(seen.value))
+        guesses = {label(unknown.key): 1.0 if unknown.guess is None else unknown.guess for unknown in unknowns}
+        first = net.with_values(guesses | next(iter(data.conditions.values())))
+        sizes = natural_sizes(first, keys, largest, float(self.t.max() - start) or 1.0)
+        self.natural = sizes[[keys.index(unknown.key) for unknown in unknowns]]
+        self._species_sizes = np.array(list(species_sizes(first, largest).values()))
+        stated = np.array([math.nan if unknown.guess is None else unknown.guess for unknown in unknowns])
+        self.guess = np.clip(np.where(np.isnan(stated), self.natural, stated), self.low, self.high)
+
+        self.experiments = []
+        for text, conditions in data.conditions.items():
+            rows = np.flatnonzero([seen.experiment == text for seen in self.observations])
+            times, when = np.unique(self.t[rows], return_inverse=True)
+            names, which = np.unique([self.observations[row].name for row in rows], return_inverse=True)
+            columns = np.flatnonzero([unknown.experiment in (None, text) for unknown in unknowns])
+            numbered = net.with_values(guesses | conditions)
+            predictor = predictor_of(numbered, keys, keys_of(net, conditions), start)
+            self.experiments.append(
+                Experiment(text, predictor, conditions, columns, rows, times, when, tuple(names.tolist()), which)
+            )
+
+    @property
+    def is_native(self) -> bool:
+        """Otherwise runs return to Python and hold the GIL, so that they are slower and gain nothing from threads."""
+        return not self.by_differences and all(part.predictor.is_native for part in self.experiments)
+
+    @cached_property
+    def has_corners(self) -> bool:
+        """Whether the model's values may depend on the unknowns other than smoothly."""
+        scheme = self.network.scheme
+        formulas = equations_of(scheme).written_out([*scheme.formulas(), *self.network.definitions.values()])
+        return bool(scheme.events) or any(node.op in _SHARP for node in walk(formulas))
+
+    def network_of(self, experiment: Experiment, theta: Array) -> Network:
+        values = {label(self.unknowns[j].key): theta[j] for j in experiment.columns}
+        return self.network.with_values(values | experiment.conditions)
+
+    def sizes(self, theta: Array) -> Array:
+        """A change of this much in an unknown is a large one, also where it stands at zero."""
+        return np.maximum(np.abs(theta), 0.01 * self.natural)
+
+    def noise(self, effort: Effort) -> float:
+        """A sum of squares that the integrator's error alone could make."""
+        return (30 * effort.rtol * self.norm) ** 2
+
+    def variance(self, rss: float) -> float:
+        return rss / max(self.freedom, 1)
+
+    def predicted(self, theta: Array, effort: Effort) -> Array:
+        """Raises RxnError if a run fails."""
+        values = np.empty(len(self.t))
+        for part in self.experiments:
+            table = part.predictor.values(part.row(theta), part.times, part.names, effort)
+            values[part.rows] = table[part.when, part.which]
+        return values
+
+    def compared(self, values: Array) -> tuple[Array, Array]:
+        """The residuals, and the derivative of each by the model's value."""
+        if not self.is_relative:
+            return (values - self.measured) / self.spreads, 1 / self.spreads
+        ratios = values / self.measured
+        safe = np.maximum(ratios, _LEAST_RATIO)
+        return np.log(safe) + (ratios - safe) / safe, 1 / (safe * self.measured)
+
+    def rss(self, theta: Array, effort: Effort) -> float:
+        """Infinite if a run fails."""
+        with collected_warnings(), np.errstate(all="ignore"):
+            try:
+                total = float(np.sum(self.compared(self.predicted(theta, effort))[0] ** 2))
+            except RxnError:
+                return math.inf
+        return total if total < math.inf else math.inf
+
+    def derivatives(self, theta: Array, effort: Effort) -> tuple[Array, Array]:
+        """The residuals and their Jacobian. Raises RxnError if a run fails."""
+        values, slopes, sizes = np.empty(len(self.t)), np.zeros((len(self.t), len(theta))), self.sizes(theta)
+        if self.by_differences:
+            values, slopes = self._differences(theta, effort)
+        for part in () if self.by_differences else self.experiments:
+            scales = self._species_sizes / sizes[part.columns, None] * (1e-6 if self.is_relative else 1e-2)
+            table, gradients = part.predictor.slopes(part.row(theta), part.times, part.names, effort, scales)
+            values[part.rows] = table[part.when, part.which]
+            slopes[part.rows[:, None], part.columns] = gradients[part.when, part.which]
+        residuals, weights = self.compared(values)
+        return residuals, slopes * weights[:, None]
+
+    def linearised(self, theta: Array, effort: Effort) -> tuple[Array, Array] | None:
+        """`derivatives`, or None where they are not to be had."""
+        with collected_warnings(), np.errstate(all="ignore"):
+            try:
+                residuals, jacobian = self.derivatives(theta, effort)
+            except RxnError:
+                return None
+            is_sound = residuals @ residuals < 1e100 * self.norm**2 and np.isfinite(jacobian).all()
+        return (residuals, jacobian) if is_sound else None
+
+    def _differences(self, theta: Array, effort: Effort) -> tuple[Array, Array]:
+        """For a model whose variational equations are undefined. Central, but one-sided at a bound."""
+        values, columns = self.predicted(theta, effort), []
+        for j, step in enumerate(np.diag(0.1 * effort.rtol ** (1 / 3) * self.sizes(theta))):
+            below, above = (np.clip(theta + side * step, self.low, self.high) for side in (-1, 1))
+            columns.append((self.predicted(above, effort) - self.predicted(below, effort)) / (above - below)[j])
+        return values, np.column_stack(columns)
+
+
+def _spreads(observations: Sequence[Observation], start: float, is_relative: bool) -> Array:
+    """Each measurement's standard deviation, up to a common factor."""
+    has_sd = any(seen.sd for seen in observations)
+    if has_sd and is_relative:
+        raise OptionError("relative errors were asked for, but the table gives standard deviations", hint="choose one")
+    for _, text, t, value, sd, place in observations:
+        if t < start:
+            hint = "set --start (start= in Python) to the time at which the initial values hold"
+            raise RxnError(f"this sample, at t = {t:g}, is from before the start, {start:g}", place, hint)
+        if has_sd and not sd:
+            hint = f"add a column {text}_sd, or remove the others"
+            raise RxnError(f"{text} has no standard deviation, though other measurements do", place, hint)
+        if is_relative and not value:
+            hint = "leave the cell empty, or give a column of standard deviations"
+            raise RxnError(f"{text} is 0 here, so it cannot have a relative error", place, hint)
+    return np.array([abs(seen.value) if is_relative else seen.sd or 1.0 for seen in observations])

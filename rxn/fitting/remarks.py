@@ -1,0 +1,66 @@
+"""What a reader must know before trusting a fit's numbers."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.special import chdtr
+
+from rxn.errors import listing
+from rxn.fitting.predictions import FAIR
+from rxn.fitting.problem import Problem
+from rxn.fitting.search import Search
+from rxn.fitting.uncertainty import Uncertainty
+from rxn.native.kernel import Array
+
+
+def warnings_on(problem: Problem, found: Search, spread: Uncertainty) -> Iterator[str]:
+    if found.ending == "unfinished":
+        yield "the fit has not converged, so these are not the best values; try other starting values, or bounds"
+    yield from spread.complaints
+    if not problem.freedom:
+        yield "there are no more measurements than free values, so nothing tells how uncertain the values are"
+
+
+def notes_on(problem: Problem, found: Search, spread: Uncertainty, intervals: Array) -> Iterator[str]:
+    theta, labels = found.best.theta, np.array(problem.labels)
+    if found.ending == "corner":
+        yield "the best fit lies at a corner, as where a switch meets a sample; only profile intervals are reliable"
+    if found.starts > 1 and found.hits == 1:
+        yield f"only one of {found.starts} starts reached this fit, so a better one may exist; try more starts"
+    is_bound = ((theta == problem.low) | (theta == problem.high)) & ~spread.is_undetermined
+    for j in np.flatnonzero(is_bound):
+        yield f"{labels[j]} ended on its bound, {theta[j]:g}; its standard error takes no account of that"
+    if weak := labels[(spread.stderr > np.abs(theta)) & ~is_bound & ~spread.is_undetermined].tolist():
+        yield f"poorly determined, with a standard error larger than the value: {listing(weak)}"
+    yield from _rivals(problem, found, spread, intervals)
+    yield from _misfits(problem, found)
+    if problem.by_differences:
+        yield "the derivatives are finite differences, since this model's exact ones are undefined in places"
+
+
+def _rivals(problem: Problem, found: Search, spread: Uncertainty, intervals: Array) -> Iterator[str]:
+    """Another minimum that the data cannot reject, but that the intervals leave out."""
+    theta, rss = found.best
+    margin = 0.01 * problem.sizes(theta)
+    for other in found.others:
+        if other.rss > rss + 4 * problem.variance(rss) + problem.noise(FAIR):
+            return
+        is_outside = (other.theta < intervals[:, 0] - margin) | (other.theta > intervals[:, 1] + margin)
+        if apart := np.flatnonzero(is_outside & ~spread.is_undetermined).tolist():
+            values = listing([f"{problem.labels[j]} = {other.theta[j]:.4g}" for j in apart], most=8)
+            yield f"the answer is not unique: another fit, with {values}, is about as good (RSS {other.rss:.6g})"
+            return
+
+
+def _misfits(problem: Problem, found: Search) -> Iterator[str]:
+    rss = found.best.rss
+    if problem.observations[0].sd and problem.freedom and not 1e-3 < chdtr(problem.freedom, rss) < 1 - 1e-3:
+        ratio = np.sqrt(problem.variance(rss))
+        yield f"the scatter is {ratio:.3g} times the table's standard deviations; the standard errors follow the scatter"
+    names, flat = np.array([seen.name for seen in problem.observations]), np.empty(len(problem.t))
+    for text in problem.observed:
+        flat[names == text] = problem.measured[names == text].mean()
+    if rss > np.sum(problem.compared(flat)[0] ** 2) + problem.noise(FAIR):
+        yield "the model fits worse than a constant for each column; check the values that were not fitted, and units"

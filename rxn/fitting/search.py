@@ -1,0 +1,140 @@
+"""The least of many minima: seeded starts are screened, the best are followed downhill, and the winner is polished."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from rxn.errors import Diagnostic, RxnError, collected_warnings
+from rxn.fitting.descent import Ending, Point, descend, polish
+from rxn.fitting.predictions import EXACT, FAIR, ROUGH
+from rxn.fitting.problem import Problem
+from rxn.native.kernel import Array
+from rxn.simulation.spreading import Flag, progress, spread
+
+_MOST_ROUNDS = 4
+_ENOUGH_HITS = 3
+
+
+class Search(NamedTuple):
+    """`hits` of the `starts` reached the best point. `others` are the ends of all of them, best first."""
+
+    best: Point
+    ending: Ending
+    starts: int
+    hits: int
+    others: list[Point]
+
+
+def search(problem: Problem, starts: int | None, seed: int, workers: int) -> Search:
+    """With no number of `starts`, rounds go on until several starts agree on the best minimum."""
+    random = np.random.default_rng(seed)
+    _choose_derivatives(problem, _samples(problem, random, 8, problem.guess))
+    ends = [] if starts == 1 else _explore(problem, starts, random, workers)
+    # Among equals the earliest wins, and the first start is the model's own.
+    leaders = _leaders(problem, ends)
+    best, ending = polish(problem, leaders[0].theta if leaders else problem.guess)
+    if leaders and ending != "minimum":
+        for point in sorted(ends, key=lambda point: point.rss)[:2]:
+            best, ending = min((best, ending), polish(problem, point.theta), key=lambda found: found[0].rss)
+    if ending == "unfinished" and not problem.by_differences:
+        # The way on may lead where there are no exact derivatives, as when a state comes to slide along a threshold.
+        problem.by_differences = True
+        other, its_ending = polish(problem, best.theta)
+        problem.by_differences = its_ending != "unfinished" and other.rss <= best.rss
+        best, ending = (other, its_ending) if problem.by_differences else (best, ending)
+    if best.rss == math.inf:
+        raise _failure(problem)
+    others = sorted((point for point in ends if point.rss < math.inf), key=lambda point: point.rss)
+    return Search(_idle_put_back(problem, best), ending, max(len(ends), 1), max(len(leaders), 1), others)
+
+
+def _explore(problem: Problem, starts: int | None, random: np.random.Generator, workers: int) -> list[Point]:
+    is_native = problem.is_native
+    count = starts or (min(12 + 2 * len(problem.guess), 40) if is_native else min(6 + len(problem.guess), 16))
+    ends: list[Point] = []
+
+    def follow(job: tuple[int, Array], cancel: Flag) -> tuple[int, Point]:
+        index, theta = job
+        # An oscillation that is out of phase traps a fit, so every other start first learns from the early samples.
+        for share in (0.3, 0.6) if index % 2 else ():
+            rows = np.flatnonzero(problem.t <= np.quantile(problem.t, share))
+            if len(rows) > len(theta):
+                theta = descend(problem, theta, ROUGH, rows=rows, cancel=cancel).theta
+        return index, descend(problem, theta, FAIR, cancel=cancel)
+
+    for _ in range(1 if starts else _MOST_ROUNDS):
+        centre = _leaders(problem, ends)[0].theta if _leaders(problem, ends) else problem.guess
+        samples = _samples(problem, random, count * (16 if is_native else 8), centre)
+        order = np.argsort([problem.rss(theta, ROUGH) for theta in samples], kind="stable")
+        chosen = [*([] if ends else [problem.guess] * 2), *samples[order]][:count]
+        reached = {}
+        with progress(count) as advance:
+            for index, point in spread(follow, enumerate(chosen), workers if is_native else 1, None):
+                reached[index] = point
+                advance(1)
+        ends += [reached[index] for index in range(count)]
+        if len(_leaders(problem, ends)) >= max(_ENOUGH_HITS, count // 3):
+            break
+    return ends
+
+
+def _leaders(problem: Problem, ends: list[Point]) -> list[Point]:
+    least = min((point.rss for point in ends), default=math.inf)
+    return [point for point in ends if point.rss <= least * (1 + 2e-5) + problem.noise(FAIR) < math.inf]
+
+
+def _samples(problem: Problem, random: np.random.Generator, count: int, centre: Array) -> Array:
+    """Log-normal, narrowly and widely, about `centre` and about the natural sizes. Where it may, a sign may change."""
+    shape, low, high = (count, len(centre)), problem.low, problem.high
+    is_natural = (random.random(shape) < random.choice([0, 0.5, 1, 1], (count, 1))) | (centre == 0)
+    decades = random.normal(size=shape) * random.choice([0.5, 1, 1.5], (count, 1))
+    samples = np.where(is_natural, problem.natural, np.abs(centre)) * 10 ** np.clip(decades, -3, 3)
+    flips = random.random(shape) < random.choice([0, 0.5], (count, 1))
+    samples *= np.where((high <= 0) | ((low < 0) & ((centre < 0) ^ flips)), -1, 1)
+    # A sample beyond a bound is drawn afresh between two bounds, or mirrored in a single one.
+    with np.errstate(invalid="ignore"):
+        within = low + (high - low) * random.random(shape)
+        mirrored = np.where(samples < low, 2 * low - samples, 2 * high - samples)
+    return np.where((low < samples) & (samples < high), samples, np.where(np.isfinite(within), within, mirrored))
+
+
+def _choose_derivatives(problem: Problem, samples: Array) -> None:
+    """Differences stand in for the variational equations if those fail where the model itself runs."""
+    runs = (theta for theta in (problem.guess, *samples) if problem.rss(theta, FAIR) < 1e100 * problem.norm**2)
+    failures = 0
+    for theta in runs:
+        if problem.linearised(theta, FAIR) is not None:
+            break
+        failures += 1
+    else:
+        problem.by_differences = failures > 0
+        return
+    # Sliding along a threshold has no sensitivities, and may occur at some values only.
+    problem.by_differences = failures > 0 and problem.has_corners
+
+
+def _idle_put_back(problem: Problem, point: Point) -> Point:
+    """A value that has no effect at all returns to the model's own, from wherever its start happened to be."""
+    found = problem.linearised(point.theta, EXACT)
+    if found is None or found[1].any(axis=0).all():
+        return point
+    theta = np.where(found[1].any(axis=0), point.theta, problem.guess)
+    is_same = abs(problem.rss(theta, EXACT) - point.rss) <= 1e-8 * point.rss + problem.noise(EXACT)
+    return point._replace(theta=theta) if is_same else point
+
+
+def _failure(problem: Problem) -> RxnError:
+    cause = Diagnostic("the derivatives are not finite")
+    with collected_warnings(), np.errstate(all="ignore"):
+        try:
+            for seen, value in zip(problem.observations, problem.predicted(problem.guess, EXACT), strict=True):
+                if not np.isfinite(value):
+                    cause = Diagnostic(f"{seen.name} is not a finite number at t = {seen.t:g}", seen.place)
+            problem.derivatives(problem.guess, EXACT)
+        except RxnError as fault:
+            cause = fault.diagnostics[0]
+    message = f"the model could not be run from any start; from its own values, {cause.message}"
+    return RxnError(message, cause.place, "give values with which rxn simulate gets through, or bounds")
