@@ -70,7 +70,7 @@ def is_undefined(value: Value | None) -> bool:
 
 def _apply(node: Expr, args: list[Value | None]) -> Value | None:
     if node.op == "number":
-        return Fraction(node.value)
+        return node.value  # type: ignore[no-any-return]
     if node.op in NOT_FINITE:
         return NOT_FINITE[node.op]
     if node.op == "if" and args[0] is not None:

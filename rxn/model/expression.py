@@ -21,10 +21,20 @@ T = TypeVar("T")
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 CONDITIONS = frozenset({*COMPARISONS, "and", "or", "not"})
 
-_known: weakref.WeakValueDictionary[tuple[Any, ...], Expr] = weakref.WeakValueDictionary()
-_creating = threading.Lock()
+# A WeakValueDictionary would do, but its lookups are in Python, and this is the hottest path in loading a model.
+_known: dict[tuple[Any, ...], weakref.KeyedRef[tuple[Any, ...], Expr]] = {}
+_creating = threading.RLock()
 if hasattr(os, "register_at_fork"):  # A lock that another thread holds at a fork stays locked in the child for ever.
     os.register_at_fork(before=_creating.acquire, after_in_parent=_creating.release, after_in_child=_creating.release)
+
+
+def _forget(
+    reference: weakref.KeyedRef[tuple[Any, ...], Expr], known: dict[Any, Any] = _known, lock: Any = _creating
+) -> None:
+    """The defaults are there because a module's names may be gone when Python exits."""
+    with lock:
+        if known.get(reference.key) is reference:
+            del known[reference.key]
 
 
 class Expr:
@@ -46,11 +56,13 @@ class Expr:
 
     def __new__(cls, op: str, *args: Expr, value: Any = None) -> Expr:
         key = (op, args, value)
+        if (reference := _known.get(key)) and (node := reference()):
+            return node
         with _creating:
-            node = _known.get(key)
-            if node is None:
-                node = _known[key] = super().__new__(cls)
+            if not ((reference := _known.get(key)) and (node := reference())):
+                node = object.__new__(cls)
                 node.op, node.args, node.value = key
+                _known[key] = weakref.KeyedRef(node, _forget, key)
         return node
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -100,10 +112,15 @@ def _from_rows(rows: list[tuple[str, list[int], Any]]) -> Expr:
     return nodes[-1]
 
 
+_SMALL: dict[int, Expr] = {}
+
+
 def number(value: int | Fraction) -> Expr:
     """Any rational, as it would be written: `-2` is a negation and `1/3` a quotient."""
+    if isinstance(value, int) and value in _SMALL:
+        return _SMALL[value]
     value = Fraction(value)
-    if value < 0:
+    if value.numerator < 0:
         return Expr("neg", number(-value))
     if pow(10, value.denominator.bit_length(), value.denominator):
         return Expr("/", number(value.numerator), number(value.denominator))
@@ -119,6 +136,7 @@ def start(species: str) -> Expr:
 
 
 ZERO, ONE, TWO = number(0), number(1), number(2)
+_SMALL.update({size: number(size) for size in range(-4, 5)})  # Most coefficients are among these.
 TIME, PI = Expr("time"), Expr("pi")
 
 
@@ -138,31 +156,44 @@ def literal(formula: Expr) -> Fraction | None:
         return None if value is None else -value
     if formula.op == "/" and all(arg.op == "number" for arg in formula.args) and formula.args[1] is not ZERO:
         return Fraction(formula.args[0].value, formula.args[1].value)
-    return Fraction(formula.value) if formula.op == "number" else None
+    return formula.value if formula.op == "number" else None
 
 
-def walk(formulas: Iterable[Expr], done: Mapping[Expr, object] | None = None) -> list[Expr]:
-    """Every distinct node, each after its arguments, leaving out the parts that are in `done`."""
-    done = done or {}
+def walk(formulas: Iterable[Expr]) -> list[Expr]:
+    """Every distinct node, each after its arguments."""
     seen: dict[Expr, None] = {}
-    stack = list(formulas)[::-1]
+    stack = [(ZERO, iter(formulas))]
     while stack:
-        node = stack[-1]
-        if node in seen or node in done:
-            stack.pop()
-        elif waiting := [arg for arg in node.args if arg not in seen and arg not in done]:
-            stack.extend(reversed(waiting))
+        for node in stack[-1][1]:
+            if node not in seen:
+                if node.args:
+                    stack.append((node, iter(node.args)))
+                    break
+                seen[node] = None
         else:
-            seen[stack.pop()] = None
+            node = stack.pop()[0]
+            if stack:
+                seen[node] = None
     return list(seen)
 
 
 def fold(formulas: Sequence[Expr], rule: Callable[[Expr, list[T]], T], done: dict[Expr, T] | None = None) -> list[T]:
     """Compute `rule(node, results of its arguments)` from the leaves up. `done` keeps results between calls."""
     done = {} if done is None else done
-    for node in walk(formulas, done):
-        done[node] = rule(node, [done[arg] for arg in node.args])
-    return [done[formula] for formula in formulas]
+    result = done.__getitem__
+    stack = [(ZERO, iter(formulas))]
+    while stack:
+        for node in stack[-1][1]:
+            if node not in done:
+                if node.args:
+                    stack.append((node, iter(node.args)))
+                    break
+                done[node] = rule(node, [])
+        else:
+            node = stack.pop()[0]
+            if stack:
+                done[node] = rule(node, list(map(result, node.args)))
+    return list(map(result, formulas))
 
 
 def substitute(formulas: Sequence[Expr], replacements: Mapping[Expr, Expr]) -> list[Expr]:

@@ -12,8 +12,10 @@ from rxn.model.notation import label
 
 def in_order(needs: Mapping[Expr, Iterable[Expr]], places: Mapping[Expr, Place]) -> list[Expr]:
     """The keys, each after those that it needs. A circle of definitions is an error."""
+    edges = {key: used for key, wanted in needs.items() if (used := [other for other in wanted if other in needs])}
     try:
-        return [key for key in graphlib.TopologicalSorter(needs).static_order() if key in needs]
+        ordered = [key for key in graphlib.TopologicalSorter(edges).static_order() if key in edges]
+        return [key for key in needs if key not in edges] + ordered
     except graphlib.CycleError as fault:
         circle: list[Expr] = fault.args[1][::-1]
     first = label(circle[0])

@@ -98,9 +98,9 @@ def net_change(made: Expr, used: Expr) -> Expr:
     return -used if made is ZERO else tidy([made - used])[0]
 
 
-def factors(formula: Expr) -> frozenset[Expr]:
+def factors(formula: Expr, known: dict[Expr, frozenset[Expr]] | None = None) -> frozenset[Expr]:
     """The names that multiply the whole formula."""
-    return fold([formula], _factors)[0]
+    return fold([formula], _factors, known)[0]
 
 
 def _factors(node: Expr, args: list[frozenset[Expr]]) -> frozenset[Expr]:

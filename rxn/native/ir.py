@@ -132,7 +132,7 @@ def lanes_module(formulas: Sequence[Expr], layout: Layout, lanes: int) -> str:
 
 
 def module(formulas: Sequence[Expr], layout: Layout) -> str:
-    """Two functions. `one(t, y, p, out)` says whether every result is finite. `many` runs it over rows."""
+    """`one(t, y, p, out)`, which says whether every result is finite."""
     body = Body(layout)
     check = "0.0"
     for index, formula in enumerate(formulas):
@@ -147,24 +147,5 @@ def module(formulas: Sequence[Expr], layout: Layout) -> str:
 define i32 @one(double %t, ptr noalias %y, ptr noalias %p, ptr noalias %out) nounwind {{
 {newline.join(body.lines)}
 ret i32 {finite}
-}}
-
-define void @many(i64 %rows, ptr %times, ptr %states, ptr %p, ptr %results) nounwind {{
-entry:
-  br label %test
-test:
-  %row = phi i64 [0, %entry], [%next, %body]
-  %more = icmp slt i64 %row, %rows
-  br i1 %more, label %body, label %done
-body:
-  %time = getelementptr double, ptr %times, i64 %row
-  %t = load double, ptr %time
-  %y = getelementptr [{len(layout.state)} x double], ptr %states, i64 %row
-  %out = getelementptr [{len(formulas)} x double], ptr %results, i64 %row
-  call i32 @one(double %t, ptr %y, ptr %p, ptr %out)
-  %next = add i64 %row, 1
-  br label %test
-done:
-  ret void
 }}
 """

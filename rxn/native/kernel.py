@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from ctypes import CFUNCTYPE, c_double, c_int32, c_int64, c_void_p
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -11,13 +12,48 @@ from numpy.typing import ArrayLike, NDArray
 
 from rxn.model.expression import Expr
 from rxn.native.ir import Layout, module
-from rxn.native.library import compiled
+from rxn.native.library import Library, compiled
 
 Array = NDArray[np.float64]
 Evaluator = Callable[[float, Array, Array], Array]
 
 ONE_POINT = CFUNCTYPE(c_int32, c_double, c_void_p, c_void_p, c_void_p)
-_MANY = CFUNCTYPE(None, c_int64, c_void_p, c_void_p, c_void_p, c_void_p)
+_MANY = CFUNCTYPE(None, c_void_p, c_int64, c_int64, c_int64, c_int64, c_int64, c_void_p, c_void_p, c_void_p, c_void_p)
+
+# A kernel at each time of each run. The runs share the times, and each has its own constants.
+_OVER_ROWS = """
+define void @many(ptr %one, i64 %species, i64 %constants, i64 %size, i64 %count, i64 %rows,
+                  ptr %times, ptr %states, ptr %ps, ptr %results) nounwind {
+entry:
+  br label %test
+test:
+  %row = phi i64 [0, %entry], [%next, %body]
+  %more = icmp slt i64 %row, %rows
+  br i1 %more, label %body, label %done
+body:
+  %run = udiv i64 %row, %count
+  %moment = urem i64 %row, %count
+  %t.at = getelementptr double, ptr %times, i64 %moment
+  %t = load double, ptr %t.at
+  %y.from = mul i64 %row, %species
+  %y = getelementptr double, ptr %states, i64 %y.from
+  %p.from = mul i64 %run, %constants
+  %p = getelementptr double, ptr %ps, i64 %p.from
+  %out.from = mul i64 %row, %size
+  %out = getelementptr double, ptr %results, i64 %out.from
+  call i32 %one(double %t, ptr %y, ptr %p, ptr %out)
+  %next = add i64 %row, 1
+  br label %test
+done:
+  ret void
+}
+"""
+
+
+@cache
+def _over_rows() -> tuple[Callable[..., None], Library]:
+    library = Library(_OVER_ROWS, is_hot=False)
+    return _MANY(library.address("many")), library
 
 
 class Kernel:
@@ -29,7 +65,7 @@ class Kernel:
         self._results = c_double * self.size
         self._library = compiled(module(formulas, layout))
         self.address = self._library.address("one")
-        self._one, self._many = ONE_POINT(self.address), _MANY(self._library.address("many"))
+        self._one = ONE_POINT(self.address)
 
     def __call__(self, t: float, y: ArrayLike, p: ArrayLike) -> Array:
         # ctypes takes bytes as a pointer far more quickly than NumPy gives one.
@@ -39,23 +75,17 @@ class Kernel:
 
     def rows(self, times: ArrayLike, states: ArrayLike, p: ArrayLike) -> Array:
         """A row of results for each time and row of `states`."""
-        t = np.ascontiguousarray(times, dtype=np.float64)
-        y, constants = _block(states, t.size * self._species), _block(p, self._constants)
-        out = np.empty((t.size, self.size))
-        self._many(t.size, t.tobytes(), y.ctypes.data, constants.tobytes(), out.ctypes.data)
-        return out
+        return self._many(1, times, states, p)
 
     def runs(self, times: Array, states: Array, constants: Array) -> Array:
         """`rows` for several runs, each with its own states and constants."""
-        count, t = len(constants), np.ascontiguousarray(times, dtype=np.float64)
-        y, p = _block(states, count * t.size * self._species), _block(constants, count * self._constants)
-        out = np.empty((count, t.size, self.size))
-        t_at, y_at, p_at, out_at = (array.ctypes.data for array in (t, y, p, out))
-        for run in range(0, 8 * count, 8):
-            rows = run * t.size
-            self._many(
-                t.size, t_at, y_at + rows * self._species, p_at + run * self._constants, out_at + rows * self.size
-            )
+        return self._many(len(constants), times, states, constants).reshape(len(constants), len(times), self.size)
+
+    def _many(self, runs: int, times: ArrayLike, states: ArrayLike, constants: ArrayLike) -> Array:
+        t = np.ascontiguousarray(times, dtype=np.float64)
+        y, p = _block(states, runs * t.size * self._species), _block(constants, runs * self._constants)
+        out, sizes = np.empty((runs * t.size, self.size)), (self._species, self._constants, self.size, t.size)
+        _over_rows()[0](self.address, *sizes, len(out), t.tobytes(), y.ctypes.data, p.tobytes(), out.ctypes.data)
         return out
 
     def bind(self, p: Array) -> Bound:

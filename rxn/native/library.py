@@ -9,9 +9,6 @@ from typing import Any
 
 import llvmlite.binding as llvm
 
-# The optimising code generator takes more than linear time, and gains little on long straight-line code.
-_LONGEST_OPTIMISED = 40_000
-
 _compiling = threading.Lock()
 
 
@@ -33,12 +30,11 @@ def _close(engine: Any, context: Any) -> None:
 
 
 class Library:
-    """`is_hot` code runs often enough to repay the use of this processor's own vector instructions."""
+    """Optimising takes several times as long as a whole run of most models, so only code that `is_hot` gets it."""
 
     def __init__(self, code: str, is_hot: bool) -> None:
         with _compiling:
-            level = 2 if is_hot else int(len(code) < _LONGEST_OPTIMISED)
-            machine = _target().create_target_machine(*_processor() if is_hot else (), opt=level, jit=True)
+            machine = _target().create_target_machine(*_processor() if is_hot else (), opt=2 * is_hot, jit=True)
             # A context never frees its constants, so each library has its own.
             context = llvm.create_context()
             self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(code, context), machine)

@@ -93,7 +93,6 @@ class Run:
         """Integrate to `stop`, or to a crossing before it."""
         state, record = self.state, self.record
         watching = not self.is_smooth and self.clock.searched.any()
-        radicands = state.mode.radicands
         if state.y.size and not self.settings.step:
             self.tolerances.rescale()
             if self.may_leap and not watching and self._leap(stop):
@@ -109,7 +108,7 @@ class Run:
             else:
                 t, y = stop if step.is_last else step.origin + step.stop, step.y
             np.maximum(state.peaks, np.abs(y), out=state.peaks)
-            if radicands and radicands(t, y, state.p).min() < 0:
+            if state.mode.roots and state.mode.radicands(t, y, state.p).min() < 0:
                 self._require_real_roots(step, t, y)
             last = self.just_before(t) if crossing or step.is_last else t
             if record.times[record.filled] < last:
@@ -212,7 +211,7 @@ class Run:
         before = self.record.states[-2] if self.record.times[-2:][0] < state.t else state.initial_y
         if self.settings.step or not (np.abs(state.y) > 2 * np.abs(before)).any():
             return
-        rates = state.mode.rates(state.t, state.y, state.p)
+        rates = state.mode.strict(state.t, state.y, state.p)
         is_sudden = rates / state.y * state.span > max(1e4, 1e-3 / self.tolerances.rtol)
         if is_sudden.any() and (species := growing_without_bound(state, state.y, np.where(is_sudden, rates, 0))):
             message = f"{species} is growing so fast at t = {state.t:.6g} that its last value is not reliable"

@@ -23,9 +23,7 @@ _MOST_STEPS = 20_000  # between two outputs. A harder stretch is taken step by s
 def leap(state: State, times: Array, tolerances: Tolerances, method: str) -> Array | None:
     """The states at `times`, of which the first is the present. None if the solver did not get through."""
     mode = state.mode
-    rates = (
-        mode.strict.bind(state.with_margins(tolerances.negligible())) if mode.radicands else mode.rates.bind(state.p)
-    )
+    rates = mode.strict.bind(state.with_margins(tolerances.negligible()) if mode.roots else state.p)
     try:
         if method == "auto" and len(state.y) > LARGEST_DENSE:
             from rxn.simulation.krylov import krylov_leap

@@ -28,6 +28,9 @@ def clamped(
 ) -> list[Expr]:
     """Each negative radicand counts as 0. With `reach`, only if it is within that distance of 0."""
 
+    if not radicands(formulas, varies):
+        return list(formulas)
+
     def clamp(node: Expr, args: list[Expr]) -> Expr:
         if not _is_root(node) or not varies(node.args[0]):
             return node.with_args(args)

@@ -13,8 +13,9 @@ from functools import reduce
 from typing import NamedTuple
 
 from rxn.model.expression import COMPARISONS, CONDITIONS, PI, TIME, TWO, ZERO, Expr, fold, walk
-from rxn.model.functions import SMOOTH, primitive
+from rxn.model.functions import PIECEWISE, SMOOTH, primitive
 
+_ROUGH = frozenset({*CONDITIONS, *PIECEWISE, "if", "floor"})
 _MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "==": "==", "!=": "!="}
 
 
@@ -22,6 +23,9 @@ class Depends(Flag):
     NOTHING = 0
     TIME = auto()
     STATE = auto()
+
+
+_DEPENDS = [Depends(bits) for bits in range(4)]  # Plain bits combine far more quickly than flags do.
 
 
 class Switch(NamedTuple):
@@ -40,17 +44,19 @@ class Switches:
 
     def __init__(self, species: Sequence[Expr]) -> None:
         self.found: dict[Switch, int] = {}
-        self._depends = dict.fromkeys(species, Depends.STATE) | {TIME: Depends.TIME}
+        self._depends = dict.fromkeys(species, Depends.STATE.value) | {TIME: Depends.TIME.value}
         self._closed = False
 
     def depends(self, formula: Expr) -> Depends:
-        return fold([formula], lambda _, args: reduce(operator.or_, args, Depends.NOTHING), self._depends)[0]
+        return _DEPENDS[fold([formula], lambda _, args: reduce(operator.or_, args, 0), self._depends)[0]]
 
     def close(self) -> None:
         """From now on `lock` leaves alone the comparisons that it does not know."""
         self._closed = True
 
     def lock(self, formulas: Sequence[Expr]) -> list[Expr]:
+        if _ROUGH.isdisjoint(node.op for node in walk(formulas)):
+            return list(formulas)
         return fold(fold(formulas, primitive), self._lock)
 
     def _lock(self, node: Expr, args: list[Expr]) -> Expr:

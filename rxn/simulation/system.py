@@ -91,11 +91,11 @@ class System:
         """The species that grow in proportion to themselves, so that a tiny remnant decides what follows."""
         if self.terms:
             return np.isin(range(len(self.species)), self.terms.autocatalysts)
+        known: dict[Expr, frozenset[Expr]] = {}
+        pairs = zip(self.species, self.sides, strict=True)
+        gains = ((x, [term for term in terms(side) if term.op != "neg"], side) for x, side in pairs)
         return np.array(
-            [
-                any(term.op != "neg" for term in terms(side)) and species in factors(side)
-                for species, side in zip(self.species, self.sides, strict=True)
-            ],
+            [bool(made) and x in factors(made[0], known) and x in factors(side, known) for x, made, side in gains],
             dtype=bool,
         )
 
@@ -193,14 +193,18 @@ class Mode:
         return self._kernel(rounding_bounds(self.sides))
 
     @cached_property
-    def radicands(self) -> Kernel | None:
-        found = radicands(self._formulas, self._system.depends)
-        return self._kernel(found) if found else None
+    def roots(self) -> list[Expr]:
+        """What roots are taken of."""
+        return radicands(self._formulas, self._system.depends)
+
+    @cached_property
+    def radicands(self) -> Kernel:
+        return self._kernel(self.roots)
 
     @property
     def strict(self) -> Kernel | Tables:
         """The rates, but not finite where `strict_parts` are not."""
-        return self.strict_parts
+        return self.strict_parts if self.roots else self.rates
 
     @cached_property
     def strict_parts(self) -> Kernel:
@@ -231,6 +235,8 @@ class TabulatedMode(Mode):
     @cached_property
     def strict(self) -> Tables:
         system = self._system
+        if not self.roots:
+            return self.rates
         general = clamped(system.terms.general, system.depends, system.reach)
         return Tables(system.terms._replace(general=general), system.layout)
 

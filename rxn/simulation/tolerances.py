@@ -47,7 +47,7 @@ class Tolerances:
 
     def rescale(self) -> None:
         state = self._state
-        drifts = state.y if self._given else np.nan_to_num(state.mode.rates(state.t, state.y, state.p)) * state.span
+        drifts = state.y if self._given else np.nan_to_num(state.mode.strict(state.t, state.y, state.p)) * state.span
         self._floor = absolute_tolerances(state.system, state.y, state.peaks, drifts, self._given)
 
     def raise_floor(self) -> bool:

@@ -26,6 +26,7 @@ _UNSUPPORTED = {
     "distrib": "random distributions",
     "arrays": "arrays",
 }
+_MEANINGFUL = re.compile(rb"keepsName|wiki/Derivative|annotations/distribution")
 # libSBML's codes for lists that are empty or out of order, which are read all the same.
 _UNTIDY = (20202, 20203, 21101, 21102, 21103, 21122, 21123, 21203, 21205)
 # Its codes for faults in annotations, notes, units and ontology terms, none of which rxn uses.
@@ -79,7 +80,7 @@ def _read(path: Path, text: str) -> Document:
     declaration = re.match(r"\s*<\?xml[^>]*\?>", text)
     body = "\n" * declaration[0].count("\n") + text[declaration.end() :] if declaration else text
     document = Document(None, str(path), re.split("\r\n|\r|\n", body))
-    _require_plain_xml(body, document)
+    body = _screened(body, document)
     root = libsbml.readSBMLFromString(f'<?xml version="1.0" encoding="UTF-8"?>{body}')
     root.setLocationURI(f"file:{path.resolve().as_posix()}")
     document = Document(root, document.file, document.lines)
@@ -88,22 +89,32 @@ def _read(path: Path, text: str) -> Document:
     return document
 
 
-def _require_plain_xml(text: str, document: Document) -> None:
-    parser, depth = expat.ParserCreate(), 0
+def _screened(text: str, document: Document) -> str:
+    """Refuse what is not plain XML, and blank out the notes and annotations, which are most of libSBML's work."""
+    parser, depth, content = expat.ParserCreate(), 0, text.encode("utf-8", "replace")
+    pieces: list[bytes] = []
+    kept, aside, inside = 0, 0, 0
 
     def refuse(message: str, hint: str | None = None) -> None:
         raise RxnError(message, document.at(parser.CurrentLineNumber, parser.CurrentColumnNumber + 1), hint)
 
     def opened(tag: str, _: object) -> None:
-        nonlocal depth
+        nonlocal depth, aside, inside
         if not depth and tag.rpartition(":")[2] != "sbml":
             refuse(f"this is not SBML: its outermost element is <{tag}>")
         depth += 1
+        if not inside and tag in ("notes", "annotation"):
+            aside, inside = parser.CurrentByteIndex, depth
         if depth > MOST_DEPTH:
             refuse(f"elements are nested more than {MOST_DEPTH} deep")
 
     def closed(_: str) -> None:
-        nonlocal depth
+        nonlocal depth, kept, inside
+        if depth == inside:
+            inside, end = 0, parser.CurrentByteIndex
+            if content.startswith((b"</notes", b"</annotation"), end) and not _MEANINGFUL.search(content, aside, end):
+                pieces.extend([content[kept:aside], b"\n" * content.count(b"\n", aside, end)])
+                kept = content.index(b">", end) + 1
         depth -= 1
 
     parser.StartElementHandler, parser.EndElementHandler = opened, closed
@@ -112,7 +123,7 @@ def _require_plain_xml(text: str, document: Document) -> None:
         "SBML needs none; remove it",
     )
     try:
-        parser.Parse(text, True)
+        parser.Parse(content, True)
     except expat.ExpatError as fault:
         cut_short = depth and fault.lineno >= len(text.rstrip().splitlines())
         raise RxnError(
@@ -120,6 +131,7 @@ def _require_plain_xml(text: str, document: Document) -> None:
             document.at(fault.lineno, fault.offset + 1),
             "the file seems to be cut short; fetch it again" if cut_short else None,
         ) from None
+    return b"".join([*pieces, content[kept:]]).decode()
 
 
 def _require_known_packages(document: Document) -> None:

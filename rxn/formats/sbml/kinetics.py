@@ -108,13 +108,13 @@ class Kinetics:
                     )
                 break
         reaction = self._located(reaction, reaction, only_if_needed=True)
-        can_reverse = any(part.op == "neg" for part in walk([self.written_out(law)]))
-        if not (can_reverse and element.getReversible()):
+        can_reverse = element.getReversible() and any(part.op == "neg" for part in walk([self.written_out(law)]))
+        if not can_reverse:
             for formula in dict.fromkeys([law, self.without_functions(law)]):
                 if constant := self._constant(reaction, formula):
                     return replace(reaction, law=Law(constant, True))
         whole = Law(divided(law, site(reaction, self.homes)), False)
-        return replace(reaction, law=whole, reversible=can_reverse and element.getReversible())
+        return replace(reaction, law=whole, reversible=can_reverse)
 
     def _located(self, step: Reaction, reaction: Reaction, only_if_needed: bool = False) -> Reaction:
         """With its compartment named: of those that it touches, one that is a factor of its law, or the first."""
@@ -138,7 +138,10 @@ class Kinetics:
 
 
 def _add(side: dict[str, Expr], species: str, size: Expr) -> None:
-    earlier, values = side.get(species, ZERO), (literal(side.get(species, ZERO)), literal(size))
+    if species not in side:
+        side[species] = size
+        return
+    earlier, values = side[species], (literal(side[species]), literal(size))
     side[species] = earlier + size if values[0] is None or values[1] is None else number(values[0] + values[1])
 
 

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable
 from decimal import Decimal
 from fractions import Fraction
-from functools import reduce
+from functools import lru_cache, reduce
 from itertools import combinations, pairwise
 from typing import Any
 
@@ -22,6 +22,7 @@ class UnsupportedError(Exception):
     """Its text names the construct."""
 
 
+@lru_cache(maxsize=256)
 def real(value: float) -> Expr:
     if math.isfinite(value):
         return number(Fraction(repr(float(value))))
