@@ -1,8 +1,9 @@
 """rxn against the SBML Test Suite and BioModels: what passes, what is refused and what is wrong.
 
-Run as `python benchmarks/conformance.py DATA`, where DATA holds `sbml-suite/semantic` and `biomodels`. Each model
+Run as `python benchmarks/conformance.py DATA`, where DATA holds `sbml-suite` and `biomodels`. Each model
 is run as it is, after conversion to .rxn, and after conversion to SBML. The exit status is 1 if any gives a wrong
-answer or fails, other than by a refusal of a construct that its tags name.
+answer or fails, other than by a refusal of a construct that its tags name. A stochastic case is judged by the
+mean and variance of 10,000 exact runs; `python benchmarks/conformance.py DATA stochastic` runs those alone.
 """
 
 import argparse
@@ -11,7 +12,7 @@ import sys
 import tempfile
 import warnings
 from collections import Counter, defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
@@ -24,18 +25,24 @@ import rxn
 ROUTES = ("direct", ".rxn", ".xml")
 REFUSED = {"AlgebraicRule", "CSymbolDelay", "FastReaction", "fbc"}
 RANDOM = "RandomEventExecution"
+STOCHASTIC_RUNS, MOST_Z, MOST_Y = 10_000, 4.5, 7
+# The sample variance of this case has tails far heavier than the test of it assumes.
+JUDGED_BY_MEAN_ALONE = {"00003"}
 
 Judge = Callable[[rxn.Network], str | None]
 
 
-def judge_suite_case(folder: Path, net: rxn.Network) -> str | None:
-    """The first variable that is out of tolerance, if there is one."""
+def settings_of(folder: Path) -> dict[str, str]:
     lines = (line.partition(":") for line in (folder / "settings.txt").read_text().splitlines())
-    settings = {key.strip(): value.strip() for key, _, value in lines}
+    return {key.strip(): value.strip() for key, _, value in lines}
+
+
+def suite_values(folder: Path, net: rxn.Network, simulate: Callable) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
+    """Each variable of the case with its times and values, as an amount or a concentration as the case asks."""
+    settings = settings_of(folder)
     names = {key: settings[key].replace(",", " ").split() for key in ("variables", "amount", "concentration")}
     start, steps = float(settings["start"]), int(settings["steps"])
-    run = rxn.simulate(net, start=start, until=start + float(settings["duration"]), points=steps + 1)
-    expected = np.loadtxt(folder / "results.csv", delimiter=",", skiprows=1, ndmin=2)
+    run = simulate(net, start=start, until=start + float(settings["duration"]), points=steps + 1)
     document = libsbml.readSBMLFromFile(str(folder / "model.xml"))
     if document.getPlugin("comp"):
         options = libsbml.ConversionProperties()
@@ -43,17 +50,45 @@ def judge_suite_case(folder: Path, net: rxn.Network) -> str | None:
         options.addOption("performValidation", False)
         document.convert(options)
     model = document.getModel()
-    for variable, wanted in zip(names["variables"], expected.T[1:], strict=True):
+    for variable in names["variables"]:
         values = run[variable]
         if species := model.getSpecies(variable):
             home = model.getCompartment(species.getCompartment())
             is_amount = species.getHasOnlySubstanceUnits() or home.getSpatialDimensionsAsDouble() == 0
             if variable in names["concentration" if is_amount else "amount"]:
                 values = values / run[home.getId()] if is_amount else values * run[home.getId()]
+        yield variable, run.t, values
+
+
+def judge_suite_case(folder: Path, net: rxn.Network) -> str | None:
+    """The first variable that is out of tolerance, if there is one."""
+    settings, expected = settings_of(folder), np.loadtxt(folder / "results.csv", delimiter=",", skiprows=1, ndmin=2)
+    for (variable, times, values), wanted in zip(suite_values(folder, net, rxn.simulate), expected.T[1:], strict=True):
         close = np.isclose(values, wanted, float(settings["relative"]), float(settings["absolute"]), equal_nan=True)
         if not close.all():
             row = close.argmin()
-            return f"{variable}({run.t[row]:g}) is {values[row]:.7g}, not {wanted[row]:.7g}"
+            return f"{variable}({times[row]:g}) is {values[row]:.7g}, not {wanted[row]:.7g}"
+    return None
+
+
+def judge_stochastic_case(folder: Path, net: rxn.Network) -> str | None:
+    """Z = √n (mean - μ)/σ and Y = √(n/2) (s²/σ² - 1) at each time. Where σ is 0, every run must equal μ."""
+    headings, *rows = (line.split(",") for line in (folder / "results.csv").read_text().split())
+    expected = dict(zip(headings, np.array(rows, dtype=float).T, strict=True))
+    simulate = partial(rxn.ensemble, runs=STOCHASTIC_RUNS, seed=int(folder.name), workers=1)
+    for variable, times, values in suite_values(folder, net, simulate):
+        mean, spread = expected[f"{variable}-mean"], expected[f"{variable}-sd"]
+        varies = spread > 0
+        if not np.allclose(values[:, ~varies], mean[~varies], rtol=1e-9, atol=0):
+            return f"{variable} varies where it is certain"
+        values, mean, spread = values[:, varies], mean[varies], spread[varies]
+        scores = {"Z": (np.sqrt(len(values)) * (values.mean(axis=0) - mean) / spread, MOST_Z)}
+        if folder.name not in JUDGED_BY_MEAN_ALONE:
+            scores["Y"] = np.sqrt(len(values) / 2) * (values.var(axis=0, ddof=1) / spread**2 - 1), MOST_Y
+        for label, (score, most) in scores.items():
+            if not (np.abs(score) <= most).all():
+                row = np.abs(score).argmax()
+                return f"{label} of {variable}({times[varies][row]:g}) is {score[row]:.3g}, beyond {most}"
     return None
 
 
@@ -90,6 +125,9 @@ def cases_in(data: Path) -> dict[str, tuple[Path, Judge, list[str]]]:
         group = "suite, refused constructs" if REFUSED.intersection(tags) else "suite, all others"
         group = "suite, random event order" if RANDOM in tags else group
         cases[case] = suite / case / "model.xml", partial(judge_suite_case, suite / case), [group, *tags]
+    for path in sorted(data.glob("sbml-suite/stochastic/*/model.xml")):
+        judge = partial(judge_stochastic_case, path.parent)
+        cases[f"stochastic/{path.parent.name}"] = path, judge, ["stochastic"]
     for model, reference in json.loads((data / "biomodels" / "reference.json").read_text()).items():
         cases[model] = data / "biomodels" / f"{model}.xml", partial(judge_biomodel, reference), ["BioModels"]
     return cases
@@ -102,7 +140,7 @@ def main() -> int:
     parser.add_argument("--workers", type=int)
     arguments = parser.parse_args()
     cases = cases_in(arguments.data)
-    chosen = {*arguments.only} or {"BioModels", "suite, all others", "suite, refused constructs"}
+    chosen = {*arguments.only} or {"BioModels", "suite, all others", "suite, refused constructs", "stochastic"}
     cases = {case: parts for case, parts in cases.items() if chosen & {case, *parts[2]}}
     paths, judges, features = zip(*cases.values(), strict=True)
     counts: dict[str, Counter] = defaultdict(Counter)
@@ -117,7 +155,7 @@ def main() -> int:
                     if route == "direct" or (verdict, reason) != results[0]:
                         print(f"{case} ({route}) {verdict}: {reason}", flush=True)
     print("\n| feature | pass | refused | failed | wrong | pass as .rxn | pass as exported |\n|" + "---|" * 7)
-    for tag in sorted(counts, key=lambda tag: (not tag.startswith(("suite", "BioModels")), tag)):
+    for tag in sorted(counts, key=lambda tag: (not tag.startswith(("suite", "BioModels", "stochastic")), tag)):
         columns = [("direct", verdict) for verdict in ("pass", "refused", "failed", "wrong")]
         columns += [(route, "pass") for route in ROUTES[1:]]
         print(f"| {tag} | {' | '.join(str(counts[tag][column]) for column in columns)} |")

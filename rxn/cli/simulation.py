@@ -2,25 +2,60 @@
 
 from __future__ import annotations
 
+import sys
 import warnings
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from rxn.cli.options import Json, Model, Out, Plot, Set, open_model, split_list, values_from
+from rxn.cli.options import Json, Model, Out, Plot, Set, number_from, open_model, split_list, values_from
 from rxn.cli.output import print_json, print_table, write_picture
-from rxn.cli.runs import Atol, Columns, LogX, LogY, Method, Points, Rtol, Seed, Start, Step, Times, Until, run_options
-from rxn.errors import RxnWarning
+from rxn.cli.runs import (
+    Atol,
+    Columns,
+    LogX,
+    LogY,
+    Points,
+    Rtol,
+    Scheduler,
+    Seed,
+    Start,
+    Step,
+    Times,
+    Until,
+    Workers,
+    connected,
+    run_options,
+)
+from rxn.errors import OptionError, RxnWarning, listing
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from rxn.simulation.stochastic.result import StochasticEnsemble
     from rxn.simulation.trajectory import Trajectory
 
 app = typer.Typer()
 
 _POINTS_IN_A_PICTURE = 2001
+_QUANTILES = {"q05": 0.05, "median": 0.5, "q95": 0.95}
+
+_chance = partial(typer.Option, rich_help_panel="Stochastic runs")
+Method = Annotated[
+    str,
+    typer.Option(
+        metavar="NAME",
+        help="auto, lsoda, bdf, radau, dop853; euler or rk4, with --step; or stochastic: ssa (exact), tau, langevin.",
+    ),
+]
+Runs = Annotated[int | None, _chance(metavar="N", help="Make this many runs, by ssa unless --method says otherwise.")]
+Summary = Annotated[bool, _chance("--summary", help="Show the runs' mean, spread and quantiles, and keep no run.")]
+Volume = Annotated[float | None, _chance(metavar="X", help="Molecules to the unit, for a model in concentrations.")]
+MaxSteps = Annotated[float | None, _chance(metavar="N", help="The most firings or steps in a run; by default 1e8.")]
+EveryFiring = Annotated[bool, _chance("--every-firing", help="Output after each firing of a single run by ssa.")]
+Kind = Annotated[str | None, _chance(metavar="NAME", help="The picture of many runs: band, paths or histogram.")]
+At = Annotated[float | None, _chance(metavar="T", help="The time of the histogram; by default the last.")]
 
 
 @app.command(epilog="Example: rxn simulate lynx-hare --until 50 --set r=0.6 --plot cycles.png")
@@ -42,9 +77,35 @@ def simulate(
     plot: Plot = None,
     logx: LogX = False,
     logy: LogY = False,
+    runs: Runs = None,
+    summary: Summary = False,
+    volume: Volume = None,
+    max_steps: MaxSteps = None,
+    every_firing: EveryFiring = False,
+    kind: Kind = None,
+    at: At = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Follow a model through time."""
-    options = run_options(until, points, times, start, method, rtol, atol, step, seed)
+    from rxn.simulation.settings import is_stochastic, output_times, stochastic_settings
+
+    method = "ssa" if runs is not None and method == "auto" else method
+    by_chance = is_stochastic(method) or runs is not None
+    _require(runs is not None, "--runs", summary=summary, kind=kind, at=at, workers=workers, scheduler=scheduler)
+    _require(by_chance, "a stochastic method, such as --method ssa", volume=volume, max_steps=max_steps)
+    is_one_exact_run = method.lower() == "ssa" and runs is None and not times
+    _require(is_one_exact_run, "--method ssa and --until, and no --runs", every_firing=every_firing)
+    _require(plot is not None, "--plot", kind=kind, at=at)
+    if by_chance:
+        listed = [float(number_from(time, "a time")) for time in split_list(times)] or None
+        checked = stochastic_settings(start, output_times(start, until, points, listed), method, rtol, atol, step, seed)
+        options = vars(checked) | {"volume": volume, "max_steps": max_steps}
+        kind = _kind_of_picture(kind, at, summary, checked.times) if plot and runs else None
+    else:
+        options = run_options(until, points, times, start, method, rtol, atol, step, seed)
+    if every_firing:
+        options |= {"every_firing": True, "times": None, "until": until}
     values, chosen = values_from(settings), split_list(columns) or None
     net = open_model(model, out, plot).with_values(values)
 
@@ -52,16 +113,72 @@ def simulate(
     from rxn.simulation.trajectory import resolved, table_of
 
     resolved(net, chosen or [])
-    run_at = partial(rxn.simulate, net, **options)
-    run = run_at()
-    headings, table = table_of(run, chosen)
+    if runs is None:
+        run_at = partial(rxn.simulate, net, **options)
+        run = run_at()
+        headings, table = table_of(run, chosen)
+        rows, used_seed = table.tolist(), run.seed
+        whole = {"event_times": run.event_times} if net.scheme.events else {}
+        whole |= dict(zip(headings, table.T, strict=True))
+        draw = partial(_picture, run, partial(run_at, seed=run.seed) if by_chance else run_at, chosen, logx, logy)
+        if every_firing or (by_chance and run.firings is None):  # Leaps end at the outputs, so more would change them.
+            draw = partial(run.plot, chosen, logx=logx, logy=logy)
+    else:
+        with connected(scheduler) as client:
+            result = rxn.ensemble(
+                net, runs=runs, columns=chosen, keep_runs=not summary, workers=workers, client=client, **options
+            )
+        whole, headings, rows = _tables(result, summary, needs_rows=bool(out) or not as_json)
+        used_seed = result.seed
+        draw = partial(result.plot, chosen, kind=kind or "band", at=at, logx=logx, logy=logy)
+    if by_chance:
+        _note_chance(options["method"], used_seed if seed is None else None)
     if plot:
-        write_picture(plot, lambda: _picture(run, run_at, chosen, logx, logy))
+        write_picture(plot, draw)
     if as_json:
-        events = {"event_times": run.event_times} if net.scheme.events else {}
-        print_json(events | dict(zip(headings, table.T, strict=True)))
+        print_json(({"seed": used_seed, "method": options["method"]} if by_chance else {}) | whole)
     if out or not as_json:
-        print_table(headings, table.tolist(), out)
+        print_table(headings, rows, out, units=net.units)
+
+
+def _require(is_met: bool, need: str, **options: object) -> None:
+    given = [f"--{key.replace('_', '-')}" for key, value in options.items() if value is not None and value is not False]
+    if given and not is_met:
+        raise OptionError(f"{listing(given)} {'needs' if len(given) == 1 else 'need'} {need}")
+
+
+def _kind_of_picture(kind: str | None, at: float | None, summary: bool, times: Any) -> str:
+    """Checked before the runs, which may take long."""
+    from rxn.simulation.settings import picture_row
+
+    kind = kind or ("band" if at is None else "histogram")
+    picture_row(kind, at, times)
+    if summary and kind == "paths":
+        raise OptionError("--summary keeps no paths to draw", hint="leave it out, or use --kind band")
+    return kind
+
+
+def _note_chance(method: str, drawn_seed: int | None) -> None:
+    if method != "ssa":
+        print(f"note: {method} is approximate; --method ssa is exact", file=sys.stderr)
+    if drawn_seed is not None:
+        print(f"note: --seed {drawn_seed} gives these numbers again", file=sys.stderr)
+
+
+def _tables(result: StochasticEnsemble, summary: bool, needs_rows: bool) -> tuple[dict[str, Any], list[str], list[Any]]:
+    """The result for JSON; and the headings and rows of its table."""
+    from rxn.simulation.ensemble import long_table
+
+    whole: dict[str, Any] = {"t": result.t}
+    for text in result.columns:
+        if summary:
+            quantiles = zip(_QUANTILES, result.quantile(text, list(_QUANTILES.values())), strict=True)
+            statistics = [("mean", result.mean(text)), ("std", result.std(text)), *quantiles]
+            whole |= {f"{text}_{label}": values for label, values in statistics}
+        else:
+            whole[text] = result[text]
+    table = {} if not needs_rows else whole if summary else long_table(result)
+    return whole, list(table), list(zip(*(column.tolist() for column in table.values()), strict=True))
 
 
 def _picture(run: Trajectory, run_at: Any, columns: list[str] | None, logx: bool, logy: bool) -> Axes:

@@ -15,7 +15,7 @@ from rxn.native.kernel import Array
 FIXED_STEP = ("euler", "rk4")
 METHODS = ("auto", "lsoda", "bdf", "radau", "dop853", *FIXED_STEP)
 STOCHASTIC = ("ssa", "tau", "langevin")
-PICTURES = ("band", "paths", "histogram")
+_PICTURES = ("band", "paths", "histogram")
 
 MOST_OUTPUTS = 10_000_000
 MOST_FIXED_STEPS = 100_000_000
@@ -111,6 +111,20 @@ def stochastic_settings(
         message = f"rtol is the fraction by which a step of {method} may change a count, and {rtol:g} is too much"
         raise OptionError(message, hint=f"use {_LARGEST_LEAP} or less")
     return Settings(float(start), times, method, rtol, None, step, _checked_seed(seed))
+
+
+def picture_row(kind: str, at: float | None, times: Array) -> int:
+    """Checks the options of a picture of many runs, and gives the output that a histogram shows."""
+    if kind not in _PICTURES:
+        raise OptionError(f"there is no picture of the kind {kind}", hint=f"there are {listing(_PICTURES)}")
+    if at is None:
+        return len(times) - 1
+    if kind != "histogram":
+        raise OptionError(f"at is the time of a histogram, but the kind of picture is {kind}")
+    row = int(np.abs(times - float(exact(at, "at"))).argmin())
+    if abs(times[row] - at) > 1e-9 * abs(times[row]):
+        raise OptionError(f"there is no output at t = {at:g}", hint=f"the nearest is at {times[row]:.10g}")
+    return row
 
 
 def _known_method(method: str) -> str:

@@ -138,7 +138,7 @@ def _obstacles(scheme: Scheme, volume: float | None) -> Iterator[Diagnostic]:
     for species in scheme.equations:
         yield Diagnostic(
             f"d{species}/dt is an equation, which has no firings for a stochastic method to draw",
-            scheme.places.get(Expr("rate of", name(species))) or scheme.places.get(name(species)),
+            scheme.places.get(name(species)),
             f"write each gain and loss as a reaction, such as 0 -> {species} @ rate(...); or use the default method",
         )
     for reaction in scheme.reactions:

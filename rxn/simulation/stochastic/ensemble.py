@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import closing
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -74,7 +75,7 @@ def ensemble(
     size = max(1, min(room, _LARGEST_CHUNK, runs // (_CHUNKS_A_WORKER * threads)))
     chunks = (range(first, min(first + size, runs)) for first in range(0, runs, size))
     scarce_time, results = 0.0, spread(partial(_work, job, names), chunks, threads, client)
-    with progress(runs) as count:
+    with progress(runs) as count, closing(results):  # type: ignore[type-var]
         for finished in _in_order(results):
             if summary:
                 summary.add(finished.values)

@@ -29,27 +29,17 @@ from rxn.simulation.stochastic.machine import (
     Run,
     compute,
     fail,
+    inlined,
     inner,
     log_state,
     report_before,
 )
 from rxn.simulation.stochastic.randomness import exponential, uniform
+from rxn.simulation.stochastic.tree import add_up, descend, set_bound
 
 _HEADROOM = 1 / 16
 # A law of time is bounded to within one wasted candidate, or a quarter of itself.
 _SLACK, _SPREAD = 1.0, 0.25
-
-
-@inner
-def _set_bound(run: Run, reaction: int, bound: float) -> None:
-    """Each sum is formed afresh from its two parts, so rounding errors do not build up."""
-    node = run.leaves + reaction
-    if run.tree[node] != bound:
-        run.tree[node] = bound
-        while node > 1:
-            bound += run.tree[node ^ 1]
-            node >>= 1
-            run.tree[node] = bound
 
 
 @inner
@@ -59,15 +49,22 @@ def _at_ceilings(model: Model, run: Run, reaction: int) -> float:
 
 
 @inner
+def _allowance(model: Model, species: int) -> int:
+    """The rejections after which a ceiling comes down. The number 1 has none to lower."""
+    users = model.user_starts[species + 1] - model.user_starts[species]
+    return int(32 + 12 * users) if users else 2**62
+
+
+@inner
 def _move_ceiling(model: Model, run: Run, species: int, extra: float) -> None:
     count = run.y[species]
     if count >= LARGEST_COUNT and extra:
         fail(run, TOO_LARGE, species, count)
-    ceiling, run.waste[species] = count + np.floor(count * _HEADROOM) + extra, 0
+    ceiling, run.allowance[species] = count + np.floor(count * _HEADROOM) + extra, _allowance(model, species)
     if ceiling != run.ceilings[species]:
         run.ceilings[species] = ceiling
         for entry in range(model.user_starts[species], model.user_starts[species + 1]):
-            _set_bound(run, model.users[entry], _at_ceilings(model, run, model.users[entry]))
+            set_bound(run, model.users[entry], _at_ceilings(model, run, model.users[entry]))
 
 
 @inner
@@ -81,7 +78,7 @@ def _watch(model: Model, run: Run, watcher: int) -> bool:
     if model.bounds_code[watcher] and (not is_law or can_fire(model, run, watcher)):
         bound = narrow_window(model, run, watcher, _SLACK, _SPREAD)
     if is_law:
-        _set_bound(run, watcher, bound)
+        set_bound(run, watcher, bound)
     return False
 
 
@@ -91,11 +88,11 @@ def renew_bounds(model: Model, run: Run, everything: bool) -> None:
     if everything:
         for slot in range(model.width):
             count = run.y[slot]
-            run.ceilings[slot], run.waste[slot] = count + np.floor(count * _HEADROOM), 0
+            run.ceilings[slot], run.allowance[slot] = count + np.floor(count * _HEADROOM), _allowance(model, slot)
         for reaction in range(model.reactions):
-            run.tree[run.leaves + reaction] = _at_ceilings(model, run, reaction)
-        for node in range(run.leaves - 1, 0, -1):
-            run.tree[node] = run.tree[2 * node] + run.tree[2 * node + 1]
+            run.tree[run.first_leaf + reaction] = _at_ceilings(model, run, reaction)
+        for node in range(run.first_leaf - 1, -1, -1):
+            add_up(run, node)
     for watcher in range(model.reactions + model.events):
         if model.bounds_code[watcher] or (everything and model.code[watcher]):
             _watch(model, run, watcher)
@@ -103,8 +100,11 @@ def renew_bounds(model: Model, run: Run, everything: bool) -> None:
 
 @inner
 def _follow(model: Model, run: Run, reaction: int) -> bool:
-    """Follow the dependency graph from a firing. Says whether the run must pause, for an event or a fault."""
+    """Follow the dependency graph from a candidate. Says whether the run must pause, for an event or a fault."""
     first, end = model.change_starts[reaction], model.change_starts[reaction + 1]
+    for species in (model.first[reaction], model.second[reaction]):
+        if run.allowance[species] < 0:
+            _move_ceiling(model, run, species, 0.0)
     # A state that an event replaces at once needs no propensities, so the conditions come first.
     for conditions in range(1 if model.events else 0, -1, -1):
         for entry in range(first, end):
@@ -118,60 +118,69 @@ def _follow(model: Model, run: Run, reaction: int) -> bool:
     return bool(run.tally[STATUS])
 
 
-@inner
-def _note_rejection(model: Model, run: Run, species: int) -> None:
-    run.waste[species] += 1
-    if run.waste[species] > 4 * (2 + model.user_starts[species + 1] - model.user_starts[species]):
-        _move_ceiling(model, run, species, 0.0)
+@inlined
+def _try(model: Model, run: Run, reaction: int, draw: float) -> bool:
+    """Fire a candidate of mass action if its draw is below its propensity. Says whether `_follow` is needed.
+
+    A rejection takes the same path, with changes of zero: a branch here could not be predicted.
+    """
+    y, first, second = run.y, model.first[reaction], model.second[reaction]
+    fires = draw < run.rate_constants[reaction] * y[first] * (y[second] - model.repeated[reaction])
+    run.allowance[first] -= 1 - fires
+    run.allowance[second] -= 1 - fires
+    return _change(model, run, reaction, fires) | ((run.allowance[first] | run.allowance[second]) < 0)
+
+
+@inlined
+def _change(model: Model, run: Run, reaction: int, fires: bool) -> bool:
+    is_notable, times = model.wakes_watchers[reaction] != 0, 1.0 * fires
+    entry, end = model.change_starts[reaction], model.change_starts[reaction + 1]
+    while entry < end:
+        species = model.changed[entry]
+        count = run.y[species] = run.y[species] + times * model.changes[entry]
+        is_notable |= count > run.ceilings[species]
+        entry += 1
+    run.tally[STEPS] += fires
+    return bool(is_notable)
 
 
 @inner
 def fire_until(model: Model, run: Run, stop: float, candidates: int) -> bool:
     """Go on to `stop` or the window's end, or for so many candidates. Says whether the bounds need renewing."""
-    t, y, tree = run.clock[NOW], run.y, run.tree
+    t, next_look, mean_wait, logged = run.clock[NOW], -math.inf, 1 / run.tree[0], run.tally[STEPS]
     for _ in range(candidates):
-        total, horizon = tree[1], min(stop, run.clock[WINDOW])
-        t += exponential(run.stream) / abs(total)
-        if not t < horizon:
-            report_before(model, run, horizon)
-            t = horizon
-            break
-        if total == math.inf:
-            fail(run, TOO_LARGE, -1, total)
-            break
-        if t > run.times_due[run.tally[ROW]]:
-            report_before(model, run, t)
+        t += exponential(run.stream) * mean_wait
+        if not t < next_look:
+            horizon = min(stop, run.clock[WINDOW])
+            if mean_wait == 0:
+                fail(run, TOO_LARGE, -1, math.inf)
+                break
+            report_before(model, run, min(t, horizon))
+            if t >= horizon:
+                t = horizon
+                break
+            next_look = min(horizon, run.times_due[run.tally[ROW]])
         # What is left of the draw at the leaf is uniform below the leaf's bound, and so decides the firing too.
-        draw, node = uniform(run.stream) * total, 1
-        while node < run.leaves:
-            left = tree[2 * node]
-            goes_right = draw >= left
-            draw -= left * goes_right
-            node = 2 * node + goes_right
-        reaction = node - run.leaves
-        if not draw < tree[node]:
+        node, draw = descend(run, uniform(run.stream) * run.tree[0])
+        reaction = node - run.first_leaf
+        if not draw < run.tree[node]:
             continue
         if not model.code[reaction]:
-            first, second = model.first[reaction], model.second[reaction]
-            if not draw < run.rate_constants[reaction] * y[first] * (y[second] - model.repeated[reaction]):
-                _note_rejection(model, run, first)
-                _note_rejection(model, run, second)
-                continue
-        elif model.bounds_code[reaction] and not draw < checked_law(model, run, reaction, t):
-            if run.tally[STATUS]:
-                break
+            is_notable = _try(model, run, reaction, draw)
+        elif not model.bounds_code[reaction] or draw < checked_law(model, run, reaction, t):
+            is_notable = _change(model, run, reaction, True)
+        elif run.tally[STATUS]:
+            break
+        else:
             continue
-        is_notable = model.wakes_watchers[reaction]
-        for entry in range(model.change_starts[reaction], model.change_starts[reaction + 1]):
-            species = model.changed[entry]
-            y[species] += model.changes[entry]
-            is_notable |= y[species] > run.ceilings[species]
-        run.tally[STEPS] += 1
-        if run.log_room:
+        if run.log_room and run.tally[STEPS] > logged:
+            logged += 1
             log_state(model, run, t)
         if is_notable:
             run.clock[NOW] = t
             if _follow(model, run, reaction):
                 return True
+            mean_wait = 1 / run.tree[0]
+            next_look = min(next_look, run.clock[WINDOW]) if mean_wait else -math.inf
     run.clock[NOW] = t
     return False

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import secrets
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,7 +20,9 @@ from rxn.simulation.stochastic.leaping import FEW_MOLECULES
 from rxn.simulation.stochastic.loop import run_all
 from rxn.simulation.stochastic.machine import Integers, Run
 from rxn.simulation.stochastic.plan import Plan, plan_for
+from rxn.simulation.stochastic.randomness import key_of
 from rxn.simulation.stochastic.schedule import timetable
+from rxn.simulation.stochastic.tree import tree_shape
 
 MOST_STEPS = 100_000_000
 ACCURACY = 0.03
@@ -55,16 +58,21 @@ class Job:
             warn(doubt)
         return cls(network, settings, seed, volume, most_steps, timetable(plan, settings.start, settings.times[-1]))
 
-    @property
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "plan"}
+
+    @cached_property
     def plan(self) -> Plan:
         return plan_for(self.network, self.settings.start, self.volume, self.settings.method != "langevin")
 
-    def runs(self, first: int, count: int, cancel: Flag, event_room: int = 0, log_room: int = 0) -> Outcome:
-        plan, key = self.plan, np.random.SeedSequence(self.seed).generate_state(4, np.uint64)
+    def runs(
+        self, first: int, count: int, cancel: Flag, event_room: int = 0, log_room: int = 0, patience: int = 2**62
+    ) -> Outcome:
+        plan, key = self.plan, key_of(self.seed)
         states = np.empty((count, len(self.settings.times), plan.model.width))
         queue_size = 16 + 2 * plan.model.events
         while True:
-            run = self._room(plan, cancel, queue_size, event_room, log_room)
+            run = self._room(plan, cancel, queue_size, event_room, log_room, patience)
             done = run_all(plan.model, run, key, first, states.reshape(count, -1))
             if run.tally[machine.STATUS] != machine.QUEUE_FULL or queue_size >= _LONGEST_QUEUE:
                 break
@@ -73,9 +81,9 @@ class Job:
             raise fault_of(plan, run, f"seed {self.seed}" + (f", run {first + done}" if first + done else ""))
         return Outcome(states, run)
 
-    def _room(self, plan: Plan, cancel: Flag, queue_size: int, event_room: int, log_room: int) -> Run:
+    def _room(self, plan: Plan, cancel: Flag, queue_size: int, event_room: int, log_room: int, patience: int) -> Run:
         model, settings, times = plan.model, self.settings, self.settings.times
-        leaves = 1 << max(model.reactions - 1, 0).bit_length()
+        first_leaf, nodes = tree_shape(model.reactions)
         # An output that falls on an event, to within rounding, shows the state after it.
         due = np.where(times > settings.start, times + np.maximum(1e-14 * np.abs(times), 1e-100), times)
         return Run(
@@ -90,16 +98,18 @@ class Job:
             schedule_times=self.schedule[0].copy(),
             schedule_events=self.schedule[1].copy(),
             cancel=cancel,
+            patience=patience,
             stream=np.zeros(4, dtype=np.uint64),
             clock=np.zeros(machine.CULPRIT_VALUE + 1),
             tally=np.zeros(machine.NARROW + 1, dtype=np.int64),
             y=np.zeros(model.width),
             results=np.zeros(plan.most_results),
             rate_constants=np.zeros(model.reactions),
-            leaves=leaves,
-            tree=np.zeros(2 * leaves),
+            first_leaf=first_leaf,
+            tree=np.zeros(nodes),
+            before=np.zeros(nodes),
             ceilings=np.zeros(model.width),
-            waste=np.zeros(model.width, dtype=np.int64),
+            allowance=np.zeros(model.width, dtype=np.int64),
             rates=np.zeros(model.reactions),
             later_rates=np.zeros(model.reactions),
             is_critical=np.zeros(model.reactions, dtype=np.int64),

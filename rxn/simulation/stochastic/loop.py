@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import math
+import zlib
+from collections.abc import Callable
+from pathlib import Path
 
 from rxn.native.compiling import kernel
 from rxn.native.kernel import Array
@@ -47,6 +50,7 @@ def _run_one(model: Model, run: Run) -> None:
     end, is_first, is_stale, is_timed = run.times_due[run.rows - 1], True, True, False
     for watcher in range(model.reactions + model.events):
         is_timed |= model.bounds_code[watcher] != 0
+    patience = run.patience
     while not run.tally[STATUS]:
         if (model.events and fire_events(model, run)) or is_first:
             compute_constants(model, run)
@@ -54,7 +58,8 @@ def _run_one(model: Model, run: Run) -> None:
         t = run.clock[NOW]
         if run.tally[STEPS] + run.tally[EVENTS] > run.most_steps:
             fail(run, TOO_MANY_STEPS, 0, 0.0)
-        if run.cancel[0]:
+        patience -= 1
+        if run.cancel[0] or patience < 0:
             fail(run, CANCELLED, 0, 0.0)
         if run.tally[STATUS] or t >= end:
             break
@@ -76,15 +81,23 @@ def _run_one(model: Model, run: Run) -> None:
     report_before(model, run, math.inf)
 
 
-@kernel
-def run_all(model: Model, run: Run, key: Stream, first: int, states: Array) -> int:
-    """Fill a row of `states` for each run from number `first` on. Returns how many got through."""
-    bare_model, bare_run = bare(model), bare(run)
-    for row in range(len(states)):
-        begin_stream(bare_run.stream, key, first + row)
-        _run_one(bare_model, bare_run)
-        if run.tally[STATUS]:
-            return row
-        for slot in range(states.shape[1]):
-            states[row, slot] = run.outputs[slot]
-    return len(states)
+def _compiled(sources: int) -> Callable[[Model, Run, Stream, int, Array], int]:
+    """numba renews cached code when its own file or its closure changes, but not when a file that it calls does."""
+
+    def run_all(model: Model, run: Run, key: Stream, first: int, states: Array) -> int:
+        """Fill a row of `states` for each run from number `first` on. Returns how many got through."""
+        bare_model, bare_run, _ = bare(model), bare(run), sources
+        for row in range(len(states)):
+            begin_stream(bare_run.stream, key, first + row)
+            _run_one(bare_model, bare_run)
+            if run.tally[STATUS]:
+                return row
+            for slot in range(states.shape[1]):
+                states[row, slot] = run.outputs[slot]
+        return len(states)
+
+    return kernel(run_all)
+
+
+_SOURCES = (path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+run_all = _compiled(zlib.crc32(b"".join(text for text in _SOURCES if b"@inner" in text)))

@@ -92,17 +92,20 @@ class Run(NamedTuple):
     schedule_times: Array
     schedule_events: Integers
     cancel: Integers
+    # The run is given up after this many rounds of its loop, as if cancelled.
+    patience: int
     stream: NDArray[np.uint64]
     clock: Array
     tally: Integers
     y: Array
     results: Array
     rate_constants: Array
-    # The exact method: node i of the tree is the sum of nodes 2i and 2i + 1, and node leaves + j bounds reaction j.
-    leaves: int
+    # The exact method
+    first_leaf: int
     tree: Array
+    before: Array
     ceilings: Array
-    waste: Integers
+    allowance: Integers
     # The leaps
     rates: Array
     later_rates: Array
@@ -129,6 +132,11 @@ class Run(NamedTuple):
 def inner(function: F) -> F:
     """A function that is compiled as part of the kernel that calls it."""
     return cast(F, register_jitable(error_model="numpy")(function))
+
+
+def inlined(function: F) -> F:
+    """The same, for one that is called at every firing."""
+    return cast(F, register_jitable(error_model="numpy", forceinline=True)(function))
 
 
 def _bare(_: Any, fields: Any) -> Any:

@@ -12,10 +12,11 @@ from rxn.native.kernel import Array
 from rxn.simulation.record import Record
 from rxn.simulation.spreading import Flag, spread
 from rxn.simulation.stochastic.job import Job, Outcome
-from rxn.simulation.stochastic.machine import EVENTS, SCARCE, STEPS
+from rxn.simulation.stochastic.machine import CANCELLED, EVENTS, SCARCE, STATUS, STEPS
 from rxn.simulation.trajectory import Trajectory
 
 _EVENTS_EXPECTED = 4096
+_ROUNDS_WITHOUT_A_THREAD, _FEW_WATCHERS = 64, 200
 _MOST_VALUES_LOGGED = 250_000_000
 
 
@@ -36,7 +37,11 @@ def single_run(job: Job, every_firing: bool) -> Trajectory:
     def work(rooms: tuple[int, int], cancel: Flag) -> Outcome:
         return job.runs(0, 1, cancel, *rooms)
 
-    [((slots,), run)] = spread(work, [(_EVENTS_EXPECTED, 0)], 1, None)
+    # Only on a thread of its own can a run be interrupted, but most are over in the time that one takes to start.
+    patience = _ROUNDS_WITHOUT_A_THREAD if len(job.plan.model.watchers) < _FEW_WATCHERS else 0
+    (slots,), run = job.runs(0, 1, np.zeros(1, dtype=np.int64), _EVENTS_EXPECTED, 0, patience)
+    if run.tally[STATUS] == CANCELLED:
+        [((slots,), run)] = spread(work, [(_EVENTS_EXPECTED, 0)], 1, None)
     times, events, steps = job.settings.times, int(run.tally[EVENTS]), int(run.tally[STEPS])
     changes, width = (events + steps) * every_firing, slots.shape[1]
     if changes * width > _MOST_VALUES_LOGGED:

@@ -100,7 +100,7 @@ class Plan:
             **code,
         )
         self.most_results = max(2, len(constants), self.model.most_targets)
-        self._kernels: dict[tuple[str, ...], Kernel] = {}
+        self._readers: dict[tuple[str, ...], tuple[Integers, list[int], Kernel | None]] = {}
 
     def _group(self, formulas: Iterable[Expr | None]) -> Group:
         return tuple(self.counting.in_counts([formula for formula in formulas if formula]))
@@ -117,16 +117,15 @@ class Plan:
 
     def values(self, names: Sequence[str], times: Array, states: Array) -> Array:
         """A row for each name, in the model's own terms, with a value for each time and state."""
-        table, slots = np.empty((len(names), len(times))), self.counting.layout.state
-        formulas = self.counting.in_counts([name(text) for text in names])
-        computed = [row for row, formula in enumerate(formulas) if formula not in slots]
-        if computed:
-            if (key := tuple(names)) not in self._kernels:
-                self._kernels[key] = Kernel([formulas[row] for row in computed], self.counting.layout)
-            table[computed] = self._kernels[key].rows(times, states, self.model.constants).T
-        for row, formula in enumerate(formulas):
-            if formula in slots:
-                table[row] = states[:, slots[formula]]
+        if (key := tuple(names)) not in self._readers:
+            slots, formulas = self.counting.layout.state, self.counting.in_counts([name(text) for text in names])
+            computed = [row for row, formula in enumerate(formulas) if formula not in slots]
+            kernel = Kernel([formulas[row] for row in computed], self.counting.layout) if computed else None
+            self._readers[key] = _integers(slots.get(formula, 0) for formula in formulas), computed, kernel
+        copied, computed, kernel = self._readers[key]
+        table = states.T[copied]
+        if kernel:
+            table[computed] = kernel.rows(times, states, self.model.constants).T
         return table
 
 

@@ -2,18 +2,26 @@
 
 from __future__ import annotations
 
+import hashlib
 import math
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rxn.simulation.stochastic.machine import inner
+from rxn.native.kernel import Array
+from rxn.simulation.stochastic.machine import inlined, inner
 
 Stream = NDArray[np.uint64]
 
 _GOLDEN, _MIX_1, _MIX_2 = map(np.uint64, (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB))
 # Above this mean the logarithms in the test of acceptance cancel, and the law's skewness is below 1e-5.
 _AS_GOOD_AS_NORMAL = 1e10
+_TAIL = 7.69711747013104972  # Where the tail must begin for the top layer to end at 0
+
+
+def key_of(seed: int) -> Stream:
+    """256 bits, in which neighbouring seeds have nothing in common."""
+    return np.frombuffer(hashlib.sha256(hex(seed).encode()).digest(), dtype="<u8").astype(np.uint64)
 
 
 @inner
@@ -26,20 +34,53 @@ def begin_stream(stream: Stream, key: Stream, index: int) -> None:
         stream[word] = bits ^ (bits >> np.uint64(31))
 
 
-@inner
-def uniform(stream: Stream) -> float:
-    """Strictly between 0 and 1."""
+@inlined
+def _bits(stream: Stream) -> np.uint64:
     a, b, c, d = stream[0], stream[1], stream[2], stream[3]
-    bits = (((a + d) << np.uint64(23)) | ((a + d) >> np.uint64(41))) + a
+    bits: np.uint64 = (((a + d) << np.uint64(23)) | ((a + d) >> np.uint64(41))) + a
     c, d = c ^ a, d ^ b
     stream[0], stream[1], stream[2] = a ^ d, b ^ c, c ^ (b << np.uint64(17))
     stream[3] = (d << np.uint64(45)) | (d >> np.uint64(19))
+    return bits
+
+
+@inlined
+def _fraction(bits: np.uint64) -> float:
     return float((np.int64(bits >> np.uint64(12)) + 0.5) * 2.0**-52)
 
 
-@inner
+@inlined
+def uniform(stream: Stream) -> float:
+    """Strictly between 0 and 1."""
+    return _fraction(_bits(stream))
+
+
+def _ziggurat() -> Array:
+    """The widths of 256 layers of equal area that cover exp(-x). The lowest stands for the tail too."""
+    area = (_TAIL + 1) * math.exp(-_TAIL)
+    widths = [_TAIL + 1, _TAIL]
+    while len(widths) < 256:
+        widths.append(-math.log(math.exp(-widths[-1]) + area / widths[-1]))
+    return np.array([*widths, 0.0])
+
+
+_WIDTHS = _ziggurat()
+_HEIGHTS = np.exp(-_WIDTHS)
+
+
+@inlined
 def exponential(stream: Stream) -> float:
-    return -math.log(uniform(stream))
+    """Marsaglia and Tsang's ziggurat, which seldom needs a logarithm."""
+    while True:
+        bits = _bits(stream)
+        layer = np.int64(bits & np.uint64(255))
+        x = float(_fraction(bits) * _WIDTHS[layer])
+        if x < _WIDTHS[layer + 1]:
+            return x
+        if layer == 0:
+            return _TAIL - math.log(uniform(stream))
+        if _HEIGHTS[layer] + uniform(stream) * (_HEIGHTS[layer + 1] - _HEIGHTS[layer]) < math.exp(-x):
+            return x
 
 
 @inner

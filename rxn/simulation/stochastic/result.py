@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rxn.errors import Diagnostic, OptionError, RxnError, listing, warn
+from rxn.errors import Diagnostic, RxnError, warn
 from rxn.model.expression import name as symbol
 from rxn.native.kernel import Array
 from rxn.simulation.ensemble import Ensemble, kept_columns, quantile_levels
-from rxn.simulation.settings import PICTURES
+from rxn.simulation.settings import picture_row
 from rxn.simulation.stochastic.job import Job
 from rxn.simulation.stochastic.summary import Summary
 from rxn.simulation.trajectory import resolved
@@ -97,13 +97,10 @@ class StochasticEnsemble(Ensemble):
         """
         from rxn.plotting.ensemble import plot_ensemble
 
-        if kind not in PICTURES:
-            raise OptionError(f"there is no picture of the kind {kind}", hint=f"there are {listing(PICTURES)}")
-        if at is not None and kind != "histogram":
-            raise OptionError("at is the time of a histogram", hint='add kind="histogram"')
+        row = picture_row(kind, at, self._times)
         species = [text for text in self.columns if text in self._network.species]
         names = species or list(self.columns) if columns is None else kept_columns(self._network, columns)
-        return plot_ensemble(self, self._network, self._start, names, columns is not None, kind, at, ax, logx, logy)
+        return plot_ensemble(self, self._network, self._start, names, columns is not None, kind, row, ax, logx, logy)
 
 
 def moments_table(result: StochasticEnsemble, columns: Sequence[str] | None = None) -> dict[str, Array]:
