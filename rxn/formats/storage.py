@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import gc
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 
 from rxn.errors import OptionError, RxnError, did_you_mean
@@ -16,6 +18,19 @@ from rxn.shipped import shipped_folder
 _SBML = (".xml", ".sbml")
 
 
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    """Reading makes many objects and no garbage, so the collector's passes over them only cost time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+@_without_collecting()
 def load(path: PathLike) -> Network:
     """The network in a `.rxn`, SBML or BioNetGen `.net` file."""
     if isinstance(path, str) and ("\n" in path or "->" in path or "/dt" in path) and not _is_file(path):

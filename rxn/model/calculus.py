@@ -23,11 +23,13 @@ def gradients(formulas: Sequence[Expr], unknowns: Collection[Expr]) -> list[Grad
             return {x: choice(condition, then.get(x, ZERO), otherwise.get(x, ZERO)) for x in then | otherwise}
         if node.op in PIECEWISE and node.op != "abs":
             return fold([PIECEWISE[node.op](*node.args)], chain_rule, done)[0]
+        if node.op == "neg":
+            return {x: -slope for x, slope in inner[0].items()}
         terms = defaultdict(list)
         for position, gradient in enumerate(inner):
             for x, slope in gradient.items():
-                terms[x].append(_through(node, position, slope))
-        return {x: total(parts) for x, parts in terms.items()}
+                terms[x].append(slope if node.op == "+" else _through(node, position, slope))
+        return {x: total(parts) if len(parts) > 1 else parts[0] for x, parts in terms.items()}
 
     return [
         {x: slope for x, slope in gradient.items() if slope is not ZERO}

@@ -36,12 +36,15 @@ class Definitions:
             slots[function] = [Expr("argument", value=(function, argument)) for argument in arguments]
             hidden = [TIME if argument == "t" else name(argument) for argument in arguments]
             formulas[name(function)] = substitute([body], dict(zip(hidden, slots[function], strict=True)))[0]
+        defined = {key.value: key for key in formulas}
         needs = {
-            key: [name(node.value) for node in walk([formula]) if node.op in ("name", "call")]
+            key: [
+                defined[node.value] for node in walk([formula]) if node.op in ("name", "call") and node.value in defined
+            ]
             for key, formula in formulas.items()
         }
         for key in in_order(needs, places):
-            (formula,) = self.written_out([formulas[key]])
+            (formula,) = self.written_out([formulas[key]]) if needs[key] else (formulas[key],)
             if key.value not in functions:
                 self._done[key] = formula
             elif len(walk([formula])) > _MOST_PARTS:

@@ -21,16 +21,20 @@ T = TypeVar("T")
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 CONDITIONS = frozenset({*COMPARISONS, "and", "or", "not"})
 
+
+class _Entry(weakref.ref["Expr"]):
+    __slots__ = ("key",)
+    key: tuple[Any, ...]
+
+
 # A WeakValueDictionary would do, but its lookups are in Python, and this is the hottest path in loading a model.
-_known: dict[tuple[Any, ...], weakref.KeyedRef[tuple[Any, ...], Expr]] = {}
+_known: dict[tuple[Any, ...], _Entry] = {}
 _creating = threading.RLock()
 if hasattr(os, "register_at_fork"):  # A lock that another thread holds at a fork stays locked in the child for ever.
     os.register_at_fork(before=_creating.acquire, after_in_parent=_creating.release, after_in_child=_creating.release)
 
 
-def _forget(
-    reference: weakref.KeyedRef[tuple[Any, ...], Expr], known: dict[Any, Any] = _known, lock: Any = _creating
-) -> None:
+def _forget(reference: _Entry, known: dict[Any, Any] = _known, lock: Any = _creating) -> None:
     """The defaults are there because a module's names may be gone when Python exits."""
     with lock:
         if known.get(reference.key) is reference:
@@ -62,7 +66,8 @@ class Expr:
             if not ((reference := _known.get(key)) and (node := reference())):
                 node = object.__new__(cls)
                 node.op, node.args, node.value = key
-                _known[key] = weakref.KeyedRef(node, _forget, key)
+                entry = _known[key] = _Entry(node, _forget)
+                entry.key = key
         return node
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -74,7 +79,7 @@ class Expr:
         return f"Expr({', '.join(parts if self.value is None else [*parts, f'value={self.value!r}'])})"
 
     def with_args(self, args: Sequence[Expr]) -> Expr:
-        return self if tuple(args) == self.args else Expr(self.op, *args, value=self.value)
+        return self if not args or tuple(args) == self.args else Expr(self.op, *args, value=self.value)
 
     # The operators drop zeros and ones, so that derivatives stay short. `Expr(...)` keeps what it is given.
 
@@ -128,7 +133,8 @@ def number(value: int | Fraction) -> Expr:
 
 
 def name(text: str) -> Expr:
-    return Expr("name", value=text)
+    entry = _known.get(("name", (), text))
+    return (entry and entry()) or Expr("name", value=text)
 
 
 def start(species: str) -> Expr:

@@ -28,7 +28,7 @@ def work_out(scheme: Scheme, definitions: Mapping[Expr, Expr], time: Value = Fra
     known: Values = {TIME: time} | dict.fromkeys(map(name, scheme.parameters))
     needs = {key: variables([formula]) if formula.args else [formula] for key, formula in formulas.items()}
     for key in in_order(needs, scheme.places):
-        known[key] = evaluate(formulas[key], known)
+        known[key] = formulas[key].value if formulas[key].op == "number" else evaluate(formulas[key], known)
     return known
 
 

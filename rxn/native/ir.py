@@ -11,9 +11,9 @@ from typing import NamedTuple
 from rxn.model.expression import COMPARISONS, CONDITIONS, Expr, fold, literal
 from rxn.model.functions import NOT_FINITE, SMOOTH, primitive
 
-_PREDICATES = dict(zip(COMPARISONS, ("olt", "ole", "ogt", "oge", "oeq", "une"), strict=True))
+PREDICATES = dict(zip(COMPARISONS, ("olt", "ole", "ogt", "oge", "oeq", "une"), strict=True))
 _INSTRUCTIONS = ("sqrt", "floor")
-_FUNCTIONS = {*SMOOTH, *_INSTRUCTIONS, "tgamma"}
+FUNCTIONS = {*SMOOTH, *_INSTRUCTIONS, "tgamma"}
 _LARGEST_UNROLLED_POWER = 8
 
 
@@ -22,6 +22,16 @@ class Layout(NamedTuple):
 
     state: Mapping[Expr, int]
     constants: Mapping[Expr, int]
+
+
+def leaf_value(node: Expr) -> float:
+    return float(node.value) if node.op == "number" else {"pi": math.pi, **NOT_FINITE}[node.op]
+
+
+def unrolled_power(node: Expr) -> int:
+    """The exponent, if the node is a power that is quicker to multiply out; otherwise 0."""
+    power = literal(node.args[1]) if node.op == "^" else None
+    return int(power) if power and power.denominator == 1 and abs(power) <= _LARGEST_UNROLLED_POWER else 0
 
 
 class Body:
@@ -101,14 +111,13 @@ class Body:
             case "neg":
                 return self.emit(f"fneg {self.number} {args[0]}")
             case "^":
-                power = literal(node.args[1])
-                if power is None or power.denominator != 1 or not 0 < abs(power) <= _LARGEST_UNROLLED_POWER:
+                if not (power := unrolled_power(node)):
                     return self._call("pow", *args)
-                product = self._chain("fmul", [args[0]] * abs(int(power)))
+                product = self._chain("fmul", [args[0]] * abs(power))
                 return product if power > 0 else self._chain("fdiv", [self._constant(1), product])
             case op if op in COMPARISONS:
-                return self.emit(f"fcmp {_PREDICATES[op]} {self.number} {args[0]}, {args[1]}")
-        if node.op not in _FUNCTIONS:
+                return self.emit(f"fcmp {PREDICATES[op]} {self.number} {args[0]}, {args[1]}")
+        if node.op not in FUNCTIONS:
             raise ValueError(f"{node.op} has no machine code")
         return self._call(node.op, *args)
 
@@ -119,7 +128,7 @@ class Body:
             return self.emit(f"load {self.number}, ptr {address}, align 8")
         if node.op == "time":
             return "%t"
-        return self._constant(float(node.value) if node.op == "number" else {"pi": math.pi, **NOT_FINITE}[node.op])
+        return self._constant(leaf_value(node))
 
 
 def lanes_module(formulas: Sequence[Expr], layout: Layout, lanes: int) -> str:

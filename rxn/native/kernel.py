@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from ctypes import CFUNCTYPE, c_double, c_int32, c_int64, c_void_p
-from functools import cache
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -13,9 +13,13 @@ from numpy.typing import ArrayLike, NDArray
 from rxn.model.expression import Expr
 from rxn.native.ir import Layout, module
 from rxn.native.library import Library, compiled
+from rxn.native.tape import Tape, player
 
 Array = NDArray[np.float64]
 Evaluator = Callable[[float, Array, Array], Array]
+
+_LONGEST_TAPE = 3000  # operations
+_TAPE_CREDIT = 400  # calls from Python, which together cost about as much as compiling
 
 ONE_POINT = CFUNCTYPE(c_int32, c_double, c_void_p, c_void_p, c_void_p)
 _MANY = CFUNCTYPE(None, c_void_p, c_int64, c_int64, c_int64, c_int64, c_int64, c_void_p, c_void_p, c_void_p, c_void_p)
@@ -57,20 +61,56 @@ def _over_rows() -> tuple[Callable[..., None], Library]:
 
 
 class Kernel:
-    """The values of some formulas at a time `t`, a state `y` and constants `p`. What is undefined is NaN."""
+    """The values of some formulas at a time `t`, a state `y` and constants `p`. What is undefined is NaN.
+
+    Short formulas are played from a tape until they have been used enough to repay compiling them.
+    """
 
     def __init__(self, formulas: Sequence[Expr], layout: Layout) -> None:
         self.size = len(formulas)
+        self._formulas, self._layout = list(formulas), layout
         self._species, self._constants = len(layout.state), len(layout.constants)
         self._results = c_double * self.size
-        self._library = compiled(module(formulas, layout))
-        self.address = self._library.address("one")
-        self._one = ONE_POINT(self.address)
+        self._tape = Tape(formulas, layout)
+        self._credit = _TAPE_CREDIT if self._tape.length <= _LONGEST_TAPE else 0
+
+    @cached_property
+    def _library(self) -> Library:
+        # If two threads compile at once, both must end up with the one library that is kept.
+        library: Library = vars(self).setdefault("_library", compiled(module(self._formulas, self._layout)))
+        return library
+
+    @cached_property
+    def address(self) -> int:
+        """Of the compiled `f(t, y, p, out)`."""
+        self._credit = 0
+        return self._library.address("one")
+
+    @cached_property
+    def _one(self) -> Callable[..., int]:
+        return ONE_POINT(self.address)
+
+    def _bound(self, p: ArrayLike, uses: int) -> Bound:
+        constants = _block(p, self._constants).ravel()
+        self._credit -= uses
+        if self._credit < 0:
+            return Bound(self.address, constants.ctypes.data, self._species, self.size, (self, constants))
+        context, owners = self._tape.context(constants)
+        return Bound(player()[0], context, self._species, self.size, owners)
+
+    def bind(self, p: Array) -> Bound:
+        """For the many calls of a solver. The second such use is compiled."""
+        return self._bound(p, _TAPE_CREDIT // 2 + 1)
 
     def __call__(self, t: float, y: ArrayLike, p: ArrayLike) -> Array:
         # ctypes takes bytes as a pointer far more quickly than NumPy gives one.
         state, constants, out = _block(y, self._species), _block(p, self._constants), self._results()
-        self._one(t, state.tobytes(), constants.tobytes(), out)
+        if self._credit > 0:
+            self._credit -= 1
+            context, _owners = self._tape.context(constants)
+            ONE_POINT(player()[0])(t, state.tobytes(), context, out)
+        else:
+            self._one(t, state.tobytes(), constants.tobytes(), out)
         return np.frombuffer(out)
 
     def rows(self, times: ArrayLike, states: ArrayLike, p: ArrayLike) -> Array:
@@ -84,13 +124,11 @@ class Kernel:
     def _many(self, runs: int, times: ArrayLike, states: ArrayLike, constants: ArrayLike) -> Array:
         t = np.ascontiguousarray(times, dtype=np.float64)
         y, p = _block(states, runs * t.size * self._species), _block(constants, runs * self._constants)
+        code = self._bound(p, 1 + t.size // 100) if runs == 1 else None
+        function, context = code[:2] if code else (self.address, p.ctypes.data)
         out, sizes = np.empty((runs * t.size, self.size)), (self._species, self._constants, self.size, t.size)
-        _over_rows()[0](self.address, *sizes, len(out), t.tobytes(), y.ctypes.data, p.tobytes(), out.ctypes.data)
+        _over_rows()[0](function, *sizes, len(out), t.tobytes(), y.ctypes.data, context, out.ctypes.data)
         return out
-
-    def bind(self, p: Array) -> Bound:
-        constants = _block(p, self._constants)
-        return Bound(self.address, constants.ctypes.data, self._species, self.size, (self, constants))
 
 
 class Bound(NamedTuple):
@@ -103,7 +141,7 @@ class Bound(NamedTuple):
     # What the two addresses point into.
     owners: object
 
-    def __call__(self, t: float, y: Array) -> Array:
+    def __call__(self, t: float, y: ArrayLike) -> Array:
         state, out = _block(y, self.inputs), np.empty(self.outputs)
         ONE_POINT(self.function)(t, state.ctypes.data, self.context, out.ctypes.data)
         return out

@@ -86,7 +86,8 @@ class Switches:
         exp(-(t - 50)^2) and tanh(k*(t - 50)) act where a sum inside them is zero, and sin(t)^100 at a
         quarter turn.
         """
-        curved = [node for node in walk(formulas) if node.op in SMOOTH or node.op in ("^", "/")]
+        nodes = walk(formulas)
+        curved = [node for node in (nodes if TIME in nodes else ()) if node.op in SMOOTH or node.op in ("^", "/")]
         parts = [node.args[node.op == "/"] for node in curved if node.op not in ("sin", "cos")]
         for node in walk([part for part in parts if Depends.TIME in self.depends(part)]):
             if self.depends(node) is Depends.TIME:

@@ -9,6 +9,7 @@ from random_models import model_text, quietly
 
 import rxn
 from rxn.model.equations import equations_of
+from rxn.native.kernel import Kernel
 from rxn.native.library import compiled
 from rxn.simulation.levels import Levels
 from rxn.simulation.state import State
@@ -44,6 +45,17 @@ def test_the_jacobian_equals_finite_differences(seed):
     for column, step in enumerate(1e-6 * np.eye(len(state.y))):
         above, below = (state.mode.rates(state.t, state.y + sign * step, state.p) for sign in (1, -1))
         assert jacobian[:, column] == pytest.approx((above - below) / 2e-6, rel=1e-5, abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_the_tape_and_the_compiled_code_agree_to_the_last_bit(seed):
+    state = random_state(seed)
+    formulas = equations_of(state.network.scheme)
+    kernel = Kernel([*formulas.right_sides, *formulas.jacobian.values()], state.system.layout)
+    states = np.random.default_rng(seed).normal(size=(9, len(state.y)))
+    played = kernel.rows(np.arange(9), states, state.p)
+    assert "address" not in vars(kernel) and kernel.address
+    assert np.array_equal(played, kernel.rows(np.arange(9), states, state.p), equal_nan=True)
 
 
 def test_arrays_of_the_wrong_size_never_reach_machine_code():

@@ -65,6 +65,11 @@ class Document:
         return RxnError(f"this model has {construct}, which rxn does not support", self.place(element), hint)
 
 
+def members(elements: Any) -> list[Any]:
+    """One of libSBML's lists, whose own iterator is several times slower."""
+    return list(map(elements.get, range(elements.size())))
+
+
 def open_document(path: Path, text: str) -> Document:
     document = _read(path, text)
     if document.root.getModel() is None:
@@ -79,7 +84,7 @@ def _read(path: Path, text: str) -> Document:
     # The text is decoded, so its declaration may name the wrong encoding; and libSBML insists on having one.
     declaration = re.match(r"\s*<\?xml[^>]*\?>", text)
     body = "\n" * declaration[0].count("\n") + text[declaration.end() :] if declaration else text
-    document = Document(None, str(path), re.split("\r\n|\r|\n", body))
+    document = Document(None, str(path), body.replace("\r\n", "\n").replace("\r", "\n").split("\n"))
     body = _screened(body, document)
     root = libsbml.readSBMLFromString(f'<?xml version="1.0" encoding="UTF-8"?>{body}')
     root.setLocationURI(f"file:{path.resolve().as_posix()}")
@@ -100,9 +105,9 @@ def _screened(text: str, document: Document) -> str:
 
     def opened(tag: str, _: object) -> None:
         nonlocal depth, aside, inside
-        if not depth and tag.rpartition(":")[2] != "sbml":
-            refuse(f"this is not SBML: its outermost element is <{tag}>")
         depth += 1
+        if depth == 1 and tag.rpartition(":")[2] != "sbml":
+            refuse(f"this is not SBML: its outermost element is <{tag}>")
         if not inside and tag in ("notes", "annotation"):
             aside, inside = parser.CurrentByteIndex, depth
         if depth > MOST_DEPTH:
@@ -117,6 +122,7 @@ def _screened(text: str, document: Document) -> str:
                 kept = content.index(b">", end) + 1
         depth -= 1
 
+    parser.ordered_attributes = True  # A list is quicker to make than a dictionary.
     parser.StartElementHandler, parser.EndElementHandler = opened, closed
     parser.StartDoctypeDeclHandler = lambda *_: refuse(
         "a DOCTYPE is refused, since its entities could read other files or fill the memory",

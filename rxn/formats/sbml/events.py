@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
+from rxn.formats.sbml.document import members
 from rxn.formats.sbml.mathml import as_condition
 from rxn.formats.sbml.symbols import Symbols
 from rxn.model.arithmetic import evaluate
@@ -16,10 +17,10 @@ from rxn.model.values import changing, volume_changes
 
 
 def read_events(symbols: Symbols, is_ruled: Callable[[str], bool]) -> Iterator[Event]:
-    for element in symbols.model.getListOfEvents():
+    for element in members(symbols.model.getListOfEvents()):
         trigger = element.getTrigger()
         condition, assignments = symbols.math(trigger), {}
-        for assignment in element.getListOfEventAssignments():
+        for assignment in members(element.getListOfEventAssignments()):
             target = symbols.name_of(assignment.getVariable(), assignment)
             if is_ruled(target) or target in assignments:
                 raise symbols.fault(f"invalid SBML: {target} is set here and also elsewhere", assignment)

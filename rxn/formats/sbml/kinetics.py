@@ -9,7 +9,10 @@ from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Any
 
+import libsbml
+
 from rxn.errors import RxnError
+from rxn.formats.sbml.document import members
 from rxn.formats.sbml.mathml import real
 from rxn.formats.sbml.symbols import Symbols
 from rxn.model.equations import site
@@ -20,8 +23,8 @@ from rxn.model.tidy import terms
 
 def read_laws(symbols: Symbols) -> dict[str, Expr]:
     """Each reaction's law. A local parameter becomes global, under its reaction's name if its own is not unique."""
-    reactions = list(symbols.model.getListOfReactions())
-    owned = [list(law.getListOfParameters()) if (law := reaction.getKineticLaw()) else [] for reaction in reactions]
+    reactions = members(symbols.model.getListOfReactions())
+    owned = [members(law.getListOfParameters()) if (law := reaction.getKineticLaw()) else [] for reaction in reactions]
     uses = Counter(parameter.getId() for parameters in owned for parameter in parameters)
     laws = {}
     for reaction, parameters in zip(reactions, owned, strict=True):
@@ -55,7 +58,9 @@ class Kinetics:
         element = self.symbols.elements[text]
         sides: tuple[dict[str, Expr], dict[str, Expr]] = {}, {}
         extra: list[tuple[str, Expr]] = []
-        for side, references in enumerate((element.getListOfReactants(), element.getListOfProducts())):
+        for side, references in enumerate(
+            (members(element.getListOfReactants()), members(element.getListOfProducts()))
+        ):
             for reference in references:
                 species, size = self.symbols.name_of(reference.getSpecies(), reference), self._size(reference)
                 if species not in self.species:
@@ -86,16 +91,17 @@ class Kinetics:
             size = ONE
         else:
             size = real(reference.getStoichiometry()) / number(reference.getDenominator())
-        species = symbols.model.getSpecies(reference.getSpecies())
-        if species is None:
+        species = symbols.elements[symbols.name_of(reference.getSpecies(), reference)]
+        if not isinstance(species, libsbml.Species):
             raise symbols.fault(f"invalid SBML: {reference.getSpecies()} is not a species", reference)
         factor = species.getConversionFactor() or symbols.model.getConversionFactor()
         return size * name(symbols.name_of(factor, species)) if factor else size
 
     def _with_law(self, reaction: Reaction, law: Expr, element: Any) -> Reaction:
         backward = replace(reaction, reactants=reaction.products, products=reaction.reactants)
-        for formula in dict.fromkeys([law, self.without_functions(law)]):
-            parts = _gain_and_loss(formula) if element.getReversible() else None
+        forms = dict.fromkeys([law, self.without_functions(law)] if self.symbols.functions else [law])
+        for formula in forms if element.getReversible() else ():
+            parts = _gain_and_loss(formula)
             for located in (False, True) if parts else ():
                 try:
                     pair = [self._located(step, reaction) if located else step for step in (reaction, backward)]
@@ -110,7 +116,7 @@ class Kinetics:
         reaction = self._located(reaction, reaction, only_if_needed=True)
         can_reverse = element.getReversible() and any(part.op == "neg" for part in walk([self.written_out(law)]))
         if not can_reverse:
-            for formula in dict.fromkeys([law, self.without_functions(law)]):
+            for formula in forms:
                 if constant := self._constant(reaction, formula):
                     return replace(reaction, law=Law(constant, True))
         whole = Law(divided(law, site(reaction, self.homes)), False)

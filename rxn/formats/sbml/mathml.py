@@ -144,7 +144,8 @@ def read_math(root: Any, symbol: Callable[[str], Expr], call: Callable[[str, lis
         node, count = stack.pop()
         is_new, count = count is None, count or int(node.getNumChildren())
         if is_new and count:
-            stack += [(node, count), *((node.getChild(index), None) for index in reversed(range(count)))]
+            stack.append((node, count))
+            stack += [(node.getChild(index), None) for index in range(count - 1, -1, -1)]
         else:
             first = len(results) - count
             results[first:] = [_convert(node, results[first:], symbol, call)]

@@ -10,7 +10,7 @@ from typing import Any
 import libsbml
 
 from rxn.errors import warn
-from rxn.formats.sbml.document import open_document
+from rxn.formats.sbml.document import members, open_document
 from rxn.formats.sbml.events import finished, read_events
 from rxn.formats.sbml.kinetics import Kinetics, read_laws
 from rxn.formats.sbml.mathml import real
@@ -38,23 +38,21 @@ class _Reader:
         self.rules: dict[str, Expr] = {}
         self.equations: dict[str, Expr] = {}
         self.initial: dict[str, Expr] = {}
-        for rule in model.getListOfRules():
+        for rule in members(model.getListOfRules()):
             if rule.isAlgebraic():
                 raise symbols.document.refusal("an algebraic rule", rule)
             self._define(self.equations if rule.isRate() else self.rules, rule.getVariable(), rule)
-        for assignment in model.getListOfInitialAssignments():
+        for assignment in members(model.getListOfInitialAssignments()):
             self._define(self.initial, assignment.getSymbol(), assignment)
-        for constraint in model.getListOfConstraints():
+        for constraint in members(model.getListOfConstraints()):
             symbols.doubt("this constraint is not checked during a run", constraint)
         self.events = list(read_events(symbols, lambda text: text in self.rules or text in self.laws))
         # The name that stands for each rateOf.
         self.rates: dict[str, str] = {}
         self._name_rates()
 
-        self.species = {
-            text: element for text, element in self._of_kind(libsbml.SBML_SPECIES) if text not in self.rules
-        }
-        self.compartments = dict(self._of_kind(libsbml.SBML_COMPARTMENT))
+        self.species = {text: element for text, element in self._of_kind(libsbml.Species) if text not in self.rules}
+        self.compartments = dict(self._of_kind(libsbml.Compartment))
         self.homes: dict[str, str] = {}
         self.amounts: dict[str, str] = {}
         for text, element in self.species.items():
@@ -64,8 +62,8 @@ class _Reader:
             pointlike = self.compartments[home].getSpatialDimensionsAsDouble() == 0
             (self.amounts if element.getHasOnlySubstanceUnits() or pointlike else self.homes)[text] = home
 
-    def _of_kind(self, kind: int) -> list[tuple[str, Any]]:
-        return [(text, element) for text, element in self.symbols.elements.items() if element.getTypeCode() == kind]
+    def _of_kind(self, kind: type) -> list[tuple[str, Any]]:
+        return [(text, element) for text, element in self.symbols.elements.items() if isinstance(element, kind)]
 
     def _define(self, formulas: dict[str, Expr], identifier: str, element: Any) -> None:
         text = self.symbols.name_of(identifier, element)
@@ -113,9 +111,8 @@ class _Reader:
 
     def _assembled(self, rates: dict[str, Expr]) -> tuple[Scheme, dict[Expr, Expr]]:
         symbols, rules = self.symbols, self.rules | rates
-        for element in self.symbols.model.getListOfReactions():  # Their functions must be known before they are used.
-            for reference in (*element.getListOfReactants(), *element.getListOfProducts()):
-                symbols.math(reference.getStoichiometryMath())
+        for reference in symbols.references:  # Their functions must be known before they are used.
+            symbols.math(reference.getStoichiometryMath())
         functions = symbols.called_functions()
         everything = Definitions(rules | self.laws, functions, symbols.places).written_out
         calls = Definitions({}, functions, symbols.places).written_out
@@ -171,7 +168,7 @@ class _Reader:
         return replace(scheme, functions=_used(functions, [*scheme.formulas(), *definitions.values()])), definitions
 
     def _has_a_value(self, element: Any) -> bool:
-        return bool(element.getTypeCode() != libsbml.SBML_SPECIES_REFERENCE or element.getLevel() > 2)
+        return bool(not isinstance(element, libsbml.SpeciesReference) or element.getLevel() > 2)
 
     def _is_fixed(self, text: str, is_reacting: bool) -> bool:
         element = self.species[text]
@@ -196,7 +193,7 @@ class _Reader:
             if text in self.homes.values():
                 self.symbols.doubt(f"the compartment {text} has no size, and is given a size of 1", element)
             return ONE
-        if element.getTypeCode() == libsbml.SBML_SPECIES_REFERENCE:
+        if isinstance(element, libsbml.SpeciesReference):
             return real(element.getStoichiometry()) if element.isSetStoichiometry() else None
         return real(element.getValue()) if element.isSetValue() else None
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from rxn.errors import Diagnostic, Place, RxnError, did_you_mean
-from rxn.formats.sbml.document import Document
+from rxn.formats.sbml.document import Document, members
 from rxn.formats.sbml.mathml import UnsupportedError, read_math
 from rxn.model.expression import Expr, name, substitute, walk
 from rxn.model.functions import BUILT_IN
@@ -27,13 +27,23 @@ class Symbols:
         self.doubts: list[Diagnostic] = []
         self._function_names: dict[str, str] = {}
         self._reading: list[str] = []
-        model, reactions = self.model, list(self.model.getListOfReactions())
-        references = [
-            r for reaction in reactions for r in (*reaction.getListOfReactants(), *reaction.getListOfProducts())
+        model, reactions = self.model, members(self.model.getListOfReactions())
+        self.references = [
+            r
+            for reaction in reactions
+            for r in (*members(reaction.getListOfReactants()), *members(reaction.getListOfProducts()))
         ]
-        elements = [*model.getListOfCompartments(), *model.getListOfSpecies(), *model.getListOfParameters(), *reactions]
-        elements += [reference for reference in references if reference.isSetId()]
-        self._taken = {"t", *(element.getId() for element in (*elements, *model.getListOfFunctionDefinitions()))}
+        elements = [
+            *members(model.getListOfCompartments()),
+            *members(model.getListOfSpecies()),
+            *members(model.getListOfParameters()),
+            *reactions,
+        ]
+        elements += [reference for reference in self.references if reference.isSetId()]
+        self._taken = {
+            "t",
+            *(element.getId() for element in (*elements, *members(model.getListOfFunctionDefinitions()))),
+        }
         for element in elements:
             self._declare(element)
 
@@ -56,8 +66,8 @@ class Symbols:
         self.elements[text] = element
         if place := self.document.place(element):
             self.places[name(text)] = place
-        if element.getName().strip() not in ("", text, element.getId()):
-            self.notes[text] = element.getName()
+        if (note := element.getName().strip()) and note not in (text, element.getId()):
+            self.notes[text] = note
 
     def is_free(self, text: str) -> bool:
         return text not in self._taken
