@@ -1,7 +1,9 @@
 """rxn beside libRoadRunner and bngsim, in one run, at equal tolerances, with the answers compared.
 
-Run as `python benchmarks/speed.py DATA [runs] [scans] [loading] [fceri]`, where DATA holds `bionetgen` and
-`biomodels`. Each time is the least of several warm runs on one core. On fceri_gamma2 bngsim takes minutes, so that is
+Run as `python benchmarks/speed.py DATA [runs] [scans] [loading] [loading-equal] [fceri]`, where DATA holds
+`bionetgen` and `biomodels`.
+
+Each time is the least of several warm runs on one core. On fceri_gamma2 bngsim takes minutes, so that is
 timed only on request. libRoadRunner gets each model as rxn exports it, and only those that it loads in a few seconds.
 """
 
@@ -122,18 +124,18 @@ def lanes(title: str, net: rxn.Network, parameter: str, values: np.ndarray, unti
     print(f"  {LANES} lanes on {title}: {timed['1'][0] / timed[str(LANES)][0]:.2f} times one lane")
 
 
-def loading(folder: Path) -> None:
-    """From file to first trajectory, at each tool's default tolerances, with its libraries already imported."""
+def loading(folder: Path, title: str, **tolerances: float) -> None:
+    """From file to first trajectory, with each tool's libraries already imported."""
     roadrunner.Logger.setLevel(roadrunner.Logger.LOG_FATAL)
     pairs = []
     for model, reference in json.loads((folder / "reference.json").read_text()).items():
         path, until, began = str(folder / f"{model}.xml"), reference["t"][-1], time.perf_counter()
-        rxn.simulate(rxn.load(path), until)
+        rxn.simulate(rxn.load(path), until, **tolerances)
         middle = time.perf_counter()
         roadrunner.RoadRunner(path).simulate(0, until, POINTS)
         pairs.append((middle - began, time.perf_counter() - middle))
     ours, theirs = map(statistics.median, zip(*pairs, strict=True))
-    print(f"file to trajectory, median of {len(pairs)}: rxn {1e3 * ours:.0f} ms, libRoadRunner {1e3 * theirs:.0f} ms")
+    print(f"file to trajectory, {title}: medians rxn {1e3 * ours:.1f} ms, libRoadRunner {1e3 * theirs:.1f} ms")
 
 
 def main(data: Path, parts: list[str]) -> None:
@@ -149,7 +151,9 @@ def main(data: Path, parts: list[str]) -> None:
             one_scan(*case)
             lanes(*case)
     if "loading" in parts:
-        loading(data / "biomodels")
+        loading(data / "biomodels", "each at its default tolerances")
+    if "loading-equal" in parts:  # A run of its own, since libRoadRunner keeps the models that it has compiled.
+        loading(data / "biomodels", "both at libRoadRunner's tolerances", rtol=1e-6, atol=1e-12)
 
 
 if __name__ == "__main__":

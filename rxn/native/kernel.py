@@ -19,7 +19,7 @@ Array = NDArray[np.float64]
 Evaluator = Callable[[float, Array, Array], Array]
 
 _LONGEST_TAPE = 3000  # operations
-_TAPE_CREDIT = 400  # calls from Python, which together cost about as much as compiling
+_TAPE_CREDIT = 2000  # calls from Python, which together cost about as much as compiling
 
 ONE_POINT = CFUNCTYPE(c_int32, c_double, c_void_p, c_void_p, c_void_p)
 _MANY = CFUNCTYPE(None, c_void_p, c_int64, c_int64, c_int64, c_int64, c_int64, c_void_p, c_void_p, c_void_p, c_void_p)

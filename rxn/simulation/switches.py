@@ -55,7 +55,7 @@ class Switches:
         self._closed = True
 
     def lock(self, formulas: Sequence[Expr]) -> list[Expr]:
-        if _ROUGH.isdisjoint(node.op for node in walk(formulas)):
+        if _ROUGH.isdisjoint([node.op for node in walk(formulas)]):
             return list(formulas)
         return fold(fold(formulas, primitive), self._lock)
 
