@@ -100,7 +100,7 @@ def simulate(
     if by_chance:
         listed = [float(number_from(time, "a time")) for time in split_list(times)] or None
         checked = stochastic_settings(start, output_times(start, until, points, listed), method, rtol, atol, step, seed)
-        options = vars(checked) | {"volume": volume, "max_steps": max_steps}
+        options: dict[str, Any] = vars(checked) | {"volume": volume, "max_steps": max_steps}
         kind = _kind_of_picture(kind, at, summary, checked.times) if plot and runs else None
     else:
         options = run_options(until, points, times, start, method, rtol, atol, step, seed)

@@ -68,7 +68,7 @@ def _unshared(panels: dict[str, Axes]) -> dict[str, Axes]:
     first = next(iter(panels.values()))
     figure, title, places = first.figure, first.get_title("left"), [p.get_subplotspec() for p in panels.values()]
     figure.clear()
-    fresh = [figure.add_subplot(place) for place in places]
+    fresh = [figure.add_subplot(place) for place in places if place]
     fresh[0].set_title(title, loc="left", fontsize="medium")
     for panel in fresh:
         panel.spines[["top", "right"]].set_visible(False)
@@ -96,7 +96,8 @@ def _band(ax: Axes, result: StochasticEnsemble, quantity: str) -> dict[str, Arti
 def _paths(ax: Axes, result: StochasticEnsemble, quantity: str) -> dict[str, Artist]:
     paths, style = result[quantity][:_MOST_PATHS], "steps-post" if result.method == "ssa" else "default"
     lines = ax.plot(result.t, paths.T, color=COLOURS[0], alpha=0.5, linewidth=0.8, drawstyle=style)
-    return {f"{len(paths)} of {len(result):,} runs": lines[0]}
+    shown = f"{len(paths)} of " if len(paths) < len(result) else ""
+    return {f"{shown}{len(result):,} runs": lines[0]}
 
 
 def _histogram(ax: Axes, values: Array, counts: Array) -> Artist:

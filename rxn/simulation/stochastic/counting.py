@@ -51,6 +51,7 @@ class Counting:
         constants = [*map(name, scheme.parameters), *map(start, scheme.species)]
         self.layout = Layout(*({key: slot for slot, key in enumerate(keys)} for keys in (state, constants)))
         self._moves = dict.fromkeys([TIME, *map(count, scheme.species)], True)
+        self.changing_compartments = [home for home in scheme.compartments if self._changes(name(home))]
 
     def in_counts(self, formulas: Sequence[Expr]) -> list[Expr]:
         return substitute(self._written_out(formulas), self._replacements)
@@ -59,18 +60,21 @@ class Counting:
         """Whether a formula in counts can change between events."""
         return fold([formula], lambda _, args: any(args), self._moves)[0]
 
+    def _changes(self, formula: Expr) -> bool:
+        (formula,) = self.in_counts([formula])
+        return self.moves(formula) or not set(self.assigned).isdisjoint(variables([formula]))
+
     def value_at_start(self, formula: Expr) -> Value:
         return evaluate(self._written_out([formula])[0], self.known) or 0
 
     def whole(self, coefficient: int | Expr, species: str, step: Reaction) -> int:
         if isinstance(coefficient, int):
             return coefficient
-        (formula,) = self.in_counts([coefficient])
-        if self.moves(formula) or set(self.assigned).intersection(variables([formula])):
+        if self._changes(coefficient):
             message = f"the coefficient of {species} changes during the run, which a stochastic method cannot follow"
             raise RxnError(message, step.place, "write a reaction for each coefficient, and switch their rates")
         value = self.value_at_start(coefficient)
-        if not abs(value) < LARGEST_COUNT or not _is_whole(value):
+        if not abs(float(value)) < LARGEST_COUNT or not _is_whole(value):
             raise RxnError(
                 f"a stochastic run counts whole molecules, but {written(step)} changes {species} by {float(value):g}",
                 step.place,
@@ -109,7 +113,7 @@ class Counting:
                 elif not self.rounds and not _is_whole(value):
                     hint = "start it at a whole count; if it is a concentration, give --volume (volume= in Python)"
                     faults.append(Diagnostic(f"{begins}, but a stochastic run counts whole ones", place, hint))
-                elif abs(value - round(value)) > max(_NOTABLE_ROUNDING * value, 1e-9):
+                elif abs(float(value - round(value))) > max(_NOTABLE_ROUNDING * value, 1e-9):
                     rounded.append(f"{species} from {float(value):.4g} to {round(value)}")
                 value = Fraction(round(value))
             counts.append(float(value))
@@ -122,7 +126,7 @@ class Counting:
 
 
 def _is_whole(value: Value) -> bool:
-    return abs(value - round(value)) <= 1e-9 + 1e-14 * abs(value)
+    return abs(float(value - round(value))) <= 1e-9 + 1e-14 * abs(float(value))
 
 
 def written(step: Reaction) -> str:

@@ -74,6 +74,8 @@ def ensemble(
     room = _VALUES_A_CHUNK // (rows * (job.plan.model.width + len(names)))
     size = max(1, min(room, _LARGEST_CHUNK, runs // (_CHUNKS_A_WORKER * threads)))
     chunks = (range(first, min(first + size, runs)) for first in range(0, runs, size))
+    if client is None:  # Any compiling is done here, where Ctrl-C reaches it, and not on a worker's thread.
+        job.runs(0, 1, np.zeros(1, dtype=np.int64), patience=0)
     scarce_time, results = 0.0, spread(partial(_work, job, names), chunks, threads, client)
     with progress(runs) as count, closing(results):  # type: ignore[type-var]
         for finished in _in_order(results):

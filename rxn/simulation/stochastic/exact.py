@@ -128,7 +128,7 @@ def _try(model: Model, run: Run, reaction: int, draw: float) -> bool:
     fires = draw < run.rate_constants[reaction] * y[first] * (y[second] - model.repeated[reaction])
     run.allowance[first] -= 1 - fires
     run.allowance[second] -= 1 - fires
-    return _change(model, run, reaction, fires) | ((run.allowance[first] | run.allowance[second]) < 0)
+    return _change(model, run, reaction, fires) | bool((run.allowance[first] | run.allowance[second]) < 0)
 
 
 @inlined
@@ -148,6 +148,8 @@ def _change(model: Model, run: Run, reaction: int, fires: bool) -> bool:
 def fire_until(model: Model, run: Run, stop: float, candidates: int) -> bool:
     """Go on to `stop` or the window's end, or for so many candidates. Says whether the bounds need renewing."""
     t, next_look, mean_wait, logged = run.clock[NOW], -math.inf, 1 / run.tree[0], run.tally[STEPS]
+    # Each candidate is picked a turn ahead, so that the processor can work on two at once.
+    upcoming = descend(run, uniform(run.stream) * run.tree[0])
     for _ in range(candidates):
         t += exponential(run.stream) * mean_wait
         if not t < next_look:
@@ -161,7 +163,7 @@ def fire_until(model: Model, run: Run, stop: float, candidates: int) -> bool:
                 break
             next_look = min(horizon, run.times_due[run.tally[ROW]])
         # What is left of the draw at the leaf is uniform below the leaf's bound, and so decides the firing too.
-        node, draw = descend(run, uniform(run.stream) * run.tree[0])
+        (node, draw), upcoming = upcoming, descend(run, uniform(run.stream) * run.tree[0])
         reaction = node - run.first_leaf
         if not draw < run.tree[node]:
             continue
@@ -180,7 +182,7 @@ def fire_until(model: Model, run: Run, stop: float, candidates: int) -> bool:
             run.clock[NOW] = t
             if _follow(model, run, reaction):
                 return True
-            mean_wait = 1 / run.tree[0]
+            mean_wait, upcoming = 1 / run.tree[0], descend(run, uniform(run.stream) * run.tree[0])
             next_look = min(next_look, run.clock[WINDOW]) if mean_wait else -math.inf
     run.clock[NOW] = t
     return False

@@ -4,8 +4,11 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from rxn.errors import RxnError
 from rxn.model.expression import name
+from rxn.native.kernel import Array
 from rxn.simulation.stochastic import machine
 from rxn.simulation.stochastic.counting import written
 from rxn.simulation.stochastic.machine import Run
@@ -44,6 +47,17 @@ def fault_of(plan: Plan, run: Run, which: str) -> RxnError:
             message = f"{when} this condition stays too near to its boundary to tell when it turns"
             return RxnError(message, plan.event_of(culprit).place, "write it so that t appears once")
     return _explosion(plan, run, when)
+
+
+def check_volumes(plan: Plan, times: Array, states: Array) -> None:
+    """`states` is by run, time and slot."""
+    if len(states) and (homes := plan.counting.changing_compartments):
+        times = np.tile(times, len(states))
+        for home, sizes in zip(homes, plan.values(homes, times, states.reshape(len(times), -1)), strict=True):
+            if not (sizes > 0).all():
+                row = (sizes > 0).argmin()
+                message = f"the volume of {home} is {sizes[row]:g} at t = {times[row]:.6g}, but must be positive"
+                raise RxnError(message, plan.counting.places.get(name(home)), "stop before this time")
 
 
 def _explosion(plan: Plan, run: Run, when: str) -> RxnError:

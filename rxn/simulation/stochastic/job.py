@@ -15,7 +15,7 @@ from rxn.native.kernel import Array
 from rxn.simulation.settings import STOCHASTIC, Settings, whole_number
 from rxn.simulation.spreading import Flag
 from rxn.simulation.stochastic import machine
-from rxn.simulation.stochastic.faults import fault_of
+from rxn.simulation.stochastic.faults import check_volumes, fault_of
 from rxn.simulation.stochastic.leaping import FEW_MOLECULES
 from rxn.simulation.stochastic.loop import run_all
 from rxn.simulation.stochastic.machine import Integers, Run
@@ -79,6 +79,7 @@ class Job:
             queue_size *= 8
         if run.tally[machine.STATUS] not in (machine.FINE, machine.CANCELLED):
             raise fault_of(plan, run, f"seed {self.seed}" + (f", run {first + done}" if first + done else ""))
+        check_volumes(plan, self.settings.times, states[:done])
         return Outcome(states, run)
 
     def _room(self, plan: Plan, cancel: Flag, queue_size: int, event_room: int, log_room: int, patience: int) -> Run:

@@ -105,7 +105,7 @@ def poisson(stream: Stream, mean: float) -> float:
     while True:
         u, v = uniform(stream) - 0.5, uniform(stream)
         edge = 0.5 - abs(u)
-        count = np.floor((2 * a / edge + b) * u + mean + 0.43)
+        count = float(np.floor((2 * a / edge + b) * u + mean + 0.43))
         if edge >= 0.07 and v <= 0.9277 - 3.6224 / (b - 2):
             return count
         if count >= 0 and (edge >= 0.013 or v <= edge):

@@ -56,8 +56,9 @@ class StochasticEnsemble(Ensemble):
         return self.columns.index(text) if self._summary and text in self._kept else None
 
     def mean(self, name: str) -> Array:
-        column = self._column(name)
-        return self._summary.mean[column].copy() if self._summary and column is not None else super().mean(name)
+        if not self._summary or (column := self._column(name)) is None:
+            return super().mean(name)
+        return np.array(self._summary.mean[column], dtype=np.float64)
 
     def std(self, name: str) -> Array:
         if not self._summary or (column := self._column(name)) is None:

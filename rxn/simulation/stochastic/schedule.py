@@ -8,6 +8,7 @@ from fractions import Fraction
 import numpy as np
 
 from rxn.errors import RxnError
+from rxn.model.expression import Expr
 from rxn.model.scheme import Schedule
 from rxn.model.values import exact
 from rxn.native.kernel import Array
@@ -17,13 +18,18 @@ from rxn.simulation.stochastic.machine import Integers
 from rxn.simulation.stochastic.plan import Plan
 
 
+def _exactly(plan: Plan, time: Expr | None) -> Fraction | None:
+    """As a fraction, so that the 72nd step of 0.1 falls on 7.2."""
+    return None if time is None else exact(plan.counting.value_at_start(time), "a time")
+
+
 def timetable(plan: Plan, start: float, end: float) -> tuple[Array, Integers]:
     """The times in order, with infinity after the last, and whose each is."""
     entries = [(math.inf, 0)]
     for index, event in enumerate(plan.events):
         if isinstance(event.trigger, Schedule):
-            first, period, last = (p and exact(plan.counting.value_at_start(p), "a time") for p in event.trigger)
-            assert isinstance(first, Fraction)
+            first, period, last = (_exactly(plan, part) for part in event.trigger)
+            assert first is not None
             stop = float(first if period is None else end if last is None else last)
             earliest, latest = Fraction(start - instant(start)), Fraction(min(x + instant(x) for x in (stop, end)))
             gap = period or Fraction(1)

@@ -20,6 +20,7 @@ from rxn.errors import OptionError
         ("0 -> X @ 1e-9*sin(t)", r"at t = 3\.1.*negative"),
         ("0 -> X @ 1/X", "infinite"),
         ("0 -> X @ k; k = 1; at 1: k = -1", "at t = 1 .*negative"),
+        ("compartment c = 4 - t: Y; 0 -> Y @ rate(0)", "volume of c is 0 at t = 4,"),
         ("at 1: A = A/2", "leaves 2.5 molecules of A.*floor"),
         ("at 1: A -= 6", "leaves -1 molecules of A.*max"),
         ("0 -> n X @ 1; n = 1; at 1: n = 2", "coefficient of X changes"),
