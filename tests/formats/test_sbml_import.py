@@ -273,6 +273,8 @@ BOMB = '<!ENTITY a0 "x">' + "".join(f'<!ENTITY a{i + 1} "{f"&a{i};" * 10}">' for
         ),
         (including("urn:example:model"), "only to local files", 5),
         (including("m.xml"), "contains itself", 3),
+        (PLAIN.replace("xmlns=", "mlns=", 1), "invalid SBML", 2),
+        (PLAIN.replace('level="3"', 'level="0"'), "no level 0", 2),
         ("<?xml version='1.0'?>\n<html/>", "not SBML", 2),
     ],
     ids=lambda value: value if isinstance(value, str) and len(value) < 30 else "",
@@ -309,3 +311,19 @@ def test_empty_and_misplaced_lists_do_not_stop_a_model(tmp_path):
 def test_a_declared_encoding_is_used(tmp_path):
     (tmp_path / "m.xml").write_bytes(PLAIN.replace("UTF-8", "windows-1253").replace("A title", "μ").encode("cp1253"))
     assert rxn.load(tmp_path / "m.xml").scheme.title == "μ"
+
+
+def test_a_hierarchy_that_would_crash_libsbml_is_refused(tmp_path):
+    def holding(name):
+        return f'<comp:listOfSubmodels><comp:submodel comp:id="part" comp:modelRef="{name}"/></comp:listOfSubmodels>'
+
+    replaced = '<comp:replacedElement comp:idRef="part" comp:submodelRef="part"/>'
+    parameter = (
+        f'<parameter id="x" constant="true"><comp:listOfReplacedElements>{replaced}</comp:listOfReplacedElements>'
+    )
+    definitions = f'<comp:modelDefinition id="a">{holding("b")}</comp:modelDefinition><comp:modelDefinition id="b"/>'
+    text = document(("Parameters", f"{parameter}</parameter>"), head=f"{CORE} {COMP}", after=holding("a"))
+    ending = f"<comp:listOfModelDefinitions>{definitions}</comp:listOfModelDefinitions></sbml>"
+    (tmp_path / "m.xml").write_text(text.replace("</sbml>", ending))
+    with pytest.raises(rxn.RxnError, match=r"submodels|invalid SBML"):
+        rxn.load(tmp_path / "m.xml")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import faulthandler
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,12 +12,17 @@ from xml.parsers import expat
 
 import libsbml
 
+from rxn.budget import OutOfTimeError, within
 from rxn.errors import Diagnostic, Place, RxnError, raise_all
 from rxn.files import read_text
 
 MOST_DEPTH = 1000  # libSBML recurses over nested elements, and would overflow its stack.
 MOST_SUBMODELS = 10_000
+_SECONDS_TO_FLATTEN = 300
 
+_VERSIONS = {
+    (level, version) for level, versions in {"1": "12", "2": "12345", "3": "12"}.items() for version in versions
+}
 # What these packages say has no bearing on a model's course in time.
 _DECORATIVE = ("layout", "render", "groups")
 _UNSUPPORTED = {
@@ -26,6 +32,7 @@ _UNSUPPORTED = {
     "distrib": "random distributions",
     "arrays": "arrays",
 }
+_FLATTENED_IS_INVALID = libsbml.CompFlatModelNotValid  # That is for our reader to say, with its cause.
 _MEANINGFUL = re.compile(rb"keepsName|wiki/Derivative|annotations/distribution")
 # libSBML's codes for lists that are empty or out of order, which are read all the same.
 _UNTIDY = (20202, 20203, 21101, 21102, 21103, 21122, 21123, 21203, 21205)
@@ -75,9 +82,26 @@ def open_document(path: Path, text: str) -> Document:
     if document.root.getModel() is None:
         raise RxnError(f"{path} holds no model", document.place(document.root))
     if document.root.getPlugin("comp"):
-        _count_submodels(document, document.root.getModel(), {path.resolve(): document}, [])
+        if _count_submodels(document, document.root.getModel(), {path.resolve(): document}, []) > 1:
+            try:  # Some faults in a hierarchy crash libSBML, so it is tried in a child process first.
+                within(_SECONDS_TO_FLATTEN, _try_flattening, path, text)
+            except OutOfTimeError:
+                message = "libSBML broke down while joining this model's submodels"
+                raise RxnError(
+                    message, document.place(document.root), "check its replacements with an SBML validator"
+                ) from None
         _flatten(document)
     return document
+
+
+def _try_flattening(path: Path, text: str) -> None:
+    faulthandler.disable()
+    document = _read(path, text)
+    for check in (libsbml.LIBSBML_CAT_UNITS_CONSISTENCY, libsbml.LIBSBML_CAT_MODELING_PRACTICE):
+        document.root.setConsistencyChecks(check, False)
+    document.root.checkConsistency()
+    raise_all(_faults(document, "comp"))
+    _flatten(_read(path, text))
 
 
 def _read(path: Path, text: str) -> Document:
@@ -103,11 +127,11 @@ def _screened(text: str, document: Document) -> str:
     def refuse(message: str, hint: str | None = None) -> None:
         raise RxnError(message, document.at(parser.CurrentLineNumber, parser.CurrentColumnNumber + 1), hint)
 
-    def opened(tag: str, _: object) -> None:
+    def opened(tag: str, attributes: list[str]) -> None:
         nonlocal depth, aside, inside
         depth += 1
-        if depth == 1 and tag.rpartition(":")[2] != "sbml":
-            refuse(f"this is not SBML: its outermost element is <{tag}>")
+        if depth == 1 and (problem := _wrong_with_root(tag, dict(zip(attributes[::2], attributes[1::2], strict=True)))):
+            refuse(problem)
         if not inside and tag in ("notes", "annotation"):
             aside, inside = parser.CurrentByteIndex, depth
         if depth > MOST_DEPTH:
@@ -140,10 +164,24 @@ def _screened(text: str, document: Document) -> str:
     return b"".join([*pieces, content[kept:]]).decode()
 
 
+def _wrong_with_root(tag: str, attributes: dict[str, str]) -> str | None:
+    """libSBML aborts the process on some combinations of level, version and namespace."""
+    prefix, _, bare = tag.rpartition(":")
+    if bare != "sbml":
+        return f"this is not SBML: its outermost element is <{tag}>"
+    level, version = (attributes.get(key, "").strip() for key in ("level", "version"))
+    if (level, version) not in _VERSIONS:
+        return f"invalid SBML: there is no level {level or '?'} version {version or '?'}"
+    wanted = libsbml.SBMLNamespaces.getSBMLNamespaceURI(int(level), int(version))
+    if attributes.get(f"xmlns:{prefix}" if prefix else "xmlns") != wanted:
+        return f"invalid SBML: level {level} version {version} needs the namespace {wanted}"
+    return None
+
+
 def _require_known_packages(document: Document) -> None:
     root = document.root
     spaces = root.getNamespaces()
-    for uri in map(spaces.getURI, range(spaces.getLength() if spaces else 0)):
+    for uri in map(spaces.getURI, range(spaces.getLength())) if spaces else ():
         package = re.fullmatch(r"http://www.sbml.org/sbml/level3/version\d/(\w+)/version\d+", uri)
         if package and package[1] not in ("comp", "fbc", *_DECORATIVE) and root.getPackageRequired(uri):
             raise document.refusal(f"{_UNSUPPORTED.get(package[1], 'an extension')} (the {package[1]} package)", root)
@@ -154,13 +192,14 @@ def _require_known_packages(document: Document) -> None:
             raise document.refusal("flux balance constraints (the fbc package)", model)
 
 
-def _faults(document: Document) -> list[Diagnostic]:
+def _faults(document: Document, package: str | None = None) -> list[Diagnostic]:
     errors = [document.root.getError(index) for index in range(document.root.getNumErrors())]
     return [
         Diagnostic(f"invalid SBML: {_reason(error)}", document.at(error.getLine(), error.getColumn() + 1))
         for error in errors
         if (error.isError() or error.isFatal())
-        and error.getPackage() not in _DECORATIVE
+        and (error.getPackage() == package if package else error.getPackage() not in _DECORATIVE)
+        and error.getErrorId() != _FLATTENED_IS_INVALID
         and not any(error.getErrorId() in codes for codes in (_UNTIDY, *_HARMLESS))
     ]
 
@@ -171,14 +210,14 @@ def _reason(error: Any) -> str:
     return " ".join((found.partition("\n")[2].strip() or rule).split())
 
 
-def _count_submodels(document: Document, model: Any, opened: dict[Path, Document], within: list[Any]) -> int:
+def _count_submodels(document: Document, model: Any, opened: dict[Path, Document], outer: list[Any]) -> int:
     """Check every file and model that flattening will visit, before libSBML opens any of them."""
     count = 1
     for submodel in model.getPlugin("comp").getListOfSubmodels() if model.getPlugin("comp") else ():
         source, inner = _referred_model(document, submodel.getModelRef(), submodel, opened, 0)
-        if (source.file, inner.getId()) in within or len(within) > 100:
+        if (source.file, inner.getId()) in outer or len(outer) > 100:
             raise RxnError(f"the model {inner.getId()} contains itself", document.place(submodel))
-        count += _count_submodels(source, inner, opened, [*within, (source.file, inner.getId())])
+        count += _count_submodels(source, inner, opened, [*outer, (source.file, inner.getId())])
         if count > MOST_SUBMODELS:
             raise RxnError(f"there are more than {MOST_SUBMODELS:,} submodels", document.place(submodel))
     return count
