@@ -210,7 +210,7 @@ def _ignored(texts: list[str] | None) -> list[str]:
 def _protect(data: Sequence[str], nets: Iterable[Network], outputs: Sequence[Path | None]) -> None:
     from rxn.formats.grids import table_path
 
-    inputs = [*map(table_path, data), *{place.file for net in nets for place in net.scheme.places.values()}]
+    inputs = [*map(table_path, data), *{Path(place.file) for net in nets for place in net.scheme.places.values()}]
     named = [output for output in outputs if output]
     for output in named:
         if output.exists() and any(os.path.exists(path) and output.samefile(path) for path in inputs):

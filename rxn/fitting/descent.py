@@ -70,6 +70,10 @@ def descend(
             best = Point(trial, rss)
         return np.asarray(misses / unit)
 
+    def jacobian(u: Array) -> Array:
+        """SciPy asks for it only where it has just had the residuals."""
+        return slopes
+
     # SciPy raises ValueError if the first residuals are not finite.
     with np.errstate(all="ignore"), contextlib.suppress(ValueError, np.linalg.LinAlgError, _CancelledError):
         if not len(moving):
@@ -77,7 +81,7 @@ def descend(
         least_squares(
             residuals,
             np.zeros(len(moving)),
-            lambda _: slopes,
+            jacobian,
             bounds=(bottom - origin, top - origin),
             ftol=10 * effort.rtol,
             xtol=10 * effort.rtol,

@@ -113,8 +113,9 @@ def _chosen(
 def _result(problem: Problem, found: Search, level: float, profilers: int, data: Measurements, notes: list[str]) -> Fit:
     """`profilers` is the number of threads for profile intervals, or 0 for linear ones."""
     for attempt in range(3):
+        problem.by_differences = problem.by_differences or not problem.attempt(found.best.theta, EXACT, False)
         with collected_warnings() as doubts, np.errstate(all="ignore"):
-            residuals, jacobian = problem.derivatives(found.best.theta, EXACT)
+            residuals, jacobian = problem.derivatives(found.best.theta, EXACT, problem.by_differences)
             fitted = problem.predicted(found.best.theta, EXACT)
         spread = uncertainty(problem, found.best, jacobian)
         intervals = linear_intervals(problem, found.best, spread.stderr, level)

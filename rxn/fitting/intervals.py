@@ -69,7 +69,9 @@ class _Profile:
         inside, failures = self._centre, 0
         while inside != bound and abs(inside) < farthest:
             value = min(inside + step, bound) if step > 0 else max(inside + step, bound)
-            if value == 0 and abs(inside) > 1e-6 * abs(self._centre):
+            if value == 0 == bound:
+                if abs(inside) < abs(self._centre) / _FAR:
+                    break
                 value = inside / 4  # A partner that grows as 1/value can follow only by degrees.
             if self.excess(value) <= 0:
                 inside, step = value, 2 * step

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property, lru_cache, partial
+from functools import cached_property, lru_cache
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from rxn.simulation.batch.alone import finish
 from rxn.simulation.batch.loop import DONE, EXPLICIT, STIFF, Course, Runs, advance
 from rxn.simulation.batch.steppers import is_compilable, stepper
 from rxn.simulation.batch.together import NO_GUARDS, first_step
+from rxn.simulation.events import Pending
 from rxn.simulation.integration import Run
 from rxn.simulation.settings import Settings
 from rxn.simulation.shifting import ShiftingRun
@@ -67,7 +69,7 @@ class Predictor:
     def slopes(
         self, row: Array, times: Array, names: tuple[str, ...], effort: Effort, sizes: Array
     ) -> tuple[Array, Array]:
-        """The values, and their derivatives by time, name and key. `sizes` is that of each dy/dθ, by key and species."""
+        """The values, and their derivatives by time, name and key. `sizes` are those of dy/dθ, by key and species."""
         wanted = _with_slopes(names, tuple(self._keys))
         table = self._extended.natively(row, times, wanted, effort, sizes.ravel())
         if table is None:
@@ -77,10 +79,28 @@ class Predictor:
     def _in_python(self, row: Array, times: Array, names: Sequence[str], effort: Effort, extended: bool) -> Array:
         net = self._plain.variations.network_of(row)
         settings = Settings(self._start, times, "auto", effort.rtol, None, None, 0)
-        make = partial(ShiftingRun, self._tangents, net, settings) if extended else partial(Run, net, settings)
+
+        def make() -> Run:
+            run = ShiftingRun(self._tangents, net, settings) if extended else Run(net, settings)
+            if not effort.insists:
+                _limit_firings(run, 20 + effort.steps // 200 + len(times) // 2)
+            return run
+
         integrator = self._extended if extended else self._plain
         run = finish(make) if integrator.is_compilable and not integrator.is_native else make().finish()
         return values_in(run._record, names)
+
+
+def _limit_firings(run: Run, most: int) -> None:
+    """At absurd values a condition may fire without end. Events at set times are not counted."""
+    on_trigger, counter = run.on_trigger, count(1)
+
+    def counted(pending: Pending) -> None:
+        if next(counter) > most:
+            raise RxnError("events fire too often")
+        on_trigger(pending)
+
+    run.on_trigger = counted  # type: ignore[method-assign]
 
 
 @lru_cache(maxsize=64)
@@ -114,14 +134,14 @@ class _Integrator:
         return self._outputs[names].rows(times, states, p[0])
 
     def _states(self, y: Array, p: Array, times: Array, effort: Effort, sizes: Array) -> Array | None:
-        system, start, stop, count = self._system, self._start, float(times[-1]), y.shape[1]
+        system, start, stop, size = self._system, self._start, float(times[-1]), y.shape[1]
         states, filled = np.tile(y, (1, len(times), 1)), int(times[0] == start)
-        if not count or stop == start:
+        if not size or stop == start:
             return states
         peaks = np.abs(y)
-        peaks[0, count - len(sizes) :] = sizes
+        peaks[0, size - len(sizes) :] = sizes
         atol = absolute_tolerances(system, y, peaks, np.zeros_like(y), None)
-        atol[0, count - len(sizes) :] = effort.rtol * sizes
+        atol[0, size - len(sizes) :] = effort.rtol * sizes
         p[:, system.margins] = negligible(effort.rtol, atol, peaks)
         t, h = np.array([[start], [first_step(times[filled:], start, stop)]])
         status, rows = np.array([[EXPLICIT], [filled]], dtype=np.int64)

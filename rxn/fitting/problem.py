@@ -73,7 +73,7 @@ class Problem:
         for seen in self.observations:
             largest[seen.name] = max(largest.get(seen.name, 0.0), abs(seen.value))
         guesses = {label(unknown.key): 1.0 if unknown.guess is None else unknown.guess for unknown in unknowns}
-        first = net.with_values(guesses | next(iter(data.conditions.values())))
+        first = net.with_values(guesses).with_values(data.conditions[self.observations[0].experiment])
         sizes = natural_sizes(first, keys, largest, float(self.t.max() - start) or 1.0)
         self.natural = sizes[[keys.index(unknown.key) for unknown in unknowns]]
         self._species_sizes = np.array(list(species_sizes(first, largest).values()))
@@ -144,28 +144,37 @@ class Problem:
                 return math.inf
         return total if total < math.inf else math.inf
 
-    def derivatives(self, theta: Array, effort: Effort) -> tuple[Array, Array]:
+    def derivatives(self, theta: Array, effort: Effort, by_differences: bool) -> tuple[Array, Array]:
         """The residuals and their Jacobian. Raises RxnError if a run fails."""
-        values, slopes, sizes = np.empty(len(self.t)), np.zeros((len(self.t), len(theta))), self.sizes(theta)
-        if self.by_differences:
-            values, slopes = self._differences(theta, effort)
-        for part in () if self.by_differences else self.experiments:
-            scales = self._species_sizes / sizes[part.columns, None] * (1e-6 if self.is_relative else 1e-2)
-            table, gradients = part.predictor.slopes(part.row(theta), part.times, part.names, effort, scales)
-            values[part.rows] = table[part.when, part.which]
-            slopes[part.rows[:, None], part.columns] = gradients[part.when, part.which]
+        values, slopes = self._differences(theta, effort) if by_differences else self._slopes(theta, effort)
         residuals, weights = self.compared(values)
         return residuals, slopes * weights[:, None]
 
-    def linearised(self, theta: Array, effort: Effort) -> tuple[Array, Array] | None:
+    def attempt(self, theta: Array, effort: Effort, by_differences: bool) -> tuple[Array, Array] | None:
         """`derivatives`, or None where they are not to be had."""
         with collected_warnings(), np.errstate(all="ignore"):
             try:
-                residuals, jacobian = self.derivatives(theta, effort)
+                residuals, jacobian = self.derivatives(theta, effort, by_differences)
             except RxnError:
                 return None
             is_sound = residuals @ residuals < 1e100 * self.norm**2 and np.isfinite(jacobian).all()
         return (residuals, jacobian) if is_sound else None
+
+    def linearised(self, theta: Array, effort: Effort) -> tuple[Array, Array] | None:
+        """Differences stand in wherever a state slides along a threshold, since there it has no exact derivatives."""
+        found = self.attempt(theta, effort, self.by_differences)
+        return (
+            self.attempt(theta, effort, True) if not found and self.has_corners and not self.by_differences else found
+        )
+
+    def _slopes(self, theta: Array, effort: Effort) -> tuple[Array, Array]:
+        values, slopes, sizes = np.empty(len(self.t)), np.zeros((len(self.t), len(theta))), self.sizes(theta)
+        for part in self.experiments:
+            scales = self._species_sizes / sizes[part.columns, None] * (1e-6 if self.is_relative else 1e-2)
+            table, gradients = part.predictor.slopes(part.row(theta), part.times, part.names, effort, scales)
+            values[part.rows] = table[part.when, part.which]
+            slopes[part.rows[:, None], part.columns] = gradients[part.when, part.which]
+        return values, slopes
 
     def _differences(self, theta: Array, effort: Effort) -> tuple[Array, Array]:
         """For a model whose variational equations are undefined. Central, but one-sided at a bound."""

@@ -58,7 +58,7 @@ def _misfits(problem: Problem, found: Search) -> Iterator[str]:
     rss = found.best.rss
     if problem.observations[0].sd and problem.freedom and not 1e-3 < chdtr(problem.freedom, rss) < 1 - 1e-3:
         ratio = np.sqrt(problem.variance(rss))
-        yield f"the scatter is {ratio:.3g} times the table's standard deviations; the standard errors follow the scatter"
+        yield f"the scatter is {ratio:.3g} times the table's standard deviations, and the standard errors follow it"
     names, flat = np.array([seen.name for seen in problem.observations]), np.empty(len(problem.t))
     for text in problem.observed:
         flat[names == text] = problem.measured[names == text].mean()

@@ -85,7 +85,7 @@ class Fit:
         }
 
     def _decline_times(self, left: float) -> dict[str, float]:
-        basis, found = self._basis, {}
+        basis, found = self._basis, dict[str, float]()
         for text in basis.observed:
             times = {
                 label: degradation.decline_time(net, text, text in falling, left, basis.start, end_of(basis, label))

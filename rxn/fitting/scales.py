@@ -33,6 +33,7 @@ def species_sizes(net: Network, observed: Mapping[str, float]) -> dict[str, floa
 def natural_sizes(net: Network, keys: Sequence[Expr], observed: Mapping[str, float], duration: float) -> Array:
     """`net` has numbers for the keys, which decide only what the equations leave open."""
     units = np.eye(len(keys) + 1)  # A size is a row: its power of each key, and then the logarithm of a factor.
+    unity = np.zeros(len(keys) + 1)
     balances = [_TRUST_IN_GUESS * (units[j] - _log(net.known[key]) * units[-1]) for j, key in enumerate(keys)]
     sizes: dict[Expr, Array | None] = {key: units[j] for j, key in enumerate(keys)}
     sizes |= {name(text): math.log(size) * units[-1] for text, size in species_sizes(net, observed).items()}
@@ -53,15 +54,15 @@ def natural_sizes(net: Network, keys: Sequence[Expr], observed: Mapping[str, flo
             return alike(args[node.op == "if" :])
         if node.op in COMPARISONS:
             alike(args)
-            return 0 * units[-1]
+            return unity
         first, last = args[0], args[-1]
         if first is None or last is None:
             return None
         if node.op in ("*", "/", "sqrt"):
             return first + last if node.op == "*" else first - last if node.op == "/" else first / 2
-        alike([last, 0 * units[-1]])
+        alike([last, unity])
         if node.op != "^":
-            return 0 * units[-1]
+            return unity
         power = evaluate(node.args[1], dict(net.known))
         return first * (1.0 if power is None or is_undefined(power) else min(max(float(power), -4), 4))
 

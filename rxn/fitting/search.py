@@ -39,16 +39,11 @@ def search(problem: Problem, starts: int | None, seed: int, workers: int) -> Sea
     if leaders and ending != "minimum":
         for point in sorted(ends, key=lambda point: point.rss)[:2]:
             best, ending = min((best, ending), polish(problem, point.theta), key=lambda found: found[0].rss)
-    if ending == "unfinished" and not problem.by_differences:
-        # The way on may lead where there are no exact derivatives, as when a state comes to slide along a threshold.
-        problem.by_differences = True
-        other, its_ending = polish(problem, best.theta)
-        problem.by_differences = its_ending != "unfinished" and other.rss <= best.rss
-        best, ending = (other, its_ending) if problem.by_differences else (best, ending)
     if best.rss == math.inf:
         raise _failure(problem)
+    best = _idle_put_back(problem, best)
     others = sorted((point for point in ends if point.rss < math.inf), key=lambda point: point.rss)
-    return Search(_idle_put_back(problem, best), ending, max(len(ends), 1), max(len(leaders), 1), others)
+    return Search(best, ending, max(len(ends), 1), max(len(leaders), 1), others)
 
 
 def _explore(problem: Problem, starts: int | None, random: np.random.Generator, workers: int) -> list[Point]:
@@ -106,14 +101,10 @@ def _choose_derivatives(problem: Problem, samples: Array) -> None:
     runs = (theta for theta in (problem.guess, *samples) if problem.rss(theta, FAIR) < 1e100 * problem.norm**2)
     failures = 0
     for theta in runs:
-        if problem.linearised(theta, FAIR) is not None:
-            break
+        if problem.attempt(theta, FAIR, by_differences=False):
+            return
         failures += 1
-    else:
-        problem.by_differences = failures > 0
-        return
-    # Sliding along a threshold has no sensitivities, and may occur at some values only.
-    problem.by_differences = failures > 0 and problem.has_corners
+    problem.by_differences = failures > 0
 
 
 def _idle_put_back(problem: Problem, point: Point) -> Point:
@@ -133,7 +124,7 @@ def _failure(problem: Problem) -> RxnError:
             for seen, value in zip(problem.observations, problem.predicted(problem.guess, EXACT), strict=True):
                 if not np.isfinite(value):
                     cause = Diagnostic(f"{seen.name} is not a finite number at t = {seen.t:g}", seen.place)
-            problem.derivatives(problem.guess, EXACT)
+            problem.derivatives(problem.guess, EXACT, problem.by_differences)
         except RxnError as fault:
             cause = fault.diagnostics[0]
     message = f"the model could not be run from any start; from its own values, {cause.message}"

@@ -48,7 +48,9 @@ def uncertainty(problem: Problem, best: Point, jacobian: Array) -> Uncertainty:
 
     complaints = []
     if is_idle.any():
-        complaints.append(f"the data do not determine {names(is_idle)}: at this fit, nothing measured depends on that")
+        complaints.append(
+            f"the data do not determine {names(is_idle)}: at this fit, a small change has no effect on them"
+        )
     tied = np.flatnonzero(is_loose & ~is_idle)
     groups, membership = connected_components(np.abs(null[np.ix_(tied, tied)]) > 1e-7)
     for group in (tied[membership == number] for number in range(groups)):

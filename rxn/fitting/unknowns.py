@@ -36,7 +36,8 @@ def keys_of(net: Network, names: Iterable[str]) -> list[Expr]:
 
 def sources(net: Network, formulas: Iterable[Expr]) -> dict[Expr, None]:
     """The variables that the formulas mention, and those from which the parameters among them are defined."""
-    written_out, found, waiting = equations_of(net.scheme).written_out, {}, list(formulas)
+    written_out, waiting = equations_of(net.scheme).written_out, list(formulas)
+    found: dict[Expr, None] = {}
     while waiting:
         new = [variable for variable in variables(written_out(waiting)) if variable not in found]
         found |= dict.fromkeys(new)

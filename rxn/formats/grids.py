@@ -107,7 +107,7 @@ def _filled(rows: Iterable[Row]) -> list[Row]:
 
 def _headed(name: str, rows: Iterable[Row], delimiter: str = "") -> Grid | None:
     """The header is the last row that has a heading of time, and no number, before the numbers under it begin."""
-    rows, found, times = _filled(rows), None, []
+    rows, found, times = _filled(rows), None, list[int]()
     for index, row in enumerate(rows):
         if any(looks_numeric(row.cell(column)) for column in times):
             break

@@ -132,7 +132,7 @@ def conversion(stated: str, wanted: str, place: Place) -> float | None:
         except RxnError:
             return None
         try:
-            return parse(f"x = 1 [{stated}]; y = x [{wanted}]").parameters["y"]
+            return parse(f"x = 1 [{stated}]; y = x [{wanted}]; t [s]").parameters["y"]
         except RxnError:
             hint = "correct the unit in the heading, or remove it if the numbers are in the model's"
             raise RxnError(f"this column is in {stated}, which does not convert to {wanted}", place, hint) from None

@@ -74,7 +74,7 @@ class _Reader:
         time = self._vocabulary.time_column(["" if skip else text for text, skip in zip(texts, unused, strict=True)])
         if time is None:
             raise RxnError("the table has no column of times", self._header.place(0), "head it t or time")
-        headings, faults = [], []
+        headings, faults = list[Heading](), list[Diagnostic]()
         for column, text in enumerate(texts):
             try:
                 if column == time:

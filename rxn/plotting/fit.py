@@ -60,6 +60,7 @@ def plot_comparison(comparison: Comparison, ax: Axes | None, logx: bool, logy: b
     bars, *panels = [ax] if ax else new_panels([0.6 + 0.22 * len(comparison)] + [2.0] * len(names))
     if panels:  # The weights do not share the axis of time.
         figure, cell = bars.figure, bars.get_subplotspec()
+        assert cell is not None
         bars.remove()
         bars = figure.add_subplot(cell)
         bars.spines[["top", "right"]].set_visible(False)
@@ -68,7 +69,7 @@ def plot_comparison(comparison: Comparison, ax: Axes | None, logx: bool, logy: b
     bars.bar_label(drawn, [f"Δ = {entry.delta:.1f}" for entry in comparison], padding=3, fontsize="small")
     bars.set_yticks(positions, [short(entry.name) for entry in comparison])
     bars.set(xlabel="Akaike weight", xlim=(0, 1.15), ylim=(len(comparison) - 0.4, -0.6))
-    styles = [line_style(index) | {"linewidth": 1.2 if index else 2.4} for index in positions]
+    styles: list[dict[str, Any]] = [line_style(index) | {"linewidth": 1.2 if index else 2.4} for index in positions]
     for panel, text in zip(panels, names, strict=True):
         for entry, style in reversed(list(zip(comparison, styles, strict=True))):
             for experiment, name in _series(entry.fit):
