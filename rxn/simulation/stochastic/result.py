@@ -63,7 +63,7 @@ class StochasticEnsemble(Ensemble):
     def std(self, name: str) -> Array:
         if not self._summary or (column := self._column(name)) is None:
             return super().std(name)
-        return np.sqrt(self._summary.squares[column] / (len(self) - 1 or np.nan))
+        return np.asarray(np.sqrt(self._summary.squares[column] / (len(self) - 1 or np.nan)))
 
     def quantile(self, name: str, q: ArrayLike) -> Array:
         if not self._summary or (column := self._column(name)) is None:
