@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 import weakref
 from collections.abc import Iterable, Sequence
 from itertools import accumulate, chain
@@ -28,6 +29,10 @@ _PLANS_KEPT = 4
 
 # Formulas that are computed together; none stands for no code at all.
 Group = tuple[Expr, ...]
+# The slot that each quantity is copied from; and those that are computed instead, with their code.
+_Reader = tuple[Integers, list[int], Kernel | None]
+
+_preparing = threading.Lock()
 
 
 class Plan:
@@ -100,7 +105,7 @@ class Plan:
             **code,
         )
         self.most_results = max(2, len(constants), self.model.most_targets)
-        self._readers: dict[tuple[str, ...], tuple[Integers, list[int], Kernel | None]] = {}
+        self._readers: dict[tuple[str, ...], _Reader] = {}
 
     def _group(self, formulas: Iterable[Expr | None]) -> Group:
         return tuple(self.counting.in_counts([formula for formula in formulas if formula]))
@@ -115,13 +120,19 @@ class Plan:
     def event_of(self, watcher: int) -> Event:
         return self.events[watcher - self.model.reactions]
 
+    def _reader(self, names: Sequence[str]) -> _Reader:
+        slots, formulas = self.counting.layout.state, self.counting.in_counts([name(text) for text in names])
+        computed = [row for row, formula in enumerate(formulas) if formula not in slots]
+        kernel = Kernel([formulas[row] for row in computed], self.counting.layout) if computed else None
+        if kernel and kernel.address:  # All its machine code is made now, by one thread, before several share it.
+            kernel.rows([0.0], self.model.initial, self.model.constants)
+        return _integers(slots.get(formula, 0) for formula in formulas), computed, kernel
+
     def values(self, names: Sequence[str], times: Array, states: Array) -> Array:
         """A row for each name, in the model's own terms, with a value for each time and state."""
-        if (key := tuple(names)) not in self._readers:
-            slots, formulas = self.counting.layout.state, self.counting.in_counts([name(text) for text in names])
-            computed = [row for row, formula in enumerate(formulas) if formula not in slots]
-            kernel = Kernel([formulas[row] for row in computed], self.counting.layout) if computed else None
-            self._readers[key] = _integers(slots.get(formula, 0) for formula in formulas), computed, kernel
+        with _preparing:
+            if (key := tuple(names)) not in self._readers:
+                self._readers[key] = self._reader(names)
         copied, computed, kernel = self._readers[key]
         table = states.T[copied]
         if kernel:
