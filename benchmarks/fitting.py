@@ -1,7 +1,7 @@
 """rxn.fit beside SciPy's least_squares around solve_ivp, in one run, with the answers compared.
 
 Run as `python benchmarks/fitting.py DATA`, where DATA holds `fit`. Times are the least of a few warm runs on one core.
-The peer gets hand-written rates, and the loosest tolerance of LSODA at which it too reaches five digits.
+The peer gets hand-written rates and LSODA: at the loosest tolerance that gives five digits, and at rxn's own.
 """
 
 import os
@@ -20,6 +20,7 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import least_squares
 
 import rxn
+from rxn.fitting.predictions import EXACT
 
 
 def focus_d(first, sink, formed, lost):
@@ -68,4 +69,6 @@ for path in sorted(Path(sys.argv[1], "fit").glob("*.json")):
         ours, theirs = seconds(partial(fit, starts=1), 10), seconds(partial(peer, rtol), 3)
         line += f"  one start {1e3 * ours:.1f} ms (error {error(fit(starts=1).values.values(), known):.0e})"
         line += f", SciPy {1e3 * theirs:.0f} ms at rtol {rtol:g}: {theirs / ours:.1f} times"
+        alike = seconds(partial(peer, EXACT.rtol), 3)
+        line += f", {1e3 * alike:.0f} ms at rxn's rtol (error {error(peer(EXACT.rtol), known):.0e}): {alike / ours:.1f} times"
     print(line, flush=True)
