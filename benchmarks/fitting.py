@@ -70,5 +70,6 @@ for path in sorted(Path(sys.argv[1], "fit").glob("*.json")):
         line += f"  one start {1e3 * ours:.1f} ms (error {error(fit(starts=1).values.values(), known):.0e})"
         line += f", SciPy {1e3 * theirs:.0f} ms at rtol {rtol:g}: {theirs / ours:.1f} times"
         alike = seconds(partial(peer, EXACT.rtol), 3)
-        line += f", {1e3 * alike:.0f} ms at rxn's rtol (error {error(peer(EXACT.rtol), known):.0e}): {alike / ours:.1f} times"
+        line += f", {1e3 * alike:.0f} ms at rxn's rtol (error {error(peer(EXACT.rtol), known):.0e})"
+        line += f": {alike / ours:.1f} times"
     print(line, flush=True)

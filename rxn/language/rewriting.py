@@ -34,7 +34,9 @@ def rewritten(text: str, source: Path, target: Path, net: Network) -> str | None
         except RxnError:
             return None
     is_same = new.units == net.units and all(
-        math.isclose(value or 0, new.known.get(key) or 0, rel_tol=1e-9) for key, value in net.known.items()
+        math.isclose(value or 0, theirs.get(key) or 0, rel_tol=1e-9)
+        for ours, theirs in ((net.parameters, new.parameters), (net.initial, new.initial))
+        for key, value in ours.items()
     )
     return result if is_same else None
 
