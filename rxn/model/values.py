@@ -114,6 +114,8 @@ def _not_settable(scheme: Scheme, text: str, keys: Mapping[str, Expr]) -> RxnErr
 
 def exact(value: object, what: str) -> Fraction:
     """A finite number as a rational. A float is the decimal that it prints as: 0.1 is 1/10."""
+    if type(value) is int and abs(value) < 2**53:
+        return Fraction(value)
     try:
         if isinstance(value, str | bytes) or not math.isfinite(rounded := float(value)):  # type: ignore[arg-type]
             raise ValueError

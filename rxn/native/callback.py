@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import ctypes
 from collections.abc import Callable
-from functools import cache
 from typing import Any
 
 import numpy as np
 
 from rxn.native.kernel import Array, Bound
-from rxn.native.library import Library
+from rxn.native.library import Library, once
 
 _METH_FASTCALL = 0x80
 
@@ -66,7 +65,7 @@ class _Method(ctypes.Structure):
     _fields_ = (("name", ctypes.c_char_p), ("code", ctypes.c_void_p), ("flags", ctypes.c_int), ("doc", ctypes.c_char_p))
 
 
-@cache
+@once
 def _maker() -> tuple[Any, _Method, list[int], Library]:
     library = Library(_CODE, is_hot=False)
     names = ("PyFloat_AsDouble", "PyErr_CheckSignals", "PyErr_SetNone", "Py_IncRef")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from ctypes import CFUNCTYPE, c_double, c_int32, c_int64, c_void_p
-from functools import cache, cached_property
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from rxn.model.expression import Expr
 from rxn.native.ir import Layout, module
-from rxn.native.library import Library, compiled
+from rxn.native.library import Library, compiled, once
 from rxn.native.tape import Tape, player
 
 Array = NDArray[np.float64]
@@ -54,7 +54,7 @@ done:
 """
 
 
-@cache
+@once
 def _over_rows() -> tuple[Callable[..., None], Library]:
     library = Library(_OVER_ROWS, is_hot=False)
     return _MANY(library.address("many")), library

@@ -4,12 +4,21 @@ from __future__ import annotations
 
 import threading
 import weakref
-from functools import cache, lru_cache
-from typing import Any
+from collections.abc import Callable
+from functools import cache, lru_cache, wraps
+from typing import Any, TypeVar
 
 import llvmlite.binding as llvm
 
+T = TypeVar("T")
+
 _compiling = threading.Lock()
+
+
+def once(make: Callable[[], T]) -> Callable[[], T]:
+    """Like functools.cache, under which two threads could each make machine code, and one's be freed as it ran."""
+    made: dict[None, T] = {}
+    return wraps(make)(lambda: made[None] if made else made.setdefault(None, make()))
 
 
 @cache

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from array import array
 from collections.abc import Sequence
-from functools import cache, reduce
+from functools import reduce
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from rxn.model.expression import TIME, Expr, fold
 from rxn.model.functions import primitive
 from rxn.native.ir import FUNCTIONS, PREDICATES, Layout, leaf_value, unrolled_power
-from rxn.native.library import Library
+from rxn.native.library import Library, once
 
 _TRUTHS = "%x.X = fcmp une double %a, 0.0\n%y.X = fcmp une double %b, 0.0\n"
 _AS_NUMBER = "\n%r.X = uitofp i1 %q.X to double"
@@ -103,7 +103,7 @@ done:
 """
 
 
-@cache
+@once
 def player() -> tuple[int, Library]:
     """The address of `play(t, y, context, out)`."""
     codes = range(len(_OPERATIONS))

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from rxn.errors import Diagnostic, RxnError, collected_warnings, warn
 from rxn.model.network import Network
 from rxn.native.kernel import Array
-from rxn.plotting.scan import _finish, _panels
+from rxn.plotting.panels import finish_panel, panels_for
 from rxn.plotting.style import COLOURS, add_legend, axis_label
 from rxn.simulation.simulate import simulate
 from rxn.simulation.stochastic.result import distribution
@@ -40,7 +40,7 @@ def plot_ensemble(
 ) -> Axes:
     times = result.t
     smooth = _deterministic(network, start, times[row : row + 1] if kind == "histogram" else times)
-    panels = _panels(network, names, are_chosen, ax)
+    panels = panels_for(network, names, are_chosen, ax)
     if kind == "histogram" and ax is None:
         panels = _unshared(panels)
     for position, (quantity, panel) in enumerate(panels.items()):
@@ -57,7 +57,7 @@ def plot_ensemble(
         if not position:
             method = None if result.method == "ssa" else f"{result.method} (approximate)"
             add_legend(panel, list(shown.values()), list(shown), method)
-        _finish(panel, logx, logy, ax is None and kind != "histogram")
+        finish_panel(panel, logx, logy, ax is None and kind != "histogram")
         if kind == "histogram":
             panel.margins(x=0.03)
     return next(iter(panels.values()))

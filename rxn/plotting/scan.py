@@ -7,29 +7,15 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import LogNorm, Normalize
 
-from rxn.errors import Diagnostic, RxnError, listing, warn
 from rxn.model.network import Network
 from rxn.native.kernel import Array
-from rxn.plotting.style import DISTINCT_LINES, add_legend, add_title, axis_label, line_style, new_panels, short
+from rxn.plotting.panels import finish_panel, panels_for
+from rxn.plotting.style import DISTINCT_LINES, add_legend, axis_label, line_style, short
 from rxn.simulation.ensemble import Ensemble
 from rxn.simulation.sensitivity import Sensitivity
 
-_MOST_PANELS = 4
 _MOST_CURVES = 200
 _COLOUR_MAP = "viridis"  # Its lightness rises evenly, so it reads the same without colour vision.
-
-
-def _panels(network: Network, names: list[str], are_chosen: bool, ax: Axes | None) -> dict[str, Axes]:
-    if not names:
-        raise RxnError("there is nothing to draw", hint="name a species or a derived quantity")
-    room = 1 if ax else len(names) if are_chosen else _MOST_PANELS
-    if len(names) > room:
-        warn(Diagnostic(f"the picture shows only {listing(names[:room])}", hint="choose with --columns (columns=)"))
-    if ax:
-        return {names[0]: ax}
-    panels = new_panels([4.2] if len(names) == 1 else [2.6] * len(names[:room]))
-    add_title(panels[0], network.scheme.title)
-    return dict(zip(names, panels, strict=False))
 
 
 def _is_geometric(values: Array) -> bool:
@@ -48,7 +34,7 @@ def plot_scan(
     logx: bool,
     logy: bool,
 ) -> Axes:
-    panels, varied = _panels(network, names, are_chosen, ax), list(result.varied.items())
+    panels, varied = panels_for(network, names, are_chosen, ax), list(result.varied.items())
     varied.sort(key=lambda entry: np.ptp(entry[1]) == 0)
     moving = [size for size in shape if size > 1]
     for quantity, panel in panels.items():
@@ -65,19 +51,8 @@ def plot_scan(
         else:
             _family(panel, result.t, values, varied[0][1], axis_label(network, varied[0][0]))
             panel.set(xlabel=axis_label(network, "t"), ylabel=axis_label(network, quantity))
-        _finish(panel, logx, logy, ax is None)
+        finish_panel(panel, logx, logy, ax is None)
     return next(iter(panels.values()))
-
-
-def _finish(panel: Axes, logx: bool, logy: bool, is_ours: bool) -> None:
-    if logx:
-        panel.set_xscale("log")
-    if logy:
-        panel.set_yscale("log")
-    panel.margins(x=0)
-    panel.autoscale_view()
-    if is_ours:
-        panel.label_outer()
 
 
 def _family(ax: Axes, times: Array, values: Array, colours: Array, label: str) -> None:
@@ -117,7 +92,7 @@ def plot_sensitivity(
     logy: bool,
 ) -> Axes:
     """Of more values than there are styles of line, the most influential are drawn."""
-    panels = _panels(network, names, are_chosen, ax)
+    panels = panels_for(network, names, are_chosen, ax)
     influence = {key: max(np.nan_to_num(np.abs(result.scaled[x, key])).max() for x in panels) for key in result.by}
     leading = set(sorted(result.by, key=lambda key: -influence[key])[: DISTINCT_LINES // 2])
     keys = [key for key in result.by if key in leading]
@@ -129,5 +104,5 @@ def plot_sensitivity(
         if not position:
             title = "θ" if len(keys) == len(result.by) else f"θ: the leading {len(keys)} of {len(result.by)}"
             add_legend(panel, lines, [short(key) for key in keys], title)
-        _finish(panel, logx, logy, ax is None)
+        finish_panel(panel, logx, logy, ax is None)
     return next(iter(panels.values()))

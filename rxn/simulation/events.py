@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import random
 import weakref
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -23,6 +23,22 @@ from rxn.simulation.state import State, instant
 
 MOST_REPEATS = 1_000_000
 MOST_AT_ONCE = 10_000
+
+
+def scheduled_times(event: Event, value_of: Callable[[Expr], object], start: float, end: float) -> Iterator[float]:
+    """Worked out exactly, so that the 72nd step of 0.1 falls on 7.2 and the last time is included."""
+    assert isinstance(event.trigger, Schedule)
+    first, period, last = (None if time is None else exact(value_of(time), "a time") for time in event.trigger)
+    assert first is not None
+    earliest, latest = Fraction(start - instant(start)), Fraction(end + instant(end))
+    latest = latest if last is None else min(latest, last + Fraction(instant(float(last))))
+    if not period:
+        return iter([float(first)] * (earliest <= first <= latest))
+    low, high = max(0, math.ceil((earliest - first) / period)), math.floor((latest - first) / period)
+    if high - low >= MOST_REPEATS:
+        message = f"this event would fire more than {MOST_REPEATS:,} times"
+        raise RxnError(message, event.place, "lengthen its period, or write it as a reaction")
+    return (float(first + count * period) for count in range(low, high + 1))
 
 
 @dataclass(eq=False)
@@ -58,23 +74,10 @@ class Events:
         self._followers = followers(state.network.scheme, state.network.definitions) if self._events else {}
 
     def _times(self, event: Event) -> Iterator[float]:
-        """Worked out exactly, so that the 72nd step of 0.1 falls on 7.2 and the last time is included."""
-        state = self._state
-        assert isinstance(event.trigger, Schedule)
-        first, period, last = (
-            None if part is None else exact(evaluate(state.system.written_out([part])[0], dict(state.known)), "a time")
-            for part in event.trigger
+        state, known = self._state, dict(self._state.known)
+        return scheduled_times(
+            event, lambda time: evaluate(state.system.written_out([time])[0], known), state.start, state.end
         )
-        assert first is not None
-        start, end = Fraction(state.start - instant(state.start)), Fraction(state.end + instant(state.end))
-        end = end if last is None else min(end, last + Fraction(instant(float(last))))
-        if not period:
-            return iter([float(first)] * (start <= first <= end))
-        low, high = max(0, math.ceil((start - first) / period)), math.floor((end - first) / period)
-        if high - low >= MOST_REPEATS:
-            message = f"this event would fire more than {MOST_REPEATS:,} times"
-            raise RxnError(message, event.place, "lengthen its period, or write it as a steady rate")
-        return (float(first + count * period) for count in range(low, high + 1))
 
     def _schedule(self, index: int) -> None:
         if (time := next(self._schedules[index], None)) is not None:

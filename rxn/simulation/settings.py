@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -161,11 +162,15 @@ def output_times(start: float, until: float | None, points: int, times: ArrayLik
         return _given_times(times, float(first), None if until is None else float(exact(until, "until")))
     if until is None:
         raise OptionError("a simulation needs an end", hint="give --until (until= or times= in Python)")
-    last, count = exact(until, "until"), exact(points, "points")
+    return _even_times(first, exact(until, "until"), exact(points, "points")).copy()
+
+
+@lru_cache(maxsize=1)  # The exact arithmetic would be a tenth of a small model's run.
+def _even_times(first: Fraction, last: Fraction, count: Fraction) -> Array:
     if float(last) <= float(first):
         raise OptionError(f"the end, {float(last):g}, must come after the start, {float(first):g}")
     if count.denominator != 1 or not 2 <= count <= MOST_OUTPUTS:
-        raise OptionError(f"points must be a whole number from 2 to {MOST_OUTPUTS:,}, not {points}")
+        raise OptionError(f"points must be a whole number from 2 to {MOST_OUTPUTS:,}, not {count}")
     # One division of whole numbers for each time gives 0.3 where repeated addition gives 0.30000000000000004.
     spacing = (last - first) / (count - 1)
     scale = first.denominator * spacing.denominator

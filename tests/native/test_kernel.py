@@ -1,5 +1,7 @@
 import gc
+import threading
 import weakref
+from concurrent.futures import ThreadPoolExecutor
 
 import mpmath
 import numpy as np
@@ -10,7 +12,7 @@ from random_models import model_text, quietly
 import rxn
 from rxn.model.equations import equations_of
 from rxn.native.kernel import Kernel
-from rxn.native.library import compiled
+from rxn.native.library import compiled, once
 from rxn.simulation.levels import Levels
 from rxn.simulation.state import State
 from rxn.simulation.system import system_of
@@ -74,3 +76,11 @@ def test_a_dropped_network_leaves_nothing_behind():
     gc.collect()
     gc.collect()
     assert [reference() for reference in held] == [None] * 4
+
+
+def test_threads_that_race_to_make_shared_code_get_the_same():
+    both_inside = threading.Barrier(2)
+    shared = once(lambda: (both_inside.wait(), object()))
+    with ThreadPoolExecutor(2) as pool:
+        one, other = pool.map(lambda _: shared(), range(2))
+    assert one is other is shared()
