@@ -119,7 +119,9 @@ def one_scan(title: str, net: rxn.Network, parameter: str, values: np.ndarray, u
 def lanes(title: str, net: rxn.Network, parameter: str, values: np.ndarray, until: float) -> None:
     settings = settings_for(0, output_times(0, until, POINTS, None), "auto", RTOL, ATOL, None, None)
     chunk, cancel = (0, values[:2000, None]), np.zeros(1, dtype=np.int64)
-    works = {count: ScanWork(net, [expression.name(parameter)], settings, list(net.species), count) for count in (1, LANES)}
+    works = {
+        count: ScanWork(net, [expression.name(parameter)], settings, list(net.species), count) for count in (1, LANES)
+    }
     timed = best({str(count): partial(work, chunk, cancel) for count, work in works.items()})
     print(f"  {LANES} lanes on {title}: {timed['1'][0] / timed[str(LANES)][0]:.2f} times one lane")
 

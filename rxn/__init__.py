@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from rxn.algebra.scaling import nondimensionalize
     from rxn.fitting.comparison import compare
     from rxn.fitting.fit import fit
+    from rxn.fitting.result import Fit
     from rxn.formats.storage import example, load, save
     from rxn.language.reader import parse
     from rxn.model.checking import check
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Ensemble",
     "Equilibrium",
+    "Fit",
     "Network",
     "RxnError",
     "RxnWarning",
@@ -77,6 +79,7 @@ _HOMES = {
     "rxn.simulation.scan": ("scan",),
     "rxn.simulation.sensitivity": ("sensitivity",),
     "rxn.fitting.comparison": ("compare",),
+    "rxn.fitting.result": ("Fit",),
     "rxn.fitting.fit": ("fit",),
     "rxn.simulation.stochastic.ensemble": ("ensemble",),
     "rxn.simulation.simulate": ("simulate",),

@@ -17,3 +17,10 @@ def test_equilibria_show_as_a_table_in_which_a_name_is_no_markup():
 
 def test_what_a_table_cannot_hold_is_said_below_it():
     assert "I = 0" in rxn.equilibria(rxn.parse("S + I -> 2 I @ 0.3; I -> R @ 0.1; S=0.99; I=0.01"))._repr_html_()
+
+
+def test_fits_and_comparisons_show_as_tables():
+    data = {"t": [1, 2, 3, 4, 5], "A": [6.1, 3.6, 2.3, 1.3, 0.8]}
+    fits = {law: rxn.fit(rxn.parse(f"{law} -> 0 @ k; k = 1; A = 10"), data, ["k"]) for law in ("A", "2 A")}
+    assert "<td>k</td>" in fits["A"]._repr_html_() and "RSS" in fits["A"]._repr_html_()
+    assert "<td>2 A</td>" in rxn.compare(fits)._repr_html_()

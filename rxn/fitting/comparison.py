@@ -122,6 +122,11 @@ class Comparison(Sequence[Ranked]):
             rows.append([entry.name, *figures, remark if fit.converged else "NOT CONVERGED"])
         return "\n".join([aligned(rows), *(f"note: {note}" for note in self.notes)])
 
+    def _repr_html_(self) -> str:
+        from rxn.notebook import table_as_html
+
+        return table_as_html(self.to_pandas(), below=self.notes)
+
     def to_pandas(self) -> pandas.DataFrame:
         """A row for each rival."""
         import pandas

@@ -101,6 +101,12 @@ class Fit:
 
         return report(self)
 
+    def _repr_html_(self) -> str:
+        from rxn.notebook import table_as_html
+
+        scores = f"RSS {self.rss:.6g} over {self.observations} observations; AICc {self.aicc:.6g}"
+        return table_as_html(self.to_pandas(), self.warnings, [scores, *self.notes])
+
     def to_pandas(self) -> pandas.DataFrame:
         """A row for each fitted value: name, value, stderr, low and high."""
         import pandas

@@ -162,7 +162,7 @@ def _split(lines: list[str], file: str, delimiter: str) -> Iterator[Row]:
 
 
 def _of_workbook(path: Path, content: bytes) -> list[Grid]:
-    import openpyxl  # type: ignore[import-untyped, unused-ignore]
+    import openpyxl
 
     try:
         with warnings.catch_warnings(action="ignore"):

@@ -8,15 +8,18 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from fractions import Fraction
 
 from rxn.errors import RxnError
 from rxn.model.calculus import gradients
 from rxn.model.equations import equations_of
-from rxn.model.expression import TIME, ZERO, Expr, name, start, substitute, total
+from rxn.model.expression import TIME, TWO, ZERO, Expr, literal, name, number, start, substitute, total, walk
 from rxn.model.network import Network
 from rxn.model.notation import label
 from rxn.model.values import followers
 from rxn.simulation.variations import values_in_terms_of
+
+_TINY = number(Fraction(1, 10**300))
 
 
 def slope_name(quantity: str, key: Expr) -> str:
@@ -89,8 +92,13 @@ class Tangents:
         """Each formula's derivative by each key; if `timed`, at a time that itself moves."""
         formulas = substitute(self._written_out(formulas), self._live)
         unknowns = [variable for variable in self._slopes if timed or variable is not TIME]
+        # The slope of x^n by n is x^n ln x, which is 0 and not NaN at x = 0. A comparison would be a switch.
+        bases = [node.args[0] for node in walk(formulas) if node.op == "^" and literal(node.args[1]) is None]
+        logs = {Expr("log", x): Expr("log", x * x + _TINY) / TWO for x in bases if literal(x) is None}
         return [
-            [total(slope * self._slopes[x][key] for x, slope in gradient.items()) for key in self.keys]
+            substitute(
+                [total(slope * self._slopes[x][key] for x, slope in gradient.items()) for key in self.keys], logs
+            )
             for gradient in gradients(formulas, unknowns)
         ]
 

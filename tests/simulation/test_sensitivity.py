@@ -61,3 +61,8 @@ def test_what_has_no_sensitivities_is_refused():
         rxn.sensitivity(rxn.parse("0 -> S @ k; S -> 0 @ rate(3 if S > 0 else 0); S = 1; k = 1"), until=2)
     with pytest.raises(rxn.RxnError, match="no derivative of H by d"):
         rxn.sensitivity(rxn.example("lynx-hare"), until=1, by=["r"])["H", "d"]
+
+
+def test_a_hill_exponent_of_a_species_that_starts_at_zero():
+    result = rxn.sensitivity(rxn.parse("dx/dt = 1; dy/dt = x^n; n = 2"), times=[1], by=["n"])
+    assert result["y", "n"] == approx([-1 / 9])
