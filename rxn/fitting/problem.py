@@ -18,10 +18,9 @@ from rxn.formats.measurements import Measurements, Observation
 from rxn.model.equations import equations_of
 from rxn.model.expression import CONDITIONS, walk
 from rxn.model.functions import PIECEWISE
-from rxn.model.network import Network
+from rxn.model.network import Network, columns_of
 from rxn.model.notation import label
 from rxn.native.kernel import Array
-from rxn.simulation.trajectory import columns_of
 
 Indices = NDArray[np.intp]
 

@@ -8,9 +8,8 @@ from typing import Literal, NamedTuple
 
 from rxn.errors import Place, RxnError, collected_warnings, did_you_mean, listing
 from rxn.language.reader import parse
-from rxn.model.network import Network
+from rxn.model.network import Network, columns_of
 from rxn.model.notation import normal_name
-from rxn.simulation.trajectory import columns_of
 
 Role = Literal["time", "observed", "condition", "sd", "cv", "name", "value", "experiment", "replicate", "unused"]
 

@@ -13,7 +13,7 @@ from rxn.model.equations import changes, equations_of
 from rxn.model.expression import Expr, name, start
 from rxn.model.notation import show
 from rxn.model.scheme import Scheme, as_formula
-from rxn.model.values import Values, as_definitions, faults_in, work_out
+from rxn.model.values import Values, as_definitions, changing, faults_in, work_out
 
 if TYPE_CHECKING:
     import sympy
@@ -147,3 +147,10 @@ def given(net: Network, values: Mapping[str, object] | None) -> Network:
         hint = "make one with rxn.load(path), rxn.parse(text) or rxn.example(name)"
         raise RxnError(f"a Network is needed here, not {type(net).__name__}", hint=hint)
     return net if values is None else net.with_values(values)
+
+
+def columns_of(network: Network) -> tuple[str, ...]:
+    """What can change in a run: species, derived quantities, named reactions, and parameters that events change."""
+    scheme, changed = network.scheme, changing(network.scheme, network.definitions)
+    parameters = (parameter for parameter in scheme.parameters if name(parameter) in changed)
+    return (*scheme.species, *equations_of(scheme).quantities, *parameters)

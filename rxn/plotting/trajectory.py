@@ -6,10 +6,11 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from rxn.errors import Diagnostic, RxnError, listing, warn
+from rxn.model.network import columns_of
 from rxn.native.kernel import Array
 from rxn.plotting.style import DISTINCT_LINES, add_legend, add_title, axis_label, line_style, literal, new_panels, short
 from rxn.simulation.record import Record
-from rxn.simulation.trajectory import columns_of, resolved, values_in
+from rxn.simulation.trajectory import resolved, values_in
 
 _MOST_PANELS = 4
 _MOST_EVENT_MARKS = 40

@@ -12,10 +12,10 @@ from numpy.typing import ArrayLike
 
 from rxn.errors import OptionError, RxnError, listing
 from rxn.model.expression import name
-from rxn.model.network import Network
+from rxn.model.network import Network, columns_of
 from rxn.model.values import as_definitions
 from rxn.native.kernel import Array
-from rxn.simulation.trajectory import UnknownNameError, columns_of, resolved
+from rxn.simulation.trajectory import UnknownNameError, resolved
 from rxn.simulation.variations import Variations
 
 if TYPE_CHECKING:

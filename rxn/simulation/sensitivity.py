@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from rxn.errors import RxnError, listing
 from rxn.model.expression import Expr, name, start
-from rxn.model.network import Network, given, require_values
+from rxn.model.network import Network, columns_of, given, require_values
 from rxn.model.notation import label
 from rxn.model.values import as_definitions, followers
 from rxn.native.kernel import Array
@@ -18,7 +18,7 @@ from rxn.simulation.ensemble import kept_columns
 from rxn.simulation.settings import output_times, settings_for
 from rxn.simulation.shifting import ShiftingRun
 from rxn.simulation.tangents import Tangents, slope_name
-from rxn.simulation.trajectory import Trajectory, UnknownNameError, columns_of, resolved
+from rxn.simulation.trajectory import Trajectory, UnknownNameError, resolved
 
 if TYPE_CHECKING:
     import pandas

@@ -9,10 +9,8 @@ import numpy as np
 
 from rxn.errors import RxnError, did_you_mean, listing
 from rxn.model.equations import equations_of
-from rxn.model.expression import name
-from rxn.model.network import Network
+from rxn.model.network import Network, columns_of
 from rxn.model.notation import normal_name
-from rxn.model.values import changing
 from rxn.native.kernel import Array
 from rxn.simulation.record import Record
 
@@ -97,12 +95,6 @@ class Trajectory:
             for line in {line for panel in ([ax] if ax else main.figure.axes) for line in panel.lines} - earlier:
                 line.set_drawstyle("steps-post")
         return main
-
-
-def columns_of(network: Network) -> tuple[str, ...]:
-    scheme, changed = network.scheme, changing(network.scheme, network.definitions)
-    parameters = (parameter for parameter in scheme.parameters if name(parameter) in changed)
-    return (*scheme.species, *equations_of(scheme).quantities, *parameters)
 
 
 def _names(network: Network) -> list[str]:
