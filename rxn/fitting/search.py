@@ -93,7 +93,8 @@ def _samples(problem: Problem, random: np.random.Generator, count: int, centre: 
     with np.errstate(invalid="ignore"):
         within = low + (high - low) * random.random(shape)
         mirrored = np.where(samples < low, 2 * low - samples, 2 * high - samples)
-    return np.where((low < samples) & (samples < high), samples, np.where(np.isfinite(within), within, mirrored))
+    inside = np.where(np.isfinite(within), within, mirrored)
+    return np.asarray(np.where((low < samples) & (samples < high), samples, inside))
 
 
 def _choose_derivatives(problem: Problem, samples: Array) -> None:

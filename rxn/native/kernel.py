@@ -111,7 +111,7 @@ class Kernel:
             ONE_POINT(player()[0])(t, state.tobytes(), context, out)
         else:
             self._one(t, state.tobytes(), constants.tobytes(), out)
-        return np.frombuffer(out)
+        return np.frombuffer(memoryview(out))
 
     def rows(self, times: ArrayLike, states: ArrayLike, p: ArrayLike) -> Array:
         """A row of results for each time and row of `states`."""

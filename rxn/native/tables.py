@@ -230,7 +230,7 @@ class Tables:
     def gross(self, t: float, y: Array, p: Array) -> Array:
         """Each species' gains plus its losses, which bounds the rounding in their difference."""
         flows = np.abs(self._weights(p) * self._evaluate(t, y, p)[1][self._columns])
-        return 4.0 * np.bincount(self._rows, flows, self.size)
+        return np.asarray(4 * np.bincount(self._rows, flows, self.size), dtype=np.float64)
 
     def jacobian(self) -> tuple[Indices, Indices, Evaluator]:
         """The rows, columns and values of M·dφ/dy."""

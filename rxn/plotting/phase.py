@@ -156,7 +156,7 @@ def _levels(portrait: Portrait, states: Array) -> list[list[Array]]:
 def _draw_direction(portrait: Portrait, ax: Axes, orbit: Array, colour: str) -> None:
     """Arrowheads on the part that is in the window: one on a short orbit, and up to three on a long one."""
     places = portrait.relative(orbit)
-    seen = (np.abs(places - 0.5) < 0.49).all(axis=1)
+    seen = np.asarray((np.abs(places - 0.5) < 0.49).all(axis=1))
     gone = np.cumsum(np.linalg.norm(np.diff(places, axis=0), axis=1) * (seen[1:] & seen[:-1]))
     few = colour == _OTHER_ORBIT  # They end up on one another, where more arrowheads would crowd.
     count, reach = (1, 1.2) if few else (int(np.clip(gone[-1] / 0.7, 1, 3)), 3)
@@ -164,5 +164,5 @@ def _draw_direction(portrait: Portrait, ax: Axes, orbit: Array, colour: str) -> 
         tip = int(np.searchsorted(gone, distance)) + 1
         tail = max(int(np.searchsorted(gone, distance - 0.015)), 0)
         arrowhead(
-            ax, orbit[tail if seen[tail] else tip - 1, portrait.view.axes], orbit[tip, portrait.view.axes], colour
+            ax, orbit[int(tail if seen[tail] else tip - 1)][portrait.view.axes], orbit[tip, portrait.view.axes], colour
         )

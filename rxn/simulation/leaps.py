@@ -44,7 +44,7 @@ def _lsoda(state: State, rates: Bound, times: Array, tolerances: Tolerances, mos
     if size <= _LARGEST_COMPILED_DENSE and state.mode.has_needed_jacobian:
         jacobian = for_odeint(state.mode.dense_jacobian.bind(state.p), state.t, (size, size))
     with warnings.catch_warnings(action="ignore", category=ODEintWarning):
-        states, report = odeint(
+        states, report = odeint(  # type: ignore[call-overload, unused-ignore]  # Older stubs lack these options.
             for_odeint(rates, state.t),
             state.y,
             times,

@@ -102,7 +102,7 @@ class ScanWork:
         is_done = is_sound & (runs.status == DONE)
         runs.states[np.flatnonzero(~is_done)] = 0
         if runs.states.min() < 0:
-            below = clip_negatives(self.network, runs.states, y, p[:, system.margins]).any(axis=1)
+            below = np.asarray(clip_negatives(self.network, runs.states, y, p[:, system.margins]).any(axis=1))
             for index in np.flatnonzero(below.any(axis=1)).tolist():
                 names = [species[column] for column in np.flatnonzero(below[index])]
                 finished.doubts[finished.first + index] = f"{listing(names, most=5)} fell below zero"

@@ -90,7 +90,7 @@ class Flow:
         from scipy.integrate import odeint
 
         with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-            states, report = odeint(
+            states, report = odeint(  # type: ignore[call-overload, unused-ignore]  # Older stubs lack these options.
                 self.velocity(parameter),
                 state,
                 times,
