@@ -34,6 +34,11 @@ def print_table(
         sys.stdout.write(as_csv(headings, rows))
 
 
+def rows_of(columns: Mapping[str, Any]) -> list[Any]:
+    """A table's rows, from an array for each of its columns."""
+    return list(zip(*(column.tolist() for column in columns.values()), strict=True))
+
+
 def as_csv(headings: Sequence[str], rows: Rows) -> str:
     """Numbers keep every digit. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     text = io.StringIO()

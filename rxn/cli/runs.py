@@ -41,12 +41,14 @@ def run_options(
     atol: float | None,
     step: float | None,
     seed: int | None,
+    by_chance: bool = False,
 ) -> dict[str, Any]:
     """The library's arguments, checked before the model is read, so that wrong usage is reported as such."""
-    from rxn.simulation.settings import output_times, settings_for
+    from rxn.simulation.settings import output_times, settings_for, stochastic_settings
 
     listed = [float(number_from(time, "a time")) for time in split_list(times)] or None
-    return dict(vars(settings_for(start, output_times(start, until, points, listed), method, rtol, atol, step, seed)))
+    checked = stochastic_settings if by_chance else settings_for
+    return dict(vars(checked(start, output_times(start, until, points, listed), method, rtol, atol, step, seed)))
 
 
 @contextmanager

@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from rxn.cli.options import Json, Model, Out, Plot, Set, number_from, open_model, split_list, values_from
-from rxn.cli.output import print_json, print_table, write_picture
+from rxn.cli.output import print_json, print_table, rows_of, write_picture
 from rxn.cli.runs import (
     Atol,
     Columns,
@@ -125,7 +125,7 @@ def _range_from(text: str) -> tuple[str, Any]:
 
 
 def _print_columns(table: Mapping[str, Any], out: Path | None, units: Mapping[str, str]) -> None:
-    print_table(list(table), list(zip(*(column.tolist() for column in table.values()), strict=True)), out, units=units)
+    print_table(list(table), rows_of(table), out, units=units)
 
 
 @app.command(epilog="Example: rxn sensitivity lynx-hare --until 20 --by r,d --scaled --plot influence.png")

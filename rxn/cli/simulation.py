@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from rxn.cli.options import Json, Model, Out, Plot, Set, number_from, open_model, split_list, values_from
-from rxn.cli.output import print_json, print_table, write_picture
+from rxn.cli.options import Json, Model, Out, Plot, Set, open_model, split_list, values_from
+from rxn.cli.output import print_json, print_table, rows_of, write_picture
 from rxn.cli.runs import (
     Atol,
     Columns,
@@ -88,7 +88,7 @@ def simulate(
     scheduler: Scheduler = None,
 ) -> None:
     """Follow a model through time."""
-    from rxn.simulation.settings import is_stochastic, output_times, stochastic_settings
+    from rxn.simulation.settings import is_stochastic
 
     method = "ssa" if runs is not None and method == "auto" else method
     by_chance = is_stochastic(method) or runs is not None
@@ -97,13 +97,10 @@ def simulate(
     is_one_exact_run = method.lower() == "ssa" and runs is None and not times
     _require(is_one_exact_run, "--method ssa and --until, and no --runs", every_firing=every_firing)
     _require(plot is not None, "--plot", kind=kind, at=at)
+    options = run_options(until, points, times, start, method, rtol, atol, step, seed, by_chance)
     if by_chance:
-        listed = [float(number_from(time, "a time")) for time in split_list(times)] or None
-        checked = stochastic_settings(start, output_times(start, until, points, listed), method, rtol, atol, step, seed)
-        options: dict[str, Any] = vars(checked) | {"volume": volume, "max_steps": max_steps}
-        kind = _kind_of_picture(kind, at, summary, checked.times) if plot and runs else None
-    else:
-        options = run_options(until, points, times, start, method, rtol, atol, step, seed)
+        options |= {"volume": volume, "max_steps": max_steps}
+        kind = _kind_of_picture(kind, at, summary, options["times"]) if plot and runs else None
     if every_firing:
         options |= {"every_firing": True, "times": None, "until": until}
     values, chosen = values_from(settings), split_list(columns) or None
@@ -178,7 +175,7 @@ def _tables(result: StochasticEnsemble, summary: bool, needs_rows: bool) -> tupl
         else:
             whole[text] = result[text]
     table = {} if not needs_rows else whole if summary else long_table(result)
-    return whole, list(table), list(zip(*(column.tolist() for column in table.values()), strict=True))
+    return whole, list(table), rows_of(table)
 
 
 def _picture(run: Trajectory, run_at: Any, columns: list[str] | None, logx: bool, logy: bool) -> Axes:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import gc
+import os
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -33,7 +34,7 @@ def _without_collecting() -> Iterator[None]:
 @_without_collecting()
 def load(path: PathLike) -> Network:
     """The network in a `.rxn`, SBML or BioNetGen `.net` file."""
-    if isinstance(path, str) and ("\n" in path or "->" in path or "/dt" in path) and not _is_file(path):
+    if isinstance(path, str) and ("\n" in path or "->" in path or "/dt" in path) and not os.path.isfile(path):
         raise RxnError("load takes the path of a file", hint="for a model's text, use rxn.parse")
     path, text = Path(path), read_text(path)
     if path.suffix.lower() in _SBML or re.match(r"\s*<(\?xml|sbml|!)", text):
@@ -45,13 +46,6 @@ def load(path: PathLike) -> Network:
 
         return read_net(path, text)
     return read(text, path)
-
-
-def _is_file(path: str) -> bool:
-    try:
-        return Path(path).is_file()
-    except OSError:
-        return False
 
 
 def save(net: Network, path: PathLike, *, values: Mapping[str, object] | None = None) -> None:

@@ -11,7 +11,7 @@ from scipy.integrate import BDF, DOP853, LSODA, Radau
 
 from rxn.native.kernel import Array
 from rxn.simulation.failures import failure, largest, too_slow, too_stiff
-from rxn.simulation.jacobians import dense_jacobian, sparse_jacobian
+from rxn.simulation.jacobians import dense_jacobian, jacobian_diagonal, sparse_jacobian
 from rxn.simulation.levels import levels_of
 from rxn.simulation.state import State, instant
 from rxn.simulation.steps import Step
@@ -113,9 +113,7 @@ class Adaptive:
 
     def _refuse_stiffness(self, solver: Any, origin: float, step: float) -> None:
         """Steps as long as the fastest relaxation time are limited by stability, not by accuracy."""
-        rows, columns, kernel = self._state.mode.jacobian
-        relaxation = np.zeros(len(solver.y))
-        relaxation[rows[rows == columns]] = -kernel(origin + solver.t, solver.y, self._state.p)[rows == columns]
+        relaxation = -jacobian_diagonal(self._state, origin + solver.t, solver.y)
         if step * np.nanmax(relaxation) > 1:
             raise too_stiff(self._state, origin + solver.t, largest(self._state, relaxation))
 

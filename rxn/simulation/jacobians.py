@@ -29,3 +29,11 @@ def dense_jacobian(state: State, t: float, y: Array) -> Array:
 
 def sparse_jacobian(state: State, t: float, y: Array) -> csc_array:
     return csc_array((_entries(state, t, y), state.mode.jacobian[:2]), shape=(len(y), len(y)))
+
+
+def jacobian_diagonal(state: State, t: float, y: Array) -> Array:
+    """Each species' slope by itself, as it is: the rate at which it relaxes, if negative."""
+    rows, columns, kernel = state.mode.jacobian
+    diagonal, on_it = np.zeros(len(y)), rows == columns
+    diagonal[rows[on_it]] = kernel(t, y, state.p)[on_it]
+    return diagonal

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from rxn.native.kernel import Array
+from rxn.simulation.jacobians import jacobian_diagonal
 from rxn.simulation.state import State
 from rxn.simulation.system import System
 
@@ -66,9 +67,7 @@ class Tolerances:
         if self._given:
             return False
         state = self._state
-        rows, columns, jacobian = state.mode.jacobian
-        relaxation = np.zeros(len(y))
-        relaxation[rows[rows == columns]] = np.abs(np.nan_to_num(jacobian(t, y, state.p)))[rows == columns]
+        relaxation = np.abs(np.nan_to_num(jacobian_diagonal(state, t, y)))
         rounding = state.mode.rounding(t, y, state.p)
         if not np.isfinite(rounding).all():  # A root at zero has no first-order bound, so try the next numbers.
             near = [state.mode.rates(t * factor, y * factor, state.p) for factor in (1 - _PRECISION, 1 + _PRECISION)]
