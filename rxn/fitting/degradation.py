@@ -5,12 +5,13 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Collection
+from itertools import compress
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.special import chdtri
 
 from rxn.errors import RxnError, collected_warnings
-from rxn.fitting.problem import Problem
 from rxn.fitting.unknowns import sources
 from rxn.model.arithmetic import evaluate
 from rxn.model.equations import equations_of
@@ -19,6 +20,9 @@ from rxn.model.network import Network
 from rxn.model.values import changing
 from rxn.native.kernel import Array
 from rxn.simulation.simulate import simulate
+
+if TYPE_CHECKING:
+    from rxn.fitting.result import Basis
 
 _HORIZONS = (1, 30, 1e3, 1e6)  # in lengths of the study
 
@@ -77,38 +81,37 @@ def _first_order_loss(net: Network, text: str) -> float | None:
     return None if returns or rate is None or rate > 0 else -float(rate)
 
 
-def error_levels(problem: Problem, fitted: Array, jacobian: Array) -> dict[str, float]:
+def error_levels(net: Network, basis: Basis) -> dict[str, float]:
     """The least relative error, in per cent, at which the means of the replicates pass a χ² test at 5%.
 
     A sample at the start is left out if no free value affects it. NaN stands for too few times.
     """
     replicates: dict[tuple[str, str, float], list[int]] = defaultdict(list)
-    for row, seen in enumerate(problem.observations):
-        if seen.t > problem.start or jacobian[row].any():
+    for row, seen in enumerate(basis.observations):
+        if seen.t > basis.start or basis.jacobian[row].any():
             replicates[seen.name, seen.experiment, seen.t].append(row)
+    measured = np.array([seen.value for seen in basis.observations])
 
     def level(names: Collection[str], parameters: int) -> float:
         groups = [rows for (text, _, _), rows in replicates.items() if text in names]
-        means, model = (np.array([values[rows].mean() for rows in groups]) for values in (problem.measured, fitted))
+        means, model = (np.array([values[rows].mean() for rows in groups]) for values in (measured, basis.fitted))
         if len(groups) <= parameters or not means.mean():
             return math.nan
         return float(
             100 * np.sqrt(np.sum((means - model) ** 2) / chdtri(len(groups) - parameters, 0.05)) / abs(means.mean())
         )
 
-    names = problem.observed
-    owners = [_owners(problem, unknown.key, jacobian[:, j]) for j, unknown in enumerate(problem.unknowns)]
+    names = basis.observed
+    owners = [_owners(net, basis, key, slopes) for key, slopes in zip(basis.keys, basis.jacobian.T, strict=True)]
     each = {text: level([text], sum(text in owner for owner in owners)) for text in names}
     return {"all": level(names, len(owners))} | each
 
 
-def _owners(problem: Problem, key: Expr, slopes: Array) -> list[str]:
+def _owners(net: Network, basis: Basis, key: Expr, slopes: Array) -> list[str]:
     """Whose degrees of freedom a value costs: a rate constant its reactant's, a formation fraction its product's."""
-    net, effects = problem.network, np.abs(slopes)
-    felt = {
-        seen.name for seen, effect in zip(problem.observations, effects, strict=True) if effect > 1e-9 * effects.max()
-    }
-    affected = [text for text in problem.observed if text in felt]
+    is_felt = np.abs(slopes) > 1e-9 * np.abs(slopes).max()
+    felt = {seen.name for seen in compress(basis.observations, is_felt)}
+    affected = [text for text in basis.observed if text in felt]
     first = {name(text) for text, side in net.scheme.equations.items() if key in sources(net, [side])}
     first |= {key, *(name(text) for text in net.species if key in sources(net, [Expr("start", value=text)]))}
     second = set()

@@ -19,6 +19,7 @@ Ending = Literal["minimum", "corner", "unfinished"]
 # Converged: the best step would gain less than this share of one observation's variance, so that it would move the
 # values by under a hundredth of their standard errors.
 _NEGLIGIBLE_GAIN = 1e-4
+_SETTLED_GAIN = 1e-13  # likewise, for a step of under a millionth of the standard errors
 _FARTHEST = 1e9  # times the larger of an unknown's guess and its natural size
 
 
@@ -64,8 +65,8 @@ def descend(
         found = problem.linearised(trial, effort) if (np.abs(trial) <= limit).all() else None
         if found is None:
             return np.full(len(picked), np.inf)
-        misses = found[0][picked]
-        slopes = found[1][picked][:, moving] * (knees * np.cosh(origin + u) / unit)
+        misses = found.residuals[picked]
+        slopes = found.jacobian[picked][:, moving] * (knees * np.cosh(origin + u) / unit)
         if (rss := float(misses @ misses)) < best.rss:
             best = Point(trial, rss)
         return np.asarray(misses / unit)
@@ -93,7 +94,9 @@ def descend(
 
 def polish(problem: Problem, theta: Array) -> tuple[Point, Ending]:
     """The minimum to all the digits that the integrator gives, with values that belong on a bound exactly there."""
-    point = Point(theta, math.inf)
+    point, gain, _ = _settle(problem, Point(theta, math.inf))
+    if gain <= _SETTLED_GAIN * problem.variance(point.rss) < math.inf:
+        return point, "minimum"
     for _ in range(4):
         reached = descend(problem, point.theta, EXACT)
         point, gain, step = _settle(problem, reached if reached.rss < point.rss else point)
@@ -118,7 +121,7 @@ def _settle(problem: Problem, point: Point) -> tuple[Point, float, Array]:
     for _ in range(25):
         if (found := problem.linearised(theta, EXACT)) is None:
             break
-        residuals, jacobian = found
+        residuals, jacobian = found.residuals, found.jacobian
         if (rss := float(residuals @ residuals)) > point.rss * (1 + 1e-9) + problem.noise(EXACT):
             break
         target = _target(problem, theta, residuals, jacobian)
@@ -126,7 +129,7 @@ def _settle(problem: Problem, point: Point) -> tuple[Point, float, Array]:
         earlier, gain = gain, float(-change @ (2 * residuals + change))
         point, step = Point(theta, rss), target - theta
         lands = (step != 0) & ((target == problem.low) | (target == problem.high))
-        if not lands.any() and (gain <= 1e-13 * problem.variance(rss) or gain > 0.9 * earlier):
+        if not lands.any() and (gain <= _SETTLED_GAIN * problem.variance(rss) or gain > 0.9 * earlier):
             break
         theta = target
     return point, gain, step

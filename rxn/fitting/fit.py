@@ -5,10 +5,7 @@ from __future__ import annotations
 import numbers
 from collections.abc import Iterable, Mapping, Sequence
 
-import numpy as np
-
-from rxn.errors import Diagnostic, OptionError, RxnError, collected_warnings, listing, warn
-from rxn.fitting.degradation import error_levels
+from rxn.errors import Diagnostic, OptionError, RxnError, listing, warn
 from rxn.fitting.descent import polish
 from rxn.fitting.intervals import linear_intervals, profile_intervals
 from rxn.fitting.predictions import EXACT, FAIR
@@ -114,9 +111,7 @@ def _result(problem: Problem, found: Search, level: float, profilers: int, data:
     """`profilers` is the number of threads for profile intervals, or 0 for linear ones."""
     for attempt in range(3):
         problem.by_differences = problem.by_differences or not problem.attempt(found.best.theta, EXACT, False)
-        with collected_warnings() as doubts, np.errstate(all="ignore"):
-            residuals, jacobian = problem.derivatives(found.best.theta, EXACT, problem.by_differences)
-            fitted = problem.predicted(found.best.theta, EXACT)
+        fitted, residuals, jacobian, doubts = problem.derivatives(found.best.theta, EXACT, problem.by_differences)
         spread = uncertainty(problem, found.best, jacobian)
         intervals = linear_intervals(problem, found.best, spread.stderr, level)
         if not profilers or not problem.freedom:
@@ -139,7 +134,8 @@ def _result(problem: Problem, found: Search, level: float, profilers: int, data:
         "relative" if problem.is_relative else "sd" if problem.observations[0].sd else "",
         problem.start,
         data.units | dict(problem.network.units),
-        error_levels(problem, fitted, jacobian),
+        [unknown.key for unknown in problem.unknowns],
+        jacobian,
         f"{found.hits} of {found.starts} starts reached this fit" if found.starts > 1 else "from one start",
         bool(profilers),
     )

@@ -15,15 +15,15 @@ from rxn.model.network import Network
 from rxn.model.scheme import Scheme
 from rxn.native.kernel import Array, Kernel
 from rxn.simulation.batch.alone import finish
-from rxn.simulation.batch.loop import DONE, EXPLICIT, STIFF, Course, Runs, advance
-from rxn.simulation.batch.steppers import is_compilable, stepper
-from rxn.simulation.batch.together import NO_GUARDS, first_step
+from rxn.simulation.batch.loop import DONE, Course
+from rxn.simulation.batch.steppers import is_compilable
+from rxn.simulation.batch.together import lined_up, run_course
 from rxn.simulation.events import Pending
 from rxn.simulation.integration import Run
 from rxn.simulation.settings import Settings
 from rxn.simulation.shifting import ShiftingRun
 from rxn.simulation.tangents import Tangents, slope_name
-from rxn.simulation.tolerances import absolute_tolerances, negligible
+from rxn.simulation.tolerances import absolute_tolerances
 from rxn.simulation.trajectory import values_in
 from rxn.simulation.variations import Variations
 
@@ -47,6 +47,7 @@ class Predictor:
     def __init__(self, net: Network, keys: Sequence[Expr], conditions: Sequence[Expr], start: float) -> None:
         self._net, self._keys, self._varied, self._start = net, keys, [*keys, *conditions], start
         self._plain = _Integrator(Variations(net, self._varied, start), start)
+        self._with_slopes: dict[tuple[str, ...], tuple[str, ...]] = {}
 
     @cached_property
     def _tangents(self) -> Tangents:
@@ -70,7 +71,9 @@ class Predictor:
         self, row: Array, times: Array, names: tuple[str, ...], effort: Effort, sizes: Array
     ) -> tuple[Array, Array]:
         """The values, and their derivatives by time, name and key. `sizes` are those of dy/dθ, by key and species."""
-        wanted = _with_slopes(names, tuple(self._keys))
+        if (wanted := self._with_slopes.get(names)) is None:
+            slopes = (slope_name(text, key) for text in names for key in self._keys)
+            wanted = self._with_slopes[names] = (*names, *slopes)
         table = self._extended.natively(row, times, wanted, effort, sizes.ravel())
         if table is None:
             table = self._in_python(row, times, wanted, effort, True)
@@ -103,11 +106,6 @@ def _limit_firings(run: Run, most: int) -> None:
     run.on_trigger = counted  # type: ignore[method-assign]
 
 
-@lru_cache(maxsize=64)
-def _with_slopes(names: tuple[str, ...], keys: tuple[Expr, ...]) -> tuple[str, ...]:
-    return (*names, *(slope_name(text, key) for text in names for key in keys))
-
-
 class _Integrator:
     """Unlike a scan's, a run here has a budget of steps, and its derivatives have tolerances of their own."""
 
@@ -134,23 +132,16 @@ class _Integrator:
         return self._outputs[names].rows(times, states, p[0])
 
     def _states(self, y: Array, p: Array, times: Array, effort: Effort, sizes: Array) -> Array | None:
-        system, start, stop, size = self._system, self._start, float(times[-1]), y.shape[1]
-        states, filled = np.tile(y, (1, len(times), 1)), int(times[0] == start)
-        if not size or stop == start:
-            return states
-        peaks = np.abs(y)
-        peaks[0, size - len(sizes) :] = sizes
-        atol = absolute_tolerances(system, y, peaks, np.zeros_like(y), None)
-        atol[0, size - len(sizes) :] = effort.rtol * sizes
-        p[:, system.margins] = negligible(effort.rtol, atol, peaks)
-        t, h = np.array([[start], [first_step(times[filled:], start, stop)]])
-        status, rows = np.array([[EXPLICIT], [filled]], dtype=np.int64)
-        runs = Runs(t, h, y, p, atol, peaks, status, rows, states)
-        course = Course(times, stop, effort.rtol, _NEVER, effort.steps + 20 * len(times))
-        for method in (EXPLICIT, STIFF):
-            if status[0] == method:
-                advance(stepper(system, (), method == STIFF, 1).address("lanes"), 1, method, runs, course, NO_GUARDS)
-        return states if status[0] == DONE else None
+        if not y.size:
+            return np.empty((len(times), 0))
+        peaks, slopes = np.abs(y), slice(y.size - len(sizes), None)
+        peaks[0, slopes] = sizes
+        atol = absolute_tolerances(self._system, y, peaks, peaks, None)
+        atol[0, slopes] = effort.rtol * sizes
+        runs = lined_up(y, p, atol, peaks, self._start, times)
+        course = Course(times, float(times[-1]), effort.rtol, _NEVER, effort.steps + 20 * len(times))
+        run_course(self._system, runs, course, 1)
+        return runs.states if runs.status[0] == DONE else None
 
 
 def predictor_of(net: Network, keys: Sequence[Expr], conditions: Sequence[Expr], start: float) -> Predictor:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rxn.errors import OptionError, RxnError, collected_warnings
+from rxn.errors import Diagnostic, OptionError, RxnError, collected_warnings
 from rxn.fitting.predictions import Effort, Predictor, predictor_of
 from rxn.fitting.scales import natural_sizes, species_sizes
 from rxn.fitting.unknowns import Unknown, keys_of
@@ -46,6 +46,15 @@ class Experiment(NamedTuple):
         return np.concatenate([theta[self.columns], list(self.conditions.values())])
 
 
+class Linearised(NamedTuple):
+    """The model about one point. `doubts` are the warnings of its runs."""
+
+    values: Array
+    residuals: Array
+    jacobian: Array
+    doubts: list[Diagnostic]
+
+
 class Problem:
     """`theta` holds a number for each unknown. A residual is (model - measurement)/sd, or ln(model/measurement)."""
 
@@ -66,13 +75,16 @@ class Problem:
         self.low, self.high = np.array([(unknown.low, unknown.high) for unknown in unknowns]).T.copy()
         self.norm = float(np.linalg.norm(self.measured / self.spreads)) or 1.0
         self.by_differences = False
+        # Each stage of a fit begins where the one before it ended.
+        self._latest: tuple[tuple[bytes, Effort, bool], Linearised] | None = None
 
         keys = list(dict.fromkeys(unknown.key for unknown in unknowns))
         largest: dict[str, float] = {}
         for seen in self.observations:
             largest[seen.name] = max(largest.get(seen.name, 0.0), abs(seen.value))
         guesses = {label(unknown.key): 1.0 if unknown.guess is None else unknown.guess for unknown in unknowns}
-        first = net.with_values(guesses).with_values(data.conditions[self.observations[0].experiment])
+        numbered = {text: net.with_values(guesses | conditions) for text, conditions in data.conditions.items()}
+        first = numbered[self.observations[0].experiment]
         sizes = natural_sizes(first, keys, largest, float(self.t.max() - start) or 1.0)
         self.natural = sizes[[keys.index(unknown.key) for unknown in unknowns]]
         self._species_sizes = np.array(list(species_sizes(first, largest).values()))
@@ -85,8 +97,7 @@ class Problem:
             times, when = np.unique(self.t[rows], return_inverse=True)
             names, which = np.unique([self.observations[row].name for row in rows], return_inverse=True)
             columns = np.flatnonzero([unknown.experiment in (None, text) for unknown in unknowns])
-            numbered = net.with_values(guesses | conditions)
-            predictor = predictor_of(numbered, keys, keys_of(net, conditions), start)
+            predictor = predictor_of(numbered[text], keys, keys_of(net, conditions), start)
             self.experiments.append(
                 Experiment(text, predictor, conditions, columns, rows, times, when, tuple(names.tolist()), which)
             )
@@ -143,23 +154,25 @@ class Problem:
                 return math.inf
         return total if total < math.inf else math.inf
 
-    def derivatives(self, theta: Array, effort: Effort, by_differences: bool) -> tuple[Array, Array]:
-        """The residuals and their Jacobian. Raises RxnError if a run fails."""
-        values, slopes = self._differences(theta, effort) if by_differences else self._slopes(theta, effort)
-        residuals, weights = self.compared(values)
-        return residuals, slopes * weights[:, None]
+    def derivatives(self, theta: Array, effort: Effort, by_differences: bool) -> Linearised:
+        """Raises RxnError if a run fails."""
+        question, latest = (theta.tobytes(), effort, by_differences), self._latest
+        if latest is None or latest[0] != question:
+            with collected_warnings() as doubts, np.errstate(all="ignore"):
+                values, slopes = self._differences(theta, effort) if by_differences else self._slopes(theta, effort)
+                residuals, weights = self.compared(values)
+                latest = self._latest = question, Linearised(values, residuals, slopes * weights[:, None], doubts)
+        return latest[1]
 
-    def attempt(self, theta: Array, effort: Effort, by_differences: bool) -> tuple[Array, Array] | None:
+    def attempt(self, theta: Array, effort: Effort, by_differences: bool) -> Linearised | None:
         """`derivatives`, or None where they are not to be had."""
-        with collected_warnings(), np.errstate(all="ignore"):
-            try:
-                residuals, jacobian = self.derivatives(theta, effort, by_differences)
-            except RxnError:
-                return None
-            is_sound = residuals @ residuals < 1e100 * self.norm**2 and np.isfinite(jacobian).all()
-        return (residuals, jacobian) if is_sound else None
+        try:
+            found = self.derivatives(theta, effort, by_differences)
+        except RxnError:
+            return None
+        return found if np.abs(found.residuals).max() < 1e50 * self.norm and np.isfinite(found.jacobian).all() else None
 
-    def linearised(self, theta: Array, effort: Effort) -> tuple[Array, Array] | None:
+    def linearised(self, theta: Array, effort: Effort) -> Linearised | None:
         """Differences stand in wherever a state slides along a threshold, since there it has no exact derivatives."""
         found = self.attempt(theta, effort, self.by_differences)
         return (
@@ -189,14 +202,14 @@ def _spreads(observations: Sequence[Observation], start: float, is_relative: boo
     has_sd = any(seen.sd for seen in observations)
     if has_sd and is_relative:
         raise OptionError("relative errors were asked for, but the table gives standard deviations", hint="choose one")
-    for _, text, t, value, sd, place in observations:
-        if t < start:
+    for seen in observations:
+        if seen.t < start:
             hint = "set --start (start= in Python) to the time at which the initial values hold"
-            raise RxnError(f"this sample, at t = {t:g}, is from before the start, {start:g}", place, hint)
-        if has_sd and not sd:
-            hint = f"add a column {text}_sd, or remove the others"
-            raise RxnError(f"{text} has no standard deviation, though other measurements do", place, hint)
-        if is_relative and not value:
+            raise RxnError(f"this sample, at t = {seen.t:g}, is from before the start, {start:g}", seen.place, hint)
+        if has_sd and not seen.sd:
+            hint = f"add a column {seen.name}_sd, or remove the others"
+            raise RxnError(f"{seen.name} has no standard deviation, though other measurements do", seen.place, hint)
+        if is_relative and not seen.value:
             hint = "leave the cell empty, or give a column of standard deviations"
-            raise RxnError(f"{text} is 0 here, so it cannot have a relative error", place, hint)
+            raise RxnError(f"{seen.name} is 0 here, so it cannot have a relative error", seen.place, hint)
     return np.array([abs(seen.value) if is_relative else seen.sd or 1.0 for seen in observations])

@@ -12,6 +12,7 @@ import numpy as np
 
 from rxn.fitting import degradation
 from rxn.fitting.predictions import EXACT
+from rxn.model.expression import Expr
 from rxn.model.network import Network
 from rxn.native.kernel import Array
 
@@ -34,7 +35,9 @@ class Basis(NamedTuple):
     weighting: str
     start: float
     units: Mapping[str, str]
-    error_levels: Mapping[str, float]
+    # What each column of the residuals' Jacobian is the derivative by.
+    keys: Sequence[Expr]
+    jacobian: Array
     search: str
     is_profiled: bool
 
@@ -71,10 +74,10 @@ class Fit:
     def dt90(self) -> Mapping[str, float]:
         return self._decline_times(0.1)
 
-    @property
+    @cached_property
     def chi2_error_percent(self) -> Mapping[str, float]:
         """For a degradation study, the FOCUS error level of `all` the data and of each quantity; otherwise empty."""
-        return self._basis.error_levels if any(self._declining.values()) else {}
+        return degradation.error_levels(self.network, self._basis) if any(self._declining.values()) else {}
 
     @cached_property
     def _declining(self) -> dict[str, list[str]]:
@@ -140,7 +143,7 @@ def estimates(fit: Fit) -> tuple[list[str], list[list[object]]]:
 
 
 def residual_table(fit: Fit) -> dict[str, Sequence[object]]:
-    experiments, names, times, values, _, _ = zip(*fit._basis.observations, strict=True)
+    experiments, names, times, values, *_ = zip(*fit._basis.observations, strict=True)
     table = {"experiment": experiments} if len(fit.networks) > 1 else {}
     computed = {"fitted": fit._basis.fitted.tolist(), "residual": fit._basis.residuals.tolist()}
     return {**table, "name": names, "t": times, "measured": values, **computed}

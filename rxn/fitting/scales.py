@@ -7,6 +7,7 @@ are linear equations for the sizes, which least squares reconciles.
 from __future__ import annotations
 
 import math
+import statistics
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -26,7 +27,7 @@ _TRUST_IN_GUESS = 1e-3
 def species_sizes(net: Network, observed: Mapping[str, float]) -> dict[str, float]:
     """From the largest measurement of each, else its initial value, else the other measurements."""
     sizes = [size for size in observed.values() if size]
-    usual = float(np.median(sizes)) if sizes else 1.0
+    usual = statistics.median(sizes) if sizes else 1.0
     return {text: observed.get(text) or abs(net.initial[text] or 0) or usual for text in net.species}
 
 
@@ -41,10 +42,10 @@ def natural_sizes(net: Network, keys: Sequence[Expr], observed: Mapping[str, flo
 
     def alike(parts: Sequence[Array | None]) -> Array | None:
         known = [part for part in parts if part is not None]
-        if not known:
-            return None
-        mean: Array = np.mean(known, axis=0)
-        balances.extend(part - mean for part in known if len(known) > 1)
+        if len(known) < 2:
+            return known[0] if known else None
+        mean = sum(known[1:], known[0]) / len(known)
+        balances.extend(part - mean for part in known)
         return mean
 
     def size_of(node: Expr, args: list[Array | None]) -> Array | None:

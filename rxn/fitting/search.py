@@ -32,18 +32,18 @@ def search(problem: Problem, starts: int | None, seed: int, workers: int) -> Sea
     """With no number of `starts`, rounds go on until several starts agree on the best minimum."""
     random = np.random.default_rng(seed)
     _choose_derivatives(problem, _samples(problem, random, 8, problem.guess))
-    ends = [] if starts == 1 else _explore(problem, starts, random, workers)
+    ends = [descend(problem, problem.guess, FAIR)] if starts == 1 else _explore(problem, starts, random, workers)
     # Among equals the earliest wins, and the first start is the model's own.
     leaders = _leaders(problem, ends)
     best, ending = polish(problem, leaders[0].theta if leaders else problem.guess)
-    if leaders and ending != "minimum":
+    if leaders and len(ends) > 1 and ending != "minimum":
         for point in sorted(ends, key=lambda point: point.rss)[:2]:
             best, ending = min((best, ending), polish(problem, point.theta), key=lambda found: found[0].rss)
     if best.rss == math.inf:
         raise _failure(problem)
     best = _idle_put_back(problem, best)
     others = sorted((point for point in ends if point.rss < math.inf), key=lambda point: point.rss)
-    return Search(best, ending, max(len(ends), 1), max(len(leaders), 1), others)
+    return Search(best, ending, len(ends), max(len(leaders), 1), others)
 
 
 def _explore(problem: Problem, starts: int | None, random: np.random.Generator, workers: int) -> list[Point]:
@@ -99,21 +99,20 @@ def _samples(problem: Problem, random: np.random.Generator, count: int, centre: 
 
 def _choose_derivatives(problem: Problem, samples: Array) -> None:
     """Differences stand in for the variational equations if those fail where the model itself runs."""
-    runs = (theta for theta in (problem.guess, *samples) if problem.rss(theta, FAIR) < 1e100 * problem.norm**2)
     failures = 0
-    for theta in runs:
+    for theta in (problem.guess, *samples):
         if problem.attempt(theta, FAIR, by_differences=False):
             return
-        failures += 1
+        failures += problem.rss(theta, FAIR) < 1e100 * problem.norm**2
     problem.by_differences = failures > 0
 
 
 def _idle_put_back(problem: Problem, point: Point) -> Point:
     """A value that has no effect at all returns to the model's own, from wherever its start happened to be."""
     found = problem.linearised(point.theta, EXACT)
-    if found is None or found[1].any(axis=0).all():
+    if found is None or found.jacobian.any(axis=0).all():
         return point
-    theta = np.where(found[1].any(axis=0), point.theta, problem.guess)
+    theta = np.where(found.jacobian.any(axis=0), point.theta, problem.guess)
     is_same = abs(problem.rss(theta, EXACT) - point.rss) <= 1e-8 * point.rss + problem.noise(EXACT)
     return point._replace(theta=theta) if is_same else point
 

@@ -52,7 +52,7 @@ def uncertainty(problem: Problem, best: Point, jacobian: Array) -> Uncertainty:
             f"the data do not determine {names(is_idle)}: at this fit, a small change has no effect on them"
         )
     tied = np.flatnonzero(is_loose & ~is_idle)
-    groups, membership = connected_components(np.abs(null[np.ix_(tied, tied)]) > 1e-7)
+    groups, membership = connected_components(np.abs(null[np.ix_(tied, tied)]) > 1e-7) if len(tied) else (0, tied)
     for group in (tied[membership == number] for number in range(groups)):
         firm = len(group) - round(float(np.trace(null[np.ix_(group, group)])))
         known = next(_combinations(problem, best, group), None) if firm == 1 else None

@@ -46,10 +46,13 @@ class Grid(NamedTuple):
     delimiter: str = ""
 
 
+def shipped_tables() -> dict[str, Path]:
+    return {table.stem: table for table in sorted(shipped_folder("networks").glob("*.csv"))}
+
+
 def table_path(path: str | os.PathLike[str]) -> Path:
     """A file if there is one of that name, else a table that ships with rxn."""
-    shipped = {table.stem: table for table in shipped_folder("networks").glob("*.csv")}
-    return Path(path) if os.path.exists(path) else shipped.get(str(path).removesuffix(".csv"), Path(path))
+    return Path(path) if os.path.exists(path) else shipped_tables().get(str(path).removesuffix(".csv"), Path(path))
 
 
 def grids_of(source: Any, name: str = "") -> list[Grid]:
@@ -134,8 +137,9 @@ def _of_file(path: Path) -> list[Grid]:
         return _of_workbook(path, content)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise RxnError(f"{path} is an old or a locked Excel workbook", hint="save it as .xlsx or .csv")
-    lines = re.split("\r\r?\n|[\r\n]", read_text(path).replace("\ufeff", "").rstrip("\x1a"))
-    for delimiter in "\t;,| ":
+    text = read_text(path).replace("\ufeff", "").rstrip("\x1a")
+    lines = re.split("\r\r?\n|[\r\n]", text)
+    for delimiter in filter(text.__contains__, "\t;,| "):
         if grid := _headed(path.stem, _split(lines, str(path), delimiter), delimiter):
             return [grid]
     first = next((Place(str(path), number, 1, len(line), line) for number, line in enumerate(lines, 1) if line), None)

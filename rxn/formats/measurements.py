@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -12,6 +13,8 @@ from rxn.formats.headings import Heading, Role, Vocabulary, conversion, time_uni
 from rxn.formats.numerals import decimal_mark, is_gap, looks_numeric, readings
 from rxn.model.network import Network
 
+_NUMERIC: tuple[Role, ...] = ("time", "observed", "condition", "sd", "cv", "value")
+
 
 class Observation(NamedTuple):
     experiment: str
@@ -19,7 +22,12 @@ class Observation(NamedTuple):
     t: float
     value: float
     sd: float | None
-    place: Place
+    row: Row
+    column: int
+
+    @property
+    def place(self) -> Place:
+        return self.row.place(self.column)
 
 
 @dataclass
@@ -56,14 +64,16 @@ class _Reader:
         self._vocabulary = Vocabulary(net)
         self._factors: dict[tuple[int, str], float] = {}
         self._headings = self._read_header()
-        numeric = self._columns("time", "observed", "condition", "sd", "cv", "value")
-        self._mark = decimal_mark((row.cell(column) for row in self._rows for column in numeric), grid.delimiter)
-
-    def _columns(self, *roles: Role) -> list[int]:
-        return [column for column, heading in enumerate(self._headings) if heading.role in roles]
+        self._columns: dict[Role, list[int]] = defaultdict(list)
+        for column, heading in enumerate(self._headings):
+            self._columns[heading.role].append(column)
+        self._spreads = {self._headings[at].name: at for at in self._columns["sd"] + self._columns["cv"]}
+        cells = {row.cell(column) for role in _NUMERIC for column in self._columns[role] for row in self._rows}
+        self._readings = {cell: readings(cell) for cell in cells}
+        self._mark = decimal_mark(self._readings, grid.delimiter)
 
     def _is_ignored(self, cell: float | str) -> bool:
-        if is_ignored := str(cell).casefold() in self._ignored:
+        if is_ignored := bool(self._ignored) and str(cell).casefold() in self._ignored:
             self._found.notes.append(f"{cell} is left out, as asked")
         return is_ignored
 
@@ -136,16 +146,16 @@ class _Reader:
         if not read:
             hint = f"under the header, give numbers for some of {listing(self._vocabulary.observable, most=12)}"
             raise RxnError("the table holds no measurements", self._header.place(0), hint)
-        empty = [self._headings[column].name for column in self._columns("observed")]
+        empty = [self._headings[column].name for column in self._columns["observed"]]
         self._found.notes += [f"the column {name} is empty" for name in empty if name not in read]
 
     def _read_row(self, row: Row) -> None:
-        columns = [(column, self._headings[column].name) for column in self._columns("observed")]
-        for at in self._columns("name"):
+        columns = [(column, self._headings[column].name) for column in self._columns["observed"]]
+        for at in self._columns["name"]:
             if not self._is_ignored(row.cell(at)):
-                filled = [column for column in self._columns("value") if not is_gap(row.cell(column))]
+                filled = [column for column in self._columns["value"] if not is_gap(row.cell(column))]
                 columns += [(column, self._name(row, at)) for column in filled]
-        (time,) = self._columns("time")
+        (time,) = self._columns["time"]
         t = self._number(row, time, "t")
         values = [(column, name, self._number(row, column, name)) for column, name in columns]
         if all(value is None for _, _, value in values) or self._is_ignored(row.cell(time)):
@@ -154,7 +164,7 @@ class _Reader:
             raise RxnError("this row has measurements but no time", row.place(time), "repeat the time in every row")
         experiment = self._experiment(row)
         self._found.observations += [
-            Observation(experiment, name, t, value, self._spread(row, column, name, value), row.place(column))
+            Observation(experiment, name, t, value, self._spread(row, column, name, value), row, column)
             for column, name, value in values
             if value is not None
         ]
@@ -170,13 +180,13 @@ class _Reader:
 
     def _experiment(self, row: Row) -> str:
         labels = [self._label] if self._label else []
-        for column in self._columns("experiment"):
+        for column in self._columns["experiment"]:
             if row.cell(column) == "":
                 raise RxnError("this row names no experiment", row.place(column), "repeat the name in every row")
             labels.append(_as_label(row.cell(column)))
         experiment = " ".join(labels)
         conditions = self._found.conditions.setdefault(experiment, {})
-        for column in self._columns("condition"):
+        for column in self._columns["condition"]:
             name = self._headings[column].name
             value = self._number(row, column, name)
             if value is not None and conditions.setdefault(name, value) != value:
@@ -185,8 +195,7 @@ class _Reader:
         return experiment
 
     def _spread(self, row: Row, measured: int, name: str, value: float) -> float | None:
-        spreads = {self._headings[column].name: column for column in self._columns("sd", "cv")}
-        if (column := spreads.get(name, spreads.get(""))) is None:
+        if (column := self._spreads.get(name, self._spreads.get(""))) is None:
             return None
         role, _, unit = self._headings[column]
         if role == "cv":
@@ -202,18 +211,19 @@ class _Reader:
 
     def _number(self, row: Row, column: int, name: str | None) -> float | None:
         """In the unit that the model has for `name`. None for a gap."""
-        cell, place = row.cell(column), row.place(column)
+        cell = row.cell(column)
         if is_gap(cell) or self._is_ignored(cell):
             return None
-        values = readings(cell)
+        values = self._readings[cell]
         if not values:
             hint = f'write a number, or NA for a gap; --ignore "{cell}" (ignore= in Python) leaves all such cells out'
-            raise RxnError(f"{cell}, in the column {self._header.cell(column)}, is not a number", place, hint)
+            message = f"{cell}, in the column {self._header.cell(column)}, is not a number"
+            raise RxnError(message, row.place(column), hint)
         if len(set(values.values())) == 1:
             value = next(iter(values.values()))
         elif self._mark is None:
             hint = "use one decimal mark throughout, and none between thousands"
-            raise RxnError(f"{cell} could be {values['.']:g} or {values[',']:g}", place, hint)
+            raise RxnError(f"{cell} could be {values['.']:g} or {values[',']:g}", row.place(column), hint)
         else:
             value = values[self._mark]
             if self._mark not in str(cell):

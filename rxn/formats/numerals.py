@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 import re
-from collections.abc import Iterable
+from collections.abc import Mapping
 from decimal import Decimal
 
 _GAPS = frozenset({"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", "-", "--", "–", "—", "."})
@@ -19,13 +19,17 @@ _FORMS = {
     )
     for mark, other in (".,", ",.")
 }
+_AS_PYTHON = {mark: str.maketrans(mark, ".", f"{other} '’") for mark, other in (".,", ",.")}
+_INVISIBLE = re.compile("[\u200b-\u200f\u2060\ufeff]")
 
 
 def tidied(cell: object) -> float | str:
     """A float for a finite number, and otherwise a text without stray spaces. None and NaN are empty."""
-    if isinstance(cell, numbers.Real | Decimal) and not isinstance(cell, bool):
+    if isinstance(cell, str):
+        return " ".join(_INVISIBLE.sub("", cell).split())
+    if isinstance(cell, float | numbers.Real | Decimal) and not isinstance(cell, bool):
         return float(cell) if math.isfinite(cell) else "" if math.isnan(cell) else str(cell)
-    return "" if cell is None else " ".join(re.sub("[\u200b-\u200f\u2060\ufeff]", "", str(cell)).split())
+    return "" if cell is None else tidied(str(cell))
 
 
 def is_gap(cell: float | str) -> bool:
@@ -37,23 +41,21 @@ def readings(cell: float | str) -> dict[str, float]:
     if not isinstance(cell, str):
         return dict.fromkeys(".,", cell)
     text = cell.replace("−", "-").removeprefix("'")
-    found = {
-        mark: float(re.sub(rf"[^\d{mark}eE+-]", "", text).replace(",", "."))
+    return {
+        mark: value
         for mark, form in _FORMS.items()
-        if form.fullmatch(text)
+        if form.fullmatch(text) and math.isfinite(value := float(text.translate(_AS_PYTHON[mark])))
     }
-    return {mark: value for mark, value in found.items() if math.isfinite(value)}
 
 
 def looks_numeric(cell: float | str) -> bool:
     return bool(readings(cell))
 
 
-def decimal_mark(cells: Iterable[float | str], delimiter: str) -> str | None:
-    """The mark that settles a cell such as 1,234: the one that the other cells show. None if that is in doubt."""
-    found = [(cell, readings(cell)) for cell in cells]
-    shown = {mark for _, values in found if len(values) == 1 for mark in values}
+def decimal_mark(cells: Mapping[float | str, Mapping[str, float]], delimiter: str) -> str | None:
+    """The mark that settles a cell such as 1,234: the one that the others' readings show. None if that is in doubt."""
+    shown = {mark for values in cells.values() if len(values) == 1 for mark in values}
     if shown:
         return shown.pop() if len(shown) == 1 else None
-    doubtful = "".join(str(cell) for cell, values in found if len(set(values.values())) > 1)
+    doubtful = "".join(str(cell) for cell, values in cells.items() if len(set(values.values())) > 1)
     return "." if "," not in doubtful else "," if delimiter == ";" and "." not in doubtful else None

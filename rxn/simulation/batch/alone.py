@@ -57,8 +57,7 @@ def _steps(run: Run, stop: float) -> Iterator[Step]:
     while True:
         guards = _guards(run)
         status[0], filled[0] = method, record.filled
-        code = stepper(state.system, state.sliding, method == STIFF, 1)
-        advance(code.address("lanes"), 1, method, runs, course, guards)
+        advance(stepper(state.system, state.sliding, method == STIFF, 1), 1, method, runs, course, guards)
         record.filled = int(filled[0])
         calls += status[0] == TIRED
         if status[0] == FAILED or calls * _STEPS_A_CALL > MOST_STEPS:

@@ -21,7 +21,7 @@ _MOST_PARTS = 1500
 _MOST_SPECIES = 80
 _RTOL = Expr("rtol")
 
-_built: weakref.WeakKeyDictionary[System, dict[tuple[bool, int, tuple[int, ...]], Library]] = (
+_built: weakref.WeakKeyDictionary[System, dict[tuple[bool, int, tuple[int, ...]], tuple[int, Library]]] = (
     weakref.WeakKeyDictionary()
 )
 _building = threading.Lock()
@@ -31,8 +31,10 @@ def is_compilable(system: System) -> bool:
     return 0 < len(system.species) <= _MOST_SPECIES and not system.terms and len(walk(system.sides)) <= _MOST_PARTS
 
 
-def stepper(system: System, sliding: tuple[int, ...], stiff: bool, lanes: int) -> Library:
-    """Its inputs are y, atol, t, h and rtol. Its results are the attempt's end and three bends, the square of the
+def stepper(system: System, sliding: tuple[int, ...], stiff: bool, lanes: int) -> int:
+    """The function's address, which holds as long as the system lives.
+
+    Its inputs are y, atol, t, h and rtol. Its results are the attempt's end and three bends, the square of the
     error in tolerances, the factor for the next step, and the stiffness.
     """
     with _building:
@@ -42,8 +44,9 @@ def stepper(system: System, sliding: tuple[int, ...], stiff: bool, lanes: int) -
             inputs = {key: index for index, key in enumerate([*system.species, *atol, TIME, STEP, _RTOL])}
             formulas = _results(_attempt(system, sliding, stiff), system.species, atol, stiff)
             code = lanes_module(formulas, Layout(inputs, system.layout.constants), lanes)
-            built[stiff, lanes, sliding] = compiled(code, is_hot=True)
-        return built[stiff, lanes, sliding]
+            library = compiled(code, is_hot=True)
+            built[stiff, lanes, sliding] = library.address("lanes"), library
+        return built[stiff, lanes, sliding][0]
 
 
 def _attempt(system: System, sliding: tuple[int, ...], stiff: bool) -> Attempt:

@@ -26,7 +26,7 @@ def run_together(system: System, y: Array, p: Array, settings: Settings, lanes: 
 
     Afterwards the margins in `p` say how far below zero each species may be by the method's error alone.
     """
-    count, start, stop = len(y), settings.start, float(settings.times[-1])
+    start, stop = settings.start, float(settings.times[-1])
     rtol, peaks = settings.rtol or DEFAULT_RTOL, np.abs(y)
     drifts = (
         y
@@ -34,23 +34,25 @@ def run_together(system: System, y: Array, p: Array, settings: Settings, lanes: 
         else system.kernel(system.clamped(system.sides)).runs(np.array([start]), y, p)[:, 0] * (stop - start)
     )
     atol = absolute_tolerances(system, y, peaks, np.nan_to_num(drifts), settings.atol)
-    p[:, system.margins] = negligible(rtol, atol, peaks)
-    states = np.empty((count, len(settings.times), y.shape[1]))
-    at_start = int(np.searchsorted(settings.times, start, "right"))
-    states[:, :at_start] = y[:, None]
-    t, h = np.full(count, start), np.full(count, first_step(settings.times[at_start:], start, stop))
-    status = np.full(count, EXPLICIT if stop > start else DONE, dtype=np.int64)
-    runs = Runs(t, h, y.copy(), p, atol, peaks, status, np.full(count, at_start, dtype=np.int64), states)
-    for method in (EXPLICIT, STIFF):
-        if (status == method).any():
-            code = stepper(system, (), method == STIFF, lanes)
-            advance(
-                code.address("lanes"),
-                lanes,
-                method,
-                runs,
-                Course(settings.times, stop, rtol, cancel, MOST_STEPS),
-                NO_GUARDS,
-            )
+    runs = lined_up(y, p, atol, peaks, start, settings.times)
+    run_course(system, runs, Course(settings.times, stop, rtol, cancel, MOST_STEPS), lanes)
     p[:, system.margins] = negligible(rtol, atol, peaks)
     return runs
+
+
+def lined_up(y: Array, p: Array, atol: Array, peaks: Array, start: float, times: Array) -> Runs:
+    """Runs that have yet to take a step, with any output at the start filled in."""
+    count, stop, at_start = len(y), float(times[-1]), int(times.searchsorted(start, "right"))
+    states = np.empty((count, len(times), y.shape[1]))
+    states[:, :at_start] = y[:, None]
+    t, h = np.array([[start], [first_step(times[at_start:], start, stop)]]).repeat(count, axis=1)
+    status, filled = np.array([[EXPLICIT if stop > start else DONE], [at_start]], np.int64).repeat(count, axis=1)
+    return Runs(t, h, y.copy(), p, atol, peaks, status, filled, states)
+
+
+def run_course(system: System, runs: Runs, course: Course, lanes: int) -> None:
+    """Each run takes the explicit method until it proves stiff."""
+    runs.p[:, system.margins] = negligible(course.rtol, runs.atol, runs.peaks)
+    for method in (EXPLICIT, STIFF):
+        if method in runs.status:
+            advance(stepper(system, (), method == STIFF, lanes), lanes, method, runs, course, NO_GUARDS)
