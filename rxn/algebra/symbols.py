@@ -1,10 +1,10 @@
-"""Which of a network's values stay symbols in a formula, which are put in, and what sign each symbol has."""
+"""A network's formulas in sympy symbols that know their signs, and points at which to evaluate them."""
 
 from __future__ import annotations
 
 import copy
 import random
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 import sympy
@@ -14,59 +14,44 @@ from rxn.algebra.evaluation import Point, mp
 from rxn.algebra.signs import proven
 from rxn.algebra.terms import T
 from rxn.model.equations import equations_of
-from rxn.model.expression import ZERO, Expr, literal, name, start, substitute, variables
-from rxn.model.network import Network, given, require_values
+from rxn.model.expression import ZERO, Expr, name, start, substitute, variables
+from rxn.model.network import Network, given
 from rxn.model.notation import label
 from rxn.model.ordering import in_order
 from rxn.model.symbolic import to_sympy
-from rxn.model.values import as_definitions
+from rxn.model.symbols import assumed_sign, kept_symbols
+
+_ASSUMPTIONS = {1: "positive", -1: "negative", None: "real"}
 
 
 class Symbols:
     """A symbol is positive unless its value is not. With `unfold`, parameters defined from others are written out."""
 
     def __init__(self, net: Network, values: Mapping[str, object] | None, numeric: bool, unfold: bool = False) -> None:
-        self.net = given(net, values)
-        if numeric:
-            require_values(self.net)
-        scheme = self.net.scheme
-        self.dynamics = Dynamics(self.net)
-        self._formulas = dict(
-            zip(self.net.definitions, equations_of(scheme).written_out([*self.net.definitions.values()]), strict=True)
-        )
-        # A file that starts nothing above zero says nothing of the start, and gets a formula for any.
-        has_start = any(key.op == "start" and literal(value) != 0 for key, value in net.definitions.items())
-        for species in scheme.species if has_start or numeric else ():
-            self._formulas.setdefault(start(species), ZERO)
-        chosen = set(as_definitions(scheme, values or {}))
-        self._put_in = self._values_put_in(set(chosen), numeric, unfold)
-        self._unfolded = self._values_put_in(chosen, numeric, True)
+        self.net, scheme = given(net, values), net.scheme
+        self._put_in = self._values_but(kept_symbols(net, values, numeric, unfold=unfold))
+        self._unfolded = self._values_but(kept_symbols(net, values, numeric, unfold=True))
         self.has_followers = self._unfolded != self._put_in
+        self.dynamics = Dynamics(self.net)
         self._signed: dict[sympy.Symbol, sympy.Symbol] = {sympy.Symbol("t"): T}
         self.ties: dict[sympy.Symbol, sympy.Expr] = {}
         self.values: dict[sympy.Symbol, sympy.Rational] = {}  # of the symbols that have one
         self.constants = [self._symbol(key) for key in (*map(name, scheme.parameters), *map(start, scheme.species))]
         self.variables = {x: sympy.Dummy(x, real=True) for x in (*scheme.species, *self.dynamics.changed)}
 
-    def _values_put_in(self, chosen: set[Expr], numeric: bool, unfold: bool) -> dict[Expr, Expr]:
-        needs = {key: variables([formula]) for key, formula in self._formulas.items()}
+    def _values_but(self, kept: Collection[Expr]) -> dict[Expr, Expr]:
+        scheme, definitions = self.net.scheme, self.net.definitions
+        formulas = dict(zip(definitions, equations_of(scheme).written_out([*definitions.values()]), strict=True))
+        formulas = {start(x): ZERO for x in scheme.species} | formulas
         put_in: dict[Expr, Expr] = {}
-        for key in in_order(needs, self.net.scheme.places):
-            if numeric or chosen.intersection(needs[key]):
-                chosen.add(key)
-            is_zero = key.op == "start" and literal(self._formulas[key]) == 0
-            if key in chosen or is_zero or (unfold and needs[key]):
-                (put_in[key],) = substitute([self._formulas[key]], put_in)
+        for key in in_order({key: variables([formula]) for key, formula in formulas.items()}, scheme.places):
+            if key not in kept:
+                (put_in[key],) = substitute([formulas[key]], put_in)
         return put_in
 
     def _symbol(self, key: Expr) -> sympy.Symbol:
-        value = self.net.known[key] if key in self._formulas else None
-        if value is None:
-            # r = b - d may have either sign.
-            is_positive = key not in self._formulas or _is_positive(self._formulas[key])
-            symbol = sympy.Symbol(label(key), **{"positive" if is_positive else "real": True})
-        else:
-            symbol = sympy.Symbol(label(key), **{"positive" if value > 0 else "negative" if value else "real": True})
+        symbol = sympy.Symbol(label(key), **{_ASSUMPTIONS[assumed_sign(self.net, key)]: True})
+        if (key in self.net.definitions or key in self._put_in) and (value := self.net.known[key]) is not None:
             self.values[symbol] = sympy.Rational(*value.as_integer_ratio())
         self._signed[sympy.Symbol(label(key))] = symbol
         return symbol
@@ -121,11 +106,6 @@ def points_around(centre: Point, count: int) -> Iterator[Point]:
             middle = rng.choice((-1, 1)) if either else mp.sign(value) if index % 2 else value
             values[symbol] = middle * mp.mpf(10) ** (rng.uniform(-1, 1) * (0.5 + 3 * index / count))
         yield Point(values)
-
-
-def _is_positive(formula: Expr) -> bool:
-    (expression,) = to_sympy([formula])
-    return bool(expression.xreplace({x: sympy.Dummy(positive=True) for x in expression.free_symbols}).is_positive)
 
 
 def plain(expression: sympy.Basic) -> Any:

@@ -103,9 +103,9 @@ def symbolic_equilibria(
 
     The algebra stops after `seconds`, and the result says what is then missing.
     """
-    net, seconds = given(net, values), checked_seconds(seconds)
+    file, net, seconds = net, given(net, values), checked_seconds(seconds)
     deadline = time.monotonic() + seconds
-    dynamics = within(seconds, with_symbols, net, values, numeric)  # Even the conservation laws can take long.
+    dynamics = within(seconds, with_symbols, file, values, numeric)  # Even the conservation laws can take long.
     notes, obstacle = list(warn_of_events(net)), None
     try:
         progress, finished = as_far_as(deadline - time.monotonic(), _algebraic, net, dynamics)
@@ -118,7 +118,7 @@ def symbolic_equilibria(
         if exponents and not (progress and finished):
             chosen = listing([f"{label(key)} = {net.parameters[key.value]:g}" for key in exponents])
             with contextlib.suppress(UnsolvableError):
-                fixed = with_symbols(net, values, numeric, exponents)
+                fixed = with_symbols(file, values, numeric, exponents)
                 progress, finished = as_far_as(deadline - time.monotonic(), _algebraic, net, fixed)
                 notes[-1] = f"this holds for {chosen} only: no formula was found with a symbol as an exponent"
     latest = {step.position: step.content for step in progress}

@@ -122,3 +122,10 @@ def test_an_exponent_is_put_in_if_it_must_be():
 def test_the_algebra_stops_and_says_so():
     with pytest.raises(rxn.RxnError, match="did not finish within"):
         rxn.symbolic_equilibria(rxn.example("chemostat"), seconds=1e-6)
+
+
+def test_formulas_for_equilibria_and_for_time_courses_keep_the_same_symbols():
+    net, values = rxn.parse("A <-> B @ k, r; r = 2*d"), {"A(0)": 1, "d": 1}
+    (one,), course = rxn.symbolic_equilibria(net, values=values), rxn.solve(net, values=values)
+    same([one.state["A"]], [2 * (1 + sympy.Symbol("B(0)")) / (k + 2)])
+    same([course.limits["A"]], [one.state["A"]])
