@@ -10,7 +10,7 @@ import numpy as np
 from scipy.optimize import least_squares, lsq_linear
 
 from rxn.fitting.predictions import EXACT, Effort
-from rxn.fitting.problem import Indices, Problem
+from rxn.fitting.problem import Problem
 from rxn.native.kernel import Array
 from rxn.simulation.spreading import Flag
 
@@ -20,6 +20,7 @@ Ending = Literal["minimum", "corner", "unfinished"]
 # values by under a hundredth of their standard errors.
 _NEGLIGIBLE_GAIN = 1e-4
 _SETTLED_GAIN = 1e-13  # likewise, for a step of under a millionth of the standard errors
+_SINGULAR = 1e4  # a condition number, of columns of length 1
 _FARTHEST = 1e9  # times the larger of an unknown's guess and its natural size
 
 
@@ -33,15 +34,9 @@ class _CancelledError(Exception):
 
 
 def descend(
-    problem: Problem,
-    theta: Array,
-    effort: Effort,
-    *,
-    held: int | None = None,
-    rows: Indices | None = None,
-    cancel: Flag | None = None,
+    problem: Problem, theta: Array, effort: Effort, *, held: int | None = None, cancel: Flag | None = None
 ) -> Point:
-    """The best point that SciPy's trust-region method reaches, with one unknown `held`, on only some `rows`.
+    """The best point that SciPy's trust-region method reaches, perhaps with one unknown `held`.
 
     It moves u, where θ = s sinh(u): a logarithm for large values, but with zero at a finite distance.
     """
@@ -53,8 +48,7 @@ def descend(
     # From u = 0, and off the bounds, SciPy's first trust region has radius 1.
     origin = np.clip(np.arcsinh(first / knees), bottom + room, top - room)
     limit = _FARTHEST * np.maximum(problem.natural, np.abs(problem.guess))
-    picked, unit = np.arange(len(problem.t)) if rows is None else rows, 1e-4 * problem.norm
-    best, slopes = Point(theta, math.inf), np.empty(0)
+    best, slopes, unit = Point(theta, math.inf), np.empty(0), 1e-4 * problem.norm
 
     def residuals(u: Array) -> Array:
         nonlocal best, slopes
@@ -64,9 +58,9 @@ def descend(
         trial[moving] = np.clip(knees * np.sinh(origin + u), low, high)
         found = problem.linearised(trial, effort) if (np.abs(trial) <= limit).all() else None
         if found is None:
-            return np.full(len(picked), np.inf)
-        misses = found.residuals[picked]
-        slopes = found.jacobian[picked][:, moving] * (knees * np.cosh(origin + u) / unit)
+            return np.full(len(problem.t), np.inf)
+        misses = found.residuals
+        slopes = found.jacobian[:, moving] * (knees * np.cosh(origin + u) / unit)
         if (rss := float(misses @ misses)) < best.rss:
             best = Point(trial, rss)
         return np.asarray(misses / unit)
@@ -111,8 +105,19 @@ def polish(problem: Problem, theta: Array) -> tuple[Point, Ending]:
             point = min(point, descend(problem, point.theta, EXACT, held=held), key=lambda found: found.rss)
         if before - point.rss <= negligible:
             beyond = problem.rss(np.clip(point.theta + 1e-3 * step, problem.low, problem.high), EXACT)
-            return point, "corner" if point.rss < beyond < math.inf and problem.has_corners else "unfinished"
+            return point, _stalled(problem, point) if point.rss < beyond < math.inf else "unfinished"
     return point, "unfinished"
+
+
+def _stalled(problem: Problem, point: Point) -> Ending:
+    """No move gains, though the linear model says that one would. That is so at a corner; and at a fold, as where two
+    rate constants that could change places are equal, since there the Jacobian is singular.
+    """
+    if problem.has_corners:
+        return "corner"
+    found = problem.linearised(point.theta, EXACT)
+    is_fold = found and np.linalg.cond(found.jacobian / np.linalg.norm(found.jacobian, axis=0).clip(1e-300)) > _SINGULAR
+    return "minimum" if is_fold else "unfinished"
 
 
 def _settle(problem: Problem, point: Point) -> tuple[Point, float, Array]:

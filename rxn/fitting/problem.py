@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import copy
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -13,10 +15,10 @@ from numpy.typing import NDArray
 from rxn.errors import Diagnostic, OptionError, RxnError, collected_warnings
 from rxn.fitting.predictions import Effort, Predictor, predictor_of
 from rxn.fitting.scales import natural_sizes, species_sizes
-from rxn.fitting.unknowns import Unknown, keys_of
+from rxn.fitting.unknowns import Unknown, keys_of, sources
 from rxn.formats.measurements import Measurements, Observation
 from rxn.model.equations import equations_of
-from rxn.model.expression import CONDITIONS, walk
+from rxn.model.expression import COMPARISONS, name, walk
 from rxn.model.functions import PIECEWISE
 from rxn.model.network import Network, columns_of
 from rxn.model.notation import label
@@ -26,7 +28,7 @@ Indices = NDArray[np.intp]
 
 # Where the model gives less than this share of a measurement, the logarithm of a relative error goes on as a line.
 _LEAST_RATIO = 1e-3
-_SHARP = frozenset({*CONDITIONS, *PIECEWISE, "if", "floor"})
+_SHARP = frozenset({*COMPARISONS, *PIECEWISE, "floor"})
 
 
 class Experiment(NamedTuple):
@@ -68,39 +70,46 @@ class Problem:
         self.observed = [text for text in columns_of(net) if text in measured]
         # One order, so that the layout of a table cannot change the rounding.
         order = {text: index for index, text in enumerate(data.conditions)}
-        self.observations = sorted(data.observations, key=lambda seen: (order[seen.experiment], *seen[1:4]))
-        self.t, self.measured = np.array([(seen.t, seen.value) for seen in self.observations]).T.copy()
-        self.spreads = _spreads(self.observations, start, is_relative)
-        self.freedom = len(self.t) - len(unknowns)
+        observations = sorted(data.observations, key=lambda seen: (order[seen.experiment], *seen[1:4]))
         self.low, self.high = np.array([(unknown.low, unknown.high) for unknown in unknowns]).T.copy()
-        self.norm = float(np.linalg.norm(self.measured / self.spreads)) or 1.0
         self.by_differences = False
-        # Each stage of a fit begins where the one before it ended.
-        self._latest: tuple[tuple[bytes, Effort, bool], Linearised] | None = None
 
         keys = list(dict.fromkeys(unknown.key for unknown in unknowns))
-        largest: dict[str, float] = {}
-        for seen in self.observations:
-            largest[seen.name] = max(largest.get(seen.name, 0.0), abs(seen.value))
         guesses = {label(unknown.key): 1.0 if unknown.guess is None else unknown.guess for unknown in unknowns}
         numbered = {text: net.with_values(guesses | conditions) for text, conditions in data.conditions.items()}
-        first = numbered[self.observations[0].experiment]
+        setups = {
+            text: (predictor_of(numbered[text], keys, keys_of(net, conditions), start), conditions)
+            for text, conditions in data.conditions.items()
+        }
+        self._take(observations, setups)
+
+        largest: dict[str, float] = {}
+        for seen in observations:
+            largest[seen.name] = max(largest.get(seen.name, 0.0), abs(seen.value))
+        first = numbered[observations[0].experiment]
         sizes = natural_sizes(first, keys, largest, float(self.t.max() - start) or 1.0)
         self.natural = sizes[[keys.index(unknown.key) for unknown in unknowns]]
         self._species_sizes = np.array(list(species_sizes(first, largest).values()))
         stated = np.array([math.nan if unknown.guess is None else unknown.guess for unknown in unknowns])
         self.guess = np.clip(np.where(np.isnan(stated), self.natural, stated), self.low, self.high)
 
+    def _take(self, observations: list[Observation], setups: Mapping[str, tuple[Predictor, dict[str, float]]]) -> None:
+        """The observations come experiment by experiment."""
+        self.observations, self.freedom = observations, len(observations) - len(self.unknowns)
+        self.t, self.measured = np.array([(seen.t, seen.value) for seen in observations]).T.copy()
+        self.spreads = _spreads(observations, self.start, self.is_relative)
+        self.norm = float(np.linalg.norm(self.measured / self.spreads)) or 1.0
         self.experiments = []
-        for text, conditions in data.conditions.items():
-            rows = np.flatnonzero([seen.experiment == text for seen in self.observations])
+        for text, group in groupby(range(len(observations)), lambda row: observations[row].experiment):
+            rows = np.array(list(group))
             times, when = np.unique(self.t[rows], return_inverse=True)
-            names, which = np.unique([self.observations[row].name for row in rows], return_inverse=True)
-            columns = np.flatnonzero([unknown.experiment in (None, text) for unknown in unknowns])
-            predictor = predictor_of(numbered[text], keys, keys_of(net, conditions), start)
+            names, which = np.unique([observations[row].name for row in rows], return_inverse=True)
+            columns = np.flatnonzero([unknown.experiment in (None, text) for unknown in self.unknowns])
             self.experiments.append(
-                Experiment(text, predictor, conditions, columns, rows, times, when, tuple(names.tolist()), which)
+                Experiment(text, *setups[text], columns, rows, times, when, tuple(names.tolist()), which)
             )
+        # Each stage of a fit begins where the one before it ended.
+        self._latest: tuple[tuple[bytes, Effort, bool], Linearised] | None = None
 
     @property
     def is_native(self) -> bool:
@@ -109,10 +118,23 @@ class Problem:
 
     @cached_property
     def has_corners(self) -> bool:
-        """Whether the model's values may depend on the unknowns other than smoothly."""
-        scheme = self.network.scheme
-        formulas = equations_of(scheme).written_out([*scheme.formulas(), *self.network.definitions.values()])
-        return bool(scheme.events) or any(node.op in _SHARP for node in walk(formulas))
+        """Whether the model's values may depend on the unknowns other than smoothly, as by the time of a switch."""
+        net, scheme = self.network, self.network.scheme
+        formulas = equations_of(scheme).written_out([*scheme.formulas(), *net.definitions.values()])
+        sharp = [node for node in walk(formulas) if node.op in _SHARP]
+        sharp += [part for event in scheme.events for part in (*event.timing(), event.delay) if part]
+        moving = {*(unknown.key for unknown in self.unknowns), *map(name, (*net.species, *scheme.assigned()))}
+        return not moving.isdisjoint(sources(net, sharp))
+
+    def earliest(self, share: float) -> Problem | None:
+        """The same problem with only the first samples, if they outnumber the unknowns."""
+        end = np.quantile(self.t, share)
+        kept = [seen for seen in self.observations if seen.t <= end]
+        if len(kept) <= len(self.unknowns):
+            return None
+        early = copy.copy(self)
+        early._take(kept, {part.label: (part.predictor, part.conditions) for part in self.experiments})
+        return early
 
     def network_of(self, experiment: Experiment, theta: Array) -> Network:
         values = {label(self.unknowns[j].key): theta[j] for j in experiment.columns}

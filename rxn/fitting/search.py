@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from functools import partial
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +18,7 @@ from rxn.simulation.spreading import Flag, progress, spread
 
 _MOST_ROUNDS = 4
 _ENOUGH_HITS = 3
+_SHARES = (0.2, 0.4, 0.7)
 
 
 class Search(NamedTuple):
@@ -51,20 +54,22 @@ def _explore(problem: Problem, starts: int | None, random: np.random.Generator, 
     count = starts or (min(12 + 2 * len(problem.guess), 40) if is_native else min(6 + len(problem.guess), 16))
     ends: list[Point] = []
 
+    # An oscillation that is out of phase traps a fit, and so does a jump on the wrong side of a sample. So every other
+    # start is chosen by the early samples, and learns from those first.
+    stages = [early for share in _SHARES if (early := problem.earliest(share))]
+
     def follow(job: tuple[int, Array], cancel: Flag) -> tuple[int, Point]:
         index, theta = job
-        # An oscillation that is out of phase traps a fit, so every other start first learns from the early samples.
-        for share in (0.3, 0.6) if index % 2 else ():
-            rows = np.flatnonzero(problem.t <= np.quantile(problem.t, share))
-            if len(rows) > len(theta):
-                theta = descend(problem, theta, ROUGH, rows=rows, cancel=cancel).theta
+        for early in stages if index % 2 else ():
+            theta = descend(early, theta, ROUGH, cancel=cancel).theta
         return index, descend(problem, theta, FAIR, cancel=cancel)
 
     for _ in range(1 if starts else _MOST_ROUNDS):
         centre = _leaders(problem, ends)[0].theta if _leaders(problem, ends) else problem.guess
         samples = _samples(problem, random, count * (16 if is_native else 8), centre)
-        order = np.argsort([problem.rss(theta, ROUGH) for theta in samples], kind="stable")
-        chosen = [*([] if ends else [problem.guess] * 2), *samples[order]][:count]
+        judges = (problem, stages[0] if stages else problem)
+        ranked = [sorted(samples[j::2], key=partial(judge.rss, effort=ROUGH)) for j, judge in enumerate(judges)]
+        chosen = [*([] if ends else [problem.guess] * 2), *chain(*zip(*ranked, strict=True))][:count]
         reached = {}
         with progress(count) as advance:
             for index, point in spread(follow, enumerate(chosen), workers if is_native else 1, None):

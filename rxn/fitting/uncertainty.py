@@ -63,7 +63,8 @@ def uncertainty(problem: Problem, best: Point, jacobian: Array) -> Uncertainty:
     partners = (np.abs(correlations) > 1 - 1e-5).sum(axis=1) > 1
     is_vague |= partners & (stderr > np.abs(best.theta))
     if is_vague.any():
-        complaints.append(f"the data do not determine {names(is_vague)}: very different values fit about as well")
+        reason = "very different values may fit about as well; profile intervals tell how different"
+        complaints.append(f"the data do not determine {names(is_vague)}: {reason}")
     return Uncertainty(stderr, correlations, is_loose | is_vague, complaints)
 
 
