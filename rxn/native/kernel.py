@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from ctypes import CFUNCTYPE, c_double, c_int32, c_int64, c_void_p
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -90,17 +90,14 @@ class Kernel:
     def _one(self) -> Callable[..., int]:
         return ONE_POINT(self.address)
 
-    def _bound(self, p: ArrayLike, uses: int) -> Bound:
+    def bind(self, p: ArrayLike, uses: int = _TAPE_CREDIT // 2 + 1) -> Bound:
+        """For as much work as `uses` calls from Python. By default that is a solve, and the second is compiled."""
         constants = _block(p, self._constants).ravel()
         self._credit -= uses
         if self._credit < 0:
             return Bound(self.address, constants.ctypes.data, self._species, self.size, (self, constants))
         context, owners = self._tape.context(constants)
-        return Bound(player()[0], context, self._species, self.size, owners)
-
-    def bind(self, p: Array) -> Bound:
-        """For the many calls of a solver. The second such use is compiled."""
-        return self._bound(p, _TAPE_CREDIT // 2 + 1)
+        return Bound(player(), context, self._species, self.size, owners)
 
     def __call__(self, t: float, y: ArrayLike, p: ArrayLike) -> Array:
         # ctypes takes bytes as a pointer far more quickly than NumPy gives one.
@@ -108,7 +105,7 @@ class Kernel:
         if self._credit > 0:
             self._credit -= 1
             context, _owners = self._tape.context(constants)
-            ONE_POINT(player()[0])(t, state.tobytes(), context, out)
+            ONE_POINT(player())(t, state.tobytes(), context, out)
         else:
             self._one(t, state.tobytes(), constants.tobytes(), out)
         return np.frombuffer(memoryview(out))
@@ -124,7 +121,7 @@ class Kernel:
     def _many(self, runs: int, times: ArrayLike, states: ArrayLike, constants: ArrayLike) -> Array:
         t = np.ascontiguousarray(times, dtype=np.float64)
         y, p = _block(states, runs * t.size * self._species), _block(constants, runs * self._constants)
-        code = self._bound(p, 1 + t.size // 100) if runs == 1 else None
+        code = self.bind(p, 1 + t.size // 100) if runs == 1 else None
         function, context = code[:2] if code else (self.address, p.ctypes.data)
         out, sizes = np.empty((runs * t.size, self.size)), (self._species, self._constants, self.size, t.size)
         _over_rows()[0](function, *sizes, len(out), t.tobytes(), y.ctypes.data, context, out.ctypes.data)
@@ -157,6 +154,16 @@ class Bound(NamedTuple):
             return out.copy() if one(origin + t, y_at, context, out_at) else otherwise(origin + t, y)
 
         return evaluate
+
+
+def closure(function: int, fields: Sequence[int | NDArray[Any] | Bound], inputs: int, outputs: int) -> Bound:
+    """Shared code with a context of whole numbers, the addresses of arrays, and both addresses of other code."""
+    words: list[int] = []
+    fields = [np.ascontiguousarray(field) if isinstance(field, np.ndarray) else field for field in fields]
+    for field in fields:
+        words += field[:2] if isinstance(field, Bound) else [field if isinstance(field, int) else field.ctypes.data]
+    context = np.array(words, dtype=np.uint64)
+    return Bound(function, context.ctypes.data, inputs, outputs, (fields, context))
 
 
 def _block(values: ArrayLike, size: int) -> Array:

@@ -55,6 +55,17 @@ class Library:
         return int(self._engine.get_function_address(function))
 
 
+def shared(code: str) -> Callable[[], int]:
+    """Gives the address of the function `call` in code that serves all models, and is compiled at its first use."""
+
+    @once
+    def made() -> tuple[int, Library]:
+        library = Library(code, is_hot=True)
+        return library.address("call"), library
+
+    return lambda: made()[0]
+
+
 @lru_cache(maxsize=32)
 def compiled(code: str, is_hot: bool = False) -> Library:
     """A model that is read again and again is compiled once."""

@@ -1,7 +1,8 @@
 """A large network's rates from index tables: dy/dt = M φ.
 
-φ holds the species, 1, each rate that is not mass action, and each distinct product of reactants. M is sparse, and
-holds the stoichiometry times the rate constants, so reactions with the same reactants cost as one.
+φ holds the species, 1, each distinct product of reactants, and each rate that is not mass action. M is sparse, and
+holds the stoichiometry times the rate constants, so reactions with the same reactants cost as one. The entries of the
+Jacobian are sums of the same form.
 """
 
 from __future__ import annotations
@@ -17,22 +18,22 @@ from rxn.model.equations import changes, equations_of, rate
 from rxn.model.expression import ONE, Expr
 from rxn.model.scheme import Scheme
 from rxn.native.ir import Layout
-from rxn.native.kernel import Array, Bound, Evaluator, Kernel
-from rxn.native.library import compiled
+from rxn.native.kernel import Array, Bound, Kernel, closure
+from rxn.native.library import shared
 
 Indices = NDArray[np.intp]
 
 _HIGHEST_ORDER = 4
 
-_CODE = """
+_sums = shared("""
 %Context = type {i64, i64, i64, ptr, ptr, ptr, ptr, ptr, ptr, ptr}
 declare void @llvm.memcpy.p0.p0.i64(ptr, ptr, i64, i1)
 
-define i32 @rates(double %t, ptr %y, ptr %at, ptr noalias %out) nounwind {
+define i32 @call(double %t, ptr %y, ptr %at, ptr noalias %out) nounwind {
 entry:
   %context = load %Context, ptr %at
   %species = extractvalue %Context %context, 0
-  %first = extractvalue %Context %context, 1
+  %size = extractvalue %Context %context, 1
   %end = extractvalue %Context %context, 2
   %phi = extractvalue %Context %context, 3
   %pairs = extractvalue %Context %context, 4
@@ -43,7 +44,8 @@ entry:
   %p = extractvalue %Context %context, 9
   %bytes = mul i64 %species, 8
   call void @llvm.memcpy.p0.p0.i64(ptr %phi, ptr %y, i64 %bytes, i1 false)
-  %others = getelementptr [1 x double], ptr %phi, i64 %species, i64 1
+  %first = add i64 %species, 1
+  %others = getelementptr double, ptr %phi, i64 %end
   call i32 %general(double %t, ptr %y, ptr %p, ptr %others)
   br label %products
 products:
@@ -68,7 +70,7 @@ rows:
   %i = phi i64 [0, %products], [%i.next, %stored]
   %from = phi i64 [0, %products], [%to, %stored]
   %check = phi double [0.0, %products], [%check.next, %stored]
-  %i.more = icmp slt i64 %i, %species
+  %i.more = icmp slt i64 %i, %size
   br i1 %i.more, label %row, label %done
 row:
   %to.at = getelementptr i64, ptr %ends, i64 %i
@@ -102,7 +104,7 @@ done:
   %result = zext i1 %finite to i32
   ret i32 %result
 }
-"""
+""")
 
 
 class Terms(NamedTuple):
@@ -163,10 +165,49 @@ def terms_of(scheme: Scheme, lock: Callable[[list[Expr]], list[Expr]], varies: C
     return Terms(np.array(entries, dtype=np.intp).reshape(-1, 4), locked[0], list(sources), locked[1], autocatalysts)
 
 
+class Sums:
+    """Σ weight·φ[column] over the entries of each row. The entries are in the order of their `rows`.
+
+    Feature j of φ is the product of the two in `pairs[j]`, and the results of `general` come after those.
+    """
+
+    def __init__(
+        self,
+        shape: tuple[int, int],
+        rows: Indices,
+        columns: Indices,
+        weights: Callable[[Array], Array],
+        pairs: NDArray[np.int32],
+        general: Kernel,
+    ) -> None:
+        self._size, self._species = shape
+        self._rows, self._weights, self._pairs, self._general = rows, weights, pairs, general
+        self._ends, self._columns = rows.searchsorted(np.arange(self._size), "right"), columns.astype(np.int32)
+
+    def _closure(self, p: Array, general: Bound) -> tuple[Bound, Array]:
+        phi = np.ones(len(self._pairs) + general.outputs)
+        arrays = phi, self._pairs, self._ends, self._columns, self._weights(p)
+        fields = self._species, self._size, len(self._pairs), *arrays, general
+        return closure(_sums(), fields, self._species, self._size), phi
+
+    def bind(self, p: Array, *uses: int) -> Bound:
+        """As for a `Kernel`."""
+        return self._closure(p, self._general.bind(p, *uses))[0]
+
+    def __call__(self, t: float, y: Array, p: Array) -> Array:
+        return self.bind(p, 1)(t, y)
+
+    def gross(self, t: float, y: Array, p: Array) -> Array:
+        """Each row's gains plus its losses, which bounds the rounding in their difference."""
+        code, phi = self._closure(p, self._general.bind(p, 1))
+        code(t, y)
+        flows = np.abs(self._weights(p) * phi[self._columns])
+        return np.asarray(4 * np.bincount(self._rows, flows, self._size), dtype=np.float64)
+
+
 class Tables:
     def __init__(self, terms: Terms, layout: Layout) -> None:
-        self._terms, self._layout, self.size = terms, layout, len(layout.state)
-        self._general, self._library = Kernel(terms.general, layout), compiled(_CODE, is_hot=True)
+        self._terms, self._layout, self._size = terms, layout, len(layout.state)
         # A constant is a parameter, or else one of the formulas that are computed and put after the parameters.
         computed = [formula for formula in terms.constants if formula not in layout.constants]
         slots = {**layout.constants, **{formula: len(layout.constants) + i for i, formula in enumerate(computed)}}
@@ -174,24 +215,19 @@ class Tables:
         rows, self._sizes, constants, sources = terms.entries.T
         self._constants = np.array([slots[formula] for formula in terms.constants], dtype=np.intp)[constants]
 
-        self._first = self.size + 1 + len(terms.general)
-        self._features: dict[tuple[int, ...], int] = {(i,): i for i in range(self.size)} | {(): self.size}
-        self._pairs = [(0, 0)] * self._first
-        features = [self.size + 1 + x if isinstance(x, int) else self._feature(x) for x in terms.sources]
+        self._features: dict[tuple[int, ...], int] = {(i,): i for i in range(self._size)} | {(): self._size}
+        self._pairs = [(0, 0)] * len(self._features)
         # The slope of a product by one of its species is the product of the rest.
         self._slopes = [
-            (feature, x, self._feature(product[:i] + product[i + 1 :]))
-            for feature, product in zip(features, terms.sources, strict=True)
+            (self._feature(product), x, self._feature(product[:i] + product[i + 1 :]))
+            for product in terms.sources
             if not isinstance(product, int)
             for i, x in enumerate(product)
         ]
-        self._count = len(self._pairs)
-        cells, self._cells = np.unique(
-            rows * self._count + np.array(features, dtype=np.intp)[sources], return_inverse=True
-        )
-        self._rows, self._columns = np.divmod(cells, self._count)
-        ends = np.searchsorted(self._rows, np.arange(self.size), "right").astype(np.int64)
-        self._arrays = np.array(self._pairs, dtype=np.int32), ends, self._columns.astype(np.int32)
+        features = [len(self._pairs) + x if isinstance(x, int) else self._features[x] for x in terms.sources]
+        width = len(self._pairs) + len(terms.general)
+        cells, self._cells = np.unique(rows * width + np.array(features, dtype=np.intp)[sources], return_inverse=True)
+        self._rows, self._columns = np.divmod(cells, width)
         self._last = b"", np.empty(0)
 
     def _feature(self, product: tuple[int, ...]) -> int:
@@ -203,55 +239,39 @@ class Tables:
     def _weights(self, p: Array) -> Array:
         key, weights = self._last
         if key != p.tobytes():
-            values = np.append(p, self._computed(0, np.zeros(self.size), p))[self._constants]
+            values = np.append(p, self._computed(0, np.zeros(self._size), p))[self._constants]
             weights = np.bincount(self._cells, values * self._sizes, len(self._rows)).astype(np.float64)
             self._last = p.tobytes(), weights
         return weights
 
-    def _bind(self, p: Array, phi: Array) -> Bound:
-        general = self._general.bind(p)
-        arrays = phi, *self._arrays, self._weights(p)
-        addresses = [*(array.ctypes.data for array in arrays), general.function, general.context]
-        context = np.array([self.size, self._first, self._count, *addresses], dtype=np.uint64)
-        return Bound(
-            self._library.address("rates"), context.ctypes.data, self.size, self.size, (self, general, arrays, context)
-        )
+    def rates(self, general: Sequence[Expr]) -> Sums:
+        """`general` stands for the terms' own, with its roots guarded in one way or another."""
+        pairs, kernel = np.array(self._pairs, dtype=np.int32), Kernel(general, self._layout)
+        return Sums((self._size, self._size), self._rows, self._columns, self._weights, pairs, kernel)
 
-    def bind(self, p: Array) -> Bound:
-        return self._bind(p, np.ones(self._count))
-
-    def _evaluate(self, t: float, y: Array, p: Array) -> tuple[Array, Array]:
-        phi = np.ones(self._count)
-        return self._bind(p, phi)(t, y), phi
-
-    def __call__(self, t: float, y: Array, p: Array) -> Array:
-        return self._evaluate(t, y, p)[0]
-
-    def gross(self, t: float, y: Array, p: Array) -> Array:
-        """Each species' gains plus its losses, which bounds the rounding in their difference."""
-        flows = np.abs(self._weights(p) * self._evaluate(t, y, p)[1][self._columns])
-        return np.asarray(4 * np.bincount(self._rows, flows, self.size), dtype=np.float64)
-
-    def jacobian(self) -> tuple[Indices, Indices, Evaluator]:
+    def jacobian(self, general: Sequence[Expr]) -> tuple[Indices, Indices, Sums]:
         """The rows, columns and values of M·dφ/dy."""
-        state = self._layout.state
-        general = [
-            (self.size + 1 + index, state[x], slope)
-            for index, slopes in enumerate(gradients(self._terms.general, state))
+        state, first = self._layout.state, len(self._pairs)
+        others = [
+            (first + index, state[x], slope)
+            for index, slopes in enumerate(gradients(general, state))
             for x, slope in slopes.items()
         ]
-        kernel = Kernel([slope for _, _, slope in general], self._layout)
-        slopes = self._slopes + [(feature, x, self._count + i) for i, (feature, x, _) in enumerate(general)]
+        slopes = self._slopes + [(feature, x, first + i) for i, (feature, x, _) in enumerate(others)]
         features, species, values = np.array(sorted(slopes), dtype=np.intp).reshape(-1, 3).T
         # Pair each entry of M with every slope of its feature.
         low, high = (np.searchsorted(features, self._columns, side) for side in ("left", "right"))
         entry = np.repeat(np.arange(len(low)), high - low)
         slope = np.arange(len(entry)) - np.repeat(np.cumsum(high - low) - high, high - low)
-        cells, target = np.unique(self._rows[entry] * self.size + species[slope], return_inverse=True)
-        source = values[slope]
-
-        def evaluate(t: float, y: Array, p: Array) -> Array:
-            known = np.append(self._evaluate(t, y, p)[1], kernel(t, y, p))
-            return np.bincount(target, self._weights(p)[entry] * known[source], len(cells)).astype(np.float64)
-
-        return cells // self.size, cells % self.size, evaluate
+        cells, target = np.unique(self._rows[entry] * self._size + species[slope], return_inverse=True)
+        order = np.argsort(target, kind="stable")
+        entry = entry[order]
+        sums = Sums(
+            (len(cells), self._size),
+            target[order],
+            values[slope[order]],
+            lambda p: self._weights(p)[entry],
+            np.array(self._pairs, dtype=np.int32),
+            Kernel([formula for _, _, formula in others], self._layout),
+        )
+        return cells // self._size, cells % self._size, sums

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from rxn.model.expression import TIME, Expr, fold
 from rxn.model.functions import primitive
 from rxn.native.ir import FUNCTIONS, PREDICATES, Layout, leaf_value, unrolled_power
-from rxn.native.library import Library, once
+from rxn.native.library import shared
 
 _TRUTHS = "%x.X = fcmp une double %a, 0.0\n%y.X = fcmp une double %b, 0.0\n"
 _AS_NUMBER = "\n%r.X = uitofp i1 %q.X to double"
@@ -42,7 +42,7 @@ declare void @llvm.memcpy.p0.p0.i64(ptr, ptr, i64, i1)
 declare double @pow(double, double)
 {declarations}
 
-define i32 @play(double %t, ptr %y, ptr %at, ptr %out) nounwind {{
+define i32 @call(double %t, ptr %y, ptr %at, ptr %out) nounwind {{
 entry:
   %context = load %Context, ptr %at
   %state.bytes = extractvalue %Context %context, 0
@@ -103,19 +103,18 @@ done:
 """
 
 
-@once
-def player() -> tuple[int, Library]:
-    """The address of `play(t, y, context, out)`."""
+def _player() -> str:
     codes = range(len(_OPERATIONS))
     cases = (f"case{i}:\n{body.replace('.X', f'.{i}')}\nbr label %keep" for i, body in enumerate(_OPERATIONS.values()))
-    text = _PLAYER.format(
+    return _PLAYER.format(
         declarations="\n".join(f"declare double @{function}(double)" for function in sorted(FUNCTIONS)),
         switch=" ".join(f"i32 {i}, label %case{i}" for i in codes),
         cases="\n".join(cases),
         results=", ".join(f"[%r.{i}, %case{i}]" for i in codes),
     )
-    library = Library(text, is_hot=True)
-    return library.address("play"), library
+
+
+player = shared(_player())
 
 
 class Tape:
@@ -167,7 +166,7 @@ class Tape:
         return fold([pieces], self._record, self._cells)[0]
 
     def context(self, p: NDArray[np.float64]) -> tuple[int, object]:
-        """The address of a new context for `play`, and what must be kept alive with it."""
+        """The address of a new context for the player, and what must be kept alive with it."""
         cells = array("d", self._before + p.tobytes() + self._after)
         context = array("Q", (*self._fields, cells.buffer_info()[0]))
         return context.buffer_info()[0], (self, cells, context)

@@ -96,9 +96,7 @@ class Adaptive:
             )
             count += 1
             if count % _REVIEW_EVERY == 0:
-                if self._tolerances.follow_rounding(origin + solver.t, solver.y):
-                    return
-                if solver.njev - jacobians > _REVIEW_EVERY / 4 and self._tolerances.raise_floor():
+                if self._tolerances.review(origin + solver.t, solver.y, (solver.njev - jacobians) / _REVIEW_EVERY):
                     return
                 jacobians = solver.njev
                 to_go = _REVIEW_EVERY * (self._state.end - origin - solver.t) / (solver.t - reviewed)
@@ -122,7 +120,7 @@ class Adaptive:
         options: dict[str, Any] = {"rtol": tolerances.rtol, "atol": tolerances.atol, "max_step": longest}
         if method != "dop853":
             jacobian = sparse_jacobian if self._sparse and method != "lsoda" else dense_jacobian
-            options["jac"] = lambda elapsed, values: jacobian(state, t + elapsed, values)
+            options["jac"] = jacobian(state, t)
         return ADAPTIVE[method](
             state.mode.rates.bind(state.p).callable(t, self._beyond_a_switch), 0.0, y.copy(), size, **options
         )

@@ -13,7 +13,7 @@ from rxn.model.expression import Expr, fold, walk
 from rxn.model.notation import show
 from rxn.native.kernel import Array
 from rxn.simulation.levels import Crossings, Levels
-from rxn.simulation.search import Search
+from rxn.simulation.search import Search, fitted
 from rxn.simulation.state import State, instant
 from rxn.simulation.steps import Step
 from rxn.simulation.tolerances import Tolerances
@@ -34,18 +34,31 @@ class Watch:
         self._state, self._levels, self._tolerances = state, levels, tolerances
         self._triggering = {node.value for node in walk(state.system.conditions) if node.op == "level"}
         self._columns: NDArray[np.intp] = np.empty(0, dtype=np.intp)
-        self._bounds: list[Array] = []
+        # The range in which each guard may move. Those that are not searched have no limits.
+        self.bounds = np.empty(0), np.empty(0)
         self._total, self._since = 0, -np.inf
         self._recent: dict[int, list[float]] = defaultdict(list)
         self._passed: set[int] = set()
 
     def begin(self, searched: NDArray[np.bool_]) -> None:
         """Get ready for the steps up to the next stop."""
-        sliding = self._state.sliding
-        self._columns = np.setdiff1d(np.flatnonzero(np.append(searched, [True, True] * len(sliding))), sliding).astype(
-            int
-        )
-        self._bounds = [bound[self._columns] for bound in self._levels.bounds()]
+        is_watched = np.append(searched, np.full(2 * len(self._state.sliding), True))
+        is_watched[list(self._state.sliding)] = False
+        self._columns = np.flatnonzero(is_watched)
+        self._take_bounds()
+
+    def _take_bounds(self) -> None:
+        low, high = self._levels.bounds()
+        self.bounds = np.full(len(low), -np.inf), np.full(len(low), np.inf)
+        self.bounds[0][self._columns], self.bounds[1][self._columns] = low[self._columns], high[self._columns]
+
+    def doubtful(self, times: Array, states: Array) -> list[int]:
+        """Of many steps, given by node and step, those in which a guard may leave its bounds."""
+        (nodes, steps), state = times.shape, self._state
+        values = state.mode.guards.rows(times.ravel(), states, state.p)[:, self._columns]
+        low, high = (bound[None, self._columns].repeat(steps, axis=0).ravel() for bound in self.bounds)
+        is_clear = fitted(values.reshape(nodes, -1), low, high)[-1]
+        return np.flatnonzero(~is_clear.reshape(steps, -1).all(axis=1)).tolist()
 
     def first(self, step: Step) -> Crossing | None:
         state, columns = self._state, self._columns
@@ -57,7 +70,7 @@ class Watch:
             return 1e-14 * np.nan_to_num(state.mode.guard_rounding(step.origin + step.stop, step.y, state.p))[columns]
 
         while True:
-            low, high = self._bounds
+            low, high = (bound[columns] for bound in self.bounds)
             search = Search(guards, low, high, noise)
             time = search.first_exit(step.start, step.stop)
             if time is None:
@@ -73,7 +86,7 @@ class Watch:
             if self._are_true(found, step, flows, reaches) and self._count(found, step.origin + time, flows, reaches):
                 self._doubt_slow(found, step.origin + time, flows, reaches)
                 return Crossing(time, found)
-            self._bounds = [bound[columns] for bound in self._levels.bounds()]
+            self._take_bounds()
 
     def _flows(self, step: Step, time: float) -> tuple[Array, Array]:
         """How fast each switch's function moves, and how far the solver's error could move it."""

@@ -16,10 +16,11 @@ from rxn.simulation.crossings import Watch
 from rxn.simulation.events import Events, Pending
 from rxn.simulation.failures import failure, growing_without_bound, undefined_rate
 from rxn.simulation.fixed_step import fixed_steps
-from rxn.simulation.leaps import leap
+from rxn.simulation.leaps import LARGEST_DENSE, leap
 from rxn.simulation.levels import Crossings, Levels
 from rxn.simulation.negatives import review_negatives
 from rxn.simulation.record import Record
+from rxn.simulation.scouting import scouted_steps
 from rxn.simulation.settings import Settings
 from rxn.simulation.state import State, instant
 from rxn.simulation.steps import Step
@@ -28,6 +29,7 @@ from rxn.simulation.trajectory import Trajectory
 from rxn.simulation.volumes import Volumes
 
 _MOST_JUMPS_KEPT = 2000
+_OUTPUTS_AT_A_TIME = 2048
 
 
 class Run:
@@ -39,6 +41,7 @@ class Run:
         self.jumps: list[tuple[float, Array, Array]] = []
         self.is_smooth = not state.system.switches and not network.scheme.events
         self.may_leap = settings.method in ("auto", "lsoda")
+        self._takes_krylov = settings.method == "auto" and len(state.y) > LARGEST_DENSE
         self.steps: Callable[[float], Iterator[Step]]
         if not network.species:
             self.steps = self._idle
@@ -101,8 +104,8 @@ class Run:
                 raise failure(state, state.t, state.y)
         if watching:
             self.watch.begin(self.clock.searched)
-        for step in self.steps(stop):
-            crossing = self.watch.first(step) if watching and step.stop > step.start else None
+        for step in self._quickest_steps(stop) if watching and self.may_leap else self.steps(stop):
+            crossing = self.watch.first(step) if watching and step.stop > step.start and not step.is_clear else None
             if crossing:
                 t, y = min(step.origin + crossing.time, stop), step.states(np.array([crossing.time]))[0]
             else:
@@ -111,13 +114,22 @@ class Run:
             if state.mode.roots and state.mode.radicands(t, y, state.p).min() < 0:
                 self._require_real_roots(step, t, y)
             last = self.just_before(t) if crossing or step.is_last else t
-            if record.times[record.filled] < last:
-                times = record.times[record.filled : record.times.searchsorted(last)]
+            while record.times[record.filled] < last:
+                times = record.times[record.filled : record.times.searchsorted(last)][:_OUTPUTS_AT_A_TIME]
                 record.add(step.states(times - step.origin))
             if crossing or step.is_last:
                 state.t, state.y = t, y.copy()
                 return crossing.guards if crossing else {}
         raise AssertionError("an integrator ends with its last step")
+
+    def _quickest_steps(self, stop: float) -> Iterator[Step]:
+        if self._takes_krylov:
+            from rxn.simulation.krylov import krylov_steps
+
+            yield from krylov_steps(self.state, stop, self.tolerances)
+        elif 0 < len(self.state.y) <= LARGEST_DENSE:
+            yield from scouted_steps(self.state, stop, self.tolerances, self.watch)
+        yield from self.steps(stop)
 
     def just_before(self, stop: float) -> float:
         """An output that falls on a stop, to within rounding, shows the state after it."""
@@ -126,7 +138,13 @@ class Run:
     def _leap(self, stop: float) -> bool:
         state, record = self.state, self.record
         outputs = record.times[record.filled : record.times.searchsorted(self.just_before(stop))]
-        states = leap(state, np.concatenate([[state.t], outputs, [stop]]), self.tolerances, self.settings.method)
+        times = np.concatenate([[state.t], outputs, [stop]]) - state.t
+        if self._takes_krylov:
+            from rxn.simulation.krylov import krylov_leap
+
+            states = krylov_leap(state, times, self.tolerances)
+        else:
+            states = leap(state, times, self.tolerances)
         if states is None:
             self.may_leap = False
             return False

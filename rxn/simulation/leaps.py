@@ -4,63 +4,78 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy.integrate import ODEintWarning, odeint
 
 from rxn.native.callback import for_odeint
 from rxn.native.kernel import Array, Bound
-from rxn.simulation.jacobians import dense_jacobian
+from rxn.simulation.jacobians import dense_code, dense_jacobian
 from rxn.simulation.state import State
 from rxn.simulation.tolerances import Tolerances
 
 LARGEST_DENSE = 150  # species; beyond this, factoring a dense Jacobian costs more than a Krylov solver does
-_LARGEST_COMPILED_DENSE = 20
-_MOST_STEPS_IF_MOVING = 20_000_000
+MOST_STEPS_IF_MOVING = 20_000_000
 _MOST_STEPS = 20_000  # between two outputs. A harder stretch is taken step by step, with an eye on its progress.
 
+Function = Callable[[Array, float], Array]
 
-def leap(state: State, times: Array, tolerances: Tolerances, method: str) -> Array | None:
-    """The states at `times`, of which the first is the present. None if the solver did not get through."""
+
+def strict_rates(state: State, tolerances: Tolerances) -> Bound:
     mode = state.mode
-    rates = mode.strict.bind(state.with_margins(tolerances.negligible()) if mode.roots else state.p)
-    try:
-        if method == "auto" and len(state.y) > LARGEST_DENSE:
-            from rxn.simulation.krylov import krylov_leap
-
-            return krylov_leap(state, rates, times - state.t, tolerances)
-        return _lsoda(state, rates, times - state.t, tolerances)
-    except FloatingPointError:
-        return None
+    return mode.strict.bind(state.with_margins(tolerances.negligible()) if mode.roots else state.p)
 
 
-def _lsoda(state: State, rates: Bound, times: Array, tolerances: Tolerances, most: int = _MOST_STEPS) -> Array | None:
-    def in_python(y: Array, t: float) -> Array:
-        return dense_jacobian(state, state.t + t, y)
+class Lsoda:
+    """Solves from the present state, for no longer than `size`. Times count from the present."""
 
-    # Many models never need their Jacobian, so its quickest form is compiled only for one that has.
-    size = len(state.y)
-    jacobian: Callable[[Array, float], Array] = in_python
-    if size <= _LARGEST_COMPILED_DENSE and state.mode.has_needed_jacobian:
-        jacobian = for_odeint(state.mode.dense_jacobian.bind(state.p), state.t, (size, size))
-    with warnings.catch_warnings(action="ignore", category=ODEintWarning):
-        states, report = odeint(  # type: ignore[call-overload, unused-ignore]  # Older stubs lack these options.
-            for_odeint(rates, state.t),
-            state.y,
-            times,
-            Dfun=jacobian,
-            rtol=tolerances.rtol,
-            atol=tolerances.atol,
-            tcrit=times[-1:],
-            mxstep=most,
-            full_output=True,
-        )
-    if report["message"] == "Integration successful.":
-        return states if np.isfinite(states).all() else None
-    # Many cycles between two outputs take many steps too, but unlike a stall they keep up a fair pace.
-    row = int(np.argmax(~(report["tcur"] >= times[1:] * (1 - 1e-12))))
-    if most == _MOST_STEPS and report["message"].startswith("Excess work"):
-        needed = _MOST_STEPS * (times[row + 1] - times[row]) / (report["tcur"][row] - times[row])
-        if 0 < needed < _MOST_STEPS_IF_MOVING and needed * report["hu"][row] > 1e-3 * (times[row + 1] - times[row]):
-            return _lsoda(state, rates, times, tolerances, int(3 * needed))
-    return None
+    def __init__(self, state: State, size: float, tolerances: Tolerances) -> None:
+        self._y = state.y
+        self._options: dict[str, Any] = {"rtol": tolerances.rtol, "atol": tolerances.atol, "tcrit": np.array([size])}
+        self._options |= {"Dfun": _jacobian(state), "full_output": True}
+        self._report: dict[str, Any] = {}
+
+    def states(self, rates: Function, times: Array, most_steps: int, first_step: float = 0.0) -> Array | None:
+        """None if the solver did not get through."""
+        self._report = {}
+        try:
+            with warnings.catch_warnings(action="ignore", category=ODEintWarning):
+                states, self._report = odeint(rates, self._y, times, h0=first_step, mxstep=most_steps, **self._options)
+        except FloatingPointError:
+            return None
+        return states if self._report["message"] == "Integration successful." and np.isfinite(states).all() else None
+
+    @property
+    def jacobians(self) -> int:
+        """How many the last solve took."""
+        return int(self._report["nje"][-1])
+
+    def steps_wanted(self, times: Array) -> int:
+        """After a solve that ran out of steps: how many the interval would take, or 0 if the solver had stalled.
+
+        Many cycles between two outputs take many steps too, but unlike a stall they keep up a fair pace.
+        """
+        if not self._report.get("message", "").startswith("Excess work"):
+            return 0
+        row = int(np.argmax(~(self._report["tcur"] >= times[1:] * (1 - 1e-12))))
+        interval = times[row + 1] - times[row]
+        needed = _MOST_STEPS * interval / (self._report["tcur"][row] - times[row])
+        is_moving = 0 < needed < MOST_STEPS_IF_MOVING and needed * self._report["hu"][row] > 1e-3 * interval
+        return int(needed) if is_moving else 0
+
+
+def _jacobian(state: State) -> Function:
+    if state.mode.has_needed_jacobian:
+        return for_odeint(dense_code(state), state.t, (len(state.y), len(state.y)))
+    lazy = dense_jacobian(state, state.t)
+    return lambda y, t: lazy(t, y)
+
+
+def leap(state: State, times: Array, tolerances: Tolerances) -> Array | None:
+    """The states at `times`, which count from the present. None if the solver did not get through."""
+    solver, rates = Lsoda(state, times[-1], tolerances), for_odeint(strict_rates(state, tolerances), state.t)
+    states = solver.states(rates, times, _MOST_STEPS)
+    if states is None and (wanted := solver.steps_wanted(times)):
+        return solver.states(rates, times, 3 * wanted)
+    return states

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from functools import cached_property
 
@@ -34,7 +35,7 @@ class Levels:
 
     def __init__(self, state: State) -> None:
         self._state = state
-        self._count = len(state.system.switches)
+        self._count, self._timed = len(state.system.switches), np.flatnonzero(state.system.is_timed)
         # How far past its boundary each function may be without that counting as a crossing.
         self.slack = np.zeros(self._count)
         self._seen: Array | None = None
@@ -51,6 +52,8 @@ class Levels:
         levels, is_floor, sliding = self._state.levels, self._state.system.is_floor, list(self._state.sliding)
         low = np.where(is_floor, levels, np.where(levels < 0, -np.inf, levels * 0)) - self.slack
         high = np.where(is_floor, levels + 1, np.where(levels > 0, np.inf, levels * 0)) + self.slack
+        if not sliding:
+            return low, high
         low[sliding], high[sliding] = -np.inf, np.inf
         return np.append(low, [0, -np.inf] * len(sliding)), np.append(high, [np.inf, 0] * len(sliding))
 
@@ -96,23 +99,36 @@ class Levels:
     def refresh(self) -> None:
         """Follow a change of the state or the parameters. Each pass settles one more layer of nested switches."""
         state, system = self._state, self._state.system
-        moments = state.t + instant(state.t) * np.array([-1.0, 0.0, 1.0])
         for _ in range(self._count + 1 if self._count else 0):
-            values = system.mode().guards.rows(moments, np.tile(state.y, (3, 1)), state.p)
-            before, now, after = levels_of(values, system.is_floor)
-            between = np.where(system.is_floor, np.fmax(before, after), np.where(before == -after, 0 * now, now))
-            moved = ~system.is_timed & (True if self._seen is None else ~same(values[1], self._seen))
-            levels = np.where(system.is_timed, after if self._leaving else between, np.where(moved, now, state.levels))
-            for index in map(int, np.flatnonzero(moved)):
-                self.slack[index] = 0
-                self._edges.pop(index, None)
-                state.sliding = tuple(other for other in state.sliding if other != index)
-                if values[1, index] == (now[index] if system.is_floor[index] else 0):
-                    self._edges[index] = now[index], 0
-            self._seen = values[1]
-            if same(levels, state.levels).all():
+            values, before = self._functions(), state.levels.tobytes()
+            if self._timed.size:
+                state.levels[self._timed] = self._timed_levels()
+            if self._seen is None or values.tobytes() != self._seen.tobytes():
+                moved = ~system.is_timed & (True if self._seen is None else ~same(values, self._seen))
+                self._follow(moved.nonzero()[0].tolist(), values)
+            self._seen = values
+            if state.levels.tobytes() == before:
                 return
-            state.levels[:] = levels
+
+    def _timed_levels(self) -> Array:
+        """A switch on time alone is on its boundary if it changes within an instant of the present."""
+        state, is_floor = self._state, self._state.system.is_floor[self._timed]
+        moments = state.t + instant(state.t) * np.array([-1.0, 0.0, 1.0])
+        values = state.system.mode().guards.rows(moments, state.y[None].repeat(3, axis=0), state.p)
+        before, now, after = levels_of(values[:, self._timed], is_floor)
+        if self._leaving:
+            return np.asarray(after)
+        return np.where(is_floor, np.fmax(before, after), np.where(before == -after, 0 * now, now))
+
+    def _follow(self, moved: list[int], values: Array) -> None:
+        state, is_floor = self._state, self._state.system.is_floor
+        levels = levels_of(values, is_floor)
+        for index in moved:
+            state.levels[index], self.slack[index] = levels[index], 0
+            self._edges.pop(index, None)
+            state.sliding = tuple(other for other in state.sliding if other != index)
+            if values[index] == (levels[index] if is_floor[index] else 0):
+                self._edges[index] = levels[index], 0
 
     def leave(self) -> None:
         """Take each switch that is on a boundary the way that the rates take it."""
@@ -152,5 +168,6 @@ class Levels:
         state = self._state
         state.sliding = tuple(other for other in state.sliding if other != index)
         state.levels[index] = self._beside(index, boundary, side)
-        rounding = np.nan_to_num(state.system.mode().guard_rounding(state.t, state.y, state.p)[index], posinf=0)
-        self.slack[index] = 1e-15 * rounding + (0 if (value - boundary) * side > 0 else 2 * abs(value - boundary))
+        rounding = 1e-15 * state.system.mode().guard_rounding(state.t, state.y, state.p)[index]
+        shortfall = 0 if (value - boundary) * side > 0 else abs(value - boundary)
+        self.slack[index] = (rounding if math.isfinite(rounding) else 0) + 2 * shortfall

@@ -6,6 +6,7 @@ guard is fitted by a Chebyshev series over the step, and is looked at wherever t
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -13,14 +14,25 @@ from numpy.polynomial import chebyshev
 from numpy.typing import NDArray
 
 from rxn.native.kernel import Array
+from rxn.simulation.series import node_times, rise
 
-_DEGREE = 16
-_NODES = -np.cos(np.pi * np.arange(_DEGREE + 1) / _DEGREE)
-_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, _DEGREE))
-_FRACTIONS = (_NODES + 1) / 2
+DEGREE = 16
 # Sums the sizes of all terms but the first, which bounds the swing; and of the last three, which bounds the misfit.
-_TO_SIZES = (np.arange(_DEGREE + 1) > np.array([[0], [_DEGREE - 3]])).astype(float)
+_TO_SIZES = (np.arange(DEGREE + 1) > np.array([[0], [DEGREE - 3]])).astype(float)
+_TO_SLOPE = chebyshev.chebder(np.eye(DEGREE + 1))
+# Where a round of narrowing looks, as fractions of its interval: evenly; and ever nearer to its guess, on both sides.
+_EVENLY = np.linspace(0, 1, 17)
+_AROUND = np.outer([-1, 1], 4.0 ** -np.arange(2, 24)).ravel()
 _MOST_HALVINGS = 16
+_MOST_NARROWINGS = 15
+
+
+def fitted(values: Array, low: Array, high: Array) -> tuple[Array, Array, Array, NDArray[np.bool_]]:
+    """For each column of values at the nodes: its series, swing and misfit, and whether it is clear of its bounds."""
+    series = rise(values)
+    series[0] += values[0]
+    swing, tail = _TO_SIZES @ np.abs(series)
+    return series, swing, tail, np.minimum(series[0] - low, high - series[0]) >= swing + 100 * tail
 
 
 class Search:
@@ -40,17 +52,15 @@ class Search:
         pieces = [(start, stop, 0)]
         while pieces:
             left, right, halvings = pieces.pop()
-            times = left + (right - left) * _FRACTIONS
-            times[-1] = right
+            times = node_times(left, right, DEGREE)
             values = self._guards(times)
-            series = _TO_SERIES @ (values - values[0])  # So a guard that stands still has no swing from rounding.
-            series[0] += values[0]
-            swing, tail = _TO_SIZES @ np.abs(series)
-            clear = np.minimum(series[0] - self._low, self._high - series[0]) >= swing + 100 * tail
+            series, swing, tail, clear = fitted(values, self._low, self._high)
             if clear.all():
                 continue
             near = ~clear & np.isfinite(swing)
-            rough = near & (tail > 1e-6 * swing) & (swing > self._noise())
+            rough = near & (tail > 1e-6 * swing)
+            if rough.any():
+                rough &= swing > self._noise()
             if rough.any() and halvings < _MOST_HALVINGS:
                 middle = (left + right) / 2
                 pieces += [(middle, right, halvings + 1), (left, middle, halvings + 1)]
@@ -58,26 +68,29 @@ class Search:
             if turns := [turn for column in np.flatnonzero(near & ~rough) for turn in _turns(series[:, column])]:
                 times = np.sort(np.append(times, left + (right - left) * (np.array(turns) + 1) / 2))
                 values = self._guards(times)
-            outside = self.outside(values[1:]).any(axis=1)
-            if outside.any():
-                first = int(outside.argmax())
-                return self._narrowed(times[first], times[first + 1])
+            if self.outside(values[1:]).any():
+                return self._narrowed(times, values)
         return None
 
-    def _narrowed(self, inside: float, outside: float) -> float:
-        """The first time outside, to the last bit."""
-        for _ in range(14):
-            times = np.linspace(inside, outside, _DEGREE + 1)
-            beyond = self.outside(self._guards(times[1:])).any(axis=1)
-            first = int(beyond.argmax()) if beyond.any() else _DEGREE - 1
-            if (inside, outside) == (times[first], times[first + 1]):
+    def _narrowed(self, times: Array, values: Array) -> float:
+        """The first time outside, to the last bit. The guess is by false position, and mostly doubles the digits."""
+        for _ in range(_MOST_NARROWINGS):
+            beyond = self.outside(values[1:])
+            row, column = divmod(int(beyond.argmax()), beyond.shape[1]) if beyond.any() else (len(beyond) - 1, 0)
+            (inside, outside), (near, far) = times[row : row + 2], values[row : row + 2, column]
+            if outside <= math.nextafter(inside, math.inf):
                 break
-            inside, outside = times[first], times[first + 1]
+            guess = ((self._high if far > near else self._low)[column] - near) / (far - near)
+            shares = np.append(_EVENLY, guess + _AROUND)
+            times = inside + (outside - inside) * np.sort(shares[(shares >= 0) & (shares < 1)])
+            times = np.append(times[times < outside], outside)
+            values = self._guards(times)
         return float(outside)
 
 
 def _turns(series: Array) -> list[float]:
-    slope = chebyshev.chebder(chebyshev.chebtrim(series, 1e-14 * np.abs(series).max()))
-    if len(slope) < 2 or abs(slope[0]) > np.abs(slope[1:]).sum():
+    slope = _TO_SLOPE @ series
+    if not abs(slope[0]) <= np.abs(slope[1:]).sum():
         return []
+    slope = chebyshev.chebder(chebyshev.chebtrim(series, 1e-14 * np.abs(series).max()))
     return [root.real for root in chebyshev.chebroots(slope) if abs(root.imag) < 1e-3 and -1 < root.real < 1]

@@ -12,7 +12,8 @@ from rxn.model.expression import Expr
 from rxn.model.network import Network, require_values
 from rxn.model.values import Values, exact, faults_in, work_out
 from rxn.native.kernel import Array
-from rxn.simulation.system import Mode, System, system_of
+from rxn.simulation.modes import Mode
+from rxn.simulation.system import System, system_of
 
 
 @dataclass

@@ -18,3 +18,5 @@ class Step(NamedTuple):
     # A row for each time. It holds only until the next step is taken.
     states: Callable[[Array], Array]
     is_last: bool
+    # Whether it is already known that no guard leaves its bounds. Such a step may be many of the solver's.
+    is_clear: bool = False

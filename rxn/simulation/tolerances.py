@@ -48,10 +48,16 @@ class Tolerances:
 
     def rescale(self) -> None:
         state = self._state
-        drifts = state.y if self._given else np.nan_to_num(state.mode.strict(state.t, state.y, state.p)) * state.span
+        drifts = state.y
+        if not self._given and not state.peaks.all():
+            drifts = np.nan_to_num(state.mode.strict(state.t, state.y, state.p)) * state.span
         self._floor = absolute_tolerances(state.system, state.y, state.peaks, drifts, self._given)
 
-    def raise_floor(self) -> bool:
+    def review(self, t: float, y: Array, jacobians_a_step: float) -> bool:
+        """For a solver that has taken many steps. Says whether it should start afresh, with new tolerances."""
+        return self.follow_rounding(t, y) or (jacobians_a_step > 1 / 4 and self._raise_floor())
+
+    def _raise_floor(self) -> bool:
         """For when Newton's method keeps failing, as it does once rounding in its linear algebra is larger than
         the species that have all but vanished. Says whether there was room to.
         """

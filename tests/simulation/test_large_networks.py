@@ -66,3 +66,14 @@ def test_a_root_in_a_large_network(monkeypatch):
     monkeypatch.delattr("rxn.simulation.adaptive.Adaptive._solver")
     run = rxn.simulate(rxn.parse(f"{web(0)[0]}\nX -> 0 @ rate(sqrt(X)); X = 1"), until=1)
     assert run["X"] == approx((1 - run.t / 2) ** 2)
+
+
+def test_a_condition_on_the_state_of_a_large_network_stays_with_the_krylov_solver(monkeypatch):
+    monkeypatch.delattr("rxn.simulation.adaptive.Adaptive._solver")
+    text, matrix = web(4)
+    net, first = rxn.parse(f"{text}\nX -> 0 @ ln(2); X = 4; when X < 1: X = 8, A0 += 5"), np.arange(160) % 3
+    run = rxn.simulate(net, times=[1, 3], rtol=1e-8)
+    dosed = expm(2 * matrix) @ first + 5 * (np.arange(160) == 0)
+    assert run.event_times == approx([2])
+    expected = np.array([expm(matrix) @ first, expm(matrix) @ dosed])
+    assert approx(expected, rel=1e-5) == np.array([run[f"A{i}"] for i in range(160)]).T

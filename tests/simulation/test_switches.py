@@ -79,3 +79,18 @@ def test_dry_friction_takes_a_fifth_off_each_swing_and_then_sticks():
 
 def test_a_state_comes_to_rest_on_a_step_of_a_staircase():
     assert rxn.simulate(rxn.parse("dx/dt = 2.5 - floor(x)"), until=10)["x"][-1] == 3
+
+
+@pytest.mark.parametrize(
+    ("text", "until", "times"),
+    [
+        # The first takes several solves to reach its event. The second is stiff, and its event is inside a step.
+        ("dx/dt = y; dy/dt = -x; dz/dt = 1; x = 1; when z > 500: z = 0", 600, [500]),
+        ("dx/dt = 1e6*(cos(t) - x) - sin(t); x = 1; dz/dt = 1; when (z - 3)^2 < 1e-12: z = 0", 7, [3, 6]),
+    ],
+)
+def test_a_watched_run_needs_no_solver_that_steps_in_python(text, until, times, monkeypatch):
+    monkeypatch.delattr("rxn.simulation.adaptive.Adaptive._solver")
+    run = rxn.simulate(rxn.parse(text), until=until, points=5001)
+    assert run.event_times == approx(times)
+    assert run["x"] == approx(np.cos(run.t), abs=1e-5)
