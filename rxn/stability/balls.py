@@ -14,6 +14,8 @@ from rxn.model.arithmetic import OPERATIONS
 from rxn.model.expression import COMPARISONS, Expr, fold
 from rxn.model.functions import NOT_FINITE, SMOOTH, primitive
 
+_CANCELLED = 1e-20
+
 
 def rational(value: Fraction | float) -> fmpq:
     return fmpq(*value.as_integer_ratio())
@@ -63,3 +65,26 @@ def _apply(node: Expr, args: list[arb]) -> arb:
 def enclosures(formulas: Sequence[Expr], values: Mapping[Expr, arb]) -> list[arb]:
     """The formulas' values at flint's present precision. What is undefined is not finite."""
     return fold(fold(formulas, primitive), _apply, dict(values))
+
+
+def all_cancel(formulas: Sequence[Expr], values: Mapping[Expr, arb]) -> bool:
+    """Whether each is zero to twenty digits of its own terms, or has a factor that is."""
+    formulas, balls = fold(formulas, primitive), dict(values)
+    if not all(ball.is_finite() for ball in fold(formulas, _apply, balls)):
+        return False
+
+    def cancels(node: Expr, inner: list[bool]) -> bool:
+        if balls[node].contains(0):
+            return True
+        match node.op:
+            case "+":
+                return all(inner) or bool(abs(balls[node]) < _CANCELLED * sum(abs(balls[arg]) for arg in node.args))
+            case "*":
+                return any(inner)
+            case "neg" | "/" | "^" | "sqrt":
+                return inner[0]
+            case "if":
+                return inner[2 if balls[node.args[0]].is_zero() else 1]
+        return node.op in SMOOTH and node.op != "exp" and bool(abs(balls[node]) < _CANCELLED)
+
+    return all(fold(formulas, cancels))

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -20,11 +22,16 @@ from rxn.stability.diagram import BifurcationPoint, Branch, Diagram, Oscillation
 from rxn.stability.dynamics import dynamics_of, values_but, warn_of_events
 from rxn.stability.flow import Flow
 from rxn.stability.oscillation import Cycle, cycles_beyond, unstable_stretches
-from rxn.stability.seeds import Seeds
+from rxn.stability.seeds import OFFSET, Seeds
 from rxn.stability.special_points import Crossing, crossings, is_supercritical
+from rxn.stability.totals import written_sum
 
 _MOST_BRANCHES = 200
 _ROUNDS = 3
+_SAMPLED = (
+    "along a branch an eigenvalue is zero or there is no slope, so it is only joined between a few values, "
+    "and no bifurcation on it is located; it counts as stable only where that is decided"
+)
 _GRID_ONLY = "the branches start from all equilibria on a grid of values, so a small closed one could be missing"
 
 
@@ -44,8 +51,11 @@ def bifurcation(
     """
     net, (low, high), seconds = given(net, values), checked_span(span, str(parameter)), checked_seconds(seconds)
     (key,) = as_definitions(net.scheme, {parameter: low})
-    require_values(net.with_values({parameter: low + 0.4137 * (high - low)}))
-    dynamics = dynamics_of(net, values_but(net, [key]))
+    require_values(net.with_values({parameter: low + OFFSET * (high - low)}))
+    dynamics, held = dynamics_of(net, values_but(net, [key])), []
+    if 0 < len(dynamics.further_laws) < len(dynamics.independent):  # Without them no equilibrium is isolated.
+        sums = listing([written_sum(law) for law in dynamics.further_laws], most=4)
+        dynamics, held = dynamics.with_further_laws(), [f"these rates keep {sums} constant, as at the initial state"]
     if key not in variables(dynamics.residuals) or not dynamics.independent:
         hint = "an initial value matters only through a conserved total" if key.op == "start" else None
         raise RxnError(f"the equilibria do not depend on {label(key)}", net.scheme.places.get(key), hint)
@@ -54,8 +64,8 @@ def bifurcation(
     with np.errstate(all="ignore"):
         survey.run()
         points = tuple(survey.point(crossing) for crossing in survey.distinct_crossings())
-    branches = tuple(map(survey.branch, survey.curves))
-    return Diagram(net, label(key), (low, high), branches, points, (*survey.notes(), *events), survey.oscillations)
+    branches, notes = (*map(survey.branch, survey.curves), *survey.sampled_branches), (*survey.notes(), *held, *events)
+    return Diagram(net, label(key), (low, high), branches, points, notes, survey.oscillations)
 
 
 def checked_span(span: Sequence[float], what: str) -> tuple[float, float]:
@@ -76,6 +86,7 @@ class _Survey:
         self.curves: list[list[Node | Crossing]] = []
         self.endings: list[tuple[str, float]] = []
         self._nodes: list[list[Node]] = []
+        self._unfollowed: list[Array] = []
 
     def run(self) -> None:
         """Each round starts from beside the places where the last found branches to meet or to stop."""
@@ -84,9 +95,7 @@ class _Survey:
         self.tracer, seen = Tracer(self.flow, self.seeds.span, np.array(points)), set[float]()
         for _ in range(_ROUNDS):
             for point in points:
-                if len(self.curves) < _MOST_BRANCHES and not any(
-                    self.tracer.passes(nodes, point) for nodes in self._nodes
-                ):
+                if len(self.curves) < _MOST_BRANCHES and not self._is_followed(point):
                     self._follow(point)
             places = {crossing.point[-1] for crossing in self.distinct_crossings() if crossing.kind == "branch"}
             places = (places | {value for ending, value in self.endings if ending == "stalled"}) - seen
@@ -99,6 +108,7 @@ class _Survey:
     def _follow(self, point: Array) -> None:
         tracer = self.tracer
         if (seed := tracer.node(tracer.corrected(point, np.eye(len(point))[-1], 30))) is None:
+            self._unfollowed.append(point)
             return
         paths = [tracer.path(seed)]
         if paths[0].ending != "loop":
@@ -110,6 +120,11 @@ class _Survey:
             self.curves.append([nodes[0]])
             for first, second in pairwise(nodes):
                 self.curves[-1] += [*crossings(tracer, first, second), second]
+        else:
+            self._unfollowed.append(point)
+
+    def _is_followed(self, point: Array) -> bool:
+        return any(self.tracer.passes(nodes, point) for nodes in self._nodes)
 
     def _crossings(self) -> list[Crossing]:
         return [part for curve in self.curves for part in curve if isinstance(part, Crossing)]
@@ -152,6 +167,26 @@ class _Survey:
         points[:, -1] = np.clip(points[:, -1], *self.seeds.span)
         return Branch(points[:, -1], self._states(points), np.array([isinstance(x, Node) and x.stable for x in curve]))
 
+    @cached_property
+    def sampled_branches(self) -> list[Branch]:
+        """Continuation needs slopes that are not singular. Other equilibria are joined from one sample to the next.
+
+        They are matched by which species are absent, and by their order among those alike in that.
+        """
+        lost = {tuple(point) for point in self._unfollowed if not self._is_followed(point)}
+        chains: dict[tuple[object, ...], list[tuple[Array, bool]]] = {}
+        joined = []
+        for value, isolated, _ in sorted(self.seeds.samples, key=lambda sample: sample.value):
+            alike = defaultdict(list)
+            for one in sorted(isolated, key=lambda one: list(one.state.values())):
+                if tuple(point := self.seeds.point(one, value)) in lost or not one.eigenvalues.all():
+                    alike[tuple(point[:-1] == 0)].append((point, bool(one.stable)))
+            here = {(absent, len(ones), k): one for absent, ones in alike.items() for k, one in enumerate(ones)}
+            joined += [chain for key, chain in chains.items() if key not in here]
+            chains = {key: [*chains.get(key, ()), one] for key, one in here.items()}
+        columns = [map(np.array, zip(*chain, strict=True)) for chain in (*joined, *chains.values()) if len(chain) > 1]
+        return [Branch(points[:, -1], self._states(points), stable) for points, stable in columns]
+
     def notes(self) -> list[str]:
         def near(values: Sequence[float]) -> str:
             width = self.seeds.span[1] - self.seeds.span[0]
@@ -168,7 +203,10 @@ class _Survey:
         notes = {
             "the branches start from a numeric search, so some may be missing": not self.seeds.exact,
             _GRID_ONLY: self.seeds.exact and self.seeds.grid_only,
-            "there are continua of equilibria, which are not followed; see rxn equilibria": self.seeds.continua,
+            "there are continua of equilibria, which are not followed; see rxn equilibria": any(
+                sample.has_continua for sample in self.seeds.samples
+            ),
+            _SAMPLED: self.sampled_branches,
             f"a branch could not be followed {near(stalled)}, where a rate may have a corner or a pole": stalled,
             f"a branch runs off to infinity {near(infinite)}": infinite,
             f"stability changes abruptly {near(corners)}, at a corner or a pole of a rate": corners,

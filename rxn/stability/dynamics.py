@@ -28,14 +28,12 @@ from rxn.model.expression import (
     substitute,
     total,
     variables,
-    walk,
 )
-from rxn.model.from_sympy import from_sympy
-from rxn.model.functions import SMOOTH
 from rxn.model.network import Network
 from rxn.model.notation import show
 from rxn.model.ordering import in_order
 from rxn.stability.balls import enclosures, rational
+from rxn.stability.totals import Law, laws_of, sampled_laws
 
 
 @dataclass(frozen=True)
@@ -83,6 +81,16 @@ class Dynamics:
         laws = tuple(map(put, self.laws))
         return replace(self, sides=put(self.sides), start=put(self.start), laws=laws, constants=constants)
 
+    @cached_property
+    def further_laws(self) -> list[Law]:
+        """Sums that these rates happen to keep constant too, as where births equal deaths."""
+        return sampled_laws({self.species[index]: self.sides[index] for index in self.independent})
+
+    def with_further_laws(self) -> Dynamics:
+        further = [tuple(law.get(x, ZERO) for x in self.species) for law in self.further_laws]
+        laws, dependent = _pivots([*self.laws, *further], self.sides)
+        return replace(self, laws=tuple(laws), dependent=dependent)
+
     def state(self, values: Sequence[float]) -> dict[str, float]:
         """The values of the species that can change, joined by the constants, in the model's order."""
         known = dict(zip(self.species, map(float, values), strict=True))
@@ -102,16 +110,15 @@ def dynamics_of(network: Network, put_in: Mapping[Expr, Expr]) -> Dynamics:
         raise RxnError("the model has no species, so it has no equilibria", hint="add a reaction, or dx/dt = ...")
     written = dict(zip(scheme.species, equations_of(scheme).right_sides, strict=True))
     initial = {species: put_in.get(start(species), start(species)) for species in scheme.species}
-    alone = {species for law in network.conservation_laws if len(law) == 1 for species in law}
+    declared = laws_of(network, put_in)
+    alone = {species for law in declared if len(law) == 1 for species in law}
     constants = {species: initial[species] for species in scheme.species if species in alone}
     species = tuple(x for x in scheme.species if x not in constants)
     replacements = {**put_in, **{name(x): value for x, value in constants.items()}}
     sides = simplified(substitute([written[x] for x in species], replacements))
     _require_autonomous(network, dict(zip(species, sides, strict=True)))
-    laws = [
-        tuple(simplified(substitute([from_sympy(law[x]) if x in law else ZERO for x in species], replacements)))
-        for law in network.conservation_laws
-    ]
+    _require_defined(network, dict(zip(species, sides, strict=True)))
+    laws = [tuple(simplified(substitute([law.get(x, ZERO) for x in species], replacements))) for law in declared]
     laws, dependent = _pivots(laws, sides)
     return Dynamics(
         species,
@@ -186,19 +193,7 @@ def _if_rational(constant: Expr, value: float) -> Fraction | None:
     guess = Fraction(f"{value:.12g}")
     with flint.ctx.workprec(400):
         (ball,) = enclosures([constant], {})
-        if ball.contains(rational(guess)):
-            return guess
-        return Fraction(0) if ball.contains(0) and ball.is_finite() else None
-
-
-def irrationals(dynamics: Dynamics) -> list[Expr]:
-    """The constants that are not rational, such as ln(2) and 3^2.5."""
-    nodes = walk([*dynamics.residuals, *dynamics.constants.values()])
-    moving: set[Expr] = set()
-    for node in nodes:
-        if node.op in ("name", "start") or moving.intersection(node.args):
-            moving.add(node)
-    return [node for node in nodes if node not in moving and node.op in ("pi", "^", "tgamma", *SMOOTH)]
+        return next((x for x in (guess, Fraction(0)) if ball.is_finite() and ball.contains(rational(x))), None)
 
 
 def _require_autonomous(network: Network, sides: Mapping[str, Expr]) -> None:
@@ -209,6 +204,9 @@ def _require_autonomous(network: Network, sides: Mapping[str, Expr]) -> None:
             network.scheme.places.get(name(timed[0])),
             "replace the part that varies with t by a parameter, or follow the model with rxn simulate",
         )
+
+
+def _require_defined(network: Network, sides: Mapping[str, Expr]) -> None:
     for species, side in sides.items():
         known: dict[Expr, Fraction | float | None] = {}
         evaluate(side, known)

@@ -2,34 +2,29 @@
 
 from __future__ import annotations
 
-import random
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
-from fractions import Fraction
-
-import flint
 
 from rxn.budget import as_far_as, checked_seconds
 from rxn.errors import listing
-from rxn.model.expression import number, walk
+from rxn.model.expression import walk
 from rxn.model.network import Network, given, require_values
 from rxn.model.notation import show
-from rxn.stability.balls import enclosures
-from rxn.stability.dynamics import Dynamics, dynamics_of, irrationals, values_but, warn_of_events
+from rxn.stability.dynamics import Dynamics, dynamics_of, values_but, warn_of_events
 from rxn.stability.exact import Answer, exact_answers
 from rxn.stability.kinds import by_eigenvalues
 from rxn.stability.polynomial_system import UnsolvableError
 from rxn.stability.results import Equilibria, Equilibrium, equilibrium
+from rxn.stability.rounding import DIGITS, irrationals, rounded
+from rxn.stability.totals import written_sum
 from rxn.stability.writing import TooLongError
 
 __all__ = ["Equilibrium", "equilibria"]
 
-SECONDS = 10.0
-_DIGITS = 20  # of an irrational constant
+_JUMPING = ("if", "sign", "floor", "ceil", "mod", "<", "<=", ">", ">=")
 _JUMPS = "where a rate jumps, the state may be held at the jump with no rate being zero; such states are not listed"
 
 
-def equilibria(net: Network, *, values: Mapping[str, object] | None = None, seconds: float = SECONDS) -> Equilibria:
+def equilibria(net: Network, *, values: Mapping[str, object] | None = None, seconds: float = 10.0) -> Equilibria:
     """The states at which nothing changes, each with its eigenvalues, kind and stability.
 
     Species of reactions range over non-negative values, at the conserved totals of the initial state, and the
@@ -42,29 +37,30 @@ def equilibria(net: Network, *, values: Mapping[str, object] | None = None, seco
     require_values(net)
     dynamics = dynamics_of(net, values_but(net))
     events = warn_of_events(net)
-    found = equilibria_of(net, dynamics, seconds)
-    return replace(found, notes=found.notes + events)
-
-
-def equilibria_of(net: Network, dynamics: Dynamics, seconds: float) -> Equilibria:
-    answers: list[Answer | str]
-    if dynamics.species:
-        answers, _ = as_far_as(seconds, _attempts, dynamics)
-    else:
-        answers = [Answer([equilibrium(dynamics.state([]), by_eigenvalues([]))], [], [])]
-    last = answers[-1] if answers else f"solving exactly took more than {seconds:g} s"
-    if complete := not isinstance(last, str):
-        answer = last
-    else:
-        from rxn.stability.search import searched_answer
-
-        answer = searched_answer(dynamics)
-        answer.notes.insert(0, f"these come from a numeric search, which can miss some, because {last}")
-    assert isinstance(answer, Answer)
-    nodes = walk(dynamics.sides)
-    jumps = any(node.op in ("if", "sign", "floor", "ceil", "mod", "<", "<=", ">", ">=") for node in nodes)
+    answer, complete = _answer(dynamics, seconds)
+    notes = [*answer.notes, *[_JUMPS] * any(node.op in _JUMPING for node in walk(dynamics.sides)), *events]
+    if answer.continua and (sums := [written_sum(law) for law in dynamics.further_laws]):
+        notes.append(
+            f"these rates also keep {listing(sums, most=4)} constant, so an orbit reaches only part of a continuum"
+        )
     isolated = sorted(answer.isolated, key=lambda one: list(one.state.values()))
-    return Equilibria(net, tuple(isolated), tuple(answer.continua), complete, (*answer.notes, *[_JUMPS] * jumps))
+    return Equilibria(net, tuple(isolated), tuple(answer.continua), complete, tuple(notes))
+
+
+def _answer(dynamics: Dynamics, seconds: float) -> tuple[Answer, bool]:
+    """The best that there is time for, and whether it is complete."""
+    if not dynamics.species:
+        return Answer([equilibrium(dynamics.state([]), by_eigenvalues([]))], [], []), True
+    answers: list[Answer | str]
+    answers, _ = as_far_as(seconds, _attempts, dynamics)
+    last = answers[-1] if answers else f"solving exactly took more than {seconds:g} s"
+    if not isinstance(last, str):
+        return last, True
+    from rxn.stability.search import Search, searched_answer  # It loads the compiler, which exact answers do not need.
+
+    answer = searched_answer(Search(dynamics))
+    answer.notes.insert(0, f"these come from a numeric search, which can miss some, because {last}")
+    return answer, False
 
 
 def _attempts(dynamics: Dynamics) -> Iterator[Answer | str]:
@@ -82,21 +78,12 @@ def _attempts(dynamics: Dynamics) -> Iterator[Answer | str]:
             return
         for answer in exact_answers(rounded(dynamics, 1)) if first.continua else [first]:
             yield answer._replace(
-                notes=[*answer.notes, f"{names} taken to {_DIGITS} digits; rounding either way gives the same"]
+                notes=[*answer.notes, f"{names} taken to {DIGITS} digits; rounding either way gives the same"]
             )
     except UnsolvableError as obstacle:
         yield str(obstacle)
     except (TooLongError, RecursionError):
         yield "the exact formulas are too long"
-
-
-def rounded(dynamics: Dynamics, side: int) -> Dynamics:
-    """With each irrational constant off in its last two digits, in a direction that `side` reverses."""
-    constants, draw = irrationals(dynamics), random.Random(0)
-    with flint.ctx.workprec(200):
-        balls = [ball + ball * side * draw.randint(10, 99) / 10**_DIGITS for ball in enclosures(constants, {})]
-        digits = {x: ball.mid().str(_DIGITS, radius=False) for x, ball in zip(constants, balls, strict=True)}
-    return dynamics.with_replaced({constant: number(Fraction(text)) for constant, text in digits.items()})
 
 
 def _outline(answer: Answer) -> tuple[object, ...]:

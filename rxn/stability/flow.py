@@ -9,13 +9,14 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rxn.model.calculus import gradients
+from rxn.model.calculus import gradients, rounding_bounds
 from rxn.model.expression import Expr
 from rxn.native.ir import Layout
 from rxn.native.kernel import Array, Kernel
 from rxn.stability.dynamics import Dynamics
 
 _STEEPEST = 1e100  # stands for the infinite slope of a root at zero
+_NEARLY_ZERO = 1e-150  # The slope of x*sqrt(x) is 0*inf at zero, and is taken from here instead.
 
 
 class Flow:
@@ -41,10 +42,24 @@ class Flow:
         rows = np.reshape(points, (-1, self._width))
         return self._sides.rows(np.zeros(len(rows)), rows, ())
 
+    @cached_property
+    def _misfits(self) -> Kernel:
+        residuals = self.dynamics.residuals
+        return Kernel([*residuals, *rounding_bounds(residuals)], self._layout)
+
+    def balanced(self, points: Array) -> np.typing.NDArray[np.bool_]:
+        """For each row, whether each residual is small beside its own terms."""
+        values, sizes = np.hsplit(self._misfits.rows(np.zeros(len(points)), points, ()), 2)
+        return np.asarray(~(np.abs(values) > 1e-6 * sizes).any(axis=1))
+
     def linearised(self, points: ArrayLike) -> tuple[Array, Array]:
         """For each row, the residuals and their slopes by all of the point."""
         rows = np.reshape(points, (-1, self._width))
         values = self._linear.rows(np.zeros(len(rows)), rows, ())
+        if (lost := np.isnan(values[:, self.size :]).any(axis=1) & (rows == 0).any(axis=1)).any():
+            beside = np.where(rows[lost] == 0, _NEARLY_ZERO, rows[lost])
+            limits = self._linear.rows(np.zeros(len(beside)), beside, ())[:, self.size :]
+            values[lost, self.size :] = np.where(np.isnan(values[lost, self.size :]), limits, values[lost, self.size :])
         slopes = np.zeros((len(rows), self.size * self._width))
         slopes[:, self._places] = values[:, self.size :]
         if not np.isfinite(slopes).all():

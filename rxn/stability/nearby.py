@@ -17,7 +17,7 @@ from flint import acb_mat, arb, arb_mat
 from rxn.model.calculus import gradients
 from rxn.model.expression import CONDITIONS, Expr, fold, walk
 from rxn.model.functions import primitive
-from rxn.stability.balls import enclosures, sign_of
+from rxn.stability.balls import all_cancel, enclosures, sign_of
 from rxn.stability.dynamics import Dynamics
 from rxn.stability.kinds import Verdict, by_eigenvalues, by_sides, not_smooth
 
@@ -41,16 +41,17 @@ class Nearby:
         rows = gradients(self.residuals, column)
         return [(i, column[x]) for i, row in enumerate(rows) for x in row], [s for row in rows for s in row.values()]
 
+    def _named(self, state: Sequence[arb]) -> dict[Expr, arb]:
+        return dict(zip(self.dynamics.unknowns, state, strict=True))
+
     def _values(self, state: Sequence[arb]) -> list[arb]:
-        return enclosures(self.residuals, dict(zip(self.dynamics.unknowns, state, strict=True)))
+        return enclosures(self.residuals, self._named(state))
 
     def _jacobian(self, state: Sequence[arb]) -> list[list[arb]]:
         """Of the residuals."""
         places, formulas = self._slopes
         matrix = [[arb(0)] * self.size for _ in range(self.size)]
-        for (i, j), slope in zip(
-            places, enclosures(formulas, dict(zip(self.dynamics.unknowns, state, strict=True))), strict=True
-        ):
+        for (i, j), slope in zip(places, enclosures(formulas, self._named(state)), strict=True):
             matrix[i][j] = slope
         return matrix
 
@@ -80,14 +81,20 @@ class Nearby:
                     return None
                 length = max(abs(float(part)) for part in step)
                 state = [(x - part * scale).mid() for x, part, scale in zip(state, step, scales, strict=True)]
-                if length < _ACCURACY:
-                    state = [arb(0) if abs(x) < 1e3 * _ACCURACY * s else x for x, s in zip(state, scales, strict=True)]
-                    allowed = all(x >= 0 for x, signed in zip(state, self.dynamics.nonnegative, strict=True) if signed)
-                    return state if allowed and all(value.is_finite() for value in self._values(state)) else None
-                previous, stalls = length, stalls + (length > 0.9 * previous)
+                if length < _ACCURACY and (root := self._confirmed(state, scales)):
+                    return root
+                previous, stalls = length, stalls + (length > 0.9 * previous or length < _ACCURACY)
                 if stalls > 4:
                     return None
         return None
+
+    def _confirmed(self, state: list[arb], scales: list[arb]) -> list[arb] | None:
+        """With exact zeros. A short step is not enough: beside a slope like exp(300) every step is short."""
+        root = [arb(0) if abs(x) < 1e3 * _ACCURACY * scale else x for x, scale in zip(state, scales, strict=True)]
+        allowed = all(x >= 0 for x, signed in zip(root, self.dynamics.nonnegative, strict=True) if signed)
+        if not allowed or not all(value.is_finite() for value in self._values(root)):
+            return None
+        return root if any(all_cancel(self.residuals, self._named(at)) for at in (root, state)) else None
 
     def _newton_step(self, state: list[arb], values: list[arb], scales: list[arb]) -> list[arb] | None:
         """In units of the scales. Least squares keeps it finite where the roots are not isolated."""
@@ -117,11 +124,9 @@ class Nearby:
         scales, moves = np.maximum(np.abs(here), floors), list[np.typing.NDArray[np.float64]]()
         while len(moves) < 3 + 2 * (rank := int((np.linalg.svd(moves)[1] > 1e-3).sum()) if moves else 0):
             # An absent species is moved in every second try only, since it may have to stay absent.
-            shift = draw.normal(size=self.size) * np.where(here == 0, len(moves) % 2, 1)
-            guess = np.where(
-                self.dynamics.nonnegative, np.abs(here + _ASIDE * scales * shift), here + _ASIDE * scales * shift
-            )
-            other = self.polished(list(guess), list(scales))
+            reach = np.where(here == 0, len(moves) % 2, 1) * scales
+            guess = here + _ASIDE * reach * draw.normal(size=self.size)
+            other = self.polished(list(np.where(self.dynamics.nonnegative, np.abs(guess), guess)), list(reach))
             move = 0 * here if other is None else (np.array(list(map(float, other))) - here) / scales / _ASIDE
             moves.append(move if np.abs(move).max() < 100 else 0 * here)
         return rank
@@ -151,6 +156,15 @@ class Nearby:
                 signs.append(None if outside or not rate.is_finite() else sign_of(rate) or 0)
         return by_sides(linear, self.dynamics.species[self.dynamics.independent[0]], *signs)
 
+    def _beside(self, state: list[arb], shift: list[arb]) -> tuple[list[arb], list[list[arb]]] | None:
+        """The shifted state and its Jacobian. A variable under a root keeps its sign, as a species does."""
+        for reflected in (self.dynamics.nonnegative, [x.is_zero() for x in state]):
+            moved = [abs(x + part) if up else x + part for x, part, up in zip(state, shift, reflected, strict=True)]
+            jacobian = self._jacobian(moved)
+            if all(entry.is_finite() for row in jacobian for entry in row):
+                return moved, jacobian
+        return None
+
     def _linear(self, state: list[arb], scales: list[arb]) -> Verdict:
         dimension, draw = len(self.dynamics.independent), random.Random(0)
         if not dimension:
@@ -159,13 +173,9 @@ class Nearby:
         for _ in range(8 if self.switches else 1):
             shift = [draw.choice((-1, 1)) * 30 ** draw.uniform(-1, 1) * _HAIR * scale for scale in scales]
             for side in (1, -3):
-                moved = [
-                    abs(x + side * part) if signed else x + side * part
-                    for x, part, signed in zip(state, shift, self.dynamics.nonnegative, strict=True)
-                ]
-                jacobian = self._jacobian(moved)
-                if not all(entry.is_finite() for row in jacobian for entry in row):
+                if (beside := self._beside(state, [side * part for part in shift])) is None:
                     continue
+                moved, jacobian = beside
                 for row, rate in zip(jacobian[:dimension], self._values(moved), strict=False):
                     if abs(rate) > 1e6 * _HAIR * sum(abs(slope) * s for slope, s in zip(row, scales, strict=True)):
                         return not_smooth(dimension)

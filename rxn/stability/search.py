@@ -6,6 +6,7 @@ orbit of the initial state. Each root is then confirmed and judged in high preci
 
 from __future__ import annotations
 
+import time
 from collections import Counter
 from collections.abc import Sequence
 
@@ -28,6 +29,7 @@ _MOST_LISTED = 60
 _MOST_FAILURES = 8
 _MOST_MEMBERS = 4
 _SINGULAR = 1e-11
+_PATIENCE = 10.0  # seconds for the candidates that may not be isolated, of which each costs many polishings
 
 
 class Search:
@@ -47,8 +49,11 @@ class Search:
         self.floors = np.full(self.flow.size, self.low * 1e-6)
         self._draw = np.random.default_rng(0)
 
-    def roots(self, effort: float = 1, guesses: Sequence[Array] = ()) -> Array:
-        """Distinct states at which Newton's method comes to rest, the nearest to the initial state first."""
+    def candidates(self, effort: float, guesses: Sequence[Array]) -> Array:
+        """Distinct states at which Newton's method comes to rest, the nearest to the initial state first.
+
+        It also rests where a slope is huge. Such states, at which the terms of a rate do not cancel, come last.
+        """
         size = self.flow.size
         count = max(int(effort * min(3000, 6e4 / size**1.5)), 6)
         times = np.append(0, np.geomspace(1e-6, 1e9, 16))
@@ -74,9 +79,11 @@ class Search:
         starts *= np.where(self.flow.nonnegative, 1, draw.choice([1, 1, -1], shape))
         return np.where(draw.uniform(size=shape) < draw.choice([0, 0, 0.2, 0.5], (count, 1)), 0.0, starts)
 
+    def _points(self, states: Array) -> Array:
+        return states if self.parameter is None else np.column_stack([states, np.full(len(states), self.parameter)])
+
     def _linearised(self, states: Array) -> tuple[Array, Array]:
-        points = states if self.parameter is None else np.column_stack([states, np.full(len(states), self.parameter)])
-        values, slopes = self.flow.linearised(points)
+        values, slopes = self.flow.linearised(self._points(states))
         return values, slopes[:, :, : self.flow.size]
 
     def _scaled(self, states: Array) -> tuple[Array, Array, Array, Array]:
@@ -119,13 +126,17 @@ class Search:
         return np.where(self.flow.nonnegative, np.maximum(states + steps, states / 100), states + steps)
 
     def _distinct(self, states: Array) -> Array:
-        waiting, kept = states[np.argsort(np.abs(states - self.start).sum(axis=1), kind="stable")], list[Array]()
+        order = np.lexsort((np.abs(states - self.start).sum(axis=1), ~self.flow.balanced(self._points(states))))
+        waiting, kept = states[order], list[Array]()
         while len(waiting) and len(kept) < 10 * _MOST_LISTED:
             kept.append(waiting[0])
             waiting = waiting[
                 (np.abs(waiting - kept[-1]) > 10 * _SAME * np.abs(kept[-1]) + 100 * self.floors).any(axis=1)
             ]
         return np.reshape(kept, (-1, self.flow.size))
+
+    def is_defined(self, state: Array) -> bool:
+        return bool(np.isfinite(self._linearised(state[None])[0]).all())
 
     def is_regular(self, state: Array) -> bool:
         """Whether the Jacobian is far enough from singular that the equilibrium must be isolated."""
@@ -150,22 +161,26 @@ def _steps(slopes: Array, values: Array) -> Array:
     return np.asarray(steps / np.maximum(np.abs(steps).max(axis=1, keepdims=True) / 100, 1))
 
 
-def searched_answer(dynamics: Dynamics) -> Answer:
-    search, nearby = Search(dynamics), Nearby(dynamics)
+def searched_answer(
+    search: Search, effort: float = 1, guesses: Sequence[Array] = (), most: int = _MOST_LISTED
+) -> Answer:
+    """The candidates that high precision confirms. `effort` scales the number of starts."""
+    dynamics, nearby = search.dynamics, Nearby(search.dynamics)
     isolated: dict[tuple[float, ...], Equilibrium] = {}
     families: dict[tuple[int, tuple[bool, ...]], list[Array]] = {}
     notes, floors = [], [search.low] * nearby.size
     failures, members = Counter[tuple[bool, ...]](), Counter[tuple[bool, ...]]()
-    for state in search.roots():
+    candidates = search.candidates(effort, guesses)
+    deadline = time.monotonic() + effort * _PATIENCE
+    for state in candidates:
         # Flat stretches and continua give candidates without end, so a few of each pattern of absences must do.
         pattern = tuple(state == 0)
         enough = failures[pattern] >= _MOST_FAILURES or members[pattern] >= _MOST_MEMBERS
-        if (enough or members.total() > 5 * _MOST_MEMBERS) and not search.is_regular(state):
+        enough |= members.total() > 5 * _MOST_MEMBERS or time.monotonic() > deadline
+        if enough and not search.is_regular(state):
             continue
-        if len(isolated) == _MOST_LISTED:
-            notes.append(
-                f"there are more, perhaps without end: these are the {_MOST_LISTED} nearest to the initial state"
-            )
+        if len(isolated) == most:
+            notes.append(f"there are more, perhaps without end: these are the {most} nearest to the initial state")
             break
         root = nearby.polished(list(state), floors)
         if root is None or (values := tuple(map(float, root))) in isolated:
@@ -179,7 +194,7 @@ def searched_answer(dynamics: Dynamics) -> Answer:
             members[pattern] += 1
         else:
             isolated[values] = one
-    if not np.isfinite(search.flow.rates(np.zeros(search.flow.size))).all() and not dynamics.laws:
+    if not dynamics.laws and not search.is_defined(np.zeros(nearby.size)):
         notes.append("a rate is undefined where all species are 0, so that state is not listed")
     return Answer(list(isolated.values()), _continua(dynamics, families), notes)
 

@@ -6,6 +6,7 @@ import contextlib
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,31 +16,45 @@ from rxn.native.kernel import Array
 from rxn.stability.continua import dividers
 from rxn.stability.dynamics import Dynamics
 from rxn.stability.elimination import triangles
-from rxn.stability.equilibria import rounded
 from rxn.stability.exact import exact_answers
 from rxn.stability.flow import Flow
 from rxn.stability.formulas import solutions
 from rxn.stability.isolation import real_roots
 from rxn.stability.polynomial_system import UnsolvableError, polynomial_systems
 from rxn.stability.polynomials import univariate
-from rxn.stability.search import Search
+from rxn.stability.results import Equilibrium
+from rxn.stability.rounding import rounded
+from rxn.stability.search import Search, searched_answer
 from rxn.stability.writing import TooLongError
 
 _GRID = 12
-_OFFSET = 0.4137  # keeps the grid off round numbers, at which models bifurcate
+_MOST_SEARCHED = 40  # equilibria at one value
+OFFSET = 0.4137  # keeps the grid off round numbers, at which models bifurcate
+
+
+class Sample(NamedTuple):
+    """The equilibria at one value of the parameter."""
+
+    value: float
+    isolated: list[Equilibrium]
+    has_continua: bool
 
 
 class Seeds:
-    """`exact` stays true while every list of equilibria has been complete."""
+    """`exact` stays true while every list of equilibria has been complete. `samples` are all that were taken."""
 
     def __init__(self, flow: Flow, parameter: Expr, span: tuple[float, float], seconds: float) -> None:
         self.flow, self.parameter, self.span, self.seconds = flow, parameter, span, seconds
-        self.exact, self.continua, self.grid_only = True, False, False
+        self.exact, self.grid_only = True, False
+        self.samples: list[Sample] = []
+
+    def point(self, one: Equilibrium, value: float) -> Array:
+        return np.array([*(one.state[x] for x in self.flow.dynamics.species), value])
 
     def first(self) -> list[Array]:
         """On a grid, and between the values at which algebra says that the number of equilibria can change."""
         low, high = self.span
-        shares = np.array([_OFFSET / 100, *(np.arange(_GRID) + _OFFSET) / _GRID, 1 - _OFFSET / 100])
+        shares = np.array([OFFSET / 100, *(np.arange(_GRID) + OFFSET) / _GRID, 1 - OFFSET / 100])
         values = [*(low + (high - low) * shares)]
         if low * high >= 0 and max(abs(low), abs(high)) > 30 * min(abs(low), abs(high)):
             far = max(low, high, key=abs)
@@ -48,41 +63,36 @@ class Seeds:
         self.grid_only = not (found and finished)
         for left, right in pairwise(sorted({low, high, *(x for part in found for x in part if low < x < high)})):
             if not any(left < value < right for value in values) and right - left > 1e-12 * abs(right):
-                values.append(left + _OFFSET * (right - left))
+                values.append(left + OFFSET * (right - left))
         return self.at(values)
 
     def at(self, values: Sequence[float]) -> list[Array]:
+        """Those with no eigenvalue of zero, from which a branch can be followed."""
         values = [value for value in values if self.span[0] < value < self.span[1]]
-        dynamics, lists = self.flow.dynamics, list[tuple[list[list[float]], bool]]()
+        dynamics, samples = self.flow.dynamics, list[Sample]()
         if self.exact and values:
-            lists, _ = as_far_as(self.seconds * 2 / 3, _exact_states, dynamics, self.parameter, values)
-        self.exact &= len(lists) == len(values)
-        self.continua |= any(continua for _, continua in lists)
-        points = [
-            np.append(state, value) for (states, _), value in zip(lists, values, strict=False) for state in states
-        ]
-        guesses: list[Array] = []
-        for value in values[len(lists) :]:
+            samples, _ = as_far_as(self.seconds * 2 / 3, _exact_samples, dynamics, self.parameter, values)
+        self.exact &= len(samples) == len(values)
+        for value in values[len(samples) :]:
+            guesses = [self.point(one, value)[:-1] for sample in samples[-1:] for one in sample.isolated]
             search = Search(_fixed(dynamics, self.parameter, value), self.flow, value)
-            roots = search.roots(effort=0.15, guesses=guesses)[:40]
-            guesses = [root for root in roots if search.is_regular(root)]
-            self.continua |= len(guesses) < len(roots)
-            points += [np.append(root, value) for root in guesses]
-        return points
+            answer = searched_answer(search, 0.15, guesses, _MOST_SEARCHED)
+            samples.append(Sample(value, answer.isolated, bool(answer.continua)))
+        self.samples += samples
+        return [self.point(one, value) for value, isolated, _ in samples for one in isolated if one.eigenvalues.all()]
 
 
 def _fixed(dynamics: Dynamics, parameter: Expr, value: float) -> Dynamics:
     return dynamics.with_replaced({parameter: number(Fraction(f"{value:.14g}"))})
 
 
-def _exact_states(dynamics: Dynamics, parameter: Expr, values: list[float]) -> Iterator[tuple[list[list[float]], bool]]:
+def _exact_samples(dynamics: Dynamics, parameter: Expr, values: list[float]) -> Iterator[Sample]:
     for value in values:
         try:
             answer = next(exact_answers(rounded(_fixed(dynamics, parameter, value), 1)))
-        except (UnsolvableError, TooLongError):
+        except (UnsolvableError, TooLongError, RecursionError):
             return
-        states = [[one.state[x] for x in dynamics.species] for one in answer.isolated if one.eigenvalues.all()]
-        yield states, bool(answer.continua)
+        yield Sample(value, answer.isolated, bool(answer.continua))
 
 
 def _critical_values(dynamics: Dynamics, parameter: Expr) -> Iterator[list[float]]:

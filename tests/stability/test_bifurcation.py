@@ -105,3 +105,34 @@ def test_limits_are_told_and_are_no_bifurcations(text, words):
 def test_faults(parameter, span, error, words):
     with pytest.raises(error, match=words):
         of("0 <-> A @ 1, k; k = 1", parameter, span)
+
+
+def test_no_branch_is_made_of_false_roots():
+    diagram = of("dx/dt = r*(1 - x)*exp(y) - x; dy/dt = 14*r*(1 - x)*exp(y) - 3*y", "r", (0.05, 0.12))
+    (branch,) = diagram.branches
+    assert branch["y"] == approx(14 * branch["x"] / 3) and len(diagram.notes) == 1
+    assert [point.state["x"] for point in diagram.points] == approx([0.5 + 28**-0.5, 0.5 - 28**-0.5], rel=1e-6)
+
+
+def test_a_branch_with_an_eigenvalue_of_zero_is_kept():
+    diagram = of("dx/dt = r*x^3 - x^5", "r", (-1, 1))
+    (flat,) = (branch for branch in diagram.branches if not branch["x"].any())
+    assert list(flat.stable) == list(flat.values < 0) and "eigenvalue is zero" in diagram.notes[0]
+    (branch,) = of("2 A -> B @ r; A = 4", "r", (1, 2)).branches
+    assert branch.stable.all() and branch["B"] == approx(2)
+
+
+def test_a_branch_at_the_edge_of_a_root():
+    diagram = of("dN/dt = N*(1 - N^r)", "r", (0.3, 2))
+    assert sorted((branch["N"][0], np.ptp(branch.values)) for branch in diagram.branches) == [
+        approx((0, 1.7)),
+        approx((1, 1.7)),
+    ]
+    assert len(diagram.notes) == 1
+
+
+def test_births_that_equal_deaths_keep_the_total():
+    text = "0 -> S @ m*N; S -> 0 @ m; I -> 0 @ m; R -> 0 @ m; S + I -> 2 I @ r; I -> R @ 0.1; N = S + I + R"
+    diagram = of(text + "; m = 0.02; S = 99; I = 1", "r", (0, 0.01))
+    (point,) = diagram.points
+    assert (point.value, point.state["S"]) == approx((0.12 / 100, 100)) and "S + I + R" in diagram.notes[0]

@@ -7,6 +7,8 @@ import sympy
 from pytest import approx
 
 import rxn
+from rxn.stability.dynamics import dynamics_of, values_but
+from rxn.stability.nearby import Nearby
 
 R2, R5 = math.sqrt(2), math.sqrt(5)
 
@@ -298,3 +300,41 @@ def test_the_result_is_a_table_and_can_be_pickled():
     table = found.to_pandas()
     assert list(table["kind"]) == ["saddle", "unstable node"]
     assert np.array_equal(table[["x", "y"]], [[0, 0], [1, 1]])
+
+
+WILSON_COWAN = (
+    "dE/dt = f(16*E - 12*I + 0.2, 1.3, 4) - E; dI/dt = f(15*E - 3*I, 2, 3.7) - I; f(x, a, h) = 1/(1 + exp(-a*(x - h)))"
+)
+
+
+def test_sigmoids_need_no_algebra_for_their_conservation_laws():
+    net = rxn.parse(WILSON_COWAN)
+    (one,), run = rxn.equilibria(net), rxn.simulate(net, until=60, rtol=1e-10)
+    assert dict(one.state) == approx({x: run[x][-1] for x in "EI"}, rel=1e-7)
+
+
+def test_samples_find_a_total_if_the_algebra_for_it_does_not_end(monkeypatch):
+    monkeypatch.setattr("rxn.stability.totals._SECONDS", 0)
+    (one,) = of("dC/dt = O - C*exp(V); dO/dt = 0.3*(C*exp(V) - O); dV/dt = -V; C(0) = 1.3")
+    assert dict(one.state) == approx({"C": 0.3, "O": 0.3, "V": 0}) and list(one.eigenvalues) == approx([-1, -1.3])
+
+
+def test_a_total_that_only_the_rates_keep_is_named():
+    found = of("A -> B @ 1; A -> C @ 2; A = 3")
+    assert "keep" in found.notes[0] and not of("S + I -> 2 I @ 0.3; I -> R @ 0.1; S = 1").notes
+
+
+def test_the_slope_at_the_edge_of_a_root():
+    absent, full = of("dN/dt = 2*N*(1 - (N/50)^0.73)")
+    assert [(one.kind, one.trace) for one in (absent, full)] == [
+        ("unstable node", approx(2)),
+        ("stable node", approx(-1.46)),
+    ]
+
+
+def test_a_steep_slope_is_no_root():
+    """At x = 1 and y = 300 Newton's step is 1e-130, although dy/dt is far from zero."""
+    net = rxn.parse("dx/dt = 0.1*(1 - x)*exp(y) - x; dy/dt = 1.4*(1 - x)*exp(y) - 3*y")
+    nearby = Nearby(dynamics_of(net, values_but(net)))
+    assert nearby.polished([1, 300], [1e-3] * 2) is None
+    assert list(map(float, nearby.polished([0.2117, 0.9881], [1e-3] * 2))) == approx([0.211743, 0.988133], rel=1e-5)

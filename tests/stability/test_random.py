@@ -114,7 +114,7 @@ def test_a_diagram_has_the_equilibria_that_each_value_has(seed):
             for branch in diagram.branches
             for index in np.flatnonzero(np.diff(branch.values > value))
         ]
-        assert sorted(drawn) == sorted(bool(one.stable) for one in found if one.eigenvalues.all())
+        assert sorted(drawn) == sorted(bool(one.stable) for one in found)
     for point in diagram.points:
         eigenvalues = np.linalg.eigvals(functions(net.with_values({"k0": point.value}))[1](list(point.state.values())))
         critical = np.abs(eigenvalues - 1j * (point.omega or 0)) < 1e-5 * (1 + np.abs(eigenvalues).max())
