@@ -1,6 +1,6 @@
 """rxn.fit beside SciPy's least_squares around solve_ivp, in one run, with the answers compared.
 
-Run as `python benchmarks/fitting.py DATA`, where DATA holds `fit`. Times are the least of a few warm runs on one core.
+Run as `python benchmarks/fitting.py DATA`, where DATA holds `fit`. Times are medians of warm runs on one core.
 The peer gets hand-written rates and LSODA: at the loosest tolerance that gives five digits, and at rxn's own.
 """
 
@@ -50,8 +50,9 @@ def by_scipy(case, table, rtol):
     return least_squares(residuals, np.ones(len(guess)), bounds=(0, np.inf)).x * guess
 
 
-def seconds(work, repeat):
-    return min(timeit.repeat(work, number=1, repeat=repeat))
+def seconds(works, repeat):
+    """The works take turns, so that a slow spell of the machine falls on all alike."""
+    return np.median([[timeit.timeit(work, number=1) for work in works] for _ in range(repeat)], axis=0)
 
 
 def error(values, known):
@@ -62,14 +63,13 @@ for path in sorted(Path(sys.argv[1], "fit").glob("*.json")):
     known = json.loads(path.read_text())
     data = path.with_name(known["data"])
     fit = partial(rxn.fit, rxn.load(path.with_suffix(".rxn")), data, known["free"], workers=1)
-    line = f"{path.stem:14} error {error(fit().values.values(), known):.0e}  default {seconds(fit, 1):.2f} s"
+    line = f"{path.stem:14} error {error(fit().values.values(), known):.0e}  default {seconds([fit], 2)[0]:.2f} s"
     if path.stem in PEERS:
         peer = partial(by_scipy, path.stem, pandas.read_csv(data).to_numpy())
         rtol = next((rtol for rtol in 10.0 ** -np.arange(5, 13) if error(peer(rtol), known) < 1e-5), 1e-12)
-        ours, theirs = seconds(partial(fit, starts=1), 10), seconds(partial(peer, rtol), 3)
+        ours, theirs, alike = seconds([partial(fit, starts=1), partial(peer, rtol), partial(peer, EXACT.rtol)], 20)
         line += f"  one start {1e3 * ours:.1f} ms (error {error(fit(starts=1).values.values(), known):.0e})"
         line += f", SciPy {1e3 * theirs:.0f} ms at rtol {rtol:g}: {theirs / ours:.1f} times"
-        alike = seconds(partial(peer, EXACT.rtol), 3)
         line += f", {1e3 * alike:.0f} ms at rxn's rtol (error {error(peer(EXACT.rtol), known):.0e})"
         line += f": {alike / ours:.1f} times"
     print(line, flush=True)

@@ -7,10 +7,11 @@ import math
 from typing import Literal, NamedTuple
 
 import numpy as np
-from scipy.optimize import least_squares, lsq_linear
+from scipy.optimize import least_squares, leastsq, lsq_linear
 
-from rxn.fitting.predictions import EXACT, Effort
-from rxn.fitting.problem import Problem
+from rxn.fitting.predictions import EXACT
+from rxn.fitting.problem import Indices, Problem
+from rxn.fitting.smooth import Effort
 from rxn.native.kernel import Array
 from rxn.simulation.spreading import Flag
 
@@ -33,57 +34,96 @@ class _CancelledError(Exception):
     pass
 
 
+class _AstrayError(Exception):
+    pass
+
+
 def descend(
     problem: Problem, theta: Array, effort: Effort, *, held: int | None = None, cancel: Flag | None = None
 ) -> Point:
-    """The best point that SciPy's trust-region method reaches, perhaps with one unknown `held`.
+    """The best point that SciPy's trust-region methods reach, perhaps with one unknown `held`.
 
-    It moves u, where θ = s sinh(u): a logarithm for large values, but with zero at a finite distance.
+    MINPACK's costs far less a step, but knows no bounds. It leads until it tries a point beyond one, or one where the
+    model fails, and the reflective method goes on from there.
     """
     moving = np.flatnonzero(np.arange(len(theta)) != held)
-    first, low, high = theta[moving], problem.low[moving], problem.high[moving]
-    knees = np.where(first == 0, problem.natural[moving], np.abs(first)) * np.where((low < 0) & (high > 0), 1, 0.1)
-    bottom, top = np.arcsinh(low / knees), np.arcsinh(high / knees)
-    room = np.minimum(1e-6, (top - bottom) / 4)
-    # From u = 0, and off the bounds, SciPy's first trust region has radius 1.
-    origin = np.clip(np.arcsinh(first / knees), bottom + room, top - room)
-    limit = _FARTHEST * np.maximum(problem.natural, np.abs(problem.guess))
-    best, slopes, unit = Point(theta, math.inf), np.empty(0), 1e-4 * problem.norm
-
-    def residuals(u: Array) -> Array:
-        nonlocal best, slopes
-        if cancel is not None and cancel[0]:
-            raise _CancelledError
-        trial = theta.copy()
-        trial[moving] = np.clip(knees * np.sinh(origin + u), low, high)
-        found = problem.linearised(trial, effort) if (np.abs(trial) <= limit).all() else None
-        if found is None:
-            return np.full(len(problem.t), np.inf)
-        misses = found.residuals
-        slopes = found.jacobian[:, moving] * (knees * np.cosh(origin + u) / unit)
-        if (rss := float(misses @ misses)) < best.rss:
-            best = Point(trial, rss)
-        return np.asarray(misses / unit)
-
-    def jacobian(u: Array) -> Array:
-        """SciPy asks for it only where it has just had the residuals."""
-        return slopes
-
+    if not len(moving):
+        return Point(theta, problem.rss(theta, effort))
+    slope = _Slope(problem, theta, moving, effort, cancel)
+    tolerances = {"ftol": 10 * effort.rtol, "xtol": 10 * effort.rtol, "gtol": 1e-14}
+    most, zero = (3 if effort.insists else 1) * (40 + 8 * len(moving)), np.zeros(len(moving))
     # SciPy raises ValueError if the first residuals are not finite.
     with np.errstate(all="ignore"), contextlib.suppress(ValueError, np.linalg.LinAlgError, _CancelledError):
-        if not len(moving):
-            return Point(theta, problem.rss(theta, effort))
-        least_squares(
-            residuals,
-            np.zeros(len(moving)),
-            jacobian,
-            bounds=(bottom - origin, top - origin),
-            ftol=10 * effort.rtol,
-            xtol=10 * effort.rtol,
-            gtol=1e-14,
-            max_nfev=(3 if effort.insists else 1) * (40 + 8 * len(moving)),
-        )
-    return best
+        try:
+            # From u = 0, the first trust region has radius 1 in either method.
+            leastsq(
+                slope.inside,
+                zero,
+                Dfun=slope.jacobian,
+                full_output=True,
+                maxfev=most,
+                factor=1,
+                diag=zero + 1,
+                **tolerances,
+            )
+        except _AstrayError:
+            bounds = slope.restart()
+            least_squares(slope.residuals, zero, slope.jacobian, bounds=bounds, max_nfev=most, **tolerances)
+    return slope.best
+
+
+class _Slope:
+    """A problem as an optimiser sees it. That moves u, where θ = s sinh(origin + u): a logarithm for large values, but
+    with zero at a finite distance.
+    """
+
+    def __init__(self, problem: Problem, theta: Array, moving: Indices, effort: Effort, cancel: Flag | None) -> None:
+        self._problem, self._moving, self._effort, self._cancel = problem, moving, effort, cancel
+        self._low, self._high, first = problem.low[moving], problem.high[moving], theta[moving]
+        self._knees = np.where(first == 0, problem.natural[moving], np.abs(first))
+        self._knees *= np.where((self._low < 0) & (self._high > 0), 1, 0.1)
+        self._origin, self._first = np.arcsinh(first / self._knees), theta
+        self._limit = _FARTHEST * np.maximum(problem.natural, np.abs(problem.guess))
+        self._jacobian, self._unit = np.empty(0), 1e-4 * problem.norm
+        self.best = Point(theta, math.inf)
+
+    def restart(self) -> tuple[Array, Array]:
+        """Put u = 0 at the best point so far, but off the bounds. Returns the bounds of u."""
+        bottom, top = np.arcsinh(self._low / self._knees), np.arcsinh(self._high / self._knees)
+        room = np.minimum(1e-6, (top - bottom) / 4)
+        self._origin = np.clip(np.arcsinh(self.best.theta[self._moving] / self._knees), bottom + room, top - room)
+        self._first = self._theta(self._origin)
+        return bottom - self._origin, top - self._origin
+
+    def _theta(self, angles: Array) -> Array:
+        theta = self._first.copy()
+        theta[self._moving] = (self._knees * np.sinh(angles)).clip(self._low, self._high)
+        return theta
+
+    def residuals(self, u: Array) -> Array:
+        """Infinite where the model fails."""
+        if self._cancel is not None and self._cancel[0]:
+            raise _CancelledError
+        angles = self._origin + u
+        theta = self._theta(angles) if u.any() else self._first
+        found = self._problem.linearised(theta, self._effort) if (np.abs(theta) <= self._limit).all() else None
+        if found is None:
+            return np.full(len(self._problem.t), np.inf)
+        self._jacobian = found.jacobian[:, self._moving] * (self._knees * np.cosh(angles) / self._unit)
+        if (rss := float(found.residuals @ found.residuals)) < self.best.rss:
+            self.best = Point(theta, rss)
+        return found.residuals / self._unit
+
+    def inside(self, u: Array) -> Array:
+        """`residuals`, for a method that cannot deal with a bound or a failure."""
+        values = self._knees * np.sinh(self._origin + u)
+        if not ((self._low < values) & (values < self._high)).all() or (found := self.residuals(u))[0] == math.inf:
+            raise _AstrayError
+        return found
+
+    def jacobian(self, u: Array) -> Array:
+        """SciPy asks for it only where it has just had the residuals."""
+        return self._jacobian
 
 
 def polish(problem: Problem, theta: Array) -> tuple[Point, Ending]:
@@ -148,7 +188,9 @@ def _target(problem: Problem, theta: Array, residuals: Array, jacobian: Array) -
     matrix = np.vstack([jacobian * sizes / problem.norm, 1e-7 * np.eye(len(theta))])
     wanted = np.concatenate([-residuals / problem.norm, np.zeros(len(theta))])
     with np.errstate(all="ignore"):
-        step = lsq_linear(matrix, wanted, (np.maximum(low, -1), np.minimum(high, 1)), method="bvls", tol=1e-15).x
+        step, box = np.linalg.lstsq(matrix, wanted, -1)[0], (np.maximum(low, -1), np.minimum(high, 1))
+        if (step.clip(*box) != step).any():
+            step = lsq_linear(matrix, wanted, box, method="bvls", tol=1e-15).x
     return np.where(
         step <= low + 1e-12, problem.low, np.where(step >= high - 1e-12, problem.high, theta + step * sizes)
     )

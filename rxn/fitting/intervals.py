@@ -9,8 +9,9 @@ from scipy.optimize import brentq
 from scipy.special import stdtrit
 
 from rxn.fitting.descent import Point, descend
-from rxn.fitting.predictions import EXACT, FAIR, Effort
+from rxn.fitting.predictions import EXACT, FAIR
 from rxn.fitting.problem import Problem
+from rxn.fitting.smooth import Effort
 from rxn.native.kernel import Array
 from rxn.simulation.spreading import Flag, progress, spread
 

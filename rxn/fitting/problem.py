@@ -13,8 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rxn.errors import Diagnostic, OptionError, RxnError, collected_warnings
-from rxn.fitting.predictions import Effort, Predictor, predictor_of
+from rxn.fitting.predictions import Predictor, predictor_of
 from rxn.fitting.scales import natural_sizes, species_sizes
+from rxn.fitting.smooth import Effort
 from rxn.fitting.unknowns import Unknown, keys_of, sources
 from rxn.formats.measurements import Measurements, Observation
 from rxn.model.equations import equations_of
@@ -155,7 +156,7 @@ class Problem:
         """Raises RxnError if a run fails."""
         values = np.empty(len(self.t))
         for part in self.experiments:
-            table = part.predictor.values(part.row(theta), part.times, part.names, effort)
+            table = part.predictor.values(part.row(theta), part.times, part.names, effort, self._species_sizes)
             values[part.rows] = table[part.when, part.which]
         return values
 
@@ -202,10 +203,12 @@ class Problem:
         )
 
     def _slopes(self, theta: Array, effort: Effort) -> tuple[Array, Array]:
-        values, slopes, sizes = np.empty(len(self.t)), np.zeros((len(self.t), len(theta))), self.sizes(theta)
+        values, slopes = np.empty(len(self.t)), np.zeros((len(self.t), len(theta)))
+        changes = self.sizes(theta) * (1e6 if self.is_relative else 1e2)
         for part in self.experiments:
-            scales = self._species_sizes / sizes[part.columns, None] * (1e-6 if self.is_relative else 1e-2)
-            table, gradients = part.predictor.slopes(part.row(theta), part.times, part.names, effort, scales)
+            table, gradients = part.predictor.slopes(
+                part.row(theta), part.times, part.names, effort, self._species_sizes, changes[part.columns]
+            )
             values[part.rows] = table[part.when, part.which]
             slopes[part.rows[:, None], part.columns] = gradients[part.when, part.which]
         return values, slopes

@@ -34,7 +34,7 @@ class Search(NamedTuple):
 def search(problem: Problem, starts: int | None, seed: int, workers: int) -> Search:
     """With no number of `starts`, rounds go on until several starts agree on the best minimum."""
     random = np.random.default_rng(seed)
-    _choose_derivatives(problem, _samples(problem, random, 8, problem.guess))
+    _choose_derivatives(problem, random)
     ends = [descend(problem, problem.guess, FAIR)] if starts == 1 else _explore(problem, starts, random, workers)
     # Among equals the earliest wins, and the first start is the model's own.
     leaders = _leaders(problem, ends)
@@ -102,10 +102,11 @@ def _samples(problem: Problem, random: np.random.Generator, count: int, centre: 
     return np.asarray(np.where((low < samples) & (samples < high), samples, inside))
 
 
-def _choose_derivatives(problem: Problem, samples: Array) -> None:
+def _choose_derivatives(problem: Problem, random: np.random.Generator) -> None:
     """Differences stand in for the variational equations if those fail where the model itself runs."""
     failures = 0
-    for theta in (problem.guess, *samples):
+    for attempt in range(9):
+        theta = _samples(problem, random, 1, problem.guess)[0] if attempt else problem.guess
         if problem.attempt(theta, FAIR, by_differences=False):
             return
         failures += problem.rss(theta, FAIR) < 1e100 * problem.norm**2

@@ -12,7 +12,7 @@ import numpy as np
 from rxn.errors import collected_warnings, warn
 from rxn.native.kernel import Array
 from rxn.simulation.batch.loop import DONE, EXPLICIT, FAILED, STIFF, SUSPECT, TIRED, Course, Guards, Runs, advance
-from rxn.simulation.batch.steppers import stepper
+from rxn.simulation.batch.steppers import is_compilable, stepper
 from rxn.simulation.batch.together import MOST_STEPS, NO_GUARDS, first_step
 from rxn.simulation.integration import Run
 from rxn.simulation.steps import Step
@@ -26,8 +26,10 @@ class _GaveUpError(Exception):
 
 
 def finish(make: Callable[[], Run]) -> Trajectory:
-    """A run by the compiled methods; or, if they do not get through, a new one by SciPy's."""
+    """A run by the compiled methods; or, if it is too large for them or they do not get through, by SciPy's."""
     run = make()
+    if not is_compilable(run.state.system):
+        return run.finish()
     run.may_leap, run.steps = False, partial(_steps, weakref.proxy(run))
     with collected_warnings() as doubts, contextlib.suppress(_GaveUpError):
         trajectory = run.finish()

@@ -54,5 +54,5 @@ def run_course(system: System, runs: Runs, course: Course, lanes: int) -> None:
     """Each run takes the explicit method until it proves stiff."""
     runs.p[:, system.margins] = negligible(course.rtol, runs.atol, runs.peaks)
     for method in (EXPLICIT, STIFF):
-        if method in runs.status:
+        if (runs.status == method).any():
             advance(stepper(system, (), method == STIFF, lanes), lanes, method, runs, course, NO_GUARDS)
