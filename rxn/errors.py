@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 _EXCERPT_WIDTH = 100
 _MOST_SHOWN = 20
+_LONGEST_MISSPELT = 200  # Comparing two words takes the square of their length.
 
 
 class Place(NamedTuple):
@@ -47,11 +48,11 @@ class Diagnostic:
         return self.place.column if self.place else None
 
     def __str__(self) -> str:
-        lines = [self.message]
+        lines = [_printable(self.message)]
         if self.place:
             lines += [f"  {self.place}", *_excerpt(self.place)]
         if self.hint:
-            lines.append(f"  hint: {self.hint}")
+            lines.append(f"  hint: {_printable(self.hint)}")
         return "\n".join(lines)
 
 
@@ -87,6 +88,10 @@ class RxnError(Exception):
 
 class OptionError(RxnError):
     """An option that makes no sense, whatever the model. To a command it is wrong usage."""
+
+
+class TooLargeError(RxnError):
+    """A formula that can be simulated, but not written out or handed to algebra."""
 
 
 class RxnWarning(UserWarning):
@@ -129,7 +134,7 @@ def collected_warnings() -> Iterator[list[Diagnostic]]:
 
 def did_you_mean(word: str, choices: Iterable[str]) -> str | None:
     folded = {choice.casefold(): choice for choice in choices}
-    nearest = difflib.get_close_matches(word.casefold(), folded, n=1)
+    nearest = difflib.get_close_matches(word.casefold(), folded, n=1) if len(word) <= _LONGEST_MISSPELT else []
     return f"did you mean {folded[nearest[0]]}?" if nearest else None
 
 
@@ -140,14 +145,19 @@ def listing(words: Sequence[str], most: int | None = None) -> str:
     return f"{', '.join(words[:-1])} and {words[-1]}" if len(words) > 1 else "".join(words)
 
 
+def _printable(text: str) -> str:
+    """A message may quote a file, whose control characters must not reach the terminal."""
+    return "".join(character if character.isprintable() or character == "\n" else " " for character in text)
+
+
 def _excerpt(place: Place) -> list[str]:
-    text = "".join(character if character.isprintable() else " " for character in place.text)
-    start = place.column - 1
+    text, start = place.text, place.column - 1
     if start > _EXCERPT_WIDTH - 20 and len(text) > _EXCERPT_WIDTH:
         kept = _EXCERPT_WIDTH // 2
         text, start = "..." + text[start - kept :], kept + 3
     if len(text) > _EXCERPT_WIDTH:
         text = text[:_EXCERPT_WIDTH] + "..."
+    text = _printable(text)
     carets = "^" * max(1, _screen_width(text[start : start + place.width]))
     margin = " " * len(str(place.line))
     return [f"  {place.line} | {text}", f"  {margin} | {' ' * _screen_width(text[:start])}{carets}"]

@@ -6,10 +6,11 @@ import codecs
 import os
 import re
 import shutil
+from collections import deque
 from itertools import islice
 from pathlib import Path
 
-from rxn.errors import RxnError, did_you_mean
+from rxn.errors import Place, RxnError, did_you_mean
 
 PathLike = str | os.PathLike[str]
 
@@ -54,6 +55,19 @@ def read_text(path: PathLike) -> str:
         if "\0" not in text:
             return text
     raise RxnError(f"{path} is not a text file", hint="save it as plain text, in UTF-8")
+
+
+def counted(pattern: re.Pattern[str], text: str, file: str, most: int, refusal: str) -> int:
+    """How often the pattern occurs, which tells in a moment whether reading the text would take too long."""
+    last = deque(enumerate(islice(pattern.finditer(text), most + 1), start=1), maxlen=1)
+    count, match = last[0] if last else (0, None)
+    if match and count > most:
+        at = match.start()
+        first = max(text.rfind("\n", 0, at), text.rfind("\r", 0, at)) + 1
+        line = text[first:at] + re.split("[\r\n]", text[at : at + 200])[0]
+        number = max(text.count("\n", 0, at), text.count("\r", 0, at)) + 1
+        raise RxnError(refusal, Place(file, number, at - first + 1, 1, line), "the limit is passed here")
+    return count
 
 
 def write_whole(path: PathLike, content: str | bytes) -> None:

@@ -9,11 +9,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 from rxn.errors import Place, RxnError, did_you_mean
+from rxn.files import counted
 from rxn.language.expansion import Families
 from rxn.language.formulas import Scope
 from rxn.language.parser import parse_line
-from rxn.language.source import Line
-from rxn.model.equations import Definitions
+from rxn.language.source import MOST_WORDS, TOO_MANY_WORDS, WORD, Line
+from rxn.model.definitions import Definitions
 from rxn.model.expression import ONE, PI, TIME, ZERO, Expr, fold, name, number, start, total, variables
 from rxn.model.functions import BUILT_IN
 from rxn.model.network import Network
@@ -22,7 +23,7 @@ from rxn.model.scheme import Law, Reaction, Scheme, Side
 _BLOCKS = ("parameters", "functions", "species", "reactions", "groups")
 # The rules from which the network was made. It already holds what they say.
 _SOURCES = ("molecule types", "observables", "reaction rules", "compartments", "reactions_text", "energy patterns")
-_WORD = re.compile(r"(?<![\w.])([A-Za-z_]\w*)\s*(\(\s*\)|\()?")
+_NAME = re.compile(r"(?<![\w.])([A-Za-z_]\w*)\s*(\(\s*\)|\()?")
 _SIGNS = {"&&": " and ", "||": " or ", "~=": "!="}
 _CONSTANTS = {"_pi": PI, "_e": Expr("exp", ONE), "time": TIME}
 
@@ -43,6 +44,7 @@ class _Row(NamedTuple):
 
 def read_net(path: Path, text: str) -> Network:
     """Species are named by their patterns, and groups and functions become derived quantities."""
+    counted(WORD, text, str(path), MOST_WORDS, TOO_MANY_WORDS)
     blocks = _blocks(path, text)
     if not blocks["species"]:
         raise RxnError(f"{path} has no species block", hint="a .net file is what BioNetGen's generate_network writes")
@@ -119,13 +121,8 @@ class _Reader:
             groups[self._declare(text, row)] = total(self._members("".join(members), row))
 
         values = {text: self._formula(*source) for text, source in written.items()}
-        written_out = Definitions(values | groups, {}, self.places).written_out
-        moves = dict.fromkeys([TIME, *map(name, self.species.values())], True)
-        derived = {
-            x: formula
-            for x, formula in values.items()
-            if fold(written_out([formula]), lambda _, args: any(args), moves)[0]
-        }
+        varies = Definitions(values | groups, {}, self.places).varying_with(self.species.values())
+        derived = {x: formula for x, formula in values.items() if varies(formula)}
         parameters = {
             x: formula
             for x, formula in (values | groups).items()
@@ -188,7 +185,7 @@ class _Reader:
                 return _CONSTANTS.get(node.value, node)
             return Expr("if", *args) if node.op == "call" else node.with_args(args)
 
-        plain = re.sub("|".join(map(re.escape, _SIGNS)), lambda sign: _SIGNS[sign[0]], _WORD.sub(quote, text))
+        plain = re.sub("|".join(map(re.escape, _SIGNS)), lambda sign: _SIGNS[sign[0]], _NAME.sub(quote, text))
         file, line_number, column, width, whole = row.place
         line = Line(plain, file, line_number, [whole], [(0, column - 1, column - 1 + width)] * (len(plain) + 1))
         formula = fold([Scope(line, self._vocabulary).formula(parse_line(line, "expression"))], own)[0]

@@ -4,13 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
+from rxn.errors import RxnError
 from rxn.formats.latex import Latex, latex_name
 from rxn.language.writer import Writer
 from rxn.model.equations import equations_of
-from rxn.model.expression import ZERO, Expr, substitute
+from rxn.model.expression import ZERO, Expr, name, substitute
 from rxn.model.network import Network
 from rxn.model.notation import quoted
+from rxn.model.oversize import writing
 from rxn.model.tidy import tidy
+
+_LARGEST_MATRIX = 5000
 
 
 def tidy_sides(network: Network, put_in: Mapping[Expr, Expr]) -> dict[str, Expr]:
@@ -24,6 +28,7 @@ def tidy_jacobian(network: Network, put_in: Mapping[Expr, Expr]) -> dict[tuple[i
     return {position: slope for position, slope in zip(entries, slopes, strict=True) if slope is not ZERO}
 
 
+@writing
 def equations_as_text(network: Network, jacobian: bool, put_in: Mapping[Expr, Expr]) -> str:
     """The Jacobian's entries are comments, so that the text stays a model."""
     write, names = Writer(network.scheme), [quoted(species) for species in network.species]
@@ -35,13 +40,20 @@ def equations_as_text(network: Network, jacobian: bool, put_in: Mapping[Expr, Ex
     return "".join(f"{line}\n" for line in lines)
 
 
+@writing
 def equations_as_latex(network: Network, jacobian: bool, put_in: Mapping[Expr, Expr]) -> str:
     """For use in display mathematics, with amsmath."""
-    write, size = Latex(), range(len(network.species))
+    write, size = Latex(), len(network.species)
+    if jacobian and size > _LARGEST_MATRIX:
+        place = network.scheme.places.get(name(network.species[_LARGEST_MATRIX]))
+        message = f"a Jacobian in LaTeX can have at most {_LARGEST_MATRIX:,} rows, and this species is one more"
+        raise RxnError(message, place, "the text and Python forms list only the entries that are not 0")
     lines = [rf"\frac{{d{latex_name(x)}}}{{dt}} &= {write(side)}" for x, side in tidy_sides(network, put_in).items()]
     if jacobian:
-        entries = tidy_jacobian(network, put_in)
-        rows = " \\\\\n  ".join(" & ".join(write(entries.get((row, column), ZERO)) for column in size) for row in size)
+        cells = [["0"] * size for _ in range(size)]
+        for (row, column), slope in tidy_jacobian(network, put_in).items():
+            cells[row][column] = write(slope)
+        rows = " \\\\\n  ".join(map(" & ".join, cells))
         # An array, since amsmath's matrices stop at ten columns.
-        lines.append(f"J &= \\left(\\begin{{array}}{{{'c' * len(size)}}}\n  {rows}\n\\end{{array}}\\right)")
+        lines.append(f"J &= \\left(\\begin{{array}}{{{'c' * size}}}\n  {rows}\n\\end{{array}}\\right)")
     return "\\begin{aligned}\n" + " \\\\\n".join(lines) + "\n\\end{aligned}\n"

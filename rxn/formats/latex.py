@@ -14,11 +14,12 @@ _SMALL = (
 )
 _GREEK = {*_SMALL.split(), *"Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega".split()}
 _ESCAPES = {sign: f"\\{sign}" for sign in "#$%&_{} "} | {
+    # In braces these are no operators, no options of a line's end, and no tags on a web page.
+    **{sign: f"{{{sign}}}" for sign in "+*<>[]"},
     "\\": r"\backslash{}",
     "^": r"\wedge{}",
     "~": r"\sim{}",
-    "+": "{+}",
-    "-": r"\text{-}",
+    **dict.fromkeys("-−", r"\text{-}"),
 }
 _RELATIONS = dict(zip(COMPARISONS, ("<", r"\le", ">", r"\ge", "=", r"\ne"), strict=True))
 _OPERATORS = {function: f"\\{function}" for function in "exp sin cos tan sinh cosh tanh min max".split()} | {

@@ -2,22 +2,26 @@
 
 from __future__ import annotations
 
+import ast
 import keyword
 import re
 import unicodedata
 from collections.abc import Iterable
 
+from rxn.errors import TooLargeError
 from rxn.formats.equations import tidy_jacobian, tidy_sides
 from rxn.model.arithmetic import Value
 from rxn.model.equations import equations_of
-from rxn.model.expression import CONDITIONS, Expr, name, start, variables
+from rxn.model.expression import CONDITIONS, Expr, depths, name, start, variables
 from rxn.model.functions import SMOOTH
 from rxn.model.network import Network
 from rxn.model.notation import Binding, Notation, Text
 from rxn.model.ordering import in_order
+from rxn.model.oversize import writing
 
 _TAKEN = frozenset({*keyword.kwlist, "__debug__", "np", "t", "y", "J", "abs", "float", "max", "min", "sum"})
 _LONGEST_SUM = 200  # Python's compiler recurses once for each +.
+_SURELY_READ = 60  # levels; Python's parser stops at 200 brackets, and a level has at most three
 
 
 class _Python(Notation):
@@ -26,7 +30,7 @@ class _Python(Notation):
         self._identifiers: dict[Expr, str] = {}
         taken = set(_TAKEN)
         for key in keys:
-            text = unicodedata.normalize("NFKC", key.value).replace("'", "_prime") + "_0" * (key.op == "start")
+            text = unicodedata.normalize("NFKC", key.value.replace("'", "_prime") + "_0" * (key.op == "start"))
             text = "".join(character if f"a{character}".isidentifier() else "_" for character in text)
             text = text if text.isidentifier() else f"_{text}"
             while text in taken:
@@ -48,7 +52,7 @@ class _Python(Notation):
             case "pi" | "inf" | "nan":
                 return Text(f"np.{node.op}")
             case "factorial":
-                return Text(f"np.prod(np.arange(1.0, np.floor({args[0].text}) + 1))")
+                return Text(f"np.prod(np.arange(1.0, min(np.floor({args[0].text}), 171) + 1))")
             case "^":
                 return self.infix("**", args, Binding.POWER, chains=False)
             case "+" if len(args) > _LONGEST_SUM:
@@ -58,6 +62,7 @@ class _Python(Notation):
         return super().node(node, args)
 
 
+@writing
 def equations_as_python(network: Network, jacobian: bool) -> str:
     """Parameters are arguments with the model's values as defaults; those defined from others are computed."""
     sides = tidy_sides(network, {})
@@ -89,8 +94,8 @@ def equations_as_python(network: Network, jacobian: bool) -> str:
         *(f"        {write(side)},  # d{write(name(text))}/dt" for text, side in sides.items()),
         "    ], dtype=float)",
     ]
+    entries = tidy_jacobian(network, {}) if jacobian else {}
     if jacobian:
-        entries = tidy_jacobian(network, {}).items()
         lines += [
             "",
             "",
@@ -98,8 +103,17 @@ def equations_as_python(network: Network, jacobian: bool) -> str:
             *opening,
             f"    J = np.zeros(({len(species)}, {len(species)}))",
         ]
-        lines += [*(f"    J[{row}, {column}] = {write(slope)}" for (row, column), slope in entries), "    return J"]
-    return "".join(f"{line}\n" for line in lines)
+        lines += [
+            *(f"    J[{row}, {column}] = {write(slope)}" for (row, column), slope in entries.items()),
+            "    return J",
+        ]
+    source = "".join(f"{line}\n" for line in lines)
+    if max(depths([*sides.values(), *computed.values(), *entries.values()]), default=0) > _SURELY_READ:
+        try:
+            ast.parse(source)
+        except (SyntaxError, RecursionError, MemoryError):
+            raise TooLargeError("a formula is nested too deeply for Python to read") from None
+    return source
 
 
 def _number(value: Value | None) -> str:

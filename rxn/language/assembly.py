@@ -10,9 +10,10 @@ from rxn.errors import Diagnostic, Place, did_you_mean, raise_all
 from rxn.language.expansion import File
 from rxn.language.formulas import Vocabulary
 from rxn.language.statements import Definition, Draft
-from rxn.model.equations import Definitions, named_rates
-from rxn.model.expression import TIME, Expr, fold, name, start, variables
-from rxn.model.notation import label, quoted, show
+from rxn.model.definitions import Definitions
+from rxn.model.equations import named_rates
+from rxn.model.expression import Expr, name, start, variables
+from rxn.model.notation import abridged, label, quoted
 from rxn.model.scheme import Scheme
 
 
@@ -32,12 +33,7 @@ def assemble(draft: Draft, vocabulary: Vocabulary, structural: set[str], title: 
     reactions = [replace(r, named_in_amounts=True) if r.name in draft.amounts else r for r in draft.reactions]
     homes = {species: home for species, home in draft.homes.items() if species not in draft.amounts}
     rates = named_rates(reactions, homes)
-    written_out = Definitions(values | rates, functions, places).written_out
-    moves: dict[Expr, bool] = dict.fromkeys([TIME, *map(name, draft.species)], True)
-
-    def varies(formula: Expr) -> bool:
-        return fold(written_out([formula]), lambda _, args: any(args), moves)[0]
-
+    varies = Definitions(values | rates, functions, places, [d.formula for d in chosen]).varying_with(draft.species)
     derived = {quantity: formula for quantity, formula in values.items() if varies(formula)}
     definitions = {name(parameter): formula for parameter, formula in values.items() if parameter not in derived}
     for definition in chosen:
@@ -115,6 +111,7 @@ def _misused_names(draft: Draft, vocabulary: Vocabulary, chosen: list[Definition
     for kind, text, formula, place, _, arguments in chosen:
         if kind in ("function", "reaction") and (text in draft.species or text in draft.compartments):
             hint = f"for its rate of change write d{quoted(text)}/dt = ..." if arguments == ("t",) else "rename one"
+            hint = f"an initial value has the digit zero: {quoted(text)}(0)" if arguments in (("O",), ("o",)) else hint
             other = "species" if text in draft.species else "compartment"
             yield Diagnostic(f"{text} is both a {other} and a {kind}", place, hint)
         elif kind == "function" and (use := mentions.get(name(text)) or draft.targets.get(text)):
@@ -123,7 +120,9 @@ def _misused_names(draft: Draft, vocabulary: Vocabulary, chosen: list[Definition
         elif kind in ("value", "function") and text.endswith("'"):
             uses = (name(text) in mentions, Expr("call", value=text) in mentions, text in draft.species)
             if not any(uses) and text not in draft.compartments:
-                hint = f"for a rate of change write d{quoted(text[:-1])}/dt = {show(formula)[:60]}"
+                hint = f"for a rate of change write d{quoted(text[:-1])}/dt = {abridged(formula, 60)}"
+                if text.endswith("''"):
+                    hint = f"for a second derivative write d{quoted(text[:-2])}/dt = v; dv/dt = {abridged(formula, 60)}"
                 yield Diagnostic(f"nothing uses {text}: a prime is part of a name, not a derivative", place, hint)
     for key, place in mentions.items():
         if key.op == "start" and key.value not in draft.species:
@@ -144,7 +143,7 @@ def _misused_names(draft: Draft, vocabulary: Vocabulary, chosen: list[Definition
 
 
 def _balance_as_value(definition: Definition) -> Diagnostic:
-    species, formula = quoted(definition.name), show(definition.formula)[:60]
+    species, formula = quoted(definition.name), abridged(definition.formula, 60)
     used = ", ".join(map(label, variables([definition.formula])[:4]))
     return Diagnostic(
         f"{definition.name} is a species, so this would set only its initial value, from {used}",

@@ -2,23 +2,26 @@
 
 from __future__ import annotations
 
+import os
+import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from lark import Token, Tree
+from lark import Tree
 
-from rxn.errors import Diagnostic, Place, RxnError
-from rxn.files import read_text
+from rxn.errors import Diagnostic, Place, RxnError, raise_all
+from rxn.files import counted, read_text
 from rxn.language.formulas import Scope, Vocabulary
-from rxn.language.parser import parse_line, place_of
-from rxn.language.source import MOST_FAULTS, Line, lines_of
+from rxn.language.parser import parse_line, place_of, text_of
+from rxn.language.source import MOST_FAULTS, MOST_WORDS, TOO_MANY_WORDS, WORD, Line, lines_of
 from rxn.model.arithmetic import Value, evaluate, is_undefined
 from rxn.model.expression import Expr, name, variables
 from rxn.model.notation import label, normal_name
 
 MOST_STATEMENTS = 1_000_000
+_MOST_WORDS_MADE = 50_000_000
 MOST_DEPTH = 50  # of includes, of families, and of the definitions that a family's bounds need
 
 
@@ -41,12 +44,14 @@ class Includes:
 
     def __init__(self, faults: list[Diagnostic]) -> None:
         self.statements: list[Parsed] = []
+        self._words_left = MOST_WORDS
         self._faults = faults
         self._read: dict[Path, File] = {}
         self._open: list[Path | None] = []
 
     def read(self, text: str, path: Path | None) -> File:
         file = File(str(path or "<text>"))
+        self._words_left -= counted(WORD, text, file.name, self._words_left, TOO_MANY_WORDS)
         self._open.append(path.resolve() if path else None)
         for line in lines_of(text, file.name, self._faults):
             try:
@@ -65,18 +70,21 @@ class Includes:
     def _include(self, tree: Tree[Any], line: Line, folder: Path) -> File:
         place = place_of(tree.children[0], line)
         path = folder / str(tree.children[0])[1:-1].replace("\\", "/")
-        try:
-            text = read_text(path)
-        except RxnError as fault:
-            hint = fault.diagnostics[0].hint or "the path is relative to the file that holds this line"
-            raise RxnError(fault.diagnostics[0].message, place, hint) from None
-        if path.resolve() in self._open:
+        is_file = os.path.isfile(path)
+        if is_file and path.resolve() in self._read:
+            return self._read[path.resolve()]
+        if is_file and path.resolve() in self._open:
             raise RxnError(f"{path.name} includes itself, by way of this line", place, "remove one of the includes")
         if len(self._open) > MOST_DEPTH:
             raise RxnError(f"includes are nested more than {MOST_DEPTH} deep", place)
-        if path.resolve() not in self._read:
-            self._read[path.resolve()] = self.read(text, path)
-        return self._read[path.resolve()]
+        hint = "the path is relative to the file that holds this line"
+        if not is_file and os.path.exists(path):  # A pipe could keep us waiting for ever.
+            raise RxnError(f"{path} is a folder or a device, not a file", place, hint)
+        try:
+            text = read_text(path)
+        except RxnError as fault:
+            raise RxnError(fault.diagnostics[0].message, place, fault.diagnostics[0].hint or hint) from None
+        return self._read.setdefault(path.resolve(), self.read(text, path))
 
 
 class Families:
@@ -86,7 +94,7 @@ class Families:
         self.vocabulary = Vocabulary(self._constant)
         self.structural: set[str] = set()
         self._statements, self._faults = statements, faults
-        self._room = MOST_STATEMENTS
+        self._statements_left, self._words_left = MOST_STATEMENTS, _MOST_WORDS_MADE
         self._known: dict[Expr, Value | None] = {}
         self._asking: list[Expr] = []
         self._values: dict[Expr, Parsed] = {}
@@ -97,36 +105,39 @@ class Families:
                     self._values[key] = statement
 
     def written_out(self) -> Iterator[tuple[Tree[Any], Scope, File]]:
-        for tree, line, file in self._statements:
+        """All families are counted before any is made, so that a refusal is quick."""
+        for tree, line, _ in self._statements:
             try:
-                yield from ((*member, file) for member in self._members(tree, Scope(line, self.vocabulary)))
+                if tree.data == "family":
+                    self._count(tree, Scope(line, self.vocabulary), 1)
             except RxnError as fault:
                 self._faults += fault.diagnostics
-            if len(self._faults) >= MOST_FAULTS:
-                return
+            if len(self._faults) >= MOST_FAULTS or min(self._statements_left, self._words_left) < 0:
+                break
+        raise_all(self._faults)
+        for tree, line, file in self._statements:
+            yield from ((*member, file) for member in _members(tree, Scope(line, self.vocabulary)))
 
-    def _members(self, tree: Tree[Any], scope: Scope) -> Iterator[tuple[Tree[Any], Scope]]:
-        if tree.data == "include":
-            raise scope.fault(tree, "a family cannot include files", "put the include on a line of its own")
-        if tree.data != "family":
-            yield tree, scope
-            return
-        token, first, last, body = tree.children
-        assert isinstance(token, Token)
-        index = scope.name(token)
-        low, high = (scope.whole_number(end, "a family's bound") for end in (first, last))
-        if not body.children:
-            raise scope.fault(tree, "this family is empty", "its statements follow the colon, on the same line")
-        # One short of the start is the empty family that `1..n - 1` gives for n = 1.
-        if high < low - 1:
-            raise scope.fault(last, f"this family runs from {low} down to {high}", "write the smaller end first")
-        self._room -= (high - low + 1) * len(body.children)
-        if self._room < 0 or len(scope.indices) >= MOST_DEPTH:
-            raise scope.fault(tree, f"families can make at most {MOST_STATEMENTS:,} statements, {MOST_DEPTH} deep")
-        for value in range(low, high + 1):
-            inner = replace(scope, indices={**scope.indices, index: value})
-            for statement in body.children:
-                yield from self._members(statement, inner)
+    def _count(self, family: Tree[Any], scope: Scope, copies: int) -> None:
+        index, values = _range(family, scope)
+        if len(scope.indices) >= MOST_DEPTH:
+            raise scope.fault(family, f"families are nested more than {MOST_DEPTH} deep")
+        body: list[Tree[Any]] = family.children[-1].children
+        made = copies * (values.stop - values.start)
+        inner = body[-1] if body[-1].data == "family" else None
+        self._statements_left -= made * len(body)
+        self._words_left -= made * sum(len(WORD.findall(text_of(x, scope.line))) for x in body if x is not inner)
+        if self._statements_left < 0:
+            raise scope.fault(family, f"families can make at most {MOST_STATEMENTS:,} statements")
+        if self._words_left < 0:
+            raise scope.fault(family, f"families can make at most {_MOST_WORDS_MADE:,} words and signs")
+        if made and (include := next((x for x in body if x.data == "include"), None)):
+            raise scope.fault(include, "a family cannot include files", "put the include on a line of its own")
+        if made and inner:
+            # If no bound inside uses this index, one of its values stands for all.
+            is_alike = not _has_in_bounds(inner, index, scope.line)
+            for value in values[:1] if is_alike else values:
+                self._count(inner, scope.with_index(index, value), made if is_alike else copies)
 
     def _constant(self, formula: Expr, place: Place) -> Value:
         for variable in variables([formula]):
@@ -151,3 +162,38 @@ class Families:
                 "this has no value while the file is read", place, "use numbers and parameters, with no units"
             )
         return value
+
+
+def _range(family: Tree[Any], scope: Scope) -> tuple[str, range]:
+    """The family's index and its values."""
+    token, first, last, body = family.children
+    index = scope.name(token)  # type: ignore[arg-type]
+    low, high = scope.whole_number(first, "a family's bound"), scope.whole_number(last, "a family's bound")
+    if not body.children:
+        raise scope.fault(family, "this family is empty", "its statements follow the colon, on the same line")
+    # One short of the start is the empty family that `1..n - 1` gives for n = 1.
+    if high < low - 1:
+        raise scope.fault(last, f"this family runs from {low} down to {high}", "write the smaller end first")
+    return index, range(low, high + 1)
+
+
+def _has_in_bounds(family: Tree[Any], index: str, line: Line) -> bool:
+    """Whether a bound of this family, or of one inside it, may use the index."""
+    word = re.compile(rf"(?<![A-Za-z_]){re.escape(index)}(?![A-Za-z_0-9])")
+    while family.data == "family":
+        *head, body = family.children
+        if any(word.search(text_of(part, line)) for part in head):
+            return True
+        family = body.children[-1] if body.children else body
+    return False
+
+
+def _members(tree: Tree[Any], scope: Scope) -> Iterator[tuple[Tree[Any], Scope]]:
+    if tree.data != "family":
+        yield tree, scope
+        return
+    index, values = _range(tree, scope)
+    for value in values:
+        inner = scope.with_index(index, value)
+        for statement in tree.children[-1].children:
+            yield from _members(statement, inner)

@@ -14,12 +14,12 @@ from functools import reduce
 from lark import Token, Tree
 
 from rxn.errors import Place, RxnError, did_you_mean
-from rxn.language.parser import Node, parse_line, place_of, span
+from rxn.language.parser import Node, parse_line, place_of, span, text_of
 from rxn.language.source import Line
 from rxn.model.arithmetic import Value
 from rxn.model.expression import PI, TIME, ZERO, Expr, name, number, start
 from rxn.model.functions import ALIASES, BUILT_IN, argument_count
-from rxn.model.notation import RESERVED, is_plain, normal_name, show
+from rxn.model.notation import RESERVED, abridged, is_plain, normal_name
 
 _MOST_DIGITS = 1000
 
@@ -57,6 +57,9 @@ class Scope:
     def fault(self, node: Node, message: str, hint: str | None = None) -> RxnError:
         return RxnError(message, self.place(node), hint)
 
+    def with_index(self, index: str, value: int) -> Scope:
+        return Scope(self.line, self.vocabulary, {**self.indices, index: value})
+
     def name(self, token: Token) -> str:
         """The name without backquotes, and with its indices filled in."""
         text = str(token)
@@ -73,16 +76,14 @@ class Scope:
         if text in RESERVED:
             hint = "choose another name, such as T" if text == "t" else f"rename it, or write `{text}`"
             raise self.fault(token, "t is time" if text == "t" else f"{text} is a reserved word", hint)
-        if not is_plain(text):
+        if not is_plain(re.sub("[+−]", "_", text) if _SIGNED.match(token) else text):
             odd = next((sign for sign in text if not f"a{sign}".isidentifier()), text[0])
             message = f"a plain name cannot hold {odd!r} ({unicodedata.name(odd, 'unnamed').lower()}) there"
             raise self.fault(token, message, "remove it, or put the whole name in backquotes")
         return text
 
     def _index(self, text: str, token: Token) -> str:
-        if text in self.indices:
-            value = self.indices[text]
-        else:
+        if (value := self._offset(text)) is None:
             whole = self.line.origins[span(token)[0]] if self.line.origins else (0, *span(token))
             inner = self.line._replace(text=text, origins=[whole] * (len(text) + 1))
             value = replace(self, line=inner).whole_number(parse_line(inner, "expression"), "an index")
@@ -90,7 +91,17 @@ class Scope:
             raise self.fault(token, f"the index {text} is {value}, and a name cannot hold a minus sign")
         return str(value)
 
+    def _offset(self, text: str) -> int | None:
+        """The value of `i`, `i + 1` or `9`. Nearly every index and bound is one of these, and needs no formula."""
+        if text in self.indices:
+            return self.indices[text]
+        if (found := _OFFSET.fullmatch(text)) and (not found[1] or found[1] in self.indices):
+            return self.indices.get(found[1], 0) + int((found[2] or "") + found[3])
+        return None
+
     def whole_number(self, node: Node, what: str) -> int:
+        if (offset := self._offset(text_of(node, self.line))) is not None:
+            return offset
         aside = replace(self, vocabulary=replace(self.vocabulary, first_mentions={}))
         value = self.vocabulary.constant(aside.formula(node), self.place(node))
         if value % 1:
@@ -110,7 +121,7 @@ class Scope:
             last = last.children[-1]
         if not isinstance(last, Tree) or last.data not in _WITH_UNIT:
             return self.formula(root)
-        brackets = re.match(r"[\s)]*", self.line.text[span(last.children[1])[1] :])
+        brackets = _CLOSING.match(self.line.text, span(last.children[1])[1])
         is_condition = isinstance(root, Tree) and root.data in ("comparison", "and", "or", "not")
         if is_condition or (brackets and brackets[0].count(")") > closing):
             return self.formula(root)
@@ -205,6 +216,8 @@ class Scope:
     def _call(self, node: Tree[Token], args: list[Expr]) -> Expr:
         token = node.children[0]
         assert isinstance(token, Token)
+        if token == "if":
+            raise self.fault(token, "if is not a function", _ELSEWHERE["piecewise"])
         if token == "t" or token in self.indices:
             raise self.fault(token, f"{token} is not a function", f"a product needs a star: {token}*(...)")
         function, functions = self.name(token), self.vocabulary.functions
@@ -219,9 +232,9 @@ class Scope:
             if args == [TIME]:
                 hint = f"if it is a species, write {function} alone; else define it: {function}(t) = ..."
             else:
-                star = f"a product needs a star: {function}*({show(args[0])[:40]})" if len(args) == 1 else None
-                nearest = did_you_mean(function, [*functions, *BUILT_IN]) if len(function) > 2 else None
-                hint = nearest or star or f"define it: {function}(x, y) = ..."
+                star = f"a product needs a star: {function}*({abridged(args[0], 40)})" if len(args) == 1 else None
+                nearest = did_you_mean(function, [*functions, *BUILT_IN, "rate"]) if len(function) > 2 else None
+                hint = _ELSEWHERE.get(function.lower()) or nearest or star or f"define it: {function}(x, y) = ..."
             raise self.fault(token, f"there is no function named {function}", hint)
         count = functions.get(function, argument_count(function))
         if len(args) < 2 if count is None else len(args) != count:
@@ -236,6 +249,17 @@ class Scope:
         return Expr(ALIASES.get(function, function), *args)
 
 
+# What to write for the functions of other tools.
+_ELSEWHERE = {
+    **dict.fromkeys(("piecewise", "ifelse", "iff", "where"), "write a if condition else b"),
+    **dict.fromkeys(("heaviside", "step"), "a comparison is worth 1 or 0, so a step is (t > 5)"),
+    **dict.fromkeys(("hill", "mm"), "define it, as in hill(x, K, n) = x^n/(K^n + x^n)"),
+    "delay": "rxn has no delay equations",
+    "round": "write floor(x + 0.5)",
+}
 _WITH_UNIT = ("quantity", "with_unit")
 _LEAVES = ("NAME", "NUMBER", "COUNT")
+_SIGNED = re.compile(r"[^₊₋]+[₊₋]")
+_CLOSING = re.compile(r"[\s)]*")
+_OFFSET = re.compile(r"(?:(\w+) *([-+]) *)?([0-9]{1,9})")
 _BY_DT = re.compile(r"\s*/\s*dt(?![\w'{])")

@@ -11,7 +11,8 @@ from rxn.errors import Diagnostic, RxnError, raise_all, warn
 from rxn.language.assembly import assemble
 from rxn.language.expansion import Families, File, Includes
 from rxn.language.formulas import Scope, Vocabulary
-from rxn.language.rules import broken_rules, net_rates_as_constants
+from rxn.language.misprints import misprints_in
+from rxn.language.rules import broken_rules, doubtful_laws
 from rxn.language.slips import slips_in
 from rxn.language.source import MOST_FAULTS, title_of
 from rxn.language.statements import Draft, is_initial_value
@@ -44,7 +45,9 @@ def read(text: str, path: Path | None) -> Network:
         raise RxnError(f"{path or 'the text'} holds no model", hint="write a reaction, such as A + B -> P @ k")
     scheme, definitions = assemble(draft, vocabulary, families.structural, title_of(text))
     raise_all(broken_rules(scheme, definitions, draft))
-    slips = [*slips_in(scheme, definitions, vocabulary.first_mentions), *net_rates_as_constants(scheme, draft)]
+    lines = {id(statement.line): statement.line for statement in includes.statements}
+    slips = [*slips_in(scheme, definitions, vocabulary.first_mentions), *misprints_in(lines.values())]
+    slips += doubtful_laws(scheme, definitions, draft)
     if vocabulary.units or draft.own_units:
         from rxn.language.units import apply_units
 

@@ -12,7 +12,7 @@ from typing import Any
 from rxn.errors import RxnError, collected_warnings
 from rxn.language.parser import parse_line, span
 from rxn.language.reader import read
-from rxn.language.source import Line, lines_of
+from rxn.language.source import LINE_END, Line, lines_of
 from rxn.language.statements import is_initial_value
 from rxn.model.expression import Expr, name, start
 from rxn.model.network import Network
@@ -42,7 +42,7 @@ def rewritten(text: str, source: Path, target: Path, net: Network) -> str | None
 
 
 def _edited(text: str, numbers: Mapping[Expr, str], net: Network, source: Path, target: Path) -> str:
-    pieces = re.split("(\r\r?\n|[\r\n\x85\u2028\u2029])", text)  # lines, with their ends between them
+    pieces = LINE_END.split(text)  # lines, with their ends between them
     edits, left = [], dict(numbers)
     for line in lines_of(text, "", []):
         statements: list[Any] = parse_line(line).children

@@ -7,8 +7,8 @@ from collections.abc import Iterator, Mapping
 from rxn.errors import Diagnostic, Place, listing
 from rxn.language.statements import Draft
 from rxn.model.equations import changes, equations_of, homes, rate, site
-from rxn.model.expression import CONDITIONS, ONE, TIME, Expr, name, variables
-from rxn.model.notation import label, quoted, show
+from rxn.model.expression import CONDITIONS, ONE, TIME, Expr, name, variables, walk
+from rxn.model.notation import abridged, label, quoted
 from rxn.model.scheme import Law, Reaction, Schedule, Scheme
 from rxn.model.tidy import factors, terms, tidy
 from rxn.model.values import changing
@@ -71,22 +71,46 @@ def _whole_rate_as_constant(step: Reaction, scheme: Scheme, place: Place) -> Dia
     return Diagnostic(
         f"mass action multiplies by the reactants, but {listing(repeated)} is already a factor here",
         place,
-        f"if this is the whole rate, write @ rate({show(written)}); "
-        f"for mass action leave the reactants out: @ {show(constant) if shorter else 'k'}",
+        f"if this is the whole rate, write @ rate({abridged(written, 500)}); "
+        f"for mass action leave the reactants out: @ {abridged(constant, 500) if shorter else 'k'}",
     )
 
 
-def net_rates_as_constants(scheme: Scheme, draft: Draft) -> Iterator[Diagnostic]:
-    """Warnings for `A -> B @ k1*A - k2*B`, which is allowed but is most likely a net rate."""
+def doubtful_laws(scheme: Scheme, definitions: Mapping[Expr, Expr], draft: Draft) -> Iterator[Diagnostic]:
+    """Warnings for `A -> B @ k1*A - k2*B` and `A -> 0 @ -k`, which are allowed but are seldom meant."""
     for step, place in _steps(draft):
-        if step.law.mass_action and step.law.formula.args:
-            formula = step.law.formula
-            while formula.op in ("*", "/", "neg", "unit"):
-                formula = formula.args[-1 if formula.op == "*" and formula.args[1].op == "+" else 0]
-            gains = [term for term in terms(formula) if term.op != "neg"]
-            reactants = {name(species) for species, _ in step.reactants}
-            products = {name(species) for species, _ in step.products} - reactants
-            losses = {factor for term in terms(formula) if term.op == "neg" for factor in factors(term)}
-            if gains and all(factors(gain) & reactants for gain in gains) and losses & products:
-                message = "this looks like a net rate, but mass action will multiply it by the reactants"
-                yield Diagnostic(message, place, f"if it is the whole rate, write @ rate({show(step.law.formula)})")
+        law = step.law.formula
+        if step.law.mass_action and law.args and _is_net_rate(step):
+            message = "this looks like a net rate, but mass action will multiply it by the reactants"
+            yield Diagnostic(message, place, f"if it is the whole rate, write @ rate({abridged(law, 500)})")
+        elif (
+            law.op == "neg"
+            and step.reactants
+            and not step.reversible
+            and _is_positive(law.args[0], scheme, definitions)
+        ):
+            message = "this rate is negative, so the reaction runs backwards and makes its reactants"
+            yield Diagnostic(message, place, "leave out the minus sign: the arrow already says what is used up")
+
+
+def _is_net_rate(step: Reaction) -> bool:
+    formula = step.law.formula
+    while formula.op in ("*", "/", "neg", "unit"):
+        formula = formula.args[-1 if formula.op == "*" and formula.args[1].op == "+" else 0]
+    gains = [term for term in terms(formula) if term.op != "neg"]
+    reactants = {name(species) for species, _ in step.reactants}
+    products = {name(species) for species, _ in step.products} - reactants
+    losses = {factor for term in terms(formula) if term.op == "neg" for factor in factors(term)}
+    return bool(gains and all(factors(gain) & reactants for gain in gains) and losses & products)
+
+
+def _is_positive(formula: Expr, scheme: Scheme, definitions: Mapping[Expr, Expr]) -> bool:
+    """Whether it is built, with no minus sign, from plain numbers and from species of reactions."""
+    return all(
+        definitions.get(part, ONE).op == "number"
+        and part.value not in scheme.derived
+        and part.value not in scheme.equations
+        if part.op == "name"
+        else part.op in ("number", "+", "*", "/", "^", "unit")
+        for part in walk([formula])
+    )

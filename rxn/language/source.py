@@ -11,11 +11,15 @@ from rxn.errors import Diagnostic, Place
 from rxn.model.notation import SUPERSCRIPTS
 
 MOST_FAULTS = 100
+MOST_WORDS = 5_000_000  # Each takes some 600 bytes while a model is read.
+TOO_MANY_WORDS = f"a model can have at most {MOST_WORDS:,} words, signs and lines"
+_LONGEST_LINE = 10_000_000
 
-_QUOTED = r'`[^`]*`|"[^"]*"|“[^”]*”'
+WORD = re.compile(r"\w+|`[^`\r\n]*`|#[^\r\n]*|\r\n|[^ \t]")
+LINE_END = re.compile("(\r\r?\n|[\r\n\x85\u2028\u2029])")
+_QUOTED = r'`[^`]*`|"[^"]*"|[“„][^”“]*[”“]'
 _MARKS = re.compile(rf"{_QUOTED}|[#()\[\]{{}}（）]")
 _PIECES = re.compile(rf"({_QUOTED})|([{SUPERSCRIPTS}]+)|.", re.DOTALL)
-_LINE_END = re.compile("\r\r?\n|[\r\n\x85\u2028\u2029]")
 
 _PLAIN_FORMS = {
     "-": "−–—‐‑‒",
@@ -26,11 +30,19 @@ _PLAIN_FORMS = {
     "<=": "≤⩽",
     ">=": "≥⩾",
     "!=": "≠",
-    "∅": "⌀",
+    "∅": "⌀⦰",
+    "..": "…",
+    # Word and the Symbol font keep their arrows in the private part of Unicode.
+    "→": "⇒⟹➔➜➝➞⭢\uf0e0\uf0e8\uf0ae",
+    "↔": "⇔⟺\uf0f3\uf0ab",
+    # These are part of a name: k₋₁ is not k - 1.
+    "₊": "₊",
+    "₋": "₋",
     " ": "\f\v\x1a",
     "": "\u200b\u200c\u200d\u200e\u200f\u2060\ufeff\xad",
 }
 _PLAIN = {look_alike: plain for plain, look_alikes in _PLAIN_FORMS.items() for look_alike in look_alikes}
+_UNSEEN = dict.fromkeys(map(ord, _PLAIN_FORMS[""]))
 
 
 class Line(NamedTuple):
@@ -55,13 +67,13 @@ class Line(NamedTuple):
 
 def title_of(text: str) -> str:
     """The comment on a file's first line."""
-    first = _LINE_END.split(text.lstrip("\ufeff \t\r\n"), maxsplit=1)[0]
+    first = LINE_END.split(text.lstrip("\ufeff \t\r\n"), maxsplit=1)[0]
     return first.lstrip("#").strip() if first.startswith("#") else ""
 
 
 def lines_of(text: str, file: str, faults: list[Diagnostic]) -> Iterator[Line]:
     """A line continues while a bracket is open. One that is never closed is added to `faults`."""
-    written = _LINE_END.split(text.removeprefix("\ufeff"))
+    written = LINE_END.split(text.removeprefix("\ufeff"))[::2]
     first = 0
     while first < len(written) and len(faults) < MOST_FAULTS:
         code: list[str] = []
@@ -75,6 +87,9 @@ def lines_of(text: str, file: str, faults: list[Diagnostic]) -> Iterator[Line]:
             place = Place(file, row + 1, column + 1, 1, written[row])
             hint = "close it; a statement runs on over line ends for as long as a bracket is open"
             faults.append(Diagnostic("this bracket is never closed", place, hint))
+        elif sum(map(len, code)) > _LONGEST_LINE:
+            place = Place(file, first + 1, 1, 1, written[first])
+            faults.append(Diagnostic(f"a line can have at most {_LONGEST_LINE:,} characters", place))
         elif len(code) == 1 and code[0].isascii() and code[0].replace("\t", "").isprintable():
             if code[0]:
                 yield Line(code[0], file, first + 1, (written[first],))
@@ -101,7 +116,8 @@ def _code(text: str, row: int, opened: list[tuple[int, int]]) -> str:
 def _plain(text: str) -> Iterator[tuple[str, tuple[int, int]]]:
     for piece in _PIECES.finditer(text):
         if piece[1]:
-            plain = f'"{piece[1][1:-1]}"' if piece[1][0] == "“" else piece[1]
+            mark = "`" if piece[1][0] == "`" else '"'
+            plain = mark + piece[1][1:-1].translate(_UNSEEN if mark == "`" else {}) + mark
         elif piece[0] in _PLAIN:
             plain = _PLAIN[piece[0]]
         else:

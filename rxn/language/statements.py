@@ -27,6 +27,7 @@ _OPTIONS = {
     "at_start": ("at_start", True),
     "not_at_start": ("at_start", False),
 }
+_WITH_EXPONENT = re.compile(r"[\d.]+[eE]\+\d+(?=[\s*]+[^\W\d])")
 
 
 class Definition(NamedTuple):
@@ -233,12 +234,11 @@ def _term(term: Tree[Any], scope: Scope) -> tuple[Token, Expr]:
     *factors, last = parts
     if isinstance(last, Tree) and last.data == "species":
         last = parts[-1].children[0]
-        written = scope.line.text[span(term)[0] :]
-        if number := re.match(r"[\d.]+[eE]\+\d+(?=[\s*]+[^\W\d])", written):
+        if number := _WITH_EXPONENT.match(scope.line.text, span(term)[0]):
             message = "a bare coefficient cannot have an exponent, since 2E1 means two of E1"
             raise scope.fault(term, message, f"put it in brackets: ({number[0]})")
     elif not isinstance(last, Token) or last.type != "NAME" or (factors and factors.pop() == "/"):
-        ion = re.search(r"([^\W\d]\w*\+)$", scope.line.text[: span(term)[0]])
+        ion = re.search(r"([^\W\d]\w*\+)$", scope.line.text[: span(term)[0]][-100:])
         hint = f"if this is a charge, write `{ion[1]}{last}`" if ion else "write the coefficient first, as in 2 A"
         raise scope.fault(term, "this term does not end in a species", f"{hint}; the empty side is 0")
     coefficient = scope.formula(factors[0]) if factors else ONE

@@ -10,6 +10,7 @@ from rxn.model.equations import homes
 from rxn.model.expression import PI, Expr, name, start
 from rxn.model.network import Network
 from rxn.model.notation import Notation, Text, quoted
+from rxn.model.oversize import writing
 from rxn.model.scheme import Event, Law, Reaction, Schedule, Scheme, Side
 
 _WIDEST_ALIGNED = 48
@@ -105,6 +106,7 @@ def _lists(head: str, names: Iterable[str], again: str | None = None) -> Iterato
         yield _Statement(f"{head} {', '.join(map(quoted, line))}".rstrip(" :"), tuple(line))
 
 
+@writing
 def to_text(network: Network) -> str:
     """Families and includes are written out, and of the comments only the title is kept."""
     scheme, definitions, declared = as_written(network)

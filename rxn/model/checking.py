@@ -10,7 +10,7 @@ from rxn.model.arithmetic import evaluate, is_undefined
 from rxn.model.equations import equations_of
 from rxn.model.expression import Expr, name, start, variables
 from rxn.model.network import Network, given, missing_values
-from rxn.model.notation import label, show
+from rxn.model.notation import abridged, label
 from rxn.model.values import Values
 
 
@@ -57,4 +57,4 @@ def undefined_part(formula: Expr, known: Values) -> Expr | None:
 
 def describe_undefined(part: Expr, known: Values) -> str:
     values = [f"{label(used)} = {float(known[used] or 0):.6g}" for used in variables([part])[:6]]
-    return f"{show(part)[:200]} is undefined" + (f" with {', '.join(values)}" if values else "")
+    return f"{abridged(part)} is undefined" + (f" with {', '.join(values)}" if values else "")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -12,11 +13,13 @@ from sympy.polys.matrices import DomainMatrix
 from rxn.model.equations import equations_of
 from rxn.model.expression import TIME, Expr, name, variables
 from rxn.model.scheme import Scheme
+from rxn.model.sealing import MOST_TERMS, tractable
 from rxn.model.symbolic import to_sympy
 
 Vector = dict[int, Any]  # sparse, by species' position
 
 _MOST_DENOMINATORS = 8  # Their product, multiplied out, doubles in length with each.
+_HIGHEST_DEGREE = 100  # To factorise 1 + x^2.718, sympy would take it as of degree 1359 in a root of x.
 _MOST_WORK = 20_000_000  # The number of non-negative laws can grow exponentially.
 
 
@@ -57,7 +60,8 @@ def _directions(scheme: Scheme) -> list[Vector]:
     position = {species: index for index, species in enumerate(scheme.species)}
     moving = {TIME, *map(name, scheme.species)}
     if scheme.equations or moving.intersection(variables(equations.volumes.values())):
-        return _terms(to_sympy(equations.right_sides), to_sympy(list(moving)))
+        sides, sealed = tractable(equations.right_sides)
+        return _terms(to_sympy(sides), to_sympy([*moving, *sealed]))
     # Reactions count as independent, whatever their rates: a law of theirs holds for any kinetics.
     columns = dict.fromkeys(tuple(equations.effects(step).items()) for step in equations.steps)
     distinct: list[Expr] = list({effect: None for column in columns for _, effect in column})
@@ -69,15 +73,17 @@ def _terms(sides: list[sympy.Expr], moving: list[sympy.Symbol]) -> list[Vector]:
     """One vector for each distinct function of the state in the right sides, holding its constant factors."""
     parts = [[term.as_numer_denom() for term in sympy.Add.make_args(side)] for side in sides]
     fractions = [
-        [(above, *sympy.factor(below).as_independent(*moving, as_Add=False)) for above, below in part] for part in parts
+        [(above, *_factorised(below).as_independent(*moving, as_Add=False)) for above, below in part] for part in parts
     ]
     powers: dict[sympy.Expr, sympy.Expr] = {}
     for _, _, below in (fraction for row in fractions for fraction in row):
         for base, power in (factor.as_base_exp() for factor in sympy.Mul.make_args(below)):
-            if base.is_Add and power.is_Integer:
+            if base.is_Add and power.is_Integer and power > 0:
                 powers[base] = max(power, powers.get(base, power))
     # Over one denominator, 1/(1 + x) and x/(1 + x) are seen to add up to 1.
-    common = sympy.Mul(*(base**power for base, power in powers.items())) if len(powers) <= _MOST_DENOMINATORS else 1
+    length = math.prod(math.comb(len(base.args) + int(power) - 1, int(power)) for base, power in powers.items())
+    is_short = len(powers) <= _MOST_DENOMINATORS and length <= MOST_TERMS
+    common = sympy.Mul(*(base**power for base, power in powers.items())) if is_short else 1
     vectors: dict[sympy.Expr, Vector] = defaultdict(dict)
     for index, row in enumerate(fractions):
         for above, constant, below in row:
@@ -88,6 +94,12 @@ def _terms(sides: list[sympy.Expr], moving: list[sympy.Symbol]) -> list[Vector]:
                 vector[index] = vector.get(index, 0) + factor / constant
     cancelled = [{index: sympy.cancel(weight) for index, weight in vector.items()} for vector in vectors.values()]
     return [{index: weight for index, weight in vector.items() if weight != 0} for vector in cancelled]
+
+
+def _factorised(formula: sympy.Expr) -> sympy.Expr:
+    degrees = (power.exp.as_coeff_Mul(rational=True)[0] for power in formula.atoms(sympy.Pow, sympy.exp))
+    is_low = all(abs(degree.p) <= _HIGHEST_DEGREE for degree in degrees)
+    return sympy.factor(formula) if is_low else sympy.factor_terms(formula)
 
 
 def _extreme_rays(basis: list[Vector], sign: Callable[[Any], int]) -> list[Vector]:

@@ -11,55 +11,13 @@ import weakref
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 
-from rxn.errors import Place, RxnError, listing
+from rxn.errors import RxnError, listing
 from rxn.model.calculus import gradients
-from rxn.model.expression import ONE, TIME, ZERO, Expr, fold, name, substitute, total, walk
+from rxn.model.definitions import Definitions
+from rxn.model.expression import ONE, TIME, ZERO, Expr, name, total
 from rxn.model.ordering import in_order
-from rxn.model.scheme import Function, Reaction, Scheme, as_formula
+from rxn.model.scheme import Reaction, Scheme, as_formula
 from rxn.model.tidy import net_change
-
-_MOST_PARTS = 200_000  # Functions that call functions can double a formula's size at each level.
-
-
-class Definitions:
-    """Writes out functions and defined names, so that formulas mention neither."""
-
-    def __init__(
-        self, quantities: Mapping[str, Expr], functions: Mapping[str, Function], places: Mapping[Expr, Place]
-    ) -> None:
-        self._done: dict[Expr, Expr] = {}
-        self._functions: dict[str, tuple[list[Expr], Expr]] = {}
-        formulas = {name(quantity): formula for quantity, formula in quantities.items()}
-        slots = {}
-        for function, (arguments, body) in functions.items():
-            # Slots keep an argument apart from a name of the model that the body reaches through another.
-            slots[function] = [Expr("argument", value=(function, argument)) for argument in arguments]
-            hidden = [TIME if argument == "t" else name(argument) for argument in arguments]
-            formulas[name(function)] = substitute([body], dict(zip(hidden, slots[function], strict=True)))[0]
-        defined = {key.value: key for key in formulas}
-        needs = {
-            key: [
-                defined[node.value] for node in walk([formula]) if node.op in ("name", "call") and node.value in defined
-            ]
-            for key, formula in formulas.items()
-        }
-        for key in in_order(needs, places):
-            (formula,) = self.written_out([formulas[key]]) if needs[key] else (formulas[key],)
-            if key.value not in functions:
-                self._done[key] = formula
-            elif len(walk([formula])) > _MOST_PARTS:
-                raise RxnError(f"the function {key.value} is too large when written out", places.get(key))
-            else:
-                self._functions[key.value] = slots[key.value], formula
-
-    def written_out(self, formulas: Sequence[Expr]) -> list[Expr]:
-        return fold(formulas, self._write_out, self._done)
-
-    def _write_out(self, node: Expr, args: list[Expr]) -> Expr:
-        if node.op != "call":
-            return node.with_args(args)
-        slots, body = self._functions[node.value]
-        return substitute([body], dict(zip(slots, args, strict=True)))[0]
 
 
 def rate(step: Reaction) -> Expr:
@@ -130,7 +88,7 @@ class Equations:
         self._scheme = weakref.proxy(scheme)  # The cache below must not keep its own key alive.
         self._home = homes(scheme.compartments)
         self.quantities = {**scheme.derived, **named_rates(scheme.reactions, self._home)}
-        self.written_out = Definitions(self.quantities, scheme.functions, scheme.places).written_out
+        self.written_out = Definitions(self.quantities, scheme.functions, scheme.places, scheme.formulas()).written_out
 
     @cached_property
     def steps(self) -> tuple[Reaction, ...]:

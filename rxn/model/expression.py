@@ -10,6 +10,7 @@ and compiled once, and every walk over it is a loop, whatever its depth.
 from __future__ import annotations
 
 import os
+import sys
 import threading
 import weakref
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -204,6 +205,15 @@ def fold(formulas: Sequence[Expr], rule: Callable[[Expr, list[T]], T], done: dic
 
 def substitute(formulas: Sequence[Expr], replacements: Mapping[Expr, Expr]) -> list[Expr]:
     return fold(formulas, lambda node, args: replacements.get(node) or node.with_args(args))
+
+
+def lengths(formulas: Sequence[Expr]) -> list[int]:
+    """The number of nodes in each formula, with a shared part counted wherever it stands."""
+    return fold(formulas, lambda _, args: min(1 + sum(args), sys.maxsize))
+
+
+def depths(formulas: Sequence[Expr]) -> list[int]:
+    return fold(formulas, lambda _, args: 1 + max(args, default=0))
 
 
 def variables(formulas: Iterable[Expr]) -> list[Expr]:

@@ -12,6 +12,7 @@ from rxn.errors import Diagnostic, RxnError, listing, raise_all
 from rxn.model.equations import changes, equations_of
 from rxn.model.expression import Expr, name, start
 from rxn.model.notation import show
+from rxn.model.oversize import placed
 from rxn.model.scheme import Scheme, as_formula
 from rxn.model.values import Values, as_definitions, changing, faults_in, work_out
 
@@ -61,7 +62,8 @@ class Network:
         """Each species' derivative, with functions and derived quantities written out."""
         from rxn.model.symbolic import to_sympy
 
-        sides = to_sympy(equations_of(self.scheme).right_sides)
+        with placed(self.scheme, {}, "for algebra"):
+            sides = to_sympy(equations_of(self.scheme).right_sides)
         return MappingProxyType(dict(zip(self.species, sides, strict=True)))
 
     @cached_property
@@ -86,7 +88,8 @@ class Network:
         """A basis of the weighted sums of species that stay constant between events, as species → weight."""
         from rxn.model.conservation import conservation_laws
 
-        return tuple(map(MappingProxyType, conservation_laws(self.scheme, self.parameters)))
+        with placed(self.scheme, {}, "for algebra"):
+            return tuple(map(MappingProxyType, conservation_laws(self.scheme, self.parameters)))
 
     def with_values(self, values: Mapping[str, object]) -> Network:
         """A new network with other values, as in `{"k": 2, "A(0)": 5}`. Values defined from these follow."""
@@ -122,8 +125,9 @@ class Network:
 
         from rxn.model.symbolic import to_sympy
 
-        values = to_sympy(equations_of(self.scheme).written_out(list(entries.values())))
-        return sympy.ImmutableSparseMatrix(len(self.species), columns, dict(zip(entries, values, strict=True)))
+        with placed(self.scheme, {}, "for algebra"):
+            values = to_sympy(equations_of(self.scheme).written_out(list(entries.values())))
+            return sympy.ImmutableSparseMatrix(len(self.species), columns, dict(zip(entries, values, strict=True)))
 
 
 def missing_values(network: Network) -> list[str]:

@@ -10,7 +10,7 @@ from enum import IntEnum
 from fractions import Fraction
 from typing import NamedTuple
 
-from rxn.errors import RxnError
+from rxn.errors import TooLargeError
 from rxn.model.expression import COMPARISONS, Expr, fold
 from rxn.model.functions import BUILT_IN
 
@@ -18,6 +18,7 @@ RESERVED = frozenset({"t", "at", "when", "for", "if", "else", "and", "or", "not"
 SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻⁽⁾ⁿⁱ\u02b0-\u02b8\u02e0-\u02e4\u1d2c-\u1d61\u1d9b-\u1dbf"  # for a regex class
 
 _LONGEST = 50_000_000  # Functions that call functions can double a formula's length at each level.
+_MOST_WORK = 500_000_000  # Each part's text is kept, so the characters of one formula grow as its depth squared.
 
 
 class Binding(IntEnum):
@@ -63,7 +64,7 @@ def quoted(name: str) -> str:
 def decimal(value: Fraction) -> str:
     """All the digits of a terminating decimal, with an exponent if it is very large or small."""
     places = value.denominator.bit_length()
-    digits = str(value.numerator * 10**places // value.denominator)
+    digits = str(Decimal(value.numerator * 10**places // value.denominator))  # An int refuses to be this long.
     significant = digits.rstrip("0") or "0"
     exact = Decimal(f"{significant}e{len(digits) - len(significant) - places}")
     if not value or -5 < exact.adjusted() < 6 or 0 <= exact.adjusted() < len(significant) + 3:
@@ -76,13 +77,17 @@ class Notation:
 
     def __init__(self) -> None:
         self._written: dict[Expr, Text] = {}
+        self._work = 0
 
     def __call__(self, formula: Expr) -> str:
+        self._work = 0
         return fold([formula], self._checked, self._written)[0].text
 
     def _checked(self, node: Expr, args: list[Text]) -> Text:
-        if sum(len(arg.text) for arg in args) > _LONGEST:
-            raise RxnError("a formula is too long to write out", hint="the model can still be simulated")
+        length = sum(len(arg.text) for arg in args)
+        self._work += length
+        if length > _LONGEST or self._work > _MOST_WORK:
+            raise TooLargeError(f"a formula is {'too long' if length > _LONGEST else 'nested too deeply'} to write out")
         return self.node(node, args)
 
     def bracket(self, text: str) -> str:
@@ -138,6 +143,17 @@ class Notation:
 def show(formula: Expr) -> str:
     """One formula in the language's own form."""
     return Notation()(formula)
+
+
+def abridged(formula: Expr, most: int = 200) -> str:
+    """For a message: the formula's first characters, however large it is."""
+    write = Notation()
+
+    def cut(node: Expr, args: list[Text]) -> Text:
+        text, binding = write.node(node, args)
+        return Text(text if len(text) <= most else f"{text[:most]}...", binding)
+
+    return fold([formula], cut)[0].text
 
 
 def with_unit(name: str, units: Mapping[str, str]) -> str:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, fields
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, fields, replace
 from fractions import Fraction
 from functools import partial
 from typing import NamedTuple
@@ -92,6 +92,25 @@ class Event:
         parts = self.trigger if isinstance(self.trigger, Schedule) else (self.trigger,)
         return [part for part in parts if part is not None]
 
+    def formulas(self) -> list[Expr]:
+        options = [part for part in (self.delay, self.priority) if part]
+        return [*self.timing(), *options, *(value for _, value in self.assignments)]
+
+    def with_formulas(self, change: Callable[[Expr], Expr]) -> Event:
+        trigger: Schedule | Expr
+        if isinstance(self.trigger, Schedule):
+            first, period, last = self.trigger
+            trigger = Schedule(change(first), period and change(period), last and change(last))
+        else:
+            trigger = change(self.trigger)
+        return replace(
+            self,
+            trigger=trigger,
+            assignments=tuple((target, change(value)) for target, value in self.assignments),
+            delay=self.delay and change(self.delay),
+            priority=self.priority and change(self.priority),
+        )
+
 
 class Factor(NamedTuple):
     """A named unit to a power. Its size and dimension are in SI base units, and in the model's own."""
@@ -168,9 +187,7 @@ class Scheme:
         yield from self.equations.values()
         yield from self.derived.values()
         for event in self.events:
-            yield from event.timing()
-            yield from (part for part in (event.delay, event.priority) if part)
-            yield from (value for _, value in event.assignments)
+            yield from event.formulas()
 
     def assigned(self) -> tuple[str, ...]:
         """The species and parameters that events change."""

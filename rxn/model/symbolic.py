@@ -4,16 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from fractions import Fraction
+from functools import partial
 from typing import Any
 
 import sympy
 from sympy.logic.boolalg import Boolean
 
-from rxn.errors import RxnError
+from rxn.errors import RxnError, TooLargeError
 from rxn.model.arithmetic import is_short
 from rxn.model.expression import COMPARISONS, Expr, fold
 from rxn.model.functions import SMOOTH
 from rxn.model.notation import label
+
+_MOST_BITS = 1_000_000
 
 
 def _power(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
@@ -22,23 +25,41 @@ def _power(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
     return sympy.Pow(base, exponent, evaluate=not huge)
 
 
+def _product(*factors: sympy.Expr) -> sympy.Expr:
+    """Repeated squaring doubles a number's digits each time."""
+    product = sympy.Mul(*factors)
+    size = product.as_coeff_Mul(rational=True)[0]
+    if max(abs(size.p), size.q).bit_length() > _MOST_BITS:
+        raise TooLargeError("a number has too many digits for algebra")
+    return product
+
+
+def _is_huge(x: sympy.Expr, most: float) -> bool:
+    return bool(x.is_number and abs(x.evalf(3)).is_comparable and abs(x.evalf(3)) > most)
+
+
+def _rounded(function: Any, x: sympy.Expr) -> sympy.Expr:
+    """The floor of exp(1e9) has 400 million digits."""
+    return function(x, evaluate=x.is_Rational or not _is_huge(x, 1e308))
+
+
 _OPERATIONS: dict[str, Callable[..., Any]] = {
     function: getattr(sympy, function) for function in SMOOTH if hasattr(sympy, function)
 } | {
     "pi": lambda: sympy.pi,
     "+": sympy.Add,
     "neg": lambda x: -x,
-    "*": sympy.Mul,
-    "/": lambda x, y: x / y,
+    "*": _product,
+    "/": lambda x, y: _product(x, 1 / y),
     "^": _power,
     "log10": lambda x: sympy.log(x, 10),
     "log2": lambda x: sympy.log(x, 2),
     "abs": sympy.Abs,
     "sign": sympy.sign,
-    "floor": sympy.floor,
-    "ceil": sympy.ceiling,
+    "floor": partial(_rounded, sympy.floor),
+    "ceil": partial(_rounded, sympy.ceiling),
     "mod": sympy.Mod,
-    "factorial": lambda x: sympy.factorial(sympy.floor(x)),
+    "factorial": lambda x: sympy.factorial(_rounded(sympy.floor, x), evaluate=not _is_huge(x, 1000)),
     "inf": lambda: sympy.oo,
     "nan": lambda: sympy.nan,
     "min": sympy.Min,
@@ -51,7 +72,7 @@ def to_sympy(formulas: Sequence[Expr]) -> list[sympy.Expr]:
     try:
         return [_as_number(result) for result in fold(formulas, _convert)]
     except RecursionError:
-        raise RxnError("a formula is nested too deeply for algebra") from None
+        raise TooLargeError("a formula is nested too deeply for algebra") from None
     except (TypeError, ValueError, ZeroDivisionError) as fault:
         raise RxnError(f"a formula has no real value: {fault}") from None
 

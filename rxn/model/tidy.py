@@ -10,6 +10,9 @@ from functools import reduce
 
 from rxn.model.expression import ZERO, Expr, fold, literal, number, total
 
+_DEEPEST = 300  # Each level goes over those below it again, so deeper ones are left as they are.
+_MOST_OPENED = 10_000  # brackets in a sum; y + y, where y is such a sum, doubles them
+
 
 @dataclass
 class _Product:
@@ -29,15 +32,23 @@ class _Product:
                 stack.append((node.args[0], power))
             elif node.op in ("*", "/"):
                 stack += [(node.args[1], power if node.op == "*" else -power), (node.args[0], power)]
-            elif node.op == "number" and power == 1:
+            elif node.op == "number" and power == 1 and _fits(product.numerator * node.value):
                 product.numerator *= node.value
-            elif node.op == "number" and power == -1 and node is not ZERO:
+            elif node.op == "number" and power == -1 and node is not ZERO and _fits(product.denominator * node.value):
                 product.denominator *= node.value
             elif node.op == "^" and node.args[0].op in ("name", "time", "+") and _is_count(node.args[1]):
                 stack.append((node.args[0], power * int(node.args[1].value)))
             else:
                 product.powers[node] = product.powers.get(node, 0) + power
         return product
+
+    def absorbs(self, other: _Product) -> bool:
+        """Add a term that has the same factors, if the numbers allow."""
+        numerator = self.numerator * other.denominator + other.numerator * self.denominator
+        denominator = self.denominator * other.denominator
+        if fits := _fits(numerator) and _fits(denominator):
+            self.numerator, self.denominator = numerator, denominator
+        return fits
 
     def formula(self) -> Expr:
         numerator, denominator = abs(self.numerator), self.denominator
@@ -49,13 +60,24 @@ class _Product:
         return -size if self.numerator < 0 else size
 
 
+def _fits(value: Fraction) -> bool:
+    """Whether the number can be read back. One that cannot is left as its factors."""
+    above, below = value.numerator.bit_length(), value.denominator.bit_length()
+    return abs(above - below) < 1020 and above < 3000
+
+
 def _is_count(formula: Expr) -> bool:
     return formula.op == "number" and formula.value.denominator == 1
 
 
 def tidy(formulas: Sequence[Expr]) -> list[Expr]:
     """Numbers first, one fraction bar, like terms collected, gains before losses; otherwise in the order given."""
-    return fold(formulas, _tidy)
+
+    def rule(node: Expr, inner: list[tuple[Expr, int]]) -> tuple[Expr, int]:
+        args, depth = [arg for arg, _ in inner], 1 + max((depth for _, depth in inner), default=0)
+        return _tidy(node, args) if depth <= _DEEPEST else node.with_args(args), depth
+
+    return [formula for formula, _ in fold(formulas, rule)]
 
 
 def _tidy(node: Expr, args: list[Expr]) -> Expr:
@@ -69,13 +91,13 @@ def _tidy(node: Expr, args: list[Expr]) -> Expr:
 
 def terms(formula: Expr) -> list[Expr]:
     """The signed terms of a sum, with brackets opened."""
-    found, stack = [], [formula]
+    found, stack, opened = [], [formula], 0
     while stack:
         node = stack.pop()
-        if node.op == "+":
-            stack += reversed(node.args)
-        elif node.op == "neg" and node.args[0].op == "+":
-            stack += [-term for term in reversed(node.args[0].args)]
+        inside = node.args[0] if node.op == "neg" else node
+        if inside.op == "+" and opened < _MOST_OPENED:
+            stack += [term if inside is node else -term for term in reversed(inside.args)]
+            opened += 1
         else:
             found.append(node)
     return found
@@ -83,12 +105,13 @@ def terms(formula: Expr) -> list[Expr]:
 
 def _collect(summands: list[Expr]) -> Expr:
     alike: dict[frozenset[tuple[Expr, int]], _Product] = {}
+    kept = []
     for term in map(_Product.of, summands):
-        first = alike.setdefault(frozenset(term.powers.items()), term)
-        if first is not term:
-            first.numerator = first.numerator * term.denominator + term.numerator * first.denominator
-            first.denominator *= term.denominator
-    return total(term.formula() for term in sorted(alike.values(), key=lambda term: term.numerator < 0))
+        key = frozenset(term.powers.items())
+        if key not in alike or not alike[key].absorbs(term):
+            alike[key] = term
+            kept.append(term)
+    return total(term.formula() for term in sorted(kept, key=lambda term: term.numerator < 0))
 
 
 def net_change(made: Expr, used: Expr) -> Expr:

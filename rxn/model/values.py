@@ -12,7 +12,7 @@ from rxn.errors import Diagnostic, OptionError, RxnError, did_you_mean
 from rxn.model.arithmetic import Value, evaluate, is_undefined
 from rxn.model.equations import equations_of
 from rxn.model.expression import TIME, ZERO, Expr, name, number, start, substitute, variables, walk
-from rxn.model.notation import label, normal_name, show
+from rxn.model.notation import abridged, label, normal_name
 from rxn.model.ordering import in_order
 from rxn.model.scheme import Event, Schedule, Scheme
 
@@ -44,7 +44,7 @@ def faults_in(scheme: Scheme, definitions: Mapping[Expr, Expr], known: Values) -
         parts = walk(written_out([definitions[key]]))
         if not any(part.op == "nan" or (not part.args and is_undefined(known.get(part))) for part in parts):
             yield Diagnostic(
-                f"{label(key)} = {show(definitions[key])} is not a finite real number",
+                f"{label(key)} = {abridged(definitions[key])} is not a finite real number",
                 scheme.places.get(key),
                 "look for a division by zero, a root or logarithm of a negative number, or an overflow",
             )
@@ -62,7 +62,7 @@ def faults_in(scheme: Scheme, definitions: Mapping[Expr, Expr], known: Values) -
                 yield Diagnostic(
                     f"mass action needs a whole number of each reactant, but this takes {float(size):g} {species}",
                     step.place,
-                    f"write the whole rate, such as rate({show(step.law.formula * name(species))})",
+                    f"write the whole rate, such as rate({abridged(step.law.formula * name(species))})",
                 )
     for event in scheme.events:
         if isinstance(event.trigger, Schedule):
@@ -144,10 +144,10 @@ def changing(scheme: Scheme, definitions: Mapping[Expr, Expr]) -> set[Expr]:
     return {*map(name, scheme.assigned()), *followers(scheme, definitions)}
 
 
-def volume_changes(scheme: Scheme, definitions: Mapping[Expr, Expr], event: Event) -> dict[str, Expr]:
+def volume_changes(scheme: Scheme, following: Mapping[Expr, Expr], event: Event) -> dict[str, Expr]:
     """New volume over old, for each species that the event sets while it also changes that species' volume."""
     volumes, assigned = equations_of(scheme).volumes, {name(target): value for target, value in event.assignments}
     old = {target: volumes[target] for target, _ in event.assignments if target in volumes}
-    whole = substitute(list(old.values()), followers(scheme, definitions)) if old else []
+    whole = substitute(list(old.values()), following)
     pairs = zip(old.items(), whole, substitute(whole, assigned), strict=True)
     return {species: after / volume for (species, volume), before, after in pairs if after is not before}

@@ -1,5 +1,7 @@
 """Exported SBML, judged by libSBML's checks and by another simulator."""
 
+import warnings
+
 import libsbml
 import numpy as np
 import pytest
@@ -147,3 +149,34 @@ def test_declared_units_never_stop_a_file_from_loading(tmp_path):
     damaged = text.replace('kind="mole"', 'kind="metre"').replace('timeUnits="unit_min"', 'timeUnits="absent"')
     (tmp_path / "model.xml").write_text(damaged)
     assert damaged != text and rxn.load(tmp_path / "model.xml").initial == {"A": 1, "B": 2, "C": 0}
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "A + B -> C @ k; 2 C <-> D @ f, 2*b; 0 -> A @ k*D; X -> 2 X @ r*(1 - X/K); A = 1; k = 2",
+        "v: 2 A -> B @ rate(k*A^2); S -> P @ rate(V*S/(K + S)); dx/dt = v - x",
+        "n A + L -> (1 + e) L @ b; n = 2; e = 0.2",
+        "compartment c = 2: A, B; compartment m = 3: C; 2 A + B <-> C @ k, j; C -> X @ 1; 3 X -> A @ 1",
+        "A + B <-> C @ k, j; A = 1 [mM]; k = 1; j = 1; t [min]",
+        '`2 <b>` -> vessel @ reaction_1; `r "1" & more`: 2 vessel -> 0 @ 1',
+    ],
+)
+def test_reactions_come_back_as_they_were_written(text, tmp_path):
+    net = quietly(text)
+    rxn.save(net, tmp_path / "model.xml")
+    with warnings.catch_warnings(action="ignore", category=rxn.RxnWarning):
+        again = rxn.load(tmp_path / "model.xml")
+    assert again.scheme.reactions == net.scheme.reactions
+    assert (again.parameters, again.odes) == (net.parameters, net.odes)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "slope"),
+    [('size="1.0"', 'size="2"', -9), ("<cn>2</cn>", "<cn>3</cn>", -54), ('stoichiometry="2"', 'stoichiometry="1"', -9)],
+)
+def test_a_file_that_was_edited_since_means_what_it_says(old, new, slope, tmp_path):
+    text = to_sbml(quietly("2 A -> B @ 1; A = 3; B = 0")).replace('size="1"', 'size="1.0"')
+    (tmp_path / "model.xml").write_text(text.replace(old, new))
+    net = rxn.load(tmp_path / "model.xml")
+    assert net.odes["A"].subs({**net.parameters, **net.initial}) == approx(slope)

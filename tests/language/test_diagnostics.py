@@ -68,6 +68,46 @@ FAULTS = [
     ("A{j} -> 0 @ 1", "A{j}", ["index"]),
     ('include "absent.rxn"', '"absent.rxn"', ["no file"]),
     ("dx/dt = x × × 2", "×", ["not expected"]),
+    # From Antimony, Catalyst, COPASI, MATLAB and Python.
+    ("J0: A -> B; k1*A", ";", ["rate(k1*A)"]),
+    ("$A -> B @ k", "$", ["fixed A"]),
+    ("model decay()", "model", ["remove this line"]),
+    ("species A, B", "species", ["no declaration"]),
+    ("A in cell", "in", ["compartment cell = 1: A"]),
+    ("E1: at 5: A = 1", "E1:", ["no name"]),
+    ("k, A --> B", ",", ["comes last"]),
+    ("@parameters k", "@parameters", ["reactions alone"]),
+    ("A + B = C", "=", ["not an arrow"]),
+    ("A <-> B @ (k1, k2)", ",", ["no brackets"]),
+    ("def f(x): return x", "def", ["f(x) ="]),
+    ("dx/dt = x.^2", ".^", ["leave out the point"]),
+    ("dx/dt = np.exp(x)", "np", ["exp alone"]),
+    ("dx/dt = piecewise(1, x > 1, 0)", "piecewise", ["a if condition else b"]),
+    ("dx/dt = x > 1 ? 1 : 0", "?", ["a if condition else b"]),
+    ("dx/dt := -x", ":=", ["plain ="]),
+    ("Fixed A; A -> B @ 1", "Fixed", ["lower case"]),
+    # From paper.
+    ("k = 1.5 x 10^-3", "x 10^", ["1.5e-3"]),
+    ("k = 1.000,5", ",", ["decimal point"]),
+    ("k = 0.5 s^-1", "s^-1", ["square brackets"]),
+    ("k-1 = 2", "-1", ["`k-1`"]),
+    ("A[0] = 5", "[0]", ["A(0)"]),
+    ("A -k-> B", "-k->", ["A -> B @ k"]),
+    ("A -| B @ k", "-|", ["inhibition"]),
+    ("A - > B @ k", "- >", ["not an arrow"]),
+    ("A* -> A @ k", "A*", ["`A*`"]),
+    ("E + S <-> E:S @ 1, 2", ":S", ["`E:S`"]),
+    ("Ca(OH)2 -> B @ 1", "Ca(OH)", ["backquotes"]),
+    ("‘Ca2+’ -> B @ 1", "‘Ca2+’", ["`Ca2+`"]),
+    ("dx(t)/dt = -x", "(t)", ["dx/dt ="]),
+    ("dx/dt = sin x", "sin", ["sin(x)"]),
+    ("dx/dt = |x|", "|x|", ["abs(x)"]),
+    ("dx/dt = r*[1 - x/K]", "[", ["round brackets"]),
+    ("dx/dt = (1 - x)(x - a)", "(", ["star"]),
+    ("x'' = -x", "x''", ["dx/dt = v; dv/dt = -x"]),
+    ("when A < 1 then A = 2", "then", ["when X > 5: X = 0"]),
+    ("for i in range(9): A{i} -> 0 @ 1", ":", ["1..9"]),
+    ("Lynx and hare model", "hare", ["#"]),
 ]
 
 
@@ -114,6 +154,19 @@ def test_several_faults_are_reported_at_once():
         ("A -> Protien @ 1; Protein -> 0 @ 1; A = 1", "did you mean Protien"),
         ("A -> B @ k; k(0) = 1", "nothing changes it"),
         ("A -> B @ k1*A - k2*B", "net rate"),
+        ("A -> 0 @ -k; k = 2", "negative"),
+        ("A -> 0 @ rate(-k*A)", "negative"),
+        ("A <-> B @ 0,5", "two rate constants, 0 and 5"),
+        ("A -> B @ k; k = 1.5×10−3", "10 minus 3"),
+        ("2. A -> B @ k", "read as a coefficient"),
+        ("Ø -> A @ 1", "the empty side is 0"),
+        ("dN/dt = rN - r; r = 1", "a product needs a star"),
+        ("dx/dt = e^-x", "for the exponential"),
+        ("dx/dt = sin(time)", "time is t"),
+        ("A -> B @ 1; A_0 = 5", "so A starts at 0"),
+        ("dxdt = -x; x = 1", "not a derivative"),
+        ("A -> 0 @ 1; at 5: A =+ 1", "adds nothing"),
+        ("for i in 1..3: Ai -> 0 @ 1", "nothing in this family uses i"),
     ],
 )
 def test_likely_slips_get_a_warning(text, phrase):
@@ -131,6 +184,13 @@ def test_likely_slips_get_a_warning(text, phrase):
         "NADH -> NAD @ 1; NADH = 1",
         "X -> 2 X @ r*(1 - X/K)",
         "S -> P @ V/(K + S)",
+        "A <-> B @ 1,2",
+        "A -> 0 @ -k; k = -2",
+        "A -> 0 @ -log(p); p = 0.5",
+        "A -> null @ 1",
+        "H + L -> (1 + e) L @ b",
+        "`a *10-3` -> 0 @ 1",
+        "for i in 1..3: for j in 1..i: 0 -> A{j} @ 1",
     ],
 )
 def test_sound_models_get_no_warning(text):
@@ -148,3 +208,17 @@ def test_damaged_text_gives_nothing_but_an_rxn_error():
         except rxn.RxnError:
             refused += 1
     assert 200 < refused < 400
+
+
+@pytest.mark.parametrize(
+    ("pasted", "plain"),
+    [
+        ("A ⇌ B @ k₁, k₋₁; k₋₁ = 2", "A <-> B @ k1, `k−1`; `k₋₁` = 2"),
+        ("A \uf0e0 B @ 1; B ⇒ ⦰ @ 2; B ⇔ C @ 1, 2", "A -> B @ 1; B -> 0 @ 2; B <-> C @ 1, 2"),
+        ("ﬁxed In\xadﬂow; Inﬂow –> `Ca\u200b2+` @ 2·10⁻³", "fixed Inflow; Inflow -> `Ca2+` @ 2*10^-3"),
+        ("for i in 1…2:\tA{i}\xa0→\u2009∅ @ 1", "A1 -> 0 @ 1; A2 -> 0 @ 1"),
+        ("prote\u0301ine -> 0 @ 1; protéine = 2", "protéine -> 0 @ 1; protéine = 2"),
+    ],
+)
+def test_pasted_text_is_the_plain_text(pasted, plain):
+    assert rxn.parse(pasted) == rxn.parse(plain)

@@ -13,7 +13,7 @@ from rxn.model.equations import equations_of
 from rxn.model.expression import ONE, TIME, ZERO, name, variables
 from rxn.model.network import Network
 from rxn.model.scheme import Event
-from rxn.model.values import changing, volume_changes
+from rxn.model.values import changing, followers, volume_changes
 
 
 def read_events(symbols: Symbols, is_ruled: Callable[[str], bool]) -> Iterator[Event]:
@@ -44,10 +44,10 @@ def finished(network: Network) -> tuple[Event, ...]:
     scheme, known = network.scheme, dict(network.known)
     written_out = equations_of(scheme).written_out
     unsteady = {*map(name, scheme.species), *changing(scheme, network.definitions)}
-    events = []
+    following, events = followers(scheme, network.definitions), []
     for event in scheme.events:
         # SBML reads a concentration that an event sets as one in the old volume, and we in the new.
-        growth = volume_changes(scheme, network.definitions, event)
+        growth = volume_changes(scheme, following, event)
         event = replace(event, assignments=tuple((x, value / growth.get(x, ONE)) for x, value in event.assignments))
         read = set(variables(written_out([value for _, value in event.assignments])))
         waits = event.delay not in (None, ZERO)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import operator
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Any
@@ -17,8 +17,10 @@ from rxn.formats.sbml.mathml import real
 from rxn.formats.sbml.symbols import Symbols
 from rxn.model.equations import site
 from rxn.model.expression import ONE, ZERO, Expr, literal, name, number, total, variables, walk
-from rxn.model.scheme import Law, Reaction, Side
-from rxn.model.tidy import terms
+from rxn.model.scheme import Law, Reaction, Side, as_formula
+from rxn.model.tidy import factors, terms
+
+_MOST_FACTORS = 200  # Mass action is not looked for in a longer product, which functions can make of any length.
 
 
 def read_laws(symbols: Symbols) -> dict[str, Expr]:
@@ -48,6 +50,9 @@ class Kinetics:
     symbols: Symbols
     species: frozenset[str]
     homes: Mapping[str, str]
+    # The reactions that keep no name, and the formulas of the coefficients that keep none.
+    unnamed: Collection[str]
+    sizes: Mapping[str, Expr]
     varies: Callable[[Expr], bool]
     # Writes out functions alone; and functions, rules and reactions' names.
     without_functions: Callable[[Expr], Expr]
@@ -75,7 +80,10 @@ class Kinetics:
         reactants, products = map(_as_side, sides)
         place = self.symbols.places.get(name(text))
         reaction = self._with_law(Reaction(reactants, products, Law(law, False), name=text, place=place), law, element)
-        yield replace(reaction, named_in_amounts=any(site(step, self.homes) is not ONE for step in reaction.steps()))
+        if text in self.unnamed and not extra:
+            yield replace(reaction, name=None)
+        else:
+            yield replace(reaction, named_in_amounts=any(site(x, self.homes) is not ONE for x in reaction.steps()))
         for species, size in extra:
             volume = name(self.homes[species]) if species in self.homes else ONE
             yield Reaction((), ((species, 1),), Law(size * name(text) / volume, False), reversible=True, place=place)
@@ -85,7 +93,8 @@ class Kinetics:
         if reference.isSetStoichiometryMath():
             size = symbols.math(reference.getStoichiometryMath()) or ONE
         elif reference.isSetId() and reference.getLevel() > 2:
-            size = name(symbols.names[reference.getId()])
+            text = symbols.names[reference.getId()]
+            size = self.sizes.get(text) or name(text)
         elif reference.getLevel() > 2 and not reference.isSetStoichiometry():
             symbols.doubt(f"the stoichiometry of {reference.getSpecies()} is not given, and is taken as 1", reference)
             size = ONE
@@ -101,7 +110,7 @@ class Kinetics:
         backward = replace(reaction, reactants=reaction.products, products=reaction.reactants)
         forms = dict.fromkeys([law, self.without_functions(law)] if self.symbols.functions else [law])
         for formula in forms if element.getReversible() else ():
-            parts = _gain_and_loss(formula)
+            parts = _gain_and_loss(formula, set())
             for located in (False, True) if parts else ():
                 try:
                     pair = [self._located(step, reaction) if located else step for step in (reaction, backward)]
@@ -132,11 +141,19 @@ class Kinetics:
         return replace(step, compartment=[*in_law, *near][0])
 
     def _constant(self, step: Reaction, law: Expr) -> Expr | None:
-        """The rate constant, if the law is one times each reactant once. k*A^2 is not: its propensity differs."""
+        """The rate constant, if the law is one times each reactant once. k*A^2 is not: its propensity differs.
+
+        That is, unless rxn wrote the law for mass action.
+        """
         constant: Expr | None = divided(law, site(step, self.homes))
+        is_ours = step.name in self.symbols.mass_action
         for species, size in step.reactants:
-            constant = _without(constant, name(species)) if constant and size == 1 else None
+            if not (constant and (size == 1 or (is_ours and size))):
+                return None
+            constant = _without(constant, name(species) ** as_formula(size))
         reactants = {name(species) for species, _ in step.reactants}
+        if is_ours and constant and reactants.isdisjoint(factors(constant)):
+            return constant
         if constant is None or reactants.intersection(variables([self.written_out(constant)])):
             return None
         # An inflow that depends on the state reads better as the whole rate that it is.
@@ -158,17 +175,16 @@ def _as_side(sizes: dict[str, Expr]) -> Side:
     )
 
 
-def _gain_and_loss(law: Expr) -> tuple[Expr, Expr] | None:
+def _gain_and_loss(law: Expr, seen: set[Expr]) -> tuple[Expr, Expr] | None:
     """The two terms of c*(forward - backward), each with the factors around the bracket."""
+    if law in seen or len(seen) > _MOST_FACTORS:
+        return None
+    seen.add(law)
     if law.op == "+":
         signed = sorted(terms(law), key=lambda term: term.op == "neg")
         return (signed[0], -signed[1]) if [term.op == "neg" for term in signed] == [False, True] else None
     for position in {"*": (1, 0), "/": (0,)}.get(law.op, ()):
-        if (
-            law.args[position].op in ("+", "*", "/")
-            and len(walk([law])) < 100
-            and (parts := _gain_and_loss(law.args[position]))
-        ):
+        if parts := _gain_and_loss(law.args[position], seen):
             gain, loss = (law.with_args([*law.args[:position], part, *law.args[position + 1 :]]) for part in parts)
             return gain, loss
     return None
@@ -176,8 +192,11 @@ def _gain_and_loss(law: Expr) -> tuple[Expr, Expr] | None:
 
 def _without(formula: Expr, factor: Expr) -> Expr | None:
     """The product with one occurrence of the factor taken out; None if it has none."""
-    above, below, stack, sign = [], [], [formula], ONE
+    above: list[Expr] = []
+    below, stack, sign = [], [formula], ONE
     while stack:
+        if len(above) > _MOST_FACTORS:
+            return None
         node = stack.pop()
         if node.op == "*":
             stack += reversed(node.args)

@@ -52,7 +52,10 @@ def _apply(operator: str, *args: str) -> Text:
 
 
 def _choice(condition: str, then: str, otherwise: str) -> Text:
-    return Text(f"<piecewise><piece>{then}{condition}</piece><otherwise>{otherwise}</otherwise></piecewise>")
+    """A chain of choices is one list of pieces, since readers of XML limit its depth."""
+    is_chain = otherwise.startswith("<piecewise>")
+    rest = otherwise.removeprefix("<piecewise>") if is_chain else f"<otherwise>{otherwise}</otherwise></piecewise>"
+    return Text(f"<piecewise><piece>{then}{condition}</piece>{rest}")
 
 
 class MathML(Notation):

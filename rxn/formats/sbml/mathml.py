@@ -16,6 +16,7 @@ from rxn.model.expression import CONDITIONS, ONE, PI, TIME, TWO, ZERO, Expr, num
 
 NAN, INFINITY = Expr("nan"), Expr("inf")
 _AVOGADRO = number(602214179 * 10**15)  # The value that SBML level 3 fixes.
+_MOST_UNEQUAL = 100  # MathML allows two, but some tools write more, and each pair is a comparison.
 
 
 class UnsupportedError(Exception):
@@ -25,7 +26,7 @@ class UnsupportedError(Exception):
 @lru_cache(maxsize=256)
 def real(value: float) -> Expr:
     if math.isfinite(value):
-        return number(Fraction(repr(float(value))))
+        return number(Fraction(Decimal(repr(float(value)))))
     return NAN if math.isnan(value) else INFINITY if value > 0 else -INFINITY
 
 
@@ -49,9 +50,10 @@ def _minus(a: Expr, b: Expr | None = None) -> Expr:
 
 def _times(*factors: Expr) -> Expr:
     """The sign goes in front, as it does when -a*b is read from text."""
-    if len(factors) > 1 and factors[0].op == "neg":
-        return Expr("neg", _times(factors[0].args[0], *factors[1:]))
-    return _joined("*", list(factors), ONE)
+    parts, signs = list(factors), 0
+    while len(parts) > 1 and parts[0].op == "neg":
+        parts[0], signs = parts[0].args[0], signs + 1
+    return reduce(lambda product, _: Expr("neg", product), range(signs), _joined("*", parts, ONE))
 
 
 def _piecewise(*args: Expr) -> Expr:
@@ -78,9 +80,13 @@ def _root(*args: Expr) -> Expr:
 
 
 def _relation(op: str) -> Callable[..., Expr]:
-    return lambda *args: _joined(
-        "and", [Expr(op, *pair) for pair in (combinations(args, 2) if op == "!=" else pairwise(args))], ONE
-    )
+    def holds(*args: Expr) -> Expr:
+        if op == "!=" and len(args) > _MOST_UNEQUAL:
+            raise ValueError(f"neq is given {len(args)} arguments")
+        pairs = combinations(args, 2) if op == "!=" else pairwise(args)
+        return _joined("and", [Expr(op, *pair) for pair in pairs], ONE)
+
+    return holds
 
 
 def _plain(op: str) -> Callable[[Expr], Expr]:
@@ -139,25 +145,28 @@ _RULES = {getattr(libsbml, f"AST_{kind}"): rule for kind, rule in _BY_NAME.items
 def read_math(root: Any, symbol: Callable[[str], Expr], call: Callable[[str, list[Expr]], Expr]) -> Expr:
     """A rateOf stays in the result, as a node `rate of`. Raises ValueError for what is malformed."""
     results: list[Expr] = []
-    stack: list[tuple[Any, int | None]] = [(root, None)]
+    # A node comes twice: first with its kind, and then also with the place in `results` of its first argument.
+    stack: list[tuple[Any, int, int | None]] = [(root, root.getType(), None)]
     while stack:
-        node, count = stack.pop()
-        is_new, count = count is None, count or int(node.getNumChildren())
-        if is_new and count:
-            stack.append((node, count))
-            stack += [(node.getChild(index), None) for index in range(count - 1, -1, -1)]
+        node, kind, first = stack.pop()
+        if kind == libsbml.AST_NAME:
+            results.append(symbol(node.getName()))
+        elif first is not None:
+            results[first:] = [_convert(node, kind, results[first:], call)]
         else:
-            first = len(results) - count
-            results[first:] = [_convert(node, results[first:], symbol, call)]
+            stack.append((node, kind, len(results)))
+            stack += _last_to_first(node)
+            while kind == libsbml.AST_PLUS and stack[-1][1:] == (kind, None):  # libSBML nests a long sum in pairs.
+                stack += _last_to_first(stack.pop()[0])
     return results[0]
 
 
-def _convert(
-    node: Any, args: list[Expr], symbol: Callable[[str], Expr], call: Callable[[str, list[Expr]], Expr]
-) -> Expr:
-    match kind := node.getType():
-        case libsbml.AST_NAME:
-            return symbol(node.getName())
+def _last_to_first(node: Any) -> list[tuple[Any, int, None]]:
+    return [(child, child.getType(), None) for child in map(node.getChild, range(node.getNumChildren() - 1, -1, -1))]
+
+
+def _convert(node: Any, kind: int, args: list[Expr], call: Callable[[str, list[Expr]], Expr]) -> Expr:
+    match kind:
         case libsbml.AST_FUNCTION:
             return call(node.getName(), args)
         case libsbml.AST_INTEGER:
@@ -170,10 +179,13 @@ def _convert(
             return Expr("/", number(node.getNumerator()), number(node.getDenominator()))
         case libsbml.AST_FUNCTION_DELAY:
             raise UnsupportedError("a delay equation (the delay function)")
-    what = node.getName() or node.getOperatorName() or "an unknown operator"
     if kind not in _RULES:
-        raise UnsupportedError(f"the MathML operator {what}")
+        raise UnsupportedError(f"the MathML operator {_operator(node)}")
     try:
         return _RULES[kind](*args)
     except TypeError:
-        raise ValueError(f"{what} is given {len(args)} arguments") from None
+        raise ValueError(f"{_operator(node)} is given {len(args)} arguments") from None
+
+
+def _operator(node: Any) -> str:
+    return str(node.getName() or node.getOperatorName() or "an unknown operator")

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,15 +9,17 @@ from typing import Any
 import libsbml
 
 from rxn.errors import warn
-from rxn.formats.sbml.document import members, open_document
+from rxn.formats.sbml.document import members
 from rxn.formats.sbml.events import finished, read_events
-from rxn.formats.sbml.kinetics import Kinetics, read_laws
+from rxn.formats.sbml.hierarchy import open_document
+from rxn.formats.sbml.kinetics import Kinetics, divided, read_laws
 from rxn.formats.sbml.mathml import real
 from rxn.formats.sbml.symbols import Symbols
-from rxn.model.equations import Definitions, Equations
+from rxn.model.definitions import Definitions
+from rxn.model.equations import Equations
 from rxn.model.expression import ONE, TIME, ZERO, Expr, fold, name, start, substitute, variables, walk
 from rxn.model.network import Network
-from rxn.model.scheme import Event, Scheme
+from rxn.model.scheme import Scheme
 from rxn.model.tidy import tidy
 
 _MOST_WARNINGS = 20
@@ -50,17 +51,47 @@ class _Reader:
         # The name that stands for each rateOf.
         self.rates: dict[str, str] = {}
         self._name_rates()
+        self.unneeded: set[str] = set()
+        self.sizes: dict[str, Expr] = {}
+        if symbols.made_up:
+            self._drop_made_up()
 
         self.species = {text: element for text, element in self._of_kind(libsbml.Species) if text not in self.rules}
-        self.compartments = dict(self._of_kind(libsbml.Compartment))
+        self.compartments = {text: x for text, x in self._of_kind(libsbml.Compartment) if text not in self.unneeded}
         self.homes: dict[str, str] = {}
         self.amounts: dict[str, str] = {}
         for text, element in self.species.items():
             home = symbols.name_of(element.getCompartment(), element)
+            if home in self.unneeded and isinstance(symbols.elements[home], libsbml.Compartment):
+                continue
             if home not in self.compartments:
                 raise symbols.fault(f"invalid SBML: {home} is not a compartment", element)
             pointlike = self.compartments[home].getSpatialDimensionsAsDouble() == 0
             (self.amounts if element.getHasOnlySubstanceUnits() or pointlike else self.homes)[text] = home
+
+    def _drop_made_up(self) -> None:
+        """The compartment and the names that rxn made up for SBML go again, unless an edit has given them a use."""
+        elements, made_up, laws = self.symbols.elements, self.symbols.made_up, self.laws
+        vessels = {x for x in made_up if isinstance(elements[x], libsbml.Compartment) and elements[x].getSize() == 1}
+        for vessel in map(name, vessels):
+            laws = {text: divided(law, vessel) if vessel in variables([law]) else law for text, law in laws.items()}
+        defined = [*self.rules.items(), *self.equations.items(), *self.initial.items()]
+        defined += [assignment for event in self.events for assignment in event.assignments]
+        formulas = [*laws.values(), *(x for _, x in defined), *(x for event in self.events for x in event.formulas())]
+        unused = made_up - {variable.value for variable in variables(formulas)}
+        if vessels <= unused - {text for text, _ in defined}:
+            self.laws, self.unneeded = laws, vessels
+        references = {text for text in unused if isinstance(elements[text], libsbml.SpeciesReference)}
+        for text in references & self.rules.keys():
+            self.sizes[text] = self.rules.pop(text)
+        for text in references & self.initial.keys():
+            inputs = [elements.get(variable.value) for variable in variables([self.initial[text]])]
+            if all(
+                isinstance(x, libsbml.Parameter | libsbml.SpeciesReference) and x.getConstant()
+                for x in [*inputs, elements[text]]
+            ):
+                self.sizes[text] = self.initial.pop(text)
+        self.unneeded |= {*self.sizes, *(unused & laws.keys())}
 
     def _of_kind(self, kind: type) -> list[tuple[str, Any]]:
         return [(text, element) for text, element in self.symbols.elements.items() if isinstance(element, kind)]
@@ -93,13 +124,13 @@ class _Reader:
 
         for formulas in (self.laws, self.rules, self.equations, self.initial):
             formulas.update(zip(formulas, fold(list(formulas.values()), rule, done), strict=True))
-        self.events = [_with_formulas(event, lambda formula: fold([formula], rule, done)[0]) for event in self.events]
+        self.events = [event.with_formulas(lambda formula: fold([formula], rule, done)[0]) for event in self.events]
 
     def network(self) -> Network:
-        scheme, _ = self._assembled(dict.fromkeys(self.rates.values(), TIME)) if self.rates else (None, None)
         rates = {}
-        if scheme:
+        if self.rates:
             # Assembled once with the rates left as names, the model says what each of them is.
+            scheme, _ = self._assembled(dict.fromkeys(self.rates.values(), TIME))
             derived = {text: formula for text, formula in scheme.derived.items() if text not in self.rates.values()}
             open_scheme = replace(scheme, derived=derived)
             sides = dict(zip(scheme.species, tidy(Equations(open_scheme).right_sides), strict=True))
@@ -114,14 +145,16 @@ class _Reader:
         for reference in symbols.references:  # Their functions must be known before they are used.
             symbols.math(reference.getStoichiometryMath())
         functions = symbols.called_functions()
-        everything = Definitions(rules | self.laws, functions, symbols.places).written_out
+        all_defined = Definitions(rules | self.laws, functions, symbols.places)
+        everything = all_defined.written_out
         calls = Definitions({}, functions, symbols.places).written_out
         assigned = {target for event in self.events for target, _ in event.assignments}
         moving = dict.fromkeys([*self.species, *self.equations])
         constants = [
             text
             for text, element in symbols.elements.items()
-            if text not in moving and text not in rules and text not in self.laws and self._has_a_value(element)
+            if text not in moving and text not in rules and text not in self.laws and text not in self.unneeded
+            if self._has_a_value(element)
         ]
 
         # An initial assignment holds only at the start, while one of our parameters follows its formula.
@@ -138,15 +171,18 @@ class _Reader:
         definitions = {name(text): substitute([frozen[text]], at_start)[0] for text in frozen if text not in moving}
         definitions |= {start(text): self._first_value(text) or self._no_value(text) for text in moving}
 
-        moves = dict.fromkeys([TIME, *map(name, moving)], True)
-
-        def varies(formula: Expr) -> bool:
-            return fold(everything([formula]), lambda _, args: any(args), moves)[0]
-
+        varies = all_defined.varying_with(moving)
         derived = {text: formula for text, formula in rules.items() if varies(formula)}
         definitions |= {name(text): formula for text, formula in rules.items() if text not in derived}
         kinetics = Kinetics(
-            symbols, frozenset(self.species), self.homes, varies, lambda x: calls([x])[0], lambda x: everything([x])[0]
+            symbols,
+            frozenset(self.species),
+            self.homes,
+            self.unneeded,
+            self.sizes,
+            varies,
+            lambda x: calls([x])[0],
+            lambda x: everything([x])[0],
         )
         reactions = tuple(reaction for text, law in self.laws.items() for reaction in kinetics.reactions(text, law))
         reacting = {species for reaction in reactions for species, _ in reaction.reactants + reaction.products}
@@ -181,7 +217,8 @@ class _Reader:
         if text in self.initial:
             return self.initial[text]
         if text in self.species:
-            volume = name(self.homes.get(text) or self.amounts[text])
+            home = self.homes.get(text) or self.amounts.get(text)
+            volume = name(home) if home else ONE
             if element.isSetInitialAmount():
                 return real(element.getInitialAmount()) / (volume if text in self.homes else ONE)
             if element.isSetInitialConcentration():
@@ -200,16 +237,6 @@ class _Reader:
     def _no_value(self, text: str) -> Expr:
         self.symbols.doubt(f"{text} has no initial value, and starts at 0", self.symbols.elements[text])
         return ZERO
-
-
-def _with_formulas(event: Event, change: Callable[[Expr], Expr]) -> Event:
-    return replace(
-        event,
-        trigger=change(event.timing()[0]),
-        assignments=tuple((target, change(value)) for target, value in event.assignments),
-        delay=event.delay and change(event.delay),
-        priority=event.priority and change(event.priority),
-    )
 
 
 def _used(functions: dict[str, Any], formulas: list[Expr]) -> dict[str, Any]:

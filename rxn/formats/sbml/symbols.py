@@ -8,10 +8,13 @@ from typing import Any
 from rxn.errors import Diagnostic, Place, RxnError, did_you_mean
 from rxn.formats.sbml.document import Document, members
 from rxn.formats.sbml.mathml import UnsupportedError, read_math
+from rxn.model.definitions import MOST_PARTS, too_large
 from rxn.model.expression import Expr, name, substitute, walk
 from rxn.model.functions import BUILT_IN
 from rxn.model.notation import normal_name
 from rxn.model.scheme import Function
+
+_MOST_CALLS = 100  # A function is read when it is first called, so this is a depth of recursion.
 
 
 class Symbols:
@@ -26,6 +29,7 @@ class Symbols:
         self.functions: dict[str, Function] = {}
         self.doubts: list[Diagnostic] = []
         self._function_names: dict[str, str] = {}
+        self._inlined: set[str] = set()
         self._reading: list[str] = []
         model, reactions = self.model, members(self.model.getListOfReactions())
         self.references = [
@@ -46,6 +50,10 @@ class Symbols:
         }
         for element in elements:
             self._declare(element)
+        # What a file of our own says of itself: the names that only SBML needed, and which laws are mass action.
+        self.made_up, self.mass_action = (
+            {self.names[x] for x in _marked(model, mark) if x in self.names} for mark in ("madeUp", "massAction")
+        )
 
     def _declare(self, element: Any) -> None:
         text = identifier = element.getId()
@@ -115,18 +123,18 @@ class Symbols:
             self._define(identifier, definition)
         function = self._function_names[identifier]
         arguments, body = self.functions[function]
-        if self._is_inlined(function):
+        if function in self._inlined:
             return substitute([body], dict(zip(map(name, arguments), args, strict=True)))[0]
         return Expr("call", *args, value=function)
 
-    def _is_inlined(self, function: str) -> bool:
-        """A rateOf is of a species, which the body knows only as an argument."""
-        return any(node.op == "rate of" for node in walk([self.functions[function].body]))
-
     def _define(self, identifier: str, definition: Any) -> None:
-        if identifier in self._reading or len(self._reading) > 100:
+        if identifier in self._reading:
             raise self.fault(f"invalid SBML: the function {identifier} calls itself", definition)
+        if len(self._reading) > _MOST_CALLS:
+            raise self.fault(f"functions call functions more than {_MOST_CALLS} deep", definition)
         written = [definition.getArgument(index).getName() for index in range(definition.getNumArguments())]
+        if len(set(written)) < len(written) or not all(text and _is_name(text) for text in written):
+            raise self.fault(f"invalid SBML: the arguments of {identifier} are not distinct names", definition)
         arguments = tuple(self.fresh(text) if text == "t" else text for text in written)
         self._reading.append(identifier)
         body = self._read(definition.getBody(), definition, dict(zip(written, map(name, arguments), strict=True)))
@@ -139,9 +147,22 @@ class Symbols:
             self.doubt(f"{identifier} stands for a random draw, but its fixed formula is used", definition)
         function = self.fresh(identifier) if identifier in (*BUILT_IN, "rate", "t") else identifier
         self._function_names[identifier], self.functions[function] = function, Function(arguments, body)
+        parts, place = walk([body]), self.document.place(definition)
+        if len(parts) > MOST_PARTS:
+            raise too_large(identifier, place)
+        if place:
+            self.places[name(function)] = place
+        # A rateOf is of a species, which the body knows only as an argument.
+        if any(node.op == "rate of" for node in parts):
+            self._inlined.add(function)
 
     def called_functions(self) -> dict[str, Function]:
-        return {function: body for function, body in self.functions.items() if not self._is_inlined(function)}
+        return {function: body for function, body in self.functions.items() if function not in self._inlined}
+
+
+def _marked(model: Any, mark: str) -> set[str]:
+    is_ours = model.isSetAnnotation() and model.getAnnotation().hasChild("asWritten")
+    return set(model.getAnnotation().getChild("asWritten").getAttrValue(mark).split()) if is_ours else set()
 
 
 def _is_name(text: str) -> bool:

@@ -9,7 +9,8 @@ from rxn.formats.sbml.layout import Layout
 from rxn.formats.sbml.markup import MathML, element, list_of
 from rxn.formats.sbml.unit_definitions import PURE, UnitDefinitions, product
 from rxn.model.arithmetic import Value
-from rxn.model.equations import Definitions, equations_of, rate, site
+from rxn.model.definitions import Definitions
+from rxn.model.equations import equations_of, rate, site
 from rxn.model.expression import (
     ONE,
     TIME,
@@ -25,6 +26,7 @@ from rxn.model.expression import (
     variables,
 )
 from rxn.model.network import Network
+from rxn.model.oversize import writing
 from rxn.model.scheme import Event, Measure, Reaction, Schedule
 from rxn.model.values import followers, volume_changes
 
@@ -42,6 +44,7 @@ _LISTS = (
 _KEEPS_NAME = '<annotation><keepsName xmlns="urn:rxn:sbml"/></annotation>'
 
 
+@writing
 def to_sbml(network: Network) -> str:
     return _Writer(network).text()
 
@@ -54,9 +57,13 @@ class _Writer:
         self.followers = followers(scheme, network.definitions)
         # SBML's functions cannot see the model's parameters, as ours can, so calls are written out.
         self.without_calls = Definitions({}, scheme.functions, scheme.places).written_out
+        self.has_priorities = any(event.priority for event in scheme.events)
         self.markup = MathML(self._id)
         self.layout, self.units = Layout(network), UnitDefinitions()
         self.ids, self.measures = self.layout.ids, self.layout.measures
+        # For reading the file back as it was written: the ids that only SBML needs, and the mass-action reactions.
+        self.made_up = [self.layout.elsewhere] if self.layout.elsewhere else []
+        self.mass_action: list[str] = []
 
     def _id(self, variable: Expr) -> str:
         if variable not in self.ids:  # An initial value that is used during the run.
@@ -108,7 +115,11 @@ class _Writer:
         defaults = {"timeUnits": self._unit("t"), "extentUnits": extents.pop() if len(extents) == 1 else None}
         self.lists["UnitDefinitions"] = self.units.elements
         lists = [list_of(kind, self.lists[kind]) for kind in _LISTS]
-        model = element("model", *lists, id=self.layout.fresh("model"), name=scheme.title or None, **defaults)
+        marks = {"madeUp": " ".join(self.made_up), "massAction": " ".join(self.mass_action)}
+        annotation = element("annotation", element("asWritten", xmlns="urn:rxn:sbml", **marks))
+        model = element(
+            "model", annotation, *lists, id=self.layout.fresh("model"), name=scheme.title or None, **defaults
+        )
         sbml = element("sbml", model, xmlns="http://www.sbml.org/sbml/level3/version2/core", level=3, version=2)
         return f'<?xml version="1.0" encoding="UTF-8"?>\n{sbml}\n'
 
@@ -188,14 +199,18 @@ class _Writer:
             list_of("Modifiers", [element("modifierSpeciesReference", species=self.ids[x]) for x in modifiers]),
             element("kineticLaw", self._math(law)),
         ]
-        if reaction.name and (reaction.named_in_amounts or volumes[0] is ONE):
+        is_named = reaction.named_in_amounts or volumes[0] is ONE
+        identifier = (
+            self.ids[name(reaction.name)] if reaction.name and is_named else self.layout.fresh(f"reaction_{index}")
+        )
+        self.mass_action += [identifier] * all(step.law.mass_action for step in steps)
+        if reaction.name and is_named:
             self.lists["Reactions"].append(
                 self._named("reaction", reaction.name, *children, reversible=reaction.reversible)
             )
             return
-        self.lists["Reactions"].append(
-            element("reaction", *children, id=self.layout.fresh(f"reaction_{index}"), reversible=reaction.reversible)
-        )
+        self.made_up.append(identifier)
+        self.lists["Reactions"].append(element("reaction", *children, id=identifier, reversible=reaction.reversible))
         if reaction.name:  # An SBML reaction's id is amount per time, so a rate per volume is a parameter.
             self.lists["Parameters"].append(
                 self._named("parameter", reaction.name, units=self._unit(reaction.name), constant=False)
@@ -213,6 +228,7 @@ class _Writer:
         if isinstance(size, int) or value is not None:
             return element("speciesReference", species=self.ids[name(species)], stoichiometry=value, constant=True)
         identifier = self.layout.fresh(f"{species}_coefficient")
+        self.made_up.append(identifier)
         constant = not self.layout.changing.intersection(variables(equations_of(self.scheme).written_out([size])))
         if constant:
             self._assign_at_start(identifier, size)
@@ -221,7 +237,7 @@ class _Writer:
         return element("speciesReference", id=identifier, species=self.ids[name(species)], constant=constant)
 
     def _event(self, event: Event, index: int) -> None:
-        events, growth = self.scheme.events, volume_changes(self.scheme, self.network.definitions, event)
+        events, growth = self.scheme.events, volume_changes(self.scheme, self.followers, event)
         # Concentrations come first, so that a simulator that assigns in turn reads them in the old volume.
         ordered = sorted(event.assignments, key=lambda assignment: assignment[0] not in growth)
         assignments = [(self.ids[name(x)], value * growth.get(x, ONE)) for x, value in ordered]
@@ -229,13 +245,13 @@ class _Writer:
         if isinstance(condition, Schedule):
             condition, at_start = self._timer(condition, assignments), True
         # SBML leaves the order of events without a priority open, and ours is the file's, after all others.
-        lowest = -(10**9) if any(other.priority for other in events) else len(events)
+        lowest = -(10**9) if self.has_priorities else len(events)
         priority = event.priority or (number(lowest - index) if len(events) > 1 else None)
         changes = [element("eventAssignment", self._math(value), variable=target) for target, value in assignments]
         written = element(
             "event",
             element("trigger", self._math(condition, True), initialValue=not at_start, persistent=event.persistent),
-            element("delay", self._math(event.delay)) if event.delay not in (None, ZERO) and event.delay else "",
+            element("delay", self._math(event.delay)) if event.delay and event.delay is not ZERO else "",
             element("priority", self._math(priority)) if priority else "",
             list_of("EventAssignments", changes),
             id=self.layout.fresh(f"event_{index + 1}"),

@@ -20,6 +20,7 @@ Dimension = tuple[tuple[str, Power], ...]
 Exponent = Mapping[Monomial, Power]
 
 TIME_DIMENSION: Dimension = (("time", 1),)
+_MOST_TERMS = 64  # A product of sums doubles with each, so a longer one is not multiplied out.
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,7 +149,9 @@ def as_exponent(formula: Expr) -> Exponent:
         left, right = formula.args
         divisor = literal(right)
         other = as_exponent(right) if formula.op == "*" else {(): 1 / divisor} if divisor else {(ONE / right,): 1}
-        for monomial, coefficient in as_exponent(left).items():
+        if len(terms := as_exponent(left)) * len(other) > _MOST_TERMS:
+            return {(formula,): 1}
+        for monomial, coefficient in terms.items():
             for second, factor in other.items():
                 found[_times(monomial, second)] += coefficient * factor
     else:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from rxn.errors import Diagnostic, Place, listing
 from rxn.model.arithmetic import evaluate
 from rxn.model.expression import Expr, name, variables
-from rxn.model.notation import quoted, show
+from rxn.model.notation import abridged, quoted
 from rxn.model.scheme import Scheme
 from rxn.model.units.algebra import Atom, Unit, Unknown
 from rxn.model.units.catalogue import common_units
@@ -75,7 +75,7 @@ class Complaints:
         have, want = self._lexicon.simplified(have), self._lexicon.simplified(want)
         message = wording.message
         if spot.call and (call := self.place(spot.call)) and spot.call.part:
-            message += f", in the call {show(spot.call.part)[:60]} on line {call.line}"
+            message += f", in the call {abridged(spot.call.part, 60)} on line {call.line}"
         remark = f"{wording.subject} is {self._told(have)}, but {wording.other} {self._told(want)}"
         hints = [self._fix(demand, have, want), *self._inferences(demand)]
         return Mismatch(message, self.place(spot), ". ".join(hints), remark)
@@ -166,7 +166,10 @@ class Complaints:
         if unknown.name:
             message, example = f"{unknown.name} has no unit", f"{quoted(unknown.name)} [{suggested}]"
         else:
-            message, example = "this number has no unit", f"{show(spot.part)[:40] if spot.part else ''} [{suggested}]"
+            message, example = (
+                "this number has no unit",
+                f"{abridged(spot.part, 40) if spot.part else ''} [{suggested}]",
+            )
         hint = f"write the unit that is meant, as in {example}"
         return Diagnostic(f"{message}, and its scale is in doubt: {rest}", self.place(spot), hint)
 

@@ -10,6 +10,7 @@ from fractions import Fraction
 from rxn.errors import Diagnostic, Place, RxnError, listing, raise_all
 from rxn.model.equations import equations_of
 from rxn.model.expression import TIME, Expr, fold, name, number, variables
+from rxn.model.oversize import placed
 from rxn.model.scheme import Factor, Measure, Scheme, Units
 from rxn.model.units.algebra import TIME_DIMENSION, Atom, Unit, Unknown, converted
 from rxn.model.units.complaints import Complaints, Spots
@@ -46,15 +47,13 @@ def with_factors(model: Written) -> tuple[Scheme, dict[Expr, Expr]]:
     lexicon = model.lexicon
     for species in model.scheme.species:
         lexicon.of_species.update(lexicon.written[model.declared[species]].atoms() if species in model.declared else ())
-    try:
+    with placed(model.scheme, model.definitions, "for its units to be checked", "give names to its parts"):
         time, pinned = _time_unit(model), dict[Expr, Expr]()
         inference = _Inference(model, time, pinned)
         while more := inference.exponents_to_pin():
             inference = _Inference(model, time, pinned := pinned | more)
         if time is None and not _can_be_time(inference.unit_of("t")):
             inference = _Inference(model, Unit.of(Atom("[t]", Fraction(1), TIME_DIMENSION)), pinned)
-    except RecursionError:
-        raise RxnError("a formula is nested too deeply for its units to be checked", hint="name its parts") from None
     raise_all(inference.mismatches())
     raise_all(inference.doubts())
     return inference.result()

@@ -8,7 +8,8 @@ from itertools import product
 
 from rxn.errors import Place
 from rxn.model.arithmetic import evaluate
-from rxn.model.equations import Definitions, changes, homes, site
+from rxn.model.definitions import Definitions
+from rxn.model.equations import changes, homes, site
 from rxn.model.expression import ONE, Expr, name
 from rxn.model.notation import label
 from rxn.model.scheme import Event, Law, Reaction, Schedule, Scheme, Side, as_formula

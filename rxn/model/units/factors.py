@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from rxn.model.equations import changes
 from rxn.model.expression import Expr, literal
-from rxn.model.scheme import Event, Law, Reaction, Schedule, Scheme, as_formula
+from rxn.model.scheme import Law, Reaction, Scheme, as_formula
 from rxn.model.tidy import tidy
 from rxn.model.units.measuring import unscaled
 
@@ -34,27 +34,12 @@ def filled(scheme: Scheme, fill: Callable[[Expr], Expr], yields: list[dict[str, 
         is_plain = column == {species: _whole(as_formula(x)) for species, x in changes(new, scheme.fixed).items()}
         return new if is_plain else replace(new, converted=tuple(column.items()))
 
-    def event(old: Event) -> Event:
-        trigger: Schedule | Expr
-        if isinstance(old.trigger, Schedule):
-            first, period, last = old.trigger
-            trigger = Schedule(fill(first), period and fill(period), last and fill(last))
-        else:
-            trigger = fill(old.trigger)
-        return replace(
-            old,
-            trigger=trigger,
-            assignments=tuple((target, fill(value)) for target, value in old.assignments),
-            delay=old.delay and fill(old.delay),
-            priority=old.priority and fill(old.priority),
-        )
-
     return replace(
         scheme,
         derived={text: fill(formula) for text, formula in scheme.derived.items()},
         equations={species: fill(side) for species, side in scheme.equations.items()},
         reactions=tuple(map(reaction, scheme.reactions, yields)),
-        events=tuple(map(event, scheme.events)),
+        events=tuple(event.with_formulas(fill) for event in scheme.events),
     )
 
 

@@ -7,12 +7,15 @@ from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
+from rxn.errors import Place, RxnError
 from rxn.model.arithmetic import evaluate
 from rxn.model.expression import COMPARISONS, TIME, ZERO, Expr, fold, name, number, substitute
-from rxn.model.notation import show
+from rxn.model.notation import abridged, show
 from rxn.model.scheme import Scheme
 from rxn.model.units.algebra import PURE, Exponent, Unit, Unknown, as_exponent
 from rxn.model.units.solver import Demand, Rank, Spot, Wording
+
+_MOST_REPEATS = 100_000
 
 CAST = "the unit after it is"
 AN_EXPONENT = Wording("an exponent has no dimension", "it must be")
@@ -43,7 +46,7 @@ def unscaled(formula: Expr) -> Expr:
 
 def unit_for(bare: Expr, unit: str) -> str:
     """The advice for a bare number that stands where a unit is needed."""
-    example = f"({show(bare)} [{unit}])" if bare.op == "number" else f"({show(bare)[:40]})*(1 [{unit}])"
+    example = f"({show(bare)} [{unit}])" if bare.op == "number" else f"({abridged(bare, 40)})*(1 [{unit}])"
     return f"a bare number has no dimension here; give it its unit, as in {example}"
 
 
@@ -64,6 +67,7 @@ class Measurer:
         self._functions, self._places = scheme.functions, scheme.places
         self._written, self._pinned, self._moves = written, pinned, moves
         self._bodies: dict[str, dict[object, Measured]] = defaultdict(dict)
+        self._repeats: dict[Place | None, int] = defaultdict(int)
 
     def unit_of(self, text: str) -> Unit:
         return Unit.of(self.unknowns.setdefault(text, Unknown(text)))
@@ -113,6 +117,8 @@ class Measurer:
             return frame[node]._replace(at=at)
         if node.op in ("name", "start", "time"):
             return Measured(node, self.unit_of("t" if node is TIME else node.value), at)
+        if at.call or node.op in COMPARISONS:
+            self._count_again((at.call or at).anchor)
         if node.op == "unit":
             return self._with_unit(node, at, frame)
         parts = [self.measure(arg, _within(at, node, arg), frame) for arg in node.args]
@@ -122,6 +128,12 @@ class Measurer:
             return Measured(node.with_args([part.formula for part in parts]), PURE, at, bare=True)
         args, unit = self._operation(node.op, parts)
         return Measured(node.with_args(args), unit, at)
+
+    def _count_again(self, statement: Place | None) -> None:
+        """A function's body is measured at each call, and the x of 0 < x < 1 twice: nesting doubles the work."""
+        self._repeats[statement] += 1
+        if self._repeats[statement] > _MOST_REPEATS:
+            raise RxnError("this formula is too long, when written out, for its units to be checked", statement)
 
     def _operation(self, op: str, parts: list[Measured]) -> tuple[list[Expr], Unit]:
         args, first = [part.formula for part in parts], parts[0].unit
@@ -159,7 +171,7 @@ class Measurer:
         unit, wording = Unit.of(Unknown()), Wording("the terms of this sum have different units", "the rest is")
         if bare := [term.formula for term in terms if term.bare and evaluate(term.formula) != 0]:
             size = unscaled(bare[0].args[0] if bare[0].op == "neg" else bare[0])
-            text, hint = show(size)[:40], unit_for(size, "{have}")
+            text, hint = abridged(size, 40), unit_for(size, "{have}")
             unit, wording = PURE, wording._replace(other=f"the {text} beside it is", hint=hint)
         self.addends.update(unknown for term in terms for unknown in term.unit.unknowns())
         return [self._term(term, unit, wording) for term in terms], unit

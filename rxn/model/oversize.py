@@ -1,0 +1,52 @@
+"""Where to point when a formula is too large for a job. The job sees formulas, and no longer their statements."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from functools import wraps
+from typing import TYPE_CHECKING, Concatenate, ParamSpec
+
+from rxn.errors import Place, RxnError, TooLargeError
+from rxn.model.equations import equations_of, rate
+from rxn.model.expression import Expr, lengths, name
+from rxn.model.scheme import Scheme
+
+if TYPE_CHECKING:
+    from rxn.model.network import Network
+
+P = ParamSpec("P")
+
+
+@contextmanager
+def placed(
+    scheme: Scheme, definitions: Mapping[Expr, Expr], job: str, hint: str = "the model can still be simulated"
+) -> Iterator[None]:
+    """Within this, a formula that is too long or too deep is an error at the model's longest one."""
+    try:
+        yield
+    except TooLargeError as fault:
+        raise TooLargeError(fault.diagnostics[0].message, _longest(scheme, definitions), hint) from None
+    except RecursionError:
+        raise RxnError(f"a formula is nested too deeply {job}", _longest(scheme, definitions), hint) from None
+
+
+def writing(write: Callable[Concatenate[Network, P], str]) -> Callable[Concatenate[Network, P], str]:
+    """The same, around a function that writes a network out."""
+
+    @wraps(write)
+    def guarded(network: Network, /, *args: P.args, **options: P.kwargs) -> str:
+        with placed(network.scheme, network.definitions, "to write out"):
+            return write(network, *args, **options)
+
+    return guarded
+
+
+def _longest(scheme: Scheme, definitions: Mapping[Expr, Expr]) -> Place | None:
+    equations = equations_of(scheme)
+    named = {name(text): formula for text, formula in (*scheme.equations.items(), *scheme.derived.items())}
+    statements = [(formula, scheme.places.get(key)) for key, formula in (*named.items(), *definitions.items())]
+    statements += [(rate(step), step.place) for step in equations.steps]
+    statements += [(formula, event.place) for event in scheme.events for formula in event.formulas()]
+    sizes = lengths(equations.written_out([formula for formula, _ in statements]))
+    return statements[sizes.index(max(sizes))][1] if sizes else None
