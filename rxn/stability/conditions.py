@@ -91,6 +91,11 @@ def simplest(condition: Condition, signs: Signs) -> Condition:
     return condition
 
 
+def length(condition: Condition) -> int:
+    """In terms."""
+    return sum(map(_length, condition))
+
+
 def _length(clause: Clause) -> int:
     return sum(len(factor) for claim in clause for factor in claim.factors)
 

@@ -11,15 +11,17 @@ from itertools import product
 import sympy
 
 from rxn.model.symbolic import to_sympy
-from rxn.stability.conditions import NEVER, Condition, facts_in, is_positive, reduced, simplest
+from rxn.stability.conditions import NEVER, Condition, facts_in, is_positive, length, reduced, simplest
 from rxn.stability.elimination import Step, Triangle
 from rxn.stability.hurwitz import characteristic_factors, hurwitz_products
 from rxn.stability.polynomial_system import SPARE_VARIABLES, PolynomialSystem, along
 from rxn.stability.polynomials import Poly, Quotient, coefficients, degree, factors
-from rxn.stability.signs import Signs
+from rxn.stability.signs import Signs, evident_sign
 from rxn.stability.writing import Writer
 
 _LONGEST_EIGENVALUE = 45  # operations
+_LONGEST_CASES = 500  # terms
+_LARGEST_UNSOLVED = 5  # species
 _HIGHEST_DERIVATIVE = 12
 
 
@@ -58,9 +60,8 @@ class Solution:
         """The unknowns that are the positive root of x^n = c, each with its c."""
         found = {}
         for variable, polynomial in self.implicit:
-            rest, *middle, lead = coefficients(polynomial, variable)
-            if variable in self.system.signed and all(term.is_zero() for term in middle):
-                found[variable] = Quotient.of(-rest, lead)
+            if _is_power(self, variable, terms := coefficients(polynomial, variable)):
+                found[variable] = Quotient.of(-terms[0], terms[-1])
         return found
 
     @cached_property
@@ -140,6 +141,8 @@ class Solution:
 
         If so, those are left out: where the rest hold, an eigenvalue may be on the imaginary axis.
         """
+        if (self.radicals or self.implicit) and self._is_evidently_stable():
+            return [], False
         found = list(self.characteristic)
         if self.triangle.free and self.implicit:
             found = [reduce(_product, found)[len(self.triangle.free) :]]
@@ -150,7 +153,38 @@ class Solution:
             return self._by_higher_derivatives()
         products = [[self._shortest(part) for part in parts] for terms in found for parts in hurwitz_products(terms)]
         strict = [parts for parts in products if not any(part.is_zero() for part in parts)]
-        return [clause for parts in strict for clause in self.positive(*parts)], len(strict) < len(products)
+        return self._briefly_positive(strict), len(strict) < len(products)
+
+    def _is_evidently_stable(self) -> bool:
+        """By the signs of the terms, with each species that is present left as a symbol and not as its long formula."""
+        system = self.system
+        if system.on_a_switch or self.triangle.free or len(system.rates) > _LARGEST_UNSOLVED:
+            return False
+        absent = {x: value for x, value in self.values.items() if not value}
+        found = characteristic_factors([[entry.at(absent) for entry in row] for row in system.jacobian], ())
+        products = (
+            math.prod(evident_sign(part, system.signed) or 0 for part in parts)
+            for terms in found
+            for parts in hurwitz_products(terms)
+        )
+        return all(sign == 1 for sign in products)
+
+    def _briefly_positive(self, products: list[list[Poly]]) -> Condition:
+        """Where it exists. The cases that are rid of a radical can be far longer than a claim that holds it."""
+        each = [self.positive(*parts) for parts in products]
+        cases = [clause for condition in each for clause in condition]
+        if not self.radicals or len(self.system.meanings) - self.system.unknowns <= 1:
+            return cases  # In one parameter they become intervals.
+        mixed: Condition = []
+        for parts, condition in zip(products, each, strict=True):
+            short = length(condition) <= _LONGEST_CASES
+            condition = simplest(self.exists + condition, self.signs) if short else condition
+            plain = short and all(len(clause) <= 1 or clause in self.exists for clause in condition)
+            mixed += condition if plain else is_positive(parts, self.signs)
+        if length(cases) > _LONGEST_CASES:
+            return mixed
+        cases, mixed = (simplest(self.exists + option, self.signs) for option in (cases, mixed))
+        return cases if length(cases) <= 2 * length(mixed) else mixed
 
     def _shortest(self, polynomial: Poly) -> Poly:
         """One with the same value."""
@@ -212,7 +246,7 @@ def _square_part(polynomial: Poly) -> tuple[Poly, Poly]:
 
 
 def solutions(system: PolynomialSystem, triangle: Triangle, radicals: bool = True) -> list[Solution]:
-    """An isolated solution of a quadratic gets a square root. On a continuum, the equation is left as it is."""
+    """An isolated root of a quadratic in x or x^2 gets radicals. On a continuum, the equation is left as it is."""
     found = [Solution(system, triangle)]
     for step in triangle.steps:
         found = [
@@ -222,24 +256,38 @@ def solutions(system: PolynomialSystem, triangle: Triangle, radicals: bool = Tru
 
 
 def _extended(solution: Solution, step: Step, radical: bool) -> Iterator[Solution]:
-    variable, system = step.variable, solution.system
+    variable = step.variable
     if not solution.at(coefficients(step.polynomial, variable)[-1]):
         return
     for factor in factors(solution.at(step.polynomial).above):
         terms = coefficients(factor, variable)
-        room = radical and len(solution.radicals) < SPARE_VARIABLES - 1 and not solution.implicit
+        room = (SPARE_VARIABLES - 1 - len(solution.radicals)) * (radical and not solution.implicit)
         if len(terms) == 2:
-            yield replace(solution, values=solution.values | {variable: Quotient.of(-terms[0], terms[1])})
+            roots = [(solution, Quotient.of(-terms[0], terms[1]))]
         elif len(terms) == 3 and room:
-            c, b, a = terms
-            outside, inside = _square_part(reduced(b * b - 4 * a * c, solution.radicals))
-            slots = [slot for slot, radicand in solution.radicals if radicand == inside]
-            rational = inside.is_zero() or inside.is_one()
-            slot = slots[0] if slots else len(system.meanings) + len(solution.radicals)
-            radicals = solution.radicals if slots or rational else (*solution.radicals, (slot, inside))
-            root = outside * (inside if rational else system.ring.gen(slot))
-            for sign in (1,) if inside.is_zero() else (-1, 1):
-                value = Quotient.of(sign * root - b, 2 * a)
-                yield replace(solution, values=solution.values | {variable: value}, radicals=radicals)
-        elif len(terms) > 2:
-            yield replace(solution, implicit=(*solution.implicit, Step(variable, factor)))
+            roots = list(_quadratic_roots(solution, *terms))
+        elif len(terms) == 5 and room > 1 and not any(terms[1::2]) and not _is_power(solution, variable, terms):
+            squares = _quadratic_roots(solution, *terms[::2])
+            roots = [root for inner, x in squares for root in _quadratic_roots(inner, -x.above, terms[1], x.below)]
+        else:
+            if len(terms) > 2:
+                yield replace(solution, implicit=(*solution.implicit, Step(variable, factor)))
+            continue
+        yield from (replace(one, values=one.values | {variable: value}) for one, value in roots)
+
+
+def _is_power(solution: Solution, variable: int, terms: list[Poly]) -> bool:
+    """Whether the equation is x^n = c for an x that is not negative."""
+    return variable in solution.system.signed and all(term.is_zero() for term in terms[1:-1])
+
+
+def _quadratic_roots(solution: Solution, c: Poly, b: Poly, a: Poly) -> Iterator[tuple[Solution, Quotient]]:
+    """Each with the solution that has its radical."""
+    outside, inside = _square_part(reduced(b * b - 4 * a * c, solution.radicals))
+    slots = [slot for slot, radicand in solution.radicals if radicand == inside]
+    rational = inside.is_zero() or inside.is_one()
+    slot = slots[0] if slots else len(solution.system.meanings) + len(solution.radicals)
+    radicals = solution.radicals if slots or rational else (*solution.radicals, (slot, inside))
+    root = outside * (inside if rational else solution.system.ring.gen(slot))
+    for sign in (1,) if inside.is_zero() else (-1, 1):
+        yield replace(solution, radicals=radicals), Quotient.of(sign * root - b, 2 * a)

@@ -89,10 +89,15 @@ def along(function: Quotient, moves: dict[int, Quotient]) -> Quotient:
     return sum(slopes, Quotient.of(function.above * 0))
 
 
-def polynomial_systems(dynamics: Dynamics, positive: Collection[Expr] = ()) -> list[PolynomialSystem]:
-    """Systems with no solution in common. `positive` holds the parameters and constants that are known to be."""
+def polynomial_systems(
+    dynamics: Dynamics, positive: Collection[Expr] = (), provided: Sequence[Expr] = ()
+) -> list[PolynomialSystem]:
+    """Systems with no solution in common.
+
+    `positive` holds the parameters and constants that are known to be, and `provided` those that are required to be.
+    """
     pieces = dict(zip(dynamics.sides, fold(dynamics.sides, primitive), strict=True))
-    cases = list(islice(_cases(dynamics.with_replaced(pieces), []), _MOST_CASES + 1))
+    cases = list(islice(_cases(dynamics.with_replaced(pieces), [(part, 1) for part in provided]), _MOST_CASES + 1))
     if len(cases) > _MOST_CASES:
         raise UnsolvableError("the rates have too many pieces to solve one by one")
     systems = []

@@ -10,10 +10,12 @@ from collections.abc import Iterator, Sequence
 
 from flint import fmpq, fmpq_mpoly_ctx
 
-from rxn.stability.polynomials import Poly, cleared, coefficients, degree, variables_in
+from rxn.stability.isolation import real_roots
+from rxn.stability.polynomials import Poly, cleared, coefficients, degree, univariate, variables_in
 
 _SAMPLES = 200
 _MOST_ATTEMPTS = 300
+_TERMS_IN_AN_ATTEMPT = 20
 _LONGEST = 3000  # terms
 
 
@@ -39,7 +41,6 @@ class Signs:
         ]
         self._above_zero: dict[str, list[bool]] = {}
         self._proved: dict[tuple[str, ...], int | None] = {}
-        self._attempts = 0
 
     def of(self, polynomial: Poly, facts: Sequence[Poly] = ()) -> int | None:
         """1 or -1, given that the facts are positive; None if it may be either."""
@@ -53,7 +54,6 @@ class Signs:
         if key not in self._proved:
             samples = zip(*map(self._sampled, (polynomial, *facts)), strict=True)
             refuted = len({above for above, *holds in samples if all(holds)}) == 2
-            self._attempts = 0
             self._proved[key] = None if refuted else self._given(polynomial, list(facts), self.positive)
         return self._proved[key]
 
@@ -64,12 +64,12 @@ class Signs:
 
     def _given(self, polynomial: Poly, facts: list[Poly], positive: frozenset[int]) -> int | None:
         """Each fact in turn is solved for a variable, which then ranges over all positive numbers."""
-        level = [(polynomial, facts, positive)]
+        level, attempts = [(polynomial, facts, positive)], 0
         for _ in range(4):
             deeper: list[tuple[Poly, list[Poly], frozenset[int]]] = []
             for goal, known, signed in level:
-                self._attempts += 1
-                if self._attempts > _MOST_ATTEMPTS:
+                attempts += 1 + len(goal) // _TERMS_IN_AN_ATTEMPT
+                if attempts > _MOST_ATTEMPTS:
                     return None
                 if sign := _unconditional(goal, signed, 2):
                     return sign
@@ -120,10 +120,12 @@ def _unconditional(polynomial: Poly, positive: frozenset[int], depth: int) -> in
 
 
 def _by_parts(polynomial: Poly, positive: frozenset[int], depth: int) -> int | None:
-    """As a polynomial in one variable: all its coefficients have one sign, or it is a parabola with no root."""
-    if len(polynomial) > _LONGEST // 20:
-        return None
-    for x in variables_in(polynomial):
+    """Of an irreducible one, taken in one variable: it has no root, or all its coefficients have one sign."""
+    if len(used := variables_in(polynomial)) == 1:
+        roots = real_roots(univariate(polynomial, used[0]))
+        crosses = any(used[0] not in positive or not root < 0 for root in roots)
+        return None if crosses else 1 if polynomial.leading_coefficient() > 0 else -1
+    for x in used if len(polynomial) <= _LONGEST // 20 else ():
         terms = coefficients(polynomial, x)
         if (
             not (sign := _unconditional(terms[-1], positive, depth))

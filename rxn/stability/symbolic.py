@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     import pandas
 
 _PENDING = "the conditions for stability were not worked out in the time allowed"
+_NUMBERS = "leave out --symbolic (rxn.equilibria in Python) to find the equilibria as numbers"
 _SMALLER = "put in some of the values with --set (values= in Python), or all of them with --numeric"
 
 
@@ -110,25 +111,27 @@ def symbolic_equilibria(
     try:
         progress, finished = as_far_as(deadline - time.monotonic(), _algebraic, net, dynamics)
     except UnsolvableError as fault:
-        obstacle, exponents = str(fault), _exponents(net, dynamics)
+        obstacle, exponents = str(fault), [key for key in _exponents(dynamics) if net.known[key] is not None]
         progress, finished = as_far_as(
             (deadline - time.monotonic()) / (8 if exponents else 1), _transcendental, net, dynamics
         )
         notes.append(f"there may be others, because {obstacle}")
-        if exponents and not (progress and finished):
+        if exponents and not (finished and any(map(_is_beyond_the_origin, progress))):
             chosen = listing([f"{label(key)} = {net.parameters[key.value]:g}" for key in exponents])
             with contextlib.suppress(UnsolvableError):
                 fixed = with_symbols(file, values, numeric, exponents)
-                progress, finished = as_far_as(deadline - time.monotonic(), _algebraic, net, fixed)
-                notes[-1] = f"this holds for {chosen} only: no formula was found with a symbol as an exponent"
+                steps, ended = as_far_as(deadline - time.monotonic(), _algebraic, net, fixed)
+                if any(step.position is not None for step in steps):
+                    progress, finished = steps, ended
+                    notes[-1] = f"this holds for {chosen} only: no formula was found with a symbol as an exponent"
     latest = {step.position: step.content for step in progress}
     parts = [part for position, part in latest.items() if position is not None and part]
     complete = None in latest and latest[None] is None and not obstacle
     reason = latest.get(None) or (obstacle if finished or not parts else None)
     reason = reason or f"the algebra did not finish within {seconds:g} s"
     if not parts and not complete:
-        hint = "give exponents their values, or leave out --symbolic to find the equilibria as numbers"
-        hint = hint if obstacle else _SMALLER
+        unset = [label(key) for key in _exponents(dynamics) if net.known[key] is None]
+        hint = f"give the exponent {listing(unset)} a value" if unset else _NUMBERS if obstacle else _SMALLER
         raise (RxnError if finished else OutOfTimeError)(
             f"no formula was found for any equilibrium: {reason}", hint=hint
         )
@@ -140,16 +143,20 @@ def symbolic_equilibria(
     return SymbolicEquilibria(net, tuple(isolated), continua, complete, tuple(notes))
 
 
-def _exponents(net: Network, dynamics: Dynamics) -> list[Expr]:
-    """The parameters, with values, to whose power a species is raised."""
+def _is_beyond_the_origin(step: _Progress) -> bool:
+    return isinstance(step.content, SymbolicEquilibrium) and any(x != 0 for x in step.content.state.values())
+
+
+def _exponents(dynamics: Dynamics) -> list[Expr]:
+    """The parameters to whose power a species is raised."""
     powers = [node.args for node in walk(dynamics.sides) if node.op == "^"]
     used = variables([power for base, power in powers if set(variables([base])) & set(dynamics.unknowns)])
-    return [key for key in used if key.op == "name" and net.parameters.get(key.value) is not None]
+    return [key for key in used if key.op == "name" and key not in dynamics.unknowns]
 
 
-def _algebraic(net: Network, dynamics: Dynamics, first: int = 0) -> Iterator[_Progress]:
+def _algebraic(net: Network, dynamics: Dynamics, provided: Sequence[Expr] = (), first: int = 0) -> Iterator[_Progress]:
     """The states come first and their stability after, so that a long condition holds up no state."""
-    systems = polynomial_systems(dynamics, positive_parts(net, dynamics))
+    systems = polynomial_systems(dynamics, positive_parts(net, dynamics, provided), provided)
     found: dict[int, tuple[Solution, SymbolicEquilibrium | Continuum]] = {}
     parts, reason = (
         (part for system in systems for part in _parts(dynamics, system, system.equations, system.nonzero)),
@@ -212,7 +219,7 @@ def _as_numbers(one: Equilibrium) -> SymbolicEquilibrium:
 
 def _transcendental(net: Network, dynamics: Dynamics) -> Iterator[_Progress]:
     for index, linear in enumerate(linearisations(dynamics, positive_parts(net, dynamics))):
-        for step in _algebraic(net, linear, first=100 * index):
+        for step in _algebraic(net, *linear, first=100 * index):
             if isinstance(step.content, SymbolicEquilibrium):
                 yield step
 

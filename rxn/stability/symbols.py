@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 
 import sympy
 
@@ -23,16 +23,24 @@ def with_symbols(
     return dynamics_of(net, values_but(net, kept_symbols(file, values, numeric, also=also)))
 
 
-def positive_parts(net: Network, dynamics: Dynamics) -> set[Expr]:
-    """The symbols that count as positive, and the constants such as exp(-E/T) that then are."""
-    symbols = [symbol for symbol in variables(dynamics.residuals) if symbol not in dynamics.unknowns]
+def positive_parts(net: Network, dynamics: Dynamics, provided: Sequence[Expr] = ()) -> set[Expr]:
+    """The symbols that count as positive, and the constants such as exp(-E/T) that then are.
+
+    A power of what is `provided` to be positive is one of those.
+    """
+    formulas = [*dynamics.residuals, *provided]
+    symbols = [symbol for symbol in variables(formulas) if symbol not in dynamics.unknowns]
     positive = {symbol for symbol in symbols if assumed_sign(net, symbol) == 1}
     signed = {
         sympy.Symbol(label(symbol)): sympy.Dummy(positive=symbol in positive or None, real=True) for symbol in symbols
     }
-    for node in walk(dynamics.residuals):
+    for node in walk(formulas):
         if node.op in ("pi", "^", "sqrt", "exp", "log", "cosh") and to_sympy([node])[0].xreplace(signed).is_positive:
             positive.add(node)
-        elif node.op == "^" and (power := evaluate(node.args[1], dict(net.known))) and power % 1:
+        elif node.op in ("sqrt", "acos", "acosh") or (
+            node.op == "^" and (evaluate(node.args[1], dict(net.known)) or 0) % 1
+        ):
             positive.add(node)  # wherever it is real
+        elif node.op == "^" and node.args[0] in provided:
+            positive.add(node)
     return positive.difference(node for node in positive if set(variables([node])).intersection(dynamics.unknowns))

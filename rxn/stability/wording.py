@@ -188,7 +188,10 @@ class Wording:
         state = self._state(one.state, one.equations)
         state = [", ".join(state)] if len(", ".join(state)) < _WIDTH - 40 else state
         lines = [f"{position}. {state[0]}", *(f"   {line}" for line in state[1:])]
-        lines += ["   always exists"] if one.exists == sympy.true else self._condition("   exists if", one.exists)
+        if one.exists != sympy.true:
+            lines += self._condition("   exists if", one.exists)
+        else:
+            lines.append("   exists for each real root" if one.equations else "   always exists")
         if one.positive not in (one.exists, sympy.false):
             lines += self._condition("   positive if", one.positive)
         if one.eigenvalues:

@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from itertools import pairwise
 
 import sympy
 
 from rxn.stability.conditions import Claim, Condition
-from rxn.stability.polynomials import Poly, Quotient, coefficients, degree, variables_in
+from rxn.stability.polynomials import Poly, Quotient, coefficients, degree, distinct, variables_in
 from rxn.stability.signs import Signs, evident_sign
 
 _LONGEST = 1500  # terms
@@ -48,7 +47,21 @@ class Writer:
         return size * sympy.Mul(*parts)
 
     def condition(self, condition: Condition, strict: bool = True) -> sympy.Basic:
-        return sympy.And(*(sympy.Or(*(self._claim(claim, strict) for claim in clause)) for clause in condition))
+        """The clauses that bear on one symbol alone become its intervals."""
+        alone: dict[int, Condition] = {}
+        others = []
+        for clause in condition:
+            factors = [factor for claim in clause for factor in claim.factors]
+            used = list({x for factor in factors for x in variables_in(factor)})
+            if (
+                len(used) == 1
+                and self.symbols[used[0]].is_Symbol
+                and max(degree(p, used[0]) for p in factors) <= _HIGHEST_SOLVED
+            ):
+                alone.setdefault(used[0], []).append(clause)
+            else:
+                others.append(sympy.Or(*(self._claim(claim, strict) for claim in clause)))
+        return sympy.And(*(self._intervals(clauses, x, strict) for x, clauses in alone.items()), *others)
 
     def collected(self, polynomial: Poly, variable: int) -> sympy.Expr:
         """By powers of the variable."""
@@ -62,7 +75,7 @@ class Writer:
         polynomial, positive = math.prod(claim.factors[1:], start=claim.factors[0]) * claim.sign, self.signs.positive
         used = [x for x in variables_in(polynomial) if self.symbols[x].is_Symbol]
         if used == variables_in(polynomial) and len(used) == 1 and 1 < polynomial.total_degree() <= _HIGHEST_SOLVED:
-            return self._intervals(polynomial, used[0], above, below)
+            return self._intervals([(claim,)], used[0], strict)
         if len(claim.factors) > 1:
             return sympy.Rel(sympy.Mul(*map(self.expanded, claim.factors)), 0, above if claim.sign > 0 else below)
         # A bound on a state says more than one on a parameter. The variable in most terms leaves the shortest.
@@ -88,20 +101,25 @@ class Writer:
         left, right = (self.factored(Quotient.of(part)) for part in (gains, gains - polynomial))
         return sympy.Rel(right, left, below) if left.is_number else sympy.Rel(left, right, above)
 
-    def _intervals(self, polynomial: Poly, variable: int, above: str, below: str) -> sympy.Basic:
-        """Where a polynomial in one variable, with no repeated root, is positive."""
-        x, floor = self.symbols[variable], 0 if variable in self.signs.positive else -sympy.oo
-        ends = [None, *(root for root in sympy.Poly(self.expanded(polynomial), x).real_roots() if root > floor), None]
-        stretches = list(pairwise(ends))[::-1][int(polynomial.leading_coefficient() < 0) :: 2]
-        return sympy.Or(
-            *(
-                sympy.And(
-                    *(
-                        sympy.Rel(x, end, side)
-                        for end, side in zip(pair, (above, below), strict=True)
-                        if end is not None
-                    )
-                )
-                for pair in stretches
+    def _intervals(self, condition: Condition, variable: int, strict: bool) -> sympy.Basic:
+        """From the largest values down: each irreducible factor changes its sign at each of its real roots."""
+        x, signed = self.symbols[variable], variable in self.signs.positive
+        factors = distinct(factor for clause in condition for claim in clause for factor in claim.factors)
+        roots = [(root, k) for k, p in enumerate(factors) for root in sympy.Poly(self.expanded(p), x).real_roots()]
+        roots = sorted((pair for pair in roots if not signed or pair[0] > 0), key=lambda pair: -pair[0].evalf(50))
+        signs = [1 if factor.leading_coefficient() > 0 else -1 for factor in factors]
+
+        def holds() -> bool:
+            return all(
+                any(claim.sign * math.prod(signs[factors.index(p)] for p in claim.factors) > 0 for claim in clause)
+                for clause in condition
             )
-        )
+
+        inside = holds()
+        stretches = [[sympy.true]] if inside else []
+        for root, index in roots:
+            signs[index] *= -1
+            if inside != (inside := holds()):
+                stretches += [[]] if inside else []
+                stretches[-1].append(sympy.Rel(x, root, ("<" if inside else ">") + "=" * (not strict)))
+        return sympy.Or(*(sympy.And(*bounds) for bounds in stretches))

@@ -42,6 +42,7 @@ def test_mass_action(text, counts, reversible, theorem, words):
         "compartment c = 1 + t: A, B; A <-> B @ 1, 1",
     ],
 )
+@pytest.mark.filterwarnings("ignore:this rate is negative")
 def test_the_theorems_say_nothing_of_other_rates(text):
     found = of(text)
     assert (found.theorem, found.deficiency, found.weakly_reversible) == (None, None, None)

@@ -129,3 +129,49 @@ def test_formulas_for_equilibria_and_for_time_courses_keep_the_same_symbols():
     (one,), course = rxn.symbolic_equilibria(net, values=values), rxn.solve(net, values=values)
     same([one.state["A"]], [2 * (1 + sympy.Symbol("B(0)")) / (k + 2)])
     same([course.limits["A"]], [one.state["A"]])
+
+
+@pytest.mark.parametrize(
+    ("text", "cases"),
+    [
+        ("dx/dt = a - b*sin(x)", [({a: 1, b: 2}, 2, 1), ({a: 2, b: 1}, 0, 0)]),
+        ("dx/dt = sin(x)*(g*cos(x) - 1)", [({g: 2}, 4, 2), ({g: 0.5}, 2, 1)]),
+        ("dx/dt = r - exp(x); r = -1", [({r: 2}, 1, 1), ({r: -2}, 0, 0)]),
+        ("0 -> X @ s; X -> 0 @ rate(v*X^n/(1 + X^n))", [({s: 1, v: 2, n: 3}, 1, 1), ({s: 2, v: 1, n: 3}, 0, 0)]),
+        ("dx/dt = r*x + x^3 - x^5; r = 0", [({r: -1}, 1, 1), ({r: -0.1}, 5, 3), ({r: 1}, 3, 2)]),
+        ("dx/dt = b*tanh(x) - x", [({b: 0.5}, 1, 1)]),
+    ],
+)
+def test_how_many_exist_and_how_many_are_stable(text, cases):
+    found = of(text)
+    for values, existing, stable in cases:
+        assert sum(bool(one.exists.subs(values)) for one in found) == existing
+        assert sum(bool(one.stable.subs(values)) for one in found) == stable
+
+
+def test_a_symbol_as_an_exponent():
+    (one,) = of("dx/dt = s*x^a - d*x")
+    assert float(one.state["x"].subs({s: 3, d: 1, a: 0.5})) == pytest.approx(9) and one.stable == (a < 1)
+
+
+def test_the_conditions_on_one_parameter_are_intervals():
+    """A food chain, whose Hopf point is found by continuation too."""
+    text = "dx/dt = x*(1 - x) - f*y; dy/dt = (f - 0.4)*y - h*z; dz/dt = (h - 0.01)*z"
+    net = rxn.parse(text + "; f = 5*x/(1 + b*x); h = 0.1*y/(1 + 2*y)")
+    (point,), chain = rxn.bifurcation(net, "b", (2, 3)).points, rxn.symbolic_equilibria(net)[-1]
+    assert [bool(chain.stable.subs(b, point.value + step)) for step in (-1e-5, 1e-5)] == [True, False]
+    assert len(chain.stable.atoms(sympy.Rel)) == 3
+
+
+def test_conditions_that_keep_a_root():
+    net = rxn.parse("dx/dt = -y - z; dy/dt = x + a*y; dz/dt = b + z*(x - c)")
+    found = rxn.symbolic_equilibria(net)
+    for values, stable in (((0.1, 2, 3), 1), ((0.2, 0.2, 5.7), 0), ((0.3, 2, 1), 0), ((0.2, 1, 1), 1)):
+        values = dict(zip("abc", values, strict=True))
+        assert sum(bool(one.stable.subs(values)) for one in found) == stable
+        assert sum(one.stable for one in rxn.equilibria(net, values=values)) == stable
+
+
+def test_stability_that_shows_in_the_species_needs_no_condition():
+    (one,) = of("0 <-> L @ a, b; 0 <-> R @ c, d; L + R <-> P @ k, r; P -> 0 @ g")
+    assert one.stable == sympy.true
