@@ -163,6 +163,7 @@ def _stalled(problem: Problem, point: Point) -> Ending:
 def _settle(problem: Problem, point: Point) -> tuple[Point, float, Array]:
     """Bounded Gauss-Newton steps, which go on after rounding hides their gain. Also the next step and its gain."""
     theta, gain, step = point.theta, math.inf, np.zeros(len(point.theta))
+    last_target = None
     for _ in range(25):
         if (found := problem.linearised(theta, EXACT)) is None:
             break
@@ -172,11 +173,17 @@ def _settle(problem: Problem, point: Point) -> tuple[Point, float, Array]:
         target = _target(problem, theta, residuals, jacobian)
         change = jacobian @ (target - theta)
         earlier, gain = gain, float(-change @ (2 * residuals + change))
+        turn = change - jacobian @ step
         point, step = Point(theta, rss), target - theta
         lands = (step != 0) & ((target == problem.low) | (target == problem.high))
         if not lands.any() and (gain <= _SETTLED_GAIN * problem.variance(rss) or gain > 0.9 * earlier):
             break
         theta = target
+        # These steps shrink by a steady factor, so two of them point to their limit (Anderson's method, of depth 1).
+        if last_target is not None and not lands.any() and gain < 0.5 * earlier and turn.any():
+            ahead = target - (change @ turn) / (turn @ turn) * (target - last_target)
+            theta = ahead if ((problem.low <= ahead) & (ahead <= problem.high) & (step != 0)).all() else target
+        last_target = target
     return point, gain, step
 
 
