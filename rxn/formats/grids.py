@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 import csv
-import io
 import os
 import re
-import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,6 +14,10 @@ from rxn.files import read_bytes, read_text
 from rxn.formats.headings import time_unit
 from rxn.formats.numerals import looks_numeric, tidied
 from rxn.shipped import shipped_folder
+
+MOST_BYTES = 50_000_000
+MOST_CELLS = 2_000_000
+MOST_COLUMNS = 20_000
 
 _NO_TIME = "head the column of times t or time, and each other column with a name from the model"
 
@@ -31,12 +33,16 @@ class Row(NamedTuple):
     def cell(self, column: int) -> float | str:
         return self.cells[column] if column < len(self.cells) else ""
 
-    def place(self, column: int) -> Place:
-        first = end = 0
-        for cell in map(str, self.cells[: column + 1]):
+    def places(self, count: int) -> Iterator[Place]:
+        end = 0
+        for cell in map(str, map(self.cell, range(count))):
             first = max(self.text.find(cell, end), end)
             end = first + len(cell)
-        return Place(self.file, self.number, first + 1, end - first, self.text)
+            yield Place(self.file, self.number, first + 1, end - first, self.text)
+
+    def place(self, column: int) -> Place:
+        *_, last = self.places(column + 1)
+        return last
 
 
 class Grid(NamedTuple):
@@ -88,6 +94,8 @@ def _is_table(source: object) -> bool:
 
 def _row(cells: Iterable[object], file: str, number: int, text: str | None = None) -> Row:
     plain = [tidied(cell) for cell in cells]
+    while plain and plain[-1] == "":
+        plain.pop()
     return Row(plain, file, number, ", ".join(map(str, plain)) if text is None else text)
 
 
@@ -100,12 +108,27 @@ def _of_columns(columns: list[tuple[Any, Any]], name: str) -> Grid:
     if len(set(map(len, lists))) > 1:
         sizes = listing([f"{len(cells)} in {heading}" for (heading, _), cells in zip(columns, lists, strict=True)])
         raise RxnError(f"the columns of {file} differ in length: {sizes}", hint="mark each gap with None or NaN")
+    _check_size(file, len(lists[0]) if lists else 0, len(lists))
     rows = [_row(cells, file, number) for number, cells in enumerate(zip(*lists, strict=True), 2)]
     return Grid(name, _row([str(heading) for heading, _ in columns], file, 1), _filled(rows))
 
 
 def _filled(rows: Iterable[Row]) -> list[Row]:
-    return [row for row in rows if any(cell != "" for cell in row.cells)]
+    """The rows that are not blank. A short row counts towards the limit as if it were as wide as the widest."""
+    filled, width = [], 0
+    for row in (row for row in rows if row.cells):
+        filled.append(row)
+        width = max(width, len(row.cells))
+        _check_size(row.file, len(filled), width)
+    return filled
+
+
+def _check_size(file: str, rows: int, columns: int) -> None:
+    if columns > MOST_COLUMNS:
+        raise RxnError(f"{file} has more than {MOST_COLUMNS:,} columns, the most that rxn reads")
+    if rows * columns > MOST_CELLS:
+        hint = "keep every tenth sample, or the means of neighbouring ones"
+        raise RxnError(f"{file} has more than {MOST_CELLS:,} cells, the most that rxn reads", hint=hint)
 
 
 def _headed(name: str, rows: Iterable[Row], delimiter: str = "") -> Grid | None:
@@ -133,11 +156,15 @@ def _headed(name: str, rows: Iterable[Row], delimiter: str = "") -> Grid | None:
 
 def _of_file(path: Path) -> list[Grid]:
     content = read_bytes(path)
+    if len(content) > MOST_BYTES:
+        raise RxnError(f"{path} is larger than {MOST_BYTES // 10**6} MB, the largest table that rxn reads")
     if content.startswith(b"PK\x03\x04"):
         return _of_workbook(path, content)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise RxnError(f"{path} is an old or a locked Excel workbook", hint="save it as .xlsx or .csv")
-    text = read_text(path).replace("\ufeff", "").rstrip("\x1a")
+    # A spreadsheet pads its rows and its end with empty cells, as far as any cell was ever formatted.
+    text = re.sub(r"(?<![\t;,])[\t;,]{2,}+(?=[\r\n])", "", read_text(path).replace("\ufeff", "")).rstrip("\x1a\r\n")
+    _check_size(str(path), max(map(text.count, "\r\n\t;,")), 1)
     lines = re.split("\r\r?\n|[\r\n]", text)
     for delimiter in filter(text.__contains__, "\t;,| "):
         if grid := _headed(path.stem, _split(lines, str(path), delimiter), delimiter):
@@ -166,31 +193,17 @@ def _split(lines: list[str], file: str, delimiter: str) -> Iterator[Row]:
 
 
 def _of_workbook(path: Path, content: bytes) -> list[Grid]:
-    import openpyxl
+    from rxn.formats.workbooks import sheets_of
 
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            computed, typed = (openpyxl.load_workbook(io.BytesIO(content), data_only=flag) for flag in (True, False))
-    except Exception as fault:  # openpyxl passes on whatever its zip and XML readers raise.
-        raise RxnError(f"cannot read {path} as a workbook: {fault}", hint="save it as .xlsx or .csv") from None
     grids, others = [], []
-    for sheet in computed.worksheets:
-        pairs = enumerate(zip(sheet.iter_rows(), typed[sheet.title].iter_rows(), strict=False), 1)
-        rows = _filled(_row(map(_shown, *pair), f"{path}[{sheet.title}]", number) for number, pair in pairs)
-        if grid := _headed(sheet.title, rows):
+    for title, cells in sheets_of(path, content, MOST_BYTES):
+        rows = _filled(_row(row, f"{path}[{title}]", number) for number, row in cells)
+        if grid := _headed(title, rows):
             grids.append(grid)
         elif rows:
-            others.append(sheet.title)
+            others.append(title)
     if not grids:
         raise RxnError(f"no sheet of {path} has a header with a column of times", hint=_NO_TIME)
     if others:
         warn(Diagnostic(f"not used, for want of a column of times: the sheet {listing(others)} of {path}"))
     return grids if len(grids) > 1 else [grids[0]._replace(name=path.stem)]
-
-
-def _shown(computed: Any, typed: Any) -> object:
-    """A formula that was never worked out must not pass for a gap, nor 85% for 0.85."""
-    if computed.value is None:
-        return None if computed.data_type == "str" else typed.value
-    is_percent = isinstance(computed.value, int | float) and "%" in re.sub(r'"[^"]*"|\\.', "", computed.number_format)
-    return f"{100 * computed.value:.12g}%" if is_percent else computed.value

@@ -13,6 +13,7 @@ from rxn.model.notation import normal_name
 
 Role = Literal["time", "observed", "condition", "sd", "cv", "name", "value", "experiment", "replicate", "unused"]
 
+_LONGEST = 300  # A longer cell is prose, on which the patterns below would be slow.
 _PERIODS = "(?:second|minute|hour|day|week|month|year)s?|sec|min|hr"
 _SPREADS: dict[Role, str] = {
     "sd": r"sd|s\.d\.|std|stdev|std[ _.]*dev\.?|standard[ _]deviation|sigma|σ|se|sem|err|error",
@@ -36,6 +37,8 @@ class Heading(NamedTuple):
 
 
 def _without_unit(text: str) -> tuple[str, str]:
+    if len(text) > _LONGEST:
+        return text, ""
     found = re.fullmatch(r"(.+?) ?(?:\((.*)\)|\[(.*)\]|(?:[,/]| in ) ?([^,;]+)|(%))", text)
     return (found[1], next(part for part in found.groups()[1:] if part is not None).strip()) if found else (text, "")
 
@@ -80,7 +83,7 @@ class Vocabulary:
         if found := self.exactly(text):
             return found
         word, unit = _without_unit(text)
-        for role, pattern in _SPREADS.items():
+        for role, pattern in _SPREADS.items() if len(text) <= _LONGEST else ():
             for form in (rf"(.+?)[ _.(\[]+(?:{pattern})[)\]]?", rf"(?:{pattern})[ _.(\[]+(?:of )?(.+?)[)\]]?"):
                 for candidate, stated in ((text, ""), (word, unit)):
                     parts = re.fullmatch(form, candidate, re.I)

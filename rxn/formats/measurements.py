@@ -13,6 +13,7 @@ from rxn.formats.headings import Heading, Role, Vocabulary, conversion, time_uni
 from rxn.formats.numerals import decimal_mark, is_gap, looks_numeric, readings
 from rxn.model.network import Network
 
+_MOST_FAULTS = 100  # The rest of such a table is not worth reading.
 _NUMERIC: tuple[Role, ...] = ("time", "observed", "condition", "sd", "cv", "value")
 
 
@@ -63,6 +64,7 @@ class _Reader:
         self._ignored = {" ".join(text.split()).casefold() for text in ignore}
         self._vocabulary = Vocabulary(net)
         self._factors: dict[tuple[int, str], float] = {}
+        self._places = list(grid.header.places(max(len(row.cells) for row in (grid.header, *self._rows))))
         self._headings = self._read_header()
         self._columns: dict[Role, list[int]] = defaultdict(list)
         for column, heading in enumerate(self._headings):
@@ -78,8 +80,7 @@ class _Reader:
         return is_ignored
 
     def _read_header(self) -> list[Heading]:
-        width = max(len(row.cells) for row in (self._header, *self._rows))
-        texts = [_as_label(self._header.cell(column)) for column in range(width)]
+        texts = [_as_label(self._header.cell(column)) for column in range(len(self._places))]
         unused = [bool(text) and self._is_ignored(text) for text in texts]
         time = self._vocabulary.time_column(["" if skip else text for text, skip in zip(texts, unused, strict=True)])
         if time is None:
@@ -92,9 +93,9 @@ class _Reader:
                 elif unused[column] or ((not text or text.startswith("Unnamed: ")) and self._is_idle(column)):
                     headings.append(Heading("unused"))
                 else:
-                    headings.append(self._vocabulary.meaning(text, self._header.place(column)))
+                    headings.append(self._vocabulary.meaning(text, self._places[column]))
             except RxnError as fault:
-                faults += fault.diagnostics
+                _gather(faults, fault)
         raise_all(faults)
         if self._rows and _is_row_of_units(self._rows[0], time):
             units = [str(cell).strip("()[]") if not is_gap(cell) else "" for cell in self._rows.pop(0).cells]
@@ -118,7 +119,7 @@ class _Reader:
         measured = {heading.name for heading in headings if heading.role == "observed"}
         seen: set[tuple[str, str]] = set()
         for column, (role, name, _) in enumerate(headings):
-            place, text = self._header.place(column), self._header.cell(column)
+            place, text = self._places[column], self._header.cell(column)
             if role in ("name", "value") and not {"name", "value"} <= set(roles):
                 error = self._vocabulary.unknown(f"the column {text}", str(text), place)
                 hint = f"{error.diagnostics[0].hint}. A long table has the columns name, time and value"
@@ -140,7 +141,7 @@ class _Reader:
             try:
                 self._read_row(row)
             except RxnError as fault:
-                faults += fault.diagnostics
+                _gather(faults, fault)
         raise_all(faults)
         read = {observation.name for observation in self._found.observations[before:]}
         if not read:
@@ -232,7 +233,7 @@ class _Reader:
 
     def _factor(self, column: int, name: str) -> float:
         if (column, name) not in self._factors:
-            stated, place, factor = self._headings[column].unit, self._header.place(column), None
+            stated, place, factor = self._headings[column].unit, self._places[column], None
             wanted = self._net.units.get(name.removesuffix("(0)"))
             if stated:
                 wanted = wanted or self._found.units.setdefault(name, stated)
@@ -242,6 +243,12 @@ class _Reader:
                     self._found.notes.append(f"{name} is converted from {stated} to {wanted}")
             self._factors[column, name] = factor or 1.0
         return self._factors[column, name]
+
+
+def _gather(faults: list[Diagnostic], fault: RxnError) -> None:
+    faults += fault.diagnostics
+    if len(faults) >= _MOST_FAULTS:
+        raise_all(faults)
 
 
 def _as_label(cell: float | str) -> str:

@@ -1,9 +1,16 @@
 """Every form of one table gives the same measurements, or a message that names the cause."""
 
+import contextlib
+import os
+import warnings
+import zipfile
+
 import numpy as np
 import openpyxl
 import pandas
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import rxn
 from rxn.formats.measurements import read_measurements
@@ -132,3 +139,70 @@ def test_the_shipped_table_is_what_it_says():
     run = rxn.simulate(net, times=[one.t for one in seen[::3]])
     expected = np.column_stack([run[name] for name in "WSF"]) + np.random.default_rng(0).normal(0, 0.5, (28, 3))
     assert [one.value for one in seen] == pytest.approx(expected.ravel(), abs=0.0051)
+
+
+def test_the_padding_of_a_spreadsheet_does_not_count(saved, tmp_path):
+    assert read(saved(CLEAN.replace("\n", "," * 16_000 + "\n") + ",,,\r\n" * 1_048_000)) == EXPECTED
+    book, path = openpyxl.Workbook(), tmp_path / "table.xlsx"
+    for row in (list(COLUMNS), *zip(*COLUMNS.values(), strict=True)):
+        book.active.append(row)
+    book.active["XFD100000"].number_format = "0.00"
+    book.save(path)
+    assert read(path) == EXPECTED
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda: "t,parent\n" + "1,2\n" * 2_000_001, "more than 2,000,000 cells"),
+        (lambda: "t" + ",parent" * 10_000 + "\n" + "1,2\n" * 300, "more than 2,000,000 cells"),
+        (lambda: "t" + ",parent" * 20_000 + "\n1,2\n", "more than 20,000 columns"),
+        (lambda: "t,parent\n" + " " * 50_000_000, "larger than 50 MB"),
+        (lambda: "t," + "_ (" * 40_000 + "\n1,2\n", "matches nothing"),
+    ],
+)
+def test_limits(saved, make, message):
+    with pytest.raises(rxn.RxnError, match=message):
+        read(saved(make()))
+
+
+def test_a_workbook_that_unpacks_to_too_much(tmp_path):
+    with zipfile.ZipFile(path := tmp_path / "table.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("xl/sharedStrings.xml", b" " * 50_000_001)
+    with pytest.raises(rxn.RxnError, match="unpacks to more than 50 MB"):
+        read(path)
+
+
+PIECES = [
+    *'",;\t\n\r #%-.()[]`\0µ',
+    "t",
+    "NA",
+    "1e999",
+    "1,5",
+    "sd",
+    "cv (%)",
+    "name",
+    "value",
+    "experiment",
+    "k",
+    "[h]",
+]
+SAMPLES = [
+    CLEAN,
+    EUROPEAN.replace("m1\n", "m1\ndays;mM;µM\n"),
+    "experiment,name,Time (h),value,sd,parent(0)\na,parent,1,2,0.1,5\nb,m1,2,1.5,0.2,3\n",
+]
+
+
+@settings(max_examples=3 * int(os.environ.get("RXN_FUZZ", 100)), derandomize=True, deadline=None, database=None)
+@given(
+    st.sampled_from(SAMPLES),
+    st.lists(st.tuples(st.floats(0, 1), st.integers(0, 8), st.sampled_from(PIECES) | st.text(max_size=3)), max_size=4),
+)
+def test_a_damaged_table_gives_finite_numbers_or_an_error(tmp_path_factory, text, edits):
+    for where, removed, added in edits:
+        cut = int(where * len(text))
+        text = text[:cut] + added + text[cut + removed :]
+    (path := tmp_path_factory.getbasetemp() / "damaged.csv").write_bytes(text.encode("utf-8", "surrogatepass"))
+    with warnings.catch_warnings(action="ignore", category=rxn.RxnWarning), contextlib.suppress(rxn.RxnError):
+        assert np.isfinite([row[1:] for row in read(path)]).all()
