@@ -10,14 +10,17 @@ from typing import Any
 import sympy
 from sympy.polys.matrices import DomainMatrix
 
+from rxn.model.dependence import related
 from rxn.model.equations import equations_of
-from rxn.model.expression import TIME, Expr, name, variables
+from rxn.model.expression import TIME, ZERO, Expr, lengths, name, variables
 from rxn.model.scheme import Scheme
 from rxn.model.sealing import MOST_TERMS, tractable
 from rxn.model.symbolic import to_sympy
 
 Vector = dict[int, Any]  # sparse, by species' position
 
+# Long equations are slow to multiply out, so those that can be in no law are first found from numbers.
+_LONGEST_UNSCREENED, _MOST_SCREENED = 60, 300
 _MOST_DENOMINATORS = 8  # Their product, multiplied out, doubles in length with each.
 _HIGHEST_DEGREE = 100  # To factorise 1 + x^2.718, sympy would take it as of degree 1359 in a root of x.
 _MOST_WORK = 20_000_000  # The number of non-negative laws can grow exponentially.
@@ -60,8 +63,12 @@ def _directions(scheme: Scheme) -> list[Vector]:
     position = {species: index for index, species in enumerate(scheme.species)}
     moving = {TIME, *map(name, scheme.species)}
     if scheme.equations or moving.intersection(variables(equations.volumes.values())):
-        sides, sealed = tractable(equations.right_sides)
-        return _terms(to_sympy(sides), to_sympy([*moving, *sealed]))
+        sides = equations.right_sides
+        is_screened = len(sides) <= _MOST_SCREENED and max(lengths(sides), default=0) > _LONGEST_UNSCREENED
+        is_open = related(sides, moving) if is_screened else [True] * len(sides)
+        small, sealed = tractable([side if may_count else ZERO for side, may_count in zip(sides, is_open, strict=True)])
+        ruled_out: list[Vector] = [{index: sympy.S.One} for index, may_count in enumerate(is_open) if not may_count]
+        return _terms(to_sympy(small), to_sympy([*moving, *sealed])) + ruled_out
     # Reactions count as independent, whatever their rates: a law of theirs holds for any kinetics.
     columns = dict.fromkeys(tuple(equations.effects(step).items()) for step in equations.steps)
     distinct: list[Expr] = list({effect: None for column in columns for _, effect in column})

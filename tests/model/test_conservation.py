@@ -32,6 +32,13 @@ def test_known_laws(text, laws):
     assert list(rxn.parse(text).conservation_laws) == laws
 
 
+def test_long_equations_that_are_in_no_law_are_not_multiplied_out():
+    pumps = [f"V{i}*(x + y)^4/(K{i}^4 + (x + y + z)^4)" for i in range(8)]
+    flow = "(k*x^2.5 if x > 1 else exp(-y))/(1 + z)"
+    net = rxn.parse(f"dx/dt = -{flow}; dy/dt = 1e-30*alpha*{flow}; dz/dt = {' + '.join(pumps)}; dw/dt = 0")
+    assert list(net.conservation_laws) == [{"x": alpha, "y": 10**30}, {"w": 1}]
+
+
 @pytest.mark.parametrize("seed", range(25))
 def test_laws_span_the_atoms_and_hold_along_trajectories(seed):
     text, atoms = conserving_text(seed)
