@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cache, reduce
+from functools import cached_property, lru_cache, reduce
 
 from rxn.model.expression import ONE, Expr, literal, number
 from rxn.model.notation import show
@@ -31,6 +31,21 @@ class Atom:
     size: Fraction
     dimension: Dimension
 
+    @cached_property
+    def primes(self) -> list[tuple[int, int]]:
+        """The size's factors, with their powers. What is left after the small primes is kept whole."""
+        found = []
+        for whole, sign in ((self.size.numerator, 1), (self.size.denominator, -1)):
+            for prime in range(2, 1000):
+                count = 0
+                while whole % prime == 0:
+                    whole, count = whole // prime, count + 1
+                found += [(prime, sign * count)] * (count > 0)
+                if whole == 1:
+                    break
+            found += [(whole, sign)] * (whole > 1)
+        return found
+
 
 @dataclass(frozen=True, eq=False)
 class Unknown:
@@ -51,7 +66,11 @@ class Unit:
         summed: dict[tuple[Base, Monomial], Power] = {}
         for key, power in powers:
             summed[key] = summed[key] + power if key in summed else power
-        self.powers = {key: x.numerator if x.denominator == 1 else x for key, x in summed.items() if x}
+        for power in summed.values():
+            if not power or type(power) is not int:
+                summed = {key: x.numerator if x.denominator == 1 else x for key, x in summed.items() if x}
+                break
+        self.powers = summed
 
     @classmethod
     def of(cls, base: Base) -> Unit:
@@ -61,7 +80,9 @@ class Unit:
         return Unit([*self.powers.items(), *other.powers.items()]) if other.powers else self
 
     def __truediv__(self, other: Unit) -> Unit:
-        return Unit([*self.powers.items(), *((key, -power) for key, power in other.powers.items())])
+        if not other.powers:
+            return self
+        return Unit([*self.powers.items(), *[(key, -power) for key, power in other.powers.items()]])
 
     def __pow__(self, exponent: Power) -> Unit:
         return self if exponent == 1 else Unit((key, power * exponent) for key, power in self.powers.items())
@@ -83,10 +104,12 @@ class Unit:
     def given(self, solved: Mapping[Unknown, Unit]) -> Unit:
         powers: list[tuple[tuple[Base, Monomial], Power]] = []
         for (base, monomial), power in self.powers.items():
-            if isinstance(base, Unknown) and base in solved:
-                powers += (solved[base].raised({monomial: power}) if monomial else solved[base] ** power).powers.items()
-            else:
+            if (value := solved.get(base)) is None:  # type: ignore[call-overload]
                 powers.append(((base, monomial), power))
+            elif monomial:
+                powers += value.raised({monomial: power}).powers.items()
+            else:
+                powers += [(key, inner * power) for key, inner in value.powers.items()]
         return Unit(powers)
 
     def parts(self) -> dict[Monomial, Unit]:
@@ -111,7 +134,7 @@ class Unit:
         """The size, factorised, so that roots stay exact. Empty if it is 1."""
         found: dict[tuple[int, Monomial], Power] = defaultdict(int)
         for (base, monomial), power in self.powers.items():
-            for prime, count in _factorised(base.size) if isinstance(base, Atom) else ():
+            for prime, count in base.primes if isinstance(base, Atom) else ():
                 found[prime, monomial] += power * count
         return {key: power for key, power in found.items() if power}
 
@@ -121,19 +144,6 @@ PURE = Unit()
 
 def _times(one: Monomial, other: Monomial) -> Monomial:
     return tuple(sorted(one + other, key=show)) if one and other else one or other
-
-
-@cache
-def _factorised(size: Fraction) -> list[tuple[int, int]]:
-    """What is left after the small primes is kept whole."""
-    found = []
-    for whole, sign in ((size.numerator, 1), (size.denominator, -1)):
-        for prime in range(2, 1000):
-            while whole % prime == 0:
-                whole //= prime
-                found.append((prime, sign))
-        found += [(whole, sign)] * (whole > 1)
-    return found
 
 
 def as_exponent(formula: Expr) -> Exponent:
@@ -165,10 +175,7 @@ def product(monomial: Monomial) -> Expr:
 
 def converted(formula: Expr, ratio: Unit) -> Expr:
     """The formula times the exact size of a unit that has no dimension, such as mM/uM."""
-    sizes: dict[Expr, Fraction] = defaultdict(lambda: Fraction(1))
-    for (prime, monomial), power in ratio.primes().items():
-        sizes[product(monomial) / number(power.denominator)] *= Fraction(prime) ** power.numerator
-    for exponent, size in sizes.items():
+    for exponent, size in _sizes(tuple(ratio.powers.items())):
         if exponent is ONE and (value := literal(formula)) is not None:
             formula = number(value * size)
         elif formula.op == "^" and formula.args[1] is exponent:
@@ -176,6 +183,15 @@ def converted(formula: Expr, ratio: Unit) -> Expr:
         else:
             formula = _scaled(formula, size, exponent)
     return formula
+
+
+@lru_cache(maxsize=256)
+def _sizes(powers: tuple[tuple[tuple[Base, Monomial], Power], ...]) -> list[tuple[Expr, Fraction]]:
+    """A unit's size as a product of rationals, each with its exponent."""
+    sizes: dict[Expr, Fraction] = defaultdict(lambda: Fraction(1))
+    for (prime, monomial), power in Unit(powers).primes().items():
+        sizes[product(monomial) / number(power.denominator)] *= Fraction(prime) ** power.numerator
+    return list(sizes.items())
 
 
 def _scaled(formula: Expr, size: Fraction, exponent: Expr) -> Expr:

@@ -105,6 +105,7 @@ class _Inference:
         declared = {text: model.lexicon.written[unit] for text, unit in model.declared.items()}
         self._declared = self._known(declared | ({"t": time} if time else {}))
         self._species = set(scheme.species)
+        self._with_factors: dict[Expr, Expr] = {}
         self._demands = sorted(measurer.demands, key=self._order)
         self._solution = self._solved(self._declared, self._demands)
         self._complaints = Complaints(scheme, model.spots, model.lexicon, self._solution, measurer.unknowns)
@@ -114,7 +115,7 @@ class _Inference:
 
     def _order(self, demand: Demand) -> tuple[Rank, int, bool]:
         """The demand with the fewest unknowns is the best evidence. Among equals, a species sets the scale."""
-        unknowns = (demand.have / demand.want).unknowns()
+        unknowns = demand.ratio.unknowns()
         is_constant = self._species.isdisjoint(x.name for x in demand.have.given(self._measurer.bases).unknowns())
         return demand.rank, sum(x not in self._declared for x in unknowns), is_constant
 
@@ -131,8 +132,8 @@ class _Inference:
         scheme, definitions = self._model.scheme, self._model.definitions
         values = {key: self._filled(formula) for key, formula in self._definitions.items()} if wanted else {}
         known = work_out(filled(self._scheme, unscaled, self._yields), values) if wanted else {}
-        steady = [key for key in wanted if key not in changing(scheme, definitions) and key not in self._pinned]
-        return {key: number(value) for key in steady if isinstance(value := known.get(key), Fraction)}
+        steady = set(wanted) - changing(scheme, definitions) - self._pinned.keys()
+        return {key: number(value) for key in wanted if key in steady and isinstance(value := known.get(key), Fraction)}
 
     def mismatches(self) -> Iterator[Diagnostic]:
         """In each statement only the first kind of fault, since the others may follow from it."""
@@ -151,7 +152,7 @@ class _Inference:
             if unknown not in self._declared and self._model.lexicon.mixes_temperatures(unit):
                 yield self._complaints.two_temperatures(unknown, unit)
         for demand in self._solution.converting:
-            primes = self._solution(demand.have / demand.want).primes()
+            primes = self._solution(demand.ratio).primes()
             if abs(sum(power * math.log2(prime) for (prime, _), power in primes.items())) > _MOST_BITS:
                 yield Diagnostic("this conversion's factor is beyond all numbers", self._complaints.place(demand.spot))
 
@@ -162,7 +163,7 @@ class _Inference:
         def precedence(demand: Demand) -> tuple[Rank, bool]:
             if demand not in converting:
                 return demand.rank, True
-            open_species = (x for x in (demand.have / demand.want).unknowns() if x not in self._declared)
+            open_species = (x for x in demand.ratio.unknowns() if x not in self._declared)
             is_telling = demand.rank == Rank.LAW and any(x.name in species for x in open_species)
             return Rank.LIKENESS if is_telling or demand.rank == Rank.RIVAL else demand.rank, False
 
@@ -171,7 +172,7 @@ class _Inference:
             rivals.sort(key=lambda demand: demand.spot.anchor or ())
             for ordered in (self._demands, self._solution.converting[::-1] + self._demands):
                 yield self._solved(self._declared, rivals + sorted(dict.fromkeys(ordered), key=precedence))
-        if any(self._solution(demand.have / demand.want).powers for demand in self._demands):
+        if any(self._solution(demand.ratio).powers for demand in self._demands):
             yield self._solved(self._declared, self._demands, wary=True)
 
     def doubts(self) -> Iterator[Diagnostic]:
@@ -203,10 +204,10 @@ class _Inference:
         def rule(node: Expr, args: list[Expr]) -> Expr:
             if node.op != "scaled":
                 return node.with_args(args)
-            ratio = self._solution(node.value.have / node.value.want)
-            return args[0] if ratio.dimension() else converted(args[0], ratio)
+            ratio = self._solution(node.value.ratio)
+            return args[0] if not ratio.powers or ratio.dimension() else converted(args[0], ratio)
 
-        return fold([formula], rule)[0]
+        return fold([formula], rule, self._with_factors)[0]
 
     def result(self) -> tuple[Scheme, dict[Expr, Expr]]:
         model, scheme = self._model, self._model.scheme

@@ -13,7 +13,7 @@ from rxn.model.equations import changes, homes, site
 from rxn.model.expression import ONE, Expr, name
 from rxn.model.notation import label
 from rxn.model.scheme import Event, Law, Reaction, Schedule, Scheme, Side, as_formula
-from rxn.model.units.algebra import PURE, Unit, Unknown
+from rxn.model.units.algebra import PURE, Exponent, Unit, Unknown
 from rxn.model.units.measuring import Measured, Measurer, unscaled
 from rxn.model.units.solver import Demand, Rank, Spot, Wording
 
@@ -157,10 +157,7 @@ class Statements:
             measurer.demand(extents[species] / volume / self._time, rate, Rank.LIKENESS, at, wording)
         reactants = PURE
         for species, size in step.reactants if step.law.mass_action else ():
-            power = measurer.measure(as_formula(size), at._replace(part=as_formula(size)))
-            formula, exponent = measurer.exponent(power)
-            measurer.exponents.append((power._replace(formula=formula), None))
-            reactants *= measurer.unit_of(species).raised(exponent)
+            reactants *= measurer.unit_of(species).raised(self._order(size, at))
             if species not in column:
                 measurer.demand(measurer.unit_of(species) / self._time, rate, Rank.RIVAL, at, wording)
         what = "rate constant" if step.law.mass_action else "rate"
@@ -169,6 +166,15 @@ class Statements:
         law = measurer.termwise(step.law.formula, spot, rate / reactants, wording)
         wording = Wording("this reaction's name stands for its rate, but has another unit", "the name is", "the rate")
         return Law(measurer.restated(Measured(law, rate, at), flow / volume, rank, wording), step.law.mass_action)
+
+    def _order(self, size: int | Expr, at: Spot) -> Exponent:
+        """A reactant's coefficient, as the exponent that it is in mass action."""
+        if isinstance(size, int):
+            return {(): size}
+        power = self._measurer.measure(size, at._replace(part=size))
+        formula, exponent = self._measurer.exponent(power)
+        self._measurer.exponents.append((power._replace(formula=formula), None))
+        return exponent
 
     def _unlike(self, first: str, other: str) -> Wording:
         message = f"this reaction changes {first} and {other} alike, but their units differ"

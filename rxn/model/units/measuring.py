@@ -57,6 +57,7 @@ class Measurer:
         self, scheme: Scheme, written: Mapping[str, Unit], pinned: Mapping[Expr, Expr], moves: Callable[[Expr], bool]
     ) -> None:
         self.unknowns: dict[str, Unknown] = {}
+        self._units: dict[str, Unit] = {}
         self.demands: list[Demand] = []
         # What the user gives as a plain number, and whose scale therefore must not be in doubt.
         self.numbered: dict[Unknown, Spot] = {}
@@ -70,7 +71,9 @@ class Measurer:
         self._repeats: dict[Place | None, int] = defaultdict(int)
 
     def unit_of(self, text: str) -> Unit:
-        return Unit.of(self.unknowns.setdefault(text, Unknown(text)))
+        if text not in self._units:
+            self._units[text] = Unit.of(self.unknowns.setdefault(text, Unknown(text)))
+        return self._units[text]
 
     def demand(self, have: Unit, want: Unit, rank: Rank, spot: Spot, wording: Wording) -> Demand:
         self.demands.append(Demand(have, want, rank, spot, wording))
@@ -119,6 +122,8 @@ class Measurer:
             return Measured(node, self.unit_of("t" if node is TIME else node.value), at)
         if at.call or node.op in COMPARISONS:
             self._count_again((at.call or at).anchor)
+        if node.op == "number":
+            return Measured(node, PURE, at, bare=True)
         if node.op == "unit":
             return self._with_unit(node, at, frame)
         parts = [self.measure(arg, _within(at, node, arg), frame) for arg in node.args]
@@ -229,4 +234,4 @@ class Measurer:
 
 
 def _within(at: Spot, whole: Expr, part: Expr) -> Spot:
-    return at._replace(whole=whole, part=part)
+    return Spot(at.anchor, whole, part, at.call)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
 from fractions import Fraction
 from typing import NamedTuple
@@ -42,13 +42,17 @@ class Wording(NamedTuple):
     hint: str | None = None
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Demand:
     have: Unit
     want: Unit
     rank: Rank
     spot: Spot
     wording: Wording
+    ratio: Unit = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.ratio = self.have / self.want
 
 
 class Solution:
@@ -78,7 +82,7 @@ class Solution:
         return unit.given(self.solved)
 
     def _meet(self, demand: Demand) -> None:
-        ratio = self(demand.have / demand.want)
+        ratio = self(demand.ratio)
         if not ratio.powers:
             return
         if not ratio.dimension():
@@ -107,7 +111,8 @@ class Solution:
         unknown = min((x for x in ratio.unknowns() if x not in symbolic), key=self._reluctance, default=None)
         if unknown is None:
             return False
-        value = Unit.of(unknown) / ratio ** Fraction(1, ratio.powers[unknown, ()])
+        power = ratio.powers[unknown, ()]
+        value = Unit.of(unknown) / ratio ** (power if abs(power) == 1 else Fraction(1, power))
         self.solved[unknown], self.reasons[unknown] = value, demand
         for user in (unknown, *self._users.pop(unknown, ())):
             self.solved[user] = self._lexicon.simplified(self(self.solved[user]), self._wary)
