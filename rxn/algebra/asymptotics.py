@@ -204,13 +204,19 @@ class Growth:
 
 
 def _simplest(size: sympy.Expr) -> sympy.Expr:
+    """An initial value often cancels from a limit only once its powers and logarithms are taken apart."""
     forms = [factored(size), factored(sympy.powdenest(sympy.expand_power_base(size)))]
+    if size.has(sympy.log) or any(not part.exp.is_number for part in size.atoms(sympy.Pow)):
+        apart = size.replace(sympy.exp, lambda inner: sympy.expand(sympy.exp(inner)))
+        apart = sympy.powsimp(sympy.expand_power_base(apart), combine="exp")
+        forms.append(apart.replace(lambda part: part.is_Pow, lambda part: part.base ** fully_factored(part.exp)))
     is_plain_number = (
         size.is_number
         and not size.has(sympy.Float)
         and all(part.args[0].is_Integer and abs(part.args[0]) < 20 for part in size.atoms(sympy.exp))
     )
-    return min([*forms, sympy.radsimp(size), sympy.factor(size)] if is_plain_number else forms, key=sympy.count_ops)
+    forms += [sympy.radsimp(size), sympy.factor(size)] if is_plain_number else []
+    return min(forms, key=lambda form: (len(form.free_symbols), sympy.count_ops(form)))
 
 
 def _gruntz(formula: sympy.Expr, x: sympy.Symbol) -> sympy.Expr | None:

@@ -51,7 +51,7 @@ def _by_substitution(integrand: sympy.Expr, signs: Signs) -> sympy.Expr:
 
 def definite(integrand: sympy.Expr, x: sympy.Symbol, start: sympy.Expr, signs: Signs) -> sympy.Expr:
     """From `start` to x. A logarithm is that of a ratio, which is real up to the first pole."""
-    if integrand.is_rational_function(x) and not integrand.has(sympy.Float):
+    if _has_partial_fractions(integrand, x):
         found = sympy.Add(*(_of_fraction(part, x, signs) for part in _partial_fractions(integrand, x)))
     else:
         try:
@@ -72,6 +72,14 @@ def definite(integrand: sympy.Expr, x: sympy.Symbol, start: sympy.Expr, signs: S
                 at_start = sympy.limit(shape, x, start)
             result, constant = result + factored(size) * shape, constant + size * at_start
     return result - factored(constant)
+
+
+def _has_partial_fractions(integrand: sympy.Expr, x: sympy.Symbol) -> bool:
+    """Whether it is a fraction whose denominator has no factor beyond a quadratic."""
+    if not integrand.is_rational_function(x) or integrand.has(sympy.Float):
+        return False
+    factors = sympy.Mul.make_args(fully_factored(integrand).as_numer_denom()[1])
+    return all(sympy.degree(factor.as_base_exp()[0], x) <= 2 for factor in factors if factor.has(x))
 
 
 def _searched(integrand: sympy.Expr, x: sympy.Symbol) -> sympy.Expr:

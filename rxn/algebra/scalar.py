@@ -1,4 +1,4 @@
-"""One equation dx/dt = f(x, t): linear, Bernoulli, Gompertz, Riccati, Michaelis-Menten, or otherwise separable."""
+"""One equation dx/dt = f(x, t): linear, Bernoulli, Gompertz, Riccati, Michaelis-Menten, exponential, or separable."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from rxn.algebra.evaluation import UndefinedError
 from rxn.algebra.integrals import ATTEMPT, definite, integral
 from rxn.algebra.laplace import NoClosedFormError, S, solve_linear, square_root, transform
 from rxn.algebra.signs import Signs, proven
-from rxn.algebra.terms import ONE, ZERO, T, collected, factored, fully_factored, one_fraction, sum_of, terms_of
+from rxn.algebra.terms import ONE, ZERO, T, collected, factored, fully_factored, is_zero, one_fraction, sum_of, terms_of
 from rxn.budget import OutOfTimeError, within
 
 _IMPLICIT = "the equation is separable, but no formula was found that inverts its integral"
@@ -34,6 +34,8 @@ def solve_scalar(side: sympy.Expr, x: sympy.Symbol, start: sympy.Expr, signs: Si
     for centre in _centres(side, x):
         if course := _linear_in_disguise(side.xreplace({x: x + centre}), x, start - centre, signs):
             return Course(centre + course.formula, course.fuel, centre)
+    if (formula := _by_exponential(side, x, start, signs)) is not None:
+        return Course(formula)
     pace, shape = reduced.as_independent(x, as_Add=False)
     if shape.has(T):
         raise NoClosedFormError("the equation is neither linear nor separable")
@@ -110,6 +112,18 @@ def _linear_in_disguise(side: sympy.Expr, x: sympy.Symbol, start: sympy.Expr, si
     return Course(formula, fuel if runs_out else None)
 
 
+def _by_exponential(side: sympy.Expr, x: sympy.Symbol, start: sympy.Expr, signs: Signs) -> sympy.Expr | None:
+    """dx/dt = p + q*exp(c*x) is linear in u = exp(-c*x)."""
+    terms = terms_of(side, [x])
+    constant = terms.pop(ONE, ZERO)
+    if len(terms) != 1 or (shape := next(iter(terms))).func is not sympy.exp:
+        return None
+    if (c := shape.args[0].diff(x)).has(x, T) or shape.args[0].has(T):
+        return None
+    size = terms[shape] * shape.xreplace({x: ZERO})
+    return -sympy.log(linear(-c * constant, -c * size, sympy.exp(-c * start), signs)) / c
+
+
 def _split_logarithm(inner: sympy.Expr, y: sympy.Symbol) -> sympy.Expr:
     constant, rest = inner.as_independent(y, as_Add=False)
     base, power = rest.as_base_exp()
@@ -163,12 +177,23 @@ def _inverted(side: sympy.Expr, x: sympy.Symbol, start: sympy.Expr, signs: Signs
     for candidate in sorted(candidates, key=sympy.count_ops):
         first = candidate.xreplace({T: ZERO}).replace(lambda part: part.is_Add or part.is_Mul, fully_factored)
         try:
+            if not signs.point.sign(first - start):
+                first = first.replace(sympy.LambertW, lambda *args: _undone(signs, *args))
             # acos(cos(x)) is x only for some x, and then that is a condition.
             if not signs.point.sign(first - start) and not signs.of(first - start):
                 return candidate
         except UndefinedError:
             continue
     raise NoClosedFormError(_IMPLICIT, numbers_help=bool(elapsed.free_symbols - {y}))
+
+
+def _undone(signs: Signs, argument: sympy.Expr, branch: int = 0) -> sympy.Expr:
+    """LambertW(z*exp(z)) is z, on the branch for z's side of -1."""
+    for part in argument.atoms(sympy.exp):
+        z = part.args[0]
+        if is_zero(argument / part - z) and (signs.of(z + 1) > 0) == (branch == 0):
+            return z
+    return sympy.LambertW(argument, branch)
 
 
 def _branches(elapsed: sympy.Expr, y: sympy.Symbol) -> list[sympy.Expr]:

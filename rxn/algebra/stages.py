@@ -13,7 +13,7 @@ from rxn.algebra.signs import Signs, proven
 from rxn.algebra.switches import resolved
 from rxn.algebra.symbols import Symbols
 from rxn.algebra.systems import Formulas, System
-from rxn.algebra.terms import ZERO, T, factored, fully_factored, with_joined_exponentials
+from rxn.algebra.terms import ZERO, T, factored, fully_factored, is_zero, with_joined_exponentials
 from rxn.algebra.zeros import NEVER, critical_parts, earliest, first_change_of_sign, first_zero
 from rxn.errors import RxnError
 from rxn.model.expression import Expr
@@ -111,6 +111,9 @@ class History:
         raise NoClosedFormError(f"it would have more than {_MOST_STAGES} pieces")
 
     def _handed_on(self, formula: sympy.Expr, time: sympy.Expr) -> sympy.Expr:
+        powers = [part for part in formula.atoms(sympy.Pow) if part.base.has(T) and not part.exp.is_number]
+        spent = [part for part in powers if not part.exp.has(T) and is_zero(part.base.xreplace({T: time}))]
+        formula = formula.xreplace({part: ZERO for part in spent if self._signs.of(part.exp) > 0})
         value = with_joined_exponentials(formula.xreplace({T: time}))
         if value.is_number and (value.has(sympy.Float) or sympy.count_ops(value) > _LONGEST_EXACT):
             return as_float(self._signs.point(value))

@@ -90,6 +90,8 @@ def _reaching(shape: sympy.Expr, level: sympy.Expr, signs: Signs) -> sympy.Expr 
         return first_zero(inner - sympy.log(level), signs) if signs.of(level) > 0 else NEVER
     if shape.func is sympy.log:
         return first_zero(inner - sympy.exp(level), signs)
+    if shape.func is sympy.tan:  # Its argument stays between two poles, since the solution ends at one.
+        return first_zero(inner - sympy.atan(level), signs) if _is_principal(inner, signs) else None
     if shape.func is sympy.LambertW:
         rate = fully_factored(inner.diff(T) / inner)
         if level == -1 and not rate.has(T) and (signs.of(rate) < 0 or signs.of(inner.xreplace({T: ZERO})) > 0):
@@ -99,6 +101,11 @@ def _reaching(shape: sympy.Expr, level: sympy.Expr, signs: Signs) -> sympy.Expr 
     if shape.is_Pow and not shape.exp.has(T) and proven(inner) == 1:
         return first_zero(inner - level ** (1 / shape.exp), signs) if signs.of(level) > 0 else NEVER
     return None
+
+
+def _is_principal(angle: sympy.Expr, signs: Signs) -> bool:
+    """Whether it starts between -pi/2 and pi/2."""
+    return all(signs.of(sympy.pi / 2 + side * angle.xreplace({T: ZERO})) > 0 for side in (1, -1))
 
 
 def _with_positive_logarithm(time: sympy.Expr) -> sympy.Expr:

@@ -243,3 +243,25 @@ def test_the_end_of_the_time_budget_points_to_simulation():
 def test_a_solution_survives_pickling():
     solution = rxn.solve(rxn.example("malthus"))
     assert pickle.loads(pickle.dumps(solution))["N"] == solution["N"]
+
+
+@pytest.mark.parametrize(
+    ("text", "conditions"),
+    [
+        ("A -> B @ rate(k*A^n); k = 1; n = 0.6; A = 3", 1),
+        ("dx/dt = 1 - exp(2*x); x(0) = 1", 0),
+        ("dv/dt = -g - k*v*abs(v); g = 9.8; k = 0.1; v(0) = 10", 0),
+        ("dh/dt = q - c*sqrt(h); q = 1; c = 2; h(0) = 3", 0),
+    ],
+)
+def test_decay_of_any_order_a_thrown_ball_and_a_tank(text, conditions, agrees_with_simulation):
+    solution = rxn.solve(net := rxn.parse(text))
+    agrees_with_simulation(solution, net)
+    assert len(solution.conditions) == conditions
+
+
+def test_a_limit_does_not_mention_a_start_that_it_forgets():
+    capacity, r, c = sympy.symbols("K r c")
+    assert rxn.solve(rxn.parse("dN/dt = r*N*log(K/N) - c*N")).limits["N"] == capacity * exp(-c / r)
+    limit = rxn.solve(rxn.parse("dN/dt = r*N^alpha - c*N; r = 2; c = 1; alpha = 0.3; N(0) = 1")).limits["N"]
+    assert limit.subs({r: 3, c: 1, alpha: Rational(1, 2)}) == 9
