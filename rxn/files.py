@@ -41,8 +41,11 @@ def read_bytes(path: PathLike) -> bytes:
 
 
 def read_text(path: PathLike) -> str:
+    return decoded(read_bytes(path), path)
+
+
+def decoded(content: bytes, path: PathLike) -> str:
     """UTF-8, UTF-16 or UTF-32, with or without a byte-order mark; failing those, what XML declares, or Windows-1252."""
-    content = read_bytes(path)
     encodings = [encoding for mark, encoding in _MARKS if content.startswith(mark)][:1]
     if not encodings and content.count(0) > len(content) // 4:
         encodings = ["utf-16-le" if content[1::2].count(0) > content[::2].count(0) else "utf-16-be"]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 from rxn.errors import RxnError
 from rxn.formats.latex import Latex, latex_name
@@ -43,17 +43,30 @@ def equations_as_text(network: Network, jacobian: bool, put_in: Mapping[Expr, Ex
 @writing
 def equations_as_latex(network: Network, jacobian: bool, put_in: Mapping[Expr, Expr]) -> str:
     """For use in display mathematics, with amsmath."""
-    write, size = Latex(), len(network.species)
-    if jacobian and size > _LARGEST_MATRIX:
-        place = network.scheme.places.get(name(network.species[_LARGEST_MATRIX]))
-        message = f"a Jacobian in LaTeX can have at most {_LARGEST_MATRIX:,} rows, and this species is one more"
-        raise RxnError(message, place, "the text and Python forms list only the entries that are not 0")
+    write = Latex()
     lines = [rf"\frac{{d{latex_name(x)}}}{{dt}} &= {write(side)}" for x, side in tidy_sides(network, put_in).items()]
     if jacobian:
-        cells = [["0"] * size for _ in range(size)]
-        for (row, column), slope in tidy_jacobian(network, put_in).items():
-            cells[row][column] = write(slope)
-        rows = " \\\\\n  ".join(map(" & ".join, cells))
+        rows = " \\\\\n  ".join(map(" & ".join, _matrix(network, put_in, write)))
         # An array, since amsmath's matrices stop at ten columns.
-        lines.append(f"J &= \\left(\\begin{{array}}{{{'c' * size}}}\n  {rows}\n\\end{{array}}\\right)")
+        lines.append(f"J &= \\left(\\begin{{array}}{{{'c' * len(lines)}}}\n  {rows}\n\\end{{array}}\\right)")
     return "\\begin{aligned}\n" + " \\\\\n".join(lines) + "\n\\end{aligned}\n"
+
+
+@writing
+def equations_as_data(network: Network, jacobian: bool, put_in: Mapping[Expr, Expr], latex: bool) -> dict[str, object]:
+    """Under the names of the network's attributes, with each formula as text."""
+    write = Latex() if latex else Writer(network.scheme)
+    data = {"species": network.species, "odes": {x: write(side) for x, side in tidy_sides(network, put_in).items()}}
+    return {**data, "jacobian": _matrix(network, put_in, write)} if jacobian else {**data}
+
+
+def _matrix(network: Network, put_in: Mapping[Expr, Expr], write: Callable[[Expr], str]) -> list[list[str]]:
+    size = len(network.species)
+    if size > _LARGEST_MATRIX:
+        place = network.scheme.places.get(name(network.species[_LARGEST_MATRIX]))
+        message = f"a Jacobian in LaTeX or JSON can have at most {_LARGEST_MATRIX:,} rows, and this species is one more"
+        raise RxnError(message, place, "the text and Python forms list only the entries that are not 0")
+    cells = [["0"] * size for _ in range(size)]
+    for (row, column), slope in tidy_jacobian(network, put_in).items():
+        cells[row][column] = write(slope)
+    return cells

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from rxn.errors import Diagnostic, Place, RxnError, listing, warn
-from rxn.files import read_bytes, read_text
+from rxn.files import decoded, read_bytes
 from rxn.formats.headings import time_unit
 from rxn.formats.numerals import looks_numeric, tidied
 from rxn.shipped import shipped_folder
@@ -163,7 +163,9 @@ def _of_file(path: Path) -> list[Grid]:
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise RxnError(f"{path} is an old or a locked Excel workbook", hint="save it as .xlsx or .csv")
     # A spreadsheet pads its rows and its end with empty cells, as far as any cell was ever formatted.
-    text = re.sub(r"(?<![\t;,])[\t;,]{2,}+(?=[\r\n])", "", read_text(path).replace("\ufeff", "")).rstrip("\x1a\r\n")
+    text = re.sub(r"(?<![\t;,])[\t;,]{2,}+(?=[\r\n])", "", decoded(content, path).replace("\ufeff", "")).rstrip(
+        "\x1a\r\n"
+    )
     _check_size(str(path), max(map(text.count, "\r\n\t;,")), 1)
     lines = re.split("\r\r?\n|[\r\n]", text)
     for delimiter in filter(text.__contains__, "\t;,| "):
