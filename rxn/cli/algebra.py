@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from rxn.cli.options import Json, Model, Set, open_model, split_list, values_from
+from rxn.cli.inputs import open_model
+from rxn.cli.options import Form, Format, Json, Model, Numeric, Seconds, Set, split_list, time_limit, values_from
 from rxn.cli.output import print_json
+from rxn.cli.waiting import working
 from rxn.errors import Diagnostic, OptionError, warn
 
 if TYPE_CHECKING:
@@ -19,24 +20,15 @@ if TYPE_CHECKING:
 app = typer.Typer()
 
 
-class Format(StrEnum):
-    text = "text"
-    latex = "latex"
-
-
-Form = Annotated[Format, typer.Option("--format", help="The language's own notation, or LaTeX.")]
-TimeLimit = Annotated[float, typer.Option("--seconds", metavar="SECONDS", help="Give up after this long.")]
-
-
 @app.command(epilog="Example: rxn solve pesticide-1 --numeric")
 def solve(
     model: Model,
-    numeric: Annotated[bool, typer.Option("--numeric", help="Put in all of the file's values.")] = False,
+    numeric: Numeric = False,
     only: Annotated[
         list[str] | None, typer.Option(metavar="NAMES", help="Solve for these alone, as in A,B. May be repeated.")
     ] = None,
     form: Form = Format.text,
-    seconds: TimeLimit = 30,
+    seconds: Seconds = None,
     settings: Set = None,
     as_json: Json = False,
 ) -> None:
@@ -45,7 +37,8 @@ def solve(
     from rxn.algebra.report import Report
 
     values, net = values_from(settings), open_model(model)
-    solution = rxn.solve(net, only=only and split_list(only), values=values, numeric=numeric, seconds=seconds)
+    with working("solving"):
+        solution = rxn.solve(net, only=only and split_list(only), values=values, numeric=numeric, **time_limit(seconds))
     report = Report(net.with_values(values), latex=form is Format.latex)
     if as_json:
         print_json(report.solution_data(solution))
@@ -62,7 +55,7 @@ def nondimensionalize(
     ] = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the scaled model to this file.")] = None,
     form: Form = Format.text,
-    seconds: TimeLimit = 60,
+    seconds: Seconds = None,
     settings: Set = None,
     as_json: Json = False,
 ) -> None:
@@ -78,7 +71,8 @@ def nondimensionalize(
         if scales.setdefault(target, unit) != unit:
             raise OptionError(f"--scale gives {target} two units, {scales[target]} and {unit}")
     net = open_model(model, out).with_values(values_from(settings))
-    scaling = rxn.nondimensionalize(net, scales=scales, seconds=seconds)
+    with working("scaling"):
+        scaling = rxn.nondimensionalize(net, scales=scales, **time_limit(seconds))
     report = Report(net, latex=form is Format.latex)
     if out:
         rxn.save(scaling.network, out)
@@ -88,12 +82,16 @@ def nondimensionalize(
         print(report.scaling(scaling))
 
 
-def print_limits(net: Network, species: str, values: Mapping[str, object], latex: bool) -> None:
+def print_limits(net: Network, species: str, values: Mapping[str, object], latex: bool, as_json: bool) -> None:
     """For `rxn compile --limit`."""
     import rxn
     from rxn.algebra.report import Report
 
-    limits = rxn.limits(net, species, values=values)
-    print(Report(net.with_values(values), latex).rate_limits(species.strip().replace("`", ""), limits))
+    with working("taking limits"):
+        limits, report = rxn.limits(net, species, values=values), Report(net.with_values(values), latex)
+    if as_json:
+        print_json({text: report.formula(limit) for text, limit in limits.items()})
+    else:
+        print(report.rate_limits(species.strip().replace("`", ""), limits))
     if net.scheme.events:
         warn(Diagnostic("these limits leave out the model's events"))

@@ -2,15 +2,23 @@
 
 from __future__ import annotations
 
-import os
 import sys
-from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from rxn.cli.options import Json, Model, Out, Plot, Set, number_from, open_model, split_list, values_from
+from rxn.cli.inputs import model_path, open_model
+from rxn.cli.options import (
+    Json,
+    Model,
+    Out,
+    Plot,
+    Set,
+    number_from,
+    split_list,
+    values_from,
+)
 from rxn.cli.output import print_json, print_table, write_picture
 from rxn.cli.runs import LogX, LogY, Start, Workers
 from rxn.errors import Diagnostic, OptionError, RxnError, collected_warnings, warn
@@ -71,8 +79,7 @@ def fit(
     if save and save.suffix.lower() not in (".rxn", ".xml", ".sbml"):
         raise OptionError(f"cannot tell what to write from the name {save}", hint="end it in .rxn or .xml")
     options = _named_options(free, also, separate, bounds, settings)
-    net = open_model(model, out, plot, save)
-    _protect(data, [net], [out, plot, save])
+    net = open_model(model, out, plot, save, tables=data)
     options |= {"relative": relative, "start": start, "starts": starts, "seed": seed, "workers": workers}
     tables = data if len(data) > 1 else data[0]
     result = rxn.fit(net, tables, ignore=_ignored(ignore), profile=profile, level=level, **options)
@@ -121,8 +128,7 @@ def compare(
     named = _named_options(free, also, separate, bounds, settings)
     stems = [Path(model).stem for model in models]
     names = stems if len(set(stems)) == len(stems) else models
-    nets = {text: open_model(model, out, plot) for text, model in zip(names, models, strict=True)}
-    _protect([data], nets.values(), [out, plot])
+    nets = {text: open_model(model, out, plot, tables=[data]) for text, model in zip(names, models, strict=True)}
     for text in (text for option in named.values() for text in option or ()):
         if not any(_has(net, text) for net in nets.values()):
             raise RxnError(f"none of the models has a parameter or initial value named {text}")
@@ -207,18 +213,6 @@ def _ignored(texts: list[str] | None) -> list[str]:
     return [*(texts or ()), *(text for text in split_list(texts) if not text.isdigit())]
 
 
-def _protect(data: Sequence[str], nets: Iterable[Network], outputs: Sequence[Path | None]) -> None:
-    from rxn.formats.grids import table_path
-
-    inputs = [*map(table_path, data), *{Path(place.file) for net in nets for place in net.scheme.places.values()}]
-    named = [output for output in outputs if output]
-    for output in named:
-        if output.exists() and any(os.path.exists(path) and output.samefile(path) for path in inputs):
-            raise OptionError(f"{output} is an input, and would be overwritten", hint="choose another name")
-    if len({output.resolve() for output in named}) < len(named):
-        raise OptionError("two outputs have the same name")
-
-
 def _as_mapping(result: Fit) -> dict[str, Any]:
     from rxn.fitting.result import residual_table
 
@@ -228,12 +222,11 @@ def _as_mapping(result: Fit) -> dict[str, Any]:
 def _save(result: Fit, model: str, target: Path) -> None:
     import rxn
     from rxn.files import read_text, write_whole
-    from rxn.formats.storage import example_path
     from rxn.language.rewriting import rewritten
 
     if any(net != result.network for net in result.networks.values()):
         warn(Diagnostic(f"{target} gets only the values that all experiments share"))
-    source = Path(model) if os.path.isfile(model) else example_path(model)
+    source = model_path(model)
     text = read_text(source)
     is_imported = source.suffix.lower() in (".xml", ".sbml", ".net") or text.lstrip().startswith("<")
     if target.suffix.lower() == ".rxn" and not is_imported:

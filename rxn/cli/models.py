@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from rxn.cli.algebra import print_limits
-from rxn.cli.options import Json, Model, Set, open_model, values_from
+from rxn.cli.inputs import open_model
+from rxn.cli.options import PLOT, Json, Model, Set, values_from
 from rxn.cli.output import print_json, write_picture
 from rxn.errors import Diagnostic, OptionError, RxnError, RxnWarning, listing, raise_all, warn
 
@@ -40,21 +41,26 @@ def compile_model(
         str | None, typer.Option(metavar="SPECIES", help="Print what each rate tends to as this species grows.")
     ] = None,
     settings: Set = None,
+    as_json: Json = False,
 ) -> None:
     """Print a model's differential equations."""
-    from rxn.formats.equations import equations_as_latex, equations_as_text
+    from rxn.formats.equations import equations_as_data, equations_as_latex, equations_as_text
     from rxn.formats.python import equations_as_python
     from rxn.model.values import as_definitions
 
     values = values_from(settings)
+    if as_json and form is Format.python:
+        raise OptionError("--json holds formulas as text or LaTeX, so it cannot go with --format python")
     if limit:
         if jacobian or form is Format.python:
             raise OptionError("--limit prints limits alone, as text or LaTeX")
-        print_limits(open_model(model), limit, values, latex=form is Format.latex)
+        print_limits(open_model(model), limit, values, form is Format.latex, as_json)
         return
     net = open_model(model).with_values(values)
     if form is Format.python:
         sys.stdout.write(equations_as_python(net, jacobian))
+    elif as_json:
+        print_json(equations_as_data(net, jacobian, as_definitions(net.scheme, values), form is Format.latex))
     else:
         write = equations_as_text if form is Format.text else equations_as_latex
         sys.stdout.write(write(net, jacobian, as_definitions(net.scheme, values)))
@@ -64,7 +70,7 @@ def compile_model(
 
 @app.command(epilog="Example: rxn check association")
 def check(model: Model, settings: Set = None, as_json: Json = False) -> None:
-    """Look for errors and likely slips, check and infer units, and say what a model holds."""
+    """Look for errors, likely slips and mismatched units."""
     import rxn
 
     values = values_from(settings)
@@ -137,15 +143,16 @@ def _units(net: Network) -> list[str]:
 
 @app.command(epilog="Example: rxn examples lynx-hare > my-model.rxn")
 def examples(name: Annotated[str | None, typer.Argument(help="The example to print.")] = None) -> None:
-    """List the models that ship with rxn, or print one."""
+    """List the shipped models and tables, or print one."""
     from rxn.files import read_text
+    from rxn.formats.grids import shipped_tables
     from rxn.formats.storage import example_path, example_paths
     from rxn.language.source import title_of
 
+    paths = example_paths() | shipped_tables()
     if name:
-        sys.stdout.write(read_text(example_path(name)))
+        sys.stdout.write(read_text(paths.get(name.removesuffix(".csv")) or example_path(name)))
         return
-    paths = example_paths()
     for example, path in paths.items():
         print(f"{example:{max(map(len, paths))}}  {title_of(read_text(path))}")
 
@@ -163,11 +170,9 @@ def convert(
 
 
 @app.command(epilog="Example: rxn graph pesticide-4b --plot scheme.png")
-def graph(
-    model: Model, plot: Annotated[Path, typer.Option("--plot", metavar="FILE", help="The picture: .png, .svg or .pdf.")]
-) -> None:
+def graph(model: Model, plot: Annotated[Path, PLOT], settings: Set = None) -> None:
     """Draw a model's species and reactions."""
     import rxn
 
-    net = open_model(model, plot)
+    net = open_model(model, plot).with_values(values_from(settings))
     write_picture(plot, lambda: rxn.graph(net))

@@ -2,47 +2,61 @@
 
 from __future__ import annotations
 
+import glob
 import math
-import os
 import re
+from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from rxn.errors import OptionError, RxnError, did_you_mean
+from rxn.errors import OptionError
+from rxn.shipped import shipped_folder
 
 if TYPE_CHECKING:
     from rxn.model.arithmetic import Value
-    from rxn.model.network import Network
 
-Model = Annotated[str, typer.Argument(metavar="MODEL", help="A model's file, or the name of an example.")]
+
+class Format(StrEnum):
+    text = "text"
+    latex = "latex"
+
+
+def _a_picture(path: Path | None) -> Path | None:
+    """Checked before the work, which may take long."""
+    if path:
+        from rxn.plotting.style import picture_format
+
+        picture_format(path)
+    return path
+
+
+def _completed(incomplete: str) -> list[str]:
+    """Where no example fits, the shell offers files by itself."""
+    examples = [path.stem for path in shipped_folder("networks").glob("*.rxn") if path.stem.startswith(incomplete)]
+    return sorted([*examples, *glob.glob(f"{incomplete}*")]) if incomplete and examples else []
+
+
+Model = Annotated[
+    str, typer.Argument(metavar="MODEL", autocompletion=_completed, help="A model's file, or the name of an example.")
+]
 Set = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="NAME=VALUE", help='Replace a value, as in k=2 or "A(0)=5". May be repeated.'),
 ]
 Out = Annotated[Path | None, typer.Option("--out", metavar="FILE", help="Write the table to this file, as CSV.")]
-Plot = Annotated[Path | None, typer.Option("--plot", metavar="FILE", help="Draw a picture: .png, .svg or .pdf.")]
+PLOT = typer.Option("--plot", metavar="FILE", callback=_a_picture, help="Draw a picture: .png, .svg or .pdf.")
+Plot = Annotated[Path | None, PLOT]
 Json = Annotated[bool, typer.Option("--json", help="Print the whole result as JSON.")]
+Form = Annotated[Format, typer.Option("--format", help="Formulas in the language's own notation, or in LaTeX.")]
+Numeric = Annotated[bool, typer.Option("--numeric", help="Put the file's values into the formulas.")]
+Seconds = Annotated[float | None, typer.Option(metavar="S", help="How long the algebra may take.")]
 
 
-def open_model(model: str, *outputs: Path | None) -> Network:
-    """A file if there is one of that name, else an example. No output may be the model's own file."""
-    from rxn.formats.storage import example_paths, load
-
-    path, examples = Path(model), example_paths()
-    if not os.path.exists(path) or path.is_dir():
-        if model in examples:
-            path = examples[model]
-        elif re.fullmatch(r"[\w-]+", model) and not os.path.exists(path):
-            hint = (
-                did_you_mean(model, [*examples, *map(str, Path().glob("*.rxn"))]) or "rxn examples lists the examples"
-            )
-            raise RxnError(f"there is no file or example named {model}", hint=hint)
-    for output in outputs:
-        if output and os.path.exists(output) and os.path.exists(path) and output.samefile(path):
-            raise OptionError(f"{output} is the model itself, and would be overwritten", hint="choose another name")
-    return load(path)
+def time_limit(seconds: float | None) -> dict[str, Any]:
+    """The library's argument. Each function has a default of its own."""
+    return {} if seconds is None else {"seconds": seconds}
 
 
 def split_list(texts: list[str] | None) -> list[str]:

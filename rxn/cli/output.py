@@ -11,6 +11,7 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from rxn.cli.waiting import working
 from rxn.files import write_whole
 from rxn.model.notation import with_unit
 
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 Rows = Sequence[Sequence[Any]]
 
 _MOST_ROWS = 21
+_FORMULA = tuple("=+-@\t\r")
 
 
 def print_table(
@@ -34,9 +36,9 @@ def print_table(
         sys.stdout.write(as_csv(headings, rows))
 
 
-def rows_of(columns: Mapping[str, Any]) -> list[Any]:
-    """A table's rows, from an array for each of its columns."""
-    return list(zip(*(column.tolist() for column in columns.values()), strict=True))
+def print_columns(columns: Mapping[str, Any], out: Path | None, units: Mapping[str, str]) -> None:
+    """`print_table`, from an array for each heading."""
+    print_table(list(columns), list(zip(*(column.tolist() for column in columns.values()), strict=True)), out, units)
 
 
 def as_csv(headings: Sequence[str], rows: Rows) -> str:
@@ -44,7 +46,7 @@ def as_csv(headings: Sequence[str], rows: Rows) -> str:
     text = io.StringIO()
     table = csv.writer(text, lineterminator="\n")
     for row in (headings, *rows):
-        table.writerow([f"'{cell}" if isinstance(cell, str) and cell[:1] in tuple("=+-@") else cell for cell in row])
+        table.writerow([f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA) else cell for cell in row])
     return text.getvalue()
 
 
@@ -96,4 +98,5 @@ def write_picture(path: Path, draw: Callable[[], Axes]) -> None:
     matplotlib.use("agg")
     from rxn.plotting.style import save_picture
 
-    save_picture(draw(), path)
+    with working("drawing"):
+        save_picture(draw(), path)

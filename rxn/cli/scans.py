@@ -3,14 +3,22 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from rxn.cli.options import Json, Model, Out, Plot, Set, number_from, open_model, split_list, values_from
-from rxn.cli.output import print_json, print_table, rows_of, write_picture
+from rxn.cli.inputs import open_model
+from rxn.cli.options import (
+    Json,
+    Model,
+    Out,
+    Plot,
+    Set,
+    number_from,
+    split_list,
+    values_from,
+)
+from rxn.cli.output import print_columns, print_json, write_picture
 from rxn.cli.runs import (
     Atol,
     Columns,
@@ -29,6 +37,7 @@ from rxn.cli.runs import (
     connected,
     run_options,
 )
+from rxn.cli.waiting import working
 from rxn.errors import OptionError, RxnError
 
 app = typer.Typer()
@@ -62,7 +71,7 @@ def scan(
     logx: LogX = False,
     logy: LogY = False,
 ) -> None:
-    """Run a model for many values of its parameters or initial values."""
+    """Run a model for many parameters or initial values."""
     import rxn
     from rxn.simulation.ensemble import long_table
 
@@ -92,7 +101,7 @@ def scan(
             {"t": result.t, "varied": result.varied, "failures": result.failures} | {x: result[x] for x in result}
         )
     if out or not as_json:
-        _print_columns(long_table(result), out, net.units)
+        print_columns(long_table(result), out, net.units)
 
 
 def _range_from(text: str) -> tuple[str, Any]:
@@ -124,10 +133,6 @@ def _range_from(text: str) -> tuple[str, Any]:
     ]
 
 
-def _print_columns(table: Mapping[str, Any], out: Path | None, units: Mapping[str, str]) -> None:
-    print_table(list(table), rows_of(table), out, units=units)
-
-
 @app.command(epilog="Example: rxn sensitivity lynx-hare --until 20 --by r,d --scaled --plot influence.png")
 def sensitivity(
     model: Model,
@@ -150,7 +155,7 @@ def sensitivity(
     logx: LogX = False,
     logy: LogY = False,
 ) -> None:
-    """Show how a model's course depends on each of its values."""
+    """Show how a model's course depends on each value."""
     import rxn
     from rxn.simulation.ensemble import kept_columns
     from rxn.simulation.sensitivity import wide_table
@@ -158,11 +163,12 @@ def sensitivity(
     options, values = run_options(until, points, times, start, method, rtol, atol, step, seed), values_from(settings)
     net, chosen = open_model(model, out, plot), split_list(columns) or None
     names = kept_columns(net, chosen)
-    result = rxn.sensitivity(net, by=split_list(by) or None, values=values, **options)
+    with working("differentiating"):
+        result = rxn.sensitivity(net, by=split_list(by) or None, values=values, **options)
     shown = result.scaled if scaled else result
     if plot:
         write_picture(plot, lambda: shown.plot(chosen, logx=logx, logy=logy))
     if as_json:
         print_json({"t": result.t, "by": result.by} | {x: {key: shown[x, key] for key in result.by} for x in names})
     if out or not as_json:
-        _print_columns(wide_table(shown, chosen), out, net.units)
+        print_columns(wide_table(shown, chosen), out, net.units)

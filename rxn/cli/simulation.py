@@ -4,13 +4,23 @@ from __future__ import annotations
 
 import sys
 import warnings
+from collections.abc import Callable, Mapping
 from functools import partial
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
-from rxn.cli.options import Json, Model, Out, Plot, Set, open_model, split_list, values_from
-from rxn.cli.output import print_json, print_table, rows_of, write_picture
+from rxn.cli.inputs import open_model
+from rxn.cli.options import (
+    Json,
+    Model,
+    Out,
+    Plot,
+    Set,
+    split_list,
+    values_from,
+)
+from rxn.cli.output import print_columns, print_json, write_picture
 from rxn.cli.runs import (
     Atol,
     Columns,
@@ -28,12 +38,13 @@ from rxn.cli.runs import (
     connected,
     run_options,
 )
+from rxn.cli.waiting import working
 from rxn.errors import OptionError, RxnWarning, listing
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from rxn.simulation.stochastic.result import StochasticEnsemble
+    from rxn.model.network import Network
     from rxn.simulation.trajectory import Trajectory
 
 app = typer.Typer()
@@ -106,36 +117,65 @@ def simulate(
     values, chosen = values_from(settings), split_list(columns) or None
     net = open_model(model, out, plot).with_values(values)
 
-    import rxn
-    from rxn.simulation.trajectory import resolved, table_of
+    from rxn.simulation.trajectory import resolved
 
     resolved(net, chosen or [])
     if runs is None:
-        run_at = partial(rxn.simulate, net, **options)
-        run = run_at()
-        headings, table = table_of(run, chosen)
-        rows, used_seed = table.tolist(), run.seed
-        whole = {"event_times": run.event_times} if net.scheme.events else {}
-        whole |= dict(zip(headings, table.T, strict=True))
-        draw = partial(_picture, run, partial(run_at, seed=run.seed) if by_chance else run_at, chosen, logx, logy)
-        if every_firing or (by_chance and run.firings is None):  # Leaps end at the outputs, so more would change them.
-            draw = partial(run.plot, chosen, logx=logx, logy=logy)
+        shown = _one_run(net, options, chosen, by_chance)
     else:
         with connected(scheduler) as client:
-            result = rxn.ensemble(
-                net, runs=runs, columns=chosen, keep_runs=not summary, workers=workers, client=client, **options
-            )
-        whole, headings, rows = _tables(result, summary, needs_rows=bool(out) or not as_json)
-        used_seed = result.seed
-        draw = partial(result.plot, chosen, kind=kind or "band", at=at, logx=logx, logy=logy)
+            options |= {"runs": runs, "keep_runs": not summary, "workers": workers, "client": client}
+            shown = _many_runs(net, options, chosen, kind or "band", at)
     if by_chance:
-        _note_chance(options["method"], used_seed if seed is None else None)
+        _note_chance(options["method"], shown.seed if seed is None else None)
     if plot:
-        write_picture(plot, draw)
+        write_picture(plot, partial(shown.draw, logx=logx, logy=logy))
     if as_json:
-        print_json(({"seed": used_seed, "method": options["method"]} if by_chance else {}) | whole)
+        print_json(({"seed": shown.seed, "method": options["method"]} if by_chance else {}) | shown.whole)
     if out or not as_json:
-        print_table(headings, rows, out, units=net.units)
+        print_columns(shown.table(), out, net.units)
+
+
+class _Shown(NamedTuple):
+    """A result in each of the forms that may be asked for."""
+
+    whole: dict[str, Any]
+    table: Callable[[], Mapping[str, Any]]
+    draw: Callable[..., Axes]
+    seed: int | None
+
+
+def _one_run(net: Network, options: dict[str, Any], columns: list[str] | None, by_chance: bool) -> _Shown:
+    import rxn
+    from rxn.simulation.trajectory import table_of
+
+    run_at = partial(rxn.simulate, net, **options)
+    with working("simulating"):
+        run = run_at()
+    headings, rows = table_of(run, columns)
+    table = dict(zip(headings, rows.T, strict=True))
+    draw = partial(_picture, run, partial(run_at, seed=run.seed) if by_chance else run_at, columns)
+    # Leaps end at the outputs, so more outputs would change them.
+    if options.get("every_firing") or (by_chance and run.firings is None):
+        draw = partial(run.plot, columns)
+    return _Shown(({"event_times": run.event_times} if net.scheme.events else {}) | table, table.copy, draw, run.seed)
+
+
+def _many_runs(net: Network, options: dict[str, Any], columns: list[str] | None, kind: str, at: float | None) -> _Shown:
+    import rxn
+    from rxn.simulation.ensemble import long_table
+
+    result = rxn.ensemble(net, columns=columns, **options)
+    whole: dict[str, Any] = {"t": result.t}
+    for text in result.columns:
+        if options["keep_runs"]:
+            whole[text] = result[text]
+        else:
+            quantiles = zip(_QUANTILES, result.quantile(text, list(_QUANTILES.values())), strict=True)
+            statistics = [("mean", result.mean(text)), ("std", result.std(text)), *quantiles]
+            whole |= {f"{text}_{label}": values for label, values in statistics}
+    table = partial(long_table, result) if options["keep_runs"] else whole.copy
+    return _Shown(whole, table, partial(result.plot, columns, kind=kind, at=at), result.seed)
 
 
 def _require(is_met: bool, need: str, **options: object) -> None:
@@ -160,22 +200,6 @@ def _note_chance(method: str, drawn_seed: int | None) -> None:
         print(f"note: {method} is approximate; --method ssa is exact", file=sys.stderr)
     if drawn_seed is not None:
         print(f"note: --seed {drawn_seed} gives these numbers again", file=sys.stderr)
-
-
-def _tables(result: StochasticEnsemble, summary: bool, needs_rows: bool) -> tuple[dict[str, Any], list[str], list[Any]]:
-    """The result for JSON; and the headings and rows of its table."""
-    from rxn.simulation.ensemble import long_table
-
-    whole: dict[str, Any] = {"t": result.t}
-    for text in result.columns:
-        if summary:
-            quantiles = zip(_QUANTILES, result.quantile(text, list(_QUANTILES.values())), strict=True)
-            statistics = [("mean", result.mean(text)), ("std", result.std(text)), *quantiles]
-            whole |= {f"{text}_{label}": values for label, values in statistics}
-        else:
-            whole[text] = result[text]
-    table = {} if not needs_rows else whole if summary else long_table(result)
-    return whole, list(table), rows_of(table)
 
 
 def _picture(run: Trajectory, run_at: Any, columns: list[str] | None, logx: bool, logy: bool) -> Axes:

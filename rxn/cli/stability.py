@@ -5,14 +5,29 @@ from __future__ import annotations
 import dataclasses
 import sys
 from collections.abc import Mapping
-from enum import StrEnum
 from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from rxn.cli.options import Json, Model, Out, Plot, Set, number_from, open_model, split_list, values_from
+from rxn.cli.inputs import open_model
+from rxn.cli.options import (
+    Form,
+    Format,
+    Json,
+    Model,
+    Numeric,
+    Out,
+    Plot,
+    Seconds,
+    Set,
+    number_from,
+    split_list,
+    time_limit,
+    values_from,
+)
 from rxn.cli.output import print_json, print_table, write_picture
+from rxn.cli.waiting import working
 from rxn.errors import OptionError
 
 if TYPE_CHECKING:
@@ -21,22 +36,18 @@ if TYPE_CHECKING:
 
 app = typer.Typer()
 
-Seconds = Annotated[float | None, typer.Option(metavar="S", help="How long the algebra may take.")]
 Species = Annotated[list[str] | None, typer.Option(metavar="A,B", help="The species to draw.")]
 
-
-class Format(StrEnum):
-    text = "text"
-    latex = "latex"
+_EXAMPLE = "Example: rxn equilibria chemostat --symbolic. Also called rxn stability."
 
 
-@app.command("stability", hidden=True)
-@app.command(epilog="Example: rxn equilibria chemostat --symbolic. Also called rxn stability.")
+@app.command("stability", hidden=True, epilog=_EXAMPLE)
+@app.command(epilog=_EXAMPLE)
 def equilibria(
     model: Model,
     symbolic: Annotated[bool, typer.Option("--symbolic", help="Give formulas, and conditions for stability.")] = False,
-    numeric: Annotated[bool, typer.Option("--numeric", help="Put the file's values into the formulas.")] = False,
-    form: Annotated[Format, typer.Option("--format", help="How to write the formulas.")] = Format.text,
+    numeric: Numeric = False,
+    form: Form = Format.text,
     seconds: Seconds = None,
     settings: Set = None,
     out: Out = None,
@@ -50,10 +61,11 @@ def equilibria(
         raise OptionError("--format latex writes formulas, so it needs --symbolic and cannot go with --json")
     if symbolic and plot:
         raise OptionError("formulas have no picture", hint="leave out --symbolic, or use rxn phase")
-    values, limit = values_from(settings), {} if seconds is None else {"seconds": seconds}
+    values, limit = values_from(settings), time_limit(seconds)
     net = open_model(model, out, plot)
     if symbolic:
-        formulas = rxn.symbolic_equilibria(net, values=values, numeric=numeric, **limit)
+        with working("finding formulas"):
+            formulas = rxn.symbolic_equilibria(net, values=values, numeric=numeric, **limit)
         described = _described(net, formulas) if out or as_json else {}
         if out:
             rows = [[*one["state"].values(), one["exists"], one["stable"]] for one in described["equilibria"]]
@@ -62,7 +74,8 @@ def equilibria(
         return
     from rxn.stability.results import table_of
 
-    found = rxn.equilibria(net, values=values, **limit)
+    with working("finding equilibria"):
+        found = rxn.equilibria(net, values=values, **limit)
     if plot:
         write_picture(plot, found.plot)
     if out:
@@ -79,13 +92,14 @@ def phase(
         typer.Option("--from", metavar="X,Y", help="Draw the orbit from here; also x=1,y=2. May be repeated."),
     ] = None,
     window: Annotated[list[str] | None, typer.Option(metavar="A=LOW:HIGH", help="The range of an axis.")] = None,
-    numeric: Annotated[bool, typer.Option("--numeric", help="Put the file's values into the nullclines.")] = False,
+    numeric: Numeric = False,
+    seconds: Seconds = None,
     settings: Set = None,
     out: Out = None,
     as_json: Json = False,
     plot: Plot = None,
 ) -> None:
-    """Draw the phase portrait, and print its nullclines and equilibria."""
+    """Draw the phase portrait, and print its nullclines."""
     import rxn
     from rxn.stability.caption import caption_of
     from rxn.stability.portrait import Portrait
@@ -93,8 +107,10 @@ def phase(
     values, ranges = values_from(settings), dict(_range(text, "--window") for text in split_list(window))
     starts = [_start(text) for text in start] if start else None
     net = open_model(model, out, plot).with_values(values)
-    portrait = Portrait(net, rxn.equilibria(net), split_list(species) or None, starts, ranges)
-    caption = caption_of(portrait, values, numeric)
+    with working("finding equilibria and orbits"):
+        found = rxn.equilibria(net, **time_limit(seconds))
+        portrait = Portrait(net, found, split_list(species) or None, starts, ranges)
+        caption = caption_of(portrait, values, numeric)
     if plot:
         write_picture(plot, portrait.plot)
     if out:
@@ -116,13 +132,17 @@ def bifurcation(
     as_json: Json = False,
     plot: Plot = None,
 ) -> None:
-    """Follow the equilibria as a value changes, and find where they bifurcate."""
+    """Follow the equilibria as a value changes.
+
+    It finds the folds, Hopf points and branch points.
+    """
     import rxn
     from rxn.stability.diagram import table_of
 
     (parameter, span), values = _range(vary, "--vary"), values_from(settings)
-    limit = {} if seconds is None else {"seconds": seconds}
-    diagram = rxn.bifurcation(open_model(model, out, plot), parameter, span, values=values, **limit)
+    net = open_model(model, out, plot)
+    with working("following the equilibria"):
+        diagram = rxn.bifurcation(net, parameter, span, values=values, **time_limit(seconds))
     if plot:
         write_picture(plot, partial(diagram.plot, split_list(species) or None))
     if out:
@@ -132,10 +152,12 @@ def bifurcation(
 
 @app.command(epilog="Example: rxn structure association")
 def structure(model: Model, settings: Set = None, as_json: Json = False) -> None:
-    """Say what the graph of reactions implies, whatever the rate constants."""
+    """Say what the graph of reactions alone implies."""
     import rxn
 
-    found = rxn.structure(open_model(model), values=values_from(settings))
+    values, net = values_from(settings), open_model(model)
+    with working("reading the graph"):
+        found = rxn.structure(net, values=values)
     _show(found, _plain(found, str) if as_json else None)
 
 

@@ -84,13 +84,17 @@ def add_legend(ax: Axes, artists: Sequence[Artist], labels: Sequence[str], title
     )
 
 
-def save_picture(ax: Axes, path: PathLike) -> None:
-    """Write the figure in the format of the path's extension, and close it."""
-    figure, kind = ax.get_figure(root=True), Path(path).suffix[1:].lower()
-    assert isinstance(figure, Figure)
+def picture_format(path: PathLike) -> str:
+    kind = Path(path).suffix[1:].lower()
     if kind not in ("png", "svg", "pdf", "eps", "jpg", "jpeg", "tif", "tiff", "webp"):
         raise OptionError(f"cannot tell the picture's format from the name {path}", hint="end it in .png, .svg or .pdf")
-    content = io.BytesIO()
-    figure.savefig(content, format=kind, dpi=150)
+    return kind
+
+
+def save_picture(ax: Axes, path: PathLike) -> None:
+    """Write the figure in the format of the path's extension, and close it."""
+    figure, content = ax.get_figure(root=True), io.BytesIO()
+    assert isinstance(figure, Figure)
+    figure.savefig(content, format=picture_format(path), dpi=150)
     pyplot.close(figure)
     write_whole(path, content.getvalue())

@@ -2,6 +2,7 @@ import csv
 import io
 import json
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -24,6 +25,16 @@ def test_compile(command):
     assert command("compile", "malthus", "--set", "K=2").out == "dN/dt = 2*N\n"
     assert r"\frac{dN}{dt}" in command("compile", "malthus", "--format", "latex").out
     assert "def rhs(t, y, K=0.3)" in command("compile", "malthus", "--format", "python").out
+
+
+def test_compile_as_json(command):
+    assert json.loads(command("compile", "product-decay", "--jacobian", "--json", "--set", "d=2").out) == {
+        "species": ["A", "B", "P"],
+        "odes": {"A": "-k*A*B", "B": "-k*A*B", "P": "k*A*B - 2*P"},
+        "jacobian": [["-k*B", "-k*A", "0"], ["-k*B", "-k*A", "0"], ["k*B", "k*A", "-2"]],
+    }
+    Path("m.rxn").write_text("S -> P @ rate(V*S/(K + S))")
+    assert json.loads(command("compile", "m.rxn", "--limit", "S", "--json").out) == {"S": "-V", "P": "V"}
 
 
 def test_simulate_prints_csv_with_every_digit(command):
@@ -65,6 +76,8 @@ def test_check(command):
 def test_examples(command):
     assert "lynx-hare" in command("examples").out
     assert rxn.parse(command("examples", "lynx-hare").out) == rxn.example("lynx-hare")
+    assert "pesticide-simulated" in command("examples").out
+    assert "t [day],W [%]" in command("examples", "pesticide-simulated").out
 
 
 def test_a_file_wins_over_an_example_of_its_name(command):
@@ -90,10 +103,18 @@ def test_a_file_wins_over_an_example_of_its_name(command):
         ("simulate malthus --until 1 --out absent/a.csv", 1, "cannot write"),
         ("simulate malthus --until 1 --plot a.txt", 2, ".png"),
         ("simulate m.rxn --until 1 --set k=1 --out m.rxn", 2, "overwritten"),
+        ("simulate outer.rxn --until 1 --out m.rxn", 2, "overwritten"),
+        ("convert outer.rxn m.rxn", 2, "overwritten"),
+        ("simulate malthus --until 1 --out a.png --plot a.png", 2, "the same name"),
+        # These are noticed before the work, which would fail for want of k.
+        ("scan m.rxn --vary A=1,2 --until 1 --plot a.txt", 2, ".png"),
+        ("scan m.rxn --vary A=1,2 --until 1 --out absent/a.csv", 1, "no folder absent"),
+        ("equilibria m.rxn --out .", 1, "is a folder"),
     ],
 )
 def test_faults_and_wrong_usage(command, arguments, status, phrase):
     Path("m.rxn").write_text("A -> B @ k")
+    Path("outer.rxn").write_text('include "m.rxn"; k = 1')
     outcome = command(*arguments.split())
     assert (outcome.status, outcome.out) == (status, "")
     assert phrase in outcome.err
@@ -130,3 +151,29 @@ def test_a_terminal_gets_a_short_table(capsys, monkeypatch):
     print_table(["t", "[b]A"], [[float(t), t / 3] for t in range(101)])
     text = capsys.readouterr().out
     assert len(text.splitlines()) < 25 and "[b]A" in text and "33.3333" in text and "21 of 101 rows" in text
+
+
+def test_long_work_shows_a_sign_of_life_and_wipes_it(monkeypatch):
+    from rxn.cli import waiting
+
+    reading, writing = os.openpty()
+    with open(writing, "w") as terminal, open(reading, "rb", buffering=0) as screen:
+        monkeypatch.setattr(sys, "stderr", terminal)
+        monkeypatch.setattr(waiting, "_QUIET_SECONDS", 0.01)
+        with waiting.working("solving"):
+            shown = screen.read(8)
+        terminal.write("done\n")
+        terminal.flush()
+        shown += screen.readline()
+    assert re.fullmatch(rb"(solving, \d+ s\r)+ {12,}\rdone\r\n", shown)
+
+
+@pytest.mark.parametrize(
+    ("typed", "offered"),
+    [("rxn sim", ["simulate"]), ("rxn simulate --un", ["--until"]), ("rxn compile lynx", ["lynx-hare", "lynx.rxn"])],
+)
+def test_shell_completion(command, monkeypatch, typed, offered):
+    Path("lynx.rxn").touch()
+    for key, value in {"_RXN_COMPLETE": "complete_bash", "COMP_WORDS": typed, "COMP_CWORD": typed.count(" ")}.items():
+        monkeypatch.setenv(key, str(value))
+    assert sorted(command().out.split()) == offered
