@@ -26,6 +26,12 @@ def real_roots(irreducible: fmpq_poly) -> list[arb]:
     return [_refined(irreducible, *bracket) for bracket in sorted([*negative, *_brackets(irreducible)])]
 
 
+def has_real_root(irreducible: fmpq_poly, positive: bool) -> bool:
+    """Of one whose degree is 2 or more; with `positive`, whether it has such a root."""
+    sides = [irreducible] if positive else [irreducible, irreducible(fmpq_poly([0, -1]))]
+    return any(_sign_changes(side.numer()) % 2 or any(_brackets(side)) for side in sides)
+
+
 def _sign_changes(polynomial: fmpz_poly) -> int:
     return sum(a != b for a, b in pairwise(term > 0 for term in polynomial.coeffs() if term))
 

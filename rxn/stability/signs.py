@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 
 from flint import fmpq, fmpq_mpoly_ctx
 
-from rxn.stability.isolation import real_roots
+from rxn.stability.isolation import has_real_root
 from rxn.stability.polynomials import Poly, cleared, coefficients, degree, univariate, variables_in
 
 _SAMPLES = 200
@@ -121,9 +121,8 @@ def _unconditional(polynomial: Poly, positive: frozenset[int], depth: int) -> in
 
 def _by_parts(polynomial: Poly, positive: frozenset[int], depth: int) -> int | None:
     """Of an irreducible one, taken in one variable: it has no root, or all its coefficients have one sign."""
-    if len(used := variables_in(polynomial)) == 1:
-        roots = real_roots(univariate(polynomial, used[0]))
-        crosses = any(used[0] not in positive or not root < 0 for root in roots)
+    if len(used := variables_in(polynomial)) == 1 and polynomial.total_degree() > 1:
+        crosses = has_real_root(univariate(polynomial, used[0]), used[0] in positive)
         return None if crosses else 1 if polynomial.leading_coefficient() > 0 else -1
     for x in used if len(polynomial) <= _LONGEST // 20 else ():
         terms = coefficients(polynomial, x)
