@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import math
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from scipy.optimize import least_squares, leastsq, lsq_linear
@@ -50,7 +50,7 @@ def descend(
     if not len(moving):
         return Point(theta, problem.rss(theta, effort))
     slope = _Slope(problem, theta, moving, effort, cancel)
-    tolerances = {"ftol": 10 * effort.rtol, "xtol": 10 * effort.rtol, "gtol": 1e-14}
+    tolerances: dict[str, Any] = {"ftol": 10 * effort.rtol, "xtol": 10 * effort.rtol, "gtol": 1e-14}
     most, zero = (3 if effort.insists else 1) * (40 + 8 * len(moving)), np.zeros(len(moving))
     # SciPy raises ValueError if the first residuals are not finite.
     with np.errstate(all="ignore"), contextlib.suppress(ValueError, np.linalg.LinAlgError, _CancelledError):

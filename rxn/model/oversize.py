@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import wraps
-from typing import TYPE_CHECKING, Concatenate, ParamSpec
+from typing import TYPE_CHECKING, Concatenate, ParamSpec, TypeVar
 
 from rxn.errors import Place, RxnError, TooLargeError
 from rxn.model.equations import equations_of, rate
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from rxn.model.network import Network
 
 P = ParamSpec("P")
+T = TypeVar("T")
 
 
 @contextmanager
@@ -31,11 +32,11 @@ def placed(
         raise RxnError(f"a formula is nested too deeply {job}", _longest(scheme, definitions), hint) from None
 
 
-def writing(write: Callable[Concatenate[Network, P], str]) -> Callable[Concatenate[Network, P], str]:
+def writing(write: Callable[Concatenate[Network, P], T]) -> Callable[Concatenate[Network, P], T]:
     """The same, around a function that writes a network out."""
 
     @wraps(write)
-    def guarded(network: Network, /, *args: P.args, **options: P.kwargs) -> str:
+    def guarded(network: Network, /, *args: P.args, **options: P.kwargs) -> T:
         with placed(network.scheme, network.definitions, "to write out"):
             return write(network, *args, **options)
 

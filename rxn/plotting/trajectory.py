@@ -10,7 +10,7 @@ from rxn.model.network import columns_of
 from rxn.native.kernel import Array
 from rxn.plotting.style import DISTINCT_LINES, add_legend, add_title, axis_label, line_style, literal, new_panels, short
 from rxn.simulation.record import Record
-from rxn.simulation.trajectory import resolved, values_in
+from rxn.simulation.trajectory import values_in
 
 _MOST_PANELS = 4
 _MOST_EVENT_MARKS = 40
@@ -18,10 +18,10 @@ _LONGEST_IN_PANEL = 14
 
 
 def plot_trajectory(
-    record: Record, jumps: Record, columns: list[str] | None, ax: Axes | None, logx: bool, logy: bool
+    record: Record, jumps: Record, columns: list[str] | None, are_counts: bool, ax: Axes | None, logx: bool, logy: bool
 ) -> Axes:
     network = record.network
-    main = resolved(network, columns) if columns is not None else list(network.species or columns_of(network))
+    main = columns if columns is not None else list(network.species or columns_of(network))
     if not main:
         raise RxnError("there is nothing to draw", hint="name a species or a derived quantity")
     below = list(network.scheme.derived) if columns is None and ax is None and network.species else []
@@ -30,15 +30,16 @@ def plot_trajectory(
     times, table = _with_jumps(record, jumps, main + below)
     shown = times > 0 if logx else np.full(len(times), True)
     times, table = times[shown], table[shown]
+    joins = "steps-post" if are_counts else "default"  # A count stays as it is until the next firing.
 
     # A unit that all the lines share goes on the axis; otherwise each has its own in the legend.
     is_shared = len({network.units.get(quantity) for quantity in main}) == 1
     labels = [short(quantity) if is_shared else axis_label(network, quantity) for quantity in main]
-    _draw_main(panels[0], times, table[:, : len(main)], main, labels, logy)
+    _draw_main(panels[0], times, table[:, : len(main)], main, labels, joins, logy)
     heading = short(main[0]) if len(main) == 1 else literal(listing(main)) if len("".join(main)) < 12 else "value"
     panels[0].set_ylabel(heading + axis_label(network, main[0]).removeprefix(short(main[0])) * is_shared)
     for index, (panel, quantity) in enumerate(zip(panels[1:], below, strict=True), start=len(main)):
-        panel.plot(times, table[:, index], label=short(quantity), **line_style(index))
+        panel.plot(times, table[:, index], label=short(quantity), drawstyle=joins, **line_style(index))
         panel.set_ylabel(_folded(axis_label(network, quantity)))
     marks = np.unique(jumps.times)
     for panel in panels:
@@ -70,7 +71,9 @@ def _with_jumps(record: Record, jumps: Record, names: list[str]) -> tuple[Array,
     return times[order], table[order]
 
 
-def _draw_main(ax: Axes, times: Array, table: Array, names: list[str], labels: list[str], logy: bool) -> None:
+def _draw_main(
+    ax: Axes, times: Array, table: Array, names: list[str], labels: list[str], joins: str, logy: bool
+) -> None:
     """Where there are more lines than styles, the largest get the styles and the rest are grey."""
     if logy:
         if (negative := (table < 0).any(axis=0)).any():
@@ -83,11 +86,12 @@ def _draw_main(ax: Axes, times: Array, table: Array, names: list[str], labels: l
     room = DISTINCT_LINES if len(names) <= DISTINCT_LINES else DISTINCT_LINES // 2 - 1
     named = sorted(np.argsort(-sizes, kind="stable")[:room])
     lines = [
-        ax.plot(times, table[:, column], label=labels[column], linewidth=1.8, **line_style(index))[0]
+        ax.plot(times, table[:, column], label=labels[column], linewidth=1.8, drawstyle=joins, **line_style(index))[0]
         for index, column in enumerate(named)
     ]
     labels = [labels[column] for column in named]
     if len(named) < len(names):
-        lines.append(ax.plot(times, np.delete(table, named, axis=1), color="0.75", linewidth=0.6, zorder=1)[0])
+        rest = np.delete(table, named, axis=1)
+        lines.append(ax.plot(times, rest, color="0.75", linewidth=0.6, drawstyle=joins, zorder=1)[0])
         labels.append(f"{len(names) - len(named)} others")
     add_legend(ax, lines, labels)

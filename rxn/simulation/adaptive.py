@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
+import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -12,6 +14,7 @@ from scipy.integrate import BDF, DOP853, LSODA, Radau
 from rxn.native.kernel import Array
 from rxn.simulation.failures import failure, largest, too_slow, too_stiff
 from rxn.simulation.jacobians import dense_jacobian, jacobian_diagonal, sparse_jacobian
+from rxn.simulation.leaps import UNNOTICED_STIFFNESS
 from rxn.simulation.levels import levels_of
 from rxn.simulation.state import State, instant
 from rxn.simulation.steps import Step
@@ -19,10 +22,11 @@ from rxn.simulation.tolerances import Tolerances
 
 ADAPTIVE: dict[str, Any] = {"lsoda": LSODA, "bdf": BDF, "radau": Radau, "dop853": DOP853}
 
-_LARGEST_DENSE = 400  # species; SciPy's sparse BDF is slow, so it pays only beyond this
+LARGEST_DENSE_BY_STEPS = 400  # species; each step of a sparse solver passes through Python, so it pays only beyond this
 _REVIEW_EVERY = 500  # steps
 _HOPELESS = 1e9  # steps still to go, at the present pace
 _PATIENCE = 400  # reviews
+_OVERFLOWING = 1e140  # per unit of time; its square is near the largest number
 _RUNAWAY = 1e24  # A solver that fails after growth by this factor is not started again.
 
 
@@ -38,24 +42,27 @@ class Adaptive:
 
     def __init__(self, state: State, method: str, tolerances: Tolerances) -> None:
         self._state, self._tolerances = state, tolerances
-        self._sparse = len(state.y) > _LARGEST_DENSE
+        self._sparse = len(state.y) > LARGEST_DENSE_BY_STEPS
         self._methods = (
             [method] if method != "auto" else ["bdf", "radau"] if self._sparse else ["lsoda", "bdf", "radau"]
         )
         self._hopeless = 0
+        # Whether Radau is to take the steps up to the next review, in place of an LSODA that has missed stiffness.
+        self._is_relieving = False
         self._trial: tuple[float, Array] | None = None
 
     def steps(self, stop: float) -> Iterator[Step]:
         state = self._state
         t, y = state.t, state.y.copy()
-        failures, failed_at, longest = 0, t, math.inf
+        failures, failed_at, longest, self._is_relieving = 0, t, math.inf, False
         size_before = max(1.0, state.peaks.max())
         while True:
             origin, size = t, stop - t
             # After a point with no rates, creep up to it with short steps; then go on freely.
             horizon = min(size, 8 * longest)
             try:
-                solver = self._solver(self._methods[min(failures // 2, len(self._methods) - 1)], t, y, horizon, longest)
+                method = "radau" if self._is_relieving else self._methods[min(failures // 2, len(self._methods) - 1)]
+                solver = self._solver(method, t, y, horizon, longest, has_failed=failures > 0)
                 for step in self._run(solver, origin, is_final=horizon == size):
                     yield step
                     t, y = origin + step.stop, step.y
@@ -72,7 +79,7 @@ class Adaptive:
                 raise failure(state, t, y, trial=self._trial) from None
             if t - failed_at > 1e-6 * (t - state.start):
                 failures, failed_at = 0, t
-            failures += 1
+            failures, self._is_relieving = failures + 1, False
             self._tolerances.follow_rounding(t, y)
             if failures >= 2 * len(self._methods) or np.abs(y).max() > _RUNAWAY * size_before:
                 raise failure(state, t, y, trial=self._trial)
@@ -82,7 +89,9 @@ class Adaptive:
         count, reviewed, jacobians = 0, 0.0, 0
         while solver.status == "running":
             start, y = solver.t, solver.y
-            solver.step()
+            # LSODA warns as well as failing, and the others raise ValueError if a matrix overflows.
+            with warnings.catch_warnings(action="ignore", category=UserWarning), contextlib.suppress(ValueError):
+                solver.step()
             if solver.status == "failed" or not solver.t > start or not math.isfinite(solver.y.sum()):
                 solver.status = "failed"
                 return
@@ -96,34 +105,56 @@ class Adaptive:
             )
             count += 1
             if count % _REVIEW_EVERY == 0:
-                if self._tolerances.review(origin + solver.t, solver.y, (solver.njev - jacobians) / _REVIEW_EVERY):
+                if not self._may_go_on(solver, origin, solver.t - reviewed, solver.njev - jacobians):
                     return
-                jacobians = solver.njev
-                to_go = _REVIEW_EVERY * (self._state.end - origin - solver.t) / (solver.t - reviewed)
-                if isinstance(solver, DOP853) and to_go > 1e6:
-                    self._refuse_stiffness(solver, origin, (solver.t - reviewed) / _REVIEW_EVERY)
-                self._hopeless = self._hopeless + 1 if to_go > _HOPELESS else 0
-                if self._hopeless > _PATIENCE:
-                    raise too_slow(self._state, origin + solver.t, solver.y, to_go)
-                if solver.t - reviewed < instant(origin + solver.t) and solver.t < 2 * reviewed:
-                    solver.status = "failed"
-                reviewed = solver.t
+                reviewed, jacobians = solver.t, solver.njev
 
-    def _refuse_stiffness(self, solver: Any, origin: float, step: float) -> None:
-        """Steps as long as the fastest relaxation time are limited by stability, not by accuracy."""
-        relaxation = -jacobian_diagonal(self._state, origin + solver.t, solver.y)
-        if step * np.nanmax(relaxation) > 1:
-            raise too_stiff(self._state, origin + solver.t, largest(self._state, relaxation))
+    def _may_go_on(self, solver: Any, origin: float, advance: float, jacobians: int) -> bool:
+        """Judges the steps since the last review. A solver that has lost its way is marked as failed."""
+        state, t = self._state, origin + solver.t
+        if self._tolerances.review(t, solver.y, jacobians / _REVIEW_EVERY):
+            return False
+        to_go = _REVIEW_EVERY * (state.end - t) / advance
+        self._hopeless = self._hopeless + 1 if to_go > _HOPELESS else 0
+        if self._hopeless > _PATIENCE:
+            raise too_slow(state, t, solver.y, to_go)
+        if self._is_relieving:
+            self._is_relieving = False
+            return False
+        if to_go > 1e6 and not jacobians and isinstance(solver, DOP853 | LSODA):
+            # Explicit steps near the fastest relaxation time are limited by stability, not by accuracy.
+            relaxation = -jacobian_diagonal(state, t, solver.y)
+            stiffness = advance / _REVIEW_EVERY * np.nanmax(relaxation)
+            if isinstance(solver, DOP853) and stiffness > 1:
+                raise too_stiff(state, t, largest(state, relaxation))
+            if stiffness > UNNOTICED_STIFFNESS and "radau" in self._methods:
+                self._is_relieving = True
+                return False
+        if advance < instant(t) and 2 * advance < solver.t:
+            solver.status = "failed"
+        return bool(solver.status != "failed")
 
-    def _solver(self, method: str, t: float, y: Array, size: float, longest: float) -> Any:
+    def _solver(self, method: str, t: float, y: Array, size: float, longest: float, has_failed: bool) -> Any:
         state, tolerances = self._state, self._tolerances
         options: dict[str, Any] = {"rtol": tolerances.rtol, "atol": tolerances.atol, "max_step": longest}
+        if has_failed:
+            options["first_step"] = self._first_step(method, t, y, size)
         if method != "dop853":
             jacobian = sparse_jacobian if self._sparse and method != "lsoda" else dense_jacobian
             options["jac"] = jacobian(state, t)
         return ADAPTIVE[method](
             state.mode.rates.bind(state.p).callable(t, self._beyond_a_switch), 0.0, y.copy(), size, **options
         )
+
+    def _first_step(self, method: str, t: float, y: Array, size: float) -> float | None:
+        """The solvers' own guess overflows where a rate dwarfs its tolerance, and LSODA's is far too long at a stiff
+        equilibrium.
+        """
+        state = self._state
+        fastest = np.fmax.reduce(np.abs(state.mode.rates(t, y, state.p)) / self._tolerances.allowed(y))
+        if fastest < _OVERFLOWING:
+            fastest = np.fmax.reduce(np.abs(jacobian_diagonal(state, t, y))) if method == "lsoda" else 0
+        return float(0.1 / fastest) if 1 < fastest * size < math.inf else None
 
     def _beyond_a_switch(self, t: float, y: Array) -> Array:
         """`log(x) if x > 0 else 0` has no value past its switch while that is locked; so try it unlocked."""

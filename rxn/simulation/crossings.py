@@ -9,16 +9,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rxn.errors import Diagnostic, RxnError, warn
-from rxn.model.expression import Expr, fold, walk
-from rxn.model.notation import show
+from rxn.model.expression import walk
 from rxn.native.kernel import Array
 from rxn.simulation.levels import Crossings, Levels
 from rxn.simulation.search import Search, fitted
 from rxn.simulation.state import State, instant
 from rxn.simulation.steps import Step
+from rxn.simulation.switches import described
 from rxn.simulation.tolerances import Tolerances
 
-MOST_CROSSINGS = 200_000
 _MOST_AT_ONCE = 12
 
 
@@ -36,7 +35,7 @@ class Watch:
         self._columns: NDArray[np.intp] = np.empty(0, dtype=np.intp)
         # The range in which each guard may move. Those that are not searched have no limits.
         self.bounds = np.empty(0), np.empty(0)
-        self._total, self._since = 0, -np.inf
+        self._since = -np.inf
         self._recent: dict[int, list[float]] = defaultdict(list)
         self._passed: set[int] = set()
 
@@ -82,39 +81,46 @@ class Watch:
                 int(columns[column]): int(directions[row, column])
                 for row, column in zip(*np.nonzero(search.outside(values)), strict=True)
             }
-            flows, reaches = self._flows(step, time)
-            if self._are_true(found, step, flows, reaches) and self._count(found, step.origin + time, flows, reaches):
-                self._doubt_slow(found, step.origin + time, flows, reaches)
+            t, y = step.origin + time, step.states(np.array([time]))[0]
+            flows, reaches = self._flows(t, y)
+            if self._are_true(found, t, y, flows, reaches) and self._count(found, t, flows, reaches):
+                self._doubt_slow(found, t, flows, reaches)
                 return Crossing(time, found)
             self._take_bounds()
 
-    def _flows(self, step: Step, time: float) -> tuple[Array, Array]:
+    def _flows(self, t: float, y: Array) -> tuple[Array, Array]:
         """How fast each switch's function moves, and how far the solver's error could move it."""
-        y = step.states(np.array([time]))[0]
         p = self._state.with_margins(10 * self._tolerances.allowed(y) if self._tolerances else 0 * y)
-        flows, reaches = self._state.mode.flows(step.origin + time, y, p).reshape(2, -1)
+        flows, reaches = self._state.mode.flows(t, y, p).reshape(2, -1)
         return flows, reaches
 
-    def _are_true(self, found: Crossings, step: Step, flows: Array, reaches: Array) -> bool:
+    def _are_true(self, found: Crossings, t: float, y: Array, flows: Array, reaches: Array) -> bool:
         """A state that tends to a threshold, as x to 1 under dx/dt = 1 - x, crosses it only by the solver's error.
 
         Then the rates do not point across. Such a switch is given slack, once, and the search is repeated.
-        A state that arrives at zero speed but in finite time, as under a root, is known by its shrinking steps.
         """
         slack = self._levels.slack
-        if step.stop - step.start < 1e-9 * step.stop:
-            return True
         plain = [index for index, direction in found.items() if index < len(slack) and direction]
         false = [index for index in plain if flows[index] * found[index] <= 0 and slack[index] < reaches[index] / 2]
+        false = [index for index in false if not self._arrives(index, t, y)]
         slack[false] = reaches[false]
         return not false
+
+    def _arrives(self, index: int, t: float, y: Array) -> bool:
+        """Where its rate has an infinite slope, as under a root, a state arrives at zero speed in finite time."""
+        state = self._state
+        if not state.mode.roots:
+            return False
+        (rows, columns, entries), positions = state.mode.jacobian, state.system.layout.state
+        compared = [positions[node] for node in walk([state.system.switches[index].function]) if node in positions]
+        return not np.isfinite(entries(t, y, state.p)[np.isin(rows, compared) & np.isin(columns, compared)]).all()
 
     def _doubt_slow(self, found: Crossings, time: float, flows: Array, reaches: Array) -> None:
         for index in self._triggering.intersection(found):
             if reaches[index] > 1e-3 * self._state.span * abs(flows[index]) > 0 and self._state.levels[index]:
                 self._triggering.remove(index)
                 message = f"near t = {time:.6g}, {self._describe(index)} too slowly for its event to be timed well"
-                warn(Diagnostic(message, hint="compare with a run at a smaller rtol"))
+                warn(Diagnostic(message, hint="compare with a run at a smaller rtol and atol"))
 
     def _count(self, found: Crossings, time: float, flows: Array, reaches: Array) -> bool:
         """Refuse crossings that pile up, as a ball's bounces do. Says whether this one stands.
@@ -123,14 +129,11 @@ class Watch:
         """
         if time - self._since > 1e-10 * abs(time - self._state.start) + instant(time):
             self._recent.clear()
-        self._since, self._total = time, self._total + 1
+        self._since = time
         hint = "stop before this time, or leave a gap between where the condition clears and where it acts"
         for index in found:
             speeds = self._recent[index]
             speeds.append(abs(flows[index]) if index < len(flows) else 0)
-            if self._total > MOST_CROSSINGS:
-                message = f"at t = {time:.6g}, {self._describe(index)} again, after {MOST_CROSSINGS:,} switches"
-                raise RxnError(message, hint=hint)
             if len(speeds) > _MOST_AT_ONCE:
                 message = f"at t = {time:.6g}, {self._describe(index)} ever faster, without end"
                 if not (
@@ -146,9 +149,4 @@ class Watch:
 
     def _describe(self, index: int) -> str:
         switches, sliding = self._state.system.switches, self._state.sliding
-        index = index if index < len(switches) else sliding[(index - len(switches)) // 2]
-        unlocked: dict[Expr, Expr] = {}
-        for position, (function, is_floor) in enumerate(switches[: index + 1]):
-            (plain,) = fold([function], Expr.with_args, unlocked)
-            unlocked[Expr("level", value=position)] = Expr("floor" if is_floor else "sign", plain)
-        return f"{show(plain)[:200]} passes {'a whole number' if is_floor else 'zero'}"
+        return described(switches, index if index < len(switches) else sliding[(index - len(switches)) // 2])

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Iterator, Mapping, Sequence
 from types import MappingProxyType
 from typing import TYPE_CHECKING
@@ -10,11 +9,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rxn.errors import OptionError, RxnError, listing
+from rxn.errors import OptionError, listing
 from rxn.model.expression import name
 from rxn.model.network import Network, columns_of
 from rxn.model.values import as_definitions
 from rxn.native.kernel import Array
+from rxn.simulation.memory import within_memory
 from rxn.simulation.trajectory import UnknownNameError, resolved
 from rxn.simulation.variations import Variations
 
@@ -93,7 +93,8 @@ class Ensemble:
         return np.concatenate([variations.constants(rows[i : i + 1024])[1][:, slot] for i in range(0, len(rows), 1024)])
 
     def __contains__(self, name: object) -> bool:
-        return name in self._kept or (name in self._network.parameters and name not in columns_of(self._network))
+        constants = set(self._network.parameters).difference(columns_of(self._network))
+        return isinstance(name, str) and (name in self._kept or name in constants)
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.columns)
@@ -102,6 +103,7 @@ class Ensemble:
         failed = f", of which {len(self._failures):,} failed" if self._failures else ""
         return f"<Ensemble of {listing(self.columns, most=8)}: {len(self):,} runs{failed}, at {len(self._times)} times>"
 
+    @within_memory
     def to_pandas(self, columns: Sequence[str] | None = None) -> pandas.DataFrame:
         """A row for each run and time: t, the run's number, what was varied, and the quantities."""
         import pandas
@@ -141,15 +143,5 @@ def long_table(result: Ensemble, columns: Sequence[str] | None = None) -> dict[s
 def kept_columns(network: Network, columns: Sequence[str] | None) -> list[str]:
     if columns is None:
         return list(columns_of(network))
-    names = resolved(network, [columns] if isinstance(columns, str) else list(columns))
+    names = resolved(network, columns)
     return [text for text in dict.fromkeys(names) if text != "t"]
-
-
-def allocated(columns: int, runs: int, times: int) -> Array:
-    """Room for a result; or a refusal, before any work, if that is more than the machine's memory."""
-    size = 8 * columns * runs * times
-    memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") if hasattr(os, "sysconf") else size
-    if size > memory:
-        message = f"the result would take {size / 1e9:,.0f} GB, which is more than this machine's memory"
-        raise RxnError(message, hint="keep fewer points or columns, or only the final values")
-    return np.empty((columns, runs, times))

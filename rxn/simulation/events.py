@@ -11,14 +11,13 @@ from fractions import Fraction
 from functools import cached_property
 from typing import Protocol
 
-import numpy as np
-
-from rxn.errors import Diagnostic, RxnError, warn
+from rxn.errors import RxnError
 from rxn.model.arithmetic import evaluate
 from rxn.model.expression import Expr, name
 from rxn.model.scheme import Event, Schedule
 from rxn.model.values import exact, followers
 from rxn.native.kernel import Array
+from rxn.simulation.event_faults import bad_delay, bad_value, endless, warn_of_waiting
 from rxn.simulation.state import State, instant
 
 MOST_REPEATS = 1_000_000
@@ -38,7 +37,9 @@ def scheduled_times(event: Event, value_of: Callable[[Expr], object], start: flo
     if high - low >= MOST_REPEATS:
         message = f"this event would fire more than {MOST_REPEATS:,} times"
         raise RxnError(message, event.place, "lengthen its period, or write it as a reaction")
-    return (float(first + count * period) for count in range(low, high + 1))
+    scale = first.denominator * period.denominator
+    base, stride = int(first * scale), int(period * scale)
+    return ((base + count * stride) / scale for count in range(low, high + 1))
 
 
 @dataclass(eq=False)
@@ -63,7 +64,9 @@ class Events:
         self._seed = seed or 0
         self._state, self._listener = state, weakref.proxy(listener)
         self._events = state.network.scheme.events
+        # The time of each firing, and whose it was.
         self.times: list[float] = []
+        self.fired: list[Event] = []
         self._pending: list[Pending] = []
         self._conditional = [i for i, event in enumerate(self._events) if not isinstance(event.trigger, Schedule)]
         self._held: list[bool] | None = None
@@ -122,14 +125,11 @@ class Events:
         for position, (index, holds) in enumerate(zip(self._conditional, holding, strict=True)):
             event = self._events[index]
             if self._held is None and holds and event.at_start is None:
-                message = "this condition already holds at the start, so the event waits until it next turns true"
-                warn(Diagnostic(message, event.place, "to fire it then, write when ..., also at start: ..."))
+                warn_of_waiting(event)
             if holds and (event.at_start if self._held is None else not self._held[position]):
                 delay = self._evaluate((event.delay,))[0] if event.delay else 0.0
                 if not delay >= 0:
-                    raise RxnError(
-                        f"at t = {state.t:.6g} this event's delay is {delay:g}", event.place, "it must not be negative"
-                    )
+                    raise bad_delay(event, f"at t = {state.t:.6g}", delay)
                 pending = Pending(state.t + delay, index)
                 self._listener.on_trigger(pending)
                 pending.values = self._values(event) if event.values_at_trigger else None
@@ -143,13 +143,11 @@ class Events:
 
     def _fire(self, pending: Pending) -> None:
         state, event = self._state, self._events[pending.index]
-        if (
-            len(self.times) >= MOST_AT_ONCE + len(self._events)
-            and self.times[-MOST_AT_ONCE - len(self._events)] == state.t
-        ):
-            message = f"at t = {state.t:.6g} events set each other off without end"
-            raise RxnError(message, event.place, "make each event leave the others' conditions false")
+        most = MOST_AT_ONCE + len(self._events)
+        if len(self.times) >= most and self.times[-most] == state.t:
+            raise endless(event, f"at t = {state.t:.6g}")
         self.times.append(state.t)
+        self.fired.append(event)
         self._listener.before_event(pending)
         species = []
         values = self._values(event) if pending.values is None else pending.values
@@ -162,13 +160,8 @@ class Events:
 
     def _set(self, target: Expr, value: float, event: Event) -> None:
         state = self._state
-        if not np.isfinite(value):
-            message = (
-                f"at t = {state.t:.6g} this event makes {target.value} {'undefined' if np.isnan(value) else 'infinite'}"
-            )
-            raise RxnError(
-                message, event.place, "look for a division by zero, or a root or logarithm of a negative number"
-            )
+        if not math.isfinite(value):
+            raise bad_value(event, f"at t = {state.t:.6g}", target.value, value)
         species, constants = state.system.layout
         if target in species:
             state.y[species[target]] = value

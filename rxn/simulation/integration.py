@@ -9,8 +9,9 @@ import numpy as np
 
 from rxn.errors import Diagnostic, warn
 from rxn.model.network import Network
+from rxn.model.scheme import Schedule
 from rxn.native.kernel import Array
-from rxn.simulation.adaptive import Adaptive
+from rxn.simulation.adaptive import LARGEST_DENSE_BY_STEPS, Adaptive
 from rxn.simulation.clock import Clock
 from rxn.simulation.crossings import Watch
 from rxn.simulation.events import Events, Pending
@@ -18,7 +19,8 @@ from rxn.simulation.failures import failure, growing_without_bound, undefined_ra
 from rxn.simulation.fixed_step import fixed_steps
 from rxn.simulation.leaps import LARGEST_DENSE, leap
 from rxn.simulation.levels import Crossings, Levels
-from rxn.simulation.negatives import review_negatives
+from rxn.simulation.negatives import clip_negatives, overshot, warn_of_negatives, with_stops_at_zero
+from rxn.simulation.pace import Pace
 from rxn.simulation.record import Record
 from rxn.simulation.scouting import scouted_steps
 from rxn.simulation.settings import Settings
@@ -33,7 +35,9 @@ _OUTPUTS_AT_A_TIME = 2048
 
 
 class Run:
-    def __init__(self, network: Network, settings: Settings) -> None:
+    def __init__(self, network: Network, settings: Settings, stops_at_zero: tuple[str, ...] = ()) -> None:
+        self._network, self._stops_at_zero = network, stops_at_zero
+        network = with_stops_at_zero(network, stops_at_zero) if stops_at_zero else network
         self.state = state = State.initial(network, settings.start, float(settings.times[-1]))
         self.settings = settings
         self.tolerances = Tolerances(state, settings.rtol, settings.atol)
@@ -41,7 +45,6 @@ class Run:
         self.jumps: list[tuple[float, Array, Array]] = []
         self.is_smooth = not state.system.switches and not network.scheme.events
         self.may_leap = settings.method in ("auto", "lsoda")
-        self._takes_krylov = settings.method == "auto" and len(state.y) > LARGEST_DENSE
         self.steps: Callable[[float], Iterator[Step]]
         if not network.species:
             self.steps = self._idle
@@ -72,9 +75,16 @@ class Run:
     def volumes(self) -> Volumes:
         return Volumes(self.state)
 
-    # Overflow and NaN are found by looking at the values, and are reported in the model's terms.
-    @np.errstate(all="ignore")
+    @cached_property
+    def pace(self) -> Pace:
+        return Pace(self.state)
+
     def finish(self) -> Trajectory:
+        # Overflow and NaN are found by looking at the values, and are reported in the model's terms.
+        with np.errstate(all="ignore"):
+            return self._finish()
+
+    def _finish(self) -> Trajectory:
         state, record = self.state, self.record
         crossings: Crossings | None = None
         while True:
@@ -83,11 +93,25 @@ class Run:
                 break
             stop = state.end if self.is_smooth else self.clock.next_change(min(state.end, self.events.next_time()))
             crossings = self._advance(stop)
-        if record.states.min(initial=0) < 0:
-            negligible = self.tolerances.negligible()
-            review_negatives(state.network, record.times, record.states, state.initial_y, negligible, self.settings)
+        if record.states.min(initial=0) < 0 and (again := self._review_negatives()):
+            return again.finish()
         self._review_end()
         return Trajectory(record, self._jump_record(), np.array([] if self.is_smooth else self.events.times))
+
+    def _review_negatives(self) -> Run | None:
+        """Gives the run to make instead, if this one has stepped over a zero."""
+        network, record, has_fixed_step = self.state.network, self.record, bool(self.settings.step)
+        below = clip_negatives(network, record.states, self.state.initial_y, self.tolerances.negligible())
+        if not below.any():
+            return None
+        missed = [] if has_fixed_step else overshot(network, below, record.times, record.states, record.constants_at)
+        if set(missed).difference(self._stops_at_zero):
+            return self._again(tuple(dict.fromkeys([*self._stops_at_zero, *missed])))
+        warn_of_negatives(network, below, record.times, has_fixed_step)
+        return None
+
+    def _again(self, stops_at_zero: tuple[str, ...]) -> Run:
+        return Run(self._network, self.settings, stops_at_zero)
 
     def _idle(self, stop: float) -> Iterator[Step]:
         yield Step(self.state.t, 0.0, stop - self.state.t, self.state.y, lambda times: np.empty((len(times), 0)), True)
@@ -123,11 +147,12 @@ class Run:
         raise AssertionError("an integrator ends with its last step")
 
     def _quickest_steps(self, stop: float) -> Iterator[Step]:
-        if self._takes_krylov:
+        size = len(self.state.y)
+        if size > LARGEST_DENSE_BY_STEPS and self.settings.method == "auto":
             from rxn.simulation.krylov import krylov_steps
 
             yield from krylov_steps(self.state, stop, self.tolerances)
-        elif 0 < len(self.state.y) <= LARGEST_DENSE:
+        elif 0 < size <= LARGEST_DENSE_BY_STEPS:
             yield from scouted_steps(self.state, stop, self.tolerances, self.watch)
         yield from self.steps(stop)
 
@@ -139,7 +164,7 @@ class Run:
         state, record = self.state, self.record
         outputs = record.times[record.filled : record.times.searchsorted(self.just_before(stop))]
         times = np.concatenate([[state.t], outputs, [stop]]) - state.t
-        if self._takes_krylov:
+        if len(state.y) > LARGEST_DENSE and self.settings.method == "auto":
             from rxn.simulation.krylov import krylov_leap
 
             states = krylov_leap(state, times, self.tolerances)
@@ -149,8 +174,8 @@ class Run:
             self.may_leap = False
             return False
         record.add(states[1:-1])
-        np.maximum(state.peaks, np.abs(states).max(axis=0), out=state.peaks)
         state.t, state.y = stop, states[-1].copy()
+        np.maximum(state.peaks, np.abs(states, out=states).max(axis=0), out=state.peaks)
         return True
 
     def _require_real_roots(self, step: Step, t: float, y: Array) -> None:
@@ -188,8 +213,11 @@ class Run:
                 break
         self._output()
         np.maximum(state.peaks, np.abs(state.y), out=state.peaks)
-        if len(self.events.times) > fired and not at_start and len(self.jumps) < _MOST_JUMPS_KEPT:
+        events = self.events.fired[fired:]
+        if events and not at_start and len(self.jumps) < _MOST_JUMPS_KEPT:
             self.jumps += [before, (state.t, state.y.copy(), state.p.copy())]
+        if not any(isinstance(event.trigger, Schedule) for event in events):
+            self.pace.count(events[-1] if events else None, before[2][state.system.levels])
 
     def _leave(self) -> None:
         self.levels.leave()
@@ -208,6 +236,7 @@ class Run:
         pass
 
     def after_event(self, assigned: list[int]) -> None:
+        self.tolerances.follow_resets(assigned)
         self.levels.refresh()
         self._follow_volumes(assigned)
 

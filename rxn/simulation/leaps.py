@@ -11,13 +11,16 @@ from scipy.integrate import ODEintWarning, odeint
 
 from rxn.native.callback import for_odeint
 from rxn.native.kernel import Array, Bound
-from rxn.simulation.jacobians import dense_code, dense_jacobian
+from rxn.simulation.jacobians import dense_code, dense_jacobian, jacobian_diagonal
 from rxn.simulation.state import State
 from rxn.simulation.tolerances import Tolerances
 
 LARGEST_DENSE = 150  # species; beyond this, factoring a dense Jacobian costs more than a Krylov solver does
 MOST_STEPS_IF_MOVING = 20_000_000
 _MOST_STEPS = 20_000  # between two outputs. A harder stretch is taken step by step, with an eye on its progress.
+# Started near an equilibrium at a fine tolerance, LSODA can keep to its explicit formulas, with steps that are this
+# fraction of the fastest relaxation time or more.
+UNNOTICED_STIFFNESS = 0.3
 
 Function = Callable[[Array, float], Array]
 
@@ -31,7 +34,7 @@ class Lsoda:
     """Solves from the present state, for no longer than `size`. Times count from the present."""
 
     def __init__(self, state: State, size: float, tolerances: Tolerances) -> None:
-        self._y = state.y
+        self._state = state
         self._options: dict[str, Any] = {"rtol": tolerances.rtol, "atol": tolerances.atol, "tcrit": np.array([size])}
         self._options |= {"Dfun": _jacobian(state), "full_output": True}
         self._report: dict[str, Any] = {}
@@ -39,9 +42,10 @@ class Lsoda:
     def states(self, rates: Function, times: Array, most_steps: int, first_step: float = 0.0) -> Array | None:
         """None if the solver did not get through."""
         self._report = {}
+        options: dict[str, Any] = self._options | {"h0": first_step, "mxstep": most_steps}
         try:
             with warnings.catch_warnings(action="ignore", category=ODEintWarning):
-                states, self._report = odeint(rates, self._y, times, h0=first_step, mxstep=most_steps, **self._options)
+                states, self._report = odeint(rates, self._state.y, times, **options)
         except FloatingPointError:
             return None
         return states if self._report["message"] == "Integration successful." and np.isfinite(states).all() else None
@@ -61,7 +65,10 @@ class Lsoda:
         row = int(np.argmax(~(self._report["tcur"] >= times[1:] * (1 - 1e-12))))
         interval = times[row + 1] - times[row]
         needed = _MOST_STEPS * interval / (self._report["tcur"][row] - times[row])
-        is_moving = 0 < needed < MOST_STEPS_IF_MOVING and needed * self._report["hu"][row] > 1e-3 * interval
+        state, step = self._state, self._report["hu"][row]
+        is_moving = 0 < needed < MOST_STEPS_IF_MOVING and needed * step > 1e-3 * interval
+        if is_moving and not self._report["nje"][row]:
+            is_moving = not (-step * jacobian_diagonal(state, state.t, state.y) > UNNOTICED_STIFFNESS).any()
         return int(needed) if is_moving else 0
 
 

@@ -118,7 +118,7 @@ class Levels:
         before, now, after = levels_of(values[:, self._timed], is_floor)
         if self._leaving:
             return np.asarray(after)
-        return np.where(is_floor, np.fmax(before, after), np.where(before == -after, 0 * now, now))
+        return np.asarray(np.where(is_floor, np.fmax(before, after), np.where(before == -after, 0 * now, now)))
 
     def _follow(self, moved: list[int], values: Array) -> None:
         state, is_floor = self._state, self._state.system.is_floor

@@ -10,6 +10,7 @@ import numpy as np
 from rxn.model.expression import name
 from rxn.model.network import Network
 from rxn.native.kernel import Array
+from rxn.simulation.memory import FEWER_POINTS, require_room
 from rxn.simulation.state import State
 from rxn.simulation.system import system_of
 
@@ -27,6 +28,7 @@ class Record:
 
     @classmethod
     def empty(cls, network: Network, times: Array) -> Record:
+        require_room(2 * len(times) * len(network.species), FEWER_POINTS)  # A solver has its own copy.
         return cls(network, times, np.empty((len(times), len(network.species))))
 
     def begin_stretch(self, state: State) -> None:
@@ -37,6 +39,9 @@ class Record:
     def add(self, states: Array) -> None:
         self.states[self.filled : self.filled + len(states)] = states
         self.filled += len(states)
+
+    def constants_at(self, row: int) -> Array:
+        return next(p for first, p, _ in reversed(self.stretches) if first <= row)
 
     def compute(self, names: Sequence[str]) -> Array:
         """A column for each parameter, derived quantity or named reaction."""

@@ -7,12 +7,14 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from rxn.errors import Diagnostic, warn
 from rxn.model.network import Network, given
 from rxn.native.kernel import Array
-from rxn.simulation.ensemble import Ensemble, allocated, kept_columns
+from rxn.simulation.ensemble import Ensemble, kept_columns
+from rxn.simulation.memory import require_room, within_memory
 from rxn.simulation.scan_chunks import ScanWork
 from rxn.simulation.settings import output_times, settings_for
 from rxn.simulation.spreading import progress, spread, worker_count
@@ -21,8 +23,10 @@ from rxn.simulation.variations import table_of_values
 _VALUES_A_CHUNK = 250_000
 _LARGEST_CHUNK = 512
 _CHUNK_IN_PYTHON = 8
+_KEEP_LESS = "vary fewer values, or ask for fewer --points or --columns, or for the --final values alone"
 
 
+@within_memory
 def scan(
     net: Network,
     vary: Mapping[str, ArrayLike],
@@ -56,11 +60,13 @@ def scan(
     settings = replace(settings, times=settings.times[-1:]) if final else settings
     keys, rows, shape = table_of_values(net, vary, grid)
     work, threads = ScanWork(net, keys, settings, kept_columns(net, columns)), worker_count(workers)
-    table = allocated(len(work.columns), len(rows), len(settings.times))
     size = _CHUNK_IN_PYTHON
     if work.goes_together:
         room = _VALUES_A_CHUNK // (len(settings.times) * (len(net.species) + len(work.columns)))
         size = max(work.lanes, min(room, _LARGEST_CHUNK, -(-len(rows) // (4 * threads))))
+    under_way = min(len(rows), size * threads) if work.goes_together else 2
+    require_room(len(settings.times) * (len(work.columns) * len(rows) + len(net.species) * under_way), _KEEP_LESS)
+    table = np.empty((len(work.columns), len(rows), len(settings.times)))
     chunks = ((first, rows[first : first + size]) for first in range(0, len(rows), size))
     failures: dict[int, str] = {}
     doubts: dict[int, str] = {}

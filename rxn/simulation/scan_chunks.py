@@ -17,7 +17,7 @@ from rxn.simulation.batch.loop import DONE
 from rxn.simulation.batch.steppers import LANES, is_compilable
 from rxn.simulation.batch.together import run_together
 from rxn.simulation.integration import Run
-from rxn.simulation.negatives import clip_negatives
+from rxn.simulation.negatives import Mask, clip_negatives, fallen, overshot
 from rxn.simulation.settings import Settings
 from rxn.simulation.spreading import Flag
 from rxn.simulation.trajectory import table_of
@@ -93,6 +93,9 @@ class ScanWork:
     def whole(self, chunk: tuple[int, Array], cancel: Flag) -> Finished:
         return self.complete(self(chunk, cancel))
 
+    def _is_overshot(self, below: Mask, states: Array, p: Array) -> bool:
+        return bool(overshot(self.network, below, self.settings.times, states, lambda _: p))
+
     def _together(self, rows: Array, finished: Finished, cancel: Flag) -> list[int]:
         """Returns the runs that did not get through, which SciPy's solvers then finish or explain."""
         system, species = self.variations.system, self.network.species
@@ -102,10 +105,12 @@ class ScanWork:
         is_done = is_sound & (runs.status == DONE)
         runs.states[np.flatnonzero(~is_done)] = 0
         if runs.states.min() < 0:
-            below = np.asarray(clip_negatives(self.network, runs.states, y, p[:, system.margins]).any(axis=1))
-            for index in np.flatnonzero(below.any(axis=1)).tolist():
-                names = [species[column] for column in np.flatnonzero(below[index])]
-                finished.doubts[finished.first + index] = f"{listing(names, most=5)} fell below zero"
+            below = clip_negatives(self.network, runs.states, y, p[:, system.margins])
+            for index in np.flatnonzero(below.any(axis=(1, 2))).tolist():
+                is_done[index] = not self._is_overshot(below[index], runs.states[index], p[index])
+                if is_done[index]:
+                    names = listing(fallen(self.network, below[index]), most=5)
+                    finished.doubts[finished.first + index] = f"{names} fell below zero"
         values = dict(zip(species, np.moveaxis(runs.states, 2, 0), strict=True))
         if others := [text for text in self.columns if text not in values]:
             kernel = system.kernel(system.written_out([name(text) for text in others]))

@@ -23,16 +23,17 @@ from rxn.simulation.state import State
 from rxn.simulation.steps import Step
 from rxn.simulation.tolerances import Tolerances
 
-_MOST_CALLS = 4096  # of the rates, in one solve
+# Of the rates, in one solve; and the same times the number of species, which sets the memory for the steps.
+_MOST_CALLS, _MOST_VALUES = 4096, 500_000
 _MOST_FALSE_ALARMS = 2
 
 
 def scouted_steps(state: State, stop: float, tolerances: Tolerances, watch: Watch) -> Iterator[Step]:
     """If they end before `stop`, the state is left where they did, for a solver that takes more care."""
-    began, false_alarms = state.t, 0
+    began, false_alarms, room = state.t, 0, min(_MOST_CALLS, _MOST_VALUES // len(state.y))
     while false_alarms < _MOST_FALSE_ALARMS:
         origin, rates, solver = state.t, strict_rates(state, tolerances), Lsoda(state, stop - state.t, tolerances)
-        lookout = Lookout(rates, state.mode.guards.bind(state.p), watch.bounds, origin, _MOST_CALLS)
+        lookout = Lookout(rates, state.mode.guards.bind(state.p), watch.bounds, origin, room)
         edges = _edges(solver, lookout, stop - origin)
         if len(edges) < 2:
             return

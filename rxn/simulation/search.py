@@ -92,5 +92,5 @@ def _turns(series: Array) -> list[float]:
     slope = _TO_SLOPE @ series
     if not abs(slope[0]) <= np.abs(slope[1:]).sum():
         return []
-    slope = chebyshev.chebder(chebyshev.chebtrim(series, 1e-14 * np.abs(series).max()))
-    return [root.real for root in chebyshev.chebroots(slope) if abs(root.imag) < 1e-3 and -1 < root.real < 1]
+    roots = chebyshev.chebroots(chebyshev.chebder(chebyshev.chebtrim(series, 1e-14 * np.abs(series).max())))
+    return [root.real for root in roots if abs(root.imag) < 1e-3 and -1 < root.real < 1]

@@ -8,17 +8,18 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rxn.errors import RxnError, listing
+from rxn.errors import Diagnostic, RxnError, listing, warn
 from rxn.model.expression import Expr, name, start
 from rxn.model.network import Network, columns_of, given, require_values
 from rxn.model.notation import label
 from rxn.model.values import as_definitions, followers
 from rxn.native.kernel import Array
 from rxn.simulation.ensemble import kept_columns
+from rxn.simulation.memory import within_memory
 from rxn.simulation.settings import output_times, settings_for
 from rxn.simulation.shifting import ShiftingRun
-from rxn.simulation.tangents import Tangents, slope_name
-from rxn.simulation.trajectory import Trajectory, UnknownNameError, resolved
+from rxn.simulation.tangents import Tangents, hidden_name, slope_name
+from rxn.simulation.trajectory import Trajectory, UnknownNameError, name_list, resolved
 
 if TYPE_CHECKING:
     import pandas
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 MOST_EQUATIONS = 20_000
 
 
+@within_memory
 def sensitivity(
     net: Network,
     until: float | None = None,
@@ -50,17 +52,21 @@ def sensitivity(
     net = given(net, values)
     require_values(net)
     settings = settings_for(start, output_times(start, until, points, times), method, rtol, atol, step, seed)
-    keys = _all_keys(net) if by is None else _keys(net, [by] if isinstance(by, str) else by)
+    keys = _all_keys(net) if by is None else _keys(net, by)
     if not keys or len(keys) * len(net.species) > MOST_EQUATIONS:
         problem = (
             f"this needs more than {MOST_EQUATIONS:,} equations" if keys else "there is nothing to differentiate by"
         )
         raise RxnError(problem, hint="name the values that matter, with --by (by= in Python)")
-    return Sensitivity(net, keys, ShiftingRun(Tangents(net, keys), net, settings).finish())
+    run = ShiftingRun(Tangents(net, keys), net, settings).finish()
+    if steep := [label(key) for key in keys if not net.known[key] and run[hidden_name(key)][run.t > start].any()]:
+        message = f"the derivatives by {listing(steep, most=5)} are not reliable: a root of zero has an infinite slope"
+        warn(Diagnostic(message, hint="start from a small positive value, or leave them out with --by (by= in Python)"))
+    return Sensitivity(net, keys, run)
 
 
 def _keys(net: Network, names: Sequence[str]) -> list[Expr]:
-    return list(as_definitions(net.scheme, dict.fromkeys(names, 0)))
+    return list(as_definitions(net.scheme, dict.fromkeys(name_list(names), 0)))
 
 
 def _all_keys(net: Network) -> list[Expr]:
@@ -100,6 +106,8 @@ class Sensitivity:
     def __getitem__(self, names: str | tuple[str, str]) -> Array:
         if isinstance(names, str):
             return self._run[names]
+        if len(name_list(names)) != 2:
+            raise UnknownNameError(f"{names!r} is not a pair of names", hint='dA/dk is result["A", "k"]')
         (quantity,), (key,) = resolved(self._network, names[:1]), _keys(self._network, names[1:])
         if key not in self._keys or quantity not in self.columns:
             hint = f"there are those of {listing(self.columns, most=8)} by {listing(self.by, most=8)}"
@@ -112,9 +120,15 @@ class Sensitivity:
             slope * float(self._network.known[key] or 0), values, out=np.full_like(slope, np.nan), where=values != 0
         )
 
+    def __contains__(self, names: object) -> bool:
+        if isinstance(names, tuple) and len(names) == 2:
+            return names[0] in self.columns and names[1] in self.by
+        return names in self._run
+
     def __repr__(self) -> str:
         return f"<Sensitivity of {listing(self.columns, most=8)} by {listing(self.by, most=8)}>"
 
+    @within_memory
     def to_pandas(self, columns: Sequence[str] | None = None) -> pandas.DataFrame:
         """A row for each time: t, and then columns such as dA/dk."""
         import pandas

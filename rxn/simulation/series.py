@@ -13,7 +13,7 @@ from rxn.native.kernel import Array
 @cache
 def fractions(degree: int) -> Array:
     """How far through the step each node is."""
-    return (1 - np.cos(np.pi * np.arange(degree + 1) / degree)) / 2
+    return np.asarray((1 - np.cos(np.pi * np.arange(degree + 1) / degree)) / 2)
 
 
 def node_times(start: Array | float, stop: Array | float, degree: int) -> Array:
@@ -35,7 +35,7 @@ def _to_series(degree: int) -> Array:
 
 def rise(values: Array) -> Array:
     """The series of the change from the first row, so that what stands still has no swing from rounding."""
-    return _to_series(len(values) - 1) @ (values - values[0])
+    return np.asarray(_to_series(len(values) - 1) @ (values - values[0]))
 
 
 def through(values: Array, start: float, stop: float) -> Callable[[Array], Array]:

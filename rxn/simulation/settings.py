@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import operator
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
@@ -19,6 +21,7 @@ STOCHASTIC = ("ssa", "tau", "langevin")
 _PICTURES = ("band", "paths", "histogram")
 
 MOST_OUTPUTS = 10_000_000
+MOST_RUNS = 1_000_000_000
 MOST_FIXED_STEPS = 100_000_000
 _LARGEST_LEAP = 0.3
 _SMALLEST_RTOL = 2.3e-14  # SciPy's limit, a hundred times the machine's precision
@@ -53,11 +56,7 @@ def settings_for(
             f"{method} is a stochastic method, and this needs a deterministic one",
             hint="for random runs use rxn simulate --runs (rxn.ensemble in Python), once for each set of values",
         )
-    rtol, atol, step = (
-        positive(rtol, "rtol"),
-        None if atol == 0 else positive(atol, "atol"),
-        positive(step, "step"),
-    )
+    rtol, atol, step = positive(rtol, "rtol"), _checked_atol(atol), positive(step, "step")
     if rtol and rtol >= 1:
         raise OptionError(f"rtol is a fraction of each value, so {rtol:g} would allow any answer", hint="try 1e-6")
     if rtol and rtol < _SMALLEST_RTOL:
@@ -80,7 +79,8 @@ def settings_for(
         )
     if span / step > MOST_FIXED_STEPS:
         raise OptionError(
-            f"a step of {step:g} needs more than {MOST_FIXED_STEPS:,} steps", hint="use the default method"
+            f"a step of {step:g} needs more than {MOST_FIXED_STEPS:,} steps",
+            hint="lengthen step, or use the default method",
         )
     return Settings(float(start), times, method, None, None, step, seed)
 
@@ -99,7 +99,12 @@ def stochastic_settings(
     seed: int | None,
 ) -> Settings:
     """`rtol` is the fraction by which a leap may change a propensity, and `step` the longest leap."""
-    method, rtol, step = _known_method(method), positive(rtol, "rtol"), positive(step, "step")
+    method, rtol, atol, step = (
+        _known_method(method),
+        positive(rtol, "rtol"),
+        _checked_atol(atol),
+        positive(step, "step"),
+    )
     if method not in STOCHASTIC:
         message = f"{method} is a deterministic method, so all its runs would be the same"
         raise OptionError(message, hint=f"the stochastic methods are {listing(STOCHASTIC)}")
@@ -136,17 +141,39 @@ def _known_method(method: str) -> str:
     return method
 
 
+def _checked_atol(atol: float | None) -> float | None:
+    """0 is as good as none."""
+    return None if np.isscalar(atol) and atol == 0 else positive(atol, "atol")
+
+
 def _checked_seed(seed: int | None) -> int | None:
     if seed is not None and not (isinstance(seed, int | np.integer) and seed >= 0):
         raise OptionError(f"seed must be a whole number, 0 or more, not {seed!r}")
     return None if seed is None else int(seed)
 
 
-def whole_number(value: float, what: str) -> int:
+def whole_number(value: float, what: str, most: float = math.inf) -> int:
     """1e6 counts as one."""
-    if (number := exact(value, what)) < 1 or number.denominator != 1:
-        raise OptionError(f"{what} must be a whole number, 1 or more, not {value!r}")
+    if not 1 <= (number := exact(value, what)) <= most or number.denominator != 1:
+        span = ", 1 or more" if most == math.inf else f" from 1 to {most:,}"
+        raise OptionError(f"{what} must be a whole number{span}, not {value!r}")
     return int(number)
+
+
+def number_list(values: ArrayLike, what: str, most: int) -> Array:
+    try:
+        if operator.length_hint(values) > most:
+            raise OverflowError
+        if np.iscomplexobj(values):
+            raise TypeError
+        array = np.array(values, dtype=np.float64, ndmin=1)
+    except OverflowError:
+        raise OptionError(f"{what} must be at most {most:,} finite numbers") from None
+    except (TypeError, ValueError):
+        raise OptionError(f"{what} must be a list of numbers") from None
+    if array.ndim != 1 or not array.size or not np.isfinite(array).all():
+        raise OptionError(f"{what} must be a flat list of one or more finite numbers")
+    return array
 
 
 def positive(value: float | None, what: str) -> float | None:
@@ -180,12 +207,7 @@ def _even_times(first: Fraction, last: Fraction, count: Fraction) -> Array:
 
 
 def _given_times(times: ArrayLike, start: float, until: float | None) -> Array:
-    try:
-        array = np.array(times, dtype=np.float64, ndmin=1)
-    except (TypeError, ValueError):
-        raise OptionError("times must be a list of numbers") from None
-    if array.ndim != 1 or not array.size or not np.isfinite(array).all():
-        raise OptionError("times must be a flat list of one or more finite numbers")
+    array = number_list(times, "times", MOST_OUTPUTS)
     if (np.diff(array) < 0).any():
         raise OptionError(
             f"times must not decrease, but they do after {array[(np.diff(array) < 0).argmax()]:g}", hint="sort them"

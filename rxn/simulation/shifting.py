@@ -22,15 +22,21 @@ from rxn.simulation.tangents import Tangents, slope_name
 
 
 class ShiftingRun(Run):
-    def __init__(self, tangents: Tangents, net: Network, settings: Settings) -> None:
-        super().__init__(tangents.network(net), settings)
-        self._tangents, self._size = tangents, len(net.species)
+    def __init__(
+        self, tangents: Tangents, net: Network, settings: Settings, stops_at_zero: tuple[str, ...] = ()
+    ) -> None:
+        super().__init__(tangents.network(net), settings, stops_at_zero)
+        self._tangents, self._plain, self._size = tangents, net, len(net.species)
         slots = self.state.system.layout.constants
         self._slots = [slots[name(slope_name("t", key))] for key in tangents.keys]
         self._of_switch: Array | None = None
+        self._is_grazing = self._has_grazed = False
         self._due: dict[Pending, Array] = {}
         self._volume_slopes: Array | None = None
         self._compiled: dict[tuple[tuple[Expr, ...], bool], list[Expr]] = {}
+
+    def _again(self, stops_at_zero: tuple[str, ...]) -> Run:
+        return ShiftingRun(self._tangents, self._plain, self.settings, stops_at_zero)
 
     def _slopes(self, formulas: list[Expr], timed: bool) -> Array:
         """A row for each formula and a column for each key."""
@@ -39,19 +45,29 @@ class ShiftingRun(Run):
             self._compiled[key] = [slope for row in self._tangents.of(formulas, timed) for slope in row]
         return self.state.evaluate(self._compiled[key]).reshape(len(formulas), len(self._slots))
 
+    def _rates(self) -> Array:
+        """Of the model's own species."""
+        state = self.state
+        return state.mode.rates(state.t, state.y, state.p)[: self._size]
+
     def _move_to(self, shift: Array) -> None:
         state = self.state
         if (change := shift - state.p[self._slots]).any():
-            rates = state.mode.rates(state.t, state.y, state.p)[: self._size]
-            state.y[self._size :] += np.outer(change, rates).ravel()
+            state.y[self._size :] += np.outer(change, self._rates()).ravel()
             state.p[self._slots] = shift
 
     def _settle(self, crossings: Crossings | None) -> None:
+        self._is_grazing = False
         self._of_switch = None if crossings is None else self._shift_of_switches(crossings)
         if self._of_switch is not None:
             self._move_to(self._of_switch)
         self._volume_slopes = self._relative_volume_slopes()
+        state, fired, rates = self.state, len(self.events.times), self._rates() if self._is_grazing else None
         super()._settle(crossings)
+        if rates is not None and (len(self.events.times) > fired or not np.allclose(rates, self._rates(), 1e-6, 0)):
+            self._has_grazed = True
+            message = f"at t = {state.t:.6g} a threshold is reached at zero speed, so the derivatives after that"
+            warn(Diagnostic(f"{message} are not reliable", hint="move the threshold to where the state still moves"))
 
     def _shift_of_switches(self, crossings: Crossings) -> Array | None:
         """τ' = -(dg/dθ)/(dg/dt), for the switches that are changing."""
@@ -66,6 +82,7 @@ class ShiftingRun(Run):
             if changing[i] or (i in crossings and (system.is_floor[i] or state.levels[i]))
         ]
         flows = state.mode.flows(state.t, state.y, state.p)
+        self._is_grazing = not self._has_grazed and any(not flows[i] for i in indices if i in crossings)
         shifts = [-self._slopes([system.switches[i].function], False)[0] / flows[i] for i in indices if flows[i]]
         if any(not np.allclose(shift, shifts[0], rtol=1e-6, atol=0) for shift in shifts[1:]):
             message = f"at t = {state.t:.6g} conditions change together that a parameter would part"

@@ -9,10 +9,12 @@ from numpy.typing import ArrayLike
 from rxn.errors import OptionError
 from rxn.model.network import Network, given
 from rxn.simulation.integration import Run
+from rxn.simulation.memory import within_memory
 from rxn.simulation.settings import is_stochastic, output_times, positive, settings_for, stochastic_settings
 from rxn.simulation.trajectory import Trajectory
 
 
+@within_memory
 def simulate(
     net: Network,
     until: float | None = None,

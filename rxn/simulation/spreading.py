@@ -16,6 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rxn.errors import OptionError, RxnError
+from rxn.simulation.settings import whole_number
 
 Chunk = TypeVar("Chunk")
 Result = TypeVar("Result")
@@ -23,14 +24,13 @@ Result = TypeVar("Result")
 Flag = NDArray[np.int64]
 
 _QUIET_SECONDS = 1.0  # Work that is quicker than this shows no bar.
+_SPARE_THREADS = 8
 
 
 def worker_count(workers: int | None) -> int:
-    if workers is None:
-        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    if not isinstance(workers, int | np.integer) or workers < 1:
-        raise OptionError(f"workers must be a whole number, 1 or more, not {workers!r}")
-    return int(workers)
+    """Threads far beyond the cores gain nothing, and each reserves memory."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return cores if workers is None else min(whole_number(workers, "workers"), max(cores, _SPARE_THREADS))
 
 
 def spread(
@@ -63,6 +63,8 @@ def _remotely(work: Callable[[Chunk, Flag], Result], chunk: Chunk) -> Result:
 
 def _on_cluster(work: Callable[[Chunk, Flag], Result], waiting: Iterator[Chunk], client: Any) -> Iterator[Result]:
     """A chunk whose worker dies is computed again by another, from its own inputs."""
+    if not hasattr(client, "nthreads"):
+        raise OptionError(f"client must be a dask.distributed Client, not {client!r}", hint="make one: Client(address)")
     from distributed import KilledWorker, wait
 
     task = partial(_remotely, work)

@@ -14,6 +14,8 @@ from typing import NamedTuple
 
 from rxn.model.expression import COMPARISONS, CONDITIONS, PI, TIME, TWO, ZERO, Expr, fold, walk
 from rxn.model.functions import PIECEWISE, SMOOTH, primitive
+from rxn.model.notation import show
+from rxn.simulation.roots import tests_finiteness
 
 _ROUGH = frozenset({*CONDITIONS, *PIECEWISE, "if", "floor"})
 _MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "==": "==", "!=": "!="}
@@ -37,6 +39,15 @@ class Switch(NamedTuple):
 
 def level(index: int) -> Expr:
     return Expr("level", value=index)
+
+
+def described(switches: Sequence[Switch], index: int) -> str:
+    """What happens when that switch changes, in the model's terms."""
+    unlocked: dict[Expr, Expr] = {}
+    for position, (function, is_floor) in enumerate(switches[: index + 1]):
+        (plain,) = fold([function], Expr.with_args, unlocked)
+        unlocked[level(position)] = Expr("floor" if is_floor else "sign", plain)
+    return f"{show(plain)[:200]} passes {'a whole number' if is_floor else 'zero'}"
 
 
 class Switches:
@@ -67,7 +78,7 @@ class Switches:
         node = node.with_args(args)
         if node.op == "floor" and self.depends(node):
             return self._level(Switch(args[0], is_floor=True)) or node
-        if node.op in COMPARISONS and self.depends(node):
+        if node.op in COMPARISONS and self.depends(node) and not tests_finiteness(node):
             (a, b), sign = args, node.op
             if not self.depends(a) or Switch(b - a, is_floor=False) in self.found:
                 a, b, sign = b, a, _MIRRORED[sign]

@@ -13,6 +13,8 @@ DEFAULT_RTOL = 1e-9
 _DEPTH = 1e-30
 _DEPTH_IF_REGROWING = 1e-200
 _SHALLOWER = (1e-22, 1e-18, 1e-14)
+_LARGEST_RESET = 1e18
+_LARGEST_DRIFT = 1e9  # A rate such as 1/sqrt(t) is no guide to the scale.
 _SMALLEST = 1e-280
 _PRECISION = float(np.finfo(np.float64).eps)
 
@@ -53,6 +55,13 @@ class Tolerances:
             drifts = np.nan_to_num(state.mode.strict(state.t, state.y, state.p)) * state.span
         self._floor = absolute_tolerances(state.system, state.y, state.peaks, drifts, self._given)
 
+    def follow_resets(self, assigned: list[int]) -> None:
+        """A species that an event has set far below its peak takes a new scale."""
+        y, peaks = self._state.y, self._state.peaks
+        for index in assigned:
+            if y[index]:
+                peaks[index] = min(peaks[index], _LARGEST_RESET * abs(y[index]))
+
     def review(self, t: float, y: Array, jacobians_a_step: float) -> bool:
         """For a solver that has taken many steps. Says whether it should start afresh, with new tolerances."""
         return self.follow_rounding(t, y) or (jacobians_a_step > 1 / 4 and self._raise_floor())
@@ -80,7 +89,9 @@ class Tolerances:
             rounding = np.where(np.isfinite(rounding), rounding, np.nan_to_num(np.ptp(near, axis=0)) / _PRECISION)
         noise = _PRECISION * rounding / np.maximum(relaxation, 100 / state.span)
         plain = self.rtol * np.abs(y) + self._raised_floor
-        noise[noise < plain] = 0
+        # A rate that is itself accurate needs no allowance, however large it is for a moment.
+        is_accurate = _PRECISION * rounding < self.rtol * np.abs(state.mode.rates(t, y, state.p))
+        noise[(noise < plain) | is_accurate] = 0
         if np.all((plain + noise < 10 * (plain + self._noise)) & (plain + self._noise < 1000 * (plain + noise))):
             return False
         self._noise = noise
@@ -94,7 +105,8 @@ def absolute_tolerances(system: System, y: Array, peaks: Array, drifts: Array, g
     """
     if given:
         return np.full(y.shape, given)
-    scales = np.where(peaks > 0, peaks, np.abs(drifts))
+    largest = _LARGEST_DRIFT * np.max(peaks, axis=-1, keepdims=True, initial=1)
+    scales = np.where(peaks > 0, peaks, np.minimum(np.abs(drifts), largest))
     smallest = np.min(scales, axis=-1, keepdims=True, where=scales > 0, initial=np.inf)
     scales = np.where(scales > 0, scales, np.where(smallest < np.inf, smallest, 1.0))
     depths = np.where(system.can_regrow & (y != 0), _DEPTH_IF_REGROWING, _DEPTH)

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from rxn.model.equations import equations_of
 from rxn.model.network import Network, columns_of
 from rxn.model.notation import normal_name
 from rxn.native.kernel import Array
+from rxn.simulation.memory import within_memory
 from rxn.simulation.record import Record
 
 if TYPE_CHECKING:
@@ -63,7 +64,7 @@ class Trajectory:
         return values_in(self._record, resolved(self._record.network, [name]))[:, 0]
 
     def __contains__(self, name: object) -> bool:
-        return name in _names(self._record.network) or name in self._record.network.scheme.aliases
+        return isinstance(name, str) and name in (*_names(self._record.network), *self._record.network.scheme.aliases)
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.columns)
@@ -72,12 +73,13 @@ class Trajectory:
         times = self._record.times
         return f"<Trajectory of {listing(self.columns, most=8)}: {len(times)} times from {times[0]:g} to {times[-1]:g}>"
 
+    @within_memory
     def to_pandas(self, columns: Sequence[str] | None = None) -> pandas.DataFrame:
         """A row for each time. The first column is t."""
         import pandas
 
         names, table = table_of(self, columns)
-        return pandas.DataFrame(table, columns=names)
+        return pandas.DataFrame(table, columns=names, copy=False)
 
     def plot(
         self, columns: Sequence[str] | None = None, *, ax: Axes | None = None, logx: bool = False, logy: bool = False
@@ -88,28 +90,28 @@ class Trajectory:
         """
         from rxn.plotting.trajectory import plot_trajectory
 
-        chosen = None if columns is None else _as_list(columns)
-        earlier = set(ax.lines) if ax else set()
-        main = plot_trajectory(self._record, self._jumps, chosen, ax, logx, logy)
-        if self._firings is not None:  # A count stays as it is until the next firing.
-            for line in {line for panel in ([ax] if ax else main.figure.axes) for line in panel.lines} - earlier:
-                line.set_drawstyle("steps-post")
-        return main
+        chosen = None if columns is None else resolved(self._record.network, columns)
+        return plot_trajectory(self._record, self._jumps, chosen, self._firings is not None, ax, logx, logy)
 
 
 def _names(network: Network) -> list[str]:
     return ["t", *network.species, *equations_of(network.scheme).quantities, *network.scheme.parameters]
 
 
-def _as_list(columns: Sequence[str]) -> list[str]:
-    return [columns] if isinstance(columns, str) else list(columns)
+def name_list(names: object) -> list[str]:
+    """One name counts as a list of one."""
+    listed: list[Any] = list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
+    for text in listed:
+        if not isinstance(text, str):
+            raise UnknownNameError(f"{text!r} is not a name", hint='write a name as a string, such as "A"')
+    return listed
 
 
 def resolved(network: Network, names: Sequence[str]) -> list[str]:
     """The names as the model spells them."""
     known = set(_names(network))
-    names = [network.scheme.aliases.get(text, text) for text in names]
-    found = [text if text in known else normal_name(str(text).strip().strip("`")) for text in names]
+    names = [network.scheme.aliases.get(text, text) for text in name_list(names)]
+    found = [text if text in known else normal_name(text.strip().strip("`")) for text in names]
     for text in found:
         if text not in known:
             hint = did_you_mean(text, known) or f"it has {listing(columns_of(network), most=12)}"
@@ -128,5 +130,5 @@ def values_in(record: Record, names: Sequence[str]) -> Array:
 def table_of(run: Trajectory, columns: Sequence[str] | None = None) -> tuple[list[str], Array]:
     """The headings, t first, and the rows."""
     network = run._record.network
-    names = list(dict.fromkeys(["t", *(run.columns if columns is None else resolved(network, _as_list(columns)))]))
+    names = list(dict.fromkeys(["t", *(run.columns if columns is None else resolved(network, columns))]))
     return names, values_in(run._record, names)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -16,9 +17,9 @@ from rxn.model.ordering import in_order
 from rxn.model.values import as_definitions, exact, work_out
 from rxn.native.ir import Layout
 from rxn.native.kernel import Array, Kernel
+from rxn.simulation.memory import require_room
+from rxn.simulation.settings import MOST_RUNS, number_list
 from rxn.simulation.system import system_of
-
-MOST_RUNS = 100_000_000
 
 
 def table_of_values(
@@ -30,22 +31,17 @@ def table_of_values(
     keys = [key for text in vary for key in as_definitions(net.scheme, {text: 0})]
     if len(set(keys)) < len(keys):
         raise OptionError(f"{listing(list(vary))} name one value twice")
-    columns = []
-    for text, values in vary.items():
-        try:
-            columns.append(np.array(values, dtype=np.float64, ndmin=1))
-        except (TypeError, ValueError):
-            raise OptionError(f"the values of {text} must be numbers") from None
-        if columns[-1].ndim != 1 or not columns[-1].size or not np.isfinite(columns[-1]).all():
-            raise OptionError(f"the values of {text} must be a flat list of one or more finite numbers")
+    columns = [number_list(values, f"the values of {text}", MOST_RUNS) for text, values in vary.items()]
     lengths = tuple(map(len, columns))
-    if grid and np.prod(lengths, dtype=float) > MOST_RUNS:
-        raise OptionError(f"this grid has more than {MOST_RUNS:,} runs")
+    runs = math.prod(lengths) if grid else max(lengths)
+    if runs > MOST_RUNS:
+        raise OptionError(f"this grid has more than {MOST_RUNS:,} runs", hint="vary fewer values")
+    require_room(3 * runs * len(keys), "vary fewer values")
     if not grid and len(set(lengths) - {1}) > 1:
         sizes = listing([f"{length} of {text}" for text, length in zip(vary, lengths, strict=True)])
         raise OptionError(f"values are taken in step, but there are {sizes}", hint="cross them with --grid (grid=True)")
     spread = np.meshgrid(*columns, indexing="ij") if grid else np.broadcast_arrays(*columns)
-    return keys, np.column_stack([column.ravel() for column in spread]), lengths if grid else (max(lengths),)
+    return keys, np.column_stack([column.ravel() for column in spread]), lengths if grid else (runs,)
 
 
 def values_in_terms_of(net: Network, keys: Sequence[Expr]) -> dict[Expr, Expr]:

@@ -137,3 +137,26 @@ def test_events_that_pile_up_at_full_speed_are_passed():
     with pytest.warns(rxn.RxnWarning, match="ever faster"):
         result = run("dx/dt = 1; dy/dt = -1; y = 1; when x > y: x = 0", 2)
     assert (result["x"][-1], result["y"][-1]) == approx((1, -1))
+
+
+def test_a_warning_points_at_the_line_of_the_caller():
+    with pytest.warns(rxn.RxnWarning, match="already holds") as caught:
+        run("dx/dt = 1; when x > -1: x = 0", 1)
+    assert caught[0].filename == __file__
+
+
+def test_a_species_that_is_set_far_below_its_peak_keeps_its_digits():
+    result = run("A -> 2 A @ 1; A = 1; when A > 1e200: A = 1", 1000)
+    assert result["A"] == approx(np.exp(result.t % math.log(1e200)), rel=1e-5)
+
+
+@pytest.mark.parametrize("power", [0.3, 0.5, 0.7])
+def test_a_tank_that_empties_at_zero_speed_is_refilled_each_time(power):
+    period = 1 / (1 - power)
+    result = run(f"dh/dt = -h^{power}; h = 1; when h <= 0: h = 1; dx/dt = y; dy/dt = -x; x = 1", 3.5 * period)
+    assert result.event_times == approx([period, 2 * period, 3 * period], rel=1e-5)
+
+
+def test_a_stiff_model_that_starts_again_near_equilibrium_at_a_fine_tolerance():
+    result = run("dx/dt = 1e6*(cos(t) - x) - sin(t); x = 1; n = 0; at 2.5 every 2.5: n += 1", 30, rtol=1e-12)
+    assert result["x"] == approx(np.cos(result.t), abs=1e-9)

@@ -66,3 +66,22 @@ def test_what_has_no_sensitivities_is_refused():
 def test_a_hill_exponent_of_a_species_that_starts_at_zero():
     result = rxn.sensitivity(rxn.parse("dx/dt = 1; dy/dt = x^n; n = 2"), times=[1], by=["n"])
     assert result["y", "n"] == approx([-1 / 9])
+
+
+def test_a_root_that_starts_at_zero_or_ends_there():
+    filling = rxn.sensitivity(rxn.parse("dx/dt = a; dy/dt = x^n; a = 1; n = 0.5"), times=[1])
+    assert [filling["y", key][0] for key in ("a", "n", "x(0)")] == approx([1 / 3, -4 / 9, 1], rel=1e-5)
+    emptying = rxn.sensitivity(rxn.parse("dh/dt = -k*sqrt(h); k = 1; h = 1"), times=[1, 3], by="k")
+    assert emptying["h", "k"] == approx([-0.5, 0], abs=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("text", "key", "message"),
+    [
+        ("dx/dt = 0; dy/dt = sqrt(x)", "x(0)", r"by x\(0\) are not reliable"),
+        ("dh/dt = -k*sqrt(h); k = 1; h = 1; when h <= 0: h = 1", "k", "at t = 2 a threshold is reached at zero"),
+    ],
+)
+def test_a_derivative_that_cannot_be_told_is_doubted(text, key, message):
+    with pytest.warns(rxn.RxnWarning, match=message):
+        rxn.sensitivity(rxn.parse(text), until=3, by=key)

@@ -181,3 +181,15 @@ def test_a_run_that_ends_on_a_blow_up_says_so():
 
 def test_thousands_of_cycles_between_two_outputs():
     assert last("dx/dt = y; dy/dt = -x; x = 1", 2000 * math.pi, "x", points=2) == approx(1, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("text", "end"),
+    [
+        ("dx/dt = 1; dy/dt = x^-0.5; x = 1e-60", 2),
+        ("dy/dt = 0.5*(t + 1e-100)^-0.5", 1),
+        ("dy/dt = 1/y; y = 1e-100", 2**0.5),
+    ],
+)
+def test_a_rate_that_is_huge_for_a_moment_does_not_loosen_the_rest(text, end):
+    assert rxn.simulate(rxn.parse(text), until=1)["y"][-1] == approx(end)

@@ -94,3 +94,12 @@ def test_a_watched_run_needs_no_solver_that_steps_in_python(text, until, times, 
     run = rxn.simulate(rxn.parse(text), until=until, points=5001)
     assert run.event_times == approx(times)
     assert run["x"] == approx(np.cos(run.t), abs=1e-5)
+
+
+@pytest.mark.parametrize("law", ["S/(K + S)", "S^2/(K^2 + S^2)", "tanh(S/K)^2"])
+def test_a_rate_that_dies_away_only_just_above_zero_is_not_stepped_over(law):
+    net = rxn.parse(f"S -> P @ rate(V*{law}); V = 1; K = 1e-12; S = 10")
+    run, slopes = rxn.simulate(net, times=[4, 20]), rxn.sensitivity(net, times=[4, 20], by="V")
+    assert (run["S"], run["P"], len(run.event_times)) == (approx([6, 0], abs=1e-9), approx([4, 10]), 0)
+    assert rxn.scan(net, {"V": [1, 2]}, times=[4, 20])["P"] == approx(np.array([[4, 10], [8, 10]]))
+    assert slopes["P", "V"] == approx([4, 0], abs=1e-6)

@@ -104,7 +104,7 @@ class Unit:
     def given(self, solved: Mapping[Unknown, Unit]) -> Unit:
         powers: list[tuple[tuple[Base, Monomial], Power]] = []
         for (base, monomial), power in self.powers.items():
-            if (value := solved.get(base)) is None:  # type: ignore[call-overload]
+            if isinstance(base, Atom) or (value := solved.get(base)) is None:
                 powers.append(((base, monomial), power))
             elif monomial:
                 powers += value.raised({monomial: power}).powers.items()

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property
 
@@ -17,7 +17,7 @@ from rxn.model.scheme import Reaction, Scheme, as_formula
 from rxn.model.values import exact, followers
 from rxn.native.ir import Layout
 from rxn.simulation.state import State
-from rxn.simulation.stochastic.machine import ANY, LARGEST_COUNT, NOT_NEGATIVE, WHOLE
+from rxn.simulation.stochastic.machine import ANY, LARGEST_AMOUNT, LARGEST_COUNT, NOT_NEGATIVE, WHOLE
 
 UNIT, WINDOW_END = Expr("one"), Expr("window")
 
@@ -103,7 +103,10 @@ class Counting:
         counts, faults, rounded = [], [], []
         for species, demand in self.demands.items():
             value = self.value_at_start(name(species) * self.size * self._volumes.get(species, ONE))
-            begins, place = f"{species} starts with {float(value):.10g} molecules", self._place(species)
+            place = _place_of(species, self.places)
+            if demand == WHOLE and not -LARGEST_AMOUNT < value < LARGEST_AMOUNT:
+                raise RxnError(f"{species} starts with too many molecules to count", place, "use the default method")
+            begins = f"{species} starts with {float(value):.10g} molecules"
             if demand != ANY and value < 0:
                 faults.append(Diagnostic(f"{begins}, but a count cannot be negative", place, "start it at 0 or more"))
             elif demand == WHOLE and are_whole:
@@ -121,8 +124,9 @@ class Counting:
         message = f"the initial counts are rounded: {listing(rounded, most=5)}"
         return counts, [Diagnostic(message, hint="a larger volume holds more molecules")] if rounded else []
 
-    def _place(self, species: str) -> Place | None:
-        return self.places.get(start(species)) or self.places.get(name(species))
+
+def _place_of(species: str, places: Mapping[Expr, Place]) -> Place | None:
+    return places.get(start(species)) or places.get(name(species))
 
 
 def _is_whole(value: Value) -> bool:
@@ -164,7 +168,7 @@ def _obstacles(scheme: Scheme, volume: float | None) -> Iterator[Diagnostic]:
         if scheme.units and any("substance" in base for factor in factors for base, _ in factor.dimension):
             yield Diagnostic(
                 f"{species} is in {scheme.units.texts[species]}, which is not a count of molecules",
-                scheme.places.get(start(species)) or scheme.places.get(name(species)),
+                _place_of(species, scheme.places),
                 "give --volume (volume= in Python), the molecules in one unit: 602.2 for uM in a femtolitre",
             )
             return

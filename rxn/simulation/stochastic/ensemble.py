@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from functools import partial
@@ -12,8 +13,9 @@ from numpy.typing import ArrayLike
 
 from rxn.model.network import Network, given
 from rxn.native.kernel import Array
-from rxn.simulation.ensemble import allocated, kept_columns
-from rxn.simulation.settings import output_times, positive, stochastic_settings, whole_number
+from rxn.simulation.ensemble import kept_columns
+from rxn.simulation.memory import require_room, within_memory
+from rxn.simulation.settings import MOST_RUNS, output_times, positive, stochastic_settings, whole_number
 from rxn.simulation.spreading import Flag, progress, spread, worker_count
 from rxn.simulation.stochastic.job import Job
 from rxn.simulation.stochastic.machine import SCARCE, Integers
@@ -23,6 +25,7 @@ from rxn.simulation.stochastic.summary import Summary
 _VALUES_A_CHUNK = 500_000
 _LARGEST_CHUNK = 1024
 _CHUNKS_A_WORKER = 16
+_KEEP_LESS = "ask for fewer --runs, --points or --columns, or keep only a --summary (keep_runs=False in Python)"
 
 
 class _Finished(NamedTuple):
@@ -34,6 +37,7 @@ class _Finished(NamedTuple):
     scarce_time: float
 
 
+@within_memory
 def ensemble(
     net: Network,
     until: float | None = None,
@@ -67,10 +71,12 @@ def ensemble(
     """
     net = given(net, values)
     settings = stochastic_settings(start, output_times(start, until, points, times), method, rtol, atol, step, seed)
-    runs, threads, names = whole_number(runs, "runs"), worker_count(workers), kept_columns(net, columns)
+    runs, threads, names = whole_number(runs, "runs", MOST_RUNS), worker_count(workers), kept_columns(net, columns)
     job, rows = Job.of(net, settings, positive(volume, "volume"), max_steps), len(settings.times)
     summary = None if keep_runs else Summary(len(names), rows)
-    table = allocated(len(names), runs if keep_runs else 0, rows)
+    shape = len(names), runs if keep_runs else 0, rows
+    require_room(math.prod(shape), _KEEP_LESS)
+    table = np.empty(shape)
     room = _VALUES_A_CHUNK // (rows * (job.plan.model.width + len(names)))
     size = max(1, min(room, _LARGEST_CHUNK, runs // (_CHUNKS_A_WORKER * threads)))
     chunks = (range(first, min(first + size, runs)) for first in range(0, runs, size))

@@ -2,44 +2,44 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from rxn.errors import RxnError
 from rxn.model.expression import name
 from rxn.native.kernel import Array
+from rxn.simulation.event_faults import UNDEFINED, bad_delay, bad_value, endless, not_finite
 from rxn.simulation.stochastic import machine
 from rxn.simulation.stochastic.counting import written
 from rxn.simulation.stochastic.machine import Run
 from rxn.simulation.stochastic.plan import Plan
 
-_UNDEFINED = "look for a division by zero, or a root or logarithm of a negative number"
+_RAISE_THE_LIMIT = "raise --max-steps (max_steps= in Python)"
 
 
 def fault_of(plan: Plan, run: Run, which: str) -> RxnError:
     """`which` says how to repeat the run."""
     culprit, value = int(run.tally[machine.CULPRIT]), float(run.clock[machine.CULPRIT_VALUE])
     when = f"at t = {run.clock[machine.NOW]:.6g} ({which})"
-    not_finite = "undefined" if math.isnan(value) else "infinite" if math.isinf(value) else None
     match int(run.tally[machine.STATUS]):
         case machine.BAD_RATE:
             step = plan.counting.steps[culprit]
             hint = "write a backward flow as a reaction of its own, or cut the rate off with max(0, ...)"
-            message = f"{when} the propensity of {written(step)} is {not_finite or 'negative'}"
-            return RxnError(message, step.place, _UNDEFINED if not_finite else hint)
+            message = f"{when} the propensity of {written(step)} is {not_finite(value) or 'negative'}"
+            return RxnError(message, step.place, UNDEFINED if not_finite(value) else hint)
         case machine.BAD_VALUE:
             event, target = plan.assignments[culprit]
-            if not_finite:
-                return RxnError(f"{when} this event makes {target} {not_finite}", event.place, _UNDEFINED)
+            if not_finite(value):
+                return bad_value(event, when, target, value)
             hint = f"a count is a whole number, 0 or more: use {'max(0, ...)' if value < 0 else 'floor(...)'}"
             return RxnError(f"{when} this event leaves {value:.10g} molecules of {target}", event.place, hint)
         case machine.BAD_DELAY:
-            message = f"{when} this event's delay is {value:g}"
-            return RxnError(message, plan.events[culprit].place, "it must not be negative")
+            return bad_delay(plan.events[culprit], when, value)
         case machine.ENDLESS:
-            hint = "make each event leave the others' conditions false"
-            return RxnError(f"{when} events set each other off without end", plan.events[culprit].place, hint)
+            return endless(plan.events[culprit], when)
+        case machine.TOO_SLOW:
+            message = f"{when} the steps are so short that reaching the end would take {value:.0e} more"
+            causes = "frequent events" if run.method == machine.EXACT else "a very fast reaction, a small rtol or step"
+            return RxnError(message, hint=f"look for {causes}; or stop earlier, or {_RAISE_THE_LIMIT}")
         case machine.QUEUE_FULL:
             message = f"{when} more than {run.queue_size:,} firings of events are waiting"
             return RxnError(message, plan.events[culprit].place, "shorten the delay, or write it as reactions")
@@ -68,7 +68,7 @@ def _explosion(plan: Plan, run: Run, when: str) -> RxnError:
     if run.tally[machine.STATUS] == machine.TOO_LARGE:
         hint = "if the population explodes, stop earlier; otherwise use a deterministic method"
         return RxnError(f"{when} the numbers are too large to count{size}", place, hint)
-    hint = "if the population explodes, stop earlier; otherwise raise --max-steps (max_steps= in Python)"
+    hint = f"if the population explodes, stop earlier; otherwise {_RAISE_THE_LIMIT}"
     if run.method == machine.EXACT:
         hint += ", or use the method tau"
     steps = "firings" if run.method == machine.EXACT else "steps"

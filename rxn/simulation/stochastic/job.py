@@ -12,6 +12,8 @@ import numpy as np
 from rxn.errors import Diagnostic, warn
 from rxn.model.network import Network
 from rxn.native.kernel import Array
+from rxn.simulation.event_faults import warn_of_waiting
+from rxn.simulation.memory import FEWER_POINTS, require_room
 from rxn.simulation.settings import STOCHASTIC, Settings, whole_number
 from rxn.simulation.spreading import Flag
 from rxn.simulation.stochastic import machine
@@ -54,6 +56,7 @@ class Job:
         seed = secrets.randbits(53) if settings.seed is None else settings.seed
         most_steps = MOST_STEPS if max_steps is None else min(whole_number(max_steps, "max_steps"), 2**62)
         plan = plan_for(network, settings.start, volume, settings.method != "langevin")
+        require_room(3 * len(settings.times) * plan.model.width, FEWER_POINTS)
         for doubt in plan.doubts:
             warn(doubt)
         return cls(network, settings, seed, volume, most_steps, timetable(plan, settings.start, settings.times[-1]))
@@ -135,8 +138,7 @@ class Job:
         """Warn of what the runs met. `scarce_time` is how long a run had a species near zero, on average."""
         for event, held in zip(self.network.scheme.events, held_at_start, strict=True):
             if held and event.at_start is None:
-                message = "this condition already holds at the start, so the event waits until it next turns true"
-                warn(Diagnostic(message, event.place, "to fire it then, write when ..., also at start: ..."))
+                warn_of_waiting(event)
         span = self.settings.times[-1] - self.settings.start
         if scarce_time > _NOTABLE_SCARCITY * span:
             message = (

@@ -21,6 +21,7 @@ from rxn.simulation.stochastic.machine import (
     BAD_RATE,
     HAZARD,
     LANGEVIN,
+    LARGEST_AMOUNT,
     LARGEST_COUNT,
     NOW,
     SCARCE,
@@ -116,7 +117,7 @@ def _fire(model: Model, run: Run, reaction: int, firings: float) -> None:
     for entry in range(first, end):
         species = model.changed[entry]
         run.y[species] = max(run.y[species] + firings * model.changes[entry], 0.0)
-        if not run.y[species] < (1e100 if run.method == LANGEVIN else LARGEST_COUNT):
+        if not run.y[species] < (LARGEST_AMOUNT if run.method == LANGEVIN else LARGEST_COUNT):
             fail(run, TOO_LARGE, species, run.y[species])
 
 

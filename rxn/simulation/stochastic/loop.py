@@ -20,10 +20,12 @@ from rxn.simulation.stochastic.machine import (
     HAZARD,
     NARROW,
     NOW,
+    REVIEWED,
     ROW,
     STATUS,
     STEPS,
     TOO_MANY_STEPS,
+    TOO_SLOW,
     WIDTH,
     WINDOW,
     Model,
@@ -36,6 +38,16 @@ from rxn.simulation.stochastic.machine import (
 from rxn.simulation.stochastic.randomness import Stream, begin_stream, exponential
 
 _CANDIDATES_AT_A_TIME = 4096  # Between two looks at the flag that Ctrl-C sets
+# A run's pace is judged over about a second's rounds, and is hopeless if it would pass the limit this many times over.
+_WORK_A_REVIEW, _LEAST_ROUNDS, _HOPELESS = 4_000_000, 20_000, 3.0
+
+
+@inner
+def _review_pace(run: Run, rounds: int) -> None:
+    to_go = rounds * (run.last - run.clock[NOW]) / (run.clock[NOW] - run.clock[REVIEWED])
+    if to_go > _HOPELESS * run.most_steps:
+        fail(run, TOO_SLOW, 0, to_go)
+    run.clock[REVIEWED] = run.clock[NOW]
 
 
 @inner
@@ -45,21 +57,23 @@ def _run_one(model: Model, run: Run) -> None:
     for position in range(NARROW + 1):
         run.tally[position] = 0
     run.clock[NOW], run.clock[WINDOW], run.clock[WIDTH] = run.start, run.start, math.inf
-    run.clock[HAZARD] = exponential(run.stream)
+    run.clock[HAZARD], run.clock[REVIEWED] = exponential(run.stream), run.start
     begin_events(model, run)
     end, is_first, is_stale, is_timed = run.times_due[run.rows - 1], True, True, False
     for watcher in range(model.reactions + model.events):
         is_timed |= model.bounds_code[watcher] != 0
-    patience = run.patience
+    rounds, period = 0, max(_WORK_A_REVIEW // (1 + model.reactions + model.events), _LEAST_ROUNDS)
     while not run.tally[STATUS]:
         if (model.events and fire_events(model, run)) or is_first:
             compute_constants(model, run)
-            is_first, is_stale = False, True
+            is_first, is_stale, run.tally[NARROW] = False, True, 0
         t = run.clock[NOW]
         if run.tally[STEPS] + run.tally[EVENTS] > run.most_steps:
             fail(run, TOO_MANY_STEPS, 0, 0.0)
-        patience -= 1
-        if run.cancel[0] or patience < 0:
+        rounds += 1
+        if rounds % period == 0:
+            _review_pace(run, period)
+        if run.cancel[0] or rounds > run.patience:
             fail(run, CANCELLED, 0, 0.0)
         if run.tally[STATUS] or t >= end:
             break

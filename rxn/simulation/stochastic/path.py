@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rxn.errors import RxnError
 from rxn.native.kernel import Array
+from rxn.simulation.memory import require_room
 from rxn.simulation.record import Record
 from rxn.simulation.spreading import Flag, spread
 from rxn.simulation.stochastic.job import Job, Outcome
@@ -17,7 +17,6 @@ from rxn.simulation.trajectory import Trajectory
 
 _EVENTS_EXPECTED = 4096
 _ROUNDS_WITHOUT_A_THREAD, _FEW_WATCHERS = 64, 200
-_MOST_VALUES_LOGGED = 250_000_000
 
 
 @dataclass(kw_only=True)
@@ -44,8 +43,7 @@ def single_run(job: Job, every_firing: bool) -> Trajectory:
         [((slots,), run)] = spread(work, [(_EVENTS_EXPECTED, 0)], 1, None)
     times, events, steps = job.settings.times, int(run.tally[EVENTS]), int(run.tally[STEPS])
     changes, width = (events + steps) * every_firing, slots.shape[1]
-    if changes * width > _MOST_VALUES_LOGGED:
-        raise RxnError(f"this run has {steps:,} firings, too many to keep", hint="stop earlier, or take it at points")
+    require_room(3 * changes * (width + 1), f"stop earlier, or take the run at points and not at its {steps:,} firings")
     if changes or events > _EVENTS_EXPECTED:  # The same run again, now that it is known how much room it needs.
         [(_, run)] = spread(work, [(events, changes)], 1, None)
     if every_firing:

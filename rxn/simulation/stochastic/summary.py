@@ -8,7 +8,7 @@ import numpy as np
 
 from rxn.native.compiling import kernel
 from rxn.native.kernel import Array
-from rxn.simulation.ensemble import allocated
+from rxn.simulation.memory import require_room
 
 BINS = 512
 
@@ -21,12 +21,12 @@ class Summary:
     """
 
     def __init__(self, columns: int, times: int) -> None:
+        require_room(columns * times * 2 * BINS, "ask for fewer --points or --columns (points=, columns= in Python)")
         self.runs = 0
         self.mean, self.squares, self.widths = np.zeros((3, columns, times))
         self.lowest, self.highest = np.full((columns, times), np.inf), np.full((columns, times), -np.inf)
         self.is_blurred = np.zeros((columns, times), dtype=np.bool_)
-        self._bins = allocated(columns, times, 2 * BINS).reshape(columns, times, BINS, 2)
-        self._bins.fill(0)
+        self._bins = np.zeros((columns, times, BINS, 2))
 
     def add(self, values: Array) -> None:
         """`values` is by column, run and time."""

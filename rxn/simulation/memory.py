@@ -1,0 +1,51 @@
+"""A result that would not fit in memory is refused before any work is done."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import os
+from collections.abc import Callable
+from functools import wraps
+from pathlib import Path
+from typing import ParamSpec, TypeVar
+
+from rxn.errors import RxnError
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+_ALWAYS_FITS = 10_000_000  # numbers
+_CONTAINER_LIMIT = Path("/sys/fs/cgroup/memory.max")
+FEWER_POINTS = "ask for fewer --points (points= or times= in Python)"
+_HINT = "ask for fewer --points or --runs (points=, runs= in Python), or keep fewer values"
+
+
+def _memory() -> float:
+    """The least of the machine's, the process's and the container's, as far as the system tells them."""
+    limits = [math.inf]
+    with contextlib.suppress(ImportError, OSError, ValueError):
+        import resource
+
+        limits += [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"), resource.getrlimit(resource.RLIMIT_AS)[0]]
+        limits.append(int(_CONTAINER_LIMIT.read_text()))
+    return min(limit for limit in limits if limit > 0)
+
+
+def require_room(numbers: int, hint: str) -> None:
+    if numbers > _ALWAYS_FITS and 8 * numbers > (memory := _memory()):
+        message = f"this would take {8 * numbers / 1e9:,.1f} GB of memory, and there are {memory / 1e9:,.1f} GB"
+        raise RxnError(message, hint=hint)
+
+
+def within_memory(function: Callable[P, T]) -> Callable[P, T]:
+    """For work that passes `require_room` and still does not fit beside what else is in use."""
+
+    @wraps(function)
+    def guarded(*args: P.args, **options: P.kwargs) -> T:
+        try:
+            return function(*args, **options)
+        except MemoryError:
+            raise RxnError("there is not enough memory for this", hint=_HINT) from None
+
+    return guarded
