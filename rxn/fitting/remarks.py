@@ -12,6 +12,7 @@ from rxn.fitting.predictions import FAIR
 from rxn.fitting.problem import Problem
 from rxn.fitting.search import Search
 from rxn.fitting.uncertainty import Uncertainty
+from rxn.model.scheme import Schedule
 from rxn.native.kernel import Array
 
 
@@ -29,6 +30,8 @@ def notes_on(problem: Problem, found: Search, spread: Uncertainty, intervals: Ar
         yield "the best fit lies at a corner, as where a switch meets a sample; only profile intervals are reliable"
     if found.starts > 1 and found.hits == 1:
         yield f"only one of {found.starts} starts reached this fit, so a better one may exist; try more starts"
+    if (jumping := _jumping(problem)) and found.best.rss > problem.noise(FAIR):
+        yield f"{jumping[0]} jumps at times that depend on the values, which can hide a better fit; look at the picture"
     is_bound = ((theta == problem.low) | (theta == problem.high)) & ~spread.is_undetermined
     for j in np.flatnonzero(is_bound):
         yield f"{labels[j]} ended on its bound, {theta[j]:g}; its standard error takes no account of that"
@@ -38,6 +41,13 @@ def notes_on(problem: Problem, found: Search, spread: Uncertainty, intervals: Ar
     yield from _misfits(problem, found)
     if problem.by_differences:
         yield "the derivatives are finite differences, since this model's exact ones are undefined in places"
+
+
+def _jumping(problem: Problem) -> list[str]:
+    """The observed species that an event sets when a condition holds."""
+    events = [event for event in problem.network.scheme.events if not isinstance(event.trigger, Schedule)]
+    assigned = {target for event in events for target, _ in event.assignments}
+    return [text for text in problem.observed if text in assigned] if problem.has_corners else []
 
 
 def _rivals(problem: Problem, found: Search, spread: Uncertainty, intervals: Array) -> Iterator[str]:

@@ -5,7 +5,9 @@ import pickle
 
 import numpy as np
 import pytest
+from scipy.linalg import expm
 from scipy.optimize import brentq, curve_fit, minimize_scalar
+from scipy.special import expit
 from scipy.stats import t as student
 
 import rxn
@@ -117,6 +119,13 @@ def doses(t, ka, ke):
     return 100 * ka / (ka - ke) * (np.exp(-ke * since) - np.exp(-ka * since)).sum(axis=1)
 
 
+def harvested(t, r, capacity):
+    """Logistic growth from 1, halved each time that it reaches 8."""
+    odds = np.log(np.array([1, 4, 8]) / (capacity - np.array([1, 4, 8])))
+    level = odds[0] + r * t
+    return capacity * expit(np.where(level < odds[2], level, odds[1] + (level - odds[2]) % (odds[2] - odds[1])))
+
+
 FINE = np.linspace(0.7, 28, 25)
 KINDS = {
     "scales far from the start": (
@@ -133,6 +142,11 @@ KINDS = {
         "G -> C @ ka; C -> 0 @ ke; at 0 every 8 until 16: G += 100; ka = 10; ke = 10",
         {"t": FINE, "C": doses(FINE, 1.2, 0.15)},
         {"ka": 1.2, "ke": 0.15},
+    ),
+    "a jump at a threshold": (
+        "dx/dt = r*x*(1 - x/K); x = 1; when x > 8: x = x/2; r = 1; K = 20",
+        {"t": FINE / 2, "x": harvested(FINE / 2, 0.7, 12)},
+        {"r": 0.7, "K": 12},
     ),
     "the time of a switch": (
         "A -> 0 @ k1 if t < tb else k2; A(0) = 100; k1 = 1; k2 = 1; tb = 20",
@@ -163,6 +177,27 @@ def test_recovers_the_truth_from_a_poor_start(kind):
     fit = rxn.fit(rxn.parse(text), table, list(truth))
     assert fit.converged
     assert fit.values == pytest.approx(truth, rel=1e-6, abs=0)
+
+
+def test_doses_at_set_times_make_no_corner():
+    text, table, truth = KINDS["doses"]
+    fit = rxn.fit(rxn.parse(text), table | {"C": noisy(table["C"], 2)}, list(truth), starts=2)
+    assert fit.converged and not any("corner" in note or "jumps" in note for note in fit.notes)
+
+
+def test_says_that_jumps_can_hide_a_better_fit():
+    text, table, truth = KINDS["a jump at a threshold"]
+    fit = rxn.fit(rxn.parse(text), table | {"x": noisy(table["x"], 0.05)}, values=truth, starts=1)
+    assert any("x jumps" in note for note in fit.notes)
+
+
+def test_more_constants_than_lanes():
+    rates = np.linspace(0.3, 1.3, 11)
+    matrix = np.diag([*-rates, 0]) + np.diag(rates, -1)
+    states = np.array([expm(matrix * t)[:, 0] for t in FINE])
+    net = rxn.parse("for i in 0..10: A{i} -> A{i+1} @ k{i}\nfor i in 0..10: k{i} = 1\nA0 = 1")
+    fit = rxn.fit(net, {"t": FINE} | {f"A{i}": states[:, i] for i in range(11)}, starts=1)
+    assert list(fit.values.values()) == pytest.approx(rates, rel=1e-6)
 
 
 def test_a_later_start():
