@@ -2,19 +2,30 @@
 
 from __future__ import annotations
 
+import contextlib
 import io
 import os
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import Annotated, NoReturn
+from typing import Annotated, Any, NoReturn
 
 import typer
+from typer.core import TyperGroup
 
 from rxn.cli import algebra, fitting, models, scans, simulation, stability
 from rxn.errors import OptionError, RxnError, RxnWarning
 
+
+class _Commands(TyperGroup):
+    def invoke(self, ctx: Any) -> Any:
+        """A reader that closes the pipe has what it wanted. Typer would end with 1, which means a fault."""
+        with contextlib.suppress(BrokenPipeError):
+            return super().invoke(ctx)
+
+
 app = typer.Typer(
+    cls=_Commands,
     help="Reaction networks: from a whiteboard scheme to equations and trajectories.",
     epilog="Try: rxn simulate lynx-hare --until 50 --plot cycles.png",
     no_args_is_help=True,
@@ -68,7 +79,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     except RxnError as fault:
         _fail(fault, 2 if isinstance(fault, OptionError) else 1)
     except BrokenPipeError:
-        # The reader has what it wanted. Python flushes once more on leaving, so that must have somewhere to go.
+        # Python flushes once more on leaving, so that must have somewhere to go.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except KeyboardInterrupt:
         sys.exit(130)

@@ -141,7 +141,7 @@ def test_an_ascii_terminal_and_a_closed_pipe():
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, env=environment) as process:
         assert process.stdout.readline() == b"t,L,\\u03bc\n"
         process.stdout.close()
-        assert process.stderr.read() == b""
+        assert (process.stderr.read(), process.wait()) == (b"", 0)
 
 
 def test_a_terminal_gets_a_short_table(capsys, monkeypatch):
