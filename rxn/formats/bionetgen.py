@@ -15,7 +15,7 @@ from rxn.language.formulas import Scope
 from rxn.language.parser import parse_line
 from rxn.language.source import MOST_WORDS, TOO_MANY_WORDS, WORD, Line
 from rxn.model.definitions import Definitions
-from rxn.model.expression import ONE, PI, TIME, ZERO, Expr, fold, name, number, start, total, variables
+from rxn.model.expression import ONE, PI, TIME, ZERO, Expr, fold, name, number, start, total
 from rxn.model.functions import BUILT_IN
 from rxn.model.network import Network
 from rxn.model.scheme import Law, Reaction, Scheme, Side
@@ -24,6 +24,8 @@ _BLOCKS = ("parameters", "functions", "species", "reactions", "groups")
 # The rules from which the network was made. It already holds what they say.
 _SOURCES = ("molecule types", "observables", "reaction rules", "compartments", "reactions_text", "energy patterns")
 _NAME = re.compile(r"(?<![\w.])([A-Za-z_]\w*)\s*(\(\s*\)|\()?")
+# A row's number, its name or pattern, and a reaction's species are no formula, and cost no more than one word of one.
+_WORD = re.compile(rf"(?<![^\r\n])[ \t]*\d+[ \t]+[^\s=#]+(?:[ \t]+[\d,]+(?=[ \t]))?|{WORD.pattern}")
 _SIGNS = {"&&": " and ", "||": " or ", "~=": "!="}
 _CONSTANTS = {"_pi": PI, "_e": Expr("exp", ONE), "time": TIME}
 
@@ -44,7 +46,7 @@ class _Row(NamedTuple):
 
 def read_net(path: Path, text: str) -> Network:
     """Species are named by their patterns, and groups and functions become derived quantities."""
-    counted(WORD, text, str(path), MOST_WORDS, TOO_MANY_WORDS)
+    counted(_WORD, text, str(path), MOST_WORDS, TOO_MANY_WORDS)
     blocks = _blocks(path, text)
     if not blocks["species"]:
         raise RxnError(f"{path} has no species block", hint="a .net file is what BioNetGen's generate_network writes")
@@ -181,14 +183,17 @@ class _Reader:
             return f"`{self.names.get(word[1], word[1])}`"
 
         def own(node: Expr, args: list[Expr]) -> Expr:
-            if node.op == "name" and node.value not in self.names:
-                return _CONSTANTS.get(node.value, node)
+            if node.op == "start":
+                raise RxnError("this calls a function that is not defined", row.place)
+            if node.op == "unit":
+                raise RxnError("a formula in a .net file has no square brackets", row.place)
+            if node.op == "name" and node not in self.places:
+                if node.value not in _CONSTANTS:
+                    raise RxnError(f"{node.value} is not defined", row.place)
+                return _CONSTANTS[node.value]
             return Expr("if", *args) if node.op == "call" else node.with_args(args)
 
         plain = re.sub("|".join(map(re.escape, _SIGNS)), lambda sign: _SIGNS[sign[0]], _NAME.sub(quote, text))
         file, line_number, column, width, whole = row.place
         line = Line(plain, file, line_number, [whole], [(0, column - 1, column - 1 + width)] * (len(plain) + 1))
-        formula = fold([Scope(line, self._vocabulary).formula(parse_line(line, "expression"))], own)[0]
-        if any(variable.op == "start" for variable in variables([formula])):
-            raise RxnError("this calls a function that is not defined", row.place)
-        return formula
+        return fold([Scope(line, self._vocabulary).formula(parse_line(line, "expression"))], own)[0]

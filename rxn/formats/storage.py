@@ -34,7 +34,7 @@ def _without_collecting() -> Iterator[None]:
 @_without_collecting()
 def load(path: PathLike) -> Network:
     """The network in a `.rxn`, SBML or BioNetGen `.net` file."""
-    if isinstance(path, str) and ("\n" in path or "->" in path or "/dt" in path) and not os.path.isfile(path):
+    if isinstance(path, str) and re.search(r"\n|->|/dt\s*=", path) and not os.path.isfile(path):
         raise RxnError("load takes the path of a file", hint="for a model's text, use rxn.parse")
     path, text = Path(path), read_text(path)
     if path.suffix.lower() in _SBML or re.match(r"\s*<(\?xml|sbml|!)", text):
