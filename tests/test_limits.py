@@ -124,6 +124,23 @@ def test_units_of_comparisons_that_double(load, monkeypatch):
     assert "for its units" in str(refusal(load, "x [1]; dx/dt = " + "(0 < " * 40 + "x" + " < 2)" * 40))
 
 
+@pytest.mark.parametrize(
+    "member", ["dx{i}/dt = f(x{i})/s", "0 -> x{i} @ rate(f(x{i})/s)", "y{i} = f(x{i})", "at i: x{i} = f(x{i})"]
+)
+def test_each_member_of_a_family_has_the_whole_limit_for_its_units(member, monkeypatch):
+    monkeypatch.setattr("rxn.model.units.measuring._MOST_REPEATS", 20)
+    net = quietly(f"f(x) = x^2/(K + x); K = 1 [mM]; s = 1 [h]; for i in 1..30: x{{i}}(0) = 2; {member}")
+    assert net.units["x30"] == "mM"
+
+
+def test_patterns_and_lists_of_species_are_not_counted_as_formulas(load, monkeypatch):
+    monkeypatch.setattr("rxn.formats.bionetgen.MOST_WORDS", 100)
+    pattern = ".".join(f"R(a!{bond},b~Y)" for bond in range(30))
+    text = net_file(2).replace("A()", pattern).replace("1 1 0 k", "\n".join(f"{n} 1,1,1 1,1 k" for n in range(1, 11)))
+    assert load(text, ".net").odes == {pattern: -10 * sympy.Symbol("k") * sympy.Symbol(pattern) ** 3}
+    assert "at most" in str(refusal(load, net_file("+".join("1" * 50)), ".net"))
+
+
 def test_the_size_of_a_model_counts_its_includes(load, tmp_path, monkeypatch):
     for module in ("rxn.language.expansion", "rxn.formats.bionetgen"):
         monkeypatch.setattr(f"{module}.MOST_WORDS", 20)

@@ -43,8 +43,6 @@ def _through(node: Expr, position: int, slope: Expr) -> Expr:
     match node.op, position:
         case "+", _:
             return slope
-        case "neg", _:
-            return -slope
         case "*", 0:
             return slope * b
         case "*", 1:

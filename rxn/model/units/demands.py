@@ -51,6 +51,7 @@ class Statements:
 
     def _definition(self, key: Expr, formula: Expr) -> Expr:
         measurer, at = self._measurer, Spot(self._scheme.places.get(key), None, formula)
+        measurer.begin_statement()
         unit = measurer.unit_of(key.value)
         wording = Wording(f"{label(key)} and its value have different units", f"{key.value} is")
         if key.value in self._declared:
@@ -78,6 +79,7 @@ class Statements:
         )
 
     def _equation(self, species: str, side: Expr) -> Expr:
+        self._measurer.begin_statement()
         slope = f"d{species}/dt"
         message = f"the terms of {slope} have different units" if side.op == "+" else f"{slope} has the wrong unit"
         want, at = self._measurer.unit_of(species) / self._time, Spot(self._anchors[species], None, side)
@@ -89,6 +91,7 @@ class Statements:
     def _reaction(self, reaction: Reaction, places: tuple[Place, ...]) -> Reaction:
         """Both directions are converted to one unit, and each species' change from that to its own."""
         measurer, steps, at = self._measurer, reaction.steps(), Spot(reaction.place)
+        measurer.begin_statement()
         column = {
             species: measurer.measure(as_formula(change), at._replace(part=as_formula(change)))
             for species, change in changes(steps[0], self._scheme.fixed).items()
@@ -184,6 +187,7 @@ class Statements:
 
     def _event(self, event: Event) -> Event:
         measurer = self._measurer
+        measurer.begin_statement()
 
         def measured(formula: Expr) -> Measured:
             return measurer.measure(formula, Spot(event.place, None, formula))

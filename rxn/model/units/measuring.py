@@ -68,7 +68,11 @@ class Measurer:
         self._functions, self._places = scheme.functions, scheme.places
         self._written, self._pinned, self._moves = written, pinned, moves
         self._bodies: dict[str, dict[object, Measured]] = defaultdict(dict)
-        self._repeats: dict[Place | None, int] = defaultdict(int)
+        self._repeats = 0
+
+    def begin_statement(self) -> None:
+        """The limit of work is for each statement. Places cannot tell them apart, since a family's share one."""
+        self._repeats = 0
 
     def unit_of(self, text: str) -> Unit:
         if text not in self._units:
@@ -136,8 +140,8 @@ class Measurer:
 
     def _count_again(self, statement: Place | None) -> None:
         """A function's body is measured at each call, and the x of 0 < x < 1 twice: nesting doubles the work."""
-        self._repeats[statement] += 1
-        if self._repeats[statement] > _MOST_REPEATS:
+        self._repeats += 1
+        if self._repeats > _MOST_REPEATS:
             raise RxnError("this formula is too long, when written out, for its units to be checked", statement)
 
     def _operation(self, op: str, parts: list[Measured]) -> tuple[list[Expr], Unit]:
