@@ -22,6 +22,7 @@ from rxn.model.network import Network
 from rxn.model.scheme import Scheme
 
 _LETTERS = "alpha beta gamma delta epsilon zeta eta theta kappa mu nu xi rho sigma phi chi psi omega".split()
+_IN_GREEK = dict(zip(_LETTERS, "αβγδεζηθκμνξρσφχψω", strict=True))
 _LONGEST_EXACT = 10**9
 
 
@@ -31,6 +32,7 @@ class Rescaled:
     def __init__(self, model: Scalable, reading: Reading) -> None:
         self._model, self._reading, net = model, reading, model.symbols.net
         self._taken = {*net.species, *net.parameters, *model.symbols.dynamics.quantities, *net.scheme.functions}
+        self._taken |= {text for text, letter in _IN_GREEK.items() if letter in self._taken}  # Alike when typeset.
         sides = dict(zip(model.species, reading.formulas, strict=False))
         self._reduction = Reduction(sides, reading.constants, model.moving, reading.dimensions)
         units = {symbol: self._product(powers) for symbol, powers in self._reduction.scales.items()}

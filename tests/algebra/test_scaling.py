@@ -33,6 +33,11 @@ def test_lotka_volterra():
     assert dict(scaling.network.odes) == {"u": u * (1 - v), "v": alpha * v * (u - 1)}
 
 
+def test_a_group_is_not_named_after_a_greek_letter_of_the_model():
+    scaling = rxn.nondimensionalize(rxn.parse("du/dt = α*u - β*u*v; dv/dt = δ*u*v - γ*v"))
+    assert scaling.groups == {"epsilon": sympy.Symbol("γ") / sympy.Symbol("α")}
+
+
 def test_logistic_prey():
     scaling = rxn.nondimensionalize(rxn.example("logistic-prey"))
     assert scaling.groups == {"alpha": d * K / a, "beta": c / (d * K)}
