@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -14,7 +15,7 @@ from rxn.stability.wording import Wording
 
 
 def typeset(found: SymbolicEquilibria) -> str:
-    """Notes, which may hold any name, are comments."""
+    """The notes on the whole list are comments."""
     wording = Wording.of(found._network, Latex())
     labelled: list[tuple[str, SymbolicEquilibrium | Continuum]]
     labelled = [(f"Equilibrium {position}", one) for position, one in enumerate(found, start=1)]
@@ -23,7 +24,12 @@ def typeset(found: SymbolicEquilibria) -> str:
     if not found.complete:
         blocks.append(r"& \text{There may be others.}")
     body = " \\\\[2ex]\n".join(blocks or [r"& \text{There is no equilibrium.}"])
-    return "".join(f"% {note}\n" for note in found.notes) + f"\\begin{{aligned}}\n{body}\n\\end{{aligned}}\n"
+    return "".join(f"% {_inert(note)}\n" for note in found.notes) + f"\\begin{{aligned}}\n{body}\n\\end{{aligned}}\n"
+
+
+def _inert(note: str) -> str:
+    """A name in a note must not act as markup, and no escape means the same to LaTeX and to MathJax."""
+    return re.sub(r"[\\{}$%#&<>~]", "?", note)
 
 
 def _rows(wording: Wording, label: str, one: SymbolicEquilibrium | Continuum) -> Iterator[str]:
@@ -45,6 +51,6 @@ def _rows(wording: Wording, label: str, one: SymbolicEquilibrium | Continuum) ->
     if isinstance(one, SymbolicEquilibrium) and one.eigenvalues:
         yield from rows("eigenvalues", wording.eigenvalues(one.eigenvalues, r"\pm ", r"\,"))
     if one.note:
-        yield rf"& \text{{{one.note}}}"
+        yield rf"& \text{{{re.sub('[_^]', ' ', _inert(one.note))}}}"
     elif one.stable is not None:
         yield from condition("stable", one.stable)

@@ -62,6 +62,14 @@ def test_a_name_is_neither_code_nor_markup(name, tmp_path):
         assert rxn.load(tmp_path / "model.xml").odes == net.odes
 
 
+@pytest.mark.parametrize("name", [r"\end{aligned}\input{f}", "$$<script>f()</script>", "a_b_c"])
+@pytest.mark.parametrize(("side", "note"), [("(X^3 - X - 1)^2", "it attracts"), ("X*log(2/X)", "there may be others")])
+def test_a_name_in_a_note_is_no_markup(name, side, note):
+    latex = rxn.symbolic_equilibria(quietly(f"dX/dt = {side}".replace("X", f"`{name}`"))).to_latex()
+    assert note in latex
+    assert latex.count(r"\end{aligned}") == 1 and not re.search(r"\\input|(?<!\\)\$|<[\w/!]|\\text\{[^}]*_", latex)
+
+
 def test_what_an_sbml_file_says_cannot_become_a_statement(tmp_path):
     text = to_sbml(rxn.parse("# Title\nA -> 0 @ k; k = 2; A = 1"))
     text = text.replace('name="Title"', 'name="a&#10;j = 1"').replace('id="k"', 'id="k" name="b&#10;i = 1&#8232;h = 1"')
