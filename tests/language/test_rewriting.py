@@ -42,6 +42,30 @@ def test_an_included_value_and_another_folder(tmp_path):
     assert result == 'include "../base.rxn"\nk = 2 [1/h]\n'
 
 
-def test_one_value_of_a_family_cannot_be_edited():
-    text = "for i in 1..2: A{i} -> 0 @ k{i}; k{i} = 1; A{i} = 1"
-    assert rewritten(text, Path("old.rxn"), Path("new.rxn"), rxn.parse(text).with_values({"k1": 2})) is None
+@pytest.mark.parametrize(
+    ("text", "values", "expected"),
+    [
+        (
+            "for i in 1..2: A{i} -> 0 @ k{i}; k{i} = (i*b); A{i} = 1  # decay\nb = 3",
+            {"k1": 2},
+            "for i in 1..2: A{i} -> 0 @ k{i}; A{i} = 1  # decay\nb = 3\nk1 = 2\nk2 = 2*b\n",
+        ),
+        (
+            "for i in 1..2: A{i} -> 0 @ k{i}; k{i} = 1 [1/h]; A{i}(0) = 1\n",
+            {"k2": 2, "A1": 5},
+            "for i in 1..2: A{i} -> 0 @ k{i}\nk1 = 1 [1/h]\nk2 = 2 [1/h]\nA1(0) = 5\nA2(0) = 1\n",
+        ),
+        (
+            "A -> 0 @ k11 + k12; A = 1\nfor i in 1..1: for j in 1..2: k{i}{j} = j  # two ways\n",
+            {"k12": 7},
+            "A -> 0 @ k11 + k12; A = 1\n  # two ways\nk11 = 1\nk12 = 7\n",
+        ),
+    ],
+)
+def test_a_family_gives_up_the_definition_of_a_changed_value(text, values, expected):
+    assert rewritten(text, Path("old.rxn"), Path("new.rxn"), rxn.parse(text).with_values(values)) == expected
+
+
+def test_an_edit_that_would_reorder_the_species_is_not_made():
+    text = "for i in 1..2: B{i}(0) = 1\nA -> B1 + B2 @ 1; A = 1"
+    assert rewritten(text, Path("old.rxn"), Path("new.rxn"), rxn.parse(text).with_values({"B1": 2})) is None
