@@ -17,7 +17,7 @@ from rxn.errors import Diagnostic, OptionError, RxnError, did_you_mean, listing,
 from rxn.model.equations import equations_of
 from rxn.model.from_sympy import from_sympy
 from rxn.model.network import Network, given
-from rxn.model.notation import normal_name, show
+from rxn.model.notation import show, typed_name
 
 
 def solve(
@@ -54,8 +54,7 @@ def _wanted(net: Network, only: Sequence[str] | None) -> list[str]:
     known = [*net.species, *equations_of(net.scheme).quantities]
     if only is None:
         return known
-    names = [str(name) for name in ([only] if isinstance(only, str) else only)]
-    names = [name if name in known else normal_name(name.strip().replace("`", "")) for name in names]
+    names = [typed_name(name, known) for name in ([only] if isinstance(only, str) else only)]
     if not names:
         raise OptionError("only names nothing to solve for", hint="leave it out to solve for everything")
     for name in names:

@@ -13,7 +13,7 @@ from rxn.algebra.terms import T
 from rxn.budget import checked_seconds, within
 from rxn.errors import RxnError, did_you_mean, listing
 from rxn.model.network import Network, given
-from rxn.model.notation import normal_name
+from rxn.model.notation import typed_name
 
 
 def limits(
@@ -33,7 +33,7 @@ def limits(
     What `values` gives is put in first; `numeric=True` puts in all of the file's values.
     """
     known = given(net, values).species
-    growing = species if species in known else normal_name(str(species).strip().replace("`", ""))
+    growing = typed_name(species, known)
     if growing not in known:
         hint = did_you_mean(growing, known) or f"its species are {listing(known, most=8)}"
         raise RxnError(f"the model has no species named {species}", hint=hint)

@@ -17,7 +17,7 @@ from rxn.errors import Diagnostic, OptionError, RxnError, did_you_mean, warn
 from rxn.model.expression import Expr, name, number, start, variables
 from rxn.model.from_sympy import from_sympy
 from rxn.model.network import Network, given
-from rxn.model.notation import label, normal_name, show
+from rxn.model.notation import label, show, typed_name
 from rxn.model.values import changing, exact
 
 
@@ -61,7 +61,7 @@ def nondimensionalize(
 
 def _choice(net: Network, target: str, scale: object) -> tuple[str, Expr]:
     known = [*net.species, "t"]
-    target = target if target in known else normal_name(target.strip().replace("`", ""))
+    target = typed_name(target, known)
     if target not in known:
         raise RxnError(f"{target} is neither a species nor t, so it has no scale", hint=did_you_mean(target, known))
     if isinstance(scale, str):

@@ -86,12 +86,13 @@ def print_limits(net: Network, species: str, values: Mapping[str, object], latex
     """For `rxn compile --limit`."""
     import rxn
     from rxn.algebra.report import Report
+    from rxn.model.notation import typed_name
 
     with working("taking limits"):
         limits, report = rxn.limits(net, species, values=values), Report(net.with_values(values), latex)
     if as_json:
         print_json({text: report.formula(limit) for text, limit in limits.items()})
     else:
-        print(report.rate_limits(species.strip().replace("`", ""), limits))
+        print(report.rate_limits(typed_name(species, net.species), limits))
     if net.scheme.events:
         warn(Diagnostic("these limits leave out the model's events"))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from decimal import Decimal
 from enum import IntEnum
 from fractions import Fraction
@@ -48,6 +48,11 @@ def normal_name(text: str) -> str:
     parts = re.split(f"([{SUPERSCRIPTS}]+)", text.replace("’", "'"))
     parts[::2] = [unicodedata.normalize("NFKC", part).replace("′", "'") for part in parts[::2]]
     return "".join(parts)
+
+
+def typed_name(text: object, known: Container[str]) -> str:
+    """What a user gives as an argument, as the model spells it. Backquotes and spaces around it are optional."""
+    return str(text) if str(text) in known else normal_name(str(text).strip().replace("`", ""))
 
 
 def is_plain(name: str) -> bool:

@@ -12,7 +12,7 @@ from rxn.errors import Diagnostic, OptionError, RxnError, did_you_mean
 from rxn.model.arithmetic import Value, evaluate, is_undefined
 from rxn.model.equations import equations_of
 from rxn.model.expression import TIME, ZERO, Expr, name, number, start, substitute, variables, walk
-from rxn.model.notation import abridged, label, normal_name
+from rxn.model.notation import abridged, label, typed_name
 from rxn.model.ordering import in_order
 from rxn.model.scheme import Event, Schedule, Scheme
 
@@ -86,7 +86,7 @@ def as_definitions(scheme: Scheme, values: Mapping[str, object]) -> dict[Expr, E
     keys |= {alias: keys[text] for alias, text in scheme.aliases.items() if text in keys}
     definitions = {}
     for text, value in values.items():
-        key = keys.get(str(text)) or keys.get(normal_name(str(text).strip().replace("`", "")))
+        key = keys.get(typed_name(text, keys))
         if key is None:
             raise _not_settable(scheme, str(text), keys)
         if key.value in scheme.structural:

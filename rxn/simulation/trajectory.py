@@ -10,7 +10,7 @@ import numpy as np
 from rxn.errors import RxnError, did_you_mean, listing
 from rxn.model.equations import equations_of
 from rxn.model.network import Network, columns_of
-from rxn.model.notation import normal_name
+from rxn.model.notation import typed_name
 from rxn.native.kernel import Array
 from rxn.simulation.memory import within_memory
 from rxn.simulation.record import Record
@@ -111,7 +111,7 @@ def resolved(network: Network, names: Sequence[str]) -> list[str]:
     """The names as the model spells them."""
     known = set(_names(network))
     names = [network.scheme.aliases.get(text, text) for text in name_list(names)]
-    found = [text if text in known else normal_name(text.strip().strip("`")) for text in names]
+    found = [typed_name(text, known) for text in names]
     for text in found:
         if text not in known:
             hint = did_you_mean(text, known) or f"it has {listing(columns_of(network), most=12)}"

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from rxn.errors import OptionError, RxnError, did_you_mean, listing
 from rxn.model.expression import variables
-from rxn.model.notation import normal_name
+from rxn.model.notation import typed_name
 from rxn.model.values import exact
 from rxn.native.kernel import Array
 from rxn.stability.bifurcation import checked_span
@@ -49,7 +49,7 @@ class View:
         )
 
     def index(self, text: str) -> int:
-        species, wanted = self.dynamics.species, normal_name(str(text).strip().strip("`"))
+        species, wanted = self.dynamics.species, typed_name(text, self.dynamics.every_species)
         if wanted in self.dynamics.constants:
             raise RxnError(f"{wanted} does not change", hint=f"the species that do are {listing(species, most=12)}")
         if wanted not in species:
