@@ -1,6 +1,6 @@
 """rxn beside libRoadRunner and bngsim, in one run, at equal tolerances, with the answers compared.
 
-Run as `python benchmarks/speed.py DATA [runs] [scans] [loading] [loading-equal] [fceri]`, where DATA holds
+Run as `python benchmarks/speed.py DATA [runs] [events] [scans] [loading] [loading-equal] [fceri]`, where DATA holds
 `bionetgen` and `biomodels`.
 
 Each time is the least of several warm runs on one core. On fceri_gamma2 bngsim takes minutes, so that is
@@ -35,6 +35,7 @@ RTOL, ATOL, POINTS = 1e-6, 1e-8, 101
 END_TIMES = {"multistate": 20, "multisite2": 2, "egfr_net": 10, "BCR": 1000, "fceri_gamma2": 150}
 LARGEST_FOR_ROADRUNNER = 100  # species
 ROBERTSON = "A -> B @ k1; 2 B -> B + C @ 3e7; B + C -> A + C @ 1e4; k1 = 0.04; A(0) = 1"
+HARVEST = "H -> 2 H @ 0.5; H + L -> 1.2 L @ 0.024; L -> 0 @ 0.9; H(0) = 100; L(0) = 15; when H > 250: H = 150"
 AGREEMENT = 2e-3  # of each species' largest value, which the global error at these tolerances stays within
 
 Work = Callable[[], np.ndarray]
@@ -60,7 +61,7 @@ def report(title: str, timed: dict[str, tuple[float, np.ndarray]]) -> None:
     gap = max((np.abs(states - theirs) / scale).max() for _, theirs in peers.values())
     times = ", ".join(f"{name} {1e3 * seconds:.3g} ms" for name, (seconds, _) in timed.items())
     ratio = min(seconds for seconds, _ in peers.values()) / ours
-    print(f"{title}: {times}; {ratio:.1f} times the faster peer; answers differ by {gap:.0e}", flush=True)
+    print(f"{title}: {times}; {ratio:.3g} times the faster peer; answers differ by {gap:.0e}", flush=True)
     if not gap < AGREEMENT:
         sys.exit("the answers do not agree")
 
@@ -93,6 +94,20 @@ def one_run(path: Path) -> None:
     timed = best(works)
     timed["rxn"] = timed["rxn"][0], run.to_pandas(net.species).to_numpy()[:, 1:]
     report(f"one run of {path.stem}", timed)
+
+
+def with_events(title: str, net: rxn.Network, until: float) -> None:
+    runner = in_roadrunner(net)
+
+    def ours() -> np.ndarray:
+        run = rxn.simulate(net, until, points=POINTS, rtol=RTOL, atol=ATOL)
+        return np.stack([run[species] for species in net.species], axis=-1)
+
+    def roadrunners() -> np.ndarray:
+        runner.reset()
+        return np.asarray(runner.simulate(0, until, POINTS))
+
+    report(f"one run of {title}", best({"rxn": ours, "libRoadRunner": roadrunners}))
 
 
 def one_scan(title: str, net: rxn.Network, parameter: str, values: np.ndarray, until: float) -> None:
@@ -145,6 +160,8 @@ def main(data: Path, parts: list[str]) -> None:
     for model in END_TIMES:
         if ("fceri" if model == "fceri_gamma2" else "runs") in parts or model in parts:
             one_run(data / "bionetgen" / f"{model}.net")
+    if "events" in parts:
+        with_events("hares culled at a threshold", rxn.parse(HARVEST), 50)
     if "scans" in parts:
         for case in (
             ("lynx-hare", rxn.example("lynx-hare"), "r", np.linspace(0.3, 0.8, 10_000), 50),
@@ -159,4 +176,4 @@ def main(data: Path, parts: list[str]) -> None:
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]), sys.argv[2:] or ["runs", "scans", "loading"])
+    main(Path(sys.argv[1]), sys.argv[2:] or ["runs", "events", "scans", "loading"])
