@@ -15,19 +15,23 @@ from rxn.fitting.smooth import Effort
 from rxn.native.kernel import Array
 from rxn.simulation.spreading import Flag
 
-Ending = Literal["minimum", "corner", "unfinished"]
+Ending = Literal["minimum", "corner", "valley", "unfinished"]
 
 # Converged: the best step would gain less than this share of one observation's variance, so that it would move the
 # values by under a hundredth of their standard errors.
 _NEGLIGIBLE_GAIN = 1e-4
 _SETTLED_GAIN = 1e-13  # likewise, for a step of under a millionth of the standard errors
+_CRAWLING_GAIN = 0.05  # likewise, for all the steps that a descent may take
 _SINGULAR = 1e4  # a condition number, of columns of length 1
 _FARTHEST = 1e9  # times the larger of an unknown's guess and its natural size
 
 
 class Point(NamedTuple):
+    """`is_cut_short` if the descent to it used up its steps, as in the long curved valleys of a sloppy model."""
+
     theta: Array
     rss: float
+    is_cut_short: bool = False
 
 
 class _CancelledError(Exception):
@@ -51,7 +55,7 @@ def descend(
         return Point(theta, problem.rss(theta, effort))
     slope = _Slope(problem, theta, moving, effort, cancel)
     tolerances: dict[str, Any] = {"ftol": 10 * effort.rtol, "xtol": 10 * effort.rtol, "gtol": 1e-14}
-    most, zero = (3 if effort.insists else 1) * (40 + 8 * len(moving)), np.zeros(len(moving))
+    most, zero = (3 if effort.rtol == EXACT.rtol else 1) * (40 + 8 * len(moving)), np.zeros(len(moving))
     # SciPy raises ValueError if the first residuals are not finite.
     with np.errstate(all="ignore"), contextlib.suppress(ValueError, np.linalg.LinAlgError, _CancelledError):
         try:
@@ -69,7 +73,7 @@ def descend(
         except _AstrayError:
             bounds = slope.restart()
             least_squares(slope.residuals, zero, slope.jacobian, bounds=bounds, max_nfev=most, **tolerances)
-    return slope.best
+    return slope.best._replace(is_cut_short=slope.evaluations >= most)
 
 
 class _Slope:
@@ -85,7 +89,7 @@ class _Slope:
         self._origin, self._first = np.arcsinh(first / self._knees), theta
         self._limit = _FARTHEST * np.maximum(problem.natural, np.abs(problem.guess))
         self._jacobian, self._unit = np.empty(0), 1e-4 * problem.norm
-        self.best = Point(theta, math.inf)
+        self.best, self.evaluations = Point(theta, math.inf), 0
 
     def restart(self) -> tuple[Array, Array]:
         """Put u = 0 at the best point so far, but off the bounds. Returns the bounds of u."""
@@ -104,6 +108,7 @@ class _Slope:
         """Infinite where the model fails."""
         if self._cancel is not None and self._cancel[0]:
             raise _CancelledError
+        self.evaluations += 1
         angles = self._origin + u
         theta = self._theta(angles) if u.any() else self._first
         found = self._problem.linearised(theta, self._effort) if (np.abs(theta) <= self._limit).all() else None
@@ -128,23 +133,30 @@ class _Slope:
 
 def polish(problem: Problem, theta: Array) -> tuple[Point, Ending]:
     """The minimum to all the digits that the integrator gives, with values that belong on a bound exactly there."""
-    point, gain, _ = _settle(problem, Point(theta, math.inf))
+    # Where machine code gets through from here, a trial step that defeats it is absurd, and could take SciPy minutes.
+    effort = EXACT._replace(insists=False)
+    effort = effort if problem.is_native and problem.linearised(theta, effort) else EXACT
+    point, gain, _ = _settle(problem, Point(theta, math.inf), effort)
     if gain <= _SETTLED_GAIN * problem.variance(point.rss) < math.inf:
         return point, "minimum"
     for _ in range(4):
-        reached = descend(problem, point.theta, EXACT)
-        point, gain, step = _settle(problem, reached if reached.rss < point.rss else point)
+        before, reached = point.rss, descend(problem, point.theta, effort)
+        point, gain, step = _settle(problem, reached if reached.rss < point.rss else point, effort)
         negligible = _NEGLIGIBLE_GAIN * problem.variance(point.rss) + problem.noise(EXACT)
         if gain <= negligible < math.inf:
             return point, "minimum"
         if point.rss == math.inf:
             break
+        if reached.is_cut_short and not problem.has_corners:
+            if before - point.rss < _CRAWLING_GAIN * problem.variance(point.rss):
+                return point, "valley"
+            continue
         # On a crease, as where a switch's time meets a sample's, progress needs one value to stay still.
         before = point.rss
         for held in range(len(theta)):
-            point = min(point, descend(problem, point.theta, EXACT, held=held), key=lambda found: found.rss)
+            point = min(point, descend(problem, point.theta, effort, held=held), key=lambda found: found.rss)
         if before - point.rss <= negligible:
-            beyond = problem.rss(np.clip(point.theta + 1e-3 * step, problem.low, problem.high), EXACT)
+            beyond = problem.rss(np.clip(point.theta + 1e-3 * step, problem.low, problem.high), effort)
             return point, _stalled(problem, point) if point.rss < beyond < math.inf else "unfinished"
     return point, "unfinished"
 
@@ -160,12 +172,12 @@ def _stalled(problem: Problem, point: Point) -> Ending:
     return "minimum" if is_fold else "unfinished"
 
 
-def _settle(problem: Problem, point: Point) -> tuple[Point, float, Array]:
+def _settle(problem: Problem, point: Point, effort: Effort) -> tuple[Point, float, Array]:
     """Bounded Gauss-Newton steps, which go on after rounding hides their gain. Also the next step and its gain."""
     theta, gain, step = point.theta, math.inf, np.zeros(len(point.theta))
     last_target = None
     for _ in range(25):
-        if (found := problem.linearised(theta, EXACT)) is None:
+        if (found := problem.linearised(theta, effort)) is None:
             break
         residuals, jacobian = found.residuals, found.jacobian
         if (rss := float(residuals @ residuals)) > point.rss * (1 + 1e-9) + problem.noise(EXACT):

@@ -123,7 +123,7 @@ def _result(problem: Problem, found: Search, level: float, profilers: int, data:
         best, ending = polish(problem, lowest.theta) if attempt < 2 else (found.best, "unfinished")
         found = found._replace(best=best, ending=ending, hits=1)
 
-    (theta, rss), labels = found.best, problem.labels
+    (theta, rss, _), labels = found.best, problem.labels
     networks = {part.label: problem.network_of(part, theta) for part in problem.experiments}
     shared = {text: value for text, value in zip(labels, theta, strict=True) if text in problem.shared}
     basis = Basis(
@@ -151,7 +151,7 @@ def _result(problem: Problem, found: Search, level: float, profilers: int, data:
         rss,
         len(problem.t),
         *criteria(problem, rss),
-        found.ending != "unfinished",
+        found.ending in ("minimum", "corner"),
         tuple(text for text, is_loose in zip(labels, spread.is_undetermined, strict=True) if is_loose),
         tuple(dict.fromkeys([*warnings_on(problem, found, spread), *(doubt.message for doubt in doubts)])),
         (*notes, *data.notes, *notes_on(problem, found, spread, intervals)),

@@ -110,7 +110,7 @@ class Problem:
                 Experiment(text, *setups[text], columns, rows, times, when, tuple(names.tolist()), which)
             )
         # Each stage of a fit begins where the one before it ended.
-        self._latest: tuple[tuple[bytes, Effort, bool], Linearised] | None = None
+        self._latest: tuple[tuple[bytes, float, bool], Linearised] | None = None
 
     @property
     def is_native(self) -> bool:
@@ -179,7 +179,7 @@ class Problem:
 
     def derivatives(self, theta: Array, effort: Effort, by_differences: bool) -> Linearised:
         """Raises RxnError if a run fails."""
-        question, latest = (theta.tobytes(), effort, by_differences), self._latest
+        question, latest = (theta.tobytes(), effort.rtol, by_differences), self._latest
         if latest is None or latest[0] != question:
             with collected_warnings() as doubts, np.errstate(all="ignore"):
                 values, slopes = self._differences(theta, effort) if by_differences else self._slopes(theta, effort)

@@ -19,6 +19,8 @@ from rxn.native.kernel import Array
 def warnings_on(problem: Problem, found: Search, spread: Uncertainty) -> Iterator[str]:
     if found.ending == "unfinished":
         yield "the fit has not converged, so these are not the best values; try other starting values, or bounds"
+    if found.ending == "valley":
+        yield "the fit has not converged: the values drift on with almost no gain; fit fewer of them, or give bounds"
     yield from spread.complaints
     if not problem.freedom:
         yield "there are no more measurements than free values, so nothing tells how uncertain the values are"
@@ -52,7 +54,7 @@ def _jumping(problem: Problem) -> list[str]:
 
 def _rivals(problem: Problem, found: Search, spread: Uncertainty, intervals: Array) -> Iterator[str]:
     """Another minimum that the data cannot reject, but that the intervals leave out."""
-    theta, rss = found.best
+    theta, rss, _ = found.best
     margin = 0.01 * problem.sizes(theta)
     for other in found.others:
         if other.rss > rss + 4 * problem.variance(rss) + problem.noise(FAIR):

@@ -18,6 +18,7 @@ from rxn.simulation.spreading import Flag, progress, spread
 
 _MOST_ROUNDS = 4
 _ENOUGH_HITS = 3
+_ALIKE = 4  # variances of a measurement, in the RSS: about a 95% interval
 _SHARES = (0.2, 0.4, 0.7)
 
 
@@ -39,7 +40,7 @@ def search(problem: Problem, starts: int | None, seed: int, workers: int) -> Sea
     # Among equals the earliest wins, and the first start is the model's own.
     leaders = _leaders(problem, ends)
     best, ending = polish(problem, leaders[0].theta if leaders else problem.guess)
-    if leaders and len(ends) > 1 and ending != "minimum":
+    if leaders and len(ends) > 1 and ending not in ("minimum", "valley"):
         for point in sorted(ends, key=lambda point: point.rss)[:2]:
             best, ending = min((best, ending), polish(problem, point.theta), key=lambda found: found[0].rss)
     if best.rss == math.inf:
@@ -76,7 +77,7 @@ def _explore(problem: Problem, starts: int | None, random: np.random.Generator, 
                 reached[index] = point
                 advance(1)
         ends += [reached[index] for index in range(count)]
-        if len(_leaders(problem, ends)) >= max(_ENOUGH_HITS, count // 3):
+        if len(_agreeing(problem, ends)) >= max(_ENOUGH_HITS, count // 3):
             break
     return ends
 
@@ -84,6 +85,13 @@ def _explore(problem: Problem, starts: int | None, random: np.random.Generator, 
 def _leaders(problem: Problem, ends: list[Point]) -> list[Point]:
     least = min((point.rss for point in ends), default=math.inf)
     return [point for point in ends if point.rss <= least * (1 + 2e-5) + problem.noise(FAIR) < math.inf]
+
+
+def _agreeing(problem: Problem, ends: list[Point]) -> list[Point]:
+    """The leaders, and the descents that were cut short where the data can hardly tell them from those."""
+    least = min(point.rss for point in ends)
+    near = least + _ALIKE * problem.variance(least)
+    return _leaders(problem, ends) + [point for point in ends if point.is_cut_short and least < point.rss <= near]
 
 
 def _samples(problem: Problem, random: np.random.Generator, count: int, centre: Array) -> Array:
