@@ -9,7 +9,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from scipy.optimize import least_squares, leastsq, lsq_linear
 
-from rxn.fitting.predictions import EXACT
+from rxn.fitting.predictions import EXACT, FINE
 from rxn.fitting.problem import Indices, Problem
 from rxn.fitting.smooth import Effort
 from rxn.native.kernel import Array
@@ -133,9 +133,8 @@ class _Slope:
 
 def polish(problem: Problem, theta: Array) -> tuple[Point, Ending]:
     """The minimum to all the digits that the integrator gives, with values that belong on a bound exactly there."""
-    # Where machine code gets through from here, a trial step that defeats it is absurd, and could take SciPy minutes.
-    effort = EXACT._replace(insists=False)
-    effort = effort if problem.is_native and problem.linearised(theta, effort) else EXACT
+    # If a limited run gets through from here, a trial step that defeats one is absurd, and could take minutes.
+    effort = FINE if problem.linearised(theta, FINE) else EXACT
     point, gain, _ = _settle(problem, Point(theta, math.inf), effort)
     if gain <= _SETTLED_GAIN * problem.variance(point.rss) < math.inf:
         return point, "minimum"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from functools import cached_property, lru_cache
 
@@ -14,7 +15,6 @@ from rxn.model.scheme import Scheme
 from rxn.native.kernel import Array
 from rxn.simulation.batch.alone import finish
 from rxn.simulation.batch.steppers import is_compilable
-from rxn.simulation.events import Pending
 from rxn.simulation.integration import Run
 from rxn.simulation.settings import Settings
 from rxn.simulation.shifting import ShiftingRun
@@ -22,7 +22,8 @@ from rxn.simulation.system import system_of
 from rxn.simulation.tangents import Tangents, slope_name
 from rxn.simulation.trajectory import values_in
 
-ROUGH, FAIR, EXACT = Effort(1e-5, 2000), Effort(1e-7, 10_000), Effort(1e-10, 200_000, insists=True)
+ROUGH, FAIR, FINE = Effort(1e-5, 2000), Effort(1e-7, 10_000), Effort(1e-10, 100_000)
+EXACT = Effort(FINE.rtol, 200_000, insists=True)
 
 
 class Predictor:
@@ -67,31 +68,14 @@ class Predictor:
         if self._smooth and not effort.insists:
             raise RxnError("the run failed")
         net = self._net.with_values(dict(zip(self._labels, row, strict=True)))
-        settings = Settings(self._start, times, "auto", effort.rtol, None, None, 0)
+        # At absurd values a model may switch, fire or oscillate almost without end.
+        most_work = math.inf if effort.insists else effort.steps / 2
+        settings = Settings(self._start, times, "auto", effort.rtol, None, None, 0, most_work)
 
         def make() -> Run:
-            run = _LimitedShiftingRun(self._tangents, net, settings) if extended else _LimitedRun(net, settings)
-            if not effort.insists:
-                run.triggers_left = 20 + effort.steps // 200 + len(times) // 2
-            return run
+            return ShiftingRun(self._tangents, net, settings) if extended else Run(net, settings)
 
         return values_in((make().finish() if self._is_smooth else finish(make))._record, names)
-
-
-class _LimitedRun(Run):
-    """At absurd values a condition may fire without end. Events at set times are not counted."""
-
-    triggers_left = float("inf")
-
-    def on_trigger(self, pending: Pending) -> None:
-        self.triggers_left -= 1
-        if self.triggers_left < 0:
-            raise RxnError("events fire too often")
-        super().on_trigger(pending)
-
-
-class _LimitedShiftingRun(_LimitedRun, ShiftingRun):
-    pass
 
 
 def predictor_of(net: Network, keys: Sequence[Expr], conditions: Sequence[Expr], start: float) -> Predictor:

@@ -74,6 +74,7 @@ class Problem:
         observations = sorted(data.observations, key=lambda seen: (order[seen.experiment], *seen[1:4]))
         self.low, self.high = np.array([(unknown.low, unknown.high) for unknown in unknowns]).T.copy()
         self.by_differences = False
+        self.patience = 1  # times the steps of any `Effort`
 
         keys = list(dict.fromkeys(unknown.key for unknown in unknowns))
         guesses = {label(unknown.key): 1.0 if unknown.guess is None else unknown.guess for unknown in unknowns}
@@ -154,7 +155,7 @@ class Problem:
 
     def predicted(self, theta: Array, effort: Effort) -> Array:
         """Raises RxnError if a run fails."""
-        values = np.empty(len(self.t))
+        values, effort = np.empty(len(self.t)), effort.times(self.patience)
         for part in self.experiments:
             table = part.predictor.values(part.row(theta), part.times, part.names, effort, self._species_sizes)
             values[part.rows] = table[part.when, part.which]
@@ -204,7 +205,7 @@ class Problem:
 
     def _slopes(self, theta: Array, effort: Effort) -> tuple[Array, Array]:
         values, slopes = np.empty(len(self.t)), np.zeros((len(self.t), len(theta)))
-        changes = self.sizes(theta) * (1e6 if self.is_relative else 1e2)
+        changes, effort = self.sizes(theta) * (1e6 if self.is_relative else 1e2), effort.times(self.patience)
         for part in self.experiments:
             table, gradients = part.predictor.slopes(
                 part.row(theta), part.times, part.names, effort, self._species_sizes, changes[part.columns]

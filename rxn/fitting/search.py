@@ -35,6 +35,8 @@ class Search(NamedTuple):
 def search(problem: Problem, starts: int | None, seed: int, workers: int) -> Search:
     """With no number of `starts`, rounds go on until several starts agree on the best minimum."""
     random = np.random.default_rng(seed)
+    if starts != 1 or not problem.is_native:
+        _choose_patience(problem)
     _choose_derivatives(problem, random)
     ends = [descend(problem, problem.guess, FAIR)] if starts == 1 else _explore(problem, starts, random, workers)
     # Among equals the earliest wins, and the first start is the model's own.
@@ -108,6 +110,12 @@ def _samples(problem: Problem, random: np.random.Generator, count: int, centre: 
         mirrored = np.where(samples < low, 2 * low - samples, 2 * high - samples)
     inside = np.where(np.isfinite(within), within, mirrored)
     return np.asarray(np.where((low < samples) & (samples < high), samples, inside))
+
+
+def _choose_patience(problem: Problem) -> None:
+    """A run may take several times the work that the model needs at its own values, such as for daily doses."""
+    enough = (factor for factor in (1, 4, 16, 64) if problem.rss(problem.guess, ROUGH.times(factor / 4)) < math.inf)
+    problem.patience = next(enough, 1)
 
 
 def _choose_derivatives(problem: Problem, random: np.random.Generator) -> None:

@@ -35,6 +35,9 @@ class Effort(NamedTuple):
     steps: int
     insists: bool = False
 
+    def times(self, factor: float) -> Effort:
+        return self if self.insists else self._replace(steps=int(self.steps * factor))
+
 
 class SmoothRuns:
     """Unlike a scan's, a run here has a budget of steps, and its derivatives have tolerances of their own.

@@ -84,7 +84,11 @@ class Vocabulary:
             return found
         word, unit = _without_unit(text)
         for role, pattern in _SPREADS.items() if len(text) <= _LONGEST else ():
-            for form in (rf"(.+?)[ _.(\[]+(?:{pattern})[)\]]?", rf"(?:{pattern})[ _.(\[]+(?:of )?(.+?)[)\]]?"):
+            for form in (
+                rf"(.+_)_(?:{pattern})",
+                rf"(.+?)[ _.(\[]+(?:{pattern})[)\]]?",
+                rf"(?:{pattern})[ _.(\[]+(?:of )?(.+?)[)\]]?",
+            ):
                 for candidate, stated in ((text, ""), (word, unit)):
                     parts = re.fullmatch(form, candidate, re.I)
                     if parts and (of := self.named(parts[1], place)) and of.role == "observed":

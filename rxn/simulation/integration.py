@@ -7,7 +7,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from rxn.errors import Diagnostic, warn
+from rxn.errors import Diagnostic, RxnError, warn
 from rxn.model.network import Network
 from rxn.model.scheme import Schedule
 from rxn.native.kernel import Array
@@ -32,6 +32,7 @@ from rxn.simulation.volumes import Volumes
 
 _MOST_JUMPS_KEPT = 2000
 _OUTPUTS_AT_A_TIME = 2048
+_STOP_COST = 10  # steps
 
 
 class Run:
@@ -39,7 +40,7 @@ class Run:
         self._network, self._stops_at_zero = network, stops_at_zero
         network = with_stops_at_zero(network, stops_at_zero) if stops_at_zero else network
         self.state = state = State.initial(network, settings.start, float(settings.times[-1]))
-        self.settings = settings
+        self.settings, self._work_left = settings, settings.most_work
         self.tolerances = Tolerances(state, settings.rtol, settings.atol)
         self.record = Record.empty(network, settings.times)
         self.jumps: list[tuple[float, Array, Array]] = []
@@ -92,6 +93,7 @@ class Run:
             if record.filled == len(record.times):
                 break
             stop = state.end if self.is_smooth else self.clock.next_change(min(state.end, self.events.next_time()))
+            self.spend(_STOP_COST)
             crossings = self._advance(stop)
         if record.states.min(initial=0) < 0 and (again := self._review_negatives()):
             return again.finish()
@@ -129,6 +131,7 @@ class Run:
         if watching:
             self.watch.begin(self.clock.searched)
         for step in self._quickest_steps(stop) if watching and self.may_leap else self.steps(stop):
+            self.spend(1)
             crossing = self.watch.first(step) if watching and step.stop > step.start and not step.is_clear else None
             if crossing:
                 t, y = min(step.origin + crossing.time, stop), step.states(np.array([crossing.time]))[0]
@@ -169,7 +172,7 @@ class Run:
 
             states = krylov_leap(state, times, self.tolerances)
         else:
-            states = leap(state, times, self.tolerances)
+            states = leap(state, times, self.tolerances, self.spend)
         if states is None:
             self.may_leap = False
             return False
@@ -228,6 +231,11 @@ class Run:
         count = int(record.times.searchsorted(state.t + instant(state.t), "right")) - record.filled
         if count:
             record.add(state.y[None].repeat(count, axis=0))
+
+    def spend(self, work: float) -> None:
+        self._work_left -= work
+        if self._work_left < 0:
+            raise RxnError("the run takes too many steps")
 
     def before_event(self, pending: Pending) -> None:
         pass

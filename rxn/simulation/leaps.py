@@ -13,6 +13,7 @@ from rxn.native.callback import for_odeint
 from rxn.native.kernel import Array, Bound
 from rxn.simulation.jacobians import dense_code, dense_jacobian, jacobian_diagonal
 from rxn.simulation.state import State
+from rxn.simulation.steps import COMPILED_STEP_COST
 from rxn.simulation.tolerances import Tolerances
 
 LARGEST_DENSE = 150  # species; beyond this, factoring a dense Jacobian costs more than a Krylov solver does
@@ -79,10 +80,11 @@ def _jacobian(state: State) -> Function:
     return lambda y, t: lazy(t, y)
 
 
-def leap(state: State, times: Array, tolerances: Tolerances) -> Array | None:
+def leap(state: State, times: Array, tolerances: Tolerances, spend: Callable[[float], None]) -> Array | None:
     """The states at `times`, which count from the present. None if the solver did not get through."""
     solver, rates = Lsoda(state, times[-1], tolerances), for_odeint(strict_rates(state, tolerances), state.t)
     states = solver.states(rates, times, _MOST_STEPS)
     if states is None and (wanted := solver.steps_wanted(times)):
+        spend(wanted * COMPILED_STEP_COST)
         return solver.states(rates, times, 3 * wanted)
     return states

@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 from rxn.native.kernel import Array
 
+COMPILED_STEP_COST = 0.01  # beside a step that passes through Python
+
 
 class Step(NamedTuple):
     """`start` and `stop` count from `origin`, so that a fast change late in a run can still be resolved."""

@@ -15,7 +15,7 @@ from rxn.simulation.batch.loop import DONE, EXPLICIT, FAILED, STIFF, SUSPECT, TI
 from rxn.simulation.batch.steppers import is_compilable, stepper
 from rxn.simulation.batch.together import MOST_STEPS, NO_GUARDS, first_step
 from rxn.simulation.integration import Run
-from rxn.simulation.steps import Step
+from rxn.simulation.steps import COMPILED_STEP_COST, Step
 from rxn.simulation.trajectory import Trajectory
 
 _STEPS_A_CALL = 2000  # Between calls, Python can notice Ctrl-C and allow for rounding.
@@ -61,7 +61,9 @@ def _steps(run: Run, stop: float) -> Iterator[Step]:
         status[0], filled[0] = method, record.filled
         advance(stepper(state.system, state.sliding, method == STIFF, 1), 1, method, runs, course, guards)
         record.filled = int(filled[0])
-        calls += status[0] == TIRED
+        if status[0] == TIRED:
+            calls += 1
+            run.spend(_STEPS_A_CALL * COMPILED_STEP_COST)
         if status[0] == FAILED or calls * _STEPS_A_CALL > MOST_STEPS:
             raise _GaveUpError
         if status[0] == DONE:
