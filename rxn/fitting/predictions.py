@@ -70,10 +70,12 @@ class Predictor:
         net = self._net.with_values(dict(zip(self._labels, row, strict=True)))
         # At absurd values a model may switch, fire or oscillate almost without end.
         most_work = math.inf if effort.insists else effort.steps / 2
-        settings = Settings(self._start, times, "auto", effort.rtol, None, None, 0, most_work)
+        settings = Settings(self._start, times, "auto", effort.rtol, None, None, 0)
 
         def make() -> Run:
-            return ShiftingRun(self._tangents, net, settings) if extended else Run(net, settings)
+            if extended:
+                return ShiftingRun(self._tangents, net, settings, most_work=most_work)
+            return Run(net, settings, most_work=most_work)
 
         return values_in((make().finish() if self._is_smooth else finish(make))._record, names)
 

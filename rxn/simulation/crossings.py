@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -59,10 +60,11 @@ class Watch:
         is_clear = fitted(values.reshape(nodes, -1), low, high)[-1]
         return np.flatnonzero(~is_clear.reshape(steps, -1).all(axis=1)).tolist()
 
-    def first(self, step: Step) -> Crossing | None:
+    def first(self, step: Step, spend: Callable[[float], None]) -> Crossing | None:
         state, columns = self._state, self._columns
 
         def guards(times: Array) -> Array:
+            spend(1)
             return state.mode.guards.rows(step.origin + times, step.states(times), state.p)[:, columns]
 
         def noise() -> Array:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator
 from functools import cached_property, partial
 
@@ -36,11 +37,14 @@ _STOP_COST = 10  # steps
 
 
 class Run:
-    def __init__(self, network: Network, settings: Settings, stops_at_zero: tuple[str, ...] = ()) -> None:
+    def __init__(
+        self, network: Network, settings: Settings, stops_at_zero: tuple[str, ...] = (), most_work: float = math.inf
+    ) -> None:
+        """`most_work` is for runs that are only tried, as in a fit. Its unit is a step that passes through Python."""
         self._network, self._stops_at_zero = network, stops_at_zero
         network = with_stops_at_zero(network, stops_at_zero) if stops_at_zero else network
         self.state = state = State.initial(network, settings.start, float(settings.times[-1]))
-        self.settings, self._work_left = settings, settings.most_work
+        self.settings, self._most_work, self._work_left = settings, most_work, most_work
         self.tolerances = Tolerances(state, settings.rtol, settings.atol)
         self.record = Record.empty(network, settings.times)
         self.jumps: list[tuple[float, Array, Array]] = []
@@ -113,7 +117,7 @@ class Run:
         return None
 
     def _again(self, stops_at_zero: tuple[str, ...]) -> Run:
-        return Run(self._network, self.settings, stops_at_zero)
+        return Run(self._network, self.settings, stops_at_zero, self._most_work)
 
     def _idle(self, stop: float) -> Iterator[Step]:
         yield Step(self.state.t, 0.0, stop - self.state.t, self.state.y, lambda times: np.empty((len(times), 0)), True)
@@ -132,7 +136,8 @@ class Run:
             self.watch.begin(self.clock.searched)
         for step in self._quickest_steps(stop) if watching and self.may_leap else self.steps(stop):
             self.spend(1)
-            crossing = self.watch.first(step) if watching and step.stop > step.start and not step.is_clear else None
+            is_searched = watching and step.stop > step.start and not step.is_clear
+            crossing = self.watch.first(step, self.spend) if is_searched else None
             if crossing:
                 t, y = min(step.origin + crossing.time, stop), step.states(np.array([crossing.time]))[0]
             else:

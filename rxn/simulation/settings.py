@@ -38,8 +38,6 @@ class Settings:
     atol: float | None
     step: float | None
     seed: int | None
-    # For runs that are only tried, as in a fit. The unit is a step that passes through Python.
-    most_work: float = math.inf
 
 
 def settings_for(

@@ -6,6 +6,8 @@ through the stop unchanged, or through an event's own derivative; afterwards the
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from rxn.errors import Diagnostic, RxnError, warn
@@ -23,9 +25,14 @@ from rxn.simulation.tangents import Tangents, slope_name
 
 class ShiftingRun(Run):
     def __init__(
-        self, tangents: Tangents, net: Network, settings: Settings, stops_at_zero: tuple[str, ...] = ()
+        self,
+        tangents: Tangents,
+        net: Network,
+        settings: Settings,
+        stops_at_zero: tuple[str, ...] = (),
+        most_work: float = math.inf,
     ) -> None:
-        super().__init__(tangents.network(net), settings, stops_at_zero)
+        super().__init__(tangents.network(net), settings, stops_at_zero, most_work)
         self._tangents, self._plain, self._size = tangents, net, len(net.species)
         slots = self.state.system.layout.constants
         self._slots = [slots[name(slope_name("t", key))] for key in tangents.keys]
@@ -36,7 +43,7 @@ class ShiftingRun(Run):
         self._compiled: dict[tuple[tuple[Expr, ...], bool], list[Expr]] = {}
 
     def _again(self, stops_at_zero: tuple[str, ...]) -> Run:
-        return ShiftingRun(self._tangents, self._plain, self.settings, stops_at_zero)
+        return ShiftingRun(self._tangents, self._plain, self.settings, stops_at_zero, self._most_work)
 
     def _slopes(self, formulas: list[Expr], timed: bool) -> Array:
         """A row for each formula and a column for each key."""
