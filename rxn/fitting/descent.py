@@ -21,7 +21,7 @@ Ending = Literal["minimum", "corner", "valley", "unfinished"]
 # values by under a hundredth of their standard errors.
 _NEGLIGIBLE_GAIN = 1e-4
 _SETTLED_GAIN = 1e-13  # likewise, for a step of under a millionth of the standard errors
-_CRAWLING_GAIN = 0.05  # likewise, for all the steps that a descent may take
+_CRAWLING_GAIN = 0.01  # likewise, for all the steps that a descent may take
 _SINGULAR = 1e4  # a condition number, of columns of length 1
 _FARTHEST = 1e9  # times the larger of an unknown's guess and its natural size
 

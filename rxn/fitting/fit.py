@@ -151,7 +151,7 @@ def _result(problem: Problem, found: Search, level: float, profilers: int, data:
         rss,
         len(problem.t),
         *criteria(problem, rss),
-        found.ending in ("minimum", "corner"),
+        found.ending != "unfinished",
         tuple(text for text, is_loose in zip(labels, spread.is_undetermined, strict=True) if is_loose),
         tuple(dict.fromkeys([*warnings_on(problem, found, spread), *(doubt.message for doubt in doubts)])),
         (*notes, *data.notes, *notes_on(problem, found, spread, intervals)),

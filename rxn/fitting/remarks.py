@@ -20,7 +20,7 @@ def warnings_on(problem: Problem, found: Search, spread: Uncertainty) -> Iterato
     if found.ending == "unfinished":
         yield "the fit has not converged, so these are not the best values; try other starting values, or bounds"
     if found.ending == "valley":
-        yield "the fit has not converged: the values drift on with almost no gain; fit fewer of them, or give bounds"
+        yield "the RSS has all but settled, yet the values drift on along a valley; fit fewer of them, or give bounds"
     yield from spread.complaints
     if not problem.freedom:
         yield "there are no more measurements than free values, so nothing tells how uncertain the values are"

@@ -11,7 +11,7 @@ import numpy as np
 
 from rxn.errors import Diagnostic, RxnError, collected_warnings
 from rxn.fitting.descent import Ending, Point, descend, polish
-from rxn.fitting.predictions import EXACT, FAIR, ROUGH
+from rxn.fitting.predictions import EXACT, FAIR, FINE, ROUGH
 from rxn.fitting.problem import Problem
 from rxn.native.kernel import Array
 from rxn.simulation.spreading import Flag, progress, spread
@@ -135,7 +135,7 @@ def _idle_put_back(problem: Problem, point: Point) -> Point:
     if found is None or found.jacobian.any(axis=0).all():
         return point
     theta = np.where(found.jacobian.any(axis=0), point.theta, problem.guess)
-    is_same = abs(problem.rss(theta, EXACT) - point.rss) <= 1e-8 * point.rss + problem.noise(EXACT)
+    is_same = abs(problem.rss(theta, FINE) - point.rss) <= 1e-8 * point.rss + problem.noise(EXACT)
     return point._replace(theta=theta) if is_same else point
 
 

@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 
 from rxn.errors import listing
 from rxn.fitting.descent import Point
-from rxn.fitting.predictions import EXACT
+from rxn.fitting.predictions import FINE
 from rxn.fitting.problem import Indices, Problem
 from rxn.native.kernel import Array
 
@@ -85,5 +85,5 @@ def _combinations(problem: Problem, best: Point, group: Indices) -> Iterator[str
     for text, value, moved in trials:
         theta = best.theta.copy()
         theta[group] = moved
-        if value and abs(problem.rss(theta, EXACT) - best.rss) <= 1e-7 * best.rss + problem.noise(EXACT):
+        if value and abs(problem.rss(theta, FINE) - best.rss) <= 1e-7 * best.rss + problem.noise(FINE):
             yield f"{text} = {value:.6g}"

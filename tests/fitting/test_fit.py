@@ -2,17 +2,20 @@
 
 import json
 import pickle
+from functools import partial
 
 import numpy as np
 import pytest
 from scipy.linalg import expm
-from scipy.optimize import brentq, curve_fit, minimize_scalar
+from scipy.optimize import brentq, curve_fit, minimize, minimize_scalar
 from scipy.special import expit
 from scipy.stats import t as student
 
 import rxn
 from rxn.errors import OptionError
 from rxn.fitting.descent import Point
+from rxn.fitting.predictions import FAIR, ROUGH, predictor_of
+from rxn.model.expression import name
 
 T = np.array([0.5, 1, 2, 3, 5, 7, 10, 14, 21, 28])
 DECAY = rxn.parse("A -> 0 @ k; k = 1; A(0) = 1")
@@ -40,8 +43,8 @@ def test_published_cases(data, case):
     assert fit.rss == pytest.approx(known["rss"], rel=1e-6)
     assert fit.values == pytest.approx(known["values"], rel=1e-6, abs=0)
     assert fit.stderr == pytest.approx(known["stderr"], rel=1e-4)
-    for name, expected in known["extra"].items():
-        assert getattr(fit, name.lower()) == pytest.approx(expected, rel=1e-6)
+    for key, expected in known["extra"].items():
+        assert getattr(fit, key.lower()) == pytest.approx(expected, rel=1e-6)
 
 
 def test_no_sample_at_the_start():
@@ -251,6 +254,44 @@ def test_says_when_it_has_not_converged(monkeypatch):
         fit = rxn.fit(DECAY, MEASURED, values={"A(0)": 100}, starts=1)
     assert not fit.converged
     assert "NOT CONVERGED" in str(fit)
+
+
+def test_a_fit_whose_least_rss_is_at_infinity_stops_near_it_and_says_so():
+    """Two exponentials tend to (a + b·t)·exp(-k·t) as their rates merge and their sizes grow."""
+    t = np.linspace(0.2, 8, 40)
+    y = noisy(t**2 * np.exp(-t), 0.01, seed=1)
+    net = rxn.parse("y = a*exp(-k1*t) + b*exp(-k2*t) + c*exp(-k3*t); a = 1; b = -2; c = 1; k1 = 0.5; k2 = 1; k3 = 2")
+    with pytest.warns(rxn.RxnWarning):
+        fit = rxn.fit(net, {"t": t, "y": y}, list(net.parameters), starts=1)
+
+    def merged(rates):
+        pair, single = np.exp(-np.outer(rates, t))
+        return np.linalg.lstsq(np.column_stack([pair, t * pair, single]), y)[1][0]
+
+    limit = minimize(merged, [1.2, 0.8], method="Nelder-Mead", options={"fatol": 1e-12})
+    assert limit.fun < fit.rss < limit.fun * (1 + 0.1 / (len(t) - 6))
+    assert "drift on along a valley" in fit.warnings[0]
+    assert {"a", "b", "c"} <= set(fit.undetermined)
+
+
+PULSES = rxn.parse("0 -> A @ rate(1 if mod(t, period) < period/2 else 0); A -> 0 @ k; k = 0.3; period = 2")
+
+
+def test_a_trial_run_at_absurd_values_is_given_up():
+    predictor = predictor_of(PULSES, [name("period")], [], 0)
+    run = partial(predictor.values, times=np.array([1.0, 50]), names=("A",), effort=ROUGH, sizes=np.ones(1))
+    assert run(np.array([2.0]))[0, 0] == pytest.approx(-np.expm1(-0.3) / 0.3, rel=1e-4)
+    with pytest.raises(rxn.RxnError, match="too many steps"):
+        run(np.array([0.01]))
+
+
+def test_trial_runs_may_take_the_work_that_the_model_itself_needs(monkeypatch):
+    for key, effort in {"ROUGH": ROUGH, "FAIR": FAIR}.items():
+        monkeypatch.setattr(f"rxn.fitting.search.{key}", effort._replace(steps=100))
+    data = {"t": T[:7], "A": rxn.simulate(PULSES, times=T[:7], values={"k": 0.5})["A"]}
+    fit = rxn.fit(PULSES, data, ["k"], starts=2)
+    assert fit.values["k"] == pytest.approx(0.5)
+    assert "2 of 2 starts" in str(fit)
 
 
 def test_the_same_numbers_for_any_number_of_workers_and_after_pickling():

@@ -120,6 +120,11 @@ def test_messages_name_the_place(saved, text, message, line):
     assert caught.value.line == line
 
 
+def test_the_spread_of_a_name_that_ends_in_an_underscore():
+    table = read_measurements({"t": [1], "A_": [3], "A__sd": [0.5]}, rxn.parse("A_ -> A @ k"), [])
+    assert [(seen.name, seen.sd) for seen in table.observations] == [("A_", 0.5)]
+
+
 def test_what_is_left_out_is_said(saved):
     path = saved(CLEAN.replace("m1\n", "m1,remark\n").replace(",\n", ",<LOD,spilt\n"))
     assert read(path, ignore=["remark", "<LOD"]) == EXPECTED
