@@ -209,6 +209,5 @@ def _target(problem: Problem, theta: Array, residuals: Array, jacobian: Array) -
         step, box = np.linalg.lstsq(matrix, wanted, -1)[0], (np.maximum(low, -1), np.minimum(high, 1))
         if (step.clip(*box) != step).any():
             step = lsq_linear(matrix, wanted, box, method="bvls", tol=1e-15).x
-    return np.where(
-        step <= low + 1e-12, problem.low, np.where(step >= high - 1e-12, problem.high, theta + step * sizes)
-    )
+    unless_low = np.where(step >= high - 1e-12, problem.high, theta + step * sizes)
+    return np.asarray(np.where(step <= low + 1e-12, problem.low, unless_low))
