@@ -35,11 +35,13 @@ if hasattr(os, "register_at_fork"):  # A lock that another thread holds at a for
     os.register_at_fork(before=_creating.acquire, after_in_parent=_creating.release, after_in_child=_creating.release)
 
 
-def _forget(reference: _Entry, known: dict[Any, Any] = _known, lock: Any = _creating) -> None:
-    """The defaults are there because a module's names may be gone when Python exits."""
-    with lock:
-        if known.get(reference.key) is reference:
-            del known[reference.key]
+def _forget(reference: _Entry, is_exiting: Callable[[], bool] = sys.is_finalizing) -> None:
+    """As Python exits, the names of this module may be gone, and so may those that hash a Fraction."""
+    if is_exiting():
+        return
+    with _creating:
+        if _known.get(reference.key) is reference:
+            del _known[reference.key]
 
 
 class Expr:

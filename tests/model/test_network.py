@@ -1,6 +1,8 @@
 import math
 import multiprocessing
 import pickle
+import subprocess
+import sys
 from fractions import Fraction
 
 import numpy as np
@@ -84,3 +86,8 @@ def test_the_jacobian_is_sympys_derivative_of_the_equations(seed):
     point = {sympy.Symbol(name): value for name, value in {**net.parameters, **net.initial, "t": 0.3}.items()}
     ours, theirs = (np.array(matrix.xreplace(point).evalf(), dtype=float) for matrix in (net.jacobian, expected))
     assert ours == pytest.approx(theirs, rel=1e-9, abs=1e-12)
+
+
+def test_a_model_that_outlives_the_modules_it_uses_ends_quietly():
+    script = "import fractions, sys, rxn; fractions.kept = rxn.parse('A -> 0 @ 0.37'); sys.kept = fractions"
+    assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stderr == ""
