@@ -27,9 +27,9 @@ import roadrunner
 
 import rxn
 from rxn.model import expression
-from rxn.simulation.batch.steppers import LANES
+from rxn.ode.batch.steppers import LANES
+from rxn.ode.settings import output_times, settings_for
 from rxn.simulation.scan_chunks import ScanWork
-from rxn.simulation.settings import output_times, settings_for
 
 RTOL, ATOL, POINTS = 1e-6, 1e-8, 101
 END_TIMES = {"multistate": 20, "multisite2": 2, "egfr_net": 10, "BCR": 1000, "fceri_gamma2": 150}

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Any
 from rxn.errors import RxnError, RxnWarning
 
 if TYPE_CHECKING:
-    from rxn.algebra.closed_form import solve
+    from rxn.algebra.closed_forms.solve import solve
     from rxn.algebra.limits import limits
-    from rxn.algebra.scaling import nondimensionalize
+    from rxn.algebra.nondimensional.scaling import nondimensionalize
+    from rxn.continuation.bifurcation import bifurcation
     from rxn.fitting.comparison import compare
     from rxn.fitting.fit import fit
     from rxn.fitting.result import Fit
@@ -22,12 +23,11 @@ if TYPE_CHECKING:
     from rxn.simulation.scan import scan
     from rxn.simulation.sensitivity import sensitivity
     from rxn.simulation.simulate import simulate
-    from rxn.simulation.stochastic.ensemble import ensemble
+    from rxn.simulation.stochastic_runs import ensemble
     from rxn.simulation.trajectory import Trajectory
-    from rxn.stability.bifurcation import bifurcation
-    from rxn.stability.equilibria import Equilibrium, equilibria
+    from rxn.stability.equilibria.find import Equilibrium, equilibria
     from rxn.stability.structure import structure
-    from rxn.stability.symbolic import SymbolicEquilibrium, symbolic_equilibria
+    from rxn.stability.symbolic.find import SymbolicEquilibrium, symbolic_equilibria
 
 __all__ = [
     "Ensemble",
@@ -62,15 +62,15 @@ __all__ = [
 
 # Each name is imported when it is first used, so that a command pays only for the libraries that it needs.
 _HOMES = {
-    "rxn.algebra.closed_form": ("solve",),
+    "rxn.algebra.closed_forms.solve": ("solve",),
     "rxn.algebra.limits": ("limits",),
-    "rxn.algebra.scaling": ("nondimensionalize",),
+    "rxn.algebra.nondimensional.scaling": ("nondimensionalize",),
     "rxn.plotting.graph": ("graph",),
     "rxn.plotting.phase": ("phase_portrait",),
-    "rxn.stability.bifurcation": ("bifurcation",),
-    "rxn.stability.equilibria": ("Equilibrium", "equilibria"),
+    "rxn.continuation.bifurcation": ("bifurcation",),
+    "rxn.stability.equilibria.find": ("Equilibrium", "equilibria"),
     "rxn.stability.structure": ("structure",),
-    "rxn.stability.symbolic": ("SymbolicEquilibrium", "symbolic_equilibria"),
+    "rxn.stability.symbolic.find": ("SymbolicEquilibrium", "symbolic_equilibria"),
     "rxn.formats.storage": ("example", "load", "save"),
     "rxn.language.reader": ("parse",),
     "rxn.model.checking": ("check",),
@@ -81,7 +81,7 @@ _HOMES = {
     "rxn.fitting.comparison": ("compare",),
     "rxn.fitting.result": ("Fit",),
     "rxn.fitting.fit": ("fit",),
-    "rxn.simulation.stochastic.ensemble": ("ensemble",),
+    "rxn.simulation.stochastic_runs": ("ensemble",),
     "rxn.simulation.simulate": ("simulate",),
     "rxn.simulation.trajectory": ("Trajectory",),
 }

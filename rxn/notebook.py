@@ -7,7 +7,7 @@ from html import escape
 from typing import TYPE_CHECKING
 
 from rxn.formats.equations import equations_as_latex
-from rxn.formats.latex import Latex, latex_name
+from rxn.model.formulas.latex import Latex, latex_name
 from rxn.model.network import Network
 from rxn.model.scheme import Law, Reaction, Side, as_formula
 

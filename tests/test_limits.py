@@ -192,7 +192,7 @@ def test_nesting_has_no_limit_in_reading(load):
 
 @pytest.mark.parametrize("writer", WRITERS)
 def test_a_formula_too_long_to_write_out(writer, monkeypatch):
-    monkeypatch.setattr("rxn.model.notation._LONGEST", 100_000)
+    monkeypatch.setattr("rxn.model.formulas.notation._LONGEST", 100_000)
     net = rxn.parse("dy/dt = 1\ndx/dt = " + "(0 < " * 40 + "x" + " < 2)" * 40)
     error = refusal(WRITERS[writer], net)
     assert error.line == 2 and "too long to write out" in str(error)

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import sympy
 
+from rxn.algebra.closed_forms.integrals import ATTEMPT
 from rxn.algebra.evaluation import Point, UndefinedError, mp
-from rxn.algebra.integrals import ATTEMPT
 from rxn.algebra.signs import Signs, proven
 from rxn.algebra.switches import resolved
 from rxn.algebra.terms import ONE, ZERO, factored, fully_factored, sum_of, terms_of

@@ -12,8 +12,8 @@ from rxn.algebra.symbols import Symbols
 from rxn.algebra.terms import T
 from rxn.budget import checked_seconds, within
 from rxn.errors import RxnError, did_you_mean, listing
+from rxn.model.formulas.notation import typed_name
 from rxn.model.network import Network, given
-from rxn.model.notation import typed_name
 
 
 def limits(

@@ -8,7 +8,7 @@ from typing import Any
 import flint
 import sympy
 
-from rxn.model.quotient import LowestTerms
+from rxn.polynomials.lowest_terms import LowestTerms
 
 _HIGHEST_POWER = 1000
 

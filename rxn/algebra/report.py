@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING, Any
 import sympy
 
 from rxn.formats.equations import tidy_sides
-from rxn.formats.latex import Latex, latex_name
 from rxn.language.writer import Writer, to_text
-from rxn.model.from_sympy import from_sympy
+from rxn.model.formulas.latex import Latex, latex_name
+from rxn.model.formulas.notation import quoted
 from rxn.model.network import Network
-from rxn.model.notation import quoted
+from rxn.model.symbolic.from_sympy import from_sympy
 
 if TYPE_CHECKING:
-    from rxn.algebra.scaling import Scaling
-    from rxn.algebra.solution import Solution
+    from rxn.algebra.closed_forms.solution import Solution
+    from rxn.algebra.nondimensional.scaling import Scaling
 
 _LONGEST_ROOT = 4  # operations; a longer square root that recurs gets a name
 

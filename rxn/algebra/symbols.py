@@ -15,11 +15,11 @@ from rxn.algebra.signs import proven
 from rxn.algebra.terms import T
 from rxn.model.equations import equations_of
 from rxn.model.expression import ZERO, Expr, name, start, substitute, variables
+from rxn.model.formulas.notation import label
 from rxn.model.network import Network, given
-from rxn.model.notation import label
 from rxn.model.ordering import in_order
-from rxn.model.symbolic import to_sympy
-from rxn.model.symbols import assumed_sign, kept_symbols
+from rxn.model.symbolic.symbols import assumed_sign, kept_symbols
+from rxn.model.symbolic.to_sympy import to_sympy
 
 _ASSUMPTIONS = {1: "positive", -1: "negative", None: "real"}
 

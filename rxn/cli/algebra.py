@@ -86,7 +86,7 @@ def print_limits(net: Network, species: str, values: Mapping[str, object], latex
     """For `rxn compile --limit`."""
     import rxn
     from rxn.algebra.report import Report
-    from rxn.model.notation import typed_name
+    from rxn.model.formulas.notation import typed_name
 
     with working("taking limits"):
         limits, report = rxn.limits(net, species, values=values), Report(net.with_values(values), latex)

@@ -35,7 +35,7 @@ def open_model(model: str, *outputs: Path | None, tables: Sequence[str] = ()) ->
     path, named = model_path(model), [output for output in outputs if output]
     _check_targets(named)
     if tables:
-        from rxn.formats.grids import table_path
+        from rxn.formats.tables.grids import table_path
 
         _protect(map(table_path, tables), named)
     _protect([path], named)

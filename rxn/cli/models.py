@@ -145,8 +145,8 @@ def _units(net: Network) -> list[str]:
 def examples(name: Annotated[str | None, typer.Argument(help="The example to print.")] = None) -> None:
     """List the shipped models and tables, or print one."""
     from rxn.files import read_text
-    from rxn.formats.grids import shipped_tables
     from rxn.formats.storage import example_path, example_paths
+    from rxn.formats.tables.grids import shipped_tables
     from rxn.language.source import title_of
 
     paths = example_paths() | shipped_tables()

@@ -15,7 +15,7 @@ from rxn.errors import OptionError
 from rxn.shipped import shipped_folder
 
 if TYPE_CHECKING:
-    from rxn.model.arithmetic import Value
+    from rxn.model.formulas.arithmetic import Value
 
 
 class Format(StrEnum):
@@ -80,7 +80,7 @@ def values_from(settings: list[str] | None) -> dict[str, Value]:
 def number_from(text: str, what: str) -> Value:
     """A number, or a formula of numbers such as 1/3."""
     from rxn.language.typed import typed_formula
-    from rxn.model.arithmetic import evaluate
+    from rxn.model.formulas.arithmetic import evaluate
 
     value = evaluate(typed_formula(text, what, "write a finite number, such as 0.5 or 1/3, with no unit"))
     if value is None or not math.isfinite(value):

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 from rxn.cli.waiting import working
 from rxn.files import write_whole
-from rxn.model.notation import with_unit
+from rxn.model.formulas.notation import with_unit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

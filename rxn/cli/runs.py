@@ -44,7 +44,7 @@ def run_options(
     by_chance: bool = False,
 ) -> dict[str, Any]:
     """The library's arguments, checked before the model is read, so that wrong usage is reported as such."""
-    from rxn.simulation.settings import output_times, settings_for, stochastic_settings
+    from rxn.ode.settings import output_times, settings_for, stochastic_settings
 
     listed = [float(number_from(time, "a time")) for time in split_list(times)] or None
     checked = stochastic_settings if by_chance else settings_for

@@ -99,7 +99,7 @@ def simulate(
     scheduler: Scheduler = None,
 ) -> None:
     """Follow a model through time."""
-    from rxn.simulation.settings import is_stochastic
+    from rxn.ode.settings import is_stochastic
 
     method = "ssa" if runs is not None and method == "auto" else method
     by_chance = is_stochastic(method) or runs is not None
@@ -186,7 +186,7 @@ def _require(is_met: bool, need: str, **options: object) -> None:
 
 def _kind_of_picture(kind: str | None, at: float | None, summary: bool, times: Any) -> str:
     """Checked before the runs, which may take long."""
-    from rxn.simulation.settings import picture_row
+    from rxn.ode.settings import picture_row
 
     kind = kind or ("band" if at is None else "histogram")
     picture_row(kind, at, times)

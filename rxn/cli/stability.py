@@ -32,7 +32,7 @@ from rxn.errors import OptionError
 
 if TYPE_CHECKING:
     from rxn.model.network import Network
-    from rxn.stability.results import Found
+    from rxn.stability.equilibria.results import Found
 
 app = typer.Typer()
 
@@ -72,7 +72,7 @@ def equilibria(
             print_table([*net.species, "exists", "stable"], rows, out)
         _show(formulas.to_latex().rstrip() if form is Format.latex else formulas, described if as_json else None)
         return
-    from rxn.stability.results import table_of
+    from rxn.stability.equilibria.results import table_of
 
     with working("finding equilibria"):
         found = rxn.equilibria(net, values=values, **limit)
@@ -101,8 +101,8 @@ def phase(
 ) -> None:
     """Draw the phase portrait, and print its nullclines."""
     import rxn
-    from rxn.stability.caption import caption_of
-    from rxn.stability.portrait import Portrait
+    from rxn.stability.portraits.caption import caption_of
+    from rxn.stability.portraits.portrait import Portrait
 
     values, ranges = values_from(settings), dict(_range(text, "--window") for text in split_list(window))
     starts = [_start(text) for text in start] if start else None
@@ -137,7 +137,7 @@ def bifurcation(
     It finds the folds, Hopf points and branch points.
     """
     import rxn
-    from rxn.stability.diagram import table_of
+    from rxn.continuation.diagram import table_of
 
     (parameter, span), values = _range(vary, "--vary"), values_from(settings)
     net = open_model(model, out, plot)

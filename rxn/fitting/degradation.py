@@ -11,14 +11,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.special import chdtri
 
+from rxn.codegen.kernel import Array
 from rxn.errors import RxnError, collected_warnings
 from rxn.fitting.unknowns import sources
-from rxn.model.arithmetic import evaluate
 from rxn.model.equations import equations_of
 from rxn.model.expression import TIME, Expr, name, variables
+from rxn.model.formulas.arithmetic import evaluate
 from rxn.model.network import Network
 from rxn.model.values import changing
-from rxn.native.kernel import Array
 from rxn.simulation.simulate import simulate
 
 if TYPE_CHECKING:

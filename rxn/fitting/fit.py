@@ -6,21 +6,21 @@ import numbers
 from collections.abc import Iterable, Mapping, Sequence
 
 from rxn.errors import Diagnostic, OptionError, RxnError, listing, warn
-from rxn.fitting.descent import polish
 from rxn.fitting.intervals import linear_intervals, profile_intervals
+from rxn.fitting.local_optimiser import polish
+from rxn.fitting.multistart import Search, search
 from rxn.fitting.predictions import EXACT, FAIR
 from rxn.fitting.problem import Problem
 from rxn.fitting.remarks import notes_on, warnings_on
 from rxn.fitting.result import Basis, Fit, criteria
-from rxn.fitting.search import Search, search
 from rxn.fitting.uncertainty import uncertainty
 from rxn.fitting.unknowns import Bounds, keys_of, rate_constants, unknowns_of
-from rxn.formats.measurements import Measurements, read_measurements
+from rxn.formats.tables.measurements import Measurements, read_measurements
 from rxn.model.expression import Expr
+from rxn.model.formulas.notation import label
 from rxn.model.network import Network, given
-from rxn.model.notation import label
 from rxn.model.values import exact
-from rxn.simulation.spreading import worker_count
+from rxn.parallel import worker_count
 
 _MOST_STARTS = 100_000
 

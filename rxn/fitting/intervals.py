@@ -8,12 +8,12 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import stdtrit
 
-from rxn.fitting.descent import Point, descend
+from rxn.codegen.kernel import Array
+from rxn.fitting.local_optimiser import Point, descend
 from rxn.fitting.predictions import EXACT, FAIR
 from rxn.fitting.problem import Problem
 from rxn.fitting.smooth import Effort
-from rxn.native.kernel import Array
-from rxn.simulation.spreading import Flag, progress, spread
+from rxn.parallel import Flag, progress, spread
 
 _FAR = 1e6  # A profile that is still flat at this many times a value's size has no end.
 

@@ -6,20 +6,20 @@ import math
 from collections.abc import Sequence
 from functools import cached_property, lru_cache
 
+from rxn.codegen.kernel import Array
 from rxn.errors import RxnError
 from rxn.fitting.smooth import Effort, SmoothRuns
 from rxn.model.expression import ONE, Expr
+from rxn.model.formulas.notation import label
 from rxn.model.network import Network, require_values
-from rxn.model.notation import label
 from rxn.model.scheme import Scheme
-from rxn.native.kernel import Array
-from rxn.simulation.batch.alone import finish
-from rxn.simulation.batch.steppers import is_compilable
-from rxn.simulation.integration import Run
-from rxn.simulation.settings import Settings
-from rxn.simulation.shifting import ShiftingRun
-from rxn.simulation.system import system_of
-from rxn.simulation.tangents import Tangents, slope_name
+from rxn.ode.batch.single import finish
+from rxn.ode.batch.steppers import is_compilable
+from rxn.ode.integration import Run
+from rxn.ode.sensitivity.forward_equations import Tangents, slope_name
+from rxn.ode.sensitivity.jump_conditions import ShiftingRun
+from rxn.ode.settings import Settings
+from rxn.ode.system import system_of
 from rxn.simulation.trajectory import values_in
 
 ROUGH, FAIR, FINE = Effort(1e-5, 2000), Effort(1e-7, 10_000), Effort(1e-10, 100_000)

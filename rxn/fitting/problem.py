@@ -12,18 +12,18 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from rxn.codegen.kernel import Array
 from rxn.errors import Diagnostic, OptionError, RxnError, collected_warnings
 from rxn.fitting.predictions import Predictor, predictor_of
 from rxn.fitting.scales import natural_sizes, species_sizes
 from rxn.fitting.smooth import Effort
 from rxn.fitting.unknowns import Unknown, keys_of, sources
-from rxn.formats.measurements import Measurements, Observation
+from rxn.formats.tables.measurements import Measurements, Observation
 from rxn.model.equations import equations_of
 from rxn.model.expression import COMPARISONS, name, walk
-from rxn.model.functions import PIECEWISE
+from rxn.model.formulas.functions import PIECEWISE
+from rxn.model.formulas.notation import label
 from rxn.model.network import Network, columns_of
-from rxn.model.notation import label
-from rxn.native.kernel import Array
 
 Indices = NDArray[np.intp]
 

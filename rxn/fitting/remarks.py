@@ -7,13 +7,13 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import chdtr
 
+from rxn.codegen.kernel import Array
 from rxn.errors import listing
+from rxn.fitting.multistart import Search
 from rxn.fitting.predictions import FAIR
 from rxn.fitting.problem import Problem
-from rxn.fitting.search import Search
 from rxn.fitting.uncertainty import Uncertainty
 from rxn.model.scheme import Schedule
-from rxn.native.kernel import Array
 
 
 def warnings_on(problem: Problem, found: Search, spread: Uncertainty) -> Iterator[str]:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from itertools import combinations
 
 from rxn.fitting.result import Fit, end_of
-from rxn.model.notation import with_unit
+from rxn.model.formulas.notation import with_unit
 
 _MOST_IN_MATRIX = 8
 

@@ -10,18 +10,18 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from rxn.codegen.kernel import Array
 from rxn.fitting import degradation
 from rxn.fitting.predictions import EXACT
 from rxn.model.expression import Expr
 from rxn.model.network import Network
-from rxn.native.kernel import Array
 
 if TYPE_CHECKING:
     import pandas
     from matplotlib.axes import Axes
 
     from rxn.fitting.problem import Problem
-    from rxn.formats.measurements import Observation
+    from rxn.formats.tables.measurements import Observation
 
 
 class Basis(NamedTuple):

@@ -12,13 +12,13 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from rxn.model.arithmetic import evaluate, is_undefined
+from rxn.codegen.kernel import Array
 from rxn.model.equations import equations_of
 from rxn.model.expression import COMPARISONS, TIME, ZERO, Expr, fold, name, start, substitute
+from rxn.model.formulas.arithmetic import evaluate, is_undefined
 from rxn.model.network import Network
 from rxn.model.scheme import Schedule
-from rxn.native.kernel import Array
-from rxn.simulation.variations import values_in_terms_of
+from rxn.ode.parameter_sets import values_in_terms_of
 
 _ALIKE = ("+", "min", "max", "neg", "abs", "floor", "ceil")
 _TRUST_IN_GUESS = 1e-3

@@ -12,16 +12,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rxn.codegen.kernel import Array, Kernel
 from rxn.model.expression import ZERO, Expr, name
+from rxn.model.formulas.notation import label
 from rxn.model.network import Network
-from rxn.model.notation import label
-from rxn.native.kernel import Array, Kernel
-from rxn.simulation.batch.loop import DONE, Course
-from rxn.simulation.batch.steppers import LANES, is_compilable
-from rxn.simulation.batch.together import lined_up, run_course
-from rxn.simulation.tangents import Tangents, slope_name
-from rxn.simulation.tolerances import absolute_tolerances
-from rxn.simulation.variations import Variations
+from rxn.ode.batch.lanes import lined_up, run_course
+from rxn.ode.batch.loop import DONE, Course
+from rxn.ode.batch.steppers import LANES, is_compilable
+from rxn.ode.parameter_sets import Variations
+from rxn.ode.sensitivity.forward_equations import Tangents, slope_name
+from rxn.ode.tolerances import absolute_tolerances
 
 _NEVER = np.zeros(1, dtype=np.int64)
 # The backquote keeps these apart from any name of a user's.

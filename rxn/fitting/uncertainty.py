@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse.csgraph import connected_components
 
+from rxn.codegen.kernel import Array
 from rxn.errors import listing
-from rxn.fitting.descent import Point
+from rxn.fitting.local_optimiser import Point
 from rxn.fitting.predictions import FINE
 from rxn.fitting.problem import Indices, Problem
-from rxn.native.kernel import Array
 
 # A singular value below this, of columns of length 1, may be the error of the derivatives.
 _FLAT, _FLAT_BY_DIFFERENCES = 1e-7, 1e-5

@@ -9,8 +9,8 @@ from typing import NamedTuple
 from rxn.errors import OptionError, RxnError, listing
 from rxn.model.equations import equations_of
 from rxn.model.expression import Expr, name, start, variables
+from rxn.model.formulas.notation import label
 from rxn.model.network import Network
-from rxn.model.notation import label
 from rxn.model.values import as_definitions, followers
 
 Bounds = Mapping[str, tuple[float | None, float | None]]

@@ -16,7 +16,7 @@ from rxn.language.parser import parse_line
 from rxn.language.source import MOST_WORDS, TOO_MANY_WORDS, WORD, Line
 from rxn.model.definitions import Definitions
 from rxn.model.expression import ONE, PI, TIME, ZERO, Expr, fold, name, number, start, total
-from rxn.model.functions import BUILT_IN
+from rxn.model.formulas.functions import BUILT_IN
 from rxn.model.network import Network
 from rxn.model.scheme import Law, Reaction, Scheme, Side
 

@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 
 from rxn.errors import RxnError
-from rxn.formats.latex import Latex, latex_name
 from rxn.language.writer import Writer
 from rxn.model.equations import equations_of
 from rxn.model.expression import ZERO, Expr, name, substitute
+from rxn.model.formulas.latex import Latex, latex_name
+from rxn.model.formulas.notation import quoted
+from rxn.model.formulas.tidy import tidy
 from rxn.model.network import Network
-from rxn.model.notation import quoted
 from rxn.model.oversize import writing
-from rxn.model.tidy import tidy
 
 _LARGEST_MATRIX = 5000
 

@@ -10,12 +10,12 @@ from collections.abc import Iterable
 
 from rxn.errors import TooLargeError
 from rxn.formats.equations import tidy_jacobian, tidy_sides
-from rxn.model.arithmetic import Value
 from rxn.model.equations import equations_of
 from rxn.model.expression import CONDITIONS, Expr, depths, name, start, variables
-from rxn.model.functions import SMOOTH
+from rxn.model.formulas.arithmetic import Value
+from rxn.model.formulas.functions import SMOOTH
+from rxn.model.formulas.notation import Binding, Notation, Text
 from rxn.model.network import Network
-from rxn.model.notation import Binding, Notation, Text
 from rxn.model.ordering import in_order
 from rxn.model.oversize import writing
 

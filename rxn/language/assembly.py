@@ -13,7 +13,7 @@ from rxn.language.statements import Definition, Draft
 from rxn.model.definitions import Definitions
 from rxn.model.equations import named_rates
 from rxn.model.expression import Expr, name, start, variables
-from rxn.model.notation import abridged, label, quoted
+from rxn.model.formulas.notation import abridged, label, quoted
 from rxn.model.scheme import Scheme
 
 

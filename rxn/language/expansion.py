@@ -16,9 +16,9 @@ from rxn.files import counted, read_text
 from rxn.language.formulas import Scope, Vocabulary
 from rxn.language.parser import parse_line, place_of, text_of
 from rxn.language.source import MOST_FAULTS, MOST_WORDS, TOO_MANY_WORDS, WORD, Line, lines_of
-from rxn.model.arithmetic import Value, evaluate, is_undefined
 from rxn.model.expression import Expr, name, variables
-from rxn.model.notation import label, normal_name
+from rxn.model.formulas.arithmetic import Value, evaluate, is_undefined
+from rxn.model.formulas.notation import label, normal_name
 
 MOST_STATEMENTS = 1_000_000
 _MOST_WORDS_MADE = 50_000_000

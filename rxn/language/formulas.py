@@ -16,10 +16,10 @@ from lark import Token, Tree
 from rxn.errors import Place, RxnError, did_you_mean
 from rxn.language.parser import Node, parse_line, place_of, span, text_of
 from rxn.language.source import Line
-from rxn.model.arithmetic import Value
 from rxn.model.expression import PI, TIME, ZERO, Expr, name, number, start
-from rxn.model.functions import ALIASES, BUILT_IN, argument_count
-from rxn.model.notation import RESERVED, abridged, is_plain, normal_name
+from rxn.model.formulas.arithmetic import Value
+from rxn.model.formulas.functions import ALIASES, BUILT_IN, argument_count
+from rxn.model.formulas.notation import RESERVED, abridged, is_plain, normal_name
 
 _MOST_DIGITS = 1000
 

@@ -7,8 +7,8 @@ from functools import cache
 from lark import Lark, Token, Tree, UnexpectedInput
 
 from rxn.errors import Place
+from rxn.language.diagnostics.syntax_errors import explain
 from rxn.language.source import Line
-from rxn.language.syntax_errors import explain
 from rxn.shipped import shipped_folder
 
 Node = Tree[Token] | Token

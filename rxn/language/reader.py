@@ -9,11 +9,11 @@ from lark import Tree
 
 from rxn.errors import Diagnostic, RxnError, raise_all, warn
 from rxn.language.assembly import assemble
+from rxn.language.diagnostics.misprints import misprints_in
+from rxn.language.diagnostics.rules import broken_rules, doubtful_laws
+from rxn.language.diagnostics.slips import slips_in
 from rxn.language.expansion import Families, File, Includes
 from rxn.language.formulas import Scope, Vocabulary
-from rxn.language.misprints import misprints_in
-from rxn.language.rules import broken_rules, doubtful_laws
-from rxn.language.slips import slips_in
 from rxn.language.source import MOST_FAULTS, title_of
 from rxn.language.statements import Draft, is_initial_value
 from rxn.model.network import Network

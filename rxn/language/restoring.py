@@ -5,8 +5,8 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping
 
-from rxn.model.arithmetic import evaluate
 from rxn.model.expression import ONE, Expr
+from rxn.model.formulas.arithmetic import evaluate
 from rxn.model.network import Network
 from rxn.model.scheme import Scheme
 

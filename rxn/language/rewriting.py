@@ -17,8 +17,8 @@ from rxn.language.source import LINE_END, Line, lines_of
 from rxn.language.statements import is_initial_value
 from rxn.language.writer import Writer
 from rxn.model.expression import Expr, name, start
+from rxn.model.formulas.notation import normal_name, quoted
 from rxn.model.network import Network
-from rxn.model.notation import normal_name, quoted
 
 
 def rewritten(text: str, source: Path, target: Path, net: Network) -> str | None:

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from rxn.errors import Diagnostic, Place
-from rxn.model.notation import SUPERSCRIPTS
+from rxn.model.formulas.notation import SUPERSCRIPTS
 
 MOST_FAULTS = 100
 MOST_WORDS = 5_000_000  # Each takes some 600 bytes while a model is read.

@@ -13,8 +13,8 @@ from rxn.language.expansion import File
 from rxn.language.formulas import Scope
 from rxn.language.parser import span, text_of
 from rxn.model.expression import ONE, Expr, literal, name
+from rxn.model.formulas.tidy import tidy
 from rxn.model.scheme import Event, Function, Law, Reaction, Schedule, Side, as_formula
-from rxn.model.tidy import tidy
 
 Kind = Literal["value", "start", "equation", "function", "reaction"]
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 from rxn.language.restoring import as_written
 from rxn.model.equations import homes
 from rxn.model.expression import PI, Expr, name, start
+from rxn.model.formulas.notation import Notation, Text, quoted
 from rxn.model.network import Network
-from rxn.model.notation import Notation, Text, quoted
 from rxn.model.oversize import writing
 from rxn.model.scheme import Event, Law, Reaction, Schedule, Scheme, Side
 

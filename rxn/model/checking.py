@@ -6,11 +6,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from rxn.errors import Diagnostic
-from rxn.model.arithmetic import evaluate, is_undefined
 from rxn.model.equations import equations_of
 from rxn.model.expression import Expr, name, start, variables
+from rxn.model.formulas.arithmetic import evaluate, is_undefined
+from rxn.model.formulas.notation import abridged, label
 from rxn.model.network import Network, given, missing_values
-from rxn.model.notation import abridged, label
 from rxn.model.values import Values
 
 

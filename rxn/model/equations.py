@@ -12,12 +12,12 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 from rxn.errors import RxnError, listing
-from rxn.model.calculus import gradients
 from rxn.model.definitions import Definitions
 from rxn.model.expression import ONE, TIME, ZERO, Expr, name, total
+from rxn.model.formulas.calculus import gradients
+from rxn.model.formulas.tidy import net_change
 from rxn.model.ordering import in_order
 from rxn.model.scheme import Reaction, Scheme, as_formula
-from rxn.model.tidy import net_change
 
 
 def rate(step: Reaction) -> Expr:

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 from rxn.model.equations import equations_of, rate
 from rxn.model.expression import name, variables
-from rxn.model.notation import show
+from rxn.model.formulas.notation import show
 from rxn.model.scheme import Reaction, Scheme, as_formula
 
 _LONGEST_LABEL = 14

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from rxn.errors import Diagnostic, RxnError, listing, raise_all
 from rxn.model.equations import changes, equations_of
 from rxn.model.expression import Expr, name, start
-from rxn.model.notation import show
+from rxn.model.formulas.notation import show
 from rxn.model.oversize import placed
 from rxn.model.scheme import Scheme, as_formula
 from rxn.model.values import Values, as_definitions, changing, faults_in, work_out
@@ -60,7 +60,7 @@ class Network:
     @cached_property
     def odes(self) -> Mapping[str, sympy.Expr]:
         """Each species' derivative, with functions and derived quantities written out."""
-        from rxn.model.symbolic import to_sympy
+        from rxn.model.symbolic.to_sympy import to_sympy
 
         with placed(self.scheme, {}, "for algebra"):
             sides = to_sympy(equations_of(self.scheme).right_sides)
@@ -86,7 +86,7 @@ class Network:
     @cached_property
     def conservation_laws(self) -> tuple[Mapping[str, sympy.Expr], ...]:
         """A basis of the weighted sums of species that stay constant between events, as species → weight."""
-        from rxn.model.conservation import conservation_laws
+        from rxn.model.symbolic.conservation import conservation_laws
 
         with placed(self.scheme, {}, "for algebra"):
             return tuple(map(MappingProxyType, conservation_laws(self.scheme, self.parameters)))
@@ -123,7 +123,7 @@ class Network:
     def _matrix(self, entries: Mapping[tuple[int, int], Expr], columns: int) -> sympy.ImmutableSparseMatrix:
         import sympy
 
-        from rxn.model.symbolic import to_sympy
+        from rxn.model.symbolic.to_sympy import to_sympy
 
         with placed(self.scheme, {}, "for algebra"):
             values = to_sympy(equations_of(self.scheme).written_out(list(entries.values())))

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 
 from rxn.errors import Place, RxnError
 from rxn.model.expression import Expr
-from rxn.model.notation import label
+from rxn.model.formulas.notation import label
 
 
 def in_order(needs: Mapping[Expr, Iterable[Expr]], places: Mapping[Expr, Place]) -> list[Expr]:

@@ -9,10 +9,10 @@ from decimal import Decimal
 from fractions import Fraction
 
 from rxn.errors import Diagnostic, OptionError, RxnError, did_you_mean
-from rxn.model.arithmetic import Value, evaluate, is_undefined
 from rxn.model.equations import equations_of
 from rxn.model.expression import TIME, ZERO, Expr, name, number, start, substitute, variables, walk
-from rxn.model.notation import abridged, label, typed_name
+from rxn.model.formulas.arithmetic import Value, evaluate, is_undefined
+from rxn.model.formulas.notation import abridged, label, typed_name
 from rxn.model.ordering import in_order
 from rxn.model.scheme import Event, Schedule, Scheme
 

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from rxn.continuation.diagram import NAMES, Diagram
 from rxn.errors import OptionError, RxnError, listing
 from rxn.plotting.marks import Legend
 from rxn.plotting.style import COLOURS, add_legend, add_title, axis_label, new_panels
 from rxn.simulation.trajectory import resolved
-from rxn.stability.diagram import NAMES, Diagram
 
 _MOST_PANELS = 3
 _MOST_LABELS = 6

@@ -8,17 +8,17 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
+from rxn.codegen.kernel import Array
 from rxn.errors import Diagnostic, RxnError, collected_warnings, warn
 from rxn.model.network import Network
-from rxn.native.kernel import Array
 from rxn.plotting.panels import finish_panel, panels_for
 from rxn.plotting.style import COLOURS, add_legend, axis_label
 from rxn.simulation.simulate import simulate
-from rxn.simulation.stochastic.result import distribution
+from rxn.simulation.stochastic_ensemble import distribution
 from rxn.simulation.trajectory import Trajectory
 
 if TYPE_CHECKING:
-    from rxn.simulation.stochastic.result import StochasticEnsemble
+    from rxn.simulation.stochastic_ensemble import StochasticEnsemble
 
 _MOST_PATHS = 20
 _MOST_BARS = 60

@@ -8,10 +8,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
+from rxn.codegen.kernel import Array
 from rxn.errors import collected_warnings
 from rxn.fitting.result import Fit, end_of
-from rxn.model.notation import with_unit
-from rxn.native.kernel import Array
+from rxn.model.formulas.notation import with_unit
 from rxn.plotting.style import add_legend, add_title, line_style, literal, new_panels, short
 from rxn.simulation.simulate import simulate
 

@@ -9,10 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.patches import FancyArrowPatch
 from scipy.sparse.csgraph import shortest_path
 
+from rxn.codegen.kernel import Array
 from rxn.errors import RxnError
 from rxn.model.graph import Graph, Node, graph_of
 from rxn.model.network import Network, given
-from rxn.native.kernel import Array
 from rxn.plotting.style import COLOURS, add_title, literal, new_panels, short
 
 MOST_NODES = 300

@@ -7,7 +7,7 @@ from typing import Any
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
-from rxn.stability.results import Equilibrium
+from rxn.stability.equilibria.results import Equilibrium
 
 Legend = dict[str, Artist]
 

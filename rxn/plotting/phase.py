@@ -9,18 +9,18 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from rxn.codegen.ir import Layout
+from rxn.codegen.kernel import Array, Kernel
 from rxn.errors import RxnError
-from rxn.model.from_sympy import from_sympy
 from rxn.model.network import Network, given
-from rxn.native.ir import Layout
-from rxn.native.kernel import Array, Kernel
+from rxn.model.symbolic.from_sympy import from_sympy
 from rxn.plotting.marks import Legend, arrowhead, mark
 from rxn.plotting.phase_line import draw_phase_line
 from rxn.plotting.style import COLOURS, add_legend, add_title, axis_label, new_panels, short
-from rxn.stability.equilibria import equilibria
-from rxn.stability.nullclines import nullclines
-from rxn.stability.portrait import Portrait
-from rxn.stability.view import Start
+from rxn.stability.equilibria.find import equilibria
+from rxn.stability.portraits.nullclines import nullclines
+from rxn.stability.portraits.portrait import Portrait
+from rxn.stability.portraits.view import Start
 
 _ARROWS = 19  # along each axis
 _GRID = 401

@@ -7,10 +7,10 @@ from itertools import pairwise
 import numpy as np
 from matplotlib.axes import Axes
 
-from rxn.native.kernel import Array
+from rxn.codegen.kernel import Array
 from rxn.plotting.marks import Legend, arrowhead, mark
 from rxn.plotting.style import COLOURS, axis_label, new_panels, short
-from rxn.stability.portrait import Portrait
+from rxn.stability.portraits.portrait import Portrait
 
 _POINTS = 2001
 

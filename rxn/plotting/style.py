@@ -15,8 +15,8 @@ from matplotlib.figure import Figure
 
 from rxn.errors import OptionError
 from rxn.files import PathLike, write_whole
+from rxn.model.formulas.notation import with_unit
 from rxn.model.network import Network
-from rxn.model.notation import with_unit
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Their yellow is too pale for a line.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#000000")

@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 from matplotlib.axes import Axes
 
+from rxn.codegen.kernel import Array
 from rxn.errors import Diagnostic, RxnError, listing, warn
 from rxn.model.network import columns_of
-from rxn.native.kernel import Array
+from rxn.ode.record import Record
 from rxn.plotting.style import DISTINCT_LINES, add_legend, add_title, axis_label, line_style, literal, new_panels, short
-from rxn.simulation.record import Record
 from rxn.simulation.trajectory import values_in
 
 _MOST_PANELS = 4

@@ -1,1 +1,1 @@
-"""Trajectories: integrators, events and switches."""
+"""`simulate`, `scan`, `sensitivity` and `ensemble`, and their results."""

@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rxn.codegen.kernel import Array
 from rxn.errors import OptionError, listing
+from rxn.memory import within_memory
 from rxn.model.expression import name
 from rxn.model.network import Network, columns_of
 from rxn.model.values import as_definitions
-from rxn.native.kernel import Array
-from rxn.simulation.memory import within_memory
+from rxn.ode.parameter_sets import Variations
 from rxn.simulation.trajectory import UnknownNameError, resolved
-from rxn.simulation.variations import Variations
 
 if TYPE_CHECKING:
     import pandas

@@ -10,15 +10,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rxn.codegen.kernel import Array
 from rxn.errors import Diagnostic, warn
+from rxn.memory import require_room, within_memory
 from rxn.model.network import Network, given
-from rxn.native.kernel import Array
+from rxn.ode.parameter_sets import table_of_values
+from rxn.ode.settings import output_times, settings_for
+from rxn.parallel import progress, spread, worker_count
 from rxn.simulation.ensemble import Ensemble, kept_columns
-from rxn.simulation.memory import require_room, within_memory
 from rxn.simulation.scan_chunks import ScanWork
-from rxn.simulation.settings import output_times, settings_for
-from rxn.simulation.spreading import progress, spread, worker_count
-from rxn.simulation.variations import table_of_values
 
 _VALUES_A_CHUNK = 250_000
 _LARGEST_CHUNK = 512

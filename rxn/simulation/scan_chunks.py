@@ -8,20 +8,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rxn.codegen.kernel import Array
 from rxn.errors import RxnError, collected_warnings, listing
 from rxn.model.expression import Expr, name
 from rxn.model.network import Network
-from rxn.native.kernel import Array
-from rxn.simulation.batch.alone import finish
-from rxn.simulation.batch.loop import DONE
-from rxn.simulation.batch.steppers import LANES, is_compilable
-from rxn.simulation.batch.together import run_together
-from rxn.simulation.integration import Run
-from rxn.simulation.negatives import Mask, clip_negatives, fallen, overshot
-from rxn.simulation.settings import Settings
-from rxn.simulation.spreading import Flag
+from rxn.ode.batch.lanes import run_together
+from rxn.ode.batch.loop import DONE
+from rxn.ode.batch.single import finish
+from rxn.ode.batch.steppers import LANES, is_compilable
+from rxn.ode.integration import Run
+from rxn.ode.negatives import Mask, clip_negatives, fallen, overshot
+from rxn.ode.parameter_sets import Variations
+from rxn.ode.settings import Settings
+from rxn.parallel import Flag
 from rxn.simulation.trajectory import table_of
-from rxn.simulation.variations import Variations
 
 
 class Finished(NamedTuple):

@@ -8,17 +8,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rxn.codegen.kernel import Array
 from rxn.errors import Diagnostic, RxnError, listing, warn
+from rxn.memory import within_memory
 from rxn.model.expression import Expr, name, start
+from rxn.model.formulas.notation import label
 from rxn.model.network import Network, columns_of, given, require_values
-from rxn.model.notation import label
 from rxn.model.values import as_definitions, followers
-from rxn.native.kernel import Array
+from rxn.ode.sensitivity.forward_equations import Tangents, hidden_name, slope_name
+from rxn.ode.sensitivity.jump_conditions import ShiftingRun
+from rxn.ode.settings import output_times, settings_for
 from rxn.simulation.ensemble import kept_columns
-from rxn.simulation.memory import within_memory
-from rxn.simulation.settings import output_times, settings_for
-from rxn.simulation.shifting import ShiftingRun
-from rxn.simulation.tangents import Tangents, hidden_name, slope_name
 from rxn.simulation.trajectory import Trajectory, UnknownNameError, name_list, resolved
 
 if TYPE_CHECKING:

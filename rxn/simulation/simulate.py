@@ -7,10 +7,10 @@ from collections.abc import Mapping
 from numpy.typing import ArrayLike
 
 from rxn.errors import OptionError
+from rxn.memory import within_memory
 from rxn.model.network import Network, given
-from rxn.simulation.integration import Run
-from rxn.simulation.memory import within_memory
-from rxn.simulation.settings import is_stochastic, output_times, positive, settings_for, stochastic_settings
+from rxn.ode.integration import Run
+from rxn.ode.settings import is_stochastic, output_times, positive, settings_for, stochastic_settings
 from rxn.simulation.trajectory import Trajectory
 
 
@@ -58,7 +58,7 @@ def simulate(
             raise OptionError("volume and max_steps are for the stochastic methods", hint='add method="ssa"')
         return Run(net, settings).finish()
 
-    from rxn.simulation.stochastic.job import Job
-    from rxn.simulation.stochastic.path import single_run
+    from rxn.simulation.stochastic_run import single_run
+    from rxn.stochastic.job import Job
 
     return single_run(Job.of(net, settings, positive(volume, "volume"), max_steps), bool(every_firing))

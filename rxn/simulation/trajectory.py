@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from rxn.codegen.kernel import Array
 from rxn.errors import RxnError, did_you_mean, listing
+from rxn.memory import within_memory
 from rxn.model.equations import equations_of
+from rxn.model.formulas.notation import typed_name
 from rxn.model.network import Network, columns_of
-from rxn.model.notation import typed_name
-from rxn.native.kernel import Array
-from rxn.simulation.memory import within_memory
-from rxn.simulation.record import Record
+from rxn.ode.record import Record
 
 if TYPE_CHECKING:
     import pandas

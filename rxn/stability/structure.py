@@ -10,10 +10,10 @@ from fractions import Fraction
 from flint import fmpq_mat
 
 from rxn.errors import listing
+from rxn.model.formulas.balls import rational
 from rxn.model.network import Network, given
-from rxn.stability.balls import rational
-from rxn.stability.graphs import strong_components
-from rxn.stability.mass_action import Complex, reaction_graph, written
+from rxn.polynomials.block_triangular import strong_components
+from rxn.stability.complexes import Complex, reaction_graph, written
 from rxn.stability.wording import sentence, wrapped
 
 _MOST_SHOWN = 30

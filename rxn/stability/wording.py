@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 import sympy
 
 from rxn.model.expression import name
-from rxn.model.from_sympy import from_sympy
+from rxn.model.formulas.notation import Notation
 from rxn.model.network import Network
-from rxn.model.notation import Notation
-from rxn.stability.results import Continuum, Equilibria, Equilibrium, Found
+from rxn.model.symbolic.from_sympy import from_sympy
+from rxn.stability.equilibria.results import Continuum, Equilibria, Equilibrium, Found
 
 if TYPE_CHECKING:
-    from rxn.stability.symbolic import SymbolicEquilibrium
+    from rxn.stability.symbolic.find import SymbolicEquilibrium
 
 _WIDTH = 100
 _MOST_IN_FULL = 12

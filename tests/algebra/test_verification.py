@@ -2,10 +2,10 @@ import pytest
 import sympy
 from sympy import exp, sqrt
 
+from rxn.algebra.closed_forms.stages import Stage
+from rxn.algebra.closed_forms.verification import is_solution
 from rxn.algebra.evaluation import Point
-from rxn.algebra.stages import Stage
 from rxn.algebra.terms import T
-from rxn.algebra.verification import is_solution
 
 x, one = sympy.Symbol("x"), sympy.S.One
 

@@ -9,11 +9,11 @@ from scipy.integrate import solve_ivp
 
 import rxn
 from rxn.formats.equations import equations_as_latex, equations_as_text
-from rxn.formats.latex import latex_name
 from rxn.formats.python import equations_as_python
 from rxn.formats.storage import example_paths
 from rxn.model.equations import equations_of
-from rxn.simulation.state import State
+from rxn.model.formulas.latex import latex_name
+from rxn.ode.state import State
 
 CLAIMED = """S + I -> 2 I @ beta/N; I -> R @ gamma; E -> 0 @ lambda + deg
 N=1000; beta=0.3; gamma=0.1; lambda=1; deg=1; S=990; I=10; E=1"""

@@ -5,10 +5,10 @@ import sympy
 from sympy import Rational, exp, sqrt
 
 from rxn import RxnError
-from rxn.formats.latex import Latex
-from rxn.model.from_sympy import from_sympy
-from rxn.model.notation import show
-from rxn.model.symbolic import to_sympy
+from rxn.model.formulas.latex import Latex
+from rxn.model.formulas.notation import show
+from rxn.model.symbolic.from_sympy import from_sympy
+from rxn.model.symbolic.to_sympy import to_sympy
 
 a, b, k, t, x = sympy.symbols("a b k t x")
 START, INFECTED = sympy.Symbol("A(0)"), sympy.Symbol("I")

@@ -5,7 +5,7 @@ from pytest import approx
 
 import rxn
 from rxn.errors import OptionError
-from rxn.stability.portrait import Portrait
+from rxn.stability.portraits.portrait import Portrait
 
 LORENZ = "dx/dt = 10*(y - x); dy/dt = x*(28 - z) - y; dz/dt = x*y - 8*z/3; x(0) = 1"
 

@@ -22,8 +22,8 @@ def no_scipy(monkeypatch):
     def refuse(*_):
         raise AssertionError("a run left the compiled methods")
 
-    monkeypatch.setattr("rxn.simulation.integration.leap", refuse)
-    monkeypatch.setattr("rxn.simulation.adaptive.Adaptive.steps", refuse)
+    monkeypatch.setattr("rxn.ode.integration.leap", refuse)
+    monkeypatch.setattr("rxn.ode.solvers.adaptive.Adaptive.steps", refuse)
 
 
 def test_values_follow_the_varied_ones(no_scipy):

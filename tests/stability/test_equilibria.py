@@ -7,8 +7,8 @@ import sympy
 from pytest import approx
 
 import rxn
-from rxn.stability.dynamics import dynamics_of, values_but
-from rxn.stability.nearby import Nearby
+from rxn.stability.autonomous import dynamics_of, values_but
+from rxn.stability.equilibria.nearby import Nearby
 
 R2, R5 = math.sqrt(2), math.sqrt(5)
 
@@ -314,7 +314,7 @@ def test_sigmoids_need_no_algebra_for_their_conservation_laws():
 
 
 def test_samples_find_a_total_if_the_algebra_for_it_does_not_end(monkeypatch):
-    monkeypatch.setattr("rxn.stability.totals._SECONDS", 0)
+    monkeypatch.setattr("rxn.stability.conserved_totals._SECONDS", 0)
     (one,) = of("dC/dt = O - C*exp(V); dO/dt = 0.3*(C*exp(V) - O); dV/dt = -V; C(0) = 1.3")
     assert dict(one.state) == approx({"C": 0.3, "O": 0.3, "V": 0}) and list(one.eigenvalues) == approx([-1, -1.3])
 

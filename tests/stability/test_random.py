@@ -11,7 +11,7 @@ from scipy.linalg import orth
 from scipy.optimize import least_squares
 
 import rxn
-from rxn.stability.isolation import complex_roots, real_roots
+from rxn.polynomials.real_roots import complex_roots, real_roots
 
 SEEDS = range(int(os.environ.get("RXN_RANDOM_NETWORKS", 30)))
 

@@ -8,9 +8,9 @@ from dataclasses import replace
 from rxn.formats.sbml.document import members
 from rxn.formats.sbml.mathml import as_condition
 from rxn.formats.sbml.symbols import Symbols
-from rxn.model.arithmetic import evaluate
 from rxn.model.equations import equations_of
 from rxn.model.expression import ONE, TIME, ZERO, name, variables
+from rxn.model.formulas.arithmetic import evaluate
 from rxn.model.network import Network
 from rxn.model.scheme import Event
 from rxn.model.values import changing, followers, volume_changes

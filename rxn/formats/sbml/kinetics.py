@@ -17,8 +17,8 @@ from rxn.formats.sbml.mathml import real
 from rxn.formats.sbml.symbols import Symbols
 from rxn.model.equations import site
 from rxn.model.expression import ONE, ZERO, Expr, literal, name, number, total, variables, walk
+from rxn.model.formulas.tidy import factors, terms
 from rxn.model.scheme import Law, Reaction, Side, as_formula
-from rxn.model.tidy import factors, terms
 
 _MOST_FACTORS = 200  # Mass action is not looked for in a longer product, which functions can make of any length.
 

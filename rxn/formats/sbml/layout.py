@@ -8,7 +8,7 @@ import unicodedata
 from rxn.formats.sbml.unit_definitions import LITRE, PURE, is_per_volume, is_substance, product
 from rxn.model.equations import equations_of, homes
 from rxn.model.expression import CONDITIONS, name, start, walk
-from rxn.model.functions import PIECEWISE
+from rxn.model.formulas.functions import PIECEWISE
 from rxn.model.network import Network
 from rxn.model.scheme import Measure, Reaction, Side, as_formula
 from rxn.model.values import changing

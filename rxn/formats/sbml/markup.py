@@ -7,8 +7,8 @@ from fractions import Fraction
 from html import escape
 
 from rxn.model.expression import COMPARISONS, CONDITIONS, Expr
-from rxn.model.functions import PIECEWISE
-from rxn.model.notation import Notation, Text, decimal
+from rxn.model.formulas.functions import PIECEWISE
+from rxn.model.formulas.notation import Notation, Text, decimal
 
 _OPERATORS = dict(zip(COMPARISONS, ("lt", "leq", "gt", "geq", "eq", "neq"), strict=True)) | {
     "+": "plus",

@@ -18,9 +18,9 @@ from rxn.formats.sbml.symbols import Symbols
 from rxn.model.definitions import Definitions
 from rxn.model.equations import Equations
 from rxn.model.expression import ONE, TIME, ZERO, Expr, fold, name, start, substitute, variables, walk
+from rxn.model.formulas.tidy import tidy
 from rxn.model.network import Network
 from rxn.model.scheme import Scheme
-from rxn.model.tidy import tidy
 
 _MOST_WARNINGS = 20
 

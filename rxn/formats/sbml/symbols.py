@@ -10,8 +10,8 @@ from rxn.formats.sbml.document import Document, members
 from rxn.formats.sbml.mathml import UnsupportedError, read_math
 from rxn.model.definitions import MOST_PARTS, too_large
 from rxn.model.expression import Expr, name, substitute, walk
-from rxn.model.functions import BUILT_IN
-from rxn.model.notation import normal_name
+from rxn.model.formulas.functions import BUILT_IN
+from rxn.model.formulas.notation import normal_name
 from rxn.model.scheme import Function
 
 _MOST_CALLS = 100  # A function is read when it is first called, so this is a depth of recursion.

@@ -8,7 +8,6 @@ from fractions import Fraction
 from rxn.formats.sbml.layout import Layout
 from rxn.formats.sbml.markup import MathML, element, list_of
 from rxn.formats.sbml.unit_definitions import PURE, UnitDefinitions, product
-from rxn.model.arithmetic import Value
 from rxn.model.definitions import Definitions
 from rxn.model.equations import equations_of, rate, site
 from rxn.model.expression import (
@@ -25,6 +24,7 @@ from rxn.model.expression import (
     total,
     variables,
 )
+from rxn.model.formulas.arithmetic import Value
 from rxn.model.network import Network
 from rxn.model.oversize import writing
 from rxn.model.scheme import Event, Measure, Reaction, Schedule

@@ -10,7 +10,7 @@ from fractions import Fraction
 from functools import cached_property, lru_cache, reduce
 
 from rxn.model.expression import ONE, Expr, literal, number
-from rxn.model.notation import show
+from rxn.model.formulas.notation import show
 
 # A product of formulas; the empty one is 1.
 Monomial = tuple[Expr, ...]

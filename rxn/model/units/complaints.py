@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from rxn.errors import Diagnostic, Place, listing
-from rxn.model.arithmetic import evaluate
 from rxn.model.expression import Expr, name, variables
-from rxn.model.notation import abridged, quoted
+from rxn.model.formulas.arithmetic import evaluate
+from rxn.model.formulas.notation import abridged, quoted
 from rxn.model.scheme import Scheme
 from rxn.model.units.algebra import Atom, Unit, Unknown
 from rxn.model.units.catalogue import common_units

@@ -7,11 +7,11 @@ from dataclasses import replace
 from itertools import product
 
 from rxn.errors import Place
-from rxn.model.arithmetic import evaluate
 from rxn.model.definitions import Definitions
 from rxn.model.equations import changes, homes, site
 from rxn.model.expression import ONE, Expr, name
-from rxn.model.notation import label
+from rxn.model.formulas.arithmetic import evaluate
+from rxn.model.formulas.notation import label
 from rxn.model.scheme import Event, Law, Reaction, Schedule, Scheme, Side, as_formula
 from rxn.model.units.algebra import PURE, Exponent, Unit, Unknown
 from rxn.model.units.measuring import Measured, Measurer, unscaled

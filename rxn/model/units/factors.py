@@ -7,8 +7,8 @@ from dataclasses import replace
 
 from rxn.model.equations import changes
 from rxn.model.expression import Expr, literal
+from rxn.model.formulas.tidy import tidy
 from rxn.model.scheme import Law, Reaction, Scheme, as_formula
-from rxn.model.tidy import tidy
 from rxn.model.units.measuring import unscaled
 
 

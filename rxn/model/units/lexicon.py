@@ -10,7 +10,7 @@ from functools import reduce
 from itertools import combinations
 
 from rxn.model.expression import Expr, number, total
-from rxn.model.notation import show
+from rxn.model.formulas.notation import show
 from rxn.model.units.algebra import PURE, TIME_DIMENSION, Atom, Base, Unit, product
 from rxn.model.units.catalogue import TEMPERATURES, Meaning, common_units, is_molar, meaning_of, moles_in
 

@@ -8,9 +8,9 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from rxn.errors import Place, RxnError
-from rxn.model.arithmetic import evaluate
 from rxn.model.expression import COMPARISONS, TIME, ZERO, Expr, fold, name, number, substitute
-from rxn.model.notation import abridged, show
+from rxn.model.formulas.arithmetic import evaluate
+from rxn.model.formulas.notation import abridged, show
 from rxn.model.scheme import Scheme
 from rxn.model.units.algebra import PURE, Exponent, Unit, Unknown, as_exponent
 from rxn.model.units.solver import Demand, Rank, Spot, Wording

@@ -1,0 +1,1 @@
+"""Scaling a model so that it has the fewest parameters."""

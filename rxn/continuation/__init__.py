@@ -1,0 +1,1 @@
+"""Bifurcation diagrams: branches of steady states against a parameter, and limit cycles."""

@@ -1,0 +1,234 @@
+"""`rxn.bifurcation`"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from rxn.budget import checked_seconds
+from rxn.codegen.kernel import Array
+from rxn.continuation.diagram import BifurcationPoint, Branch, Diagram, Oscillation
+from rxn.continuation.oscillation import Cycle, cycles_beyond, unstable_stretches
+from rxn.continuation.pseudo_arclength import Node, Tracer, reversed_node
+from rxn.continuation.seeds import OFFSET, Seeds
+from rxn.continuation.special_points import Crossing, crossings, is_supercritical
+from rxn.errors import OptionError, RxnError, listing
+from rxn.model.expression import Expr, variables
+from rxn.model.formulas.arithmetic import evaluate
+from rxn.model.formulas.notation import label
+from rxn.model.network import Network, given, require_values
+from rxn.model.values import as_definitions, exact
+from rxn.stability.autonomous import dynamics_of, values_but, warn_of_events
+from rxn.stability.conserved_totals import written_sum
+from rxn.stability.vector_field import Flow
+
+_MOST_BRANCHES = 200
+_ROUNDS = 3
+_SAMPLED = (
+    "along a branch an eigenvalue is zero or there is no slope, so it is only joined between a few values, "
+    "and no bifurcation on it is located; it counts as stable only where that is decided"
+)
+_GRID_ONLY = "the branches start from all equilibria on a grid of values, so a small closed one could be missing"
+
+
+def bifurcation(
+    net: Network,
+    parameter: str,
+    span: Sequence[float],
+    *,
+    values: Mapping[str, object] | None = None,
+    seconds: float = 9.0,
+) -> Diagram:
+    """How the equilibria change as a parameter, or an initial value such as "A(0)", runs over `span`.
+
+    Branches are followed from all equilibria at several values, so that detached ones are found too. Folds, Hopf
+    points and branch points inside the span are located to six digits or better. `seconds` limits the algebra
+    that finds the starts; beyond it they come from a numeric search, and `.notes` say so.
+    """
+    net, (low, high), seconds = given(net, values), checked_span(span, str(parameter)), checked_seconds(seconds)
+    (key,) = as_definitions(net.scheme, {parameter: low})
+    require_values(net.with_values({parameter: low + OFFSET * (high - low)}))
+    dynamics, held = dynamics_of(net, values_but(net, [key])), []
+    if 0 < len(dynamics.further_laws) < len(dynamics.independent):  # Without them no equilibrium is isolated.
+        sums = listing([written_sum(law) for law in dynamics.further_laws], most=4)
+        dynamics, held = dynamics.with_further_laws(), [f"these rates keep {sums} constant, as at the initial state"]
+    if key not in variables(dynamics.residuals) or not dynamics.independent:
+        hint = "an initial value matters only through a conserved total" if key.op == "start" else None
+        raise RxnError(f"the equilibria do not depend on {label(key)}", net.scheme.places.get(key), hint)
+    events = warn_of_events(net)
+    survey = _Survey(Seeds(Flow(dynamics, key), key, (low, high), seconds))
+    with np.errstate(all="ignore"):
+        survey.run()
+        points = tuple(survey.point(crossing) for crossing in survey.distinct_crossings())
+    branches, notes = (*map(survey.branch, survey.curves), *survey.sampled_branches), (*survey.notes(), *held, *events)
+    return Diagram(net, label(key), (low, high), branches, points, notes, survey.oscillations)
+
+
+def checked_span(span: Sequence[float], what: str) -> tuple[float, float]:
+    try:
+        low, high = sorted(float(exact(end, f"an end of the range of {what}")) for end in span)
+    except (TypeError, ValueError):
+        raise OptionError(f"the range of {what} must be two numbers, such as (0, 4), not {span!r}") from None
+    if not 1e-10 * max(abs(low), abs(high)) < high - low < np.inf:
+        raise OptionError(f"the range of {what} must have two different ends, not {low:g} and {high:g}")
+    return low, high
+
+
+class _Survey:
+    """A curve is a list of nodes, with each crossing between the two that it lies between."""
+
+    def __init__(self, seeds: Seeds) -> None:
+        self.seeds, self.flow, self.key = seeds, seeds.flow, seeds.parameter
+        self.curves: list[list[Node | Crossing]] = []
+        self.endings: list[tuple[str, float]] = []
+        self._nodes: list[list[Node]] = []
+        self._unfollowed: list[Array] = []
+
+    def run(self) -> None:
+        """Each round starts from beside the places where the last found branches to meet or to stop."""
+        if not (points := self.seeds.first()):
+            return
+        self.tracer, seen = Tracer(self.flow, self.seeds.span, np.array(points)), set[float]()
+        for _ in range(_ROUNDS):
+            for point in points:
+                if len(self.curves) < _MOST_BRANCHES and not self._is_followed(point):
+                    self._follow(point)
+            places = {crossing.point[-1] for crossing in self.distinct_crossings() if crossing.kind == "branch"}
+            places = (places | {value for ending, value in self.endings if ending == "stalled"}) - seen
+            if not places or (self.seeds.exact and not self.seeds.grid_only):
+                break
+            seen |= places
+            reach = 1e-3 * (self.tracer.high - self.tracer.low)
+            points = self.seeds.at([value + side * reach for value in sorted(places)[:8] for side in (-1, 1)])
+
+    def _follow(self, point: Array) -> None:
+        tracer = self.tracer
+        if (seed := tracer.node(tracer.corrected(point, np.eye(len(point))[-1], 30))) is None:
+            self._unfollowed.append(point)
+            return
+        paths = [tracer.path(seed)]
+        if paths[0].ending != "loop":
+            paths.append(tracer.path(reversed_node(seed)))
+        nodes = [reversed_node(node) for path in paths[1:] for node in path.nodes[:0:-1]] + paths[0].nodes
+        self.endings += [(path.ending, path.nodes[-1].point[-1]) for path in paths]
+        if len(nodes) > 1:
+            self._nodes.append(nodes)
+            self.curves.append([nodes[0]])
+            for first, second in pairwise(nodes):
+                self.curves[-1] += [*crossings(tracer, first, second), second]
+        else:
+            self._unfollowed.append(point)
+
+    def _is_followed(self, point: Array) -> bool:
+        return any(self.tracer.passes(nodes, point) for nodes in self._nodes)
+
+    def _crossings(self) -> list[Crossing]:
+        return [part for curve in self.curves for part in curve if isinstance(part, Crossing)]
+
+    def distinct_crossings(self) -> list[Crossing]:
+        """A branch point is on two curves."""
+        kept: list[Crossing] = []
+        for crossing in sorted(self._crossings(), key=lambda crossing: (crossing.at_a_tip, crossing.kind)):
+            alike = [other for other in kept if (other.kind == "hopf") == (crossing.kind == "hopf")]
+            known = any(
+                self.tracer.distance(other.point, crossing.point)
+                < (1e-2 if crossing.at_a_tip else 1e-4 if other.kind == "branch" else 1e-7)
+                for other in alike
+            )
+            inside = (
+                min(abs(crossing.point[-1] - end) for end in self.seeds.span)
+                > 1e-8 * self.tracer.scales(crossing.point)[-1]
+            )
+            if crossing.kind != "corner" and inside and not known:
+                kept.append(crossing)
+        return sorted(kept, key=lambda crossing: (float(f"{crossing.point[-1]:.8g}"), *crossing.point))
+
+    def _states(self, points: Array) -> dict[str, Array]:
+        dynamics = self.flow.dynamics
+        columns = dict(zip(dynamics.species, points.T, strict=False))
+        for species, formula in dynamics.constants.items():
+            columns[species] = np.array([_constant_at(formula, self.key, value) for value in points[:, -1]])
+        return {species: columns[species] + 0.0 for species in dynamics.every_species}
+
+    def point(self, crossing: Crossing) -> BifurcationPoint:
+        point = np.where(np.abs(crossing.point) < 1e-7 * self.tracer.scales(crossing.point), 0.0, crossing.point)
+        state = {species: float(column[0]) for species, column in self._states(point[None]).items()}
+        if crossing.kind != "hopf":
+            return BifurcationPoint(crossing.kind, float(point[-1]), state)
+        period = float(2 * np.pi / crossing.frequency)
+        return BifurcationPoint("hopf", float(point[-1]), state, period, is_supercritical(self.tracer, crossing))
+
+    def branch(self, curve: list[Node | Crossing]) -> Branch:
+        points = np.array([part.point for part in curve])
+        points[:, -1] = np.clip(points[:, -1], *self.seeds.span)
+        return Branch(points[:, -1], self._states(points), np.array([isinstance(x, Node) and x.stable for x in curve]))
+
+    @cached_property
+    def sampled_branches(self) -> list[Branch]:
+        """Continuation needs slopes that are not singular. Other equilibria are joined from one sample to the next.
+
+        They are matched by which species are absent, and by their order among those alike in that.
+        """
+        lost = {tuple(point) for point in self._unfollowed if not self._is_followed(point)}
+        chains: dict[tuple[object, ...], list[tuple[Array, bool]]] = {}
+        joined = []
+        for value, isolated, _ in sorted(self.seeds.samples, key=lambda sample: sample.value):
+            alike = defaultdict(list)
+            for one in sorted(isolated, key=lambda one: list(one.state.values())):
+                if tuple(point := self.seeds.point(one, value)) in lost or not one.eigenvalues.all():
+                    alike[tuple(point[:-1] == 0)].append((point, bool(one.stable)))
+            here = {(absent, len(ones), k): one for absent, ones in alike.items() for k, one in enumerate(ones)}
+            joined += [chain for key, chain in chains.items() if key not in here]
+            chains = {key: [*chains.get(key, ()), one] for key, one in here.items()}
+        columns = [map(np.array, zip(*chain, strict=True)) for chain in (*joined, *chains.values()) if len(chain) > 1]
+        return [Branch(points[:, -1], self._states(points), stable) for points, stable in columns]
+
+    def notes(self) -> list[str]:
+        def near(values: Sequence[float]) -> str:
+            width = self.seeds.span[1] - self.seeds.span[0]
+            shown = dict.fromkeys(f"{value if abs(value) > 1e-4 * width else 0:.4g}" for value in sorted(values))
+            return f"near {label(self.key)} = {listing(list(shown), most=5)}" if values else ""
+
+        stalled, infinite = (
+            [value for ending, value in self.endings if ending == why] for why in ("stalled", "infinity")
+        )
+        corners = [crossing.point[-1] for crossing in self._crossings() if crossing.kind == "corner"]
+        neutral = any(
+            sum(not x.stable and not x.unstable for x in nodes) > max(5, len(nodes) / 10) for nodes in self._nodes
+        )
+        notes = {
+            "the branches start from a numeric search, so some may be missing": not self.seeds.exact,
+            _GRID_ONLY: self.seeds.exact and self.seeds.grid_only,
+            "there are continua of equilibria, which are not followed; see rxn equilibria": any(
+                sample.has_continua for sample in self.seeds.samples
+            ),
+            _SAMPLED: self.sampled_branches,
+            f"a branch could not be followed {near(stalled)}, where a rate may have a corner or a pole": stalled,
+            f"a branch runs off to infinity {near(infinite)}": infinite,
+            f"stability changes abruptly {near(corners)}, at a corner or a pole of a rate": corners,
+            "along a branch an eigenvalue keeps real part zero, as at a center; it is not counted as stable": neutral,
+            f"only the first {_MOST_BRANCHES} branches were followed": len(self.curves) >= _MOST_BRANCHES,
+        }
+        return [note for note, holds in notes.items() if holds]
+
+    def oscillations(self) -> tuple[Oscillation, ...]:
+        found = []
+        with np.errstate(all="ignore"):
+            for ends, nodes in (stretch for curve in self.curves for stretch in unstable_stretches(curve)):
+                values, cycles = cycles_beyond(self.tracer, ends, nodes)
+                if sum(cycle is not None for cycle in cycles) > len(ends):
+                    nothing = np.full(self.flow.size, np.nan)
+                    filled = [cycle or Cycle(nothing, nothing, np.nan, nothing) for cycle in cycles]
+                    low = np.column_stack([np.array([cycle.lowest for cycle in filled]), values])
+                    high = np.column_stack([np.array([cycle.highest for cycle in filled]), values])
+                    periods = np.array([cycle.period for cycle in filled])
+                    found.append(Oscillation(np.array(values), self._states(low), self._states(high), periods))
+        return tuple(found)
+
+
+def _constant_at(formula: Expr, key: Expr, value: float) -> float:
+    return float(evaluate(formula, {key: float(value)}) or 0)

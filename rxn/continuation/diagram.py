@@ -1,0 +1,139 @@
+"""Branches of equilibria and the points on them, as the user gets them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rxn.codegen.kernel import Array
+from rxn.model.network import Network
+from rxn.stability.equilibria.results import apart_from
+from rxn.stability.wording import assignments, counted, sentence, wrapped
+
+if TYPE_CHECKING:
+    import pandas
+    from matplotlib.axes import Axes
+
+NAMES = {"fold": "fold", "hopf": "Hopf point", "branch": "branch point"}
+
+
+@dataclass(frozen=True, eq=False)
+class BifurcationPoint:
+    """`kind` is fold, hopf or branch. At a Hopf point the oscillation sets in with `period`; if `supercritical`,
+    it grows from nothing on the side where the equilibrium has lost stability."""
+
+    kind: str
+    value: float
+    state: Mapping[str, float]
+    period: float | None = None
+    supercritical: bool | None = None
+
+    @property
+    def omega(self) -> float | None:
+        """The angular frequency at a Hopf point."""
+        return self.period and 2 * np.pi / self.period
+
+    def __repr__(self) -> str:
+        return f"<{NAMES[self.kind]} at {self.value:.7g}>"
+
+
+@dataclass(frozen=True, eq=False)
+class Branch:
+    """A curve of equilibria: `values` of the parameter, `branch["A"]` at each, and whether it is `stable` there."""
+
+    values: Array
+    states: Mapping[str, Array]
+    stable: NDArray[np.bool_]
+
+    def __getitem__(self, species: str) -> Array:
+        return self.states[species]
+
+    def __repr__(self) -> str:
+        return f"<Branch from {self.values.min():.6g} to {self.values.max():.6g}>"
+
+
+@dataclass(frozen=True, eq=False)
+class Oscillation:
+    """The `lowest` and `highest` value of each species, and the `period`, at `values` of the parameter.
+
+    All are NaN where orbits settle on no oscillation, and the period alone where they do not repeat.
+    """
+
+    values: Array
+    lowest: Mapping[str, Array]
+    highest: Mapping[str, Array]
+    period: Array
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Diagram:
+    """The equilibria as `parameter` runs over `span`. `points` are in the order of their values."""
+
+    _network: Network
+    parameter: str
+    span: tuple[float, float]
+    branches: tuple[Branch, ...]
+    points: tuple[BifurcationPoint, ...]
+    notes: tuple[str, ...]
+    _measure: Callable[[], tuple[Oscillation, ...]] = field(default=tuple)
+
+    @cached_property
+    def oscillations(self) -> tuple[Oscillation, ...]:
+        """What orbits settle on beyond each Hopf point. It is simulated when first asked for."""
+        return self._measure()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "oscillations": self.oscillations, "_measure": tuple}
+
+    def plot(self, species: Sequence[str] | None = None, *, ax: Axes | None = None) -> Axes:
+        """A panel for each of the species, with stable branches solid and the others dashed."""
+        from rxn.plotting.bifurcation import draw_diagram
+
+        return draw_diagram(self, [species] if isinstance(species, str) else species, ax)
+
+    def to_pandas(self) -> pandas.DataFrame:
+        """A row for each computed equilibrium: the parameter, the state, its branch, and whether it is stable."""
+        import pandas
+
+        headings, rows = table_of(self)
+        return pandas.DataFrame(rows, columns=headings)
+
+    def __repr__(self) -> str:
+        low, high = self.span
+        heading = (
+            f"For {self.parameter} from {low:g} to {high:g}: {counted(len(self.branches), 'branch', 'branches')} of "
+            f"equilibria, and {counted(len(self.points), 'bifurcation', 'bifurcations')}."
+        )
+        parts = [heading, *map(self._entry, self.points), "\n".join(map(sentence, self.notes))]
+        return "\n\n".join(part for part in parts if part)
+
+    def _entry(self, point: BifurcationPoint) -> str:
+        lines = [
+            f"{NAMES[point.kind]} at {self.parameter} = {point.value:.7g}",
+            wrapped(assignments(point.state), "   ", "   "),
+        ]
+        if point.period:
+            onset = {
+                True: "supercritical: a small oscillation grows from here",
+                False: "subcritical: an unstable cycle shrinks to nothing here",
+                None: "whether a small oscillation grows from here is not decided",
+            }
+            lines.append(f"   period {point.period:.6g}; {onset[point.supercritical]}")
+        return "\n".join(lines)
+
+
+def table_of(diagram: Diagram) -> tuple[list[str], list[list[Any]]]:
+    names = [diagram.parameter, *diagram._network.species]
+    rows = [
+        [*values, position, stable]
+        for position, branch in enumerate(diagram.branches, start=1)
+        for values, stable in zip(
+            np.column_stack([branch.values, *branch.states.values()]).tolist(), branch.stable.tolist(), strict=True
+        )
+    ]
+    return [*names, *apart_from(names, ["branch", "stable"])], rows

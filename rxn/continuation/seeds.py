@@ -1,0 +1,109 @@
+"""Equilibria from which to follow branches: all of them, at enough values of the parameter to meet every branch."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from rxn.budget import as_far_as
+from rxn.codegen.kernel import Array
+from rxn.model.expression import Expr, number
+from rxn.polynomials.arithmetic import univariate
+from rxn.polynomials.elimination import triangles
+from rxn.polynomials.real_roots import real_roots
+from rxn.stability.autonomous import Dynamics
+from rxn.stability.equilibria.continua import dividers
+from rxn.stability.equilibria.exact import exact_answers
+from rxn.stability.equilibria.newton_search import Search, searched_answer
+from rxn.stability.equilibria.polynomial_system import UnsolvableError, polynomial_systems
+from rxn.stability.equilibria.results import Equilibrium
+from rxn.stability.equilibria.rounding import rounded
+from rxn.stability.symbolic.formulas import solutions
+from rxn.stability.symbolic.writing import TooLongError
+from rxn.stability.vector_field import Flow
+
+_GRID = 12
+_MOST_SEARCHED = 40  # equilibria at one value
+OFFSET = 0.4137  # keeps the grid off round numbers, at which models bifurcate
+
+
+class Sample(NamedTuple):
+    """The equilibria at one value of the parameter."""
+
+    value: float
+    isolated: list[Equilibrium]
+    has_continua: bool
+
+
+class Seeds:
+    """`exact` stays true while every list of equilibria has been complete. `samples` are all that were taken."""
+
+    def __init__(self, flow: Flow, parameter: Expr, span: tuple[float, float], seconds: float) -> None:
+        self.flow, self.parameter, self.span, self.seconds = flow, parameter, span, seconds
+        self.exact, self.grid_only = True, False
+        self.samples: list[Sample] = []
+
+    def point(self, one: Equilibrium, value: float) -> Array:
+        return np.array([*(one.state[x] for x in self.flow.dynamics.species), value])
+
+    def first(self) -> list[Array]:
+        """On a grid, and between the values at which algebra says that the number of equilibria can change."""
+        low, high = self.span
+        shares = np.array([OFFSET / 100, *(np.arange(_GRID) + OFFSET) / _GRID, 1 - OFFSET / 100])
+        values = [*(low + (high - low) * shares)]
+        if low * high >= 0 and max(abs(low), abs(high)) > 30 * min(abs(low), abs(high)):
+            far = max(low, high, key=abs)
+            values += [*(far * max(min(low / far, high / far), 1e-5) ** shares)]
+        found, finished = as_far_as(self.seconds / 3, _critical_values, self.flow.dynamics, self.parameter)
+        self.grid_only = not (found and finished)
+        for left, right in pairwise(sorted({low, high, *(x for part in found for x in part if low < x < high)})):
+            if not any(left < value < right for value in values) and right - left > 1e-12 * abs(right):
+                values.append(left + OFFSET * (right - left))
+        return self.at(values)
+
+    def at(self, values: Sequence[float]) -> list[Array]:
+        """Those with no eigenvalue of zero, from which a branch can be followed."""
+        values = [value for value in values if self.span[0] < value < self.span[1]]
+        dynamics, samples = self.flow.dynamics, list[Sample]()
+        if self.exact and values:
+            samples, _ = as_far_as(self.seconds * 2 / 3, _exact_samples, dynamics, self.parameter, values)
+        self.exact &= len(samples) == len(values)
+        for value in values[len(samples) :]:
+            guesses = [self.point(one, value)[:-1] for sample in samples[-1:] for one in sample.isolated]
+            search = Search(_fixed(dynamics, self.parameter, value), self.flow, value)
+            answer = searched_answer(search, 0.15, guesses, _MOST_SEARCHED)
+            samples.append(Sample(value, answer.isolated, bool(answer.continua)))
+        self.samples += samples
+        return [self.point(one, value) for value, isolated, _ in samples for one in isolated if one.eigenvalues.all()]
+
+
+def _fixed(dynamics: Dynamics, parameter: Expr, value: float) -> Dynamics:
+    return dynamics.with_replaced({parameter: number(Fraction(f"{value:.14g}"))})
+
+
+def _exact_samples(dynamics: Dynamics, parameter: Expr, values: list[float]) -> Iterator[Sample]:
+    for value in values:
+        try:
+            answer = next(exact_answers(rounded(_fixed(dynamics, parameter, value), 1)))
+        except (UnsolvableError, TooLongError, RecursionError):
+            return
+        yield Sample(value, answer.isolated, bool(answer.continua))
+
+
+def _critical_values(dynamics: Dynamics, parameter: Expr) -> Iterator[list[float]]:
+    """Nothing, if the rates are not algebraic in the parameter."""
+    found = []
+    with contextlib.suppress(UnsolvableError):
+        for system in polynomial_systems(rounded(dynamics, 1)):
+            if system.meanings[system.unknowns :] not in ([], [parameter]):
+                return
+            for triangle in triangles(system, system.equations, system.nonzero):
+                for solution in solutions(system, triangle, radicals=False) if not triangle.free else ():
+                    roots = (real_roots(univariate(divider, system.unknowns)) for divider in dividers(solution))
+                    found += [float(root) for some in roots for root in some]
+        yield found

@@ -1,0 +1,106 @@
+"""Folds, Hopf points and branch points on a curve of equilibria.
+
+They are bracketed by a change in the number of unstable eigenvalues, not by the zero of a determinant. So a
+neutral saddle is not taken for a Hopf point, and two eigenvalues that cross together do not cancel.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from rxn.codegen.kernel import Array
+from rxn.continuation.pseudo_arclength import Node, Tracer
+
+_BRACKET = 1e-5  # Interpolation across so short a stretch is good to its square.
+
+
+class Crossing(NamedTuple):
+    """`kind` is fold, hopf or branch; or corner, where the eigenvalues jump across the axis."""
+
+    kind: str
+    point: Array
+    frequency: float = 0.0
+    # Whether it was found as the tip of a pitchfork, where it is known less well than from the handle.
+    at_a_tip: bool = False
+
+
+def _signature(node: Node) -> tuple[int, float]:
+    return node.unstable, node.orientation
+
+
+def _brackets(tracer: Tracer, first: Node, second: Node) -> Iterator[tuple[Node, Node]]:
+    if _signature(first) == _signature(second):
+        return
+    wide = tracer.distance(first.point, second.point) > _BRACKET
+    middle = (tracer.between(first, second, 0.47) or tracer.between(first, second, 0.3)) if wide else None
+    if middle is None:
+        yield first, second
+    else:
+        yield from _brackets(tracer, first, middle)
+        yield from _brackets(tracer, middle, second)
+
+
+def crossings(tracer: Tracer, first: Node, second: Node) -> list[Crossing]:
+    """Those between two neighbouring nodes, in order."""
+    merged: list[tuple[Node, Node]] = []
+    for left, right in _brackets(tracer, first, second):
+        touches = merged and tracer.distance(merged[-1][1].point, left.point) < _BRACKET
+        merged.append((merged.pop()[0] if touches else left, right))
+    return [crossing for pair in merged if (crossing := _crossing(tracer, *pair))]
+
+
+def _crossing(tracer: Tracer, left: Node, right: Node) -> Crossing | None:
+    turns, flips = left.direction[-1] * right.direction[-1] < 0, left.orientation != right.orientation
+
+    def where_zero(before: float, after: float) -> float:
+        return float(np.clip(before / (before - after), -1, 2))
+
+    chord = right.point - left.point
+    if left.unstable == right.unstable:
+        if not (turns and flips):
+            return None
+        return Crossing(
+            "branch", left.point + where_zero(left.direction[-1], right.direction[-1]) * chord, at_a_tip=True
+        )
+    index = min(left.unstable, right.unstable)
+    before, after = left.eigenvalues[index], right.eigenvalues[index]
+    share = where_zero(before.real, after.real)
+    point, critical = left.point + share * chord, before + share * (after - before)
+    wider = [tracer.node(point + side * 100 * _BRACKET * left.direction, left.direction) for side in (-1, 1)]
+    spread = (
+        abs(wider[0].eigenvalues[index].real - wider[1].eigenvalues[index].real) if wider[0] and wider[1] else np.inf
+    )
+    if abs(before.real - after.real) > 0.3 * spread:
+        return Crossing("corner", point)
+    if before.imag and after.imag and abs(critical.imag) > 3 * abs(after - before):
+        return Crossing("hopf", point, abs(critical.imag))
+    return Crossing("fold" if turns and not flips else "branch", point)
+
+
+def is_supercritical(tracer: Tracer, hopf: Crossing) -> bool | None:
+    """By the sign of the first Lyapunov coefficient, in Kuznetsov's form. None if that is too near zero to tell."""
+    flow = tracer.flow
+    slopes = flow.linearised(hopf.point)[1][0]
+    matrix, tangents = flow.reduced(slopes), flow.tangents(slopes)
+    values, vectors = np.linalg.eig(matrix)
+    index = np.argmin(np.abs(values - 1j * hopf.frequency))
+    sizes = np.where(hopf.point == 0, tracer.scales(hopf.point), np.abs(hopf.point))[:-1]
+    estimates = []
+    for step in (1e-3, 3e-4):
+        q = vectors[:, index] * step / np.abs(tangents @ vectors[:, index] / sizes).max()
+        moved = [hopf.point + np.append(tangents @ part, 0) for part in (q.real, -q.real, q.imag, -q.imag)]
+        east, west, north, south = map(flow.reduced, flow.linearised(moved)[1])
+        first, second = (east - west + 1j * (north - south)) / 2, east + west + north + south - 4 * matrix
+        try:
+            p = np.linalg.inv(vectors)[index]
+            mean = np.linalg.solve(matrix, first @ q.conj())
+            overtone = np.linalg.solve(2j * hopf.frequency * np.eye(len(q)) - matrix, first @ q)
+        except np.linalg.LinAlgError:
+            return None
+        terms = np.array([second @ q, -2 * first @ mean, first.conj() @ overtone]) @ p / (p @ q) / step**2
+        estimates.append(terms.sum().real)
+    sure = abs(estimates[0] - estimates[1]) < 0.1 * abs(estimates[1]) and abs(estimates[1]) > 1e-7 * np.abs(terms).sum()
+    return bool(estimates[1] < 0) if sure else None

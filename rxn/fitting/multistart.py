@@ -1,0 +1,153 @@
+"""The least of many minima: seeded starts are screened, the best are followed downhill, and the winner is polished."""
+
+from __future__ import annotations
+
+import math
+from functools import partial
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+
+from rxn.codegen.kernel import Array
+from rxn.errors import Diagnostic, RxnError, collected_warnings
+from rxn.fitting.local_optimiser import Ending, Point, descend, polish
+from rxn.fitting.predictions import EXACT, FAIR, FINE, ROUGH
+from rxn.fitting.problem import Problem
+from rxn.parallel import Flag, progress, spread
+
+_MOST_ROUNDS = 4
+_ENOUGH_HITS = 3
+_ALIKE = 4  # variances of a measurement, in the RSS: about a 95% interval
+_SHARES = (0.2, 0.4, 0.7)
+
+
+class Search(NamedTuple):
+    """`hits` of the `starts` reached the best point. `others` are the ends of all of them, best first."""
+
+    best: Point
+    ending: Ending
+    starts: int
+    hits: int
+    others: list[Point]
+
+
+def search(problem: Problem, starts: int | None, seed: int, workers: int) -> Search:
+    """With no number of `starts`, rounds go on until several starts agree on the best minimum."""
+    random = np.random.default_rng(seed)
+    if starts != 1 or not problem.is_native:
+        _choose_patience(problem)
+    _choose_derivatives(problem, random)
+    ends = [descend(problem, problem.guess, FAIR)] if starts == 1 else _explore(problem, starts, random, workers)
+    # Among equals the earliest wins, and the first start is the model's own.
+    leaders = _leaders(problem, ends)
+    best, ending = polish(problem, leaders[0].theta if leaders else problem.guess)
+    if leaders and len(ends) > 1 and ending not in ("minimum", "valley"):
+        for point in sorted(ends, key=lambda point: point.rss)[:2]:
+            best, ending = min((best, ending), polish(problem, point.theta), key=lambda found: found[0].rss)
+    if best.rss == math.inf:
+        raise _failure(problem)
+    best = _idle_put_back(problem, best)
+    others = sorted((point for point in ends if point.rss < math.inf), key=lambda point: point.rss)
+    return Search(best, ending, len(ends), max(len(leaders), 1), others)
+
+
+def _explore(problem: Problem, starts: int | None, random: np.random.Generator, workers: int) -> list[Point]:
+    is_native = problem.is_native
+    count = starts or (min(12 + 2 * len(problem.guess), 40) if is_native else min(6 + len(problem.guess), 16))
+    ends: list[Point] = []
+
+    # An oscillation that is out of phase traps a fit, and so does a jump on the wrong side of a sample. So every other
+    # start is chosen by the early samples, and learns from those first.
+    stages = [early for share in _SHARES if (early := problem.earliest(share))]
+
+    def follow(job: tuple[int, Array], cancel: Flag) -> tuple[int, Point]:
+        index, theta = job
+        for early in stages if index % 2 else ():
+            theta = descend(early, theta, ROUGH, cancel=cancel).theta
+        return index, descend(problem, theta, FAIR, cancel=cancel)
+
+    for _ in range(1 if starts else _MOST_ROUNDS):
+        centre = _leaders(problem, ends)[0].theta if _leaders(problem, ends) else problem.guess
+        samples = _samples(problem, random, count * (16 if is_native else 8), centre)
+        judges = (problem, stages[0] if stages else problem)
+        ranked = [sorted(samples[j::2], key=partial(judge.rss, effort=ROUGH)) for j, judge in enumerate(judges)]
+        chosen = [*([] if ends else [problem.guess] * 2), *chain(*zip(*ranked, strict=True))][:count]
+        reached = {}
+        with progress(count) as advance:
+            for index, point in spread(follow, enumerate(chosen), workers if is_native else 1, None):
+                reached[index] = point
+                advance(1)
+        ends += [reached[index] for index in range(count)]
+        if len(_agreeing(problem, ends)) >= max(_ENOUGH_HITS, count // 3):
+            break
+    return ends
+
+
+def _leaders(problem: Problem, ends: list[Point]) -> list[Point]:
+    least = min((point.rss for point in ends), default=math.inf)
+    return [point for point in ends if point.rss <= least * (1 + 2e-5) + problem.noise(FAIR) < math.inf]
+
+
+def _agreeing(problem: Problem, ends: list[Point]) -> list[Point]:
+    """The leaders, and the descents that were cut short where the data can hardly tell them from those."""
+    least = min(point.rss for point in ends)
+    near = least + _ALIKE * problem.variance(least)
+    return _leaders(problem, ends) + [point for point in ends if point.is_cut_short and least < point.rss <= near]
+
+
+def _samples(problem: Problem, random: np.random.Generator, count: int, centre: Array) -> Array:
+    """Log-normal, narrowly and widely, about `centre` and about the natural sizes. Where it may, a sign may change."""
+    shape, low, high = (count, len(centre)), problem.low, problem.high
+    is_natural = (random.random(shape) < random.choice([0, 0.5, 1, 1], (count, 1))) | (centre == 0)
+    decades = random.normal(size=shape) * random.choice([0.5, 1, 1.5], (count, 1))
+    samples = np.where(is_natural, problem.natural, np.abs(centre)) * 10 ** np.clip(decades, -3, 3)
+    flips = random.random(shape) < random.choice([0, 0.5], (count, 1))
+    samples *= np.where((high <= 0) | ((low < 0) & ((centre < 0) ^ flips)), -1, 1)
+    # A sample beyond a bound is drawn afresh between two bounds, or mirrored in a single one.
+    with np.errstate(invalid="ignore"):
+        within = low + (high - low) * random.random(shape)
+        mirrored = np.where(samples < low, 2 * low - samples, 2 * high - samples)
+    inside = np.where(np.isfinite(within), within, mirrored)
+    return np.asarray(np.where((low < samples) & (samples < high), samples, inside))
+
+
+def _choose_patience(problem: Problem) -> None:
+    """A run may take several times the work that the model needs at its own values, such as for daily doses."""
+    enough = (factor for factor in (1, 4, 16, 64) if problem.rss(problem.guess, ROUGH.times(factor / 4)) < math.inf)
+    problem.patience = next(enough, 1)
+
+
+def _choose_derivatives(problem: Problem, random: np.random.Generator) -> None:
+    """Differences stand in for the variational equations if those fail where the model itself runs."""
+    failures = 0
+    for attempt in range(9):
+        theta = _samples(problem, random, 1, problem.guess)[0] if attempt else problem.guess
+        if problem.attempt(theta, FAIR, by_differences=False):
+            return
+        failures += problem.rss(theta, FAIR) < 1e100 * problem.norm**2
+    problem.by_differences = failures > 0
+
+
+def _idle_put_back(problem: Problem, point: Point) -> Point:
+    """A value that has no effect at all returns to the model's own, from wherever its start happened to be."""
+    found = problem.linearised(point.theta, EXACT)
+    if found is None or found.jacobian.any(axis=0).all():
+        return point
+    theta = np.where(found.jacobian.any(axis=0), point.theta, problem.guess)
+    is_same = abs(problem.rss(theta, FINE) - point.rss) <= 1e-8 * point.rss + problem.noise(EXACT)
+    return point._replace(theta=theta) if is_same else point
+
+
+def _failure(problem: Problem) -> RxnError:
+    cause = Diagnostic("the derivatives are not finite")
+    with collected_warnings(), np.errstate(all="ignore"):
+        try:
+            for seen, value in zip(problem.observations, problem.predicted(problem.guess, EXACT), strict=True):
+                if not np.isfinite(value):
+                    cause = Diagnostic(f"{seen.name} is not a finite number at t = {seen.t:g}", seen.place)
+            problem.derivatives(problem.guess, EXACT, problem.by_differences)
+        except RxnError as fault:
+            cause = fault.diagnostics[0]
+    message = f"the model could not be run from any start; from its own values, {cause.message}"
+    return RxnError(message, cause.place, "give values with which rxn simulate gets through, or bounds")

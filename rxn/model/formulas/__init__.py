@@ -1,0 +1,1 @@
+"""What is done with a formula: evaluating, differentiating, bounding and writing it."""

@@ -1,0 +1,81 @@
+"""Derivatives of formulas. At a jump or a corner the derivative is that of the piece in force."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+
+from rxn.model.expression import CONDITIONS, ONE, ZERO, Expr, choice, fold, literal, number, total
+from rxn.model.formulas.functions import PIECEWISE, SMOOTH, primitive
+
+Gradient = dict[Expr, Expr]
+
+
+def gradients(formulas: Sequence[Expr], unknowns: Collection[Expr]) -> list[Gradient]:
+    """Each formula's non-zero partial derivatives, in one sparse forward pass for all the unknowns."""
+    done: dict[Expr, Gradient] = {unknown: {unknown: ONE} for unknown in unknowns}
+
+    def chain_rule(node: Expr, inner: list[Gradient]) -> Gradient:
+        if not any(inner) or node.op in CONDITIONS or node.op in ("floor", "ceil", "sign", "factorial", "tgamma"):
+            return {}
+        if node.op == "if":
+            condition, (_, then, otherwise) = node.args[0], inner
+            return {x: choice(condition, then.get(x, ZERO), otherwise.get(x, ZERO)) for x in then | otherwise}
+        if node.op in PIECEWISE and node.op != "abs":
+            return fold([PIECEWISE[node.op](*node.args)], chain_rule, done)[0]
+        if node.op == "neg":
+            return {x: -slope for x, slope in inner[0].items()}
+        terms = defaultdict(list)
+        for position, gradient in enumerate(inner):
+            for x, slope in gradient.items():
+                terms[x].append(slope if node.op == "+" else _through(node, position, slope))
+        return {x: total(parts) if len(parts) > 1 else parts[0] for x, parts in terms.items()}
+
+    return [
+        {x: slope for x, slope in gradient.items() if slope is not ZERO}
+        for gradient in fold(formulas, chain_rule, done)
+    ]
+
+
+def _through(node: Expr, position: int, slope: Expr) -> Expr:
+    """The change of a node when its argument at `position` changes by `slope`."""
+    a, b = node.args[0], node.args[-1]
+    match node.op, position:
+        case "+", _:
+            return slope
+        case "*", 0:
+            return slope * b
+        case "*", 1:
+            return a * slope
+        case "/", 0:
+            return slope / b
+        case "/", 1:
+            return -(a * slope / (b * b))
+        case "^", 0:
+            power = literal(b)
+            return b * a ** (b - ONE if power is None else number(power - 1)) * slope
+        case "^", 1:
+            return node * Expr("log", a) * slope
+        case "abs", _:
+            return Expr("sign", a) * slope
+    return slope * SMOOTH[node.op](a)
+
+
+def rounding_bounds(formulas: Sequence[Expr]) -> list[Expr]:
+    """To first order, each formula's rounding error in units of the machine's precision.
+
+    It is about the size of the value, unless large terms cancel.
+    """
+
+    def bound(node: Expr, inner: list[Expr]) -> Expr:
+        if node.op in CONDITIONS or node.op in ("floor", "tgamma", "number", "inf"):
+            return ZERO
+        if node.op == "if":
+            return choice(node.args[0], inner[1], inner[2])
+        if node.op == "neg":
+            return inner[0]
+        count = 1 if node.op == "^" else len(inner)  # A base of 0 has no logarithm.
+        carried = [_through(node, position, inner[position]) for position in range(count)]
+        return total(Expr("abs", part) for part in (node, *carried) if part is not ZERO)
+
+    return fold(fold(formulas, primitive), bound)

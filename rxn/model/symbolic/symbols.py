@@ -1,0 +1,55 @@
+"""Which of a network's values stay symbols in a formula, and what sign each symbol has."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+
+import sympy
+
+from rxn.model.equations import equations_of
+from rxn.model.expression import Expr, literal, name, start, variables
+from rxn.model.network import Network, given, require_values
+from rxn.model.ordering import in_order
+from rxn.model.symbolic.to_sympy import to_sympy
+from rxn.model.values import as_definitions
+
+
+def kept_symbols(
+    file: Network,
+    values: Mapping[str, object] | None,
+    numeric: bool,
+    *,
+    also: Collection[Expr] = (),
+    unfold: bool = False,
+) -> set[Expr]:
+    """The parameters and initial values that are not put in.
+
+    What `values` or `also` names is put in, with all that is defined from it, and so is a start at zero. With
+    `unfold`, so is whatever is defined from others. A file that starts nothing above zero says nothing of the start,
+    and gets a formula for any.
+    """
+    net, scheme = given(file, values), file.scheme
+    if numeric:
+        require_values(net)
+        return set()
+    formulas = dict(zip(net.definitions, equations_of(scheme).written_out([*net.definitions.values()]), strict=True))
+    needs = {key: variables([formula]) for key, formula in formulas.items()}
+    chosen = {*as_definitions(scheme, values or {}), *also}
+    for key in in_order(needs, scheme.places):
+        if chosen.intersection(needs[key]) or (unfold and needs[key]):
+            chosen.add(key)
+    has_start = any(key.op == "start" and literal(formula) != 0 for key, formula in file.definitions.items())
+    starts = (
+        key for key in map(start, scheme.species) if (literal(formulas[key]) != 0 if key in formulas else not has_start)
+    )
+    return {*map(name, scheme.parameters), *starts} - chosen
+
+
+def assumed_sign(net: Network, symbol: Expr) -> int | None:
+    """That of its value, or 1 if it has none. None where it may be either: at a value of 0, and for r = b - d."""
+    if symbol not in net.definitions:
+        return 1
+    if (value := net.known[symbol]) is not None:
+        return 1 if value > 0 else -1 if value < 0 else None
+    (formula,) = to_sympy(equations_of(net.scheme).written_out([net.definitions[symbol]]))
+    return 1 if formula.xreplace({x: sympy.Dummy(positive=True) for x in formula.free_symbols}).is_positive else None

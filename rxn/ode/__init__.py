@@ -1,0 +1,1 @@
+"""The deterministic engine: a network's ODEs integrated, with their events and sensitivities."""

@@ -1,0 +1,72 @@
+"""A model and a method compiled into one function, which tries a step for several runs at once."""
+
+from __future__ import annotations
+
+import threading
+import weakref
+from fractions import Fraction
+
+from rxn.codegen.ir import Layout, lanes_module
+from rxn.codegen.library import Library, compiled
+from rxn.model.expression import TIME, ZERO, Expr, number, total, walk
+from rxn.model.formulas.radicands import clamped, finite_or_zero, radicands
+from rxn.ode.batch.dormand_prince import dormand_prince
+from rxn.ode.batch.formulas import STEP, Attempt, Problem
+from rxn.ode.batch.rosenbrock import rosenbrock
+from rxn.ode.system import System
+
+LANES = 8
+# Compiling takes about a millisecond for each part of a model's rates, which larger models do not repay.
+_MOST_PARTS = 1500
+_MOST_SPECIES = 80
+_RTOL = Expr("rtol")
+
+_built: weakref.WeakKeyDictionary[System, dict[tuple[bool, int, tuple[int, ...]], tuple[int, Library]]] = (
+    weakref.WeakKeyDictionary()
+)
+_building = threading.Lock()
+
+
+def is_compilable(system: System) -> bool:
+    return 0 < len(system.species) <= _MOST_SPECIES and not system.terms and len(walk(system.sides)) <= _MOST_PARTS
+
+
+def stepper(system: System, sliding: tuple[int, ...], stiff: bool, lanes: int) -> int:
+    """The function's address, which holds as long as the system lives.
+
+    Its inputs are y, atol, t, h and rtol. Its results are the attempt's end and three bends, the square of the
+    error in tolerances, the factor for the next step, and the stiffness.
+    """
+    with _building:
+        built = _built.setdefault(system, {})
+        if (stiff, lanes, sliding) not in built:
+            atol = [Expr("atol", value=index) for index in range(len(system.species))]
+            inputs = {key: index for index, key in enumerate([*system.species, *atol, TIME, STEP, _RTOL])}
+            formulas = _results(_attempt(system, sliding, stiff), system.species, atol, stiff)
+            code = lanes_module(formulas, Layout(inputs, system.layout.constants), lanes)
+            library = compiled(code, is_hot=True)
+            built[stiff, lanes, sliding] = library.address("lanes"), library
+        return built[stiff, lanes, sliding][0]
+
+
+def _attempt(system: System, sliding: tuple[int, ...], stiff: bool) -> Attempt:
+    sides = system.mode(sliding).sides
+    problem = Problem(system.species, clamped(sides, system.depends, system.reach))
+    if not stiff:
+        return dormand_prince(problem)
+    return rosenbrock(problem, finite_or_zero if radicands(sides, system.depends) else lambda slope: slope)
+
+
+def _results(attempt: Attempt, y: list[Expr], atol: list[Expr], stiff: bool) -> list[Expr]:
+    ratios = [
+        error / (floor + _RTOL * Expr("max", Expr("abs", before), Expr("abs", after)))
+        for error, floor, before, after in zip(attempt.error, atol, y, attempt.end, strict=True)
+    ]
+    # An end that is not finite must fail the step, whatever the estimate of its error.
+    squared = total([*(ratio * ratio for ratio in ratios), *(Expr("*", ZERO, after) for after in attempt.end)])
+    # The step should scale as the error to the -1/4 or -1/5. Square roots are vector instructions and powers are
+    # not, so 3/16 stands in for 1/5.
+    eighth = Expr("sqrt", Expr("sqrt", Expr("sqrt", squared)))
+    power = eighth if stiff else Expr("sqrt", eighth * Expr("sqrt", eighth))
+    first, second, third = attempt.bends
+    return [*attempt.end, *first, *second, *third, squared, number(Fraction(9, 10)) / power, attempt.stiffness]

@@ -1,0 +1,1 @@
+"""Events and switches: when they happen, and what they change."""

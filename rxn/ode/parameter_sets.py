@@ -1,0 +1,99 @@
+"""The parameters and initial values of many runs, from the few that vary."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from rxn.codegen.ir import Layout
+from rxn.codegen.kernel import Array, Kernel
+from rxn.errors import OptionError, listing
+from rxn.memory import require_room
+from rxn.model.equations import equations_of
+from rxn.model.expression import Expr, name, start, substitute, variables
+from rxn.model.formulas.notation import label
+from rxn.model.network import Network, missing_values, require_values
+from rxn.model.ordering import in_order
+from rxn.model.values import as_definitions, exact, work_out
+from rxn.ode.settings import MOST_RUNS, number_list
+from rxn.ode.system import system_of
+
+
+def table_of_values(
+    net: Network, vary: Mapping[str, ArrayLike], grid: bool
+) -> tuple[list[Expr], Array, tuple[int, ...]]:
+    """What varies, a row of its values for each run, and the shape of the scan."""
+    if not isinstance(vary, Mapping) or not vary:
+        raise OptionError("a scan needs something to vary", hint='give a mapping such as {"k": [1, 2, 3]}')
+    keys = [key for text in vary for key in as_definitions(net.scheme, {text: 0})]
+    if len(set(keys)) < len(keys):
+        raise OptionError(f"{listing(list(vary))} name one value twice")
+    columns = [number_list(values, f"the values of {text}", MOST_RUNS) for text, values in vary.items()]
+    lengths = tuple(map(len, columns))
+    runs = math.prod(lengths) if grid else max(lengths)
+    if runs > MOST_RUNS:
+        raise OptionError(f"this grid has more than {MOST_RUNS:,} runs", hint="vary fewer values")
+    require_room(3 * runs * len(keys), "vary fewer values")
+    if not grid and len(set(lengths) - {1}) > 1:
+        sizes = listing([f"{length} of {text}" for text, length in zip(vary, lengths, strict=True)])
+        raise OptionError(f"values are taken in step, but there are {sizes}", hint="cross them with --grid (grid=True)")
+    spread = np.meshgrid(*columns, indexing="ij") if grid else np.broadcast_arrays(*columns)
+    return keys, np.column_stack([column.ravel() for column in spread]), lengths if grid else (runs,)
+
+
+def values_in_terms_of(net: Network, keys: Sequence[Expr]) -> dict[Expr, Expr]:
+    """The keys, and each parameter and initial value that follows them, as formulas of them and of the rest."""
+    scheme = net.scheme
+    at_start = {name(species): start(species) for species in scheme.species}
+    defined = [key for key in net.definitions if key not in keys]
+    formulas = equations_of(scheme).written_out([net.definitions[key] for key in defined])
+    plain = dict(zip(defined, substitute(formulas, at_start), strict=True))
+    needs = {key: variables([formula]) for key, formula in plain.items()}
+    following = {key: key for key in keys}
+    for key in in_order(needs, scheme.places):
+        if any(used in following for used in needs[key]):
+            (following[key],) = substitute([plain[key]], following)
+    return following
+
+
+class Variations:
+    """Values that are defined from the varied ones follow them, in machine code."""
+
+    def __init__(self, net: Network, keys: Sequence[Expr], begin: float) -> None:
+        self.network, self.labels, self._begin = net, [label(key) for key in keys], begin
+        scheme, written_out, self.system = net.scheme, equations_of(net.scheme).written_out, system_of(net.scheme)
+        if (missing := set(missing_values(net))).difference(self.labels):
+            require_values(net.with_values(dict.fromkeys(missing.intersection(self.labels), 1)))
+        following = values_in_terms_of(net, keys)
+        known = work_out(scheme, net.definitions, exact(begin, "start")) if begin else net.known
+        slots = self.system.layout.constants
+        self._p = np.array([known.get(key) or 0 for key in slots], dtype=np.float64)
+        self._slots = [slots[key] for key in following]
+        self._kernel = Kernel(list(following.values()), Layout({key: index for index, key in enumerate(keys)}, slots))
+        steps = equations_of(scheme).steps
+        self._orders = [
+            size for step in steps if step.law.mass_action for _, size in step.reactants if isinstance(size, Expr)
+        ]
+        self._checked = written_out([*self._orders, *map(name, scheme.compartments)])
+
+    def network_of(self, row: Array) -> Network:
+        return self.network.with_values(dict(zip(self.labels, row, strict=True)))
+
+    def constants(self, rows: Array) -> tuple[Array, Array]:
+        """The initial state and the constants of each run."""
+        p = np.tile(self._p, (len(rows), 1))
+        p[:, self._slots] = self._kernel.rows(np.full(len(rows), self._begin), rows, self._p)
+        margins = self.system.margins
+        return p[:, margins.start - len(self.system.species) : margins.start].copy(), p
+
+    def are_sound(self, y: Array, p: Array) -> NDArray[np.bool_]:
+        """Which runs have finite values, positive volumes, and whole numbers of reactants."""
+        sound = np.isfinite(p[:, self._slots]).all(axis=1)
+        if self._checked:
+            values = self.system.kernel(self._checked).runs(np.array([self._begin]), y, p)[:, 0]
+            orders, volumes = np.split(values, [len(self._orders)], axis=1)
+            sound &= (volumes > 0).all(axis=1) & ((orders >= 0) & (orders == np.floor(orders))).all(axis=1)
+        return np.asarray(sound)

@@ -1,0 +1,1 @@
+"""Forward sensitivity equations, and their jump conditions."""

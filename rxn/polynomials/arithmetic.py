@@ -1,0 +1,155 @@
+"""Polynomials and quotients of them, with rational coefficients. A variable is its index in flint's ring."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, TypeAlias
+
+from flint import fmpq, fmpq_mpoly, fmpq_poly
+
+from rxn.polynomials.lowest_terms import LowestTerms
+
+Poly: TypeAlias = fmpq_mpoly
+
+
+def degree(polynomial: Poly, variable: int) -> int:
+    return int(polynomial.degrees()[variable])
+
+
+def variables_in(polynomial: Poly) -> list[int]:
+    return [variable for variable, power in enumerate(polynomial.degrees()) if power > 0]
+
+
+def coefficients(polynomial: Poly, variable: int) -> list[Poly]:
+    """Of each power of the variable, from the lowest. Zero has none."""
+    x, found = polynomial.context().gen(variable), []
+    while not polynomial.is_zero():
+        polynomial, remainder = divmod(polynomial, x)
+        found.append(remainder)
+    return found
+
+
+def horner(terms: Sequence[Any], above: Any, below: Any = 1) -> Any:
+    """The sum of terms[k] * above^k * below^(n - k), where n is the last k."""
+    result, power = terms[-1], 1
+    for term in terms[-2::-1]:
+        power = power * below
+        result = result * above + term * power
+    return result
+
+
+def cleared(polynomial: Poly, variable: int, above: Poly, below: Poly) -> Poly:
+    """The polynomial at variable = above/below, times the power of `below` that makes it a polynomial again."""
+    if degree(polynomial, variable) <= 0:
+        return polynomial
+    result: Poly = horner(coefficients(polynomial, variable), above, below)
+    return result
+
+
+def factors(polynomial: Poly) -> list[Poly]:
+    """The distinct irreducible ones, each in a form that is the same for all its multiples."""
+    return [factor for factor, _ in polynomial.factor()[1]]
+
+
+def distinct(polynomials: Iterable[Poly]) -> list[Poly]:
+    kept: list[Poly] = []
+    for polynomial in polynomials:
+        if polynomial not in kept:
+            kept.append(polynomial)
+    return kept
+
+
+def value_at(polynomial: Poly, values: Mapping[int, Any]) -> Any:
+    """For values of any kind that can be added to and multiplied by rationals."""
+    used, result = variables_in(polynomial), fmpq(0)
+    powers: dict[tuple[int, int], Any] = {}
+    for exponents, term in polynomial.terms():
+        for variable in used:
+            if power := int(exponents[variable]):
+                if (variable, power) not in powers:
+                    powers[variable, power] = values[variable] ** power
+                term = powers[variable, power] * term
+        result = term + result
+    return result
+
+
+def univariate(polynomial: Poly, variable: int) -> fmpq_poly:
+    """The polynomial must have no other variable."""
+    terms = [fmpq(0)] * (degree(polynomial, variable) + 1)
+    for exponents, coefficient in polynomial.terms():
+        terms[int(exponents[variable])] = coefficient
+    return fmpq_poly(terms)
+
+
+def subresultants(first: Poly, second: Poly, variable: int) -> list[Poly]:
+    """The regular subresultants, by rising degree, and last `second`, whose degree must not be the greater.
+
+    Wherever the leading coefficient of `second` is not zero, the greatest common divisor of the two is the first
+    of these whose own leading coefficient is not zero. The recurrence is that of Brown and Traub.
+    """
+    x, chain = first.context().gen(variable), [second]
+    upper, lower = coefficients(first, variable), coefficients(second, variable)
+    scale = lower[-1] ** (len(upper) - len(lower))
+    upper, lower = lower, _pseudo_remainder(upper, lower)
+    while lower:
+        gap = len(upper) - len(lower)
+        regular = lower if gap == 1 else [term * lower[-1] ** (gap - 1) / scale ** (gap - 1) for term in lower]
+        chain.append(horner(regular, x))
+        if len(lower) == 1:
+            break
+        divisor = scale**gap * upper[-1]
+        upper, lower, scale = regular, [term / divisor for term in _pseudo_remainder(upper, lower)], regular[-1]
+    return chain[::-1]
+
+
+def _pseudo_remainder(upper: list[Poly], lower: list[Poly]) -> list[Poly]:
+    remainder = list(upper)
+    while len(remainder) >= len(lower):
+        lead = remainder.pop()
+        shift = len(remainder) - len(lower) + 1
+        remainder = [term * lower[-1] for term in remainder]
+        for power, term in enumerate(lower[:-1]):
+            remainder[shift + power] -= lead * term
+    while remainder and remainder[-1].is_zero():
+        remainder.pop()
+    return remainder
+
+
+def determinant(matrix: Sequence[Sequence[Poly]]) -> Poly:
+    """By Bareiss's elimination, in which every division is exact."""
+    rows = [list(row) for row in matrix]
+    previous, sign = rows[0][0].context().constant(1), 1
+    while len(rows) > 1:
+        usable = [index for index, row in enumerate(rows) if not row[0].is_zero()]
+        if not usable:
+            return rows[0][0]
+        index = min(usable, key=lambda index: len(rows[index][0]))
+        (pivot, *top), sign = rows.pop(index), sign * (-1) ** index
+        rows = [
+            [(pivot * entry - row[0] * above) / previous for entry, above in zip(row[1:], top, strict=True)]
+            for row in rows
+        ]
+        previous = pivot
+    return rows[0][0] * sign
+
+
+class Quotient(LowestTerms):
+    """A rational function of the unknowns and the parameters."""
+
+    def derivative(self, variable: int) -> Quotient:
+        above, below = self.above, self.below
+        return Quotient.of(above.derivative(variable) * below - above * below.derivative(variable), below * below)
+
+    def at(self, values: Mapping[int, Quotient]) -> Quotient:
+        """With the variables replaced. No value may mention a variable that is replaced."""
+        result = self
+        for variable, value in values.items():
+            top, bottom = max(degree(result.above, variable), 0), degree(result.below, variable)
+            if top or bottom:
+                above, below = (
+                    cleared(part, variable, value.above, value.below) for part in (result.above, result.below)
+                )
+                result = Quotient.of(
+                    above * value.below ** max(bottom - top, 0), below * value.below ** max(top - bottom, 0)
+                )
+        return result

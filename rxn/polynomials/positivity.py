@@ -1,0 +1,141 @@
+"""Proofs that a polynomial keeps one sign where some variables, and some other polynomials, are positive.
+
+It may touch zero, since parameters are generic. What is not proved is left open, never guessed.
+"""
+
+from __future__ import annotations
+
+import random
+from collections.abc import Iterator, Sequence
+
+from flint import fmpq, fmpq_mpoly_ctx
+
+from rxn.polynomials.arithmetic import Poly, cleared, coefficients, degree, univariate, variables_in
+from rxn.polynomials.real_roots import has_real_root
+
+_SAMPLES = 200
+_MOST_ATTEMPTS = 300
+_TERMS_IN_AN_ATTEMPT = 20
+_LONGEST = 3000  # terms
+
+
+def evident_sign(polynomial: Poly, positive: frozenset[int]) -> int | None:
+    """From the signs of the terms alone."""
+    signs = {1 if coefficient > 0 else -1 for coefficient in polynomial.coeffs()}
+    if len(signs) != 1:
+        return None
+    unsigned = [x for x in variables_in(polynomial) if x not in positive]
+    return None if any(powers[x] % 2 for x in unsigned for powers in polynomial.monoms()) else signs.pop()
+
+
+class Signs:
+    def __init__(self, ring: fmpq_mpoly_ctx, positive: frozenset[int]) -> None:
+        self.positive, draw = positive, random.Random(0)
+        self._samples = [
+            [
+                fmpq(int(1000 * 10 ** draw.uniform(-spread, spread)) + 1, 997)
+                * (1 if x in positive else draw.choice((-1, 1)))
+                for x in range(ring.nvars())
+            ]
+            for spread in (0.5, 1, 2, 3) * (_SAMPLES // 4)
+        ]
+        self._above_zero: dict[str, list[bool]] = {}
+        self._proved: dict[tuple[str, ...], int | None] = {}
+
+    def of(self, polynomial: Poly, facts: Sequence[Poly] = ()) -> int | None:
+        """1 or -1, given that the facts are positive; None if it may be either."""
+        if sign := evident_sign(polynomial, self.positive):
+            return sign
+        if polynomial in facts or -polynomial in facts:
+            return 1 if polynomial in facts else -1
+        if len(polynomial) > _LONGEST:
+            return None
+        key = tuple(map(str, (polynomial, *facts)))
+        if key not in self._proved:
+            samples = zip(*map(self._sampled, (polynomial, *facts)), strict=True)
+            refuted = len({above for above, *holds in samples if all(holds)}) == 2
+            self._proved[key] = None if refuted else self._given(polynomial, list(facts), self.positive)
+        return self._proved[key]
+
+    def _sampled(self, polynomial: Poly) -> list[bool]:
+        if (key := str(polynomial)) not in self._above_zero:
+            self._above_zero[key] = [polynomial(*sample) > 0 for sample in self._samples]
+        return self._above_zero[key]
+
+    def _given(self, polynomial: Poly, facts: list[Poly], positive: frozenset[int]) -> int | None:
+        """Each fact in turn is solved for a variable, which then ranges over all positive numbers."""
+        level, attempts = [(polynomial, facts, positive)], 0
+        for _ in range(4):
+            deeper: list[tuple[Poly, list[Poly], frozenset[int]]] = []
+            for goal, known, signed in level:
+                attempts += 1 + len(goal) // _TERMS_IN_AN_ATTEMPT
+                if attempts > _MOST_ATTEMPTS:
+                    return None
+                if sign := _unconditional(goal, signed, 2):
+                    return sign
+                for x, above, below, rest in _solved(goal, known, signed) if len(deeper) < _MOST_ATTEMPTS else ():
+                    if len(goal) * (len(above) + len(below)) ** degree(goal, x) < 30 * _LONGEST:
+                        moved = [_without_content(cleared(fact, x, above, below), signed | {x}) for fact in rest]
+                        deeper.append((cleared(goal, x, above, below), moved, signed | {x}))
+            level = deeper
+        return None
+
+
+def _without_content(fact: Poly, positive: frozenset[int]) -> Poly:
+    size, factors = fact.factor()
+    kept = fact.context().constant(size)
+    for factor, power in factors:
+        kept *= (evident_sign(factor, positive) or factor) ** (power % 2)
+    return kept
+
+
+def _solved(goal: Poly, facts: list[Poly], positive: frozenset[int]) -> Iterator[tuple[int, Poly, Poly, list[Poly]]]:
+    """A variable, what it equals as a quotient with a positive denominator, and the facts that remain."""
+    for index, fact in enumerate(facts):
+        others = facts[:index] + facts[index + 1 :]
+        for x in variables_in(fact):
+            if degree(fact, x) != 1 or degree(goal, x) <= 0:
+                continue
+            (rest, slope), new = coefficients(fact, x), fact.context().gen(x)
+            rising = evident_sign(slope, positive)
+            if rising == -1 and x in positive:
+                # 0 < x < rest/-slope, so rest is positive too.
+                yield x, rest * new, -slope * (1 + new), others + [rest] * (not evident_sign(rest, positive))
+            elif rising:
+                yield x, (new - rest) * rising, slope * rising, others
+
+
+def _unconditional(polynomial: Poly, positive: frozenset[int], depth: int) -> int | None:
+    if (sign := evident_sign(polynomial, positive)) or len(polynomial) > _LONGEST or polynomial.is_zero():
+        return sign
+    size, factors = polynomial.factor()
+    sign = 1 if size > 0 else -1
+    for factor, power in factors:
+        if power % 2:
+            found = evident_sign(factor, positive) or (depth and _by_parts(factor, positive, depth - 1))
+            if not found:
+                return None
+            sign *= found
+    return sign
+
+
+def _by_parts(polynomial: Poly, positive: frozenset[int], depth: int) -> int | None:
+    """Of an irreducible one, taken in one variable: it has no root, or all its coefficients have one sign."""
+    if len(used := variables_in(polynomial)) == 1 and polynomial.total_degree() > 1:
+        crosses = has_real_root(univariate(polynomial, used[0]), used[0] in positive)
+        return None if crosses else 1 if polynomial.leading_coefficient() > 0 else -1
+    for x in used if len(polynomial) <= _LONGEST // 20 else ():
+        terms = coefficients(polynomial, x)
+        if (
+            not (sign := _unconditional(terms[-1], positive, depth))
+            or _unconditional(terms[0], positive, depth) != sign
+        ):
+            continue
+        inner = [(power, term) for power, term in enumerate(terms) if power and not term.is_zero()]
+        if all(
+            (x in positive or power % 2 == 0) and _unconditional(term, positive, depth) == sign for power, term in inner
+        ):
+            return sign
+        if len(terms) == 3 and _unconditional(terms[1] ** 2 - 4 * terms[0] * terms[2], positive, depth) == -1:
+            return sign
+    return None

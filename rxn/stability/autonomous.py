@@ -1,0 +1,245 @@
+"""A network as an autonomous system dx/dt = f(x), confined to the conserved totals of its initial state."""
+
+from __future__ import annotations
+
+import math
+import random
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import cached_property
+
+import flint
+
+from rxn.errors import Diagnostic, RxnError, listing, warn
+from rxn.model.equations import equations_of
+from rxn.model.expression import (
+    CONDITIONS,
+    ONE,
+    TIME,
+    ZERO,
+    Expr,
+    fold,
+    literal,
+    name,
+    number,
+    start,
+    substitute,
+    total,
+    variables,
+)
+from rxn.model.formulas.arithmetic import evaluate, is_undefined
+from rxn.model.formulas.balls import enclosures, rational
+from rxn.model.formulas.notation import show
+from rxn.model.network import Network
+from rxn.model.ordering import in_order
+from rxn.stability.conserved_totals import Law, laws_of, sampled_laws
+
+
+@dataclass(frozen=True)
+class Dynamics:
+    """`species` are those that can change; the others are `constants`. Each law has a weight for each species.
+
+    The laws give the `dependent` species from the rest, which are the coordinates of the reduced system.
+    """
+
+    species: tuple[str, ...]
+    sides: tuple[Expr, ...]
+    start: tuple[Expr, ...]
+    nonnegative: tuple[bool, ...]
+    laws: tuple[tuple[Expr, ...], ...]
+    dependent: tuple[int, ...]
+    constants: Mapping[str, Expr]
+    every_species: tuple[str, ...]
+
+    @cached_property
+    def unknowns(self) -> list[Expr]:
+        return [name(species) for species in self.species]
+
+    @cached_property
+    def independent(self) -> list[int]:
+        return [index for index in range(len(self.species)) if index not in self.dependent]
+
+    @cached_property
+    def balances(self) -> list[Expr]:
+        """For each law, its sum less its total."""
+        return [
+            total(weight * (x - x0) for weight, x, x0 in zip(law, self.unknowns, self.start, strict=True))
+            for law in self.laws
+        ]
+
+    @cached_property
+    def residuals(self) -> list[Expr]:
+        """As many formulas as species, which vanish together at an equilibrium: rates first, then balances."""
+        return [self.sides[index] for index in self.independent] + self.balances
+
+    def with_replaced(self, replacements: Mapping[Expr, Expr]) -> Dynamics:
+        def put(formulas: Sequence[Expr]) -> tuple[Expr, ...]:
+            return tuple(simplified(substitute(formulas, replacements)))
+
+        constants = dict(zip(self.constants, put(list(self.constants.values())), strict=True))
+        laws = tuple(map(put, self.laws))
+        return replace(self, sides=put(self.sides), start=put(self.start), laws=laws, constants=constants)
+
+    @cached_property
+    def further_laws(self) -> list[Law]:
+        """Sums that these rates happen to keep constant too, as where births equal deaths."""
+        return sampled_laws({self.species[index]: self.sides[index] for index in self.independent})
+
+    def with_further_laws(self) -> Dynamics:
+        further = [tuple(law.get(x, ZERO) for x in self.species) for law in self.further_laws]
+        laws, dependent = _pivots([*self.laws, *further], self.sides)
+        return replace(self, laws=tuple(laws), dependent=dependent)
+
+    def state(self, values: Sequence[float]) -> dict[str, float]:
+        """The values of the species that can change, joined by the constants, in the model's order."""
+        known = dict(zip(self.species, map(float, values), strict=True))
+        known |= {species: as_float(formula) for species, formula in self.constants.items()}
+        return {species: known[species] + 0.0 for species in self.every_species}
+
+
+def as_float(constant: Expr) -> float:
+    value = evaluate(constant)
+    return math.nan if value is None else float(value)
+
+
+def dynamics_of(network: Network, put_in: Mapping[Expr, Expr]) -> Dynamics:
+    """`put_in` replaces parameters and initial values; those that it leaves out stay symbols."""
+    scheme = network.scheme
+    if not scheme.species:
+        raise RxnError("the model has no species, so it has no equilibria", hint="add a reaction, or dx/dt = ...")
+    written = dict(zip(scheme.species, equations_of(scheme).right_sides, strict=True))
+    initial = {species: put_in.get(start(species), start(species)) for species in scheme.species}
+    declared = laws_of(network, put_in)
+    alone = {species for law in declared if len(law) == 1 for species in law}
+    constants = {species: initial[species] for species in scheme.species if species in alone}
+    species = tuple(x for x in scheme.species if x not in constants)
+    replacements = {**put_in, **{name(x): value for x, value in constants.items()}}
+    sides = simplified(substitute([written[x] for x in species], replacements))
+    _require_autonomous(network, dict(zip(species, sides, strict=True)))
+    _require_defined(network, dict(zip(species, sides, strict=True)))
+    laws = [tuple(simplified(substitute([law.get(x, ZERO) for x in species], replacements))) for law in declared]
+    laws, dependent = _pivots(laws, sides)
+    return Dynamics(
+        species,
+        tuple(sides),
+        tuple(initial[x] for x in species),
+        tuple(x not in scheme.equations for x in species),
+        tuple(laws),
+        dependent,
+        constants,
+        scheme.species,
+    )
+
+
+def values_but(network: Network, kept: Collection[Expr] = ()) -> dict[Expr, Expr]:
+    """Each parameter and initial value as an exact formula, in terms of those that are `kept`."""
+    scheme, definitions = network.scheme, network.definitions
+    formulas = dict(zip(definitions, equations_of(scheme).written_out(list(definitions.values())), strict=True))
+    formulas = {start(x): ZERO for x in scheme.species} | formulas | {name(x): start(x) for x in scheme.species}
+    formulas = {key: formula for key, formula in formulas.items() if key not in kept}
+    values = {TIME: ZERO}
+    for key in in_order({key: variables([formula]) for key, formula in formulas.items()}, scheme.places):
+        (values[key],) = simplified(substitute([formulas[key]], values))
+    moving = {TIME, *map(name, scheme.species)}
+    return {key: value for key, value in values.items() if key not in moving}
+
+
+def warn_of_events(network: Network) -> tuple[str, ...]:
+    """Also returns the warning, as a note for the result."""
+    if not network.scheme.events:
+        return ()
+    changed = listing(network.scheme.assigned(), most=6)
+    note = f"events are left out: this holds for the equations and totals as they are before any event sets {changed}"
+    warn(Diagnostic(note, network.scheme.events[0].place))
+    return (note,)
+
+
+def simplified(formulas: Sequence[Expr]) -> list[Expr]:
+    """With rational constants worked out, and without what is multiplied by zero or never chosen."""
+    return fold(formulas, _simplify)
+
+
+def _simplify(node: Expr, args: list[Expr]) -> Expr:
+    values = [literal(arg) for arg in args]
+    if node.op == "if":
+        if values[0] is not None:
+            return args[1] if values[0] else args[2]
+        return node.with_args([args[0] if args[0].op in CONDITIONS else Expr("!=", args[0], ZERO), *args[1:]])
+    if (node.op == "and" and 0 in values) or (node.op == "or" and any(values)):
+        return ONE if node.op == "or" else ZERO
+    node = node.with_args(args)
+    if args and (None not in values or (node.op not in ("+", "*", "/", "neg") and not variables([node]))):
+        value = evaluate(node)
+        if isinstance(value, float) and not is_undefined(value):
+            value = _if_rational(node, value)
+        return number(value) if isinstance(value, Fraction) else node
+    match node.op:
+        case "+":
+            return total(args)
+        case "*":
+            return args[0] * args[1]
+        case "/" if args[1] is not ZERO:
+            return args[0] / args[1]
+        case "^":
+            return args[0] ** args[1]
+        case "neg":
+            return -args[0]
+    return node
+
+
+def _if_rational(constant: Expr, value: float) -> Fraction | None:
+    """Constants such as 4^0.5, exp(0) and sin(pi) are short decimals."""
+    guess = Fraction(f"{value:.12g}")
+    with flint.ctx.workprec(400):
+        (ball,) = enclosures([constant], {})
+        return next((x for x in (guess, Fraction(0)) if ball.is_finite() and ball.contains(rational(x))), None)
+
+
+def _require_autonomous(network: Network, sides: Mapping[str, Expr]) -> None:
+    if timed := [species for species, side in sides.items() if TIME in variables([side])]:
+        raise RxnError(
+            f"the rate of change of {listing(timed, most=6)} depends on t, so there is no equilibrium to find: "
+            "a state that is at rest at one time need not be at the next",
+            network.scheme.places.get(name(timed[0])),
+            "replace the part that varies with t by a parameter, or follow the model with rxn simulate",
+        )
+
+
+def _require_defined(network: Network, sides: Mapping[str, Expr]) -> None:
+    for species, side in sides.items():
+        known: dict[Expr, Fraction | float | None] = {}
+        evaluate(side, known)
+        if side.op != "if" and not any(node.op == "if" for node in known):
+            for node, value in known.items():
+                if is_undefined(value) or (node.op == "/" and node.args[1] is ZERO):
+                    raise RxnError(
+                        f"the rate of change of {species} is undefined with these values: it holds {show(node)}",
+                        network.scheme.places.get(name(species)),
+                    )
+
+
+def _pivots(laws: list[tuple[Expr, ...]], sides: Sequence[Expr]) -> tuple[list[tuple[Expr, ...]], tuple[int, ...]]:
+    """The laws that are independent at these values, and a species for each to determine.
+
+    Those with the longest equations are taken first, and those whose weight might vanish last.
+    """
+    if not laws or not sides:
+        return [], ()
+    draw = random.Random(0)
+    generic: dict[Expr, Fraction | float | None] = {
+        symbol: Fraction(draw.randrange(10**5, 10**6), 10**6) for law in laws for symbol in variables(law)
+    }
+    order = sorted(
+        range(len(sides)),
+        key=lambda x: (any(variables([law[x]]) for law in laws), -len(sides[x].args) * (sides[x].op == "+"), -x),
+    )
+    weights = [[evaluate(law[x], generic) or 0.0 for x in order] for law in laws]
+    matrix = flint.fmpq_mat([[rational(1.0 if is_undefined(weight) else weight) for weight in row] for row in weights])
+    kept = [laws[row] for row in _pivot_columns(matrix.transpose())]
+    return kept, tuple(sorted(order[column] for column in _pivot_columns(matrix)))
+
+
+def _pivot_columns(matrix: flint.fmpq_mat) -> list[int]:
+    reduced, rank = matrix.rref()
+    return [next(column for column, entry in enumerate(row) if entry) for row in reduced.tolist()[:rank]]

@@ -1,0 +1,1 @@
+"""Every steady state for given values, with its stability."""

@@ -1,0 +1,100 @@
+"""`rxn.equilibria`"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+
+from rxn.budget import as_far_as, checked_seconds
+from rxn.errors import listing
+from rxn.model.expression import walk
+from rxn.model.formulas.notation import show
+from rxn.model.network import Network, given, require_values
+from rxn.stability.autonomous import Dynamics, dynamics_of, values_but, warn_of_events
+from rxn.stability.classification import by_eigenvalues
+from rxn.stability.conserved_totals import written_sum
+from rxn.stability.equilibria.exact import Answer, exact_answers
+from rxn.stability.equilibria.polynomial_system import UnsolvableError
+from rxn.stability.equilibria.results import Equilibria, Equilibrium, equilibrium
+from rxn.stability.equilibria.rounding import DIGITS, irrationals, rounded
+from rxn.stability.symbolic.writing import TooLongError
+
+__all__ = ["Equilibrium", "equilibria"]
+
+_JUMPING = ("if", "sign", "floor", "ceil", "mod", "<", "<=", ">", ">=")
+_JUMPS = "where a rate jumps, the state may be held at the jump with no rate being zero; such states are not listed"
+
+
+def equilibria(net: Network, *, values: Mapping[str, object] | None = None, seconds: float = 10.0) -> Equilibria:
+    """The states at which nothing changes, each with its eigenvalues, kind and stability.
+
+    Species of reactions range over non-negative values, at the conserved totals of the initial state, and the
+    variables of dx/dt equations over all real numbers.
+
+    Rates made of polynomials, quotients, roots and pieces are solved exactly, and `.complete` is then true. For
+    other rates, or if that takes more than `seconds`, a numeric search gives what it finds and `.notes` say so.
+    """
+    net, seconds = given(net, values), checked_seconds(seconds)
+    require_values(net)
+    dynamics = dynamics_of(net, values_but(net))
+    events = warn_of_events(net)
+    answer, complete = _answer(dynamics, seconds)
+    notes = [*answer.notes, *[_JUMPS] * any(node.op in _JUMPING for node in walk(dynamics.sides)), *events]
+    if answer.continua and (sums := [written_sum(law) for law in dynamics.further_laws]):
+        notes.append(
+            f"these rates also keep {listing(sums, most=4)} constant, so an orbit reaches only part of a continuum"
+        )
+    isolated = sorted(answer.isolated, key=lambda one: list(one.state.values()))
+    return Equilibria(net, tuple(isolated), tuple(answer.continua), complete, tuple(notes))
+
+
+def _answer(dynamics: Dynamics, seconds: float) -> tuple[Answer, bool]:
+    """The best that there is time for, and whether it is complete."""
+    if not dynamics.species:
+        return Answer([equilibrium(dynamics.state([]), by_eigenvalues([]))], [], []), True
+    answers: list[Answer | str]
+    answers, _ = as_far_as(seconds, _attempts, dynamics)
+    last = answers[-1] if answers else f"solving exactly took more than {seconds:g} s"
+    if not isinstance(last, str):
+        return last, True
+    from rxn.stability.equilibria.newton_search import (  # It loads the compiler, which exact answers do not need.
+        Search,
+        searched_answer,
+    )
+
+    answer = searched_answer(Search(dynamics))
+    answer.notes.insert(0, f"these come from a numeric search, which can miss some, because {last}")
+    return answer, False
+
+
+def _attempts(dynamics: Dynamics) -> Iterator[Answer | str]:
+    """Complete answers, each better than the last; or why there is none."""
+    try:
+        constants = irrationals(dynamics)
+        if not constants:
+            yield from exact_answers(dynamics)
+            return
+        # Rounding can split a double root or tip a center. Rounding the other way then gives another answer.
+        first, second = (next(exact_answers(rounded(dynamics, side))) for side in (1, -1))
+        names = listing([show(constant) for constant in constants], most=3)
+        if _outline(first) != _outline(second):
+            yield f"the answer turns on the last digits of {names}"
+            return
+        for answer in exact_answers(rounded(dynamics, 1)) if first.continua else [first]:
+            yield answer._replace(
+                notes=[*answer.notes, f"{names} taken to {DIGITS} digits; rounding either way gives the same"]
+            )
+    except UnsolvableError as obstacle:
+        yield str(obstacle)
+    except (TooLongError, RecursionError):
+        yield "the exact formulas are too long"
+
+
+def _outline(answer: Answer) -> tuple[object, ...]:
+    """What rounding must not change: the kinds, and the states and eigenvalues to a few digits."""
+    numbers = [[*one.state.values(), *one.eigenvalues.real, *one.eigenvalues.imag] for one in answer.isolated]
+    return (
+        sorted(
+            (one.kind, [f"{value:.4g}" for value in row]) for one, row in zip(answer.isolated, numbers, strict=True)
+        ),
+        sorted(continuum.dimension for continuum in answer.continua),
+    )

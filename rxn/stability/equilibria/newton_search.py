@@ -1,0 +1,218 @@
+"""Equilibria by Newton's method from many starts: for rates of any form, and with no proof that none is missing.
+
+The starts cover the orders of magnitude of the model's numbers, the faces on which species are absent, and the
+orbit of the initial state. Each root is then confirmed and judged in high precision.
+"""
+
+from __future__ import annotations
+
+import time
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+import sympy
+
+from rxn.codegen.kernel import Array
+from rxn.errors import RxnError
+from rxn.model.expression import walk
+from rxn.stability.autonomous import Dynamics, as_float
+from rxn.stability.equilibria.exact import Answer
+from rxn.stability.equilibria.nearby import Nearby
+from rxn.stability.equilibria.results import Continuum, Equilibrium, equilibrium, is_regular
+from rxn.stability.vector_field import Flow
+
+_ITERATIONS = 80
+_SAME = 1e-6
+_MOST_SPECIES = 400
+_MOST_LISTED = 60
+_MOST_FAILURES = 8
+_MOST_MEMBERS = 4
+_SINGULAR = 1e-11
+_PATIENCE = 10.0  # seconds for the candidates that may not be isolated, of which each costs many polishings
+
+
+class Search:
+    """With a parameter, `flow` is one that was compiled for it, and `dynamics` has its value put in."""
+
+    def __init__(self, dynamics: Dynamics, flow: Flow | None = None, parameter: float | None = None) -> None:
+        if len(dynamics.species) > _MOST_SPECIES:
+            raise RxnError(
+                f"{len(dynamics.species)} species are too many: equilibria are found for up to {_MOST_SPECIES}",
+                hint="rxn simulate finds the state that the initial one settles in",
+            )
+        self.dynamics, self.flow, self.parameter = dynamics, flow or Flow(dynamics), parameter
+        self.start = np.array([as_float(value) for value in dynamics.start])
+        numbers = [float(node.value) for node in walk(dynamics.residuals) if node.op == "number" and node.value]
+        sizes = np.abs([*numbers, *self.start[self.start != 0]] or [1.0])
+        self.low, self.high = np.clip([sizes.min() / 1e3, sizes.max() * 1e3], 1e-150, 1e150)
+        self.floors = np.full(self.flow.size, self.low * 1e-6)
+        self._draw = np.random.default_rng(0)
+
+    def candidates(self, effort: float, guesses: Sequence[Array]) -> Array:
+        """Distinct states at which Newton's method comes to rest, the nearest to the initial state first.
+
+        It also rests where a slope is huge. Such states, at which the terms of a rate do not cancel, come last.
+        """
+        size = self.flow.size
+        count = max(int(effort * min(3000, 6e4 / size**1.5)), 6)
+        times = np.append(0, np.geomspace(1e-6, 1e9, 16))
+        orbit = self.flow.orbit(
+            self.start, times, np.maximum(np.abs(self.start), self.low) * 1e-3, self.parameter, 1e-6
+        )
+        known = np.vstack([orbit, *guesses])
+        found = self._distinct(self.newton(np.vstack([known, np.zeros(size), self._scattered(count, known)])))
+        if len(found):  # Saddles lie between nodes, and near-double roots beside each other.
+            first, second = found[self._draw.integers(len(found), size=(2, count // 2))]
+            share = self._draw.uniform(size=(count // 2, 1))
+            between = (share * first + (1 - share) * second) * np.exp(self._draw.normal(size=first.shape) * share**4)
+            found = self._distinct(np.vstack([found, self.newton(between)]))
+        return found
+
+    def _scattered(self, count: int, known: Array) -> Array:
+        draw, shape = self._draw, (count, self.flow.size)
+        typical = np.abs(known[draw.integers(len(known), size=count)])
+        typical = np.where(typical > self.floors, typical, np.abs(self.start).max() or 1.0)
+        near = typical * 10 ** (draw.uniform(-1, 1, shape) * draw.uniform(0, 4, (count, 1)))
+        anywhere = np.exp(draw.uniform(np.log(self.low), np.log(self.high), shape))
+        starts = np.where(draw.uniform(size=(count, 1)) < 0.6, near, anywhere)
+        starts *= np.where(self.flow.nonnegative, 1, draw.choice([1, 1, -1], shape))
+        return np.where(draw.uniform(size=shape) < draw.choice([0, 0, 0.2, 0.5], (count, 1)), 0.0, starts)
+
+    def _points(self, states: Array) -> Array:
+        return states if self.parameter is None else np.column_stack([states, np.full(len(states), self.parameter)])
+
+    def _linearised(self, states: Array) -> tuple[Array, Array]:
+        values, slopes = self.flow.linearised(self._points(states))
+        return values, slopes[:, :, : self.flow.size]
+
+    def _scaled(self, states: Array) -> tuple[Array, Array, Array, Array]:
+        """Residuals and slopes with each column in units of its species and each row of size 1, and those units."""
+        values, slopes = self._linearised(states)
+        columns = np.abs(states) + self.low
+        slopes = slopes * columns[:, None, :]
+        rows = np.abs(slopes).max(axis=2)
+        rows = np.where(rows > 0, rows, np.abs(values) + 1e-300)
+        return values / rows, slopes / rows[:, :, None], rows, columns
+
+    def newton(self, states: Array) -> Array:
+        """Where those starts end that converge. All move at once, and none leaves the non-negative states."""
+        done = [states[:0]]
+        with np.errstate(all="ignore"):
+            for _ in range(_ITERATIONS):
+                values, slopes, rows, columns = self._scaled(states)
+                alive = np.isfinite(values).all(axis=1) & np.isfinite(slopes).all(axis=(1, 2))
+                alive &= np.abs(states).max(axis=1) < 1e9 * self.high
+                states, values, slopes, rows, columns = (
+                    part[alive] for part in (states, values, slopes, rows, columns)
+                )
+                if not len(states):
+                    break
+                steps, misfit = _steps(slopes, values) * columns, np.abs(values).max(axis=1)
+                rest = (np.abs(steps) <= 0.1 * _SAME * np.abs(states) + self.floors).all(axis=1) & (misfit < _SAME)
+                moved = self._moved(states, steps)
+                for _ in range(3):
+                    worse = ~rest & ~(np.abs(self._linearised(moved)[0] / rows).max(axis=1) < 2 * misfit)
+                    if not worse.any():
+                        break
+                    steps[worse] /= 5
+                    moved = self._moved(states, steps)
+                done.append(moved[rest])
+                states = moved[~rest]
+        found = np.vstack(done)
+        return np.where(np.abs(found) < 30 * self.floors, 0.0, found)
+
+    def _moved(self, states: Array, steps: Array) -> Array:
+        return np.where(self.flow.nonnegative, np.maximum(states + steps, states / 100), states + steps)
+
+    def _distinct(self, states: Array) -> Array:
+        order = np.lexsort((np.abs(states - self.start).sum(axis=1), ~self.flow.balanced(self._points(states))))
+        waiting, kept = states[order], list[Array]()
+        while len(waiting) and len(kept) < 10 * _MOST_LISTED:
+            kept.append(waiting[0])
+            waiting = waiting[
+                (np.abs(waiting - kept[-1]) > 10 * _SAME * np.abs(kept[-1]) + 100 * self.floors).any(axis=1)
+            ]
+        return np.reshape(kept, (-1, self.flow.size))
+
+    def is_defined(self, state: Array) -> bool:
+        return bool(np.isfinite(self._linearised(state[None])[0]).all())
+
+    def is_regular(self, state: Array) -> bool:
+        """Whether the Jacobian is far enough from singular that the equilibrium must be isolated."""
+        with np.errstate(all="ignore"):
+            _, (slopes,), _, _ = self._scaled(state[None])
+            slopes /= np.abs(slopes).max(axis=0) + 1e-300
+        return bool(np.linalg.svd(np.nan_to_num(slopes), compute_uv=False)[-1] > _SINGULAR)
+
+
+def _steps(slopes: Array, values: Array) -> Array:
+    """Newton's steps; by least squares where the matrix is singular, and never longer than a factor of 100."""
+    identity = np.eye(slopes.shape[1])
+    try:
+        steps = -np.linalg.solve(slopes + 1e-17 * identity, values[:, :, None])[:, :, 0]
+    except np.linalg.LinAlgError:
+        steps = np.full_like(values, np.inf)
+    if (wild := ~(np.abs(steps).max(axis=1) < 1e4 * np.abs(values).max(axis=1) ** 0.5)).any():
+        across = slopes[wild].transpose(0, 2, 1)
+        steps[wild] = -np.linalg.solve(across @ slopes[wild] + 1e-14 * identity, across @ values[wild, :, None])[
+            :, :, 0
+        ]
+    return np.asarray(steps / np.maximum(np.abs(steps).max(axis=1, keepdims=True) / 100, 1))
+
+
+def searched_answer(
+    search: Search, effort: float = 1, guesses: Sequence[Array] = (), most: int = _MOST_LISTED
+) -> Answer:
+    """The candidates that high precision confirms. `effort` scales the number of starts."""
+    dynamics, nearby = search.dynamics, Nearby(search.dynamics)
+    isolated: dict[tuple[float, ...], Equilibrium] = {}
+    families: dict[tuple[int, tuple[bool, ...]], list[Array]] = {}
+    notes, floors = [], [search.low] * nearby.size
+    failures, members = Counter[tuple[bool, ...]](), Counter[tuple[bool, ...]]()
+    candidates = search.candidates(effort, guesses)
+    deadline = time.monotonic() + effort * _PATIENCE
+    for state in candidates:
+        # Flat stretches and continua give candidates without end, so a few of each pattern of absences must do.
+        pattern = tuple(state == 0)
+        enough = failures[pattern] >= _MOST_FAILURES or members[pattern] >= _MOST_MEMBERS
+        enough |= members.total() > 5 * _MOST_MEMBERS or time.monotonic() > deadline
+        if enough and not search.is_regular(state):
+            continue
+        if len(isolated) == most:
+            notes.append(f"there are more, perhaps without end: these are the {most} nearest to the initial state")
+            break
+        root = nearby.polished(list(state), floors)
+        if root is None or (values := tuple(map(float, root))) in isolated:
+            failures[pattern] += 1
+            if failures.total() > 10 * _MOST_FAILURES:
+                break
+            continue
+        one = equilibrium(dynamics.state(values), nearby.verdict(root, floors))
+        if not is_regular(one) and (dimension := nearby.freedom(root, floors)):
+            families.setdefault((dimension, tuple(value == 0 for value in values)), []).append(np.array(values))
+            members[pattern] += 1
+        else:
+            isolated[values] = one
+    if not dynamics.laws and not search.is_defined(np.zeros(nearby.size)):
+        notes.append("a rate is undefined where all species are 0, so that state is not listed")
+    return Answer(list(isolated.values()), _continua(dynamics, families), notes)
+
+
+def _continua(dynamics: Dynamics, families: dict[tuple[int, tuple[bool, ...]], list[Array]]) -> list[Continuum]:
+    """A family that only has more absent species than another is that one's edge."""
+    found = []
+    for (dimension, absent), states in families.items():
+        if any(size >= dimension and other != absent and np.all(np.array(absent) >= other) for size, other in families):
+            continue
+        samples = [dynamics.state(list(state)) for state in states]
+        state = {}
+        for species, value in samples[0].items():
+            same = all(abs(sample[species] - value) <= _SAME * abs(value) for sample in samples)
+            known = same and (len(samples) > 2 or not value or species in dynamics.constants)
+            state[species] = (
+                sympy.Float(value, 6) if known and value else sympy.S.Zero if known else sympy.Symbol(species)
+            )
+        note = "found by search, so its extent and its stability are not known"
+        found.append(Continuum(dimension, state, sample=samples[0], note=note))
+    return found

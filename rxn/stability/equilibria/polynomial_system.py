@@ -1,0 +1,250 @@
+"""The conditions for an equilibrium as polynomial equations and inequalities.
+
+A root such as V^2.5 becomes w^5, with a new unknown w >= 0 and the equation w^2 = V. A rate that is defined in
+pieces gives one system for each side of each switch, and one for the switch itself.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property, reduce
+from itertools import islice, permutations
+
+from flint import fmpq, fmpq_mpoly_ctx
+
+from rxn.model.expression import COMPARISONS, ONE, ZERO, Expr, fold, literal, number, walk
+from rxn.model.formulas.arithmetic import OPERATIONS
+from rxn.model.formulas.balls import rational
+from rxn.model.formulas.functions import NOT_FINITE, primitive
+from rxn.model.formulas.notation import show
+from rxn.polynomials.arithmetic import Poly, Quotient, distinct, factors
+from rxn.stability.autonomous import Dynamics
+
+_MOST_CASES = 250
+_HIGHEST_ROOT = 20
+_HIGHEST_POWER = 200
+SPARE_VARIABLES = 5  # after the parameters: for the radicals in a formula, and last for an eigenvalue
+
+Case = tuple[Dynamics, list[tuple[Expr, int]]]
+
+
+class UnsolvableError(Exception):
+    """Exact algebra cannot do this. The message says what is in the way."""
+
+
+@dataclass(frozen=True, eq=False)
+class PolynomialSystem:
+    """The ring's variables are the species, the roots, the parameters that are symbols, and some spare ones."""
+
+    dynamics: Dynamics
+    ring: fmpq_mpoly_ctx
+    meanings: list[Expr]
+    unknowns: int
+    # The unknowns that are not negative, and the parameters that are positive.
+    signed: frozenset[int]
+    equations: list[Poly]
+    nonzero: list[Poly]
+    positive: list[Poly]
+    on_a_switch: bool
+    rates: list[Quotient]
+    laws: list[list[Quotient]]
+    # For each root, its order and what it is the root of.
+    roots: dict[int, tuple[int, Quotient]]
+
+    @cached_property
+    def tangents(self) -> list[dict[int, Quotient]]:
+        """For each independent species, how every unknown moves with it while the totals stay."""
+        dynamics, one = self.dynamics, Quotient.of(self.ring.constant(1))
+        rows = [list(law) for law in self.laws]
+        for done, column in enumerate(dynamics.dependent):
+            pivot = rows.pop(next(row for row in range(done, len(rows)) if rows[row][column]))
+            pivot = [entry / pivot[column] for entry in pivot]
+            rows = [
+                [a - row[column] * b for a, b in zip(row, pivot, strict=True)] if row[column] else row for row in rows
+            ]
+            rows.insert(done, pivot)
+        tangents = []
+        for species in dynamics.independent:
+            moves = {species: one} | {x: -row[species] for x, row in zip(dynamics.dependent, rows, strict=True)}
+            for root, (order, base) in self.roots.items():
+                moves[root] = along(base, moves) / Quotient.of(order * self.ring.gen(root) ** (order - 1))
+            tangents.append({x: move for x, move in moves.items() if move})
+        return tangents
+
+    @cached_property
+    def jacobian(self) -> list[list[Quotient]]:
+        """That of the reduced system. It holds at equilibria only, where the slope of p/q is p'/q."""
+        return [
+            [along(Quotient.of(rate.above), moves) / Quotient.of(rate.below) for moves in self.tangents]
+            for rate in self.rates
+        ]
+
+
+def along(function: Quotient, moves: dict[int, Quotient]) -> Quotient:
+    """The derivative in a direction."""
+    top, bottom = function.above.degrees(), function.below.degrees()
+    slopes = (function.derivative(x) * move for x, move in moves.items() if top[x] > 0 or bottom[x] > 0)
+    return sum(slopes, Quotient.of(function.above * 0))
+
+
+def polynomial_systems(
+    dynamics: Dynamics, positive: Collection[Expr] = (), provided: Sequence[Expr] = ()
+) -> list[PolynomialSystem]:
+    """Systems with no solution in common.
+
+    `positive` holds the parameters and constants that are known to be, and `provided` those that are required to be.
+    """
+    pieces = dict(zip(dynamics.sides, fold(dynamics.sides, primitive), strict=True))
+    cases = list(islice(_cases(dynamics.with_replaced(pieces), [(part, 1) for part in provided]), _MOST_CASES + 1))
+    if len(cases) > _MOST_CASES:
+        raise UnsolvableError("the rates have too many pieces to solve one by one")
+    systems = []
+    for case in cases:
+        try:
+            systems.append(_Translation(*case).system(positive))
+        except ZeroDivisionError:
+            continue  # This piece is defined nowhere.
+    return systems
+
+
+def _cases(dynamics: Dynamics, signs: list[tuple[Expr, int]]) -> Iterator[Case]:
+    comparisons = [node for node in walk(dynamics.sides) if node.op in COMPARISONS]
+    if not comparisons:
+        yield dynamics, signs
+        return
+    left, right = comparisons[0].args
+    for sign in (1, -1, 0):
+        truths = {
+            node: ONE if OPERATIONS[node.op](sign if node.args[0] is left else -sign, 0) else ZERO
+            for node in comparisons
+            if set(node.args) == {left, right}
+        }
+        yield from _cases(dynamics.with_replaced(truths), [*signs, (left - right, sign)])
+
+
+def _power_in(node: Expr) -> Fraction | None:
+    return Fraction(1, 2) if node.op == "sqrt" else literal(node.args[1]) if node.op == "^" else None
+
+
+class _Translation:
+    """Formulas as quotients. `holes` gathers what must not vanish for them to be defined as they are written."""
+
+    def __init__(self, dynamics: Dynamics, signs: list[tuple[Expr, int]]) -> None:
+        self.dynamics, self.signs = dynamics, signs
+        self.holes: list[Poly] = []
+        roots: dict[Expr, None] = {}
+        moving, opaque = set(dynamics.unknowns), []
+        formulas = [*dynamics.residuals, *(switch for switch, _ in signs)]
+        for node in walk(formulas):
+            power = _power_in(node)
+            if moving.intersection(node.args):
+                moving.add(node)
+            if node.op in ("number", "+", "neg", "*", "/") or node in dynamics.unknowns:
+                continue
+            if power is not None and power.denominator == 1 and abs(power) <= _HIGHEST_POWER:
+                continue
+            if node.op in NOT_FINITE:
+                raise UnsolvableError("a rate holds a value that is not finite")
+            if node not in moving:
+                opaque.append(node)
+            elif power is None or power.denominator > _HIGHEST_ROOT or abs(power.numerator) > _HIGHEST_POWER:
+                text = show(node)
+                raise UnsolvableError(f"{text if len(text) < 50 else f'{node.op}(…)'} is not a ratio of polynomials")
+            else:
+                roots[self._root(node.args[0], power)] = None
+        self.meanings = [*dynamics.unknowns, *roots, *opaque]
+        self.unknowns = len(dynamics.unknowns) + len(roots)
+        self.ring = fmpq_mpoly_ctx.get(("x", len(self.meanings) + SPARE_VARIABLES), "lex")
+        self._done = {node: Quotient.of(self.ring.gen(index)) for index, node in enumerate(self.meanings)}
+
+    @staticmethod
+    def _root(base: Expr, power: Fraction) -> Expr:
+        return Expr("^", base, number(Fraction(1, power.denominator)))
+
+    def __call__(self, formula: Expr) -> Quotient:
+        return fold([formula], self._node, self._done)[0]
+
+    def _node(self, node: Expr, args: list[Quotient]) -> Quotient:
+        """A factor that cancels is a hole. So 1/(1 + K/x) is defined at x = 0, as in a simulation, and x/x is not."""
+        if node.op == "number":
+            return Quotient.of(self.ring.constant(rational(node.value)))
+        if node.op == "neg":
+            return -args[0]
+        if (power := _power_in(node)) is not None:
+            base = args[0] if power.denominator == 1 else self._done[self._root(node.args[0], power)]
+            parts = base.above ** abs(power.numerator), base.below ** abs(power.numerator)
+            return Quotient.of(*parts) if power > 0 else Quotient.of(*parts[::-1])
+        if node.op == "+":
+            result = reduce(Quotient.__add__, args)
+            self.holes += [arg.below / arg.below.gcd(result.below) for arg in args if not arg.below.is_constant()]
+            return result
+        left, right = args
+        right = right if node.op == "*" else Quotient.of(right.below, right.above)
+        self.holes += [left.above.gcd(right.below), right.above.gcd(left.below)]
+        return left * right
+
+    def system(self, positive: Collection[Expr]) -> PolynomialSystem:
+        dynamics, count = self.dynamics, len(self.dynamics.species)
+        sides = [self(side) for side in dynamics.sides]
+        switches = [(self(switch), sign) for switch, sign in self.signs]
+        roots = {
+            index: (int(1 / (_power_in(root) or 1)), self(root.args[0]))
+            for index, root in enumerate(self.meanings[count : self.unknowns], start=count)
+        }
+        equations = self._sparse([dynamics.sides[index] for index in dynamics.independent])
+        equations += [self(balance).above for balance in dynamics.balances]
+        equations += [switch.above for switch, sign in switches if not sign]
+        equations += [base.below * self.ring.gen(root) ** order - base.above for root, (order, base) in roots.items()]
+        holes = self.holes + [part.below for part in (*sides, *(base for _, base in roots.values()))]
+        holes += [switch.below for switch, _ in switches]
+        signed = [index for index in range(count) if dynamics.nonnegative[index]] + list(roots)
+        signed += [index for index, meaning in enumerate(self.meanings) if meaning in positive]
+        return PolynomialSystem(
+            dynamics,
+            self.ring,
+            self.meanings,
+            self.unknowns,
+            frozenset(signed),
+            equations,
+            distinct(factor for hole in distinct(holes) for factor in factors(hole)),
+            [switch.above * switch.below * sign for switch, sign in switches if sign],
+            any(not sign for _, sign in switches),
+            [sides[index] for index in dynamics.independent],
+            [[self(weight) for weight in law] for law in dynamics.laws],
+            roots,
+        )
+
+    def _sparse(self, sides: Sequence[Expr]) -> list[Poly]:
+        """Numerators of combinations of the sides with few terms: v1 - v2 and v3 - v4 for v1 - v2 + v3 - v4."""
+        shapes: dict[str, Quotient] = {}
+        rows: list[dict[str, fmpq]] = []
+        for side in sides:
+            row: dict[str, fmpq] = {}
+            for term in map(self, side.args if side.op == "+" else [side]):
+                whole = not term.below.is_constant() or len(term.above) > 20
+                for part in [term.above] if whole else [self.ring.term(c, powers) for powers, c in term.above.terms()]:
+                    shape = Quotient(part / part.leading_coefficient(), term.below)
+                    shapes[key := f"{shape.above}/{shape.below}"] = shape
+                    row[key] = row.get(key, 0) + part.leading_coefficient()
+            rows.append({key: weight for key, weight in row.items() if weight})
+        while _shorten(rows):
+            pass
+        zero = Quotient.of(self.ring.constant(0))
+        return [
+            sum((Quotient(shapes[key].above * weight, shapes[key].below) for key, weight in row.items()), zero).above
+            for row in rows
+        ]
+
+
+def _shorten(rows: list[dict[str, fmpq]]) -> bool:
+    shortened = False
+    for target, source in permutations(range(len(rows)), 2):
+        ratios = [rows[target][key] / weight for key, weight in rows[source].items() if key in rows[target]]
+        if ratios and ratios.count(ratio := max(ratios, key=ratios.count)) > len(rows[source]) - len(ratios):
+            sums = {
+                key: rows[target].get(key, 0) - ratio * rows[source].get(key, 0) for key in rows[target] | rows[source]
+            }
+            rows[target], shortened = {key: weight for key, weight in sums.items() if weight}, True
+    return shortened

@@ -1,0 +1,1 @@
+"""Phase portraits: their window, nullclines and orbits."""

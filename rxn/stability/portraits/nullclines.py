@@ -1,0 +1,85 @@
+"""Nullclines and potentials as formulas."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import sympy
+
+from rxn.budget import as_far_as
+from rxn.model.symbolic.to_sympy import to_sympy
+from rxn.stability.autonomous import Dynamics
+
+_SECONDS = 3.0
+
+
+class Nullcline(NamedTuple):
+    """One curve on which the rate of `species` is zero: `left = right`, or equally `factor = 0`."""
+
+    species: str
+    left: sympy.Expr
+    right: sympy.Expr
+    factor: sympy.Expr
+
+
+def reduced_rates(dynamics: Dynamics, shown: Sequence[str]) -> list[sympy.Expr]:
+    """The rates of the shown species, with the conservation laws put in for the others."""
+    others = [sympy.Symbol(species) for species in dynamics.species if species not in shown]
+    sides = to_sympy([dynamics.sides[dynamics.species.index(species)] for species in shown])
+    solved = (
+        next(iter(sympy.linsolve([sympy.expand(law) for law in to_sympy(dynamics.balances)], others))) if others else ()
+    )
+    return [side.xreplace(dict(zip(others, solved, strict=True))) for side in sides]
+
+
+def nullclines(dynamics: Dynamics, shown: Sequence[str], positive: Sequence[str] = ()) -> list[Nullcline]:
+    """Those that can be factored in a few seconds. `positive` names the parameters that are."""
+    return [curve for curves in as_far_as(_SECONDS, _nullclines, dynamics, shown, positive)[0] for curve in curves]
+
+
+def _nullclines(dynamics: Dynamics, shown: Sequence[str], positive: Sequence[str]) -> Iterator[list[Nullcline]]:
+    axes = [sympy.Symbol(species) for species in shown]
+    signs = {sympy.Symbol(text): sympy.Dummy(positive=True) for text in positive}
+    for species, signed in zip(dynamics.species, dynamics.nonnegative, strict=True):
+        signs[sympy.Symbol(species)] = sympy.Dummy(real=True, nonnegative=signed or None)
+    for species, rate in zip(shown, reduced_rates(dynamics, shown), strict=True):
+        product = rate if rate.has(sympy.Piecewise) else sympy.factor(sympy.together(rate).as_numer_denom()[0])
+        bases = [part.base if part.is_Pow and part.exp.is_positive else part for part in sympy.Mul.make_args(product)]
+        factors = [base for base in bases if base.has(*axes) and base.xreplace(signs).is_zero is not False]
+        yield [Nullcline(species, *_solved(factor, axes), factor) for factor in sorted(factors, key=sympy.count_ops)]
+
+
+def _solved(factor: sympy.Expr, axes: list[sympy.Symbol]) -> tuple[sympy.Expr, sympy.Expr]:
+    for axis in axes[::-1]:
+        polynomial = factor.as_poly(axis)
+        if polynomial is not None and polynomial.degree() == 1:
+            slope, rest = polynomial.all_coeffs()
+            return axis, sympy.factor(-rest / slope)
+    return factor, sympy.S.Zero
+
+
+def potential(dynamics: Dynamics, species: str) -> sympy.Expr | None:
+    """U, where dx/dt = -dU/dx; None if no formula is found in a few seconds."""
+    return next(iter(as_far_as(_SECONDS, _potential, dynamics, species)[0]), None)
+
+
+def _potential(dynamics: Dynamics, species: str) -> Iterator[sympy.Expr]:
+    (rate,), axis = reduced_rates(dynamics, [species]), sympy.Symbol(species)
+    signed = {symbol: sympy.Dummy(positive=True) for symbol in rate.free_symbols - {axis}} | {
+        axis: sympy.Dummy(real=True)
+    }
+    try:
+        found = sympy.integrate(-rate.xreplace(signed), signed[axis])
+    except (NotImplementedError, ValueError, TypeError, sympy.PolynomialError):
+        return
+    elementary = all(
+        isinstance(call, sympy.log | sympy.exp | sympy.atan | sympy.sin | sympy.cos)
+        for call in found.atoms(sympy.Function)
+    )
+    if elementary and not found.has(sympy.Integral, sympy.RootSum, sympy.I) and sympy.count_ops(found) < 60:
+        found = found.xreplace({dummy: symbol for symbol, dummy in signed.items()})
+        # The logarithm is real on both sides of a pole.
+        yield found.replace(
+            sympy.log, lambda inside: sympy.log(inside if inside.xreplace(signed).is_positive else sympy.Abs(inside))
+        )

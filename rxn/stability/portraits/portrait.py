@@ -1,0 +1,214 @@
+"""The orbits of a phase portrait: from given starts, along separatrices, and wherever the picture is still empty."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+import sympy
+from scipy.integrate import LSODA
+
+from rxn.codegen.ir import Layout
+from rxn.codegen.kernel import Array, Kernel
+from rxn.errors import OptionError
+from rxn.model.network import Network
+from rxn.model.symbolic.from_sympy import from_sympy
+from rxn.stability.autonomous import dynamics_of, values_but
+from rxn.stability.equilibria.results import Equilibria, apart_from
+from rxn.stability.portraits.view import Start, View
+from rxn.stability.wording import readable
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_STEPS = 3000
+_FINE = 0.004  # The longest straight piece, as a share of the window.
+_MOST_CHOSEN = 9
+_MOST_FRAMED = 12
+_EMPTY = 0.12
+
+
+class Portrait:
+    """An orbit is an array of whole states. `window` has a row for each axis of the `view`."""
+
+    def __init__(
+        self,
+        net: Network,
+        equilibria: Equilibria,
+        species: Sequence[str] | None = None,
+        starts: Sequence[Start] | None = None,
+        window: Mapping[str, Sequence[float]] | None = None,
+    ) -> None:
+        if window is not None and not isinstance(window, Mapping):
+            raise OptionError('the window must give a range for a species, as in {"x": (0, 4)}')
+        self.net, self.equilibria = net, equilibria
+        self.view = view = View(dynamics_of(net, values_but(net)), [species] if isinstance(species, str) else species)
+        self.rests = np.reshape(
+            [[one.state[x] for x in view.dynamics.species] for one in equilibria], (-1, view.flow.size)
+        )
+        self._fill = starts is None
+        self.starts = (
+            [view.initial]
+            if starts is None
+            else [view.start(x) for x in ([starts] if isinstance(starts, Mapping) else starts)]
+        )
+        self._frame(window)
+
+    def _frame(self, given: Mapping[str, Sequence[float]] | None) -> None:
+        """Around the equilibria and the starts, and then around the orbits that come back."""
+        view, equilibria = self.view, self.equilibria
+        samples = [[part.sample[x] for x in view.dynamics.species] for part in equilibria.continua if part.sample]
+        rests = self.rests
+        if len(rests) > _MOST_FRAMED and not equilibria.complete:  # They may go on for ever, as a pendulum's do.
+            rests = rests[np.argsort(np.abs(rests - view.initial).sum(axis=1))[:5]]
+        points = np.vstack([rests, *(self.starts or [view.initial]), *samples * (len(view.axes) == 1)])
+        self._sizes = np.where(points.any(axis=0), np.abs(points).max(axis=0), np.abs(points).max() or 1.0)
+        self.window = view.window(points[:, view.axes])
+        kept = []
+        for reach, tours in ((30, self._tours), (1, self._separatrices)) if len(view.axes) > 1 else ():
+            kept += [tour for tour in tours() if np.abs(self.relative(tour) - 0.5).max() < 0.95 * reach]
+        tight, loose = view.window(points[:, view.axes], given), np.vstack([points, *kept])[:, view.axes]
+        both = np.hstack([tight, view.window(loose, given, spare=0.12)])
+        self.window = np.column_stack([both.min(axis=1), both.max(axis=1)])
+
+    def _tours(self) -> list[Array]:
+        return [self.orbit(start, reach=30, length=150) for start in self.starts]
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        from rxn.plotting.phase import draw_portrait
+
+        return draw_portrait(self, ax)
+
+    def table(self) -> tuple[list[str], list[list[float]]]:
+        """The states along each orbit, which are numbered from 1."""
+        species = self.view.dynamics.species
+        orbits = [*self.given, *self.chosen, *self.separatrices] if len(self.view.axes) > 1 else self.given
+        rows = [[*state, position] for position, orbit in enumerate(orbits, start=1) for state in orbit.tolist()]
+        return [*species, *apart_from(species, ["orbit"])], rows
+
+    def relative(self, states: Array) -> Array:
+        """Places in the window, from 0 to 1."""
+        return np.asarray((states[..., self.view.axes] - self.window[:, 0]) / np.ptp(self.window, axis=1))
+
+    def orbit(
+        self, start: Array, direction: int = 1, reach: float = 1.5, length: float = 12, joins: bool = False
+    ) -> Array:
+        """Until it closes, comes to rest, is `reach` windows from the middle, or has gone `length` windows.
+
+        One that `joins` equilibria also ends at a saddle, which any other orbit goes on past.
+        """
+        view, sizes = self.view, self._sizes.copy()
+        sizes[view.axes] = np.ptp(self.window, axis=1)
+        states, gone, furthest = [start], 0.0, 0.0
+        with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+            velocity = view.flow.velocity(direction=direction)
+            if not np.isfinite(speed := np.abs(velocity(0, start) / sizes).max()) or not speed:
+                return np.array(states)
+            solver = LSODA(velocity, 0, start, 1e9 / speed, rtol=1e-7, atol=1e-13 * sizes)
+            for _ in range(_MOST_STEPS):
+                if solver.status != "running" or solver.step() or not np.isfinite(solver.y).all():
+                    break
+                stride = float(np.linalg.norm((solver.y - states[-1]) / sizes))
+                pieces = int(min(stride / _FINE, 200)) + 1
+                new = solver.dense_output()(np.linspace(solver.t_old or 0, solver.t, pieces + 1)[1:]).T
+                distances = np.linalg.norm((new - start) / sizes, axis=1)
+                if distances.min() < min(0.7 * _FINE, 0.02 * furthest) and view.faithful:
+                    return np.array([*states, *new[: distances.argmin()], start])
+                states += list(new)
+                gone, furthest = gone + stride, max(furthest, distances.max())
+                escaped = np.abs(self.relative(solver.y) - 0.5).max() > reach or not view.allowed(
+                    solver.y + 1e-6 * sizes
+                )
+                if (
+                    escaped
+                    or gone > length
+                    or (furthest > 0.01 and self._is_at_rest(solver.y, sizes, 0 if joins else direction))
+                ):
+                    break
+        orbit = np.array(states)
+        return orbit[view.allowed(orbit + 1e-6 * sizes)] if view.allowed(start) else orbit
+
+    def _is_at_rest(self, state: Array, sizes: Array, direction: int) -> bool:
+        near = np.flatnonzero(np.abs((self.rests - state) / sizes).max(axis=1, initial=0) < _FINE / 2)
+        return any((direction * self.equilibria[int(index)].eigenvalues.real <= 0).all() for index in near)
+
+    def _leaving(self, state: Array) -> Iterator[tuple[int, Array]]:
+        """Starts beside an equilibrium along each eigenvector, with the direction of time in which they leave it."""
+        flow = self.view.flow
+        values, vectors = np.linalg.eig(flow.reduced(flow.linearised(state)[1][0]))
+        for value, vector in zip(values, (self.view.tangents @ vectors).real.T, strict=True):
+            for side in (1, -1) if value.real and value.imag >= 0 and vector.any() else ():
+                start = state + side * 1e-4 * vector / np.abs(vector / self._sizes).max()
+                start = np.where((state == 0) & (np.abs(start) < 1e-14 * self._sizes), 0, start)
+                if self.view.allowed(start):
+                    yield int(np.sign(value.real)), start
+
+    @cached_property
+    def separatrices(self) -> list[Array]:
+        return self._separatrices()
+
+    def _separatrices(self) -> list[Array]:
+        """The orbits that enter and leave each saddle in the window, each in the order of time."""
+        saddles = [state for one, state in zip(self.equilibria, self.rests, strict=True) if one.kind == "saddle"]
+        saddles = [state for state in saddles if np.abs(self.relative(state) - 0.5).max() < 1]
+        leaving = (
+            [pair for state in saddles[:_MOST_FRAMED] for pair in self._leaving(state)] if self.view.faithful else []
+        )
+        return [self.orbit(start, direction, length=6, joins=True)[::direction] for direction, start in leaving]
+
+    @cached_property
+    def given(self) -> list[Array]:
+        return [self.orbit(start, reach=30, length=20 if self.view.faithful else 100) for start in self.starts]
+
+    @cached_property
+    def chosen(self) -> list[Array]:
+        """Each through the place that is furthest from all orbits so far. In a projection: from unstable equilibria."""
+        if not self._fill:
+            return []
+        if not self.view.faithful:
+            leaving = [start for state in self.rests[:6] for way, start in self._leaving(state) if way > 0]
+            return [self.orbit(start, length=8) for start in leaving[:_MOST_CHOSEN]]
+        shares = np.stack(np.meshgrid(*[np.linspace(0.09, 0.91, 24)] * 2), axis=-1).reshape(-1, 2)
+        states = self.view.states(self.window[:, 0] + shares * np.ptp(self.window, axis=1))
+        room = np.where(self.view.allowed(states) & np.isfinite(self.view.flow.rates(states)).all(axis=1), 1.0, 0.0)
+        found, new = list[Array](), [*self.given, *self.separatrices, self.rests]
+        while len(found) < _MOST_CHOSEN:
+            if len(drawn := self.relative(np.vstack([orbit[:: 1 + len(orbit) // 400] for orbit in new]))):
+                room = np.minimum(room, np.linalg.norm(shares[:, None] - drawn, axis=2).min(axis=1))
+            if room.max() < _EMPTY / (1 if len(found) > 2 else 1.8):
+                break
+            start = states[room.argmax()]
+            onward = self.orbit(start, length=4)
+            closed = len(onward) > 1 and (onward[-1] == start).all()
+            new = [onward if closed else np.vstack([self.orbit(start, -1, reach=0.55, length=1.5)[:0:-1], onward])]
+            found += new
+        return found
+
+    def resting(self, samples: int = 400) -> list[tuple[Array, np.typing.NDArray[np.bool_]]]:
+        """States on each curve of equilibria that has a formula, and whether it is stable at each."""
+        dynamics, curves = self.view.dynamics, []
+        layout = Layout({unknown: index for index, unknown in enumerate(dynamics.unknowns)}, {})
+        for part in self.equilibria.continua:
+            free = [index for index, x in enumerate(dynamics.species) if str(part.state[x]) == x]
+            if part.dimension != 1 or len(free) != 1 or part.exists is None:
+                continue
+            ends = self.window[self.view.axes.index(free[0])] if free[0] in self.view.axes else None
+            if ends is None:
+                corners = np.stack(np.meshgrid(*self.window), axis=-1)
+                reached = self.view.states(corners)[:, free[0]] if self.view.faithful else [0, 2 * self._sizes[free[0]]]
+                ends = np.array([np.min(reached), np.max(reached)])
+            states = np.zeros((samples, len(dynamics.species)))
+            states[:, free[0]] = np.linspace(ends[0], ends[1], samples)
+            formulas = [
+                *(part.state[x] for x in dynamics.species),
+                part.exists,
+                sympy.false if part.stable is None else part.stable,
+            ]
+            rows = Kernel([from_sympy(readable(formula)) for formula in formulas], layout).rows(
+                np.zeros(samples), states, ()
+            )
+            curves.append((np.where(rows[:, -2:-1] == 1, rows[:, :-2], np.nan), rows[:, -1] == 1))
+        return curves

@@ -1,0 +1,247 @@
+"""`rxn.symbolic_equilibria`"""
+
+from __future__ import annotations
+
+import contextlib
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, NamedTuple
+
+import sympy
+
+from rxn.budget import OutOfTimeError, as_far_as, checked_seconds, within
+from rxn.errors import RxnError, listing
+from rxn.model.expression import Expr, variables, walk
+from rxn.model.formulas.notation import label
+from rxn.model.network import Network, given
+from rxn.polynomials.arithmetic import Poly
+from rxn.polynomials.elimination import triangles
+from rxn.polynomials.inequalities import NEVER, simplest
+from rxn.stability.autonomous import Dynamics, warn_of_events
+from rxn.stability.equilibria.continua import described, edges, is_flat, lies_on, with_stability
+from rxn.stability.equilibria.exact import allowed_points, judged
+from rxn.stability.equilibria.polynomial_system import PolynomialSystem, UnsolvableError, polynomial_systems
+from rxn.stability.equilibria.results import Continuum, Equilibrium, Found, apart_from
+from rxn.stability.symbolic.formulas import Solution, solutions
+from rxn.stability.symbolic.symbols import positive_parts, with_symbols
+from rxn.stability.symbolic.transcendental import linearisations
+from rxn.stability.symbolic.writing import TooLongError
+from rxn.stability.wording import Wording
+
+if TYPE_CHECKING:
+    import pandas
+
+_PENDING = "the conditions for stability were not worked out in the time allowed"
+_NUMBERS = "leave out --symbolic (rxn.equilibria in Python) to find the equilibria as numbers"
+_SMALLER = "put in some of the values with --set (values= in Python), or all of them with --numeric"
+
+
+@dataclass(frozen=True, eq=False)
+class SymbolicEquilibrium:
+    """An equilibrium as formulas in the parameters.
+
+    `exists` is the condition for it to be real, with each species of a reaction positive unless its formula is 0;
+    `positive` asks the same of the variables of dx/dt equations.
+    `stable` is the condition for it to exist and attract. It is false where the linear test cannot tell, as for a
+    center, and None if it was not worked out; `note` then says so. `eigenvalues` is None unless they are short.
+
+    A species that has no formula stands for itself, here and in the conditions, and is a root of the `equations`.
+    """
+
+    state: Mapping[str, sympy.Expr]
+    eigenvalues: tuple[sympy.Expr, ...] | None
+    exists: sympy.Basic
+    stable: sympy.Basic | None
+    positive: sympy.Basic
+    equations: tuple[sympy.Expr, ...] = ()
+    note: str = ""
+
+    def __repr__(self) -> str:
+        return f"<equilibrium at {', '.join(f'{species} = {value}' for species, value in self.state.items())}>"
+
+
+class SymbolicEquilibria(Found[SymbolicEquilibrium]):
+    def __str__(self) -> str:
+        return Wording.of(self._network).symbolic(self)
+
+    def to_latex(self) -> str:
+        """For use in display mathematics, with amsmath."""
+        from rxn.stability.symbolic.typesetting import typeset
+
+        return typeset(self)
+
+    def _repr_latex_(self) -> str:
+        return f"$$\n{self.to_latex()}\n$$"
+
+    def to_pandas(self) -> pandas.DataFrame:
+        """A row of sympy formulas for each isolated equilibrium: its state, and when it exists and is stable."""
+        import pandas
+
+        species = self._network.species
+        rows = [[*one.state.values(), one.exists, one.stable] for one in self]
+        return pandas.DataFrame(rows, columns=[*species, *apart_from(species, ["exists", "stable"])])
+
+
+class _Progress(NamedTuple):
+    """What is now known of the solution at a position; None withdraws it.
+
+    With no position: why the list is incomplete, or None if it is whole.
+    """
+
+    position: int | None
+    content: SymbolicEquilibrium | Continuum | str | None
+
+
+def symbolic_equilibria(
+    net: Network, *, values: Mapping[str, object] | None = None, numeric: bool = False, seconds: float = 20.0
+) -> SymbolicEquilibria:
+    """Each equilibrium as a formula, with the conditions on the parameters for it to exist and to be stable.
+
+    Parameters stay symbols, and count as positive unless the file's value is not. What `values` gives is put in
+    first; `numeric` puts in all of the file's values. The formulas hold for general values: where a denominator
+    vanishes or a condition is an equality, ask `rxn.equilibria`.
+
+    The algebra stops after `seconds`, and the result says what is then missing.
+    """
+    file, net, seconds = net, given(net, values), checked_seconds(seconds)
+    deadline = time.monotonic() + seconds
+    dynamics = within(seconds, with_symbols, file, values, numeric)  # Even the conservation laws can take long.
+    notes, obstacle = list(warn_of_events(net)), None
+    try:
+        progress, finished = as_far_as(deadline - time.monotonic(), _algebraic, net, dynamics)
+    except UnsolvableError as fault:
+        obstacle, exponents = str(fault), [key for key in _exponents(dynamics) if net.known[key] is not None]
+        progress, finished = as_far_as(
+            (deadline - time.monotonic()) / (8 if exponents else 1), _transcendental, net, dynamics
+        )
+        notes.append(f"there may be others, because {obstacle}")
+        if exponents and not (finished and any(map(_is_beyond_the_origin, progress))):
+            chosen = listing([f"{label(key)} = {net.parameters[key.value]:g}" for key in exponents])
+            with contextlib.suppress(UnsolvableError):
+                fixed = with_symbols(file, values, numeric, exponents)
+                steps, ended = as_far_as(deadline - time.monotonic(), _algebraic, net, fixed)
+                if any(step.position is not None for step in steps):
+                    progress, finished = steps, ended
+                    notes[-1] = f"this holds for {chosen} only: no formula was found with a symbol as an exponent"
+    latest = {step.position: step.content for step in progress}
+    parts = [part for position, part in latest.items() if position is not None and part]
+    complete = None in latest and latest[None] is None and not obstacle
+    reason = latest.get(None) or (obstacle if finished or not parts else None)
+    reason = reason or f"the algebra did not finish within {seconds:g} s"
+    if not parts and not complete:
+        unset = [label(key) for key in _exponents(dynamics) if net.known[key] is None]
+        hint = f"give the exponent {listing(unset)} a value" if unset else _NUMBERS if obstacle else _SMALLER
+        raise (RxnError if finished else OutOfTimeError)(
+            f"no formula was found for any equilibrium: {reason}", hint=hint
+        )
+    if not finished or latest.get(None):
+        notes.append(f"{reason}; {_SMALLER}" if not numeric else str(reason))
+    isolated = [part for part in parts if isinstance(part, SymbolicEquilibrium)]
+    isolated.sort(key=lambda one: sum(value != 0 for value in one.state.values()))
+    continua = tuple(part for part in parts if isinstance(part, Continuum))
+    return SymbolicEquilibria(net, tuple(isolated), continua, complete, tuple(notes))
+
+
+def _is_beyond_the_origin(step: _Progress) -> bool:
+    return isinstance(step.content, SymbolicEquilibrium) and any(x != 0 for x in step.content.state.values())
+
+
+def _exponents(dynamics: Dynamics) -> list[Expr]:
+    """The parameters to whose power a species is raised."""
+    powers = [node.args for node in walk(dynamics.sides) if node.op == "^"]
+    used = variables([power for base, power in powers if set(variables([base])) & set(dynamics.unknowns)])
+    return [key for key in used if key.op == "name" and key not in dynamics.unknowns]
+
+
+def _algebraic(net: Network, dynamics: Dynamics, provided: Sequence[Expr] = (), first: int = 0) -> Iterator[_Progress]:
+    """The states come first and their stability after, so that a long condition holds up no state."""
+    systems = polynomial_systems(dynamics, positive_parts(net, dynamics, provided), provided)
+    found: dict[int, tuple[Solution, SymbolicEquilibrium | Continuum]] = {}
+    parts, reason = (
+        (part for system in systems for part in _parts(dynamics, system, system.equations, system.nonzero)),
+        None,
+    )
+    try:
+        for position, solution in enumerate(parts, start=first):
+            if isinstance(solution, SymbolicEquilibrium):
+                yield _Progress(position, solution)
+                continue
+            try:
+                found[position] = solution, described(solution) if solution.triangle.free else _located(solution)
+                yield _Progress(position, found[position][1])
+            except TooLongError:
+                reason = "the formulas for some equilibria are too long to write out"
+            if solution.triangle.free and not is_flat(solution):
+                reason = "for some values a continuum may shrink to single states, which are not listed"
+    except UnsolvableError as obstacle:
+        reason = str(obstacle)
+    families = [solution for solution, part in found.values() if isinstance(part, Continuum)]
+    for position, (solution, _) in list(found.items()):
+        if any(lies_on(solution, family) for family in families):
+            del found[position]
+            yield _Progress(position, None)
+    yield _Progress(None, reason)
+    for position, (solution, part) in found.items():
+        try:
+            part = with_stability(part, solution) if isinstance(part, Continuum) else _judged(part, solution)
+        except TooLongError:
+            part = replace(part, note="the conditions for stability are too long to write out")
+        yield _Progress(position, part)
+
+
+def _parts(
+    dynamics: Dynamics, system: PolynomialSystem, equations: list[Poly], nonzero: list[Poly]
+) -> Iterator[Solution | SymbolicEquilibrium]:
+    for triangle in triangles(system, equations, nonzero):
+        found = solutions(system, triangle)
+        if len(system.meanings) == system.unknowns and not triangle.free and any(one.equations() for one in found):
+            yield from (_as_numbers(judged(system, point, dynamics)) for point in allowed_points(system, triangle))
+            continue
+        for solution in found:
+            if solution.exists != NEVER:
+                yield solution
+            elif triangle.free:
+                yield from (part for edge in edges(solution, filled=False) for part in _parts(dynamics, system, *edge))
+
+
+def _as_numbers(one: Equilibrium) -> SymbolicEquilibrium:
+    """Where there are no symbols, a root that has no formula is more use as a number than as an equation."""
+    state = {species: sympy.Float(value) if value else sympy.S.Zero for species, value in one.state.items()}
+    eigenvalues = (
+        None
+        if one.trace != one.trace
+        else tuple(sympy.Float(z.real) + sympy.I * float(z.imag) for z in one.eigenvalues)
+    )
+    stable, positive = sympy.S(bool(one.stable)), sympy.S(min(one.state.values()) >= 0)
+    return SymbolicEquilibrium(state, eigenvalues, sympy.true, stable, positive, note=one.note)
+
+
+def _transcendental(net: Network, dynamics: Dynamics) -> Iterator[_Progress]:
+    for index, linear in enumerate(linearisations(dynamics, positive_parts(net, dynamics))):
+        for step in _algebraic(net, *linear, first=100 * index):
+            if isinstance(step.content, SymbolicEquilibrium):
+                yield step
+
+
+def _located(solution: Solution) -> SymbolicEquilibrium:
+    exists, positive = solution.written(solution.exists), solution.written(solution.nowhere_negative())
+    return SymbolicEquilibrium(solution.state(), None, exists, None, positive, solution.equations(), _PENDING)
+
+
+def _judged(located: SymbolicEquilibrium, solution: Solution) -> SymbolicEquilibrium:
+    try:
+        hurwitz, marginal = solution.stability()
+    except ZeroDivisionError:
+        return replace(located, note="the rates have no slope here, so the linear test does not apply")
+    condition = simplest(solution.exists + hurwitz, solution.signs)
+    located = replace(located, eigenvalues=solution.eigenvalues(), note="")
+    if marginal and condition != NEVER:
+        note = "an eigenvalue can have real part zero for all values, so the linear test never shows it to be stable"
+        if (
+            all(len(terms) == 3 and terms[1].is_zero() for terms in solution.characteristic)
+            and condition == solution.exists
+        ):
+            note = "a center by the linear test only: nonlinear terms decide whether it is stable"
+        return replace(located, stable=sympy.false, note=note)
+    return replace(located, stable=solution.written(condition))

@@ -1,0 +1,293 @@
+"""The solutions of a triangular system as formulas, with the conditions for each to exist and to be stable."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property, reduce
+from itertools import product
+
+import sympy
+
+from rxn.model.symbolic.to_sympy import to_sympy
+from rxn.polynomials.arithmetic import Poly, Quotient, coefficients, degree, factors
+from rxn.polynomials.elimination import Step, Triangle
+from rxn.polynomials.inequalities import NEVER, Condition, facts_in, is_positive, length, reduced, simplest
+from rxn.polynomials.positivity import Signs, evident_sign
+from rxn.polynomials.routh_hurwitz import characteristic_factors, hurwitz_products
+from rxn.stability.equilibria.polynomial_system import SPARE_VARIABLES, PolynomialSystem, along
+from rxn.stability.symbolic.writing import Writer
+
+_LONGEST_EIGENVALUE = 45  # operations
+_LONGEST_CASES = 500  # terms
+_LARGEST_UNSOLVED = 5  # species
+_HIGHEST_DERIVATIVE = 12
+
+
+@dataclass(frozen=True)
+class Solution:
+    """`values` gives unknowns by parameters, radicals, free unknowns and the roots of the `implicit` steps."""
+
+    system: PolynomialSystem
+    triangle: Triangle
+    values: dict[int, Quotient] = field(default_factory=dict)
+    radicals: tuple[tuple[int, Poly], ...] = ()
+    implicit: tuple[Step, ...] = ()
+
+    def at(self, function: Quotient | Poly) -> Quotient:
+        value = (function if isinstance(function, Quotient) else Quotient.of(function)).at(self.values)
+        if not self.radicals:
+            return value
+        return Quotient.of(reduced(value.above, self.radicals), reduced(value.below, self.radicals))
+
+    def rationalised(self, value: Quotient) -> Quotient:
+        """With no radical in the denominator, if that is no longer."""
+        result = value
+        for variable, _ in reversed(self.radicals):
+            if degree(result.below, variable) == 1:
+                rest, slope = coefficients(result.below, variable)
+                conjugate = rest - slope * self.system.ring.gen(variable)
+                result = self.at(Quotient(result.above * conjugate, result.below * conjugate))
+        return min(result, value, key=lambda option: len(option.above) + len(option.below))
+
+    @cached_property
+    def signs(self) -> Signs:
+        return Signs(self.system.ring, self.system.signed | {variable for variable, _ in self.radicals})
+
+    @cached_property
+    def _powers(self) -> dict[int, Quotient]:
+        """The unknowns that are the positive root of x^n = c, each with its c."""
+        found = {}
+        for variable, polynomial in self.implicit:
+            if _is_power(self, variable, terms := coefficients(polynomial, variable)):
+                found[variable] = Quotient.of(-terms[0], terms[-1])
+        return found
+
+    @cached_property
+    def writer(self) -> Writer:
+        writer = Writer(dict(enumerate(to_sympy(self.system.meanings))), self.system.unknowns, self.signs)
+        roots = {variable: (Quotient.of(radicand), 2) for variable, radicand in self.radicals}
+        roots |= {x: (self._powers[x], degree(step, x)) for x, step in self.implicit if x in self._powers}
+        for variable in self._in_order(roots):
+            writer.symbols[variable] = sympy.root(writer.factored(roots[variable][0]), roots[variable][1])
+        return writer
+
+    @staticmethod
+    def _in_order(roots: dict[int, tuple[Quotient, int]]) -> Iterator[int]:
+        waiting = dict(roots)
+        while waiting:
+            ready = next(
+                x for x, (base, _) in waiting.items() if all(degree(base.above * base.below, y) <= 0 for y in waiting)
+            )
+            del waiting[ready]
+            yield ready
+
+    @cached_property
+    def guards(self) -> list[Quotient]:
+        """What must be positive, apart from the radicands: species that are not zero throughout, and switches."""
+        system = self.system
+        signed = [self.at(system.ring.gen(x)) for x in sorted(system.signed) if x < system.unknowns]
+        return [value for value in signed if value] + [self.at(switch) for switch in system.positive]
+
+    def positive(self, *parts: Poly) -> Condition:
+        return is_positive(parts, self.signs, self.radicals)
+
+    @cached_property
+    def exists(self) -> Condition:
+        if not all(self.at(polynomial) for polynomial in self.triangle.nonzero):
+            return NEVER
+        needs = [*(Quotient.of(radicand) for _, radicand in self.radicals), *self._powers.values(), *self.guards]
+        needs += [  # An equation whose terms have one sign has no root.
+            Quotient.of(0 * polynomial) for _, polynomial in self.implicit if self.signs.of(polynomial)
+        ]
+        return simplest([clause for need in needs for clause in self.positive(need.above, need.below)], self.signs)
+
+    def nowhere_negative(self) -> Condition:
+        """That it exists, with the variables of dx/dt equations positive too, unless they are 0."""
+        values = [self.at(self.system.ring.gen(x)) for x in range(len(self.system.dynamics.species))]
+        return simplest(self.exists + [c for x in values if x for c in self.positive(x.above, x.below)], self.signs)
+
+    def state(self) -> dict[str, sympy.Expr]:
+        dynamics, facts = self.system.dynamics, facts_in(self.exists)
+        values = [self.rationalised(self.at(self.system.ring.gen(x))) for x in range(len(dynamics.species))]
+        state = {x: self.writer.factored(value, facts) for x, value in zip(dynamics.species, values, strict=True)}
+        state |= zip(dynamics.constants, to_sympy(list(dynamics.constants.values())), strict=True)
+        return {species: state[species] for species in dynamics.every_species}
+
+    def equations(self) -> tuple[sympy.Expr, ...]:
+        """What must vanish, for the unknowns that have no formula."""
+        return tuple(self.writer.collected(polynomial, x) for x, polynomial in self.implicit if x not in self._powers)
+
+    def written(self, condition: Condition, strict: bool = True) -> sympy.Basic:
+        """With the signs of the unknowns that remain, which the simplification took for granted."""
+        remaining = [*self.triangle.free, *(x for x, _ in self.implicit if x not in self._powers)]
+        signs = [
+            sympy.Rel(self.writer.symbols[x].as_base_exp()[0], 0, ">" if strict else ">=")
+            for x in remaining
+            if x in self.system.signed
+        ]
+        return sympy.And(*signs, self.writer.condition(condition, strict))
+
+    @cached_property
+    def characteristic(self) -> list[list[Poly]]:
+        """The factors of the characteristic polynomial. ZeroDivisionError if the rates have no slope here."""
+        if self.system.on_a_switch:
+            raise ZeroDivisionError
+        return characteristic_factors([list(map(self.at, row)) for row in self.system.jacobian], self.radicals)
+
+    def stability(self) -> tuple[Condition, bool]:
+        """Routh and Hurwitz's conditions, across the free directions; and whether some of them are equalities.
+
+        If so, those are left out: where the rest hold, an eigenvalue may be on the imaginary axis.
+        """
+        if (self.radicals or self.implicit) and self._is_evidently_stable():
+            return [], False
+        found = list(self.characteristic)
+        if self.triangle.free and self.implicit:
+            found = [reduce(_product, found)[len(self.triangle.free) :]]
+        elif self.triangle.free:
+            zeros = [terms for terms in found if terms[0].is_zero()]
+            found = [terms for terms in found if terms not in zeros] + zeros[len(self.triangle.free) :]
+        if len(self.system.rates) == 1 and found and found[0][0].is_zero() and not self.implicit:
+            return self._by_higher_derivatives()
+        products = [[self._shortest(part) for part in parts] for terms in found for parts in hurwitz_products(terms)]
+        strict = [parts for parts in products if not any(part.is_zero() for part in parts)]
+        return self._briefly_positive(strict), len(strict) < len(products)
+
+    def _is_evidently_stable(self) -> bool:
+        """By the signs of the terms, with each species that is present left as a symbol and not as its long formula."""
+        system = self.system
+        if system.on_a_switch or self.triangle.free or len(system.rates) > _LARGEST_UNSOLVED:
+            return False
+        absent = {x: value for x, value in self.values.items() if not value}
+        found = characteristic_factors([[entry.at(absent) for entry in row] for row in system.jacobian], ())
+        products = (
+            math.prod(evident_sign(part, system.signed) or 0 for part in parts)
+            for terms in found
+            for parts in hurwitz_products(terms)
+        )
+        return all(sign == 1 for sign in products)
+
+    def _briefly_positive(self, products: list[list[Poly]]) -> Condition:
+        """Where it exists. The cases that are rid of a radical can be far longer than a claim that holds it."""
+        each = [self.positive(*parts) for parts in products]
+        cases = [clause for condition in each for clause in condition]
+        if not self.radicals or len(self.system.meanings) - self.system.unknowns <= 1:
+            return cases  # In one parameter they become intervals.
+        mixed: Condition = []
+        for parts, condition in zip(products, each, strict=True):
+            short = length(condition) <= _LONGEST_CASES
+            condition = simplest(self.exists + condition, self.signs) if short else condition
+            plain = short and all(len(clause) <= 1 or clause in self.exists for clause in condition)
+            mixed += condition if plain else is_positive(parts, self.signs)
+        if length(cases) > _LONGEST_CASES:
+            return mixed
+        cases, mixed = (simplest(self.exists + option, self.signs) for option in (cases, mixed))
+        return cases if length(cases) <= 2 * length(mixed) else mixed
+
+    def _shortest(self, polynomial: Poly) -> Poly:
+        """One with the same value."""
+        for _, equation in self.implicit:
+            polynomial = min(polynomial, polynomial % equation, key=len)
+        return reduced(polynomial, self.radicals)
+
+    def _by_higher_derivatives(self) -> tuple[Condition, bool]:
+        system, (moves,) = self.system, self.system.tangents
+        slope = system.rates[0]
+        for order in range(1, _HIGHEST_DERIVATIVE):
+            slope = along(slope, moves)
+            if value := self.at(slope):
+                walls = [
+                    self.at(move) for x, move in moves.items() if x in system.signed and not self.at(system.ring.gen(x))
+                ]
+                if order % 2 == 0 and not walls:
+                    return NEVER, False
+                inward = () if order % 2 else (walls[0].above, walls[0].below)
+                return self.positive(-value.above, value.below, *inward), False
+        return [], True
+
+    def eigenvalues(self) -> tuple[sympy.Expr, ...] | None:
+        """None unless all of them are short."""
+        found, facts = [], facts_in(self.exists)
+        for terms in self.characteristic:
+            if len(terms) > 3 or sum(map(len, terms)) > _LONGEST_EIGENVALUE:
+                return None
+            if len(terms) == 2:
+                found.append(self.writer.factored(self.rationalised(Quotient.of(-terms[0], terms[1])), facts))
+                continue
+            c, b, a = terms
+            outside, inside = _square_part(reduced(b * b - 4 * a * c, self.radicals))
+            turns = self.signs.of(inside, facts) == -1
+            size = self.writer.factored(Quotient.of(outside, 2 * a), facts) * (sympy.I if turns else 1)
+            root = size * sympy.sqrt(self.writer.factored(Quotient.of(-inside if turns else inside), facts))
+            middle = self.writer.factored(Quotient.of(-b, 2 * a), facts)
+            found += [middle + root, middle - root]
+        return tuple(found) if all(sympy.count_ops(value) <= _LONGEST_EIGENVALUE for value in found) else None
+
+
+def _product(first: list[Poly], second: list[Poly]) -> list[Poly]:
+    terms = [0 * first[0]] * (len(first) + len(second) - 1)
+    for (i, a), (j, b) in product(enumerate(first), enumerate(second)):
+        terms[i + j] = terms[i + j] + a * b
+    return terms
+
+
+def _square_part(polynomial: Poly) -> tuple[Poly, Poly]:
+    """m and d, where the polynomial is m^2*d."""
+    size, found = polynomial.factor()
+    whole = int(size.p * size.q)
+    square = math.prod(int(p) ** (n // 2) for p, n in (size.p * size.q).factor_smooth(16)) if whole else 1
+    outside = math.prod(
+        (factor ** (power // 2) for factor, power in found), start=polynomial.context().constant(square)
+    )
+    outside /= size.q
+    return outside, polynomial / outside**2
+
+
+def solutions(system: PolynomialSystem, triangle: Triangle, radicals: bool = True) -> list[Solution]:
+    """An isolated root of a quadratic in x or x^2 gets radicals. On a continuum, the equation is left as it is."""
+    found = [Solution(system, triangle)]
+    for step in triangle.steps:
+        found = [
+            extended for solution in found for extended in _extended(solution, step, radicals and not triangle.free)
+        ]
+    return found
+
+
+def _extended(solution: Solution, step: Step, radical: bool) -> Iterator[Solution]:
+    variable = step.variable
+    if not solution.at(coefficients(step.polynomial, variable)[-1]):
+        return
+    for factor in factors(solution.at(step.polynomial).above):
+        terms = coefficients(factor, variable)
+        room = (SPARE_VARIABLES - 1 - len(solution.radicals)) * (radical and not solution.implicit)
+        if len(terms) == 2:
+            roots = [(solution, Quotient.of(-terms[0], terms[1]))]
+        elif len(terms) == 3 and room:
+            roots = list(_quadratic_roots(solution, *terms))
+        elif len(terms) == 5 and room > 1 and not any(terms[1::2]) and not _is_power(solution, variable, terms):
+            squares = _quadratic_roots(solution, *terms[::2])
+            roots = [root for inner, x in squares for root in _quadratic_roots(inner, -x.above, terms[1], x.below)]
+        else:
+            if len(terms) > 2:
+                yield replace(solution, implicit=(*solution.implicit, Step(variable, factor)))
+            continue
+        yield from (replace(one, values=one.values | {variable: value}) for one, value in roots)
+
+
+def _is_power(solution: Solution, variable: int, terms: list[Poly]) -> bool:
+    """Whether the equation is x^n = c for an x that is not negative."""
+    return variable in solution.system.signed and all(term.is_zero() for term in terms[1:-1])
+
+
+def _quadratic_roots(solution: Solution, c: Poly, b: Poly, a: Poly) -> Iterator[tuple[Solution, Quotient]]:
+    """Each with the solution that has its radical."""
+    outside, inside = _square_part(reduced(b * b - 4 * a * c, solution.radicals))
+    slots = [slot for slot, radicand in solution.radicals if radicand == inside]
+    rational = inside.is_zero() or inside.is_one()
+    slot = slots[0] if slots else len(solution.system.meanings) + len(solution.radicals)
+    radicals = solution.radicals if slots or rational else (*solution.radicals, (slot, inside))
+    root = outside * (inside if rational else solution.system.ring.gen(slot))
+    for sign in (1,) if inside.is_zero() else (-1, 1):
+        yield replace(solution, radicals=radicals), Quotient.of(sign * root - b, 2 * a)

@@ -1,0 +1,119 @@
+"""A system in machine code: its residuals and their slopes, its reduced Jacobian, and its orbits."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rxn.codegen.ir import Layout
+from rxn.codegen.kernel import Array, Kernel
+from rxn.model.expression import Expr
+from rxn.model.formulas.calculus import gradients, rounding_bounds
+from rxn.stability.autonomous import Dynamics
+
+_STEEPEST = 1e100  # stands for the infinite slope of a root at zero
+_NEARLY_ZERO = 1e-150  # The slope of x*sqrt(x) is 0*inf at zero, and is taken from here instead.
+
+
+class Flow:
+    """A point is a state, followed by the value of the `parameter` if there is one."""
+
+    def __init__(self, dynamics: Dynamics, parameter: Expr | None = None) -> None:
+        self.dynamics, self.size = dynamics, len(dynamics.species)
+        self.dimension = len(dynamics.independent)
+        self.nonnegative = np.array(dynamics.nonnegative, dtype=bool)
+        unknowns = dynamics.unknowns + ([parameter] if parameter else [])
+        self._layout = Layout({unknown: column for column, unknown in enumerate(unknowns)}, {})
+        self._width = len(unknowns)
+        slopes = gradients(dynamics.residuals, unknowns)
+        self._places = [i * self._width + self._layout.state[x] for i, row in enumerate(slopes) for x in row]
+        self._linear = Kernel([*dynamics.residuals, *(slope for row in slopes for slope in row.values())], self._layout)
+
+    @cached_property
+    def _sides(self) -> Kernel:
+        return Kernel(self.dynamics.sides, self._layout)
+
+    def rates(self, points: ArrayLike) -> Array:
+        """dx/dt for each row."""
+        rows = np.reshape(points, (-1, self._width))
+        return self._sides.rows(np.zeros(len(rows)), rows, ())
+
+    @cached_property
+    def _misfits(self) -> Kernel:
+        residuals = self.dynamics.residuals
+        return Kernel([*residuals, *rounding_bounds(residuals)], self._layout)
+
+    def balanced(self, points: Array) -> np.typing.NDArray[np.bool_]:
+        """For each row, whether each residual is small beside its own terms."""
+        values, sizes = np.hsplit(self._misfits.rows(np.zeros(len(points)), points, ()), 2)
+        return np.asarray(~(np.abs(values) > 1e-6 * sizes).any(axis=1))
+
+    def linearised(self, points: ArrayLike) -> tuple[Array, Array]:
+        """For each row, the residuals and their slopes by all of the point."""
+        rows = np.reshape(points, (-1, self._width))
+        values = self._linear.rows(np.zeros(len(rows)), rows, ())
+        if (lost := np.isnan(values[:, self.size :]).any(axis=1) & (rows == 0).any(axis=1)).any():
+            beside = np.where(rows[lost] == 0, _NEARLY_ZERO, rows[lost])
+            limits = self._linear.rows(np.zeros(len(beside)), beside, ())[:, self.size :]
+            values[lost, self.size :] = np.where(np.isnan(values[lost, self.size :]), limits, values[lost, self.size :])
+        slopes = np.zeros((len(rows), self.size * self._width))
+        slopes[:, self._places] = values[:, self.size :]
+        if not np.isfinite(slopes).all():
+            slopes = np.nan_to_num(slopes, posinf=_STEEPEST, neginf=-_STEEPEST)
+        return values[:, : self.size], slopes.reshape(len(rows), self.size, self._width)
+
+    def tangents(self, slopes: Array) -> Array:
+        """A column for each independent species: how all species move with it while the totals stay."""
+        free, bound = self.dynamics.independent, list(self.dynamics.dependent)
+        moves = np.zeros((self.size, self.dimension))
+        moves[free] = np.eye(self.dimension)
+        if bound:
+            laws = slopes[self.dimension :]
+            moves[bound] = -np.linalg.lstsq(laws[:, bound], laws[:, free], rcond=0)[0]
+        return moves
+
+    def reduced(self, slopes: Array) -> Array:
+        """The Jacobian with the conservation laws removed."""
+        rates = slopes[: self.dimension, : self.size]
+        return rates @ self.tangents(slopes) if self.dynamics.dependent else rates
+
+    def velocity(self, parameter: float | None = None, direction: int = 1) -> Callable[[float, Array], Array]:
+        """f(t, x) for an integrator. Where a step has overshot zero under a root, the rate is that at zero."""
+        point, kernel = np.append(np.zeros(self.size), [] if parameter is None else [parameter]), self._sides
+
+        def clipped(_: float, at: Array) -> Array:
+            at = at.copy()
+            at[: self.size][self.nonnegative] = np.maximum(at[: self.size][self.nonnegative], 0)
+            return kernel(0, at, ())
+
+        bound = kernel.bind(np.empty(0)).callable(0, clipped)
+
+        def velocity(time: float, state: Array) -> Array:
+            point[: self.size] = state
+            return bound(time, point) if direction > 0 else -bound(time, point)
+
+        return velocity
+
+    def orbit(
+        self, state: Array, times: Array, scales: Array, parameter: float | None = None, rtol: float = 1e-8
+    ) -> Array:
+        """The states at the times, as far as the integration gets in a bounded number of steps."""
+        from scipy.integrate import odeint
+
+        with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+            states, report = odeint(  # type: ignore[call-overload, unused-ignore]  # Older stubs lack these options.
+                self.velocity(parameter),
+                state,
+                times,
+                tfirst=True,
+                rtol=rtol,
+                atol=rtol * scales,
+                mxstep=2000,
+                full_output=True,
+            )
+        reached = np.append(True, (report["tcur"] >= times[1:]) & np.isfinite(states[1:]).all(axis=1))
+        return np.asarray(states[: int(np.cumprod(reached).sum())])

@@ -1,0 +1,188 @@
+"""Gillespie's process, drawn exactly by thinning.
+
+Each reaction has a bound on its propensity. Candidates come at the sum of the bounds, a descent of a tree of sums
+picks whose each is, and it fires with the probability propensity / bound. Any bounds give the same law of firings
+(this is the rejection method of Thanh, Priami and Zunino); they decide only the speed.
+
+For mass action the bound is the propensity at a *ceiling* a little above each count. The reactions that use a
+species are visited only when it passes its ceiling, so one that is in a thousand reactions costs no more than
+another. A ceiling comes down when its rejections have cost as much as such a visit. Any other law is its own
+bound, or is bounded over a window if it depends on time, and is computed whenever one of its inputs changes.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from rxn.stochastic.arrays import (
+    LARGEST_COUNT,
+    NOW,
+    ROW,
+    STATUS,
+    STEPS,
+    TOO_LARGE,
+    WINDOW,
+    Model,
+    Run,
+    compute,
+    fail,
+    inlined,
+    inner,
+    log_state,
+    report_before,
+)
+from rxn.stochastic.randomness import exponential, uniform
+from rxn.stochastic.sum_tree import add_up, descend, set_bound
+from rxn.stochastic.time_windows import can_fire, checked_law, narrow_window
+
+_HEADROOM = 1 / 16
+# A law of time is bounded to within one wasted candidate, or a quarter of itself.
+_SLACK, _SPREAD = 1.0, 0.25
+
+
+@inner
+def _at_ceilings(model: Model, run: Run, reaction: int) -> float:
+    partners = max(run.ceilings[model.second[reaction]] - model.repeated[reaction], 0.0)
+    return float(run.rate_constants[reaction] * run.ceilings[model.first[reaction]] * partners)
+
+
+@inner
+def _allowance(model: Model, species: int) -> int:
+    """The rejections after which a ceiling comes down. The number 1 has none to lower."""
+    users = model.user_starts[species + 1] - model.user_starts[species]
+    return int(32 + 12 * users) if users else 2**62
+
+
+@inner
+def _move_ceiling(model: Model, run: Run, species: int, extra: float) -> None:
+    count = run.y[species]
+    if count >= LARGEST_COUNT and extra:
+        fail(run, TOO_LARGE, species, count)
+    ceiling, run.allowance[species] = count + np.floor(count * _HEADROOM) + extra, _allowance(model, species)
+    if ceiling != run.ceilings[species]:
+        run.ceilings[species] = ceiling
+        for entry in range(model.user_starts[species], model.user_starts[species + 1]):
+            set_bound(run, model.users[entry], _at_ceilings(model, run, model.users[entry]))
+
+
+@inner
+def _watch(model: Model, run: Run, watcher: int) -> bool:
+    """Bring a law's bound up to date. For a condition, say whether it has changed."""
+    t, is_law = run.clock[NOW], watcher < model.reactions
+    if is_law:
+        bound = checked_law(model, run, watcher, t)
+    elif (compute(model, run, model.code[watcher], t) != 0) != run.holds[watcher - model.reactions]:
+        return True
+    if model.bounds_code[watcher] and (not is_law or can_fire(model, run, watcher)):
+        bound = narrow_window(model, run, watcher, _SLACK, _SPREAD)
+    if is_law:
+        set_bound(run, watcher, bound)
+    return False
+
+
+@inner
+def renew_bounds(model: Model, run: Run, everything: bool) -> None:
+    """Of everything, or only of what depends on time."""
+    if everything:
+        for slot in range(model.width):
+            count = run.y[slot]
+            run.ceilings[slot], run.allowance[slot] = count + np.floor(count * _HEADROOM), _allowance(model, slot)
+        for reaction in range(model.reactions):
+            run.tree[run.first_leaf + reaction] = _at_ceilings(model, run, reaction)
+        for node in range(run.first_leaf - 1, -1, -1):
+            add_up(run, node)
+    for watcher in range(model.reactions + model.events):
+        if model.bounds_code[watcher] or (everything and model.code[watcher]):
+            _watch(model, run, watcher)
+
+
+@inner
+def _follow(model: Model, run: Run, reaction: int) -> bool:
+    """Follow the dependency graph from a candidate. Says whether the run must pause, for an event or a fault."""
+    first, end = model.change_starts[reaction], model.change_starts[reaction + 1]
+    for species in (model.first[reaction], model.second[reaction]):
+        if run.allowance[species] < 0:
+            _move_ceiling(model, run, species, 0.0)
+    # A state that an event replaces at once needs no propensities, so the conditions come first.
+    for conditions in range(1 if model.events else 0, -1, -1):
+        for entry in range(first, end):
+            species = model.changed[entry]
+            if run.y[species] > run.ceilings[species]:
+                _move_ceiling(model, run, species, 1.0)
+            for edge in range(model.watcher_starts[species], model.watcher_starts[species + 1]):
+                watcher = model.watchers[edge]
+                if (watcher >= model.reactions) == conditions and _watch(model, run, watcher):
+                    return True
+    return bool(run.tally[STATUS])
+
+
+@inlined
+def _try(model: Model, run: Run, reaction: int, draw: float) -> bool:
+    """Fire a candidate of mass action if its draw is below its propensity. Says whether `_follow` is needed.
+
+    A rejection takes the same path, with changes of zero: a branch here could not be predicted.
+    """
+    y, first, second = run.y, model.first[reaction], model.second[reaction]
+    fires = draw < run.rate_constants[reaction] * y[first] * (y[second] - model.repeated[reaction])
+    run.allowance[first] -= 1 - fires
+    run.allowance[second] -= 1 - fires
+    return _change(model, run, reaction, fires) | bool((run.allowance[first] | run.allowance[second]) < 0)
+
+
+@inlined
+def _change(model: Model, run: Run, reaction: int, fires: bool) -> bool:
+    is_notable, times = model.wakes_watchers[reaction] != 0, 1.0 * fires
+    entry, end = model.change_starts[reaction], model.change_starts[reaction + 1]
+    while entry < end:
+        species = model.changed[entry]
+        count = run.y[species] = run.y[species] + times * model.changes[entry]
+        is_notable |= count > run.ceilings[species]
+        entry += 1
+    run.tally[STEPS] += fires
+    return bool(is_notable)
+
+
+@inner
+def fire_until(model: Model, run: Run, stop: float, candidates: int) -> bool:
+    """Go on to `stop` or the window's end, or for so many candidates. Says whether the bounds need renewing."""
+    t, next_look, mean_wait, logged = run.clock[NOW], -math.inf, 1 / run.tree[0], run.tally[STEPS]
+    # Each candidate is picked a turn ahead, so that the processor can work on two at once.
+    upcoming = descend(run, uniform(run.stream) * run.tree[0])
+    for _ in range(candidates):
+        t += exponential(run.stream) * mean_wait
+        if not t < next_look:
+            horizon = min(stop, run.clock[WINDOW])
+            if mean_wait == 0:
+                fail(run, TOO_LARGE, -1, math.inf)
+                break
+            report_before(model, run, min(t, horizon))
+            if t >= horizon:
+                t = horizon
+                break
+            next_look = min(horizon, run.times_due[run.tally[ROW]])
+        # What is left of the draw at the leaf is uniform below the leaf's bound, and so decides the firing too.
+        (node, draw), upcoming = upcoming, descend(run, uniform(run.stream) * run.tree[0])
+        reaction = node - run.first_leaf
+        if not draw < run.tree[node]:
+            continue
+        if not model.code[reaction]:
+            is_notable = _try(model, run, reaction, draw)
+        elif not model.bounds_code[reaction] or draw < checked_law(model, run, reaction, t):
+            is_notable = _change(model, run, reaction, True)
+        elif run.tally[STATUS]:
+            break
+        else:
+            continue
+        if run.log_room and run.tally[STEPS] > logged:
+            logged += 1
+            log_state(model, run, t)
+        if is_notable:
+            run.clock[NOW] = t
+            if _follow(model, run, reaction):
+                return True
+            mean_wait, upcoming = 1 / run.tree[0], descend(run, uniform(run.stream) * run.tree[0])
+            next_look = min(next_look, run.clock[WINDOW]) if mean_wait else -math.inf
+    run.clock[NOW] = t
+    return False

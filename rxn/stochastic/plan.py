@@ -1,0 +1,180 @@
+"""A network as the tables and machine code of a `Model`."""
+
+from __future__ import annotations
+
+import threading
+import weakref
+from collections.abc import Iterable, Sequence
+from itertools import accumulate, chain
+from typing import Any
+
+import numpy as np
+
+from rxn.codegen.ir import Body, Layout
+from rxn.codegen.kernel import Array, Kernel
+from rxn.codegen.library import compiled
+from rxn.model.expression import TIME, ZERO, Expr, fold, name, walk
+from rxn.model.formulas.calculus import rounding_bounds
+from rxn.model.formulas.functions import primitive
+from rxn.model.formulas.intervals import enclosure
+from rxn.model.network import Network
+from rxn.model.scheme import Event, Schedule, Scheme
+from rxn.stochastic.arrays import ANY, Integers, Model
+from rxn.stochastic.counting import UNIT, WINDOW_END, Counting, count
+from rxn.stochastic.propensities import propensities_of
+
+# Short lists of changes are padded to one length, so that the processor can predict the loop over them.
+_PADDED_CHANGES = 3
+_PLANS_KEPT = 4
+
+# Formulas that are computed together; none stands for no code at all.
+Group = tuple[Expr, ...]
+# The slot that each quantity is copied from; and those that are computed instead, with their code.
+_Reader = tuple[Integers, list[int], Kernel | None]
+
+_preparing = threading.Lock()
+
+
+class Plan:
+    def __init__(self, network: Network, start: float, volume: float | None, are_whole: bool) -> None:
+        self.counting = counting = Counting(network, start, volume)
+        self.events = events = network.scheme.events
+        propensities, slots = propensities_of(network.scheme, counting), counting.layout.state
+        columns = [{slots[count(x)]: change for x, change in column.items()} for column in counting.columns]
+        counts, self.doubts = counting.initial_counts(are_whole)
+        constants = {formula: slot for slot, formula in enumerate(dict.fromkeys(p.constant for p in propensities))}
+        conditions = [None if isinstance(event.trigger, Schedule) else event.trigger for event in events]
+        watched = [p.law for p in propensities] + [c and counting.in_counts([c])[0] for c in conditions]
+
+        users: list[list[int]] = [[] for _ in slots]
+        watchers: list[list[int]] = [[] for _ in slots]
+        for index, formula in enumerate(watched):
+            if formula is None and index < len(propensities):
+                for reactant in {propensities[index].first, propensities[index].second} - {UNIT}:
+                    users[slots[reactant]].append(index)
+            elif formula is not None:
+                used = [slot for slot, change in columns[index].items() if change < 0] if index < len(columns) else []
+                for slot in {*used, *(slots[node] for node in walk([formula]) if node.op == "count")}:
+                    watchers[slot].append(index)
+
+        padding = [(slots[UNIT], 0)] * min(_PADDED_CHANGES, max(map(len, columns), default=0))
+        padded = [[*column.items(), *padding[len(column) :]] for column in columns]
+        assignments = [sorted(event.assignments, key=lambda pair: pair[0] in counting.scales) for event in events]
+        targets = [target for pairs in assignments for target, _ in pairs]
+        self.assignments = [(event, x) for event, pairs in zip(events, assignments, strict=True) for x, _ in pairs]
+        groups: dict[str, list[Group]] = {
+            "constants_code": [tuple(constants) or (ZERO,)],
+            "code": [(formula,) if formula else () for formula in watched],
+            "bounds_code": [enclosure(f, WINDOW_END) if f and TIME in walk([f]) else () for f in watched],
+            "rounding_code": [_rounding(p.law) for p in propensities],
+            "delay_code": [self._group([event.delay]) for event in events],
+            "priority_code": [self._group([event.priority]) for event in events],
+            "values_code": [self._group(value for _, value in pairs) for pairs in assignments],
+            "scale_code": [(counting.scales[x],) if x in counting.scales else () for x in targets],
+        }
+        code = self._compile(groups)
+        demands = [*counting.demands.values(), *[ANY] * len(counting.assigned)]
+        self.model = Model(
+            species=len(counts),
+            reactions=len(columns),
+            events=len(events),
+            width=len(slots),
+            initial=np.array([*counts, *map(counting.known.get, counting.assigned), 1, 0], dtype=np.float64),
+            constants=np.array([counting.known[key] for key in counting.layout.constants], dtype=np.float64),
+            demands=_integers(demands),
+            rounds=counting.rounds,
+            first=_integers(slots[p.first] for p in propensities),
+            second=_integers(slots[p.second] for p in propensities),
+            repeated=np.array([p.first is p.second is not UNIT for p in propensities], dtype=np.float64),
+            constant_of=_integers(constants[p.constant] for p in propensities),
+            constants_code=int(code.pop("constants_code")[0]),
+            change_starts=_starts(padded),
+            changed=_integers(slot for slot, _ in chain(*padded)),
+            changes=np.array([change for _, change in chain(*padded)], dtype=np.float64),
+            user_starts=_starts(users),
+            users=_integers(chain(*users)),
+            watcher_starts=_starts(watchers),
+            watchers=_integers(chain(*watchers)),
+            wakes_watchers=_integers(any(watchers[slot] for slot in column) for column in columns),
+            is_persistent=_integers(event.persistent for event in events),
+            takes_values_early=_integers(event.values_at_trigger for event in events),
+            fires_at_start=_integers(bool(event.at_start) for event in events),
+            target_starts=_starts(assignments),
+            targets=_integers(slots[count(x) if x in counting.scales else name(x)] for x in targets),
+            most_targets=max(map(len, assignments), default=0),
+            **code,
+        )
+        self.most_results = max(2, len(constants), self.model.most_targets)
+        self._readers: dict[tuple[str, ...], _Reader] = {}
+
+    def _group(self, formulas: Iterable[Expr | None]) -> Group:
+        return tuple(self.counting.in_counts([formula for formula in formulas if formula]))
+
+    def _compile(self, groups: dict[str, list[Group]]) -> dict[str, Any]:
+        """The address of each group's function."""
+        distinct = [group for group in dict.fromkeys(chain(*groups.values())) if group]
+        self._library = compiled(_module(distinct, self.counting.layout))
+        addresses = {group: self._library.address(f"group{index}") for index, group in enumerate(distinct)}
+        return {field: _integers(addresses.get(group, 0) for group in listed) for field, listed in groups.items()}
+
+    def event_of(self, watcher: int) -> Event:
+        return self.events[watcher - self.model.reactions]
+
+    def _reader(self, names: Sequence[str]) -> _Reader:
+        slots, formulas = self.counting.layout.state, self.counting.in_counts([name(text) for text in names])
+        computed = [row for row, formula in enumerate(formulas) if formula not in slots]
+        kernel = Kernel([formulas[row] for row in computed], self.counting.layout) if computed else None
+        if kernel and kernel.address:  # All its machine code is made now, by one thread, before several share it.
+            kernel.rows([0.0], self.model.initial, self.model.constants)
+        return _integers(slots.get(formula, 0) for formula in formulas), computed, kernel
+
+    def values(self, names: Sequence[str], times: Array, states: Array) -> Array:
+        """A row for each name, in the model's own terms, with a value for each time and state."""
+        with _preparing:
+            if (key := tuple(names)) not in self._readers:
+                self._readers[key] = self._reader(names)
+        copied, computed, kernel = self._readers[key]
+        table = states.T[copied]
+        if kernel:
+            table[computed] = kernel.rows(times, states, self.model.constants).T
+        return table
+
+
+def _rounding(law: Expr | None) -> Group:
+    """Only a difference can fall below zero by rounding."""
+    plain = fold([law], primitive) if law else []
+    return tuple(rounding_bounds(plain)) if any(node.op == "neg" for node in walk(plain)) else ()
+
+
+def _module(groups: Sequence[Group], layout: Layout) -> str:
+    declarations, lines = set(), []
+    for index, group in enumerate(groups):
+        body = Body(layout)
+        for position, formula in enumerate(group):
+            body.store(formula, position)
+        declarations |= body.declarations
+        head = f"define void @group{index}(double %t, ptr noalias %y, ptr noalias %p, ptr noalias %out) nounwind {{"
+        lines += [head, *body.lines, "ret void", "}"]
+    return "\n".join([*sorted(declarations), *lines])
+
+
+def _integers(values: Iterable[int]) -> Integers:
+    return np.fromiter(values, dtype=np.int64)
+
+
+def _starts(lists: Iterable[Sequence[object]]) -> Integers:
+    return _integers(accumulate(map(len, lists), initial=0))
+
+
+_built: weakref.WeakKeyDictionary[Scheme, list[tuple[object, Plan]]] = weakref.WeakKeyDictionary()
+
+
+def plan_for(network: Network, start: float, volume: float | None, are_whole: bool) -> Plan:
+    """The last few are kept, so that a loop over seeds prepares its network once."""
+    key, kept = (network.definitions, start, volume, are_whole), _built.get(network.scheme, [])
+    for other, plan in kept:
+        if other == key:
+            return plan
+    plan = Plan(network, start, volume, are_whole)
+    _built[network.scheme] = [(key, plan), *kept[: _PLANS_KEPT - 1]]
+    return plan

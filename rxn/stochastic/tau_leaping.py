@@ -1,0 +1,179 @@
+"""Many firings at a step: Poisson numbers of them (tau), or normal ones (the chemical Langevin equation).
+
+A step of length h has two halves, at the propensities a(x) and then 2 a(x') - a(x), where x' is the state between
+them. This is the weak trapezoidal rule of Anderson and Mattingly, whose means and variances are right to h².
+
+A species' *room* is the change in it that would change some propensity by its own size; for mass action, its count.
+A step makes and uses at most a fraction `accuracy` of each room. Counting both, and not their difference, keeps the
+step short beside the time of relaxation, so the variance at an equilibrium is right too. As in the method of Cao,
+Gillespie and Petzold, a reaction of which one firing is already too much is *critical*, and fires singly.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from rxn.codegen.kernel import Array
+from rxn.stochastic.arrays import (
+    BAD_RATE,
+    HAZARD,
+    LANGEVIN,
+    LARGEST_AMOUNT,
+    LARGEST_COUNT,
+    NOW,
+    SCARCE,
+    STEPS,
+    TAU,
+    TOO_LARGE,
+    WINDOW,
+    Model,
+    Run,
+    compute,
+    fail,
+    inner,
+)
+from rxn.stochastic.randomness import exponential, normal, poisson, uniform
+from rxn.stochastic.time_windows import can_fire, law_at, narrow_window
+
+FEW_MOLECULES = 10
+
+
+@inner
+def _compute_rates(model: Model, run: Run, rates: Array, t: float) -> None:
+    for reaction in range(model.reactions):
+        if model.code[reaction]:
+            rates[reaction] = law_at(model, run, reaction, t)
+            if not abs(rates[reaction]) < math.inf:
+                fail(run, BAD_RATE, reaction, rates[reaction])
+        else:
+            partners = max(run.y[model.second[reaction]] - model.repeated[reaction], 0.0)
+            rates[reaction] = run.rate_constants[reaction] * run.y[model.first[reaction]] * partners
+
+
+@inner
+def _room_for(model: Model, run: Run, species: int, watcher: int) -> float:
+    """Found by moving the count both ways, further than a step can."""
+    t, count, room = min(run.clock[NOW], run.last), run.y[species], math.inf
+    for side in (-1.0, 1.0):
+        shift = max(2 * run.accuracy * count, 1.0)
+        while True:
+            run.y[species] = max(count + side * shift, 0.0)
+            if watcher < model.reactions:
+                rate, other = run.rates[watcher], law_at(model, run, watcher, t)
+                if rate < 0 and run.method == LANGEVIN and other >= 0:
+                    run.rates[watcher] = rate = 0.0  # Between whole counts a sound law can dip below zero.
+                if rate > 0 and abs(other - rate) > 0:
+                    room = min(room, shift * rate / abs(other - rate))
+                elif other != rate:
+                    room = min(room, shift * run.accuracy if run.method == LANGEVIN else 0.0)
+                break
+            # Steps shorten as a condition comes near, so that it is met to within about a molecule.
+            holds = compute(model, run, model.code[watcher], t) != 0
+            if holds == run.holds[watcher - model.reactions] or shift <= max(1.0, 1e-9 * count):
+                break
+            shift /= 2
+            room = min(room, shift / (4 * run.accuracy))
+    run.y[species] = count
+    return room
+
+
+@inner
+def _longest_step(model: Model, run: Run) -> float:
+    """Also marks the critical reactions."""
+    for species in range(model.width):
+        first, end = model.watcher_starts[species], model.watcher_starts[species + 1]
+        is_read = first < end or model.user_starts[species] < model.user_starts[species + 1]
+        room = run.y[species] if is_read else math.inf
+        for edge in range(first, end):
+            room = min(room, _room_for(model, run, species, model.watchers[edge]))
+        run.room[species], run.gains[species], run.losses[species] = max(room, 1.0), 0.0, 0.0
+    for reaction in range(model.reactions):
+        if run.rates[reaction] < 0:
+            fail(run, BAD_RATE, reaction, run.rates[reaction])
+        first, end, is_critical = model.change_starts[reaction], model.change_starts[reaction + 1], False
+        for entry in range(first, end if run.method == TAU else first):
+            is_critical |= abs(model.changes[entry]) > run.accuracy * run.room[model.changed[entry]]
+        run.is_critical[reaction] = is_critical
+        for entry in range(first, first if is_critical else end):
+            flow = model.changes[entry] * run.rates[reaction]
+            run.gains[model.changed[entry]] += max(flow, 0.0)
+            run.losses[model.changed[entry]] += max(-flow, 0.0)
+    step = run.longest_step
+    for species in range(model.species):
+        step = min(step, run.accuracy * run.room[species] / max(run.gains[species], run.losses[species]))
+    return step
+
+
+@inner
+def _fire(model: Model, run: Run, reaction: int, firings: float) -> None:
+    """As many of the firings as the counts allow. The Langevin equation can ask for a negative number."""
+    first, end = model.change_starts[reaction], model.change_starts[reaction + 1]
+    for entry in range(first, end):
+        count, change = run.y[model.changed[entry]], model.changes[entry]
+        if count + firings * change < 0:
+            firings = -count / change if run.method == LANGEVIN else np.floor(-count / change)
+    for entry in range(first, end):
+        species = model.changed[entry]
+        run.y[species] = max(run.y[species] + firings * model.changes[entry], 0.0)
+        if not run.y[species] < (LARGEST_AMOUNT if run.method == LANGEVIN else LARGEST_COUNT):
+            fail(run, TOO_LARGE, species, run.y[species])
+
+
+@inner
+def _critical_rate(model: Model, run: Run, rates: Array) -> float:
+    total = 0.0
+    for reaction in range(model.reactions):
+        total += max(rates[reaction], 0.0) * run.is_critical[reaction]
+    return total
+
+
+@inner
+def _fire_a_critical_one(model: Model, run: Run) -> None:
+    _compute_rates(model, run, run.rates, run.clock[NOW])
+    draw = uniform(run.stream) * _critical_rate(model, run, run.rates)
+    for reaction in range(model.reactions):
+        draw -= max(run.rates[reaction], 0.0) * run.is_critical[reaction]
+        if draw < 0:
+            _fire(model, run, reaction, 1.0)
+            break
+    run.clock[HAZARD] = exponential(run.stream)
+
+
+@inner
+def leap(model: Model, run: Run, stop: float) -> bool:
+    """Take one step towards `stop`; or else say False, where single firings would be quicker."""
+    t = run.clock[NOW]
+    _compute_rates(model, run, run.rates, t)
+    step, critical, total = _longest_step(model, run), _critical_rate(model, run, run.rates), 0.0
+    for reaction in range(model.reactions):
+        total += run.rates[reaction]
+    if run.method == TAU and not total * min(step, 1 / critical) > 10 + 2 * model.reactions:
+        return False
+    for watcher in range(model.reactions + model.events):
+        if model.bounds_code[watcher] and (watcher >= model.reactions or can_fire(model, run, watcher)):
+            narrow_window(model, run, watcher, run.accuracy**2, run.accuracy)
+    # HAZARD is what is left of the integral of the critical propensities before the next of them fires.
+    critical_time = t + run.clock[HAZARD] / critical
+    end = min(stop, run.clock[WINDOW], critical_time, max(t + step, np.nextafter(t, math.inf)))
+    step = end - t
+    for half in range(2):
+        if half:
+            _compute_rates(model, run, run.later_rates, t + step / 2)
+        for reaction in range(model.reactions):
+            rate = 2 * run.later_rates[reaction] - run.rates[reaction] if half else run.rates[reaction]
+            if rate > 0 and not run.is_critical[reaction]:
+                mean = rate * step / 2
+                firings = poisson(run.stream, mean) if run.method == TAU else mean + mean**0.5 * normal(run.stream)
+                _fire(model, run, reaction, firings)
+    for species in range(model.species if run.method == LANGEVIN else 0):
+        if run.y[species] < FEW_MOLECULES and run.gains[species] + run.losses[species] > 0:
+            run.clock[SCARCE] += step
+            break
+    run.clock[NOW] = end
+    run.tally[STEPS] += 1
+    run.clock[HAZARD] -= step * _critical_rate(model, run, run.later_rates)
+    if end == critical_time or run.clock[HAZARD] <= 0:
+        _fire_a_critical_one(model, run)
+    return True

@@ -1,0 +1,111 @@
+"""Propensities during a run, and the windows of time over which those that depend on time are bounded."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from rxn.codegen.shared_loops import call_one
+from rxn.stochastic.arrays import (
+    BAD_RATE,
+    LANGEVIN,
+    NARROW,
+    NOW,
+    UNDECIDED,
+    WIDTH,
+    WINDOW,
+    Model,
+    Run,
+    address,
+    compute,
+    fail,
+    inner,
+)
+
+_MOST_NARROW_WINDOWS = 1_000_000
+
+
+@inner
+def compute_constants(model: Model, run: Run) -> None:
+    call_one(model.constants_code, run.clock[NOW], address(run.y), address(model.constants), address(run.results))
+    for reaction in range(model.reactions):
+        constant = run.rate_constants[reaction] = run.results[model.constant_of[reaction]]
+        if not 0 <= constant < math.inf:
+            fail(run, BAD_RATE, reaction, constant)
+
+
+@inner
+def can_fire(model: Model, run: Run, reaction: int) -> bool:
+    """Whatever its law says, a reaction waits for what it uses up."""
+    for entry in range(model.change_starts[reaction], model.change_starts[reaction + 1]):
+        count, change = run.y[model.changed[entry]], model.changes[entry]
+        if change < 0 and (count <= 0 if run.method == LANGEVIN else count + change < 0):
+            return False
+    return True
+
+
+@inner
+def law_at(model: Model, run: Run, reaction: int, t: float) -> float:
+    """The propensity as written, unchecked. One that is negative by rounding alone is 0."""
+    if not can_fire(model, run, reaction):
+        return 0.0
+    t = min(t, run.last)
+    value = compute(model, run, model.code[reaction], t)
+    if value < 0 and model.rounding_code[reaction]:
+        return 0.0 if -value < 1e-14 * compute(model, run, model.rounding_code[reaction], t) else value
+    return value
+
+
+@inner
+def checked_law(model: Model, run: Run, reaction: int, t: float) -> float:
+    value = law_at(model, run, reaction, t)
+    if 0 <= value < math.inf:
+        return value
+    fail(run, BAD_RATE, reaction, value)
+    return 0.0
+
+
+@inner
+def _tick(run: Run) -> float:
+    """The shortest window: to the next number after the present time, but not absurdly near to 0."""
+    t = run.clock[NOW]
+    return float(max(np.nextafter(t, math.inf) - t, 1e-30 * (run.last - run.start), 1e-99))
+
+
+@inner
+def open_window(run: Run) -> None:
+    """Twice as wide as the last. Each watcher of time then narrows it as far as it needs."""
+    run.clock[WIDTH] = max(min(2 * run.clock[WIDTH], run.last - run.start), _tick(run))
+    run.clock[WINDOW] = run.clock[NOW] + run.clock[WIDTH]
+
+
+@inner
+def narrow_window(model: Model, run: Run, watcher: int, slack: float, spread: float) -> float:
+    """Shorten the window until a condition cannot change in it, or a law is known well enough; return its bound.
+
+    Well enough is to within `slack` firings, or to a fraction `spread` of itself.
+    """
+    t, span, is_law = run.clock[NOW], run.last - run.start, watcher < model.reactions
+    while True:
+        end = min(run.clock[WINDOW], run.last) if is_law else run.clock[WINDOW]
+        run.y[model.width - 1], width = end, run.clock[WINDOW] - t
+        low = compute(model, run, model.bounds_code[watcher], min(t, end))
+        high = float(run.results[1])
+        if is_law:
+            # A law that may be negative is looked at often, though it may be too slow ever to fire.
+            is_known = (high - low) * width <= slack or high - low <= spread * low
+            is_known = is_known and high < math.inf and (low >= 0 or width <= 1e-3 * span)
+        else:
+            is_known = low == high
+        if is_known:
+            return max(high, 0.0)
+        shortest = _tick(run)
+        if width < 2 * shortest:
+            return max(law_at(model, run, watcher, t), checked_law(model, run, watcher, end)) if is_law else high
+        run.clock[WIDTH] = max(width / 4, shortest)
+        run.clock[WINDOW] = t + run.clock[WIDTH]
+        run.tally[NARROW] = run.tally[NARROW] + 1 if width < 1e-9 * span and not is_law else 0
+        if run.tally[NARROW] > _MOST_NARROW_WINDOWS:
+            fail(run, UNDECIDED, watcher, 0.0)
+            return 0.0
