@@ -15,8 +15,8 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from rxn.arguments import whole_number
 from rxn.errors import OptionError, RxnError
-from rxn.ode.settings import whole_number
 
 Chunk = TypeVar("Chunk")
 Result = TypeVar("Result")

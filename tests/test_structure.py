@@ -1,6 +1,7 @@
 """The package's shape: which way imports flow, what is public, and that the commands agree with each other."""
 
 import ast
+import graphlib
 from collections import defaultdict
 from pathlib import Path
 
@@ -11,37 +12,77 @@ import rxn
 from rxn.cli.main import app
 
 PACKAGE = Path(rxn.__file__).parent
-BACK_ENDS = {"simulation", "stability", "algebra", "fitting"}
-# Beside `model`, what each folder may import. The back ends print formulas, and read those that a user types.
-MAY_IMPORT = {
-    "model": set(),
-    "language": set(),
-    "formats": {"language"},
-    "native": set(),
-    "simulation": {"native"},
-    "stability": {"native", "simulation", "formats"},
-    "algebra": {"formats", "language"},
-    "fitting": {"native", "simulation", "formats", "language"},
-    "plotting": {"native", *BACK_ENDS},
-    "cli": {"language", "formats", "plotting", *BACK_ENDS},
+# A folder imports only those before it, and the modules at the top of the package, which import no folder.
+LAYERS = "model polynomials codegen language formats ode stochastic simulation stability continuation algebra fitting"
+LAYERS = [*LAYERS.split(), "plotting", "cli"]
+TREES = {
+    ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts): ast.parse(path.read_text("utf-8"))
+    for path in sorted(PACKAGE.rglob("*.py"))
+    if not path.name.startswith("__")
 }
 
 
-@pytest.mark.parametrize("folder", sorted(path.parent.name for path in PACKAGE.glob("*/__init__.py")))
-def test_imports_flow_one_way(folder):
+def imports(module):
+    """Each module of the package that this one imports, wherever it does so, and whether that is in a function."""
+    functions = [node for node in ast.walk(TREES[module]) if isinstance(node, ast.FunctionDef)]
+    deferred = {inner for function in functions for inner in ast.walk(function)}
+    for node in ast.walk(TREES[module]):
+        if isinstance(node, ast.Import):
+            yield from ((alias.name, node in deferred) for alias in node.names if alias.name in TREES)
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level, f"{module} has a relative import"
+            named = [node.module, *(f"{node.module}.{alias.name}" for alias in node.names)]
+            yield from ((name, node in deferred) for name in named if name in TREES)
+
+
+def layer(module):
+    folder = module.split(".")[1]
+    return LAYERS.index(folder) if folder in LAYERS else -1
+
+
+def test_every_folder_has_its_place():
+    assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} == set(LAYERS)
+
+
+def test_imports_flow_one_way():
     """A result's `plot` method is the one exception: it imports `plotting` when it is called."""
-    for path in (PACKAGE / folder).rglob("*.py"):
-        tree = ast.parse(path.read_text("utf-8"))
-        for node in ast.walk(tree):
-            if isinstance(node, ast.ImportFrom) and (node.module or "").startswith("rxn."):
-                allowed = {folder, "model", *MAY_IMPORT[folder]}
-                allowed |= {"plotting"} if folder in BACK_ENDS and node not in tree.body else set()
-                target = node.module.split(".")[1]
-                assert target in allowed or target not in MAY_IMPORT, f"{path.name} imports {node.module}"
+    upstream = [
+        (module, target)
+        for module in TREES
+        for target, is_deferred in imports(module)
+        if layer(target) > layer(module) and not (is_deferred and target.startswith("rxn.plotting."))
+    ]
+    assert upstream == []
 
 
-def test_every_public_name_exists_and_is_documented():
-    assert all(getattr(rxn, name).__doc__ for name in rxn.__all__)
+def test_plotting_knows_no_back_end():
+    targets = {target for module in TREES if module.startswith("rxn.plotting.") for target, _ in imports(module)}
+    assert {target for target in targets if 0 < layer(target) < LAYERS.index("plotting")} == set()
+
+
+def test_imports_form_no_circle():
+    graph = {module: {target for target, _ in imports(module)} for module in TREES}
+    assert set(graphlib.TopologicalSorter(graph).static_order()) == set(TREES)
+
+
+def test_polynomials_know_no_network():
+    targets = {target for module in TREES if module.startswith("rxn.polynomials.") for target, _ in imports(module)}
+    assert not targets & {"rxn.model.network", "rxn.model.scheme", "rxn.model.equations"}
+
+
+def test_no_two_classes_share_a_name():
+    homes = defaultdict(list)
+    for module, tree in TREES.items():
+        for node in tree.body:
+            if isinstance(node, ast.ClassDef):
+                homes[node.name.lstrip("_")].append(module)
+    assert {name: modules for name, modules in homes.items() if len(modules) > 1} == {}
+
+
+@pytest.mark.parametrize("folder", [path.parent for path in PACKAGE.rglob("__init__.py")], ids=lambda path: path.name)
+def test_a_folder_fits_a_glance_and_hides_no_function(folder):
+    assert len([path for path in folder.glob("*.py") if not path.name.startswith("__")]) <= 16
+    assert folder.parent != PACKAGE or folder.name not in rxn.__all__
 
 
 def test_every_command_has_an_example_and_an_option_has_one_type():

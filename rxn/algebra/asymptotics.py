@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import sympy
 
 from rxn.algebra.closed_forms.integrals import ATTEMPT
-from rxn.algebra.evaluation import Point, UndefinedError, mp
-from rxn.algebra.signs import Signs, proven
+from rxn.algebra.evaluation import SamplePoint, UndefinedError, mp
+from rxn.algebra.signs import SignConditions, proven
 from rxn.algebra.switches import resolved
 from rxn.algebra.terms import ONE, ZERO, factored, fully_factored, sum_of, terms_of
 from rxn.budget import OutOfTimeError, within
@@ -32,7 +32,7 @@ class _Leading(NamedTuple):
 
 
 class Growth:
-    def __init__(self, x: sympy.Symbol, signs: Signs) -> None:
+    def __init__(self, x: sympy.Symbol, signs: SignConditions) -> None:
         self._x, self._signs = x, signs
 
     def limit(self, formula: sympy.Expr) -> sympy.Expr:
@@ -195,7 +195,7 @@ class Growth:
             raise UnknownLimitError from None
         return found if abs(far - goal) <= max(0.7 * abs(near - goal), 1e-40 * abs(goal)) else self._unknown()
 
-    def _far_values(self, formula: sympy.Expr, point: Point) -> Iterator[Any]:
+    def _far_values(self, formula: sympy.Expr, point: SamplePoint) -> Iterator[Any]:
         for power in (1, 2, 4, 8, 16, 32):
             try:
                 yield point.at({self._x: mp.mpf(10) ** power})(formula)

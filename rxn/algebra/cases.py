@@ -7,8 +7,8 @@ from itertools import combinations
 import sympy
 
 from rxn.algebra.asymptotics import Growth, UnknownLimitError
-from rxn.algebra.evaluation import Point
-from rxn.algebra.signs import ANY, Assumed, Signs, all_hold, as_condition, solved_for_a_symbol
+from rxn.algebra.evaluation import SamplePoint
+from rxn.algebra.signs import ANY, Assumed, SignConditions, all_hold, as_condition, solved_for_a_symbol
 from rxn.algebra.symbols import plain, points_around
 
 Case = tuple[sympy.Expr | None, Assumed]
@@ -17,7 +17,7 @@ _MOST_CASES = 16
 _SAMPLES = 120
 
 
-def limit_by_cases(formula: sympy.Expr, x: sympy.Symbol, centre: Point, given: Assumed) -> sympy.Expr | None:
+def limit_by_cases(formula: sympy.Expr, x: sympy.Symbol, centre: SamplePoint, given: Assumed) -> sympy.Expr | None:
     """In plain symbols, and piecewise if signs matter. None if it was not found at the centre.
 
     Each case is derived at a point and holds wherever the signs that were used hold. The points are samples, so a
@@ -35,12 +35,12 @@ def limit_by_cases(formula: sympy.Expr, x: sympy.Symbol, centre: Point, given: A
     return sympy.Piecewise(*((value, sympy.Or(*conditions)) for value, conditions in pieces.items()), evaluate=False)
 
 
-def _cases(formula: sympy.Expr, x: sympy.Symbol, centre: Point, given: Assumed, depth: int) -> list[Case]:
+def _cases(formula: sympy.Expr, x: sympy.Symbol, centre: SamplePoint, given: Assumed, depth: int) -> list[Case]:
     cases: list[Case] = []
     for point in points_around(centre, _SAMPLES):
         if not all_hold(given, point) or any(all_hold(assumed, point) for _, assumed in cases):
             continue
-        signs = Signs(point, given)
+        signs = SignConditions(point, given)
         try:
             value = Growth(x, signs).limit(formula)
         except (UnknownLimitError, ArithmeticError):

@@ -7,15 +7,14 @@ from dataclasses import replace
 
 from rxn.errors import RxnError
 from rxn.model.equations import equations_of, homes
-from rxn.model.expression import CONDITIONS, TIME, Expr, fold, name, substitute, variables, walk
+from rxn.model.expression import TIME, Expr, fold, name, substitute, variables, walk
+from rxn.model.formulas.functions import DISCONTINUOUS
 from rxn.model.network import Network
 from rxn.model.scheme import Event, Schedule
 from rxn.model.values import followers
 
-_JUMPS = CONDITIONS | {"floor", "ceil", "mod", "sign"}
 
-
-class Dynamics:
+class ExplicitModel:
     """Formulas in species, parameters and time. Parameters that follow one which events change are written out."""
 
     def __init__(self, net: Network) -> None:
@@ -39,7 +38,7 @@ class Dynamics:
         volumes = dict(zip(inside, self.written_out(list(inside.values())), strict=True))
         moving = {TIME, *map(name, self.sides)}
         for species, volume in volumes.items():
-            if any(node.op in _JUMPS and moving.intersection(variables([node])) for node in walk([volume])):
+            if any(node.op in DISCONTINUOUS and moving.intersection(variables([node])) for node in walk([volume])):
                 compartment = homes(self._scheme.compartments)[species]
                 raise RxnError(
                     f"the volume of {compartment} jumps by a formula, which algebra here cannot follow",

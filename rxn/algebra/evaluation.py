@@ -26,18 +26,18 @@ class UndefinedError(ArithmeticError):
     """The expression has no finite real value at this point."""
 
 
-class Point:
+class SamplePoint:
     """Values for symbols. Calling it gives an expression's value there, or a condition's truth."""
 
-    def __init__(self, values: Mapping[sympy.Symbol, Any], base: Point | None = None) -> None:
+    def __init__(self, values: Mapping[sympy.Symbol, Any], base: SamplePoint | None = None) -> None:
         self._base, self._own = base, frozenset(values)
         self.values: dict[sympy.Symbol, Any] = {symbol: mp.mpf(value) for symbol, value in values.items()}
         self.values = (base.values if base else {}) | self.values
         self._done: dict[sympy.Basic, Any] = dict(self.values)
         self._sizes: dict[sympy.Basic, Any] = {}
 
-    def at(self, values: Mapping[sympy.Symbol, Any]) -> Point:
-        return Point(values, self)
+    def at(self, values: Mapping[sympy.Symbol, Any]) -> SamplePoint:
+        return SamplePoint(values, self)
 
     def __call__(self, expression: sympy.Basic) -> Any:
         if expression not in self._done:

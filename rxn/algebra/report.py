@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 _LONGEST_ROOT = 4  # operations; a longer square root that recurs gets a name
 
 
-class Report:
+class AlgebraReport:
     """In text, whatever is not a definition is a comment. LaTeX is one `aligned` block, for amsmath."""
 
     def __init__(self, net: Network, latex: bool) -> None:

@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import sympy
 
-from rxn.algebra.evaluation import Point
+from rxn.algebra.evaluation import SamplePoint
 from rxn.algebra.terms import ONE, factored, fully_factored
 
 Assumed = dict[sympy.Expr, frozenset[int]]  # the signs that each expression may have
@@ -18,10 +18,10 @@ ANY = frozenset({-1, 0, 1})
 _RELATIONS = {(1,): ">", (0, 1): ">=", (0,): "==", (-1, 1): "!="}
 
 
-class Signs:
+class SignConditions:
     """Whatever is derived with its answers holds wherever the signs in `assumed` do."""
 
-    def __init__(self, point: Point, assumed: Mapping[sympy.Expr, frozenset[int]] | None = None) -> None:
+    def __init__(self, point: SamplePoint, assumed: Mapping[sympy.Expr, frozenset[int]] | None = None) -> None:
         self.point = point
         self.assumed: Assumed = dict(assumed or {})
 
@@ -101,7 +101,7 @@ def proven(expression: sympy.Expr) -> int | None:
     """The sign that follows from those of the symbols, given that the expression is real. None if it is not shown."""
     if not expression.free_symbols:
         try:
-            return Point({}).sign(expression)
+            return SamplePoint({}).sign(expression)
         except ArithmeticError:
             return None
     if expression.is_Symbol:
@@ -184,7 +184,7 @@ def as_condition(expression: sympy.Expr, signs: frozenset[int]) -> sympy.Basic:
     return sympy.Rel(*sides, relation, evaluate=False)
 
 
-def all_hold(assumed: Assumed, point: Point) -> bool:
+def all_hold(assumed: Assumed, point: SamplePoint) -> bool:
     try:
         return all(point.sign(expression) in signs for expression, signs in assumed.items())
     except ArithmeticError:

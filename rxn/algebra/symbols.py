@@ -9,8 +9,8 @@ from typing import Any
 
 import sympy
 
-from rxn.algebra.dynamics import Dynamics
-from rxn.algebra.evaluation import Point, mp
+from rxn.algebra.dynamics import ExplicitModel
+from rxn.algebra.evaluation import SamplePoint, mp
 from rxn.algebra.signs import proven
 from rxn.algebra.terms import T
 from rxn.model.equations import equations_of
@@ -32,7 +32,7 @@ class Symbols:
         self._put_in = self._values_but(kept_symbols(net, values, numeric, unfold=unfold))
         self._unfolded = self._values_but(kept_symbols(net, values, numeric, unfold=True))
         self.has_followers = self._unfolded != self._put_in
-        self.dynamics = Dynamics(self.net)
+        self.dynamics = ExplicitModel(self.net)
         self._signed: dict[sympy.Symbol, sympy.Symbol] = {sympy.Symbol("t"): T}
         self.ties: dict[sympy.Symbol, sympy.Expr] = {}
         self.values: dict[sympy.Symbol, sympy.Rational] = {}  # of the symbols that have one
@@ -86,16 +86,18 @@ class Symbols:
         expression = expression.xreplace({x: y.xreplace(self._signed) for x, y in zip(used, unfolded, strict=True)})
         return proven(expression.xreplace(self.values))
 
-    def typical_point(self) -> Point:
+    def typical_point(self) -> SamplePoint:
         """Next to the file's values, so as to avoid a coincidence such as two equal rates."""
         rng = random.Random(1)
         nudges = {symbol: mp.mpf(rng.uniform(1, 2)) for symbol in self.constants}
-        near = {x: Point({})(value) * (1 + nudges[x] * 1e-12) or nudges[x] * 1e-12 for x, value in self.values.items()}
+        near = {
+            x: SamplePoint({})(value) * (1 + nudges[x] * 1e-12) or nudges[x] * 1e-12 for x, value in self.values.items()
+        }
         unset = [symbol for symbol in self.constants[len(self.net.parameters) :] if symbol not in self.values]
-        return Point(nudges | {x: nudges[x] * 1e-12 for x in unset if self.net.initial[x.name[:-3]] == 0} | near)
+        return SamplePoint(nudges | {x: nudges[x] * 1e-12 for x in unset if self.net.initial[x.name[:-3]] == 0} | near)
 
 
-def points_around(centre: Point, count: int) -> Iterator[Point]:
+def points_around(centre: SamplePoint, count: int) -> Iterator[SamplePoint]:
     """The centre, and then points ever further from it, at which each symbol has a sign that it may have."""
     rng = random.Random(2)
     yield centre
@@ -105,7 +107,7 @@ def points_around(centre: Point, count: int) -> Iterator[Point]:
             either = not (symbol.is_positive or symbol.is_negative)
             middle = rng.choice((-1, 1)) if either else mp.sign(value) if index % 2 else value
             values[symbol] = middle * mp.mpf(10) ** (rng.uniform(-1, 1) * (0.5 + 3 * index / count))
-        yield Point(values)
+        yield SamplePoint(values)
 
 
 def plain(expression: sympy.Basic) -> Any:

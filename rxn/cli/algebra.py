@@ -34,12 +34,12 @@ def solve(
 ) -> None:
     """Find each species as a formula in t, and its limit."""
     import rxn
-    from rxn.algebra.report import Report
+    from rxn.algebra.report import AlgebraReport
 
     values, net = values_from(settings), open_model(model)
     with working("solving"):
         solution = rxn.solve(net, only=only and split_list(only), values=values, numeric=numeric, **time_limit(seconds))
-    report = Report(net.with_values(values), latex=form is Format.latex)
+    report = AlgebraReport(net.with_values(values), latex=form is Format.latex)
     if as_json:
         print_json(report.solution_data(solution))
     else:
@@ -61,7 +61,7 @@ def nondimensionalize(
 ) -> None:
     """Scale away as many parameters as can be. The text form is a model that runs."""
     import rxn
-    from rxn.algebra.report import Report
+    from rxn.algebra.report import AlgebraReport
 
     scales: dict[str, str] = {}
     for choice in split_list(scale):
@@ -73,7 +73,7 @@ def nondimensionalize(
     net = open_model(model, out).with_values(values_from(settings))
     with working("scaling"):
         scaling = rxn.nondimensionalize(net, scales=scales, **time_limit(seconds))
-    report = Report(net, latex=form is Format.latex)
+    report = AlgebraReport(net, latex=form is Format.latex)
     if out:
         rxn.save(scaling.network, out)
     if as_json:
@@ -85,11 +85,11 @@ def nondimensionalize(
 def print_limits(net: Network, species: str, values: Mapping[str, object], latex: bool, as_json: bool) -> None:
     """For `rxn compile --limit`."""
     import rxn
-    from rxn.algebra.report import Report
+    from rxn.algebra.report import AlgebraReport
     from rxn.model.formulas.notation import typed_name
 
     with working("taking limits"):
-        limits, report = rxn.limits(net, species, values=values), Report(net.with_values(values), latex)
+        limits, report = rxn.limits(net, species, values=values), AlgebraReport(net.with_values(values), latex)
     if as_json:
         print_json({text: report.formula(limit) for text, limit in limits.items()})
     else:

@@ -24,7 +24,7 @@ app = typer.Typer()
 _LARGEST_SUMMARISED = 200  # species; beyond this the conservation laws take a while and fill the screen
 
 
-class Format(StrEnum):
+class EquationFormat(StrEnum):
     text = "text"
     latex = "latex"
     python = "python"
@@ -34,8 +34,8 @@ class Format(StrEnum):
 def compile_model(
     model: Model,
     form: Annotated[
-        Format, typer.Option("--format", help="The language itself, LaTeX, or a Python module.")
-    ] = Format.text,
+        EquationFormat, typer.Option("--format", help="The language itself, LaTeX, or a Python module.")
+    ] = EquationFormat.text,
     jacobian: Annotated[bool, typer.Option("--jacobian", help="Add the Jacobian.")] = False,
     limit: Annotated[
         str | None, typer.Option(metavar="SPECIES", help="Print what each rate tends to as this species grows.")
@@ -49,20 +49,20 @@ def compile_model(
     from rxn.model.values import as_definitions
 
     values = values_from(settings)
-    if as_json and form is Format.python:
+    if as_json and form is EquationFormat.python:
         raise OptionError("--json holds formulas as text or LaTeX, so it cannot go with --format python")
     if limit:
-        if jacobian or form is Format.python:
+        if jacobian or form is EquationFormat.python:
             raise OptionError("--limit prints limits alone, as text or LaTeX")
-        print_limits(open_model(model), limit, values, form is Format.latex, as_json)
+        print_limits(open_model(model), limit, values, form is EquationFormat.latex, as_json)
         return
     net = open_model(model).with_values(values)
-    if form is Format.python:
+    if form is EquationFormat.python:
         sys.stdout.write(equations_as_python(net, jacobian))
     elif as_json:
-        print_json(equations_as_data(net, jacobian, as_definitions(net.scheme, values), form is Format.latex))
+        print_json(equations_as_data(net, jacobian, as_definitions(net.scheme, values), form is EquationFormat.latex))
     else:
-        write = equations_as_text if form is Format.text else equations_as_latex
+        write = equations_as_text if form is EquationFormat.text else equations_as_latex
         sys.stdout.write(write(net, jacobian, as_definitions(net.scheme, values)))
     if net.scheme.events:
         warn(Diagnostic("these equations hold between the model's events, which they leave out"))

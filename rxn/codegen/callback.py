@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from rxn.codegen.kernel import Array, Bound
+from rxn.arrays import Array
+from rxn.codegen.kernel import Bound
 from rxn.codegen.library import Library, once
 
 _METH_FASTCALL = 0x80

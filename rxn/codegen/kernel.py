@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from rxn.arrays import Array
 from rxn.codegen.bytecode import Tape, player
 from rxn.codegen.ir import Layout, module
 from rxn.codegen.library import Library, compiled, once
 from rxn.model.expression import Expr
 
-Array = NDArray[np.float64]
 Evaluator = Callable[[float, Array, Array], Array]
 
 _LONGEST_TAPE = 3000  # operations

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from rxn.codegen.kernel import Array, Bound, closure
+from rxn.arrays import Array
+from rxn.codegen.kernel import Bound, closure
 from rxn.codegen.library import shared
 
 # `tally` is the number of calls so far, and whether the last was out of bounds. A call at a later time than the

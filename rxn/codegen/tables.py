@@ -13,8 +13,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from rxn.arrays import Array
 from rxn.codegen.ir import Layout
-from rxn.codegen.kernel import Array, Bound, Kernel, closure
+from rxn.codegen.kernel import Bound, Kernel, closure
 from rxn.codegen.library import shared
 from rxn.model.equations import changes, equations_of, rate
 from rxn.model.expression import ONE, Expr

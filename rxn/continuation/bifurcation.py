@@ -9,19 +9,20 @@ from itertools import pairwise
 
 import numpy as np
 
+from rxn.arguments import exact
+from rxn.arrays import Array
 from rxn.budget import checked_seconds
-from rxn.codegen.kernel import Array
 from rxn.continuation.diagram import BifurcationPoint, Branch, Diagram, Oscillation
 from rxn.continuation.oscillation import Cycle, cycles_beyond, unstable_stretches
-from rxn.continuation.pseudo_arclength import Node, Tracer, reversed_node
+from rxn.continuation.pseudo_arclength import CurvePoint, Tracer, reversed_node
 from rxn.continuation.seeds import OFFSET, Seeds
-from rxn.continuation.special_points import Crossing, crossings, is_supercritical
+from rxn.continuation.special_points import SpecialPoint, crossings, is_supercritical
 from rxn.errors import OptionError, RxnError, listing
 from rxn.model.expression import Expr, variables
 from rxn.model.formulas.arithmetic import evaluate
 from rxn.model.formulas.notation import label
 from rxn.model.network import Network, given, require_values
-from rxn.model.values import as_definitions, exact
+from rxn.model.values import as_definitions
 from rxn.stability.autonomous import dynamics_of, values_but, warn_of_events
 from rxn.stability.conserved_totals import written_sum
 from rxn.stability.vector_field import Flow
@@ -83,9 +84,9 @@ class _Survey:
 
     def __init__(self, seeds: Seeds) -> None:
         self.seeds, self.flow, self.key = seeds, seeds.flow, seeds.parameter
-        self.curves: list[list[Node | Crossing]] = []
+        self.curves: list[list[CurvePoint | SpecialPoint]] = []
         self.endings: list[tuple[str, float]] = []
-        self._nodes: list[list[Node]] = []
+        self._nodes: list[list[CurvePoint]] = []
         self._unfollowed: list[Array] = []
 
     def run(self) -> None:
@@ -126,12 +127,12 @@ class _Survey:
     def _is_followed(self, point: Array) -> bool:
         return any(self.tracer.passes(nodes, point) for nodes in self._nodes)
 
-    def _crossings(self) -> list[Crossing]:
-        return [part for curve in self.curves for part in curve if isinstance(part, Crossing)]
+    def _crossings(self) -> list[SpecialPoint]:
+        return [part for curve in self.curves for part in curve if isinstance(part, SpecialPoint)]
 
-    def distinct_crossings(self) -> list[Crossing]:
+    def distinct_crossings(self) -> list[SpecialPoint]:
         """A branch point is on two curves."""
-        kept: list[Crossing] = []
+        kept: list[SpecialPoint] = []
         for crossing in sorted(self._crossings(), key=lambda crossing: (crossing.at_a_tip, crossing.kind)):
             alike = [other for other in kept if (other.kind == "hopf") == (crossing.kind == "hopf")]
             known = any(
@@ -154,7 +155,7 @@ class _Survey:
             columns[species] = np.array([_constant_at(formula, self.key, value) for value in points[:, -1]])
         return {species: columns[species] + 0.0 for species in dynamics.every_species}
 
-    def point(self, crossing: Crossing) -> BifurcationPoint:
+    def point(self, crossing: SpecialPoint) -> BifurcationPoint:
         point = np.where(np.abs(crossing.point) < 1e-7 * self.tracer.scales(crossing.point), 0.0, crossing.point)
         state = {species: float(column[0]) for species, column in self._states(point[None]).items()}
         if crossing.kind != "hopf":
@@ -162,10 +163,12 @@ class _Survey:
         period = float(2 * np.pi / crossing.frequency)
         return BifurcationPoint("hopf", float(point[-1]), state, period, is_supercritical(self.tracer, crossing))
 
-    def branch(self, curve: list[Node | Crossing]) -> Branch:
+    def branch(self, curve: list[CurvePoint | SpecialPoint]) -> Branch:
         points = np.array([part.point for part in curve])
         points[:, -1] = np.clip(points[:, -1], *self.seeds.span)
-        return Branch(points[:, -1], self._states(points), np.array([isinstance(x, Node) and x.stable for x in curve]))
+        return Branch(
+            points[:, -1], self._states(points), np.array([isinstance(x, CurvePoint) and x.stable for x in curve])
+        )
 
     @cached_property
     def sampled_branches(self) -> list[Branch]:

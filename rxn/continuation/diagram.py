@@ -8,9 +8,8 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from rxn.codegen.kernel import Array
+from rxn.arrays import Array, Mask
 from rxn.model.network import Network
 from rxn.stability.equilibria.results import apart_from
 from rxn.stability.wording import assignments, counted, sentence, wrapped
@@ -48,7 +47,7 @@ class Branch:
 
     values: Array
     states: Mapping[str, Array]
-    stable: NDArray[np.bool_]
+    stable: Mask
 
     def __getitem__(self, species: str) -> Array:
         return self.states[species]

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rxn.codegen.kernel import Array
-from rxn.continuation.pseudo_arclength import Node, Tracer
-from rxn.continuation.special_points import Crossing, is_supercritical
+from rxn.arrays import Array
+from rxn.continuation.pseudo_arclength import CurvePoint, Tracer
+from rxn.continuation.special_points import SpecialPoint, is_supercritical
 from rxn.stability.vector_field import Flow
 
 _MEASURED = 16  # values of the parameter
@@ -29,21 +29,25 @@ class Cycle(NamedTuple):
     state: Array
 
 
-def unstable_stretches(curve: Sequence[Node | Crossing]) -> Iterator[tuple[list[Crossing], list[Node]]]:
+def unstable_stretches(
+    curve: Sequence[CurvePoint | SpecialPoint],
+) -> Iterator[tuple[list[SpecialPoint], list[CurvePoint]]]:
     """From each Hopf point that ends stability up to the next crossing, with the Hopf points at its ends."""
-    reached: list[Crossing] = []
+    reached: list[SpecialPoint] = []
     for index, hopf in enumerate(curve):
-        if not isinstance(hopf, Crossing) or hopf.kind != "hopf" or any(hopf is other for other in reached):
+        if not isinstance(hopf, SpecialPoint) or hopf.kind != "hopf" or any(hopf is other for other in reached):
             continue
         for ahead, behind in ((curve[index + 1 :], curve[index - 1]), (curve[index - 1 :: -1], curve[index + 1])):
-            nodes = [x for x in takewhile(lambda x: isinstance(x, Node), ahead) if isinstance(x, Node)]
-            if nodes and isinstance(behind, Node) and not behind.unstable:
-                ends = [x for x in ahead[len(nodes) :][:1] if isinstance(x, Crossing) and x.kind == "hopf"]
+            nodes = [x for x in takewhile(lambda x: isinstance(x, CurvePoint), ahead) if isinstance(x, CurvePoint)]
+            if nodes and isinstance(behind, CurvePoint) and not behind.unstable:
+                ends = [x for x in ahead[len(nodes) :][:1] if isinstance(x, SpecialPoint) and x.kind == "hopf"]
                 reached += ends
                 yield [hopf, *ends], nodes
 
 
-def cycles_beyond(tracer: Tracer, ends: list[Crossing], nodes: list[Node]) -> tuple[list[float], list[Cycle | None]]:
+def cycles_beyond(
+    tracer: Tracer, ends: list[SpecialPoint], nodes: list[CurvePoint]
+) -> tuple[list[float], list[Cycle | None]]:
     """The amplitude goes as the square root of the distance from a Hopf point, so the values crowd there."""
     path = np.array([ends[0].point, *(node.point for node in nodes), *(end.point for end in ends[1:])])
     steps = np.arange(1, _MEASURED + 1) / _MEASURED

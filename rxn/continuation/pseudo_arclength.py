@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rxn.codegen.kernel import Array
+from rxn.arrays import Array
 from rxn.stability.vector_field import Flow
 
 _LONGEST_STEP = 0.05
@@ -20,7 +20,7 @@ _MOST_STEPS = 6000
 _CONVERGED = 1e-10
 
 
-class Node(NamedTuple):
+class CurvePoint(NamedTuple):
     """A point is a state and then the parameter. `orientation` changes where another branch crosses."""
 
     point: Array
@@ -45,7 +45,7 @@ class Node(NamedTuple):
 class Path(NamedTuple):
     """`ending` is range, boundary, loop, infinity, or stalled."""
 
-    nodes: list[Node]
+    nodes: list[CurvePoint]
     ending: str
 
 
@@ -89,7 +89,7 @@ class Tracer:
                 return point
         return point if np.abs(step).max() < 100 * _CONVERGED else None
 
-    def node(self, point: Array | None, direction: Array | None = None) -> Node | None:
+    def node(self, point: Array | None, direction: Array | None = None) -> CurvePoint | None:
         """Its direction is the one nearer to that given, or else that in which the parameter grows."""
         if point is None:
             return None
@@ -102,16 +102,16 @@ class Tracer:
             return None
         tangent[(point == 0) & (np.abs(tangent) < 1e-11)] = 0
         order = np.lexsort((-eigenvalues.imag, -eigenvalues.real))
-        return Node(point, tangent * scales, eigenvalues[order], np.linalg.slogdet(matrix).sign)
+        return CurvePoint(point, tangent * scales, eigenvalues[order], np.linalg.slogdet(matrix).sign)
 
-    def between(self, first: Node, second: Node, share: float) -> Node | None:
+    def between(self, first: CurvePoint, second: CurvePoint, share: float) -> CurvePoint | None:
         chord = second.point - first.point
         return self.node(self.corrected(first.point + share * chord, chord, 30), chord)
 
     def distance(self, first: Array, second: Array) -> float:
         return float(np.linalg.norm((second - first) / self.scales(first)))
 
-    def passes(self, nodes: list[Node], point: Array) -> bool:
+    def passes(self, nodes: list[CurvePoint], point: Array) -> bool:
         """Whether the curve through the nodes goes through the point."""
         scales = self.scales(point)
         offsets = (np.array([node.point for node in nodes]) - point) / scales
@@ -125,10 +125,10 @@ class Tracer:
                 return True
         return False
 
-    def _is_allowed(self, node: Node) -> bool:
+    def _is_allowed(self, node: CurvePoint) -> bool:
         return bool((node.point[:-1][self.flow.nonnegative] >= 0).all())
 
-    def path(self, seed: Node) -> Path:
+    def path(self, seed: CurvePoint) -> Path:
         nodes, step = [seed], _LONGEST_STEP / 10
         while len(nodes) < _MOST_STEPS:
             here = nodes[-1]
@@ -154,13 +154,13 @@ class Tracer:
             step = min(1.5 * step, _LONGEST_STEP, max(1.2 * ahead, _LONGEST_STEP / 10))
         return Path(nodes, "stalled")
 
-    def _why_stalled(self, node: Node, to_end: float) -> str:
+    def _why_stalled(self, node: CurvePoint, to_end: float) -> str:
         if abs(to_end) < 1e-6 * self._width:
             return "range"
         falling = (node.direction < 0) & (node.point < 1e-5 * self._floors)
         return "boundary" if falling[:-1][self.flow.nonnegative].any() else "stalled"
 
-    def _stepped(self, here: Node, step: float, to_end: float) -> Node | None:
+    def _stepped(self, here: CurvePoint, step: float, to_end: float) -> CurvePoint | None:
         """The rates may be undefined beyond the range, so the last step is aimed at its end."""
         arrives = abs(step * here.direction[-1]) >= abs(to_end) > 0
         guess = here.point + (to_end / here.direction[-1] if arrives else step) * here.direction
@@ -171,7 +171,7 @@ class Tracer:
         straight = _unit(here.direction / scales) @ _unit(there.direction / scales) > np.cos(_SHARPEST_TURN)
         return there if straight and self.low - slack <= there.point[-1] <= self.high + slack else None
 
-    def _last_where(self, holds: Callable[[Node], bool], inside: Node, outside: Node) -> Node:
+    def _last_where(self, holds: Callable[[CurvePoint], bool], inside: CurvePoint, outside: CurvePoint) -> CurvePoint:
         while self.distance(inside.point, outside.point) > 1e-7 and (middle := self.between(inside, outside, 0.47)):
             inside, outside = (middle, outside) if holds(middle) else (inside, middle)
         return inside
@@ -181,5 +181,5 @@ def _unit(vector: Array) -> Array:
     return vector / np.linalg.norm(vector)
 
 
-def reversed_node(node: Node) -> Node:
+def reversed_node(node: CurvePoint) -> CurvePoint:
     return node._replace(direction=-node.direction, orientation=-node.orientation)

@@ -10,16 +10,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rxn.arrays import Array
 from rxn.budget import as_far_as
-from rxn.codegen.kernel import Array
 from rxn.model.expression import Expr, number
 from rxn.polynomials.arithmetic import univariate
 from rxn.polynomials.elimination import triangles
 from rxn.polynomials.real_roots import real_roots
-from rxn.stability.autonomous import Dynamics
+from rxn.stability.autonomous import AutonomousSystem
 from rxn.stability.equilibria.continua import dividers
 from rxn.stability.equilibria.exact import exact_answers
-from rxn.stability.equilibria.newton_search import Search, searched_answer
+from rxn.stability.equilibria.newton_search import NewtonSearch, searched_answer
 from rxn.stability.equilibria.polynomial_system import UnsolvableError, polynomial_systems
 from rxn.stability.equilibria.results import Equilibrium
 from rxn.stability.equilibria.rounding import rounded
@@ -75,18 +75,18 @@ class Seeds:
         self.exact &= len(samples) == len(values)
         for value in values[len(samples) :]:
             guesses = [self.point(one, value)[:-1] for sample in samples[-1:] for one in sample.isolated]
-            search = Search(_fixed(dynamics, self.parameter, value), self.flow, value)
+            search = NewtonSearch(_fixed(dynamics, self.parameter, value), self.flow, value)
             answer = searched_answer(search, 0.15, guesses, _MOST_SEARCHED)
             samples.append(Sample(value, answer.isolated, bool(answer.continua)))
         self.samples += samples
         return [self.point(one, value) for value, isolated, _ in samples for one in isolated if one.eigenvalues.all()]
 
 
-def _fixed(dynamics: Dynamics, parameter: Expr, value: float) -> Dynamics:
+def _fixed(dynamics: AutonomousSystem, parameter: Expr, value: float) -> AutonomousSystem:
     return dynamics.with_replaced({parameter: number(Fraction(f"{value:.14g}"))})
 
 
-def _exact_samples(dynamics: Dynamics, parameter: Expr, values: list[float]) -> Iterator[Sample]:
+def _exact_samples(dynamics: AutonomousSystem, parameter: Expr, values: list[float]) -> Iterator[Sample]:
     for value in values:
         try:
             answer = next(exact_answers(rounded(_fixed(dynamics, parameter, value), 1)))
@@ -95,7 +95,7 @@ def _exact_samples(dynamics: Dynamics, parameter: Expr, values: list[float]) -> 
         yield Sample(value, answer.isolated, bool(answer.continua))
 
 
-def _critical_values(dynamics: Dynamics, parameter: Expr) -> Iterator[list[float]]:
+def _critical_values(dynamics: AutonomousSystem, parameter: Expr) -> Iterator[list[float]]:
     """Nothing, if the rates are not algebraic in the parameter."""
     found = []
     with contextlib.suppress(UnsolvableError):

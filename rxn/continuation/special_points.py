@@ -11,13 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rxn.codegen.kernel import Array
-from rxn.continuation.pseudo_arclength import Node, Tracer
+from rxn.arrays import Array
+from rxn.continuation.pseudo_arclength import CurvePoint, Tracer
 
 _BRACKET = 1e-5  # Interpolation across so short a stretch is good to its square.
 
 
-class Crossing(NamedTuple):
+class SpecialPoint(NamedTuple):
     """`kind` is fold, hopf or branch; or corner, where the eigenvalues jump across the axis."""
 
     kind: str
@@ -27,11 +27,11 @@ class Crossing(NamedTuple):
     at_a_tip: bool = False
 
 
-def _signature(node: Node) -> tuple[int, float]:
+def _signature(node: CurvePoint) -> tuple[int, float]:
     return node.unstable, node.orientation
 
 
-def _brackets(tracer: Tracer, first: Node, second: Node) -> Iterator[tuple[Node, Node]]:
+def _brackets(tracer: Tracer, first: CurvePoint, second: CurvePoint) -> Iterator[tuple[CurvePoint, CurvePoint]]:
     if _signature(first) == _signature(second):
         return
     wide = tracer.distance(first.point, second.point) > _BRACKET
@@ -43,16 +43,16 @@ def _brackets(tracer: Tracer, first: Node, second: Node) -> Iterator[tuple[Node,
         yield from _brackets(tracer, middle, second)
 
 
-def crossings(tracer: Tracer, first: Node, second: Node) -> list[Crossing]:
+def crossings(tracer: Tracer, first: CurvePoint, second: CurvePoint) -> list[SpecialPoint]:
     """Those between two neighbouring nodes, in order."""
-    merged: list[tuple[Node, Node]] = []
+    merged: list[tuple[CurvePoint, CurvePoint]] = []
     for left, right in _brackets(tracer, first, second):
         touches = merged and tracer.distance(merged[-1][1].point, left.point) < _BRACKET
         merged.append((merged.pop()[0] if touches else left, right))
     return [crossing for pair in merged if (crossing := _crossing(tracer, *pair))]
 
 
-def _crossing(tracer: Tracer, left: Node, right: Node) -> Crossing | None:
+def _crossing(tracer: Tracer, left: CurvePoint, right: CurvePoint) -> SpecialPoint | None:
     turns, flips = left.direction[-1] * right.direction[-1] < 0, left.orientation != right.orientation
 
     def where_zero(before: float, after: float) -> float:
@@ -62,7 +62,7 @@ def _crossing(tracer: Tracer, left: Node, right: Node) -> Crossing | None:
     if left.unstable == right.unstable:
         if not (turns and flips):
             return None
-        return Crossing(
+        return SpecialPoint(
             "branch", left.point + where_zero(left.direction[-1], right.direction[-1]) * chord, at_a_tip=True
         )
     index = min(left.unstable, right.unstable)
@@ -74,13 +74,13 @@ def _crossing(tracer: Tracer, left: Node, right: Node) -> Crossing | None:
         abs(wider[0].eigenvalues[index].real - wider[1].eigenvalues[index].real) if wider[0] and wider[1] else np.inf
     )
     if abs(before.real - after.real) > 0.3 * spread:
-        return Crossing("corner", point)
+        return SpecialPoint("corner", point)
     if before.imag and after.imag and abs(critical.imag) > 3 * abs(after - before):
-        return Crossing("hopf", point, abs(critical.imag))
-    return Crossing("fold" if turns and not flips else "branch", point)
+        return SpecialPoint("hopf", point, abs(critical.imag))
+    return SpecialPoint("fold" if turns and not flips else "branch", point)
 
 
-def is_supercritical(tracer: Tracer, hopf: Crossing) -> bool | None:
+def is_supercritical(tracer: Tracer, hopf: SpecialPoint) -> bool | None:
     """By the sign of the first Lyapunov coefficient, in Kuznetsov's form. None if that is too near zero to tell."""
     flow = tracer.flow
     slopes = flow.linearised(hopf.point)[1][0]

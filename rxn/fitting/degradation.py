@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.special import chdtri
 
-from rxn.codegen.kernel import Array
+from rxn.arrays import Array
 from rxn.errors import RxnError, collected_warnings
 from rxn.fitting.unknowns import sources
 from rxn.model.equations import equations_of

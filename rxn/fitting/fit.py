@@ -5,10 +5,11 @@ from __future__ import annotations
 import numbers
 from collections.abc import Iterable, Mapping, Sequence
 
+from rxn.arguments import exact
 from rxn.errors import Diagnostic, OptionError, RxnError, listing, warn
 from rxn.fitting.intervals import linear_intervals, profile_intervals
 from rxn.fitting.local_optimiser import polish
-from rxn.fitting.multistart import Search, search
+from rxn.fitting.multistart import Multistart, search
 from rxn.fitting.predictions import EXACT, FAIR
 from rxn.fitting.problem import Problem
 from rxn.fitting.remarks import notes_on, warnings_on
@@ -19,7 +20,6 @@ from rxn.formats.tables.measurements import Measurements, read_measurements
 from rxn.model.expression import Expr
 from rxn.model.formulas.notation import label
 from rxn.model.network import Network, given
-from rxn.model.values import exact
 from rxn.parallel import worker_count
 
 _MOST_STARTS = 100_000
@@ -107,7 +107,9 @@ def _chosen(
     return [*shared, *added], apart, notes
 
 
-def _result(problem: Problem, found: Search, level: float, profilers: int, data: Measurements, notes: list[str]) -> Fit:
+def _result(
+    problem: Problem, found: Multistart, level: float, profilers: int, data: Measurements, notes: list[str]
+) -> Fit:
     """`profilers` is the number of threads for profile intervals, or 0 for linear ones."""
     for attempt in range(3):
         problem.by_differences = problem.by_differences or not problem.attempt(found.best.theta, EXACT, False)

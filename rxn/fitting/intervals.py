@@ -8,8 +8,8 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import stdtrit
 
-from rxn.codegen.kernel import Array
-from rxn.fitting.local_optimiser import Point, descend
+from rxn.arrays import Array
+from rxn.fitting.local_optimiser import Iterate, descend
 from rxn.fitting.predictions import EXACT, FAIR
 from rxn.fitting.problem import Problem
 from rxn.fitting.smooth import Effort
@@ -18,13 +18,15 @@ from rxn.parallel import Flag, progress, spread
 _FAR = 1e6  # A profile that is still flat at this many times a value's size has no end.
 
 
-def linear_intervals(problem: Problem, best: Point, stderr: Array, level: float) -> Array:
+def linear_intervals(problem: Problem, best: Iterate, stderr: Array, level: float) -> Array:
     """value ± t·stderr, cut off at the bounds."""
     reach = stdtrit(problem.freedom, (1 + level) / 2) * stderr
     return np.column_stack([np.maximum(best.theta - reach, problem.low), np.minimum(best.theta + reach, problem.high)])
 
 
-def profile_intervals(problem: Problem, best: Point, stderr: Array, level: float, workers: int) -> tuple[Array, Point]:
+def profile_intervals(
+    problem: Problem, best: Iterate, stderr: Array, level: float, workers: int
+) -> tuple[Array, Iterate]:
     """Where, with the other values fitted afresh, (RSS - least RSS)/s² reaches t². Also the best point met.
 
     An end is NaN if the model cannot be run that far.
@@ -34,7 +36,7 @@ def profile_intervals(problem: Problem, best: Point, stderr: Array, level: float
     deviation = math.sqrt(max(variance, problem.noise(EXACT)))
     ends, met = np.empty((len(best.theta), 2)), {}
 
-    def end(job: tuple[int, int], cancel: Flag) -> tuple[tuple[int, int], float, Point]:
+    def end(job: tuple[int, int], cancel: Flag) -> tuple[tuple[int, int], float, Iterate]:
         j, side = job
         profile = _Profile(problem, best, j, effort, deviation * quantile, cancel)
         size = max(abs(best.theta[j]), problem.natural[j])
@@ -51,7 +53,7 @@ def profile_intervals(problem: Problem, best: Point, stderr: Array, level: float
 
 
 class _Profile:
-    def __init__(self, problem: Problem, best: Point, j: int, effort: Effort, limit: float, cancel: Flag) -> None:
+    def __init__(self, problem: Problem, best: Iterate, j: int, effort: Effort, limit: float, cancel: Flag) -> None:
         self._problem, self._best, self._j, self._effort, self._cancel = problem, best, j, effort, cancel
         self._limit, self._centre = limit, float(best.theta[j])
         self.points = {self._centre: best}

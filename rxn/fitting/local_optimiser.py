@@ -9,7 +9,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from scipy.optimize import least_squares, leastsq, lsq_linear
 
-from rxn.codegen.kernel import Array
+from rxn.arrays import Array
 from rxn.fitting.predictions import EXACT, FINE
 from rxn.fitting.problem import Indices, Problem
 from rxn.fitting.smooth import Effort
@@ -26,7 +26,7 @@ _SINGULAR = 1e4  # a condition number, of columns of length 1
 _FARTHEST = 1e9  # times the larger of an unknown's guess and its natural size
 
 
-class Point(NamedTuple):
+class Iterate(NamedTuple):
     """`is_cut_short` if the descent to it used up its steps, as in the long curved valleys of a sloppy model."""
 
     theta: Array
@@ -44,7 +44,7 @@ class _AstrayError(Exception):
 
 def descend(
     problem: Problem, theta: Array, effort: Effort, *, held: int | None = None, cancel: Flag | None = None
-) -> Point:
+) -> Iterate:
     """The best point that SciPy's trust-region methods reach, perhaps with one unknown `held`.
 
     MINPACK's costs far less a step, but knows no bounds. It leads until it tries a point beyond one, or one where the
@@ -52,7 +52,7 @@ def descend(
     """
     moving = np.flatnonzero(np.arange(len(theta)) != held)
     if not len(moving):
-        return Point(theta, problem.rss(theta, effort))
+        return Iterate(theta, problem.rss(theta, effort))
     slope = _Slope(problem, theta, moving, effort, cancel)
     tolerances: dict[str, Any] = {"ftol": 10 * effort.rtol, "xtol": 10 * effort.rtol, "gtol": 1e-14}
     most, zero = (3 if effort.rtol == EXACT.rtol else 1) * (40 + 8 * len(moving)), np.zeros(len(moving))
@@ -89,7 +89,7 @@ class _Slope:
         self._origin, self._first = np.arcsinh(first / self._knees), theta
         self._limit = _FARTHEST * np.maximum(problem.natural, np.abs(problem.guess))
         self._jacobian, self._unit = np.empty(0), 1e-4 * problem.norm
-        self.best, self.evaluations = Point(theta, math.inf), 0
+        self.best, self.evaluations = Iterate(theta, math.inf), 0
 
     def restart(self) -> tuple[Array, Array]:
         """Put u = 0 at the best point so far, but off the bounds. Returns the bounds of u."""
@@ -116,7 +116,7 @@ class _Slope:
             return np.full(len(self._problem.t), np.inf)
         self._jacobian = found.jacobian[:, self._moving] * (self._knees * np.cosh(angles) / self._unit)
         if (rss := float(found.residuals @ found.residuals)) < self.best.rss:
-            self.best = Point(theta, rss)
+            self.best = Iterate(theta, rss)
         return found.residuals / self._unit
 
     def inside(self, u: Array) -> Array:
@@ -131,11 +131,11 @@ class _Slope:
         return self._jacobian
 
 
-def polish(problem: Problem, theta: Array) -> tuple[Point, Ending]:
+def polish(problem: Problem, theta: Array) -> tuple[Iterate, Ending]:
     """The minimum to all the digits that the integrator gives, with values that belong on a bound exactly there."""
     # If a limited run gets through from here, a trial step that defeats one is absurd, and could take minutes.
     effort = FINE if problem.linearised(theta, FINE) else EXACT
-    point, gain, _ = _settle(problem, Point(theta, math.inf), effort)
+    point, gain, _ = _settle(problem, Iterate(theta, math.inf), effort)
     if gain <= _SETTLED_GAIN * problem.variance(point.rss) < math.inf:
         return point, "minimum"
     for _ in range(4):
@@ -160,7 +160,7 @@ def polish(problem: Problem, theta: Array) -> tuple[Point, Ending]:
     return point, "unfinished"
 
 
-def _stalled(problem: Problem, point: Point) -> Ending:
+def _stalled(problem: Problem, point: Iterate) -> Ending:
     """No move gains, though the linear model says that one would. That is so at a corner; and at a fold, as where two
     rate constants that could change places are equal, since there the Jacobian is singular.
     """
@@ -171,7 +171,7 @@ def _stalled(problem: Problem, point: Point) -> Ending:
     return "minimum" if is_fold else "unfinished"
 
 
-def _settle(problem: Problem, point: Point, effort: Effort) -> tuple[Point, float, Array]:
+def _settle(problem: Problem, point: Iterate, effort: Effort) -> tuple[Iterate, float, Array]:
     """Bounded Gauss-Newton steps, which go on after rounding hides their gain. Also the next step and its gain."""
     theta, gain, step = point.theta, math.inf, np.zeros(len(point.theta))
     last_target = None
@@ -185,7 +185,7 @@ def _settle(problem: Problem, point: Point, effort: Effort) -> tuple[Point, floa
         change = jacobian @ (target - theta)
         earlier, gain = gain, float(-change @ (2 * residuals + change))
         turn = change - jacobian @ step
-        point, step = Point(theta, rss), target - theta
+        point, step = Iterate(theta, rss), target - theta
         lands = (step != 0) & ((target == problem.low) | (target == problem.high))
         if not lands.any() and (gain <= _SETTLED_GAIN * problem.variance(rss) or gain > 0.9 * earlier):
             break

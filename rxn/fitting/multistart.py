@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rxn.codegen.kernel import Array
+from rxn.arrays import Array
 from rxn.errors import Diagnostic, RxnError, collected_warnings
-from rxn.fitting.local_optimiser import Ending, Point, descend, polish
+from rxn.fitting.local_optimiser import Ending, Iterate, descend, polish
 from rxn.fitting.predictions import EXACT, FAIR, FINE, ROUGH
 from rxn.fitting.problem import Problem
 from rxn.parallel import Flag, progress, spread
@@ -22,17 +22,17 @@ _ALIKE = 4  # variances of a measurement, in the RSS: about a 95% interval
 _SHARES = (0.2, 0.4, 0.7)
 
 
-class Search(NamedTuple):
+class Multistart(NamedTuple):
     """`hits` of the `starts` reached the best point. `others` are the ends of all of them, best first."""
 
-    best: Point
+    best: Iterate
     ending: Ending
     starts: int
     hits: int
-    others: list[Point]
+    others: list[Iterate]
 
 
-def search(problem: Problem, starts: int | None, seed: int, workers: int) -> Search:
+def search(problem: Problem, starts: int | None, seed: int, workers: int) -> Multistart:
     """With no number of `starts`, rounds go on until several starts agree on the best minimum."""
     random = np.random.default_rng(seed)
     if starts != 1 or not problem.is_native:
@@ -49,19 +49,19 @@ def search(problem: Problem, starts: int | None, seed: int, workers: int) -> Sea
         raise _failure(problem)
     best = _idle_put_back(problem, best)
     others = sorted((point for point in ends if point.rss < math.inf), key=lambda point: point.rss)
-    return Search(best, ending, len(ends), max(len(leaders), 1), others)
+    return Multistart(best, ending, len(ends), max(len(leaders), 1), others)
 
 
-def _explore(problem: Problem, starts: int | None, random: np.random.Generator, workers: int) -> list[Point]:
+def _explore(problem: Problem, starts: int | None, random: np.random.Generator, workers: int) -> list[Iterate]:
     is_native = problem.is_native
     count = starts or (min(12 + 2 * len(problem.guess), 40) if is_native else min(6 + len(problem.guess), 16))
-    ends: list[Point] = []
+    ends: list[Iterate] = []
 
     # An oscillation that is out of phase traps a fit, and so does a jump on the wrong side of a sample. So every other
     # start is chosen by the early samples, and learns from those first.
     stages = [early for share in _SHARES if (early := problem.earliest(share))]
 
-    def follow(job: tuple[int, Array], cancel: Flag) -> tuple[int, Point]:
+    def follow(job: tuple[int, Array], cancel: Flag) -> tuple[int, Iterate]:
         index, theta = job
         for early in stages if index % 2 else ():
             theta = descend(early, theta, ROUGH, cancel=cancel).theta
@@ -84,12 +84,12 @@ def _explore(problem: Problem, starts: int | None, random: np.random.Generator, 
     return ends
 
 
-def _leaders(problem: Problem, ends: list[Point]) -> list[Point]:
+def _leaders(problem: Problem, ends: list[Iterate]) -> list[Iterate]:
     least = min((point.rss for point in ends), default=math.inf)
     return [point for point in ends if point.rss <= least * (1 + 2e-5) + problem.noise(FAIR) < math.inf]
 
 
-def _agreeing(problem: Problem, ends: list[Point]) -> list[Point]:
+def _agreeing(problem: Problem, ends: list[Iterate]) -> list[Iterate]:
     """The leaders, and the descents that were cut short where the data can hardly tell them from those."""
     least = min(point.rss for point in ends)
     near = least + _ALIKE * problem.variance(least)
@@ -129,7 +129,7 @@ def _choose_derivatives(problem: Problem, random: np.random.Generator) -> None:
     problem.by_differences = failures > 0
 
 
-def _idle_put_back(problem: Problem, point: Point) -> Point:
+def _idle_put_back(problem: Problem, point: Iterate) -> Iterate:
     """A value that has no effect at all returns to the model's own, from wherever its start happened to be."""
     found = problem.linearised(point.theta, EXACT)
     if found is None or found.jacobian.any(axis=0).all():

@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 from functools import cached_property, lru_cache
 
-from rxn.codegen.kernel import Array
+from rxn.arrays import Array
 from rxn.errors import RxnError
 from rxn.fitting.smooth import Effort, SmoothRuns
 from rxn.model.expression import ONE, Expr
@@ -77,7 +77,7 @@ class Predictor:
                 return ShiftingRun(self._tangents, net, settings, most_work=most_work)
             return Run(net, settings, most_work=most_work)
 
-        return values_in((make().finish() if self._is_smooth else finish(make))._record, names)
+        return values_in((make().finish() if self._is_smooth else finish(make)), names)
 
 
 def predictor_of(net: Network, keys: Sequence[Expr], conditions: Sequence[Expr], start: float) -> Predictor:

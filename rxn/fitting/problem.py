@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rxn.codegen.kernel import Array
+from rxn.arrays import Array
 from rxn.errors import Diagnostic, OptionError, RxnError, collected_warnings
 from rxn.fitting.predictions import Predictor, predictor_of
 from rxn.fitting.scales import natural_sizes, species_sizes
@@ -20,8 +20,8 @@ from rxn.fitting.smooth import Effort
 from rxn.fitting.unknowns import Unknown, keys_of, sources
 from rxn.formats.tables.measurements import Measurements, Observation
 from rxn.model.equations import equations_of
-from rxn.model.expression import COMPARISONS, name, walk
-from rxn.model.formulas.functions import PIECEWISE
+from rxn.model.expression import name, walk
+from rxn.model.formulas.functions import NOT_SMOOTH
 from rxn.model.formulas.notation import label
 from rxn.model.network import Network, columns_of
 
@@ -29,7 +29,6 @@ Indices = NDArray[np.intp]
 
 # Where the model gives less than this share of a measurement, the logarithm of a relative error goes on as a line.
 _LEAST_RATIO = 1e-3
-_SHARP = frozenset({*COMPARISONS, *PIECEWISE, "floor"})
 
 
 class Experiment(NamedTuple):
@@ -123,7 +122,7 @@ class Problem:
         """Whether the model's values may depend on the unknowns other than smoothly, as by the time of a switch."""
         net, scheme = self.network, self.network.scheme
         formulas = equations_of(scheme).written_out([*scheme.formulas(), *net.definitions.values()])
-        sharp = [node for node in walk(formulas) if node.op in _SHARP]
+        sharp = [node for node in walk(formulas) if node.op in NOT_SMOOTH]
         sharp += [part for event in scheme.events for part in (*event.timing(), event.delay) if part]
         moving = {*(unknown.key for unknown in self.unknowns), *map(name, (*net.species, *scheme.assigned()))}
         return not moving.isdisjoint(sources(net, sharp))

@@ -7,16 +7,16 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import chdtr
 
-from rxn.codegen.kernel import Array
+from rxn.arrays import Array
 from rxn.errors import listing
-from rxn.fitting.multistart import Search
+from rxn.fitting.multistart import Multistart
 from rxn.fitting.predictions import FAIR
 from rxn.fitting.problem import Problem
 from rxn.fitting.uncertainty import Uncertainty
 from rxn.model.scheme import Schedule
 
 
-def warnings_on(problem: Problem, found: Search, spread: Uncertainty) -> Iterator[str]:
+def warnings_on(problem: Problem, found: Multistart, spread: Uncertainty) -> Iterator[str]:
     if found.ending == "unfinished":
         yield "the fit has not converged, so these are not the best values; try other starting values, or bounds"
     if found.ending == "valley":
@@ -26,7 +26,7 @@ def warnings_on(problem: Problem, found: Search, spread: Uncertainty) -> Iterato
         yield "there are no more measurements than free values, so nothing tells how uncertain the values are"
 
 
-def notes_on(problem: Problem, found: Search, spread: Uncertainty, intervals: Array) -> Iterator[str]:
+def notes_on(problem: Problem, found: Multistart, spread: Uncertainty, intervals: Array) -> Iterator[str]:
     theta, labels = found.best.theta, np.array(problem.labels)
     if found.ending == "corner":
         yield "the best fit lies at a corner, as where a switch meets a sample; only profile intervals are reliable"
@@ -52,7 +52,7 @@ def _jumping(problem: Problem) -> list[str]:
     return [text for text in problem.observed if text in assigned] if problem.has_corners else []
 
 
-def _rivals(problem: Problem, found: Search, spread: Uncertainty, intervals: Array) -> Iterator[str]:
+def _rivals(problem: Problem, found: Multistart, spread: Uncertainty, intervals: Array) -> Iterator[str]:
     """Another minimum that the data cannot reject, but that the intervals leave out."""
     theta, rss, _ = found.best
     margin = 0.01 * problem.sizes(theta)
@@ -66,7 +66,7 @@ def _rivals(problem: Problem, found: Search, spread: Uncertainty, intervals: Arr
             return
 
 
-def _misfits(problem: Problem, found: Search) -> Iterator[str]:
+def _misfits(problem: Problem, found: Multistart) -> Iterator[str]:
     rss = found.best.rss
     if problem.observations[0].sd and problem.freedom and not 1e-3 < chdtr(problem.freedom, rss) < 1 - 1e-3:
         ratio = np.sqrt(problem.variance(rss))

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from rxn.codegen.kernel import Array
+from rxn.arrays import Array
 from rxn.fitting import degradation
 from rxn.fitting.predictions import EXACT
 from rxn.model.expression import Expr

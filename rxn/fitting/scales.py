@@ -12,7 +12,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from rxn.codegen.kernel import Array
+from rxn.arrays import Array
 from rxn.model.equations import equations_of
 from rxn.model.expression import COMPARISONS, TIME, ZERO, Expr, fold, name, start, substitute
 from rxn.model.formulas.arithmetic import evaluate, is_undefined

@@ -12,12 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rxn.codegen.kernel import Array, Kernel
+from rxn.arrays import Array
+from rxn.codegen.kernel import Kernel
 from rxn.model.expression import ZERO, Expr, name
 from rxn.model.formulas.notation import label
 from rxn.model.network import Network
 from rxn.ode.batch.lanes import lined_up, run_course
-from rxn.ode.batch.loop import DONE, Course
+from rxn.ode.batch.loop import DONE, Span
 from rxn.ode.batch.steppers import LANES, is_compilable
 from rxn.ode.parameter_sets import Variations
 from rxn.ode.sensitivity.forward_equations import Tangents, slope_name
@@ -97,7 +98,7 @@ class SmoothRuns:
             return None
         runs = lined_up(y, p, atol, peaks.copy(), self._start, times)
         if system.species:
-            course = Course(times, float(times[-1]), effort.rtol, _NEVER, effort.steps + 20 * len(times))
+            course = Span(times, float(times[-1]), effort.rtol, _NEVER, effort.steps + 20 * len(times))
             run_course(system, runs, course, self._lanes if is_extended else 1)
             if set(runs.status.tolist()) != {DONE}:
                 return None

@@ -6,12 +6,11 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.sparse.csgraph import connected_components
 
-from rxn.codegen.kernel import Array
+from rxn.arrays import Array, Mask
 from rxn.errors import listing
-from rxn.fitting.local_optimiser import Point
+from rxn.fitting.local_optimiser import Iterate
 from rxn.fitting.predictions import FINE
 from rxn.fitting.problem import Indices, Problem
 
@@ -25,11 +24,11 @@ class Uncertainty(NamedTuple):
 
     stderr: Array
     correlations: Array
-    is_undetermined: NDArray[np.bool_]
+    is_undetermined: Mask
     complaints: list[str]
 
 
-def uncertainty(problem: Problem, best: Point, jacobian: Array) -> Uncertainty:
+def uncertainty(problem: Problem, best: Iterate, jacobian: Array) -> Uncertainty:
     count, flat = len(best.theta), _FLAT_BY_DIFFERENCES if problem.by_differences else _FLAT
     lengths = np.linalg.norm(jacobian, axis=0)
     is_idle = lengths * np.maximum(np.abs(best.theta), problem.natural) < 0.1 * flat * problem.norm
@@ -43,7 +42,7 @@ def uncertainty(problem: Problem, best: Point, jacobian: Array) -> Uncertainty:
     stderr = np.where(is_loose, np.inf, spread * np.sqrt(problem.variance(best.rss) if problem.freedom else np.nan))
     correlations = np.clip(covariance / np.outer(spread, spread), -1, 1)
 
-    def names(chosen: NDArray[np.bool_] | Indices) -> str:
+    def names(chosen: Mask | Indices) -> str:
         return listing([problem.labels[j] for j in np.arange(count)[chosen]])
 
     complaints = []
@@ -68,7 +67,7 @@ def uncertainty(problem: Problem, best: Point, jacobian: Array) -> Uncertainty:
     return Uncertainty(stderr, correlations, is_loose | is_vague, complaints)
 
 
-def _combinations(problem: Problem, best: Point, group: Indices) -> Iterator[str]:
+def _combinations(problem: Problem, best: Iterate, group: Indices) -> Iterator[str]:
     """The sum, product, difference or ratio of the group, if a large move that keeps it leaves the fit as it is."""
     values, labels = best.theta[group], [problem.labels[j] for j in group]
     shift = 0.3 * values[np.abs(values).argmax()]

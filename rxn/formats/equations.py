@@ -8,11 +8,11 @@ from rxn.errors import RxnError
 from rxn.language.writer import Writer
 from rxn.model.equations import equations_of
 from rxn.model.expression import ZERO, Expr, name, substitute
-from rxn.model.formulas.latex import Latex, latex_name
+from rxn.model.formulas.latex import Latex
 from rxn.model.formulas.notation import quoted
 from rxn.model.formulas.tidy import tidy
-from rxn.model.network import Network
-from rxn.model.oversize import writing
+from rxn.model.network import Network, writing
+from rxn.model.typesetting import aligned, ode_lines
 
 _LARGEST_MATRIX = 5000
 
@@ -44,12 +44,12 @@ def equations_as_text(network: Network, jacobian: bool, put_in: Mapping[Expr, Ex
 def equations_as_latex(network: Network, jacobian: bool, put_in: Mapping[Expr, Expr]) -> str:
     """For use in display mathematics, with amsmath."""
     write = Latex()
-    lines = [rf"\frac{{d{latex_name(x)}}}{{dt}} &= {write(side)}" for x, side in tidy_sides(network, put_in).items()]
+    lines = ode_lines(tidy_sides(network, put_in), write)
     if jacobian:
         rows = " \\\\\n  ".join(map(" & ".join, _matrix(network, put_in, write)))
         # An array, since amsmath's matrices stop at ten columns.
         lines.append(f"J &= \\left(\\begin{{array}}{{{'c' * len(lines)}}}\n  {rows}\n\\end{{array}}\\right)")
-    return "\\begin{aligned}\n" + " \\\\\n".join(lines) + "\n\\end{aligned}\n"
+    return aligned(lines)
 
 
 @writing

@@ -15,9 +15,8 @@ from rxn.model.expression import CONDITIONS, Expr, depths, name, start, variable
 from rxn.model.formulas.arithmetic import Value
 from rxn.model.formulas.functions import SMOOTH
 from rxn.model.formulas.notation import Binding, Notation, Text
-from rxn.model.network import Network
+from rxn.model.network import Network, writing
 from rxn.model.ordering import in_order
-from rxn.model.oversize import writing
 
 _TAKEN = frozenset({*keyword.kwlist, "__debug__", "np", "t", "y", "J", "abs", "float", "max", "min", "sum"})
 _LONGEST_SUM = 200  # Python's compiler recurses once for each +.

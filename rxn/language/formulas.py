@@ -16,7 +16,7 @@ from lark import Token, Tree
 from rxn.errors import Place, RxnError, did_you_mean
 from rxn.language.parser import Node, parse_line, place_of, span, text_of
 from rxn.language.source import Line
-from rxn.model.expression import PI, TIME, ZERO, Expr, name, number, start
+from rxn.model.expression import PI, TIME, ZERO, Expr, name, number, op_named, start
 from rxn.model.formulas.arithmetic import Value
 from rxn.model.formulas.functions import ALIASES, BUILT_IN, argument_count
 from rxn.model.formulas.notation import RESERVED, abridged, is_plain, normal_name
@@ -201,17 +201,17 @@ class Scope:
             case "sign":
                 return args[0] if signs == ["+"] else Expr("neg", *args)
             case "product":
-                return Expr(signs[0], *args)
+                return Expr(op_named(signs[0]), *args)
             case "power":
                 return Expr("^", *args)
             case "comparison":
-                links = (Expr(sign, *args[index : index + 2]) for index, sign in enumerate(signs))
+                links = (Expr(op_named(sign), *args[index : index + 2]) for index, sign in enumerate(signs))
                 return reduce(lambda left, right: Expr("and", left, right), links)
             case "choice":
                 return Expr("if", args[1], args[0], args[2])
             case "call":
                 return self._call(node, args)
-        return Expr(str(node.data), *args)
+        return Expr(op_named(node.data), *args)
 
     def _call(self, node: Tree[Token], args: list[Expr]) -> Expr:
         token = node.children[0]
@@ -246,7 +246,7 @@ class Scope:
             return Expr("call", *args, value=function)
         if ALIASES.get(function) in functions:
             raise self.fault(token, f"{function} is another name for {ALIASES[function]}, which is redefined")
-        return Expr(ALIASES.get(function, function), *args)
+        return Expr(op_named(ALIASES.get(function, function)), *args)
 
 
 # What to write for the functions of other tools.

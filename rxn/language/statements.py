@@ -12,7 +12,7 @@ from rxn.errors import Place
 from rxn.language.expansion import File
 from rxn.language.formulas import Scope
 from rxn.language.parser import span, text_of
-from rxn.model.expression import ONE, Expr, literal, name
+from rxn.model.expression import ONE, Expr, literal, name, op_named
 from rxn.model.formulas.tidy import tidy
 from rxn.model.scheme import Event, Function, Law, Reaction, Schedule, Side, as_formula
 
@@ -243,7 +243,7 @@ def _term(term: Tree[Any], scope: Scope) -> tuple[Token, Expr]:
         raise scope.fault(term, "this term does not end in a species", f"{hint}; the empty side is 0")
     coefficient = scope.formula(factors[0]) if factors else ONE
     for sign, factor in zip(factors[1::2], factors[2::2], strict=True):
-        coefficient = Expr(str(sign), coefficient, scope.formula(factor))
+        coefficient = Expr(op_named(sign), coefficient, scope.formula(factor))
     return last, coefficient
 
 

@@ -37,7 +37,7 @@ def apply_units(
     lexicon = Lexicon(draft.own_units)
     for text, place in vocabulary.units.items():
         try:
-            lexicon.add(text, _Reader(lexicon, text, place, scheme).unit())
+            lexicon.add(text, _UnitParser(lexicon, text, place, scheme).unit())
         except RxnError as fault:
             faults += fault.diagnostics
     faults += _species_in_brackets(scheme, draft)
@@ -118,7 +118,7 @@ def _replaced(
     return replaced
 
 
-class _Reader:
+class _UnitParser:
     """Reads the text between one pair of square brackets."""
 
     def __init__(self, lexicon: Lexicon, text: str, place: Place, scheme: Scheme) -> None:

@@ -9,8 +9,7 @@ from rxn.language.restoring import as_written
 from rxn.model.equations import homes
 from rxn.model.expression import PI, Expr, name, start
 from rxn.model.formulas.notation import Notation, Text, quoted
-from rxn.model.network import Network
-from rxn.model.oversize import writing
+from rxn.model.network import Network, writing
 from rxn.model.scheme import Event, Law, Reaction, Schedule, Scheme, Side
 
 _WIDEST_ALIGNED = 48

@@ -17,7 +17,7 @@ _MOST_PARTS_IN_ALL = 5_000_000  # of all calls
 _MOST_DEPTH = 1000
 
 
-class _Body(NamedTuple):
+class _FunctionBody(NamedTuple):
     """`parts` are those that depend on the `slots`, each after its arguments."""
 
     slots: list[Expr]
@@ -36,7 +36,7 @@ class Definitions:
         others: Iterable[Expr] = (),
     ) -> None:
         self._done: dict[Expr, Expr] = {}
-        self._bodies: dict[str, _Body] = {}
+        self._bodies: dict[str, _FunctionBody] = {}
         self._places, self._parts_left = places, _MOST_PARTS_IN_ALL
         formulas = {name(quantity): formula for quantity, formula in quantities.items()}
         slots = {}
@@ -76,7 +76,7 @@ class Definitions:
         for node in nodes:
             if not changing.keys().isdisjoint(node.args):
                 changing[node] = None
-        self._bodies[key.value] = body = _Body(slots, list(changing)[len(slots) :], formula)
+        self._bodies[key.value] = body = _FunctionBody(slots, list(changing)[len(slots) :], formula)
         self._parts_left -= calls * len(body.parts)
         if self._parts_left < 0:
             message = f"with the {calls:,} calls of {key.value}, the model's functions are too large when written out"

@@ -1,7 +1,7 @@
 """Formulas as the user wrote them.
 
 sympy reorders and rewrites a formula as it builds it, and takes half a second to import. So a model
-keeps its formulas in this small form, and `symbolic.py` hands them to sympy where there is algebra to do.
+keeps its formulas in this small form, and `symbolic/to_sympy.py` hands them to sympy where there is algebra to do.
 
 Equal formulas are one object. A formula is therefore a graph in which shared parts are stored, evaluated
 and compiled once, and every walk over it is a loop, whatever its depth.
@@ -15,12 +15,26 @@ import threading
 import weakref
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from fractions import Fraction
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar, get_args
 
 T = TypeVar("T")
 
-COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
-CONDITIONS = frozenset({*COMPARISONS, "and", "or", "not"})
+Comparison = Literal["<", "<=", ">", ">=", "==", "!="]
+_Plain = Literal["number", "name", "start", "time", "pi", "inf", "nan", "+", "neg", "*", "/", "^", "call", "unit"]
+_Elementary = Literal["exp", "log", "log10", "log2", "sqrt", "sin", "cos", "tan", "asin", "acos", "atan"]
+_Hyperbolic = Literal["sinh", "cosh", "tanh", "asinh", "acosh", "atanh"]
+_Piecewise = Literal["and", "or", "not", "if", "abs", "min", "max", "sign", "floor", "ceil", "mod", "factorial"]
+_Special = Literal["tgamma", "LambertW", "erf", "erfc", "erfi", "Ei", "Si", "Ci", "re", "im"]  # not in the language
+_Transient = Literal["argument", "scaled", "rate of", "level", "variable"]  # only while a model is read or run
+Op = Literal[_Plain, Comparison, _Elementary, _Hyperbolic, _Piecewise, _Special, _Transient]
+COMPARISONS: tuple[Comparison, ...] = get_args(Comparison)
+CONDITIONS = frozenset[Op]({*COMPARISONS, "and", "or", "not"})
+_OPS: dict[str, Op] = {op: op for op in get_args(Op)}
+
+
+def op_named(text: str) -> Op:
+    """The operator that a parser or another library calls by this text."""
+    return _OPS[text]
 
 
 class _Entry(weakref.ref["Expr"]):
@@ -52,16 +66,17 @@ class Expr:
     - `time`, `pi`.
     - `+` (two or more terms; a subtracted one is a `neg`), `neg`, `*`, `/`, `^`.
     - One of `CONDITIONS`, worth 1 or 0. `if`, of a condition, its result and the other result.
-    - A built-in function, by its name in `functions.py`. `call`: the user's function named `value`.
+    - A built-in function, by its name in `formulas/functions.py`. `call`: the user's function named `value`.
     - `unit`: its argument, in the unit whose text is `value`. Back ends never meet one.
+    - `variable`: a back end's own, which `value` tells apart. `level`: the state of the switch numbered `value`.
     """
 
     __slots__ = ("__weakref__", "args", "op", "value")
-    op: str
+    op: Op
     args: tuple[Expr, ...]
     value: Any
 
-    def __new__(cls, op: str, *args: Expr, value: Any = None) -> Expr:
+    def __new__(cls, op: Op, *args: Expr, value: Any = None) -> Expr:
         key = (op, args, value)
         if (reference := _known.get(key)) and (node := reference()):
             return node
@@ -113,7 +128,7 @@ class Expr:
         return ONE if other is ZERO else self if other is ONE else Expr("^", self, other)
 
 
-def _from_rows(rows: list[tuple[str, list[int], Any]]) -> Expr:
+def _from_rows(rows: list[tuple[Op, list[int], Any]]) -> Expr:
     nodes: list[Expr] = []
     for op, args, value in rows:
         nodes.append(Expr(op, *(nodes[row] for row in args), value=value))
@@ -138,6 +153,11 @@ def number(value: int | Fraction) -> Expr:
 def name(text: str) -> Expr:
     entry = _known.get(("name", (), text))
     return (entry and entry()) or Expr("name", value=text)
+
+
+def variable(*key: object) -> Expr:
+    """A variable that can be mistaken for no name of the model's."""
+    return Expr("variable", value=key)
 
 
 def start(species: str) -> Expr:

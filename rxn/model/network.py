@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, wraps
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, TypeVar
 
 from rxn.errors import Diagnostic, RxnError, listing, raise_all
 from rxn.model.equations import changes, equations_of
@@ -18,6 +18,9 @@ from rxn.model.values import Values, as_definitions, changing, faults_in, work_o
 
 if TYPE_CHECKING:
     import sympy
+
+P = ParamSpec("P")
+T = TypeVar("T")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -112,9 +115,10 @@ class Network:
         return f"<Network of {listing(self.species, most=8)}>"
 
     def _repr_latex_(self) -> str | None:
-        from rxn.notebook import network_as_latex
+        from rxn.model.typesetting import scheme_as_latex
 
-        return network_as_latex(self)
+        with placed(self.scheme, self.definitions, "to write out"):
+            return scheme_as_latex(self.scheme)
 
     def _numbers(self, keys: Mapping[str, Expr]) -> Mapping[str, float | None]:
         values = {text: self.known[key] for text, key in keys.items()}
@@ -128,6 +132,17 @@ class Network:
         with placed(self.scheme, {}, "for algebra"):
             values = to_sympy(equations_of(self.scheme).written_out(list(entries.values())))
             return sympy.ImmutableSparseMatrix(len(self.species), columns, dict(zip(entries, values, strict=True)))
+
+
+def writing(write: Callable[Concatenate[Network, P], T]) -> Callable[Concatenate[Network, P], T]:
+    """Around a function that writes a network out: a formula too large for that is an error at its place."""
+
+    @wraps(write)
+    def guarded(network: Network, /, *args: P.args, **options: P.kwargs) -> T:
+        with placed(network.scheme, network.definitions, "to write out"):
+            return write(network, *args, **options)
+
+    return guarded
 
 
 def missing_values(network: Network) -> list[str]:

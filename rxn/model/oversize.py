@@ -2,21 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from functools import wraps
-from typing import TYPE_CHECKING, Concatenate, ParamSpec, TypeVar
 
 from rxn.errors import Place, RxnError, TooLargeError
 from rxn.model.equations import equations_of, rate
 from rxn.model.expression import Expr, lengths, name
 from rxn.model.scheme import Scheme
-
-if TYPE_CHECKING:
-    from rxn.model.network import Network
-
-P = ParamSpec("P")
-T = TypeVar("T")
 
 
 @contextmanager
@@ -30,17 +22,6 @@ def placed(
         raise TooLargeError(fault.diagnostics[0].message, _longest(scheme, definitions), hint) from None
     except RecursionError:
         raise RxnError(f"a formula is nested too deeply {job}", _longest(scheme, definitions), hint) from None
-
-
-def writing(write: Callable[Concatenate[Network, P], T]) -> Callable[Concatenate[Network, P], T]:
-    """The same, around a function that writes a network out."""
-
-    @wraps(write)
-    def guarded(network: Network, /, *args: P.args, **options: P.kwargs) -> T:
-        with placed(network.scheme, network.definitions, "to write out"):
-            return write(network, *args, **options)
-
-    return guarded
 
 
 def _longest(scheme: Scheme, definitions: Mapping[Expr, Expr]) -> Place | None:

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import math
-import numbers
 from collections.abc import Iterator, Mapping
-from decimal import Decimal
 from fractions import Fraction
 
-from rxn.errors import Diagnostic, OptionError, RxnError, did_you_mean
+from rxn.arguments import exact
+from rxn.errors import Diagnostic, RxnError, did_you_mean
 from rxn.model.equations import equations_of
 from rxn.model.expression import TIME, ZERO, Expr, name, number, start, substitute, variables, walk
 from rxn.model.formulas.arithmetic import Value, evaluate, is_undefined
@@ -110,20 +108,6 @@ def _not_settable(scheme: Scheme, text: str, keys: Mapping[str, Expr]) -> RxnErr
         message = f"{text} is computed from species or time, so it cannot be given a value"
         return RxnError(message, scheme.places.get(name(text)), "set the parameters that it depends on")
     return RxnError(f"the model has no parameter or initial value named {text}", hint=did_you_mean(text, keys))
-
-
-def exact(value: object, what: str) -> Fraction:
-    """A finite number as a rational. A float is the decimal that it prints as: 0.1 is 1/10."""
-    if type(value) is int and abs(value) < 2**53:
-        return Fraction(value)
-    try:
-        if isinstance(value, str | bytes) or not math.isfinite(rounded := float(value)):  # type: ignore[arg-type]
-            raise ValueError
-    except (TypeError, ValueError, OverflowError):
-        raise OptionError(f"{what} must be a finite number, not {value!r}") from None
-    if isinstance(value, numbers.Rational):
-        return Fraction(int(value.numerator), int(value.denominator))
-    return Fraction(value if isinstance(value, Decimal) and rounded else repr(rounded))
 
 
 def followers(scheme: Scheme, definitions: Mapping[Expr, Expr]) -> dict[Expr, Expr]:

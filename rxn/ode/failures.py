@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from rxn.codegen.kernel import Array
+from rxn.arrays import Array
 from rxn.errors import RxnError
 from rxn.model.checking import describe_undefined, undefined_part
 from rxn.model.equations import equations_of

@@ -8,7 +8,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from rxn.codegen.kernel import Array
+from rxn.arrays import Array
 from rxn.errors import Diagnostic, RxnError, warn
 from rxn.model.network import Network
 from rxn.model.scheme import Schedule
@@ -29,7 +29,6 @@ from rxn.ode.solvers.lsoda import LARGEST_DENSE, leap
 from rxn.ode.solvers.steps import Step
 from rxn.ode.state import State, instant
 from rxn.ode.tolerances import Tolerances
-from rxn.simulation.trajectory import Trajectory
 
 _MOST_JUMPS_KEPT = 2000
 _OUTPUTS_AT_A_TIME = 2048
@@ -84,12 +83,12 @@ class Run:
     def pace(self) -> Pace:
         return Pace(self.state)
 
-    def finish(self) -> Trajectory:
+    def finish(self) -> Record:
         # Overflow and NaN are found by looking at the values, and are reported in the model's terms.
         with np.errstate(all="ignore"):
             return self._finish()
 
-    def _finish(self) -> Trajectory:
+    def _finish(self) -> Record:
         state, record = self.state, self.record
         crossings: Crossings | None = None
         while True:
@@ -102,7 +101,8 @@ class Run:
         if record.states.min(initial=0) < 0 and (again := self._review_negatives()):
             return again.finish()
         self._review_end()
-        return Trajectory(record, self._jump_record(), np.array([] if self.is_smooth else self.events.times))
+        record.jumps, record.event_times = self._jump_record(), np.array([] if self.is_smooth else self.events.times)
+        return record
 
     def _review_negatives(self) -> Run | None:
         """Gives the run to make instead, if this one has stepped over a zero."""

@@ -8,7 +8,8 @@ from functools import cache
 import numpy as np
 from scipy.sparse import csc_array
 
-from rxn.codegen.kernel import Array, Bound
+from rxn.arrays import Array
+from rxn.codegen.kernel import Bound
 from rxn.codegen.scatter import scattered
 from rxn.ode.state import State
 

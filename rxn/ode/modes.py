@@ -5,7 +5,6 @@ from __future__ import annotations
 import weakref
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,9 +14,7 @@ from rxn.model.expression import ONE, TIME, Expr, substitute, total
 from rxn.model.formulas.calculus import gradients, rounding_bounds
 from rxn.model.formulas.discontinuities import level
 from rxn.model.formulas.radicands import clamped, radicands
-
-if TYPE_CHECKING:
-    from rxn.ode.system import System
+from rxn.ode.system import System
 
 
 class Mode:
@@ -150,3 +147,10 @@ class TabulatedMode(Mode):
     @cached_property
     def strict(self) -> Sums:
         return self._tables.rates(self._strict_formulas) if self.roots else self.rates
+
+
+def mode_of(system: System, sliding: tuple[int, ...] = ()) -> Mode:
+    if sliding not in system.modes:
+        system.modes[sliding] = (TabulatedMode if system.terms and not sliding else Mode)(system, sliding)
+    mode: Mode = system.modes[sliding]
+    return mode

@@ -12,14 +12,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from rxn.codegen.kernel import Array
+from rxn.arrays import Array, Mask
 from rxn.errors import Diagnostic, listing, warn
 from rxn.model.expression import ZERO, Expr, name
 from rxn.model.network import Network
 from rxn.model.scheme import Event, Scheme
+from rxn.ode.modes import mode_of
 from rxn.ode.system import system_of
-
-Mask = np.typing.NDArray[np.bool_]
 
 
 def clip_negatives(network: Network, states: Array, initial: Array, negligible: Array) -> Mask:
@@ -32,7 +31,7 @@ def clip_negatives(network: Network, states: Array, initial: Array, negligible: 
 
 def overshot(network: Network, below: Mask, times: Array, states: Array, p_at: Callable[[int], Array]) -> list[str]:
     """The species that have fallen below zero though their rates would not take them down from there."""
-    rates, found = system_of(network.scheme).mode().rates, []
+    rates, found = mode_of(system_of(network.scheme)).rates, []
     for column in np.flatnonzero(below.any(axis=0)):
         row = int(below[:, column].argmax())
         y = states[row].copy()

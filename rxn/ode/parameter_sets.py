@@ -6,10 +6,12 @@ import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from rxn.arguments import exact
+from rxn.arrays import Array, Mask
 from rxn.codegen.ir import Layout
-from rxn.codegen.kernel import Array, Kernel
+from rxn.codegen.kernel import Kernel
 from rxn.errors import OptionError, listing
 from rxn.memory import require_room
 from rxn.model.equations import equations_of
@@ -17,7 +19,7 @@ from rxn.model.expression import Expr, name, start, substitute, variables
 from rxn.model.formulas.notation import label
 from rxn.model.network import Network, missing_values, require_values
 from rxn.model.ordering import in_order
-from rxn.model.values import as_definitions, exact, work_out
+from rxn.model.values import as_definitions, work_out
 from rxn.ode.settings import MOST_RUNS, number_list
 from rxn.ode.system import system_of
 
@@ -89,7 +91,7 @@ class Variations:
         margins = self.system.margins
         return p[:, margins.start - len(self.system.species) : margins.start].copy(), p
 
-    def are_sound(self, y: Array, p: Array) -> NDArray[np.bool_]:
+    def are_sound(self, y: Array, p: Array) -> Mask:
         """Which runs have finite values, positive volumes, and whole numbers of reactants."""
         sound = np.isfinite(p[:, self._slots]).all(axis=1)
         if self._checked:

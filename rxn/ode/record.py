@@ -7,10 +7,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from rxn.codegen.kernel import Array
+from rxn.arrays import Array
 from rxn.memory import FEWER_POINTS, require_room
 from rxn.model.expression import name
 from rxn.model.network import Network
+from rxn.ode.modes import mode_of
 from rxn.ode.state import State
 from rxn.ode.system import system_of
 
@@ -25,6 +26,9 @@ class Record:
     # The first row of each stretch, its constants and its sliding switches.
     stretches: list[tuple[int, Array, tuple[int, ...]]] = field(default_factory=list)
     filled: int = 0
+    # The states just before and after the events, and the time of each firing
+    jumps: Record | None = None
+    event_times: Array = field(default_factory=lambda: np.empty(0))
 
     @classmethod
     def empty(cls, network: Network, times: Array) -> Record:
@@ -53,6 +57,6 @@ class Record:
             if all(formula in system.layout.constants for formula in formulas):
                 columns[first:end] = p[[system.layout.constants[formula] for formula in formulas]]
             else:
-                mixed = system.mode(sliding).mixed(system.lock(formulas)) if sliding else formulas
+                mixed = mode_of(system, sliding).mixed(system.lock(formulas)) if sliding else formulas
                 columns[first:end] = system.kernel(mixed).rows(self.times[first:end], self.states[first:end], p)
         return columns

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import operator
 from dataclasses import dataclass
 from fractions import Fraction
@@ -11,9 +10,9 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rxn.codegen.kernel import Array
+from rxn.arguments import exact, positive
+from rxn.arrays import Array
 from rxn.errors import Diagnostic, OptionError, did_you_mean, listing, warn
-from rxn.model.values import exact
 
 FIXED_STEP = ("euler", "rk4")
 METHODS = ("auto", "lsoda", "bdf", "radau", "dop853", *FIXED_STEP)
@@ -152,14 +151,6 @@ def _checked_seed(seed: int | None) -> int | None:
     return None if seed is None else int(seed)
 
 
-def whole_number(value: float, what: str, most: float = math.inf) -> int:
-    """1e6 counts as one."""
-    if not 1 <= (number := exact(value, what)) <= most or number.denominator != 1:
-        span = ", 1 or more" if most == math.inf else f" from 1 to {most:,}"
-        raise OptionError(f"{what} must be a whole number{span}, not {value!r}")
-    return int(number)
-
-
 def number_list(values: ArrayLike, what: str, most: int) -> Array:
     try:
         if operator.length_hint(values) > most:
@@ -174,13 +165,6 @@ def number_list(values: ArrayLike, what: str, most: int) -> Array:
     if array.ndim != 1 or not array.size or not np.isfinite(array).all():
         raise OptionError(f"{what} must be a flat list of one or more finite numbers")
     return array
-
-
-def positive(value: float | None, what: str) -> float | None:
-    is_plain = isinstance(value, float) and 0 < value < np.inf
-    if value is not None and not is_plain and exact(value, what) <= 0:
-        raise OptionError(f"{what} must be positive, not {value}")
-    return None if value is None else float(value)
 
 
 def output_times(start: float, until: float | None, points: int, times: ArrayLike | None) -> Array:

@@ -7,12 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rxn.codegen.kernel import Array
+from rxn.arguments import exact
+from rxn.arrays import Array
 from rxn.errors import raise_all
 from rxn.model.expression import Expr
 from rxn.model.network import Network, require_values
-from rxn.model.values import Values, exact, faults_in, work_out
-from rxn.ode.modes import Mode
+from rxn.model.values import Values, faults_in, work_out
+from rxn.ode.modes import Mode, mode_of
 from rxn.ode.system import System, system_of
 
 
@@ -46,7 +47,7 @@ class State:
 
     @property
     def mode(self) -> Mode:
-        return self.system.mode(self.sliding)
+        return mode_of(self.system, self.sliding)
 
     @property
     def levels(self) -> Array:

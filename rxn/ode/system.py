@@ -5,21 +5,21 @@ from __future__ import annotations
 import weakref
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from rxn.arrays import Array, Mask
 from rxn.codegen.ir import Layout
-from rxn.codegen.kernel import Array, Kernel
+from rxn.codegen.kernel import Kernel
 from rxn.codegen.tables import Terms, terms_of
 from rxn.model.equations import equations_of
-from rxn.model.expression import Expr, name, start, total
+from rxn.model.expression import Expr, name, start, total, variable
 from rxn.model.formulas.calculus import gradients
 from rxn.model.formulas.discontinuities import Depends, Switches, level
 from rxn.model.formulas.radicands import clamped
 from rxn.model.formulas.tidy import factors, terms
 from rxn.model.scheme import Schedule, Scheme
-from rxn.ode.modes import Mode, TabulatedMode
 
 _MOST_WRITTEN_OUT = 200  # Beyond this many reactions, tables beat straight-line code and need no compiling.
 
@@ -53,7 +53,7 @@ class System:
         self.is_floor = np.array([switch.is_floor for switch in self.switches], dtype=bool)
         self.is_timed = np.array([self.depends(g) is Depends.TIME for g, _ in self.switches], dtype=bool)
 
-        self._margins = {species: Expr("margin", value=species.value) for species in self.species}
+        self._margins = {species: variable("margin", species.value) for species in self.species}
         constants = [*map(name, scheme.parameters), *map(start, scheme.species), *self._margins.values()]
         self.margins = slice(len(constants) - len(self.species), len(constants))
         self.levels = slice(len(constants), None)
@@ -62,7 +62,7 @@ class System:
         # The exact values that the last run began with, and the arrays that they round to.
         self.last_start: tuple[object, Array, Array] = None, np.empty(0), np.empty(0)
         self._kernels: dict[tuple[Expr, ...], Kernel] = {}
-        self._modes: dict[tuple[int, ...], Mode] = {}
+        self.modes: dict[tuple[int, ...], Any] = {}
 
     @cached_property
     def sides(self) -> list[Expr]:
@@ -74,11 +74,6 @@ class System:
             self._kernels[key] = Kernel(key, self.layout)
         return self._kernels[key]
 
-    def mode(self, sliding: tuple[int, ...] = ()) -> Mode:
-        if sliding not in self._modes:
-            self._modes[sliding] = (TabulatedMode if self.terms and not sliding else Mode)(self, sliding)
-        return self._modes[sliding]
-
     def clamped(self, formulas: Sequence[Expr]) -> list[Expr]:
         return clamped(formulas, self.depends)
 
@@ -88,7 +83,7 @@ class System:
         return total(Expr("abs", slope) * self._margins[species] for species, slope in slopes.items())
 
     @cached_property
-    def can_regrow(self) -> NDArray[np.bool_]:
+    def can_regrow(self) -> Mask:
         """The species that grow in proportion to themselves, so that a tiny remnant decides what follows."""
         if self.terms:
             return np.isin(range(len(self.species)), self.terms.autocatalysts)

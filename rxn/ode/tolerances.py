@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from rxn.codegen.kernel import Array
+from rxn.arrays import Array
 from rxn.ode.jacobians import jacobian_diagonal
 from rxn.ode.state import State
 from rxn.ode.system import System

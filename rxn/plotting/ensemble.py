@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
-from rxn.codegen.kernel import Array
+from rxn.arrays import Array
 from rxn.errors import Diagnostic, RxnError, collected_warnings, warn
 from rxn.model.network import Network
 from rxn.plotting.panels import finish_panel, panels_for

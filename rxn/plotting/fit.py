@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from rxn.codegen.kernel import Array
+from rxn.arrays import Array
 from rxn.errors import collected_warnings
 from rxn.fitting.result import Fit, end_of
 from rxn.model.formulas.notation import with_unit

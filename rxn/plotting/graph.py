@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import FancyArrowPatch
 from scipy.sparse.csgraph import shortest_path
 
-from rxn.codegen.kernel import Array
+from rxn.arrays import Array
 from rxn.errors import RxnError
 from rxn.model.graph import Graph, Node, graph_of
 from rxn.model.network import Network, given

@@ -9,8 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from rxn.arrays import Array
 from rxn.codegen.ir import Layout
-from rxn.codegen.kernel import Array, Kernel
+from rxn.codegen.kernel import Kernel
 from rxn.errors import RxnError
 from rxn.model.network import Network, given
 from rxn.model.symbolic.from_sympy import from_sympy

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 from matplotlib.axes import Axes
 
-from rxn.codegen.kernel import Array
+from rxn.arrays import Array
 from rxn.plotting.marks import Legend, arrowhead, mark
 from rxn.plotting.style import COLOURS, axis_label, new_panels, short
 from rxn.stability.portraits.portrait import Portrait

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import LogNorm, Normalize
 
-from rxn.codegen.kernel import Array
+from rxn.arrays import Array
 from rxn.model.network import Network
 from rxn.plotting.panels import finish_panel, panels_for
 from rxn.plotting.style import DISTINCT_LINES, add_legend, axis_label, line_style, short

@@ -17,7 +17,7 @@ from flint import arb, arb_poly, fmpq, fmpq_mpoly_ctx, fmpq_poly
 
 from rxn.model.formulas.balls import sign_of
 from rxn.polynomials.arithmetic import Poly, coefficients, horner, subresultants, univariate, value_at
-from rxn.polynomials.elimination import Step
+from rxn.polynomials.elimination import Eliminated
 from rxn.polynomials.real_roots import real_roots
 
 FIRST_PRECISION = 256  # bits
@@ -77,7 +77,7 @@ def _lifted(number: Number) -> fmpq_poly:
     return number.value if isinstance(number, Algebraic) else fmpq_poly([number])
 
 
-def _solve_linear(steps: Sequence[Step], values: Mapping[int, Any]) -> dict[int, Any]:
+def _solve_linear(steps: Sequence[Eliminated], values: Mapping[int, Any]) -> dict[int, Any]:
     values = dict(values)
     for step in steps:
         rest, slope = (value_at(term, values) for term in coefficients(step.polynomial, step.variable))
@@ -91,7 +91,7 @@ class _Conjugates:
 
     modulus: fmpq_poly
     known: dict[int, Number]
-    rest: Sequence[Step] = ()
+    rest: Sequence[Eliminated] = ()
     _roots: dict[int, list[arb]] = field(default_factory=dict)
 
     def roots(self) -> list[arb]:
@@ -104,7 +104,7 @@ class _Conjugates:
         return _solve_linear(self.rest, self.known)
 
 
-class Point:
+class AlgebraicPoint:
     """Where a step's leading coefficient vanishes there is no such point, and a use raises ZeroDivisionError."""
 
     def __init__(self, conjugates: _Conjugates, index: int) -> None:
@@ -160,7 +160,7 @@ def precisions() -> Iterator[int]:
     return (FIRST_PRECISION * 4**level for level in count())
 
 
-def points(steps: Sequence[Step], given: Mapping[int, fmpq]) -> Iterator[Point]:
+def points(steps: Sequence[Eliminated], given: Mapping[int, fmpq]) -> Iterator[AlgebraicPoint]:
     """The real solutions, with the free variables at the `given` values."""
     last = max((index for index, step in enumerate(steps) if step.degree > 1), default=-1)
     families = [_Conjugates(fmpq_poly([0, 1]), dict(given))]
@@ -170,10 +170,10 @@ def points(steps: Sequence[Step], given: Mapping[int, fmpq]) -> Iterator[Point]:
         family.rest = steps[last + 1 :]
         with flint.ctx.workprec(FIRST_PRECISION):
             real = len(family.roots())
-        yield from (Point(family, index) for index in range(real))
+        yield from (AlgebraicPoint(family, index) for index in range(real))
 
 
-def _extended(family: _Conjugates, step: Step) -> Iterator[_Conjugates]:
+def _extended(family: _Conjugates, step: Eliminated) -> Iterator[_Conjugates]:
     terms = [value_at(term, family.known) for term in coefficients(step.polynomial, step.variable)]
     with flint.ctx.workprec(FIRST_PRECISION):
         if not terms[-1] or not family.roots():

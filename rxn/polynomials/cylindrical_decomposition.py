@@ -11,7 +11,7 @@ from flint import fmpq, fmpq_poly
 from rxn.model.formulas.balls import middle
 from rxn.polynomials.algebraic_points import precisions
 from rxn.polynomials.arithmetic import Poly, coefficients, degree, distinct, factors, univariate
-from rxn.polynomials.elimination import Step
+from rxn.polynomials.elimination import Eliminated
 from rxn.polynomials.real_roots import real_roots
 
 
@@ -19,7 +19,7 @@ def _irreducible(polynomials: Iterable[Poly]) -> list[Poly]:
     return distinct(factor for polynomial in polynomials for factor in factors(polynomial))
 
 
-def shadows(polynomials: Iterable[Poly], steps: Sequence[Step]) -> list[Poly]:
+def shadows(polynomials: Iterable[Poly], steps: Sequence[Eliminated]) -> list[Poly]:
     """Polynomials in the free variables, away from whose zeros the steps' real roots and the signs do not change."""
     found = _irreducible(polynomials)
     for variable, step in reversed(steps):

@@ -9,7 +9,7 @@ from typing import Any
 import flint
 from flint import acb, acb_mat, acb_poly, arb, arb_mat, fmpq, fmpq_mat
 
-from rxn.polynomials.algebraic_points import Number, Point, precisions
+from rxn.polynomials.algebraic_points import AlgebraicPoint, Number, precisions
 from rxn.polynomials.arithmetic import Quotient, value_at
 from rxn.polynomials.block_triangular import blocks
 from rxn.polynomials.real_roots import complex_roots
@@ -20,7 +20,7 @@ Terms = list[Number]  # a polynomial's, from the lowest power
 _BITS = 64
 
 
-def eigenvalues_at(point: Point, matrix: Matrix) -> list[complex]:
+def eigenvalues_at(point: AlgebraicPoint, matrix: Matrix) -> list[complex]:
     """Raises ZeroDivisionError if an entry is undefined there."""
     if not all(point.sign(entry.below) for row in matrix for entry in row if not entry.below.is_constant()):
         raise ZeroDivisionError
@@ -35,7 +35,7 @@ def _entries(matrix: Matrix, values: dict[int, Any]) -> list[list[Any]]:
     return [[value_at(entry.above, values) / value_at(entry.below, values) for entry in row] for row in matrix]
 
 
-def _if_generic(point: Point, matrix: Matrix) -> list[complex] | None:
+def _if_generic(point: AlgebraicPoint, matrix: Matrix) -> list[complex] | None:
     """Balls suffice where no eigenvalue is on the imaginary axis, and the leading one is not repeated.
 
     Whether another repeated one is real changes no verdict, and lies below the digits of a float.
@@ -94,7 +94,7 @@ def _settled(roots: Sequence[acb], mirrored: bool) -> list[complex] | None:
     return found
 
 
-def _exactly(point: Point, matrix: Matrix) -> Iterator[complex]:
+def _exactly(point: AlgebraicPoint, matrix: Matrix) -> Iterator[complex]:
     entries = _entries(matrix, point.exact)
     if not point.is_rational:
         for terms, mirrored in _simple_parts(_characteristic(entries)):
@@ -109,7 +109,7 @@ def _exactly(point: Point, matrix: Matrix) -> Iterator[complex]:
                     break
 
 
-def _roots(point: Point, terms: Terms, mirrored: bool) -> list[complex]:
+def _roots(point: AlgebraicPoint, terms: Terms, mirrored: bool) -> list[complex]:
     for precision in precisions():
         with flint.ctx.workprec(precision):
             try:

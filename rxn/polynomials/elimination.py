@@ -32,7 +32,7 @@ _HIGHEST_RESULTANT = 1500  # degree; beyond this there is no hope, and the searc
 _LONGEST_REMEMBERED = 2000  # terms; what is known not to vanish only saves work, so long ones are let go
 
 
-class Step(NamedTuple):
+class Eliminated(NamedTuple):
     """The variable is a root of the polynomial, whose leading coefficient in it is not zero."""
 
     variable: int
@@ -47,26 +47,26 @@ class Step(NamedTuple):
 class Triangle:
     """Each step mentions only the `free` variables and those of the steps before it."""
 
-    steps: tuple[Step, ...]
+    steps: tuple[Eliminated, ...]
     nonzero: tuple[Poly, ...]
     free: tuple[int, ...]
 
 
 @dataclass(frozen=True)
-class _Branch:
+class _Case:
     equations: tuple[Product, ...]
     # What this case assumes not to vanish, as first stated, and all that is known not to, in the present variables.
     assumed: tuple[Poly, ...] = ()
     known: tuple[Poly, ...] = ()
-    steps: tuple[Step, ...] = ()
+    steps: tuple[Eliminated, ...] = ()
     # The variable that is being eliminated. Keeping to one makes sure that the work ends.
     focus: int | None = None
 
-    def assuming(self, nonzero: Sequence[Poly]) -> _Branch:
+    def assuming(self, nonzero: Sequence[Poly]) -> _Case:
         new = [polynomial for polynomial in nonzero if polynomial not in self.known]
         return replace(self, assumed=(*self.assumed, *new), known=(*self.known, *new))
 
-    def exchanging(self, old: Sequence[Poly], new: Iterable[Product]) -> _Branch:
+    def exchanging(self, old: Sequence[Poly], new: Iterable[Product]) -> _Case:
         kept = [equation for equation in self.equations if len(equation) > 1 or equation[0] not in old]
         return replace(self, equations=(*kept, *new))
 
@@ -78,7 +78,7 @@ def _products(polynomials: Iterable[Poly]) -> list[Product]:
 def triangles(system: PolynomialSystem, equations: Iterable[Poly], nonzero: Iterable[Poly]) -> Iterator[Triangle]:
     """They hold every real solution whose signs are allowed, and may hold others."""
     elimination = _Elimination(system)
-    waiting = [_Branch(tuple(_products(equations))).assuming(distinct(f for p in nonzero for f in factors(p)))]
+    waiting = [_Case(tuple(_products(equations))).assuming(distinct(f for p in nonzero for f in factors(p)))]
     while waiting:
         if (branch := elimination.tidied(waiting.pop())) is None:
             continue
@@ -100,7 +100,7 @@ class _Elimination:
     def unknowns(self, polynomial: Poly) -> list[int]:
         return [x for x in variables_in(polynomial) if x < self.system.unknowns]
 
-    def terms_that_vanish(self, polynomial: Poly, branch: _Branch) -> list[Product] | None:
+    def terms_that_vanish(self, polynomial: Poly, branch: _Case) -> list[Product] | None:
         """Where all terms have one sign, each must vanish. None if they have not."""
         signs = [coefficient > 0 for coefficient in polynomial.coeffs()]
         if any(signs) != all(signs):
@@ -112,12 +112,12 @@ class _Elimination:
         supports = dict.fromkeys(tuple(x for x in doubtful if powers[x]) for powers in terms)
         return [tuple(self.gens[x] for x in support) for support in supports]
 
-    def may_vanish(self, factor: Poly, branch: _Branch) -> bool:
+    def may_vanish(self, factor: Poly, branch: _Case) -> bool:
         if not self.unknowns(factor) or factor in branch.known:
             return False
         return () not in (self.terms_that_vanish(factor, branch) or [])
 
-    def tidied(self, branch: _Branch) -> _Branch | None:
+    def tidied(self, branch: _Case) -> _Case | None:
         """Without the factors that cannot vanish; None if that leaves an equation with no solution."""
         equations: list[Product] = []
         for equation in branch.equations:
@@ -133,7 +133,7 @@ class _Elimination:
         open_ = [product for product in equations if len(product) == 1 or not any(f in single for f in product)]
         return replace(branch, equations=tuple(open_))
 
-    def cases(self, branch: _Branch) -> Iterator[_Branch]:
+    def cases(self, branch: _Case) -> Iterator[_Case]:
         single = [equation[0] for equation in branch.equations if len(equation) == 1]
         for polynomial in single:
             if len(unknowns := self.unknowns(polynomial)) == 1 and degree(polynomial, unknowns[0]) == 1:
@@ -161,7 +161,7 @@ class _Elimination:
         return len(degrees) > 1, min(degrees) * (sum(degrees) - min(degrees)), min(degrees), self.mentions[variable]
 
     def cost(
-        self, branch: _Branch, variable: int, pivot: Poly, others: list[Poly], degrees: list[list[int]]
+        self, branch: _Case, variable: int, pivot: Poly, others: list[Poly], degrees: list[list[int]]
     ) -> tuple[float, ...]:
         """An estimate of how much the substitution lengthens the other equations and raises their degrees."""
         rest, lead = coefficients(pivot, variable)
@@ -182,13 +182,13 @@ class _Elimination:
             -variable,
         )
 
-    def split(self, branch: _Branch, product: Product) -> Iterator[_Branch]:
+    def split(self, branch: _Case, product: Product) -> Iterator[_Case]:
         rest = tuple(equation for equation in branch.equations if equation is not product)
         ordered = sorted(product, key=len)
         for index, factor in enumerate(ordered):
             yield replace(branch, equations=(*rest, (factor,))).assuming(ordered[:index])
 
-    def degenerate(self, branch: _Branch, variable: int, polynomial: Poly) -> tuple[list[Poly], list[_Branch]]:
+    def degenerate(self, branch: _Case, variable: int, polynomial: Poly) -> tuple[list[Poly], list[_Case]]:
         """The factors of the leading coefficient, and the case that it vanishes, if it can."""
         terms = coefficients(polynomial, variable)
         lead = factors(terms[-1])
@@ -197,11 +197,11 @@ class _Elimination:
         rest = polynomial - terms[-1] * self.gens[variable] ** (len(terms) - 1)
         return lead, [branch.exchanging([polynomial], [tuple(lead), *_products([rest])])]
 
-    def solve_for(self, branch: _Branch, variable: int, polynomial: Poly) -> Iterator[_Branch]:
+    def solve_for(self, branch: _Case, variable: int, polynomial: Poly) -> Iterator[_Case]:
         lead, special = self.degenerate(branch, variable, polynomial)
         yield from special
         branch = branch.assuming(lead).exchanging([polynomial], [])
-        branch = replace(branch, steps=(*branch.steps, Step(variable, polynomial)))
+        branch = replace(branch, steps=(*branch.steps, Eliminated(variable, polynomial)))
         if degree(polynomial, variable) > 1:
             yield branch
             return
@@ -221,7 +221,7 @@ class _Elimination:
             equations = (substituted(equation) for equation in branch.equations)
             yield replace(branch, equations=tuple(tuple(e) for e in equations if e is not None), known=tuple(known))
 
-    def eliminate(self, branch: _Branch, variable: int, first: Poly, second: Poly) -> Iterator[_Branch]:
+    def eliminate(self, branch: _Case, variable: int, first: Poly, second: Poly) -> Iterator[_Case]:
         """One case for each degree that the greatest common divisor of the two can have."""
         orders = [degree(first, variable), degree(second, variable)]
         others = zip(first.degrees()[: self.system.unknowns], second.degrees(), strict=False)

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from rxn.polynomials.arithmetic import Poly, coefficients, degree
-from rxn.polynomials.positivity import Signs
+from rxn.polynomials.positivity import SignProver
 
 
 class Claim(NamedTuple):
@@ -35,7 +35,7 @@ def reduced(polynomial: Poly, radicals: Radicals) -> Poly:
     return polynomial
 
 
-def is_positive(parts: Sequence[Poly], signs: Signs, radicals: Radicals = ()) -> Condition:
+def is_positive(parts: Sequence[Poly], signs: SignProver, radicals: Radicals = ()) -> Condition:
     """That the product of the parts is positive, as a condition with no radicals in it."""
     sign, odd = 1, list[Poly]()
     for part in parts:
@@ -72,7 +72,7 @@ def facts_in(condition: Condition) -> list[Poly]:
     return [claim.factors[0] * claim.sign for claim in claims if len(claim.factors) == 1]
 
 
-def simplest(condition: Condition, signs: Signs) -> Condition:
+def simplest(condition: Condition, signs: SignProver) -> Condition:
     """An equivalent condition. A product is split where one sign of a factor leads to a contradiction."""
     condition = _propagated(condition, signs)
     tried: list[Poly] = []
@@ -100,7 +100,7 @@ def _length(clause: Clause) -> int:
     return sum(len(factor) for claim in clause for factor in claim.factors)
 
 
-def _propagated(condition: Condition, signs: Signs) -> Condition:
+def _propagated(condition: Condition, signs: SignProver) -> Condition:
     """Each clause, the longest first, is simplified by the others, until none changes."""
     clauses, changed = list(condition), True
     while changed:
@@ -120,7 +120,7 @@ def _propagated(condition: Condition, signs: Signs) -> Condition:
     return sorted(clauses, key=_length)
 
 
-def _stripped(claim: Claim, signs: Signs, facts: Sequence[Poly]) -> Claim:
+def _stripped(claim: Claim, signs: SignProver, facts: Sequence[Poly]) -> Claim:
     sign, kept = claim.sign, []
     for factor in claim.factors:
         if known := signs.of(factor, facts):

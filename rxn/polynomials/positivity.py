@@ -28,7 +28,7 @@ def evident_sign(polynomial: Poly, positive: frozenset[int]) -> int | None:
     return None if any(powers[x] % 2 for x in unsigned for powers in polynomial.monoms()) else signs.pop()
 
 
-class Signs:
+class SignProver:
     def __init__(self, ring: fmpq_mpoly_ctx, positive: frozenset[int]) -> None:
         self.positive, draw = positive, random.Random(0)
         self._samples = [

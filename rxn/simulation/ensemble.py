@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rxn.codegen.kernel import Array
+from rxn.arrays import Array
 from rxn.errors import OptionError, listing
 from rxn.memory import within_memory
 from rxn.model.expression import name

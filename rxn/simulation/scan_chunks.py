@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rxn.codegen.kernel import Array
+from rxn.arrays import Array, Mask
 from rxn.errors import RxnError, collected_warnings, listing
 from rxn.model.expression import Expr, name
 from rxn.model.network import Network
@@ -17,11 +17,11 @@ from rxn.ode.batch.loop import DONE
 from rxn.ode.batch.single import finish
 from rxn.ode.batch.steppers import LANES, is_compilable
 from rxn.ode.integration import Run
-from rxn.ode.negatives import Mask, clip_negatives, fallen, overshot
+from rxn.ode.negatives import clip_negatives, fallen, overshot
 from rxn.ode.parameter_sets import Variations
 from rxn.ode.settings import Settings
 from rxn.parallel import Flag
-from rxn.simulation.trajectory import table_of
+from rxn.simulation.trajectory import values_in
 
 
 class Finished(NamedTuple):
@@ -82,7 +82,7 @@ class ScanWork:
                 try:
                     make = partial(Run, self.variations.network_of(row), self.settings)
                     run = finish(make) if self.is_compiled and not self.goes_together else make().finish()
-                    finished.values[:, index] = table_of(run, self.columns)[1][:, 1:].T
+                    finished.values[:, index] = values_in(run, self.columns).T
                 except RxnError as fault:
                     finished.values[:, index] = np.nan
                     finished.failures[finished.first + index] = fault.diagnostics[0].message

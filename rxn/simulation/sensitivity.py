@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rxn.codegen.kernel import Array
+from rxn.arrays import Array
 from rxn.errors import Diagnostic, RxnError, listing, warn
 from rxn.memory import within_memory
 from rxn.model.expression import Expr, name, start
@@ -58,7 +58,7 @@ def sensitivity(
             f"this needs more than {MOST_EQUATIONS:,} equations" if keys else "there is nothing to differentiate by"
         )
         raise RxnError(problem, hint="name the values that matter, with --by (by= in Python)")
-    run = ShiftingRun(Tangents(net, keys), net, settings).finish()
+    run = Trajectory(ShiftingRun(Tangents(net, keys), net, settings).finish())
     if steep := [label(key) for key in keys if not net.known[key] and run[hidden_name(key)][run.t > start].any()]:
         message = f"the derivatives by {listing(steep, most=5)} are not reliable: a root of zero has an infinite slope"
         warn(Diagnostic(message, hint="start from a small positive value, or leave them out with --by (by= in Python)"))

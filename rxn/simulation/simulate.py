@@ -6,11 +6,12 @@ from collections.abc import Mapping
 
 from numpy.typing import ArrayLike
 
+from rxn.arguments import positive
 from rxn.errors import OptionError
 from rxn.memory import within_memory
 from rxn.model.network import Network, given
 from rxn.ode.integration import Run
-from rxn.ode.settings import is_stochastic, output_times, positive, settings_for, stochastic_settings
+from rxn.ode.settings import is_stochastic, output_times, settings_for, stochastic_settings
 from rxn.simulation.trajectory import Trajectory
 
 
@@ -56,7 +57,7 @@ def simulate(
     if not is_stochastic(method):
         if volume is not None or max_steps is not None:
             raise OptionError("volume and max_steps are for the stochastic methods", hint='add method="ssa"')
-        return Run(net, settings).finish()
+        return Trajectory(Run(net, settings).finish())
 
     from rxn.simulation.stochastic_run import single_run
     from rxn.stochastic.job import Job

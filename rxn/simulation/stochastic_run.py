@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rxn.codegen.kernel import Array
+from rxn.arrays import Array
 from rxn.memory import require_room
 from rxn.ode.record import Record
 from rxn.parallel import Flag, spread
@@ -53,6 +53,6 @@ def single_run(job: Job, every_firing: bool) -> Trajectory:
     states = job.plan.values(job.network.species, times, slots).T
     record = _Counts(job.network, times, states, filled=len(times), job=job, slots=slots)
     # A condition such as t > 5 turns one rounding step after 5.
-    event_times = np.array([float(f"{time:.15g}") for time in run.event_times[:events]])
+    record.event_times = np.array([float(f"{time:.15g}") for time in run.event_times[:events]])
     firings = steps if job.settings.method == "ssa" else None
-    return Trajectory(record, Record.empty(job.network, np.empty(0)), event_times, job.seed, firings)
+    return Trajectory(record, job.seed, firings)

@@ -11,15 +11,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rxn.codegen.kernel import Array
+from rxn.arguments import positive, whole_number
+from rxn.arrays import Array, Integers
 from rxn.memory import require_room, within_memory
 from rxn.model.network import Network, given
-from rxn.ode.settings import MOST_RUNS, output_times, positive, stochastic_settings, whole_number
+from rxn.ode.settings import MOST_RUNS, output_times, stochastic_settings
 from rxn.parallel import Flag, progress, spread, worker_count
 from rxn.simulation.ensemble import kept_columns
 from rxn.simulation.stochastic_ensemble import StochasticEnsemble
 from rxn.simulation.summary import Summary
-from rxn.stochastic.arrays import SCARCE, Integers
+from rxn.stochastic.arrays import SCARCE
 from rxn.stochastic.job import Job
 
 _VALUES_A_CHUNK = 500_000
@@ -28,7 +29,7 @@ _CHUNKS_A_WORKER = 16
 _KEEP_LESS = "ask for fewer --runs, --points or --columns, or keep only a --summary (keep_runs=False in Python)"
 
 
-class _Finished(NamedTuple):
+class _Chunk(NamedTuple):
     """`values` is by column, run and time."""
 
     first: int
@@ -95,16 +96,16 @@ def ensemble(
     return StochasticEnsemble(job, runs, dict(zip(names, table, strict=True)), summary)
 
 
-def _work(job: Job, names: list[str], chunk: range, cancel: Flag) -> _Finished:
+def _work(job: Job, names: list[str], chunk: range, cancel: Flag) -> _Chunk:
     states, run = job.runs(chunk.start, len(chunk), cancel)
     times = job.settings.times
     values = job.plan.values(names, np.tile(times, len(chunk)), states.reshape(-1, states.shape[2]))
-    return _Finished(
+    return _Chunk(
         chunk.start, values.reshape(len(names), len(chunk), len(times)), run.held_at_start, float(run.clock[SCARCE])
     )
 
 
-def _in_order(results: Iterable[_Finished]) -> Iterator[_Finished]:
+def _in_order(results: Iterable[_Chunk]) -> Iterator[_Chunk]:
     waiting, first = {}, 0
     for finished in results:
         waiting[finished.first] = finished

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from rxn.codegen.kernel import Array
+from rxn.arrays import Array, Mask
 from rxn.codegen.shared_loops import kernel
 from rxn.memory import require_room
 
@@ -66,7 +66,7 @@ def _add(
     lowest: Array,
     highest: Array,
     widths: Array,
-    is_blurred: np.typing.NDArray[np.bool_],
+    is_blurred: Mask,
     bins: Array,
 ) -> None:
     """The moments follow Welford's recurrence."""

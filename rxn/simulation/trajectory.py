@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from rxn.codegen.kernel import Array
+from rxn.arrays import Array
 from rxn.errors import RxnError, did_you_mean, listing
 from rxn.memory import within_memory
 from rxn.model.equations import equations_of
@@ -30,11 +30,8 @@ class Trajectory:
     Any species, derived quantity, parameter, compartment or named reaction can be asked for.
     """
 
-    def __init__(
-        self, record: Record, jumps: Record, event_times: Array, seed: int | None = None, firings: int | None = None
-    ) -> None:
-        self._record, self._jumps, self._event_times = record, jumps, event_times
-        self._seed, self._firings = seed, firings
+    def __init__(self, record: Record, seed: int | None = None, firings: int | None = None) -> None:
+        self._record, self._seed, self._firings = record, seed, firings
 
     @property
     def seed(self) -> int | None:
@@ -53,7 +50,7 @@ class Trajectory:
     @property
     def event_times(self) -> Array:
         """The time of each firing of an event."""
-        return self._event_times.copy()
+        return self._record.event_times.copy()
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -91,7 +88,15 @@ class Trajectory:
         from rxn.plotting.trajectory import plot_trajectory
 
         chosen = None if columns is None else resolved(self._record.network, columns)
-        return plot_trajectory(self._record, self._jumps, chosen, self._firings is not None, ax, logx, logy)
+        return plot_trajectory(
+            self._record,
+            self._record.jumps or Record.empty(self._record.network, np.empty(0)),
+            chosen,
+            self._firings is not None,
+            ax,
+            logx,
+            logy,
+        )
 
 
 def _names(network: Network) -> list[str]:

@@ -37,7 +37,7 @@ from rxn.stability.conserved_totals import Law, laws_of, sampled_laws
 
 
 @dataclass(frozen=True)
-class Dynamics:
+class AutonomousSystem:
     """`species` are those that can change; the others are `constants`. Each law has a weight for each species.
 
     The laws give the `dependent` species from the rest, which are the coordinates of the reduced system.
@@ -73,7 +73,7 @@ class Dynamics:
         """As many formulas as species, which vanish together at an equilibrium: rates first, then balances."""
         return [self.sides[index] for index in self.independent] + self.balances
 
-    def with_replaced(self, replacements: Mapping[Expr, Expr]) -> Dynamics:
+    def with_replaced(self, replacements: Mapping[Expr, Expr]) -> AutonomousSystem:
         def put(formulas: Sequence[Expr]) -> tuple[Expr, ...]:
             return tuple(simplified(substitute(formulas, replacements)))
 
@@ -86,7 +86,7 @@ class Dynamics:
         """Sums that these rates happen to keep constant too, as where births equal deaths."""
         return sampled_laws({self.species[index]: self.sides[index] for index in self.independent})
 
-    def with_further_laws(self) -> Dynamics:
+    def with_further_laws(self) -> AutonomousSystem:
         further = [tuple(law.get(x, ZERO) for x in self.species) for law in self.further_laws]
         laws, dependent = _pivots([*self.laws, *further], self.sides)
         return replace(self, laws=tuple(laws), dependent=dependent)
@@ -103,7 +103,7 @@ def as_float(constant: Expr) -> float:
     return math.nan if value is None else float(value)
 
 
-def dynamics_of(network: Network, put_in: Mapping[Expr, Expr]) -> Dynamics:
+def dynamics_of(network: Network, put_in: Mapping[Expr, Expr]) -> AutonomousSystem:
     """`put_in` replaces parameters and initial values; those that it leaves out stay symbols."""
     scheme = network.scheme
     if not scheme.species:
@@ -120,7 +120,7 @@ def dynamics_of(network: Network, put_in: Mapping[Expr, Expr]) -> Dynamics:
     _require_defined(network, dict(zip(species, sides, strict=True)))
     laws = [tuple(simplified(substitute([law.get(x, ZERO) for x in species], replacements))) for law in declared]
     laws, dependent = _pivots(laws, sides)
-    return Dynamics(
+    return AutonomousSystem(
         species,
         tuple(sides),
         tuple(initial[x] for x in species),

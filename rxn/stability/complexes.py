@@ -20,7 +20,7 @@ from rxn.model.symbolic.to_sympy import to_sympy
 Complex = tuple[tuple[str, Value], ...]
 
 
-class Graph(NamedTuple):
+class ComplexGraph(NamedTuple):
     """`obstacle` says why the model is not a mass-action network, if it is not."""
 
     arrows: list[tuple[Complex, Complex]]
@@ -32,8 +32,8 @@ def written(complex_: Mapping[str, Value]) -> str:
     return " + ".join(quoted(x) if size == 1 else f"{float(size):g} {quoted(x)}" for x, size in complex_.items()) or "0"
 
 
-def reaction_graph(net: Network) -> Graph:
-    scheme, reader = net.scheme, _Reader(net)
+def reaction_graph(net: Network) -> ComplexGraph:
+    scheme, reader = net.scheme, _ComplexFinder(net)
     arrows: list[tuple[Complex, Complex]] = []
     obstacles, silent = [], []
     if scheme.equations:
@@ -57,14 +57,14 @@ def reaction_graph(net: Network) -> Graph:
                 obstacles.append(f"the rate of {text} is not mass action with a positive constant")
     notes = [f"left out, since the rate constant is 0: {listing(silent, most=5)}"] * bool(silent)
     notes += ["this holds between the model's events"] * bool(scheme.events)
-    return Graph(
+    return ComplexGraph(
         list(dict.fromkeys(arrows)),
         obstacles[0] if obstacles else None if arrows else "no reaction changes anything",
         notes,
     )
 
 
-class _Reader:
+class _ComplexFinder:
     def __init__(self, net: Network) -> None:
         self.net, self.written_out = net, equations_of(net.scheme).written_out
         self.known = dict(net.known)

@@ -12,7 +12,6 @@ from flint import arb
 from rxn.budget import OutOfTimeError, within
 from rxn.model.equations import equations_of
 from rxn.model.expression import (
-    CONDITIONS,
     ONE,
     TIME,
     ZERO,
@@ -26,7 +25,7 @@ from rxn.model.expression import (
     walk,
 )
 from rxn.model.formulas.balls import enclosures, middle, rational
-from rxn.model.formulas.functions import primitive
+from rxn.model.formulas.functions import DISCONTINUOUS, primitive
 from rxn.model.formulas.notation import show
 from rxn.model.network import Network
 from rxn.model.symbolic.from_sympy import from_sympy
@@ -69,7 +68,7 @@ def sampled_laws(sides: Mapping[str, Expr]) -> list[Law]:
     None if a rate has pieces, since the samples may miss one.
     """
     formulas = fold(list(sides.values()), primitive)
-    if any(node.op in CONDITIONS or node.op == "floor" for node in walk(formulas)):
+    if any(node.op in DISCONTINUOUS for node in walk(formulas)):
         return []
     laws = []
     for balls in _null_space(formulas, variables(formulas)) or ():

@@ -9,11 +9,12 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rxn.arrays import Array, Mask
 from rxn.codegen.ir import Layout
-from rxn.codegen.kernel import Array, Kernel
+from rxn.codegen.kernel import Kernel
 from rxn.model.expression import Expr
 from rxn.model.formulas.calculus import gradients, rounding_bounds
-from rxn.stability.autonomous import Dynamics
+from rxn.stability.autonomous import AutonomousSystem
 
 _STEEPEST = 1e100  # stands for the infinite slope of a root at zero
 _NEARLY_ZERO = 1e-150  # The slope of x*sqrt(x) is 0*inf at zero, and is taken from here instead.
@@ -22,7 +23,7 @@ _NEARLY_ZERO = 1e-150  # The slope of x*sqrt(x) is 0*inf at zero, and is taken f
 class Flow:
     """A point is a state, followed by the value of the `parameter` if there is one."""
 
-    def __init__(self, dynamics: Dynamics, parameter: Expr | None = None) -> None:
+    def __init__(self, dynamics: AutonomousSystem, parameter: Expr | None = None) -> None:
         self.dynamics, self.size = dynamics, len(dynamics.species)
         self.dimension = len(dynamics.independent)
         self.nonnegative = np.array(dynamics.nonnegative, dtype=bool)
@@ -47,7 +48,7 @@ class Flow:
         residuals = self.dynamics.residuals
         return Kernel([*residuals, *rounding_bounds(residuals)], self._layout)
 
-    def balanced(self, points: Array) -> np.typing.NDArray[np.bool_]:
+    def balanced(self, points: Array) -> Mask:
         """For each row, whether each residual is small beside its own terms."""
         values, sizes = np.hsplit(self._misfits.rows(np.zeros(len(points)), points, ()), 2)
         return np.asarray(~(np.abs(values) > 1e-6 * sizes).any(axis=1))

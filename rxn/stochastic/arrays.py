@@ -1,4 +1,4 @@
-"""What the compiled loops are given: a `Model`, which threads share, and a `Run`, which each has to itself.
+"""What the compiled loops are given: a `Model`, which threads share, and a `Workspace`, which each has to itself.
 
 A *watcher* is a formula that is computed again whenever one of its inputs changes: the law of reaction j is watcher
 j, and the condition of event e is watcher `reactions + e`. A list of lists is a flat array with an array of starts,
@@ -15,12 +15,11 @@ import numpy as np
 from numba.extending import intrinsic, register_jitable
 from numpy.typing import NDArray
 
-from rxn.codegen.kernel import Array
+from rxn.arrays import Array, Integers
 from rxn.codegen.shared_loops import call_one
 
 F = TypeVar("F", bound=Callable[..., Any])
 T = TypeVar("T")
-Integers = NDArray[np.int64]
 
 EXACT, TAU, LANGEVIN = range(3)
 # What a quantity's value must be
@@ -80,7 +79,7 @@ class Model(NamedTuple):
     most_targets: int
 
 
-class Run(NamedTuple):
+class Workspace(NamedTuple):
     """The options, and the room in which one run after another is worked out."""
 
     method: int
@@ -168,20 +167,20 @@ address: Callable[[Array], int] = intrinsic(_address)
 
 
 @inner
-def compute(model: Model, run: Run, code: int, t: float) -> float:
+def compute(model: Model, run: Workspace, code: int, t: float) -> float:
     """Put some formulas' values in `run.results`, and return the first."""
     call_one(code, t, address(run.y), address(model.constants), address(run.results))
     return float(run.results[0])
 
 
 @inner
-def fail(run: Run, status: int, culprit: int, value: float) -> None:
+def fail(run: Workspace, status: int, culprit: int, value: float) -> None:
     if run.tally[STATUS] == FINE:
         run.tally[STATUS], run.tally[CULPRIT], run.clock[CULPRIT_VALUE] = status, culprit, value
 
 
 @inner
-def report_before(model: Model, run: Run, t: float) -> None:
+def report_before(model: Model, run: Workspace, t: float) -> None:
     """The present state holds until t, so it is that of every output which is due by then."""
     while run.times_due[run.tally[ROW]] < t:
         for slot in range(model.width):
@@ -190,7 +189,7 @@ def report_before(model: Model, run: Run, t: float) -> None:
 
 
 @inner
-def log_state(model: Model, run: Run, t: float) -> None:
+def log_state(model: Model, run: Workspace, t: float) -> None:
     if run.tally[LOGGED] < run.log_room:
         row = run.tally[LOGGED] * (model.width + 1)
         run.log[row] = t

@@ -6,26 +6,27 @@ from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property
 
+from rxn.arguments import exact
 from rxn.codegen.ir import Layout
 from rxn.errors import Diagnostic, Place, RxnError, listing, raise_all
 from rxn.model.equations import changes, equations_of
-from rxn.model.expression import ONE, TIME, Expr, fold, name, number, start, substitute, variables
+from rxn.model.expression import ONE, TIME, Expr, fold, name, number, start, substitute, variable, variables
 from rxn.model.formulas.arithmetic import Value, evaluate
 from rxn.model.formulas.notation import show
 from rxn.model.network import Network
 from rxn.model.ordering import in_order
 from rxn.model.scheme import Reaction, Scheme, as_formula
-from rxn.model.values import exact, followers
+from rxn.model.values import followers
 from rxn.ode.state import State
 from rxn.stochastic.arrays import ANY, LARGEST_AMOUNT, LARGEST_COUNT, NOT_NEGATIVE, WHOLE
 
-UNIT, WINDOW_END = Expr("one"), Expr("window")
+UNIT, WINDOW_END = variable("one"), variable("window")
 
 _NOTABLE_ROUNDING = 1e-3
 
 
 def count(species: str) -> Expr:
-    return Expr("count", value=species)
+    return variable("count", species)
 
 
 class Counting:

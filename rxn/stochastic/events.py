@@ -22,7 +22,7 @@ from rxn.stochastic.arrays import (
     STATUS,
     WHOLE,
     Model,
-    Run,
+    Workspace,
     compute,
     fail,
     inner,
@@ -32,7 +32,7 @@ from rxn.stochastic.randomness import uniform
 
 
 @inner
-def begin_events(model: Model, run: Run) -> None:
+def begin_events(model: Model, run: Workspace) -> None:
     for event in range(model.events):
         code = model.code[model.reactions + event]
         waits = code != 0 and not model.fires_at_start[event] and compute(model, run, code, run.start) != 0
@@ -40,7 +40,7 @@ def begin_events(model: Model, run: Run) -> None:
 
 
 @inner
-def next_event_time(run: Run) -> float:
+def next_event_time(run: Workspace) -> float:
     time = run.schedule_times[run.tally[SCHEDULED]]
     for place in range(run.tally[QUEUED]):
         time = min(time, run.queue_times[place])
@@ -48,7 +48,7 @@ def next_event_time(run: Run) -> float:
 
 
 @inner
-def _enqueue(model: Model, run: Run, event: int, time: float) -> None:
+def _enqueue(model: Model, run: Workspace, event: int, time: float) -> None:
     place = run.tally[QUEUED]
     if place == run.queue_size:
         fail(run, QUEUE_FULL, event, 0.0)
@@ -62,7 +62,7 @@ def _enqueue(model: Model, run: Run, event: int, time: float) -> None:
 
 
 @inner
-def _dequeue(model: Model, run: Run, place: int) -> None:
+def _dequeue(model: Model, run: Workspace, place: int) -> None:
     run.tally[QUEUED] -= 1
     for later in range(place, run.tally[QUEUED]):
         run.queue_times[later], run.queue_events[later] = run.queue_times[later + 1], run.queue_events[later + 1]
@@ -71,7 +71,7 @@ def _dequeue(model: Model, run: Run, place: int) -> None:
 
 
 @inner
-def _notice_triggers(model: Model, run: Run) -> None:
+def _notice_triggers(model: Model, run: Workspace) -> None:
     t = run.clock[NOW]
     for event in range(model.events):
         code = model.code[model.reactions + event]
@@ -89,7 +89,7 @@ def _notice_triggers(model: Model, run: Run) -> None:
 
 
 @inner
-def _first_due(model: Model, run: Run, due: float) -> int:
+def _first_due(model: Model, run: Workspace, due: float) -> int:
     """Its place in the queue, or -1. Equal priorities go by lot; events with none come last, in file order."""
     first, best = -1, (-math.inf, -math.inf)
     for place in range(run.tally[QUEUED]):
@@ -104,7 +104,7 @@ def _first_due(model: Model, run: Run, due: float) -> int:
 
 
 @inner
-def _assign(model: Model, run: Run, entry: int, value: float) -> None:
+def _assign(model: Model, run: Workspace, entry: int, value: float) -> None:
     slot = model.targets[entry]
     if model.scale_code[entry]:
         value *= compute(model, run, model.scale_code[entry], run.clock[NOW])
@@ -118,7 +118,7 @@ def _assign(model: Model, run: Run, entry: int, value: float) -> None:
 
 
 @inner
-def fire_events(model: Model, run: Run) -> bool:
+def fire_events(model: Model, run: Workspace) -> bool:
     """Fire what is due, and what that sets off. Says whether anything fired."""
     t, fired = run.clock[NOW], 0
     due = t + 1e-14 * abs(t)

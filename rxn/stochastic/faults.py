@@ -4,19 +4,19 @@ from __future__ import annotations
 
 import numpy as np
 
-from rxn.codegen.kernel import Array
+from rxn.arrays import Array
 from rxn.errors import RxnError
 from rxn.model.expression import name
 from rxn.ode.events.faults import UNDEFINED, bad_delay, bad_value, endless, not_finite
 from rxn.stochastic import arrays as machine
-from rxn.stochastic.arrays import Run
+from rxn.stochastic.arrays import Workspace
 from rxn.stochastic.counting import written
 from rxn.stochastic.plan import Plan
 
 _RAISE_THE_LIMIT = "raise --max-steps (max_steps= in Python)"
 
 
-def fault_of(plan: Plan, run: Run, which: str) -> RxnError:
+def fault_of(plan: Plan, run: Workspace, which: str) -> RxnError:
     """`which` says how to repeat the run."""
     culprit, value = int(run.tally[machine.CULPRIT]), float(run.clock[machine.CULPRIT_VALUE])
     when = f"at t = {run.clock[machine.NOW]:.6g} ({which})"
@@ -60,7 +60,7 @@ def check_volumes(plan: Plan, times: Array, states: Array) -> None:
                 raise RxnError(message, plan.counting.places.get(name(home)), "stop before this time")
 
 
-def _explosion(plan: Plan, run: Run, when: str) -> RxnError:
+def _explosion(plan: Plan, run: Workspace, when: str) -> RxnError:
     counts, species = run.y[: plan.model.species], plan.counting.species
     largest = species[counts.argmax()] if species else None
     size = f", with {counts.max():.4g} molecules of {largest}" if largest else ""

@@ -25,7 +25,7 @@ from rxn.stochastic.arrays import (
     TOO_LARGE,
     WINDOW,
     Model,
-    Run,
+    Workspace,
     compute,
     fail,
     inlined,
@@ -43,7 +43,7 @@ _SLACK, _SPREAD = 1.0, 0.25
 
 
 @inner
-def _at_ceilings(model: Model, run: Run, reaction: int) -> float:
+def _at_ceilings(model: Model, run: Workspace, reaction: int) -> float:
     partners = max(run.ceilings[model.second[reaction]] - model.repeated[reaction], 0.0)
     return float(run.rate_constants[reaction] * run.ceilings[model.first[reaction]] * partners)
 
@@ -56,7 +56,7 @@ def _allowance(model: Model, species: int) -> int:
 
 
 @inner
-def _move_ceiling(model: Model, run: Run, species: int, extra: float) -> None:
+def _move_ceiling(model: Model, run: Workspace, species: int, extra: float) -> None:
     count = run.y[species]
     if count >= LARGEST_COUNT and extra:
         fail(run, TOO_LARGE, species, count)
@@ -68,7 +68,7 @@ def _move_ceiling(model: Model, run: Run, species: int, extra: float) -> None:
 
 
 @inner
-def _watch(model: Model, run: Run, watcher: int) -> bool:
+def _watch(model: Model, run: Workspace, watcher: int) -> bool:
     """Bring a law's bound up to date. For a condition, say whether it has changed."""
     t, is_law = run.clock[NOW], watcher < model.reactions
     if is_law:
@@ -83,7 +83,7 @@ def _watch(model: Model, run: Run, watcher: int) -> bool:
 
 
 @inner
-def renew_bounds(model: Model, run: Run, everything: bool) -> None:
+def renew_bounds(model: Model, run: Workspace, everything: bool) -> None:
     """Of everything, or only of what depends on time."""
     if everything:
         for slot in range(model.width):
@@ -99,7 +99,7 @@ def renew_bounds(model: Model, run: Run, everything: bool) -> None:
 
 
 @inner
-def _follow(model: Model, run: Run, reaction: int) -> bool:
+def _follow(model: Model, run: Workspace, reaction: int) -> bool:
     """Follow the dependency graph from a candidate. Says whether the run must pause, for an event or a fault."""
     first, end = model.change_starts[reaction], model.change_starts[reaction + 1]
     for species in (model.first[reaction], model.second[reaction]):
@@ -119,7 +119,7 @@ def _follow(model: Model, run: Run, reaction: int) -> bool:
 
 
 @inlined
-def _try(model: Model, run: Run, reaction: int, draw: float) -> bool:
+def _try(model: Model, run: Workspace, reaction: int, draw: float) -> bool:
     """Fire a candidate of mass action if its draw is below its propensity. Says whether `_follow` is needed.
 
     A rejection takes the same path, with changes of zero: a branch here could not be predicted.
@@ -132,7 +132,7 @@ def _try(model: Model, run: Run, reaction: int, draw: float) -> bool:
 
 
 @inlined
-def _change(model: Model, run: Run, reaction: int, fires: bool) -> bool:
+def _change(model: Model, run: Workspace, reaction: int, fires: bool) -> bool:
     is_notable, times = model.wakes_watchers[reaction] != 0, 1.0 * fires
     entry, end = model.change_starts[reaction], model.change_starts[reaction + 1]
     while entry < end:
@@ -145,7 +145,7 @@ def _change(model: Model, run: Run, reaction: int, fires: bool) -> bool:
 
 
 @inner
-def fire_until(model: Model, run: Run, stop: float, candidates: int) -> bool:
+def fire_until(model: Model, run: Workspace, stop: float, candidates: int) -> bool:
     """Go on to `stop` or the window's end, or for so many candidates. Says whether the bounds need renewing."""
     t, next_look, mean_wait, logged = run.clock[NOW], -math.inf, 1 / run.tree[0], run.tally[STEPS]
     # Each candidate is picked a turn ahead, so that the processor can work on two at once.

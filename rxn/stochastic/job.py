@@ -9,15 +9,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rxn.codegen.kernel import Array
+from rxn.arguments import whole_number
+from rxn.arrays import Array, Integers
 from rxn.errors import Diagnostic, warn
 from rxn.memory import FEWER_POINTS, require_room
 from rxn.model.network import Network
 from rxn.ode.events.faults import warn_of_waiting
-from rxn.ode.settings import STOCHASTIC, Settings, whole_number
+from rxn.ode.settings import STOCHASTIC, Settings
 from rxn.parallel import Flag
 from rxn.stochastic import arrays as machine
-from rxn.stochastic.arrays import Integers, Run
+from rxn.stochastic.arrays import Workspace
 from rxn.stochastic.faults import check_volumes, fault_of
 from rxn.stochastic.loop import run_all
 from rxn.stochastic.plan import Plan, plan_for
@@ -36,7 +37,7 @@ class Outcome(NamedTuple):
     """`states` is by run, time and slot. The last run's own record is in `run`."""
 
     states: Array
-    run: Run
+    run: Workspace
 
 
 @dataclass(frozen=True)
@@ -85,12 +86,14 @@ class Job:
         check_volumes(plan, self.settings.times, states[:done])
         return Outcome(states, run)
 
-    def _room(self, plan: Plan, cancel: Flag, queue_size: int, event_room: int, log_room: int, patience: int) -> Run:
+    def _room(
+        self, plan: Plan, cancel: Flag, queue_size: int, event_room: int, log_room: int, patience: int
+    ) -> Workspace:
         model, settings, times = plan.model, self.settings, self.settings.times
         first_leaf, nodes = tree_shape(model.reactions)
         # An output that falls on an event, to within rounding, shows the state after it.
         due = np.where(times > settings.start, times + np.maximum(1e-14 * np.abs(times), 1e-100), times)
-        return Run(
+        return Workspace(
             method=STOCHASTIC.index(settings.method),
             accuracy=settings.rtol or ACCURACY,
             longest_step=settings.step or np.inf,

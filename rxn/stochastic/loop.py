@@ -7,7 +7,7 @@ import zlib
 from collections.abc import Callable
 from pathlib import Path
 
-from rxn.codegen.kernel import Array
+from rxn.arrays import Array
 from rxn.codegen.shared_loops import kernel
 from rxn.stochastic.arrays import (
     CANCELLED,
@@ -25,7 +25,7 @@ from rxn.stochastic.arrays import (
     WIDTH,
     WINDOW,
     Model,
-    Run,
+    Workspace,
     bare,
     fail,
     inner,
@@ -43,7 +43,7 @@ _WORK_A_REVIEW, _LEAST_ROUNDS, _HOPELESS = 4_000_000, 20_000, 3.0
 
 
 @inner
-def _review_pace(run: Run, rounds: int) -> None:
+def _review_pace(run: Workspace, rounds: int) -> None:
     to_go = rounds * (run.last - run.clock[NOW]) / (run.clock[NOW] - run.clock[REVIEWED])
     if to_go > _HOPELESS * run.most_steps:
         fail(run, TOO_SLOW, 0, to_go)
@@ -51,7 +51,7 @@ def _review_pace(run: Run, rounds: int) -> None:
 
 
 @inner
-def _run_one(model: Model, run: Run) -> None:
+def _run_one(model: Model, run: Workspace) -> None:
     for slot in range(model.width):
         run.y[slot] = model.initial[slot]
     for position in range(NARROW + 1):
@@ -95,10 +95,10 @@ def _run_one(model: Model, run: Run) -> None:
     report_before(model, run, math.inf)
 
 
-def _compiled(sources: int) -> Callable[[Model, Run, Stream, int, Array], int]:
+def _compiled(sources: int) -> Callable[[Model, Workspace, Stream, int, Array], int]:
     """numba renews cached code when its own file or its closure changes, but not when a file that it calls does."""
 
-    def run_all(model: Model, run: Run, key: Stream, first: int, states: Array) -> int:
+    def run_all(model: Model, run: Workspace, key: Stream, first: int, states: Array) -> int:
         """Fill a row of `states` for each run from number `first` on. Returns how many got through."""
         bare_model, bare_run, _ = bare(model), bare(run), sources
         for row in range(len(states)):

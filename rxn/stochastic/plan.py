@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from rxn.arrays import Array, Integers
 from rxn.codegen.ir import Body, Layout
-from rxn.codegen.kernel import Array, Kernel
+from rxn.codegen.kernel import Kernel
 from rxn.codegen.library import compiled
 from rxn.model.expression import TIME, ZERO, Expr, fold, name, walk
 from rxn.model.formulas.calculus import rounding_bounds
@@ -19,7 +20,7 @@ from rxn.model.formulas.functions import primitive
 from rxn.model.formulas.intervals import enclosure
 from rxn.model.network import Network
 from rxn.model.scheme import Event, Schedule, Scheme
-from rxn.stochastic.arrays import ANY, Integers, Model
+from rxn.stochastic.arrays import ANY, Model
 from rxn.stochastic.counting import UNIT, WINDOW_END, Counting, count
 from rxn.stochastic.propensities import propensities_of
 
@@ -54,7 +55,7 @@ class Plan:
                     users[slots[reactant]].append(index)
             elif formula is not None:
                 used = [slot for slot, change in columns[index].items() if change < 0] if index < len(columns) else []
-                for slot in {*used, *(slots[node] for node in walk([formula]) if node.op == "count")}:
+                for slot in {*used, *(slots[node] for node in walk([formula]) if node.op == "variable")}:
                     watchers[slot].append(index)
 
         padding = [(slots[UNIT], 0)] * min(_PADDED_CHANGES, max(map(len, columns), default=0))

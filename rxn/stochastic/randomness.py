@@ -8,7 +8,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from rxn.codegen.kernel import Array
+from rxn.arrays import Array
 from rxn.stochastic.arrays import inlined, inner
 
 Stream = NDArray[np.uint64]

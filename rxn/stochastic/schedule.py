@@ -6,10 +6,9 @@ import math
 
 import numpy as np
 
-from rxn.codegen.kernel import Array
+from rxn.arrays import Array, Integers
 from rxn.model.scheme import Schedule
 from rxn.ode.events.queue import scheduled_times
-from rxn.stochastic.arrays import Integers
 from rxn.stochastic.plan import Plan
 
 

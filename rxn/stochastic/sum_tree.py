@@ -14,8 +14,8 @@ import numba
 from llvmlite import ir
 from numba.extending import intrinsic
 
-from rxn.codegen.kernel import Array
-from rxn.stochastic.arrays import Run, inlined, inner
+from rxn.arrays import Array
+from rxn.stochastic.arrays import Workspace, inlined, inner
 
 _CHILDREN = 8
 
@@ -46,7 +46,7 @@ _count_within: Callable[[Array, int, float], int] = intrinsic(_vector_count)
 
 
 @inner
-def add_up(run: Run, node: int) -> None:
+def add_up(run: Workspace, node: int) -> None:
     total = 0.0
     for child in range(_CHILDREN):
         run.before[_CHILDREN * node + child] = total
@@ -55,7 +55,7 @@ def add_up(run: Run, node: int) -> None:
 
 
 @inner
-def set_bound(run: Run, reaction: int, bound: float) -> None:
+def set_bound(run: Workspace, reaction: int, bound: float) -> None:
     node = run.first_leaf + reaction
     if run.tree[node] != bound:
         run.tree[node] = bound
@@ -65,7 +65,7 @@ def set_bound(run: Run, reaction: int, bound: float) -> None:
 
 
 @inlined
-def descend(run: Run, draw: float) -> tuple[int, float]:
+def descend(run: Workspace, draw: float) -> tuple[int, float]:
     """The leaf in whose share a draw below the whole sum falls, and how far into that share."""
     node = 0
     while node < run.first_leaf:

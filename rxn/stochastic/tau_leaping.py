@@ -15,7 +15,7 @@ import math
 
 import numpy as np
 
-from rxn.codegen.kernel import Array
+from rxn.arrays import Array
 from rxn.stochastic.arrays import (
     BAD_RATE,
     HAZARD,
@@ -29,7 +29,7 @@ from rxn.stochastic.arrays import (
     TOO_LARGE,
     WINDOW,
     Model,
-    Run,
+    Workspace,
     compute,
     fail,
     inner,
@@ -41,7 +41,7 @@ FEW_MOLECULES = 10
 
 
 @inner
-def _compute_rates(model: Model, run: Run, rates: Array, t: float) -> None:
+def _compute_rates(model: Model, run: Workspace, rates: Array, t: float) -> None:
     for reaction in range(model.reactions):
         if model.code[reaction]:
             rates[reaction] = law_at(model, run, reaction, t)
@@ -53,7 +53,7 @@ def _compute_rates(model: Model, run: Run, rates: Array, t: float) -> None:
 
 
 @inner
-def _room_for(model: Model, run: Run, species: int, watcher: int) -> float:
+def _room_for(model: Model, run: Workspace, species: int, watcher: int) -> float:
     """Found by moving the count both ways, further than a step can."""
     t, count, room = min(run.clock[NOW], run.last), run.y[species], math.inf
     for side in (-1.0, 1.0):
@@ -80,7 +80,7 @@ def _room_for(model: Model, run: Run, species: int, watcher: int) -> float:
 
 
 @inner
-def _longest_step(model: Model, run: Run) -> float:
+def _longest_step(model: Model, run: Workspace) -> float:
     """Also marks the critical reactions."""
     for species in range(model.width):
         first, end = model.watcher_starts[species], model.watcher_starts[species + 1]
@@ -107,7 +107,7 @@ def _longest_step(model: Model, run: Run) -> float:
 
 
 @inner
-def _fire(model: Model, run: Run, reaction: int, firings: float) -> None:
+def _fire(model: Model, run: Workspace, reaction: int, firings: float) -> None:
     """As many of the firings as the counts allow. The Langevin equation can ask for a negative number."""
     first, end = model.change_starts[reaction], model.change_starts[reaction + 1]
     for entry in range(first, end):
@@ -122,7 +122,7 @@ def _fire(model: Model, run: Run, reaction: int, firings: float) -> None:
 
 
 @inner
-def _critical_rate(model: Model, run: Run, rates: Array) -> float:
+def _critical_rate(model: Model, run: Workspace, rates: Array) -> float:
     total = 0.0
     for reaction in range(model.reactions):
         total += max(rates[reaction], 0.0) * run.is_critical[reaction]
@@ -130,7 +130,7 @@ def _critical_rate(model: Model, run: Run, rates: Array) -> float:
 
 
 @inner
-def _fire_a_critical_one(model: Model, run: Run) -> None:
+def _fire_a_critical_one(model: Model, run: Workspace) -> None:
     _compute_rates(model, run, run.rates, run.clock[NOW])
     draw = uniform(run.stream) * _critical_rate(model, run, run.rates)
     for reaction in range(model.reactions):
@@ -142,7 +142,7 @@ def _fire_a_critical_one(model: Model, run: Run) -> None:
 
 
 @inner
-def leap(model: Model, run: Run, stop: float) -> bool:
+def leap(model: Model, run: Workspace, stop: float) -> bool:
     """Take one step towards `stop`; or else say False, where single firings would be quicker."""
     t = run.clock[NOW]
     _compute_rates(model, run, run.rates, t)

@@ -16,7 +16,7 @@ from rxn.stochastic.arrays import (
     WIDTH,
     WINDOW,
     Model,
-    Run,
+    Workspace,
     address,
     compute,
     fail,
@@ -27,7 +27,7 @@ _MOST_NARROW_WINDOWS = 1_000_000
 
 
 @inner
-def compute_constants(model: Model, run: Run) -> None:
+def compute_constants(model: Model, run: Workspace) -> None:
     call_one(model.constants_code, run.clock[NOW], address(run.y), address(model.constants), address(run.results))
     for reaction in range(model.reactions):
         constant = run.rate_constants[reaction] = run.results[model.constant_of[reaction]]
@@ -36,7 +36,7 @@ def compute_constants(model: Model, run: Run) -> None:
 
 
 @inner
-def can_fire(model: Model, run: Run, reaction: int) -> bool:
+def can_fire(model: Model, run: Workspace, reaction: int) -> bool:
     """Whatever its law says, a reaction waits for what it uses up."""
     for entry in range(model.change_starts[reaction], model.change_starts[reaction + 1]):
         count, change = run.y[model.changed[entry]], model.changes[entry]
@@ -46,7 +46,7 @@ def can_fire(model: Model, run: Run, reaction: int) -> bool:
 
 
 @inner
-def law_at(model: Model, run: Run, reaction: int, t: float) -> float:
+def law_at(model: Model, run: Workspace, reaction: int, t: float) -> float:
     """The propensity as written, unchecked. One that is negative by rounding alone is 0."""
     if not can_fire(model, run, reaction):
         return 0.0
@@ -58,7 +58,7 @@ def law_at(model: Model, run: Run, reaction: int, t: float) -> float:
 
 
 @inner
-def checked_law(model: Model, run: Run, reaction: int, t: float) -> float:
+def checked_law(model: Model, run: Workspace, reaction: int, t: float) -> float:
     value = law_at(model, run, reaction, t)
     if 0 <= value < math.inf:
         return value
@@ -67,21 +67,21 @@ def checked_law(model: Model, run: Run, reaction: int, t: float) -> float:
 
 
 @inner
-def _tick(run: Run) -> float:
+def _tick(run: Workspace) -> float:
     """The shortest window: to the next number after the present time, but not absurdly near to 0."""
     t = run.clock[NOW]
     return float(max(np.nextafter(t, math.inf) - t, 1e-30 * (run.last - run.start), 1e-99))
 
 
 @inner
-def open_window(run: Run) -> None:
+def open_window(run: Workspace) -> None:
     """Twice as wide as the last. Each watcher of time then narrows it as far as it needs."""
     run.clock[WIDTH] = max(min(2 * run.clock[WIDTH], run.last - run.start), _tick(run))
     run.clock[WINDOW] = run.clock[NOW] + run.clock[WIDTH]
 
 
 @inner
-def narrow_window(model: Model, run: Run, watcher: int, slack: float, spread: float) -> float:
+def narrow_window(model: Model, run: Workspace, watcher: int, slack: float, spread: float) -> float:
     """Shorten the window until a condition cannot change in it, or a law is known well enough; return its bound.
 
     Well enough is to within `slack` firings, or to a fraction `spread` of itself.

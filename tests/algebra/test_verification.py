@@ -4,7 +4,7 @@ from sympy import exp, sqrt
 
 from rxn.algebra.closed_forms.stages import Stage
 from rxn.algebra.closed_forms.verification import is_solution
-from rxn.algebra.evaluation import Point
+from rxn.algebra.evaluation import SamplePoint
 from rxn.algebra.terms import T
 
 x, one = sympy.Symbol("x"), sympy.S.One
@@ -22,4 +22,4 @@ x, one = sympy.Symbol("x"), sympy.S.One
 )
 def test_the_check_by_substitution(side, formula, verdict):
     stage = Stage(sympy.S.Zero, sympy.oo, {x: one}, {x: side}, {x: formula})
-    assert is_solution(stage, Point({}), []) is verdict
+    assert is_solution(stage, SamplePoint({}), []) is verdict

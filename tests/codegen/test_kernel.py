@@ -14,6 +14,7 @@ from rxn.codegen.kernel import Kernel
 from rxn.codegen.library import compiled, once
 from rxn.model.equations import equations_of
 from rxn.ode.events.switch_states import Levels
+from rxn.ode.modes import mode_of
 from rxn.ode.state import State
 from rxn.ode.system import system_of
 
@@ -70,7 +71,7 @@ def test_a_dropped_network_leaves_nothing_behind():
     net = rxn.parse("A -> 0 @ rate(1.2345 if A > 0 else 0); A = 1")
     rxn.simulate(net, until=2)
     system = system_of(net.scheme)
-    held = [weakref.ref(part) for part in (net.scheme, system, system.mode().rates._library, system.sides[0])]
+    held = [weakref.ref(part) for part in (net.scheme, system, mode_of(system).rates._library, system.sides[0])]
     del net, system
     compiled.cache_clear()
     gc.collect()

@@ -12,7 +12,7 @@ from rxn.codegen.ir import Layout
 from rxn.codegen.kernel import Kernel
 from rxn.model.expression import TIME
 from rxn.ode.batch.dormand_prince import dormand_prince
-from rxn.ode.batch.formulas import STEP, Problem
+from rxn.ode.batch.formulas import STEP, Ode
 from rxn.ode.batch.rosenbrock import rosenbrock
 from rxn.ode.system import system_of
 
@@ -34,7 +34,7 @@ def exact(t):
 )
 def test_the_orders_of_the_step_the_error_estimate_and_the_dense_output(method, orders, h):
     system = system_of(NET.scheme)
-    attempt = method(Problem(system.species, system.sides))
+    attempt = method(Ode(system.species, system.sides))
     inputs = {key: index for index, key in enumerate([*system.species, TIME, STEP])}
     kernel = Kernel(
         [*attempt.end, *attempt.error, *(part for bend in attempt.bends for part in bend)], Layout(inputs, {})

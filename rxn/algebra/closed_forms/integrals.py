@@ -10,7 +10,7 @@ import sympy.integrals.manualintegrate
 import sympy.integrals.risch
 
 from rxn.algebra.closed_forms.laplace import NoClosedFormError, S, solve_linear, transform
-from rxn.algebra.signs import Signs
+from rxn.algebra.signs import SignConditions
 from rxn.algebra.terms import ONE, ZERO, T, collected, factored, fully_factored, terms_of
 from rxn.budget import OutOfTimeError, within
 
@@ -23,7 +23,7 @@ _CONTINUOUS = (
 _NONE = "it needs an integral for which no formula was found"
 
 
-def integral(integrand: sympy.Expr, signs: Signs) -> sympy.Expr:
+def integral(integrand: sympy.Expr, signs: SignConditions) -> sympy.Expr:
     """From 0 to t."""
     easy, hard = ZERO, []
     for shape, size in terms_of(integrand, [T]).items():
@@ -35,7 +35,7 @@ def integral(integrand: sympy.Expr, signs: Signs) -> sympy.Expr:
     return result + _by_substitution(sympy.Add(*hard), signs) if hard else result
 
 
-def _by_substitution(integrand: sympy.Expr, signs: Signs) -> sympy.Expr:
+def _by_substitution(integrand: sympy.Expr, signs: SignConditions) -> sympy.Expr:
     """With u = exp(rate*t), if that leaves no t."""
     rates = {part: collected(part.args[0]).diff(T) for part in integrand.atoms(sympy.exp) if part.has(T)}
     rates = {part: rate for part, rate in rates.items() if not rate.has(T)}
@@ -49,7 +49,7 @@ def _by_substitution(integrand: sympy.Expr, signs: Signs) -> sympy.Expr:
     return definite(integrand, T, ZERO, signs)
 
 
-def definite(integrand: sympy.Expr, x: sympy.Symbol, start: sympy.Expr, signs: Signs) -> sympy.Expr:
+def definite(integrand: sympy.Expr, x: sympy.Symbol, start: sympy.Expr, signs: SignConditions) -> sympy.Expr:
     """From `start` to x. A logarithm is that of a ratio, which is real up to the first pole."""
     if _has_partial_fractions(integrand, x):
         found = sympy.Add(*(_of_fraction(part, x, signs) for part in _partial_fractions(integrand, x)))
@@ -109,7 +109,7 @@ def _partial_fractions(fraction: sympy.Expr, x: sympy.Symbol) -> list[sympy.Expr
     return [constant * part for part in sympy.Add.make_args(parts)]
 
 
-def _of_fraction(fraction: sympy.Expr, x: sympy.Symbol, signs: Signs) -> sympy.Expr:
+def _of_fraction(fraction: sympy.Expr, x: sympy.Symbol, signs: SignConditions) -> sympy.Expr:
     """The integral of a quadratic's reciprocal is a logarithm or an arc tangent, as its roots are real or not."""
     above, below = fraction.as_numer_denom()
     if sympy.degree(below, x) != 2 or sympy.degree(above, x) > 1:

@@ -14,9 +14,9 @@ import flint
 import sympy
 from sympy.simplify.fu import TR8
 
-from rxn.algebra.evaluation import DIGITS, Point, as_float, mp
+from rxn.algebra.evaluation import DIGITS, SamplePoint, as_float, mp
 from rxn.algebra.rational import Field, Ratio
-from rxn.algebra.signs import Signs, proven
+from rxn.algebra.signs import SignConditions, proven
 from rxn.algebra.terms import ONE, ZERO, T, Terms, factored, fully_factored, terms_of
 
 S = sympy.Dummy("s")
@@ -66,7 +66,9 @@ def _transform_of_product(shape: sympy.Expr) -> sympy.Expr | None:
     return (-1) ** power * image.diff(S, power)
 
 
-def solve_linear(matrix: Mapping[Any, Terms], sources: Mapping[Any, sympy.Expr], signs: Signs) -> dict[Any, sympy.Expr]:
+def solve_linear(
+    matrix: Mapping[Any, Terms], sources: Mapping[Any, sympy.Expr], signs: SignConditions
+) -> dict[Any, sympy.Expr]:
     """`matrix[x][y]` is the coefficient of y in dx/dt, and `sources[x]` is x(0) + F(s)."""
     entries = [*sources.values(), *(entry for row in matrix.values() for entry in row.values())]
     inexact = [atom for atom in Field(entries, S).atoms if atom.is_number]
@@ -107,7 +109,7 @@ def _eliminate(rows: dict[Any, dict[Any, Ratio]], right: dict[Any, Ratio]) -> di
 
 
 class _Inverse:
-    def __init__(self, field: Field, signs: Signs) -> None:
+    def __init__(self, field: Field, signs: SignConditions) -> None:
         self._field, self._signs = field, signs
         self._inverses: dict[tuple[str, str], Ratio] = {}
         self._roots: dict[str, tuple[sympy.Expr, list[Any]]] = {}
@@ -220,7 +222,7 @@ def _numeric_roots(monic: list[sympy.Expr]) -> tuple[sympy.Expr, list[Any]]:
     if not all(part.is_number for part in numbers):
         reason = f"the eigenvalues are roots of a polynomial of degree {degree}, and have no usable formula"
         raise NoClosedFormError(reason, numbers_help=True)
-    exact = [part if part.is_Rational else sympy.Rational(as_float(Point({})(part))) for part in numbers]
+    exact = [part if part.is_Rational else sympy.Rational(as_float(SamplePoint({})(part))) for part in numbers]
     with flint.ctx.workprec(4 * DIGITS):
         found: Any = flint.fmpq_poly([flint.fmpq(part.p, part.q) for part in exact]).complex_roots()
     roots = [mp.mpc(*(tuple(map(int, part.mid().man_exp())) for part in (root.real, root.imag))) for root, _ in found]
@@ -232,6 +234,6 @@ def _combined(sizes: list[sympy.Expr], root: Any, part: Any) -> sympy.Expr:
     weights: dict[sympy.Expr, list[Any]] = {}
     for power, size in enumerate(sizes):
         for shape, weight in terms_of(size, size.free_symbols).items():
-            weights.setdefault(shape, []).append(Point({})(weight) * part(root**power))
+            weights.setdefault(shape, []).append(SamplePoint({})(weight) * part(root**power))
     sums = {shape: mp.chop(mp.fsum(terms), max(map(abs, terms)) * 1e-120) for shape, terms in weights.items()}
     return sympy.Add(*(as_float(weight) * shape for shape, weight in sums.items()))

@@ -10,14 +10,14 @@ import sympy
 from rxn.algebra.closed_forms.integrals import ATTEMPT, definite, integral
 from rxn.algebra.closed_forms.laplace import NoClosedFormError, S, solve_linear, square_root, transform
 from rxn.algebra.evaluation import UndefinedError
-from rxn.algebra.signs import Signs, proven
+from rxn.algebra.signs import SignConditions, proven
 from rxn.algebra.terms import ONE, ZERO, T, collected, factored, fully_factored, is_zero, one_fraction, sum_of, terms_of
 from rxn.budget import OutOfTimeError, within
 
 _IMPLICIT = "the equation is separable, but no formula was found that inverts its integral"
 
 
-class Course(NamedTuple):
+class ScalarSolution(NamedTuple):
     """If `fuel` reaches 0, the species has arrived at `rest` in finite time, and the formula ends there."""
 
     formula: sympy.Expr
@@ -25,30 +25,30 @@ class Course(NamedTuple):
     rest: sympy.Expr = ZERO
 
 
-def solve_scalar(side: sympy.Expr, x: sympy.Symbol, start: sympy.Expr, signs: Signs) -> Course:
+def solve_scalar(side: sympy.Expr, x: sympy.Symbol, start: sympy.Expr, signs: SignConditions) -> ScalarSolution:
     terms = terms_of(side, [x])
     if set(terms) <= {ONE, x}:
-        return Course(linear(terms.get(x, ZERO), terms.get(ONE, ZERO), start, signs))
+        return ScalarSolution(linear(terms.get(x, ZERO), terms.get(ONE, ZERO), start, signs))
     if not (reduced := fully_factored(side)).as_numer_denom()[1].has(x) and side.as_numer_denom()[1].has(x):
         return solve_scalar(reduced, x, start, signs)
     for centre in _centres(side, x):
         if course := _linear_in_disguise(side.xreplace({x: x + centre}), x, start - centre, signs):
-            return Course(centre + course.formula, course.fuel, centre)
+            return ScalarSolution(centre + course.formula, course.fuel, centre)
     if (formula := _by_exponential(side, x, start, signs)) is not None:
-        return Course(formula)
+        return ScalarSolution(formula)
     pace, shape = reduced.as_independent(x, as_Add=False)
     if shape.has(T):
         raise NoClosedFormError("the equation is neither linear nor separable")
     if pace.has(T):
         clock = {T: integral(pace, signs)}
         formula, fuel, rest = solve_scalar(shape, x, start, signs)
-        return Course(formula.xreplace(clock), None if fuel is None else fuel.xreplace(clock), rest)
+        return ScalarSolution(formula.xreplace(clock), None if fuel is None else fuel.xreplace(clock), rest)
     if set(terms) <= {ONE, x, x**2}:
-        return Course(_riccati(side, x, start, signs))
-    return Course(_lambert(reduced, x, start, signs) or _inverted(reduced, x, start, signs))
+        return ScalarSolution(_riccati(side, x, start, signs))
+    return ScalarSolution(_lambert(reduced, x, start, signs) or _inverted(reduced, x, start, signs))
 
 
-def linear(rate: sympy.Expr, forcing: sympy.Expr, start: sympy.Expr, signs: Signs) -> sympy.Expr:
+def linear(rate: sympy.Expr, forcing: sympy.Expr, start: sympy.Expr, signs: SignConditions) -> sympy.Expr:
     """dx/dt = rate*x + forcing, by the integrating factor."""
     if not rate.has(T) and (image := transform(forcing)) is not None:
         return solve_linear({S: {S: rate}}, {S: start + image}, signs)[S]
@@ -61,7 +61,7 @@ def linear(rate: sympy.Expr, forcing: sympy.Expr, start: sympy.Expr, signs: Sign
     return min(collected(product), product, key=sympy.count_ops)
 
 
-def growth_factor(rate: sympy.Expr, signs: Signs) -> sympy.Expr:
+def growth_factor(rate: sympy.Expr, signs: SignConditions) -> sympy.Expr:
     """exp of the integral of the rate, with exp(c*log(g)) as g^c."""
     terms = terms_of(integral(rate, signs), [T])
     powers = [shape.args[0] ** factored(terms.pop(shape)) for shape in list(terms) if shape.func is sympy.log]
@@ -87,7 +87,9 @@ def _centres(side: sympy.Expr, x: sympy.Symbol) -> Iterator[sympy.Expr]:
             yield mean
 
 
-def _linear_in_disguise(side: sympy.Expr, x: sympy.Symbol, start: sympy.Expr, signs: Signs) -> Course | None:
+def _linear_in_disguise(
+    side: sympy.Expr, x: sympy.Symbol, start: sympy.Expr, signs: SignConditions
+) -> ScalarSolution | None:
     """With x = start*y, an equation that is linear in a power of y (Bernoulli) or in its logarithm (Gompertz)."""
     y = sympy.Dummy(positive=True)
     if proven(start) == 0 or start.has(x):
@@ -101,7 +103,7 @@ def _linear_in_disguise(side: sympy.Expr, x: sympy.Symbol, start: sympy.Expr, si
         return None
     ((shape, size),) = terms.items()
     if shape == sympy.log(y):
-        return Course(start * _exponential(linear(size, rate, ZERO, signs)))
+        return ScalarSolution(start * _exponential(linear(size, rate, ZERO, signs)))
     base, power = shape.as_base_exp()
     if base != y or power.has(y, T):
         return None
@@ -109,10 +111,10 @@ def _linear_in_disguise(side: sympy.Expr, x: sympy.Symbol, start: sympy.Expr, si
     formula = one_fraction(start / fuel) if power == 1 else start * fuel ** factored(-1 / power)
     # dx/dt = -x^n with 0 < n < 1 reaches 0, where it stays. A positive fuel needs no case for n.
     runs_out = proven(fuel) != 1 and signs.of(power) < 0 and signs.of(power + 1) > 0
-    return Course(formula, fuel if runs_out else None)
+    return ScalarSolution(formula, fuel if runs_out else None)
 
 
-def _by_exponential(side: sympy.Expr, x: sympy.Symbol, start: sympy.Expr, signs: Signs) -> sympy.Expr | None:
+def _by_exponential(side: sympy.Expr, x: sympy.Symbol, start: sympy.Expr, signs: SignConditions) -> sympy.Expr | None:
     """dx/dt = p + q*exp(c*x) is linear in u = exp(-c*x)."""
     terms = terms_of(side, [x])
     constant = terms.pop(ONE, ZERO)
@@ -130,7 +132,7 @@ def _split_logarithm(inner: sympy.Expr, y: sympy.Symbol) -> sympy.Expr:
     return sympy.log(constant) + power * sympy.log(y) if base == y else sympy.log(inner)
 
 
-def _riccati(side: sympy.Expr, x: sympy.Symbol, start: sympy.Expr, signs: Signs) -> sympy.Expr:
+def _riccati(side: sympy.Expr, x: sympy.Symbol, start: sympy.Expr, signs: SignConditions) -> sympy.Expr:
     """From the start, du/dt = speed + slope*u + curve*u^2."""
     speed, slope = (factored(part.xreplace({x: start})) for part in (side, side.diff(x)))
     curve, middle, constant = sympy.Poly(side, x).all_coeffs()
@@ -150,7 +152,7 @@ def _riccati(side: sympy.Expr, x: sympy.Symbol, start: sympy.Expr, signs: Signs)
     return (root * sympy.tan(root * T / 2 + sympy.atan(slope / root)) - middle) / (2 * curve)
 
 
-def _lambert(side: sympy.Expr, x: sympy.Symbol, start: sympy.Expr, signs: Signs) -> sympy.Expr | None:
+def _lambert(side: sympy.Expr, x: sympy.Symbol, start: sympy.Expr, signs: SignConditions) -> sympy.Expr | None:
     """dx/dt = (p + q*x)/(r + s*x). With z linear in x and 0 at the equilibrium, z*exp(z) is exponential in time."""
     parts = [part.as_poly(x) for part in side.as_numer_denom()]
     if any(part is None or part.degree() != 1 for part in parts):
@@ -163,7 +165,7 @@ def _lambert(side: sympy.Expr, x: sympy.Symbol, start: sympy.Expr, signs: Signs)
     return factored(-p / q) + width * branch
 
 
-def _inverted(side: sympy.Expr, x: sympy.Symbol, start: sympy.Expr, signs: Signs) -> sympy.Expr:
+def _inverted(side: sympy.Expr, x: sympy.Symbol, start: sympy.Expr, signs: SignConditions) -> sympy.Expr:
     """Solve t = integral of dx/f for x, and take the branch that passes through the start."""
     y = sympy.Dummy(**{"positive" if proven(start) == 1 else "real": True})
     elapsed = definite(1 / side.xreplace({x: y}), y, start, signs)
@@ -187,7 +189,7 @@ def _inverted(side: sympy.Expr, x: sympy.Symbol, start: sympy.Expr, signs: Signs
     raise NoClosedFormError(_IMPLICIT, numbers_help=bool(elapsed.free_symbols - {y}))
 
 
-def _undone(signs: Signs, argument: sympy.Expr, branch: int = 0) -> sympy.Expr:
+def _undone(signs: SignConditions, argument: sympy.Expr, branch: int = 0) -> sympy.Expr:
     """LambertW(z*exp(z)) is z, on the branch for z's side of -1."""
     for part in argument.atoms(sympy.exp):
         z = part.args[0]

@@ -7,7 +7,7 @@ from typing import Any
 
 import sympy
 
-from rxn.algebra.closed_forms.answer import USE_NUMBERS, Answer
+from rxn.algebra.closed_forms.answer import USE_NUMBERS, ClosedForm
 from rxn.algebra.closed_forms.solution import Solution
 from rxn.algebra.closed_forms.stages import SIMULATE
 from rxn.algebra.signs import as_condition, solved_for_a_symbol
@@ -67,7 +67,7 @@ def _wanted(net: Network, only: Sequence[str] | None) -> list[str]:
 def _results(net: Network, names: list[str], values: Mapping[str, object] | None, numeric: bool) -> Iterator[Any]:
     """The formulas first and then each limit, so that a slow limit costs only itself."""
     symbols = Symbols(net, values, numeric)
-    answer = Answer(symbols, names, numeric)
+    answer = ClosedForm(symbols, names, numeric)
     if answer.broken() and symbols.has_followers:
         # With k2 = k1 in the file, a formula that divides by k1 - k2 is of no use at any values.
         unfolded = Symbols(net, values, numeric, unfold=True)
@@ -97,16 +97,16 @@ def _results(net: Network, names: list[str], values: Mapping[str, object] | None
         yield name, _either(special.limit(name), coincidence, limit) if special else limit
 
 
-def _attempt(symbols: Symbols, names: list[str]) -> Answer | None:
+def _attempt(symbols: Symbols, names: list[str]) -> ClosedForm | None:
     try:
-        return Answer(symbols, names, numeric=False)
+        return ClosedForm(symbols, names, numeric=False)
     except RxnError:
         return None
 
 
-def _special_case(symbols: Symbols, general: Answer, names: list[str]) -> tuple[Answer | None, Any]:
+def _special_case(symbols: Symbols, general: ClosedForm, names: list[str]) -> tuple[ClosedForm | None, Any]:
     """Where the file's own values make the general formula divide by zero: the formula there, and the condition."""
-    answer: Answer | None = general
+    answer: ClosedForm | None = general
     equalities = []
     while answer and answer.until is None and (broken := answer.broken()):
         vanishing = (item for item in sorted(broken, key=sympy.count_ops) if symbols.sign_in_file(item) == 0)

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import sympy
 
 from rxn.algebra.closed_forms.laplace import NoClosedFormError
-from rxn.algebra.closed_forms.systems import Formulas, System
+from rxn.algebra.closed_forms.systems import BlockSystem, Formulas
 from rxn.algebra.closed_forms.zeros import NEVER, critical_parts, earliest, first_change_of_sign, first_zero
 from rxn.algebra.evaluation import as_float
-from rxn.algebra.signs import Signs, proven
+from rxn.algebra.signs import SignConditions, proven
 from rxn.algebra.switches import resolved
 from rxn.algebra.symbols import Symbols
 from rxn.algebra.terms import ZERO, T, factored, fully_factored, is_zero, with_joined_exponentials
@@ -42,7 +42,7 @@ class History:
     The solution ceases at `until`. It also needs each of `watched` to keep its sign within its stage.
     """
 
-    def __init__(self, symbols: Symbols, wanted: Collection[sympy.Symbol], signs: Signs) -> None:
+    def __init__(self, symbols: Symbols, wanted: Collection[sympy.Symbol], signs: SignConditions) -> None:
         self._symbols, self._signs = symbols, signs
         variables, dynamics = symbols.variables, symbols.dynamics
         sides = dict.fromkeys(variables.values(), ZERO)
@@ -125,7 +125,7 @@ class History:
         whole = {x: side.xreplace({T: begin + T}) for x, side in self._sides.items()}
         constants = {x: state[x] for x, side in whole.items() if side == 0}
         sides, switches = self._piece({x: side.xreplace(constants) for x, side in whole.items()}, state)
-        system = System(sides, state, signs)
+        system = BlockSystem(sides, state, signs)
         ends: dict[sympy.Expr, Formulas] = {length: {}}
         crossings = [(switch.xreplace(system.formulas), _threshold(switch, sides)) for switch in switches]
         crossings += [(course.fuel, {x: course.rest}) for x, course in system.fuels.items()]

@@ -10,8 +10,8 @@ from sympy.utilities.iterables import strongly_connected_components
 
 from rxn.algebra.closed_forms.integrals import definite, integral
 from rxn.algebra.closed_forms.laplace import NoClosedFormError, solve_linear, transform
-from rxn.algebra.closed_forms.scalar import Course, growth_factor, solve_scalar
-from rxn.algebra.signs import Signs
+from rxn.algebra.closed_forms.scalar import ScalarSolution, growth_factor, solve_scalar
+from rxn.algebra.signs import SignConditions
 from rxn.algebra.terms import ONE, ZERO, T, Terms, collected, fully_factored, is_zero, one_fraction, terms_of
 
 Formulas = dict[sympy.Symbol, sympy.Expr]
@@ -25,13 +25,13 @@ class UnsolvedError(Exception):
         self.cause, self.block, self.solved = cause, block, solved
 
 
-class System:
+class BlockSystem:
     """`formulas` is the solution. It ends where one of `fuels` runs out, or one of `kept_signs` reaches 0."""
 
-    def __init__(self, sides: Formulas, starts: Formulas, signs: Signs) -> None:
+    def __init__(self, sides: Formulas, starts: Formulas, signs: SignConditions) -> None:
         self._starts, self._signs = starts, signs
         self.formulas = {x: starts[x] for x in _at_rest(sides, starts)}
-        self.fuels: dict[sympy.Symbol, Course] = {}
+        self.fuels: dict[sympy.Symbol, ScalarSolution] = {}
         self.kept_signs: list[sympy.Expr] = []
         self._sides = {x: side.xreplace(self.formulas) for x, side in sides.items() if x not in self.formulas}
         self._pending = list(self._sides)
@@ -158,7 +158,7 @@ class System:
         own = {z: sympy.Add(*map(sympy.Mul, row, row.values())) for z, row in zip(names, terms, strict=True)}
         starts = {z: total.xreplace(self._starts) for z, total in zip(names, totals, strict=True)}
         try:
-            courses = System(own, starts, self._signs).formulas
+            courses = BlockSystem(own, starts, self._signs).formulas
         except UnsolvedError as unsolved:
             raise unsolved.cause from None
         eliminated = {x: formula.xreplace(courses) for x, formula in eliminated.items()}

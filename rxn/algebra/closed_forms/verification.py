@@ -13,7 +13,7 @@ import sympy
 
 from rxn.algebra.closed_forms.stages import Stage
 from rxn.algebra.closed_forms.zeros import NEVER
-from rxn.algebra.evaluation import Point, UndefinedError, as_float, mp
+from rxn.algebra.evaluation import SamplePoint, UndefinedError, as_float, mp
 from rxn.algebra.terms import T
 
 # Of a difference quotient, relative to the time. The longer is for where a root magnifies the rounding error.
@@ -23,7 +23,7 @@ _ROUNDING = mp.mpf(10) ** -50
 _LONGEST_WHOLE = 10**12
 
 
-def is_solution(stage: Stage, point: Point, watched: Iterable[sympy.Expr]) -> bool:
+def is_solution(stage: Stage, point: SamplePoint, watched: Iterable[sympy.Expr]) -> bool:
     """Times after one of the `watched` functions has changed its sign do not count."""
     try:
         start = point.at({T: 0})
@@ -53,7 +53,7 @@ def is_solution(stage: Stage, point: Point, watched: Iterable[sympy.Expr]) -> bo
     return True
 
 
-def _lost(stage: Stage, x: sympy.Symbol, now: Point, state: Point) -> Any:
+def _lost(stage: Stage, x: sympy.Symbol, now: SamplePoint, state: SamplePoint) -> Any:
     """How far the rate may be off because the species in it are small differences of large terms."""
     side = stage.sides[x]
     blurred = {y: state(y) + _ROUNDING * now.size(stage.formulas[y]) for y in side.free_symbols & {*stage.formulas}}
@@ -63,7 +63,7 @@ def _lost(stage: Stage, x: sympy.Symbol, now: Point, state: Point) -> Any:
         return 0
 
 
-def _times(stage: Stage, point: Point) -> list[Any]:
+def _times(stage: Stage, point: SamplePoint) -> list[Any]:
     grid = [mp.mpf(10) ** (mp.mpf(step) * 1.13) for step in range(-11, 11)]
     if stage.length == NEVER:
         return grid
@@ -75,14 +75,14 @@ def needs_rounding(formula: sympy.Expr) -> bool:
     return formula.has(sympy.Float) or any(max(abs(n.p), n.q) > _LONGEST_WHOLE for n in formula.atoms(sympy.Rational))
 
 
-def digits_for(formula: sympy.Expr, stage: Stage, point: Point) -> int:
+def digits_for(formula: sympy.Expr, stage: Stage, point: SamplePoint) -> int:
     """15, and one more for each that is lost because terms cancel."""
     values = list(_sampled(formula, stage, point))
     peak = max((abs(value) for value, _ in values), default=0)
     return 15 + max(0, int(mp.log10(max(size for _, size in values) / peak)) - 2 if peak else 0)
 
 
-def _sampled(formula: sympy.Expr, stage: Stage, point: Point) -> Iterator[tuple[Any, Any]]:
+def _sampled(formula: sympy.Expr, stage: Stage, point: SamplePoint) -> Iterator[tuple[Any, Any]]:
     for time in _times(stage, point):
         try:
             yield (now := point.at({T: time}))(formula), now.size(formula)
@@ -95,7 +95,9 @@ def rounded(formula: sympy.Expr, digits: int) -> sympy.Expr:
     if (formula.is_Atom and not formula.is_number) or (formula.is_Rational and not needs_rounding(formula)):
         return formula
     if formula.is_number:
-        return formula if formula.is_infinite or formula is sympy.nan else as_float(Point({})(formula)).evalf(digits)
+        return (
+            formula if formula.is_infinite or formula is sympy.nan else as_float(SamplePoint({})(formula)).evalf(digits)
+        )
     args = list(formula.args)
     if formula.is_Add or formula.is_Mul:
         args = [formula.func(*(arg for arg in args if arg.is_number)), *(arg for arg in args if not arg.is_number)]

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator
 
 import sympy
 
-from rxn.algebra.evaluation import Point, UndefinedError, as_float, mp
-from rxn.algebra.signs import Signs, proven
+from rxn.algebra.evaluation import SamplePoint, UndefinedError, as_float, mp
+from rxn.algebra.signs import SignConditions, proven
 from rxn.algebra.terms import ONE, ZERO, T, Terms, factored, fully_factored, one_fraction, terms_of
 
 NEVER = sympy.oo
@@ -27,7 +27,7 @@ def critical_parts(formula: sympy.Expr) -> Iterator[sympy.Expr]:
             yield from (1 - inner, 1 + inner)
 
 
-def earliest(times: Iterable[sympy.Expr], signs: Signs) -> sympy.Expr:
+def earliest(times: Iterable[sympy.Expr], signs: SignConditions) -> sympy.Expr:
     """Of equal times, the first given."""
     first = NEVER
     for time in times:
@@ -36,7 +36,7 @@ def earliest(times: Iterable[sympy.Expr], signs: Signs) -> sympy.Expr:
     return first
 
 
-def first_zero(function: sympy.Expr, signs: Signs) -> sympy.Expr | None:
+def first_zero(function: sympy.Expr, signs: SignConditions) -> sympy.Expr | None:
     """The least t > 0 at which it vanishes: a formula, NEVER, or None if that cannot be told exactly."""
     if not function.has(T) or proven(function):
         return NEVER
@@ -55,7 +55,7 @@ def first_zero(function: sympy.Expr, signs: Signs) -> sympy.Expr | None:
     return None if None in times else earliest(times, signs)
 
 
-def _of_sum(terms: Terms, signs: Signs) -> sympy.Expr | None:
+def _of_sum(terms: Terms, signs: SignConditions) -> sympy.Expr | None:
     whole = sympy.Add(*map(sympy.Mul, terms, terms.values()))
     start = whole.xreplace({T: ZERO})
     units = [shape for shape in dict.fromkeys([ONE, *terms]) if shape == 1 or shape.func is sympy.exp]
@@ -81,7 +81,7 @@ def _of_sum(terms: Terms, signs: Signs) -> sympy.Expr | None:
     return None
 
 
-def _reaching(shape: sympy.Expr, level: sympy.Expr, signs: Signs) -> sympy.Expr | None:
+def _reaching(shape: sympy.Expr, level: sympy.Expr, signs: SignConditions) -> sympy.Expr | None:
     """When the shape first equals the level, by undoing one function after another."""
     if shape == T:
         return _with_positive_logarithm(level) if signs.of(level) > 0 else NEVER
@@ -103,7 +103,7 @@ def _reaching(shape: sympy.Expr, level: sympy.Expr, signs: Signs) -> sympy.Expr 
     return None
 
 
-def _is_principal(angle: sympy.Expr, signs: Signs) -> bool:
+def _is_principal(angle: sympy.Expr, signs: SignConditions) -> bool:
     """Whether it starts between -pi/2 and pi/2."""
     return all(signs.of(sympy.pi / 2 + side * angle.xreplace({T: ZERO})) > 0 for side in (1, -1))
 
@@ -116,7 +116,7 @@ def _with_positive_logarithm(time: sympy.Expr) -> sympy.Expr:
     return -time / logarithm * sympy.log(1 / logarithm.args[0])
 
 
-def first_change_of_sign(function: sympy.Expr, point: Point) -> sympy.Expr:
+def first_change_of_sign(function: sympy.Expr, point: SamplePoint) -> sympy.Expr:
     """By sampling and bisection at one point, so a brief dip can be missed."""
 
     def sign(time: object) -> int | None:

@@ -9,7 +9,7 @@ from typing import Any
 
 import sympy
 
-from rxn.algebra.evaluation import Point, UndefinedError, mp
+from rxn.algebra.evaluation import SamplePoint, UndefinedError, mp
 from rxn.algebra.nondimensional.reduction import Reduction
 from rxn.algebra.nondimensional.scalable import Reading, Scalable, changed_event
 from rxn.algebra.nondimensional.symmetry import Powers
@@ -69,7 +69,7 @@ class Rescaled:
         if value.is_Rational and max(abs(value.p), value.q) < _LONGEST_EXACT:
             return value
         try:
-            return sympy.Rational(mp.nstr(Point({})(value), 17))
+            return sympy.Rational(mp.nstr(SamplePoint({})(value), 17))
         except ArithmeticError:
             raise RxnError(f"after scaling, {constant} has no finite real value") from None
 

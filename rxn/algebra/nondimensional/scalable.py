@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import sympy
 
-from rxn.algebra.evaluation import Point
+from rxn.algebra.evaluation import SamplePoint
 from rxn.algebra.nondimensional.coefficients import Lumper
 from rxn.algebra.nondimensional.symmetry import Powers, coordinates, dimensions
 from rxn.algebra.signs import Assumed, all_hold
@@ -134,7 +134,7 @@ class Scalable:
         return self.point.sign(constant) if sign is None else sign
 
     @cached_property
-    def point(self) -> Point:
+    def point(self) -> SamplePoint:
         """Where the model gives no values, ones at which (b - d)*N is a gain, if there are such."""
         typical, lumps = self.symbols.typical_point(), {symbol: lump for lump, symbol in self._lumper.lumps.items()}
         gains: Assumed = {}

@@ -12,13 +12,14 @@ from rxn.algebra.nondimensional.scalable import Reading, Scalable
 from rxn.algebra.signs import NONZERO, as_condition
 from rxn.algebra.symbols import Symbols, plain
 from rxn.algebra.terms import T
+from rxn.arguments import exact
 from rxn.budget import checked_seconds, within
 from rxn.errors import Diagnostic, OptionError, RxnError, did_you_mean, warn
 from rxn.model.expression import Expr, name, number, start, variables
 from rxn.model.formulas.notation import label, show, typed_name
 from rxn.model.network import Network, given
 from rxn.model.symbolic.from_sympy import from_sympy
-from rxn.model.values import changing, exact
+from rxn.model.values import changing
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from rxn.formats.sbml.document import members
 from rxn.formats.sbml.mathml import as_condition
-from rxn.formats.sbml.symbols import Symbols
+from rxn.formats.sbml.symbols import Identifiers
 from rxn.model.equations import equations_of
 from rxn.model.expression import ONE, TIME, ZERO, name, variables
 from rxn.model.formulas.arithmetic import evaluate
@@ -16,7 +16,7 @@ from rxn.model.scheme import Event
 from rxn.model.values import changing, followers, volume_changes
 
 
-def read_events(symbols: Symbols, is_ruled: Callable[[str], bool]) -> Iterator[Event]:
+def read_events(symbols: Identifiers, is_ruled: Callable[[str], bool]) -> Iterator[Event]:
     for element in members(symbols.model.getListOfEvents()):
         trigger = element.getTrigger()
         condition, assignments = symbols.math(trigger), {}

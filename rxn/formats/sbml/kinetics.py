@@ -14,7 +14,7 @@ import libsbml
 from rxn.errors import RxnError
 from rxn.formats.sbml.document import members
 from rxn.formats.sbml.mathml import real
-from rxn.formats.sbml.symbols import Symbols
+from rxn.formats.sbml.symbols import Identifiers
 from rxn.model.equations import site
 from rxn.model.expression import ONE, ZERO, Expr, literal, name, number, total, variables, walk
 from rxn.model.formulas.tidy import factors, terms
@@ -23,7 +23,7 @@ from rxn.model.scheme import Law, Reaction, Side, as_formula
 _MOST_FACTORS = 200  # Mass action is not looked for in a longer product, which functions can make of any length.
 
 
-def read_laws(symbols: Symbols) -> dict[str, Expr]:
+def read_laws(symbols: Identifiers) -> dict[str, Expr]:
     """Each reaction's law. A local parameter becomes global, under its reaction's name if its own is not unique."""
     reactions = members(symbols.model.getListOfReactions())
     owned = [members(law.getListOfParameters()) if (law := reaction.getKineticLaw()) else [] for reaction in reactions]
@@ -47,7 +47,7 @@ def read_laws(symbols: Symbols) -> dict[str, Expr]:
 
 @dataclass(frozen=True)
 class Kinetics:
-    symbols: Symbols
+    symbols: Identifiers
     species: frozenset[str]
     homes: Mapping[str, str]
     # The reactions that keep no name, and the formulas of the coefficients that keep none.

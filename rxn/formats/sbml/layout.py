@@ -7,17 +7,16 @@ import unicodedata
 
 from rxn.formats.sbml.unit_definitions import LITRE, PURE, is_per_volume, is_substance, product
 from rxn.model.equations import equations_of, homes
-from rxn.model.expression import CONDITIONS, name, start, walk
-from rxn.model.formulas.functions import PIECEWISE
+from rxn.model.expression import name, start, walk
+from rxn.model.formulas.functions import DISCONTINUOUS
 from rxn.model.network import Network
 from rxn.model.scheme import Measure, Reaction, Side, as_formula
 from rxn.model.values import changing
 
 _CLAIMED = "time"  # A valid id, but simulators take it for their own clock.
-_JUMPS = {"floor", *PIECEWISE, *CONDITIONS} - {"abs", "min", "max"}
 
 
-class Layout:
+class ElementKinds:
     def __init__(self, network: Network) -> None:
         self.network, self.scheme = network, network.scheme
         scheme = self.scheme
@@ -49,7 +48,7 @@ class Layout:
             return is_odd and species not in self.scheme.amounts
         # libRoadRunner dilutes a concentration that has a rate rule, if an assignment rule gives its volume.
         parts = walk([equations_of(self.scheme).volumes[species]])
-        return home in self.scheme.derived and not any(x.op in _JUMPS or x in self.changing for x in parts)
+        return home in self.scheme.derived and not any(x.op in DISCONTINUOUS or x in self.changing for x in parts)
 
     def is_species(self, text: str) -> bool:
         if text in self.plain:

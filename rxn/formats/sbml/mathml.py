@@ -12,7 +12,7 @@ from typing import Any
 
 import libsbml
 
-from rxn.model.expression import CONDITIONS, ONE, PI, TIME, TWO, ZERO, Expr, number
+from rxn.model.expression import CONDITIONS, ONE, PI, TIME, TWO, ZERO, Expr, number, op_named
 
 NAN, INFINITY = Expr("nan"), Expr("inf")
 _AVOGADRO = number(602214179 * 10**15)  # The value that SBML level 3 fixes.
@@ -35,7 +35,7 @@ def as_condition(formula: Expr) -> Expr:
 
 
 def _joined(op: str, args: list[Expr], empty: Expr) -> Expr:
-    return reduce(lambda left, right: Expr(op, left, right), args) if args else empty
+    return reduce(lambda left, right: Expr(op_named(op), left, right), args) if args else empty
 
 
 def _sum(*terms: Expr) -> Expr:
@@ -71,7 +71,7 @@ def _quotient(a: Expr, b: Expr) -> Expr:
 def _logarithm(*args: Expr) -> Expr:
     base, x = args if len(args) == 2 else (number(10), *args)
     named = {number(10): "log10", TWO: "log2"}.get(base)
-    return Expr(named, x) if named else Expr("log", x) / Expr("log", base)
+    return Expr(op_named(named), x) if named else Expr("log", x) / Expr("log", base)
 
 
 def _root(*args: Expr) -> Expr:
@@ -84,21 +84,21 @@ def _relation(op: str) -> Callable[..., Expr]:
         if op == "!=" and len(args) > _MOST_UNEQUAL:
             raise ValueError(f"neq is given {len(args)} arguments")
         pairs = combinations(args, 2) if op == "!=" else pairwise(args)
-        return _joined("and", [Expr(op, *pair) for pair in pairs], ONE)
+        return _joined("and", [Expr(op_named(op), *pair) for pair in pairs], ONE)
 
     return holds
 
 
 def _plain(op: str) -> Callable[[Expr], Expr]:
-    return lambda x: Expr(op, x)
+    return lambda x: Expr(op_named(op), x)
 
 
 def _over(op: str) -> Callable[[Expr], Expr]:
-    return lambda x: ONE / Expr(op, x)
+    return lambda x: ONE / Expr(op_named(op), x)
 
 
 def _of_reciprocal(op: str) -> Callable[[Expr], Expr]:
-    return lambda x: Expr(op, ONE / x)
+    return lambda x: Expr(op_named(op), ONE / x)
 
 
 _RECIPROCALS = {"SEC": "cos", "CSC": "sin", "COT": "tan", "SECH": "cosh", "CSCH": "sinh", "COTH": "tanh"}

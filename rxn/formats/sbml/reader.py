@@ -14,7 +14,7 @@ from rxn.formats.sbml.events import finished, read_events
 from rxn.formats.sbml.hierarchy import open_document
 from rxn.formats.sbml.kinetics import Kinetics, divided, read_laws
 from rxn.formats.sbml.mathml import real
-from rxn.formats.sbml.symbols import Symbols
+from rxn.formats.sbml.symbols import Identifiers
 from rxn.model.definitions import Definitions
 from rxn.model.equations import Equations
 from rxn.model.expression import ONE, TIME, ZERO, Expr, fold, name, start, substitute, variables, walk
@@ -26,14 +26,14 @@ _MOST_WARNINGS = 20
 
 
 def read_sbml(path: Path, text: str) -> Network:
-    network = _Reader(Symbols(open_document(path, text))).network()
+    network = _SbmlReader(Identifiers(open_document(path, text))).network()
     for slip in network.slips[:_MOST_WARNINGS]:
         warn(slip)
     return network
 
 
-class _Reader:
-    def __init__(self, symbols: Symbols) -> None:
+class _SbmlReader:
+    def __init__(self, symbols: Identifiers) -> None:
         self.symbols, model = symbols, symbols.model
         self.laws = read_laws(symbols)
         self.rules: dict[str, Expr] = {}

@@ -17,7 +17,7 @@ from rxn.model.scheme import Function
 _MOST_CALLS = 100  # A function is read when it is first called, so this is a depth of recursion.
 
 
-class Symbols:
+class Identifiers:
     """`elements` holds everything that can stand in a formula, by its name in the network."""
 
     def __init__(self, document: Document) -> None:

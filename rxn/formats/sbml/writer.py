@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from fractions import Fraction
 
-from rxn.formats.sbml.layout import Layout
+from rxn.formats.sbml.layout import ElementKinds
 from rxn.formats.sbml.markup import MathML, element, list_of
 from rxn.formats.sbml.unit_definitions import PURE, UnitDefinitions, product
 from rxn.model.definitions import Definitions
@@ -25,8 +25,7 @@ from rxn.model.expression import (
     variables,
 )
 from rxn.model.formulas.arithmetic import Value
-from rxn.model.network import Network
-from rxn.model.oversize import writing
+from rxn.model.network import Network, writing
 from rxn.model.scheme import Event, Measure, Reaction, Schedule
 from rxn.model.values import followers, volume_changes
 
@@ -46,10 +45,10 @@ _KEEPS_NAME = '<annotation><keepsName xmlns="urn:rxn:sbml"/></annotation>'
 
 @writing
 def to_sbml(network: Network) -> str:
-    return _Writer(network).text()
+    return _SbmlWriter(network).text()
 
 
-class _Writer:
+class _SbmlWriter:
     def __init__(self, network: Network) -> None:
         self.network, self.scheme = network, network.scheme
         scheme = self.scheme
@@ -59,7 +58,7 @@ class _Writer:
         self.without_calls = Definitions({}, scheme.functions, scheme.places).written_out
         self.has_priorities = any(event.priority for event in scheme.events)
         self.markup = MathML(self._id)
-        self.layout, self.units = Layout(network), UnitDefinitions()
+        self.layout, self.units = ElementKinds(network), UnitDefinitions()
         self.ids, self.measures = self.layout.ids, self.layout.measures
         # For reading the file back as it was written: the ids that only SBML needs, and the mass-action reactions.
         self.made_up = [self.layout.elsewhere] if self.layout.elsewhere else []

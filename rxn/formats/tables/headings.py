@@ -52,7 +52,7 @@ def time_unit(text: str) -> str | None:
     return (found[1] or found[2]).lower() if found else None
 
 
-class Vocabulary:
+class HeadingNames:
     """The names by which a table may refer to a model."""
 
     def __init__(self, net: Network) -> None:

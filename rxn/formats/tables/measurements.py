@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from rxn.errors import Diagnostic, Place, RxnError, listing, raise_all, warn
 from rxn.formats.tables.grids import Grid, Row, grids_of
-from rxn.formats.tables.headings import Heading, Role, Vocabulary, conversion, time_unit
+from rxn.formats.tables.headings import Heading, HeadingNames, Role, conversion, time_unit
 from rxn.formats.tables.numerals import decimal_mark, is_gap, looks_numeric, readings
 from rxn.model.network import Network
 
@@ -46,7 +46,7 @@ def read_measurements(source: object, net: Network, ignore: Collection[str] = ()
     """`ignore` holds the headings, names and texts of cells to leave out."""
     grids, found = grids_of(source), Measurements()
     for grid in grids:
-        _Reader(grid, net, ignore, found, grid.name if len(grids) > 1 else "").read()
+        _TableReader(grid, net, ignore, found, grid.name if len(grids) > 1 else "").read()
     used = dict.fromkeys(observation.experiment for observation in found.observations)
     found.conditions = {experiment: found.conditions[experiment] for experiment in used}
     if len(used) > 1:
@@ -57,12 +57,12 @@ def read_measurements(source: object, net: Network, ignore: Collection[str] = ()
     return found
 
 
-class _Reader:
+class _TableReader:
     def __init__(self, grid: Grid, net: Network, ignore: Collection[str], found: Measurements, label: str) -> None:
         self._header, self._net, self._found, self._label = grid.header, net, found, label
         self._rows = [row for row in grid.rows if row.cells != grid.header.cells]
         self._ignored = {" ".join(text.split()).casefold() for text in ignore}
-        self._vocabulary = Vocabulary(net)
+        self._vocabulary = HeadingNames(net)
         self._factors: dict[tuple[int, str], float] = {}
         self._places = list(grid.header.places(max(len(row.cells) for row in (grid.header, *self._rows))))
         self._headings = self._read_header()

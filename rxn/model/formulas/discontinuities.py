@@ -12,13 +12,12 @@ from enum import Flag, auto
 from functools import reduce
 from typing import NamedTuple
 
-from rxn.model.expression import COMPARISONS, CONDITIONS, PI, TIME, TWO, ZERO, Expr, fold, walk
-from rxn.model.formulas.functions import PIECEWISE, SMOOTH, primitive
+from rxn.model.expression import COMPARISONS, CONDITIONS, PI, TIME, TWO, ZERO, Expr, Op, fold, walk
+from rxn.model.formulas.functions import NOT_SMOOTH, SMOOTH, primitive
 from rxn.model.formulas.notation import show
 from rxn.model.formulas.radicands import tests_finiteness
 
-_ROUGH = frozenset({*CONDITIONS, *PIECEWISE, "if", "floor"})
-_MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "==": "==", "!=": "!="}
+_MIRRORED: dict[Op, Op] = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "==": "==", "!=": "!="}
 
 
 class Depends(Flag):
@@ -66,7 +65,7 @@ class Switches:
         self._closed = True
 
     def lock(self, formulas: Sequence[Expr]) -> list[Expr]:
-        if _ROUGH.isdisjoint([node.op for node in walk(formulas)]):
+        if NOT_SMOOTH.isdisjoint([node.op for node in walk(formulas)]):
             return list(formulas)
         return fold(fold(formulas, primitive), self._lock)
 
@@ -79,7 +78,8 @@ class Switches:
         if node.op == "floor" and self.depends(node):
             return self._level(Switch(args[0], is_floor=True)) or node
         if node.op in COMPARISONS and self.depends(node) and not tests_finiteness(node):
-            (a, b), sign = args, node.op
+            a, b = args
+            sign: Op = node.op
             if not self.depends(a) or Switch(b - a, is_floor=False) in self.found:
                 a, b, sign = b, a, _MIRRORED[sign]
             locked = self._level(Switch(a - b, is_floor=False))

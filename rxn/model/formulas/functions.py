@@ -6,10 +6,10 @@ import math
 from collections.abc import Callable
 from functools import reduce
 
-from rxn.model.expression import ONE, TWO, Expr, number
+from rxn.model.expression import CONDITIONS, ONE, TWO, Expr, Op, number
 
-# Each has one argument, the same name in C, Python and NumPy, and this slope.
-SMOOTH: dict[str, Callable[[Expr], Expr]] = {
+# Each has one argument, the same name in C, Python and NumPy, and this derivative.
+SMOOTH: dict[Op, Callable[[Expr], Expr]] = {
     "exp": lambda x: Expr("exp", x),
     "log": lambda x: ONE / x,
     "log10": lambda x: ONE / (x * Expr("log", number(10))),
@@ -30,7 +30,7 @@ SMOOTH: dict[str, Callable[[Expr], Expr]] = {
 }
 
 # The jumps and corners of these become comparisons and floors, which the simulator locates.
-PIECEWISE: dict[str, Callable[..., Expr]] = {
+PIECEWISE: dict[Op, Callable[..., Expr]] = {
     "abs": lambda x: Expr("if", Expr("<", x, number(0)), -x, x),
     "sign": lambda x: Expr(">", x, number(0)) - Expr("<", x, number(0)),
     "ceil": lambda x: -Expr("floor", -x),
@@ -39,6 +39,10 @@ PIECEWISE: dict[str, Callable[..., Expr]] = {
     "min": lambda *xs: reduce(lambda x, y: Expr("if", Expr(">", x, y), y, x), xs),
     "max": lambda *xs: reduce(lambda x, y: Expr("if", Expr("<", x, y), y, x), xs),
 }
+
+# The operators whose value jumps, and with them those that only have a corner.
+DISCONTINUOUS = CONDITIONS | frozenset[Op]({"if", "sign", "floor", "ceil", "mod", "factorial"})
+NOT_SMOOTH = DISCONTINUOUS.union(PIECEWISE)
 
 ALIASES = {"ln": "log", "pow": "^", "ceiling": "ceil"} | {
     f"arc{function[1:]}": function for function in ("asin", "acos", "atan", "asinh", "acosh", "atanh")

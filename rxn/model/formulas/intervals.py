@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from functools import reduce
 
-from rxn.model.expression import CONDITIONS, ONE, PI, TIME, TWO, ZERO, Expr, choice, fold, total
+from rxn.model.expression import CONDITIONS, ONE, PI, TIME, TWO, ZERO, Expr, Op, choice, fold, total
 from rxn.model.formulas.functions import primitive
 
 Bounds = tuple[Expr, Expr]
@@ -28,7 +28,7 @@ def enclosure(formula: Expr, end: Expr) -> Bounds:
 def _hull(*values: Expr) -> Bounds:
     """Undefined values, such as 0 times infinity, are left out."""
 
-    def extreme(sign: str) -> Expr:
+    def extreme(sign: Op) -> Expr:
         return reduce(lambda x, y: choice(Expr("or", Expr(sign, y, x), Expr("!=", x, x)), y, x), dict.fromkeys(values))
 
     return extreme("<"), extreme(">")
@@ -54,7 +54,7 @@ def _truth(node: Expr, bounds: Bounds) -> Bounds:
     return bounds if node.op in CONDITIONS or bounds[0] is bounds[1] else _compare("!=", *bounds, ZERO, ZERO)
 
 
-def _compare(sign: str, a: Expr, b: Expr, c: Expr, d: Expr) -> Bounds:
+def _compare(sign: Op, a: Expr, b: Expr, c: Expr, d: Expr) -> Bounds:
     if sign in ("<", "<="):
         return Expr(sign, b, c), Expr(sign, a, d)
     if sign in (">", ">="):

@@ -12,7 +12,7 @@ from typing import Any
 import sympy
 
 from rxn.errors import RxnError
-from rxn.model.expression import ONE, PI, TIME, ZERO, Expr, name, number, start, total
+from rxn.model.expression import ONE, PI, TIME, ZERO, Expr, name, number, op_named, start, total
 from rxn.model.formulas.functions import SMOOTH
 
 _FUNCTIONS = {getattr(sympy, function): function for function in SMOOTH if hasattr(sympy, function)} | {
@@ -79,10 +79,10 @@ class _Arranger:
                 result = Expr("if", self.formula(condition), self.formula(value), result)
             return result
         if part.func in _RECIPROCALS:
-            return ONE / Expr(_RECIPROCALS[part.func], self.formula(part.args[0]))
+            return ONE / Expr(op_named(_RECIPROCALS[part.func]), self.formula(part.args[0]))
         if part.func in _FUNCTIONS or part.func in (sympy.Not, *_SHOWN_ONLY):
             op = "not" if part.func is sympy.Not else _FUNCTIONS.get(part.func, part.func.__name__)
-            return Expr(op, *map(self.formula, part.args))
+            return Expr(op_named(op), *map(self.formula, part.args))
         constants = {
             sympy.pi: PI,
             sympy.E: Expr("exp", ONE),

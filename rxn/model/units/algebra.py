@@ -48,13 +48,13 @@ class Atom:
 
 
 @dataclass(frozen=True, eq=False)
-class Unknown:
+class UnknownUnit:
     """The unit of the quantity `name`, or of a part of a formula."""
 
     name: str | None = None
 
 
-Base = Atom | Unknown
+Base = Atom | UnknownUnit
 
 
 class Unit:
@@ -94,14 +94,14 @@ class Unit:
             for other, coefficient in exponent.items()
         )
 
-    def unknowns(self) -> list[Unknown]:
-        return [base for base, _ in self.powers if isinstance(base, Unknown)]
+    def unknowns(self) -> list[UnknownUnit]:
+        return [base for base, _ in self.powers if isinstance(base, UnknownUnit)]
 
     def atoms(self) -> dict[Atom, Power]:
         """Those whose exponent is a number."""
         return {base: power for (base, by), power in self.powers.items() if isinstance(base, Atom) and not by}
 
-    def given(self, solved: Mapping[Unknown, Unit]) -> Unit:
+    def given(self, solved: Mapping[UnknownUnit, Unit]) -> Unit:
         powers: list[tuple[tuple[Base, Monomial], Power]] = []
         for (base, monomial), power in self.powers.items():
             if isinstance(base, Atom) or (value := solved.get(base)) is None:
@@ -119,11 +119,11 @@ class Unit:
             parts[monomial].append(((base, ()), power))
         return {monomial: Unit(powers) for monomial, powers in parts.items()}
 
-    def dimension(self) -> dict[tuple[str | Unknown, Monomial], Power]:
+    def dimension(self) -> dict[tuple[str | UnknownUnit, Monomial], Power]:
         """An unknown counts as a dimension of its own."""
-        found: dict[tuple[str | Unknown, Monomial], Power] = defaultdict(int)
+        found: dict[tuple[str | UnknownUnit, Monomial], Power] = defaultdict(int)
         for (base, monomial), power in self.powers.items():
-            if isinstance(base, Unknown):
+            if isinstance(base, UnknownUnit):
                 found[base, monomial] += power
             else:
                 for kind, weight in base.dimension:

@@ -10,11 +10,11 @@ from rxn.model.expression import Expr, name, variables
 from rxn.model.formulas.arithmetic import evaluate
 from rxn.model.formulas.notation import abridged, quoted
 from rxn.model.scheme import Scheme
-from rxn.model.units.algebra import Atom, Unit, Unknown
+from rxn.model.units.algebra import Atom, Unit, UnknownUnit
 from rxn.model.units.catalogue import common_units
 from rxn.model.units.lexicon import Lexicon
 from rxn.model.units.measuring import AN_EXPONENT, CAST, unit_for
-from rxn.model.units.solver import Demand, Solution, Spot
+from rxn.model.units.solver import Demand, Inference, Spot
 
 # For a formula and one of its parts, or None and a whole formula: each place where that part is written.
 Spots = Mapping[tuple[Expr | None, Expr], Sequence[Place]]
@@ -50,7 +50,7 @@ class Mismatch(Diagnostic):
 
 class Complaints:
     def __init__(
-        self, scheme: Scheme, spots: Spots, lexicon: Lexicon, solution: Solution, unknowns: Mapping[str, Unknown]
+        self, scheme: Scheme, spots: Spots, lexicon: Lexicon, solution: Inference, unknowns: Mapping[str, UnknownUnit]
     ) -> None:
         self._scheme, self._spots, self._lexicon = scheme, spots, lexicon
         self._solution, self._unknowns = solution, unknowns
@@ -152,12 +152,12 @@ class Complaints:
                     notes.append(f"line {place.line} makes {unknown.name} {self._told(unit)}")
         return [f"Where no unit is declared it is inferred: {listing(notes, most=3)}"] if notes else []
 
-    def two_temperatures(self, unknown: Unknown, unit: Unit) -> Diagnostic:
+    def two_temperatures(self, unknown: UnknownUnit, unit: Unit) -> Diagnostic:
         """An undeclared E must not hide the slip in exp(-E/(R*T)), with R per kelvin and T in degrees Celsius."""
         message = f"{unknown.name or 'a number here'} would be in {self._lexicon.text(unit)}, which mixes temperatures"
         return Diagnostic(message, self.place(self._solution.reasons[unknown].spot), _TWO_ZEROS)
 
-    def doubt(self, unknown: Unknown, spot: Spot, one: Unit, other: Unit | str) -> Diagnostic:
+    def doubt(self, unknown: UnknownUnit, spot: Spot, one: Unit, other: Unit | str) -> Diagnostic:
         """`other` is a second unit that fits, or else the reason to distrust the first."""
         text = self._lexicon.plainly(one)
         rest = f"it could be in {text} or in {self._lexicon.plainly(other)}" if isinstance(other, Unit) else other

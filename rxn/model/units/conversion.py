@@ -12,13 +12,13 @@ from rxn.model.equations import equations_of
 from rxn.model.expression import TIME, Expr, fold, name, number, variables
 from rxn.model.oversize import placed
 from rxn.model.scheme import Factor, Measure, Scheme, Units
-from rxn.model.units.algebra import TIME_DIMENSION, Atom, Unit, Unknown, converted
+from rxn.model.units.algebra import TIME_DIMENSION, Atom, Unit, UnknownUnit, converted
 from rxn.model.units.complaints import Complaints, Spots
 from rxn.model.units.demands import Statements
 from rxn.model.units.factors import filled
 from rxn.model.units.lexicon import Lexicon
 from rxn.model.units.measuring import Measurer, unscaled
-from rxn.model.units.solver import Demand, Rank, Solution, Wording
+from rxn.model.units.solver import Complaint, Demand, Inference, Rank
 from rxn.model.values import changing, work_out
 
 _MOST_BITS = 900  # of a factor, which must fit in a float
@@ -110,7 +110,7 @@ class _Inference:
         self._solution = self._solved(self._declared, self._demands)
         self._complaints = Complaints(scheme, model.spots, model.lexicon, self._solution, measurer.unknowns)
 
-    def _known(self, units: Mapping[str, Unit]) -> dict[Unknown, Unit]:
+    def _known(self, units: Mapping[str, Unit]) -> dict[UnknownUnit, Unit]:
         return {self._measurer.unit_of(text).unknowns()[0]: unit for text, unit in units.items()}
 
     def _order(self, demand: Demand) -> tuple[Rank, int, bool]:
@@ -119,8 +119,8 @@ class _Inference:
         is_constant = self._species.isdisjoint(x.name for x in demand.have.given(self._measurer.bases).unknowns())
         return demand.rank, sum(x not in self._declared for x in unknowns), is_constant
 
-    def _solved(self, declared: Mapping[Unknown, Unit], demands: list[Demand], wary: bool = False) -> Solution:
-        return Solution(declared, demands, self._model.lexicon, self._measurer.numbered, wary)
+    def _solved(self, declared: Mapping[UnknownUnit, Unit], demands: list[Demand], wary: bool = False) -> Inference:
+        return Inference(declared, demands, self._model.lexicon, self._measurer.numbered, wary)
 
     def unit_of(self, text: str) -> Unit:
         return self._solution(self._measurer.unit_of(text))
@@ -137,7 +137,7 @@ class _Inference:
 
     def mismatches(self) -> Iterator[Diagnostic]:
         """In each statement only the first kind of fault, since the others may follow from it."""
-        seen: dict[Place | None, Wording] = {}
+        seen: dict[Place | None, Complaint] = {}
         for demand, have, want in self._solution.broken:
             anchor = (demand.spot.call or demand.spot).anchor
             if seen.setdefault(self._statements.get(anchor, anchor), demand.wording) is demand.wording:
@@ -156,7 +156,7 @@ class _Inference:
             if abs(sum(power * math.log2(prime) for (prime, _), power in primes.items())) > _MOST_BITS:
                 yield Diagnostic("this conversion's factor is beyond all numbers", self._complaints.place(demand.spot))
 
-    def _other_readings(self) -> Iterator[Solution]:
+    def _other_readings(self) -> Iterator[Inference]:
         """What would have been inferred, had other evidence been taken first."""
         converting, species = set(self._solution.converting), self._species
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from rxn.errors import Place
 from rxn.model.expression import Expr
-from rxn.model.units.algebra import Unit, Unknown
+from rxn.model.units.algebra import Unit, UnknownUnit
 from rxn.model.units.lexicon import Lexicon
 
 
@@ -33,7 +33,7 @@ class Spot(NamedTuple):
     call: Spot | None = None
 
 
-class Wording(NamedTuple):
+class Complaint(NamedTuple):
     """For a mismatch: `message`, and under the caret "`subject` is ..., but `other` ..."."""
 
     message: str
@@ -48,14 +48,14 @@ class Demand:
     want: Unit
     rank: Rank
     spot: Spot
-    wording: Wording
+    wording: Complaint
     ratio: Unit = field(init=False)
 
     def __post_init__(self) -> None:
         self.ratio = self.have / self.want
 
 
-class Solution:
+class Inference:
     """Meets the demands in order, each exactly if the earlier ones leave room for that.
 
     `broken` are those that cannot hold, and `converting` those that hold only with a factor.
@@ -63,18 +63,18 @@ class Solution:
 
     def __init__(
         self,
-        declared: Mapping[Unknown, Unit],
+        declared: Mapping[UnknownUnit, Unit],
         demands: Iterable[Demand],
         lexicon: Lexicon,
-        numbered: Collection[Unknown],
+        numbered: Collection[UnknownUnit],
         wary: bool = False,
     ) -> None:
         self.solved = dict(declared)
         self.broken: list[tuple[Demand, Unit, Unit]] = []
         self.converting: list[Demand] = []
-        self.reasons: dict[Unknown, Demand] = {}
+        self.reasons: dict[UnknownUnit, Demand] = {}
         self._lexicon, self._numbered, self._wary = lexicon, numbered, wary
-        self._users: dict[Unknown, dict[Unknown, None]] = defaultdict(dict)
+        self._users: dict[UnknownUnit, dict[UnknownUnit, None]] = defaultdict(dict)
         for demand in demands:
             self._meet(demand)
 
@@ -122,6 +122,6 @@ class Solution:
                 self._users[other][user] = None
         return True
 
-    def _reluctance(self, unknown: Unknown) -> tuple[bool, bool, bool, int]:
+    def _reluctance(self, unknown: UnknownUnit) -> tuple[bool, bool, bool, int]:
         """What stays unknown should have a name and a number. The last term keeps long chains cheap."""
         return unknown.name == "t", bool(unknown.name), unknown in self._numbered, len(self._users[unknown])

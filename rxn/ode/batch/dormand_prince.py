@@ -6,7 +6,7 @@ The coefficients are in Hairer, Nørsett and Wanner, Solving Ordinary Differenti
 from __future__ import annotations
 
 from rxn.model.expression import ONE, total
-from rxn.ode.batch.formulas import STEP, Attempt, Problem, combination, plus
+from rxn.ode.batch.formulas import STEP, Attempt, Ode, combination, plus
 
 _STAGES = (
     ("1/5", "1/5"),
@@ -23,7 +23,7 @@ _DENSE = (
 )
 
 
-def dormand_prince(problem: Problem) -> Attempt:
+def dormand_prince(problem: Ode) -> Attempt:
     slopes, points = [problem.sides], [problem.y]
     for fraction, weights in _STAGES:
         points.append(plus(problem.y, combination(weights, slopes), STEP))

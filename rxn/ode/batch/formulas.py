@@ -6,14 +6,14 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
-from rxn.model.expression import TIME, Expr, number, substitute, total
+from rxn.model.expression import TIME, Expr, number, substitute, total, variable
 
 Vector = list[Expr]
 
-STEP = Expr("step")
+STEP = variable("step")
 
 
-class Problem(NamedTuple):
+class Ode(NamedTuple):
     """dy/dt = sides"""
 
     y: Vector

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from rxn.codegen.kernel import Array
-from rxn.ode.batch.loop import DONE, EXPLICIT, STIFF, Course, Guards, Runs, advance
+from rxn.arrays import Array
+from rxn.ode.batch.loop import DONE, EXPLICIT, STIFF, Guards, Runs, Span, advance
 from rxn.ode.batch.steppers import stepper
 from rxn.ode.settings import Settings
 from rxn.ode.system import System
@@ -35,7 +35,7 @@ def run_together(system: System, y: Array, p: Array, settings: Settings, lanes: 
     )
     atol = absolute_tolerances(system, y, peaks, np.nan_to_num(drifts), settings.atol)
     runs = lined_up(y, p, atol, peaks, start, settings.times)
-    run_course(system, runs, Course(settings.times, stop, rtol, cancel, MOST_STEPS), lanes)
+    run_course(system, runs, Span(settings.times, stop, rtol, cancel, MOST_STEPS), lanes)
     p[:, system.margins] = negligible(rtol, atol, peaks)
     return runs
 
@@ -50,7 +50,7 @@ def lined_up(y: Array, p: Array, atol: Array, peaks: Array, start: float, times:
     return Runs(t, h, y.copy(), p, atol, peaks, status, filled, states)
 
 
-def run_course(system: System, runs: Runs, course: Course, lanes: int) -> None:
+def run_course(system: System, runs: Runs, course: Span, lanes: int) -> None:
     """Each run takes the explicit method until it proves stiff."""
     runs.p[:, system.margins] = negligible(course.rtol, runs.atol, runs.peaks)
     for method in (EXPLICIT, STIFF):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rxn.codegen.kernel import Array
+from rxn.arrays import Array
 from rxn.codegen.shared_loops import call_lanes, call_one, kernel
 
 # What a run is waiting for: either method, a look at its last step, leave to take more steps, or nothing.
@@ -31,7 +31,7 @@ class Runs(NamedTuple):
     states: Array
 
 
-class Course(NamedTuple):
+class Span(NamedTuple):
     """Runs go on until `stop`, and fill in their states at `times`. Setting `cancel[0]` ends the loop."""
 
     times: Array
@@ -54,7 +54,7 @@ class Guards(NamedTuple):
 
 
 @kernel
-def advance(stepper: int, lanes: int, method: int, runs: Runs, course: Course, guards: Guards) -> None:
+def advance(stepper: int, lanes: int, method: int, runs: Runs, course: Span, guards: Guards) -> None:
     """Take on each run that waits for `method`, a lane for each, and refill a lane as soon as its run leaves it."""
     t, h, y, p, atol, peaks, status, filled, states = runs
     times, stop, rtol, cancel, most_steps = course

@@ -9,14 +9,14 @@ from functools import partial
 
 import numpy as np
 
-from rxn.codegen.kernel import Array
+from rxn.arrays import Array
 from rxn.errors import collected_warnings, warn
 from rxn.ode.batch.lanes import MOST_STEPS, NO_GUARDS, first_step
-from rxn.ode.batch.loop import DONE, EXPLICIT, FAILED, STIFF, SUSPECT, TIRED, Course, Guards, Runs, advance
+from rxn.ode.batch.loop import DONE, EXPLICIT, FAILED, STIFF, SUSPECT, TIRED, Guards, Runs, Span, advance
 from rxn.ode.batch.steppers import is_compilable, stepper
 from rxn.ode.integration import Run
+from rxn.ode.record import Record
 from rxn.ode.solvers.steps import COMPILED_STEP_COST, Step
-from rxn.simulation.trajectory import Trajectory
 
 _STEPS_A_CALL = 2000  # Between calls, Python can notice Ctrl-C and allow for rounding.
 
@@ -25,19 +25,19 @@ class _GaveUpError(Exception):
     pass
 
 
-def finish(make: Callable[[], Run]) -> Trajectory:
+def finish(make: Callable[[], Run]) -> Record:
     """A run by the compiled methods; or, if it is too large for them or they do not get through, by SciPy's."""
     run = make()
     if not is_compilable(run.state.system):
         return run.finish()
     run.may_leap, run.steps = False, partial(_steps, weakref.proxy(run))
     with collected_warnings() as doubts, contextlib.suppress(_GaveUpError):
-        trajectory = run.finish()
+        record = run.finish()
     if run.record.filled < len(run.record.times):
         return make().finish()
     for doubt in doubts:
         warn(doubt)
-    return trajectory
+    return record
 
 
 def _steps(run: Run, stop: float) -> Iterator[Step]:
@@ -54,7 +54,7 @@ def _steps(run: Run, stop: float) -> Iterator[Step]:
     runs = Runs(
         t, h, y[None], p[None], run.tolerances.atol[None], state.peaks[None], status, filled, record.states[None]
     )
-    method, course = EXPLICIT, Course(times, stop, run.tolerances.rtol, np.zeros(1, dtype=np.int64), _STEPS_A_CALL)
+    method, course = EXPLICIT, Span(times, stop, run.tolerances.rtol, np.zeros(1, dtype=np.int64), _STEPS_A_CALL)
     calls = 0
     while True:
         guards = _guards(run)

@@ -8,18 +8,19 @@ from fractions import Fraction
 
 from rxn.codegen.ir import Layout, lanes_module
 from rxn.codegen.library import Library, compiled
-from rxn.model.expression import TIME, ZERO, Expr, number, total, walk
+from rxn.model.expression import TIME, ZERO, Expr, number, total, variable, walk
 from rxn.model.formulas.radicands import clamped, finite_or_zero, radicands
 from rxn.ode.batch.dormand_prince import dormand_prince
-from rxn.ode.batch.formulas import STEP, Attempt, Problem
+from rxn.ode.batch.formulas import STEP, Attempt, Ode
 from rxn.ode.batch.rosenbrock import rosenbrock
+from rxn.ode.modes import mode_of
 from rxn.ode.system import System
 
 LANES = 8
 # Compiling takes about a millisecond for each part of a model's rates, which larger models do not repay.
 _MOST_PARTS = 1500
 _MOST_SPECIES = 80
-_RTOL = Expr("rtol")
+_RTOL = variable("rtol")
 
 _built: weakref.WeakKeyDictionary[System, dict[tuple[bool, int, tuple[int, ...]], tuple[int, Library]]] = (
     weakref.WeakKeyDictionary()
@@ -40,7 +41,7 @@ def stepper(system: System, sliding: tuple[int, ...], stiff: bool, lanes: int) -
     with _building:
         built = _built.setdefault(system, {})
         if (stiff, lanes, sliding) not in built:
-            atol = [Expr("atol", value=index) for index in range(len(system.species))]
+            atol = [variable("atol", index) for index in range(len(system.species))]
             inputs = {key: index for index, key in enumerate([*system.species, *atol, TIME, STEP, _RTOL])}
             formulas = _results(_attempt(system, sliding, stiff), system.species, atol, stiff)
             code = lanes_module(formulas, Layout(inputs, system.layout.constants), lanes)
@@ -50,8 +51,8 @@ def stepper(system: System, sliding: tuple[int, ...], stiff: bool, lanes: int) -
 
 
 def _attempt(system: System, sliding: tuple[int, ...], stiff: bool) -> Attempt:
-    sides = system.mode(sliding).sides
-    problem = Problem(system.species, clamped(sides, system.depends, system.reach))
+    sides = mode_of(system, sliding).sides
+    problem = Ode(system.species, clamped(sides, system.depends, system.reach))
     if not stiff:
         return dormand_prince(problem)
     return rosenbrock(problem, finite_or_zero if radicands(sides, system.depends) else lambda slope: slope)

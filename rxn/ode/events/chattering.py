@@ -6,7 +6,7 @@ from collections import deque
 
 import numpy as np
 
-from rxn.codegen.kernel import Array
+from rxn.arrays import Array
 from rxn.errors import RxnError
 from rxn.model.formulas.discontinuities import described
 from rxn.model.scheme import Event

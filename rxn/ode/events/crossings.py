@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rxn.codegen.kernel import Array
+from rxn.arrays import Array, Mask
 from rxn.errors import Diagnostic, RxnError, warn
 from rxn.model.expression import walk
 from rxn.model.formulas.discontinuities import described
-from rxn.ode.events.search import Search, fitted
+from rxn.ode.events.search import RootSearch, fitted
 from rxn.ode.events.switch_states import Crossings, Levels
 from rxn.ode.solvers.steps import Step
 from rxn.ode.state import State, instant
@@ -40,7 +40,7 @@ class Watch:
         self._recent: dict[int, list[float]] = defaultdict(list)
         self._passed: set[int] = set()
 
-    def begin(self, searched: NDArray[np.bool_]) -> None:
+    def begin(self, searched: Mask) -> None:
         """Get ready for the steps up to the next stop."""
         is_watched = np.append(searched, np.full(2 * len(self._state.sliding), True))
         is_watched[list(self._state.sliding)] = False
@@ -72,7 +72,7 @@ class Watch:
 
         while True:
             low, high = (bound[columns] for bound in self.bounds)
-            search = Search(guards, low, high, noise)
+            search = RootSearch(guards, low, high, noise)
             time = search.first_exit(step.start, step.stop)
             if time is None:
                 return None

@@ -12,8 +12,8 @@ from functools import partial
 
 import numpy as np
 
+from rxn.arrays import Array
 from rxn.codegen.callback import for_odeint
-from rxn.codegen.kernel import Array
 from rxn.codegen.lookout import Lookout
 from rxn.ode.events.crossings import Watch
 from rxn.ode.events.search import DEGREE

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from rxn.codegen.kernel import Array
+from rxn.arrays import Array, Mask
 from rxn.model.expression import CONDITIONS, TIME, Expr, fold
 
 Interval = tuple[Array, Array]
@@ -30,11 +30,11 @@ def _hull(*values: Array) -> Interval:
     return stacked.min(axis=0), stacked.max(axis=0)
 
 
-def _unbounded_where(pole: Array | np.typing.NDArray[np.bool_], bounds: Interval) -> Interval:
+def _unbounded_where(pole: Array | Mask, bounds: Interval) -> Interval:
     return np.where(pole, -np.inf, bounds[0]), np.where(pole, np.inf, bounds[1])
 
 
-def _holds(low: Array, high: Array, point: float, period: float) -> np.typing.NDArray[np.bool_]:
+def _holds(low: Array, high: Array, point: float, period: float) -> Mask:
     return np.greater_equal(np.floor((high - point) / period), np.ceil((low - point) / period))
 
 

@@ -11,12 +11,13 @@ from fractions import Fraction
 from functools import cached_property
 from typing import Protocol
 
-from rxn.codegen.kernel import Array
+from rxn.arguments import exact
+from rxn.arrays import Array
 from rxn.errors import RxnError
 from rxn.model.expression import Expr, name
 from rxn.model.formulas.arithmetic import evaluate
 from rxn.model.scheme import Event, Schedule
-from rxn.model.values import exact, followers
+from rxn.model.values import followers
 from rxn.ode.events.faults import bad_delay, bad_value, endless, warn_of_waiting
 from rxn.ode.state import State, instant
 

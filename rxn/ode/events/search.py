@@ -11,9 +11,8 @@ from collections.abc import Callable
 
 import numpy as np
 from numpy.polynomial import chebyshev
-from numpy.typing import NDArray
 
-from rxn.codegen.kernel import Array
+from rxn.arrays import Array, Mask
 from rxn.ode.solvers.series import node_times, rise
 
 DEGREE = 16
@@ -27,7 +26,7 @@ _MOST_HALVINGS = 16
 _MOST_NARROWINGS = 15
 
 
-def fitted(values: Array, low: Array, high: Array) -> tuple[Array, Array, Array, NDArray[np.bool_]]:
+def fitted(values: Array, low: Array, high: Array) -> tuple[Array, Array, Array, Mask]:
     """For each column of values at the nodes: its series, swing and misfit, and whether it is clear of its bounds."""
     series = rise(values)
     series[0] += values[0]
@@ -35,7 +34,7 @@ def fitted(values: Array, low: Array, high: Array) -> tuple[Array, Array, Array,
     return series, swing, tail, np.minimum(series[0] - low, high - series[0]) >= swing + 100 * tail
 
 
-class Search:
+class RootSearch:
     """`guards` gives a row of values for each time. Bounds that are NaN hold a guard that must stay NaN.
 
     Wiggles smaller than `noise` are not followed.
@@ -44,7 +43,7 @@ class Search:
     def __init__(self, guards: Callable[[Array], Array], low: Array, high: Array, noise: Callable[[], Array]) -> None:
         self._guards, self._low, self._high, self._noise = guards, low, high, noise
 
-    def outside(self, values: Array) -> NDArray[np.bool_]:
+    def outside(self, values: Array) -> Mask:
         inside = (values >= self._low) & (values <= self._high)
         return np.logical_not(inside | (np.isnan(values) & np.isnan(self._low)))
 

@@ -7,22 +7,22 @@ from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
-from rxn.codegen.kernel import Array
+from rxn.arrays import Array, Mask
 from rxn.model.expression import ONE
 from rxn.model.formulas.calculus import gradients
+from rxn.ode.modes import mode_of
 from rxn.ode.state import State, instant
 
 # The guards that have left their bounds, each upwards (1), downwards (-1) or from or to NaN (0).
 Crossings = Mapping[int, int]
 
 
-def levels_of(values: Array, is_floor: NDArray[np.bool_]) -> Array:
+def levels_of(values: Array, is_floor: Mask) -> Array:
     return np.where(is_floor, np.floor(values), np.sign(values))
 
 
-def same(one: Array, other: Array) -> NDArray[np.bool_]:
+def same(one: Array, other: Array) -> Mask:
     return np.asarray((one == other) | (np.isnan(one) & np.isnan(other)))
 
 
@@ -45,7 +45,7 @@ class Levels:
 
     def _functions(self) -> Array:
         state = self._state
-        return state.system.mode().guards(state.t, state.y, state.p)
+        return mode_of(state.system).guards(state.t, state.y, state.p)
 
     def bounds(self) -> tuple[Array, Array]:
         """The closed range in which each guard of the present mode may move."""
@@ -114,7 +114,7 @@ class Levels:
         """A switch on time alone is on its boundary if it changes within an instant of the present."""
         state, is_floor = self._state, self._state.system.is_floor[self._timed]
         moments = state.t + instant(state.t) * np.array([-1.0, 0.0, 1.0])
-        values = state.system.mode().guards.rows(moments, state.y[None].repeat(3, axis=0), state.p)
+        values = mode_of(state.system).guards.rows(moments, state.y[None].repeat(3, axis=0), state.p)
         before, now, after = levels_of(values[:, self._timed], is_floor)
         if self._leaving:
             return np.asarray(after)
@@ -146,7 +146,7 @@ class Levels:
 
     def _decide(self, index: int, boundary: float, direction: int) -> None:
         state = self._state
-        flows = state.system.mode(tuple(other for other in state.sliding if other != index)).flows
+        flows = mode_of(state.system, tuple(other for other in state.sliding if other != index)).flows
         flow = {}
         for side in (-1, 0, 1):
             state.levels[index] = self._beside(index, boundary, side)
@@ -168,6 +168,6 @@ class Levels:
         state = self._state
         state.sliding = tuple(other for other in state.sliding if other != index)
         state.levels[index] = self._beside(index, boundary, side)
-        rounding = 1e-15 * state.system.mode().guard_rounding(state.t, state.y, state.p)[index]
+        rounding = 1e-15 * mode_of(state.system).guard_rounding(state.t, state.y, state.p)[index]
         shortfall = 0 if (value - boundary) * side > 0 else abs(value - boundary)
         self.slack[index] = (rounding if math.isfinite(rounding) else 0) + 2 * shortfall

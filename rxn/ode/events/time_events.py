@@ -6,10 +6,12 @@ import math
 
 import numpy as np
 
+from rxn.arrays import Mask
 from rxn.model.expression import TIME, ZERO, walk
 from rxn.model.formulas.calculus import gradients
 from rxn.ode.events.intervals import enclose
 from rxn.ode.events.switch_states import levels_of, same
+from rxn.ode.modes import mode_of
 from rxn.ode.state import State, instant
 
 _PARTS = 32
@@ -39,7 +41,7 @@ class Clock:
         if self._slopes:
             indices = list(self._slopes)
             slopes = state.evaluate(list(self._slopes.values()))
-            values = state.system.mode().guards(state.t, state.y, state.p)[indices]
+            values = mode_of(state.system).guards(state.t, state.y, state.p)[indices]
             levels, is_floor = state.levels[indices], state.system.is_floor[indices]
             with np.errstate(all="ignore"):
                 waits = (np.where(is_floor, levels + (slopes > 0), 0) - values) / slopes
@@ -51,9 +53,9 @@ class Clock:
             limit = self._first_change(index, limit)
         return float(limit)
 
-    def _changed(self, index: int, times: np.typing.ArrayLike) -> np.typing.NDArray[np.bool_]:
+    def _changed(self, index: int, times: np.typing.ArrayLike) -> Mask:
         state = self._state
-        values = state.system.mode().guards.rows(times, np.tile(state.y, (np.size(times), 1)), state.p)
+        values = mode_of(state.system).guards.rows(times, np.tile(state.y, (np.size(times), 1)), state.p)
         return ~same(levels_of(values[:, index], state.system.is_floor[index]), state.levels[index])
 
     def _confirmed(self, index: int, time: float, limit: float) -> float:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from rxn.codegen.kernel import Array
+from rxn.arrays import Array
 from rxn.errors import RxnError
 from rxn.model.equations import homes
 from rxn.model.expression import name

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from rxn.codegen.kernel import Array
+from rxn.arrays import Array
 from rxn.errors import Diagnostic, RxnError, warn
 from rxn.model.expression import ZERO, Expr, name
 from rxn.model.network import Network

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy.integrate import BDF, DOP853, LSODA, Radau
 
-from rxn.codegen.kernel import Array
+from rxn.arrays import Array
 from rxn.ode.events.switch_states import levels_of
 from rxn.ode.failures import failure, largest, too_slow, too_stiff
 from rxn.ode.jacobians import dense_jacobian, jacobian_diagonal, sparse_jacobian
@@ -30,7 +30,7 @@ _OVERFLOWING = 1e140  # per unit of time; its square is near the largest number
 _RUNAWAY = 1e24  # A solver that fails after growth by this factor is not started again.
 
 
-class _UndefinedError(Exception):
+class _NotFiniteError(Exception):
     """A solver has tried a point at which the rates are not finite."""
 
 
@@ -71,7 +71,7 @@ class Adaptive:
                 longest = math.inf
                 if solver.status != "failed":
                     continue
-            except _UndefinedError:
+            except _NotFiniteError:
                 assert self._trial
                 longest = min(longest, abs(self._trial[0] - t) or size) / 4
                 if longest > instant(t) + 1e-30 * state.span:
@@ -166,7 +166,7 @@ class Adaptive:
             if np.isfinite(rates := state.mode.rates(t, y, p)).all():
                 return rates
         self._trial = t, np.array(y)
-        raise _UndefinedError
+        raise _NotFiniteError
 
 
 def _interpolant(solver: Any, start: float, y: Array) -> Callable[[Array], Array]:

@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from rxn.codegen.kernel import Array
+from rxn.arrays import Array
 from rxn.errors import RxnError
 from rxn.ode.failures import failure, largest
 from rxn.ode.solvers.steps import Step

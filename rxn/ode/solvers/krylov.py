@@ -12,7 +12,8 @@ from scipy.sparse import eye_array
 from scipy.sparse.linalg import spilu
 from sksundae.cvode import CVODE, CVODEPrecond
 
-from rxn.codegen.kernel import ONE_POINT, Array
+from rxn.arrays import Array
+from rxn.codegen.kernel import ONE_POINT
 from rxn.ode.jacobians import sparse_jacobian
 from rxn.ode.solvers.lsoda import strict_rates
 from rxn.ode.solvers.series import node_times, through

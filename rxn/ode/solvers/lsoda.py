@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 from scipy.integrate import ODEintWarning, odeint
 
+from rxn.arrays import Array
 from rxn.codegen.callback import for_odeint
-from rxn.codegen.kernel import Array, Bound
+from rxn.codegen.kernel import Bound
 from rxn.ode.jacobians import dense_code, dense_jacobian, jacobian_diagonal
 from rxn.ode.solvers.steps import COMPILED_STEP_COST
 from rxn.ode.state import State

@@ -7,7 +7,7 @@ from functools import cache
 
 import numpy as np
 
-from rxn.codegen.kernel import Array
+from rxn.arrays import Array
 
 
 @cache

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import NamedTuple
 
-from rxn.codegen.kernel import Array
+from rxn.arrays import Array
 
 COMPILED_STEP_COST = 0.01  # beside a step that passes through Python
 

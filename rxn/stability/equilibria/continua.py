@@ -10,21 +10,21 @@ import flint
 from flint import arb, fmpq
 
 from rxn.model.formulas.balls import enclosures, middle, rational
-from rxn.polynomials.algebraic_points import Point, points
+from rxn.polynomials.algebraic_points import AlgebraicPoint, points
 from rxn.polynomials.arithmetic import Poly, degree, variables_in
 from rxn.polynomials.cylindrical_decomposition import cell_points, shadows
-from rxn.polynomials.elimination import Step
+from rxn.polynomials.elimination import Eliminated
 from rxn.polynomials.inequalities import NEVER, facts_in, simplest
 from rxn.stability.autonomous import as_float
 from rxn.stability.equilibria.nearby import PRECISION
 from rxn.stability.equilibria.polynomial_system import PolynomialSystem
 from rxn.stability.equilibria.results import Continuum
-from rxn.stability.symbolic.formulas import Solution
+from rxn.stability.symbolic.formulas import SolutionFormula
 
 _GUESSES = 40
 
 
-def is_allowed(point: Point, system: PolynomialSystem, nonzero: Sequence[Poly]) -> bool:
+def is_allowed(point: AlgebraicPoint, system: PolynomialSystem, nonzero: Sequence[Poly]) -> bool:
     """Whether no species is negative, and the point is in the case and the piece that it was found for."""
     signed = [system.ring.gen(x) for x in range(system.unknowns) if x in system.signed]
     try:
@@ -38,7 +38,7 @@ def is_allowed(point: Point, system: PolynomialSystem, nonzero: Sequence[Poly]) 
         return False
 
 
-def state_at(point: Point, system: PolynomialSystem, bits: int = 64) -> list[arb]:
+def state_at(point: AlgebraicPoint, system: PolynomialSystem, bits: int = 64) -> list[arb]:
     return [point.value(system.ring.gen(x), bits) for x in range(len(system.dynamics.species))]
 
 
@@ -46,9 +46,9 @@ def state_at(point: Point, system: PolynomialSystem, bits: int = 64) -> list[arb
 class Piece:
     """Equilibria that fill an open set of the free variables around those of `sample`."""
 
-    solution: Solution
+    solution: SolutionFormula
     free: Mapping[int, fmpq]
-    sample: Point
+    sample: AlgebraicPoint
 
     def reaches(self, state: Sequence[arb]) -> bool:
         """Whether the piece has states at a distance from this one that is lost in any rounding."""
@@ -75,26 +75,29 @@ class Piece:
         return False
 
 
-def _steps(solution: Solution) -> list[Step]:
+def _steps(solution: SolutionFormula) -> list[Eliminated]:
     """The solution's own, in which the factors of the triangle's are told apart."""
     gen = solution.system.ring.gen
-    return [*solution.implicit, *(Step(x, value.below * gen(x) - value.above) for x, value in solution.values.items())]
+    return [
+        *solution.implicit,
+        *(Eliminated(x, value.below * gen(x) - value.above) for x, value in solution.values.items()),
+    ]
 
 
-def _inside(solution: Solution, free: Mapping[int, fmpq]) -> Iterator[Point]:
+def _inside(solution: SolutionFormula, free: Mapping[int, fmpq]) -> Iterator[AlgebraicPoint]:
     """The points at which no guard is zero and no two sheets meet."""
     strict = [*solution.triangle.nonzero, *(guard.above for guard in solution.guards)]
     strict += [polynomial.derivative(x) for x, polynomial in solution.implicit]
     return (point for point in points(_steps(solution), free) if is_allowed(point, solution.system, strict))
 
 
-def dividers(solution: Solution) -> list[Poly]:
+def dividers(solution: SolutionFormula) -> list[Poly]:
     """Polynomials in the free variables, away from whose zeros the number of allowed states does not change."""
     parts = [*solution.guards, *solution.values.values(), *map(solution.at, solution.triangle.nonzero)]
     return shadows([side for part in parts for side in (part.above, part.below)], solution.implicit)
 
 
-def piece_of(solution: Solution) -> Piece | None:
+def piece_of(solution: SolutionFormula) -> Piece | None:
     """None only if there is no such open set: guesses come first, but then every cell is tried."""
     system, free, draw = solution.system, solution.triangle.free, random.Random(0)
     if solution.exists == NEVER:
@@ -113,7 +116,7 @@ def piece_of(solution: Solution) -> Piece | None:
     )
 
 
-def is_flat(solution: Solution) -> bool:
+def is_flat(solution: SolutionFormula) -> bool:
     """Whether the allowed values of the free variables are a polyhedron, with faces that no parameter turns round."""
     system = solution.system
     for guard in solution.guards:
@@ -125,7 +128,7 @@ def is_flat(solution: Solution) -> bool:
     return not solution.implicit
 
 
-def lies_on(part: Solution, family: Solution) -> bool:
+def lies_on(part: SolutionFormula, family: SolutionFormula) -> bool:
     """Whether the one is in the closure of the other, which is larger, for all values of the parameters."""
     if part.system is not family.system or len(part.triangle.free) >= len(family.triangle.free):
         return False
@@ -138,7 +141,7 @@ def lies_on(part: Solution, family: Solution) -> bool:
     return same and inside and not family.implicit
 
 
-def edges(solution: Solution, filled: bool) -> Iterator[tuple[list[Poly], list[Poly]]]:
+def edges(solution: SolutionFormula, filled: bool) -> Iterator[tuple[list[Poly], list[Poly]]]:
     """Equations and inequations for the states that are neither in an open piece nor in the limit of one."""
     if filled and is_flat(solution):
         return  # A polyhedron is the closure of its inside.
@@ -149,13 +152,13 @@ def edges(solution: Solution, filled: bool) -> Iterator[tuple[list[Poly], list[P
         yield [*equations, wall], [*solution.triangle.nonzero, *walls[:index]]
 
 
-def described(solution: Solution) -> Continuum:
+def described(solution: SolutionFormula) -> Continuum:
     """All but its stability."""
     exists = solution.written(solution.exists, strict=False)
     return Continuum(len(solution.triangle.free), solution.state(), solution.equations(), exists)
 
 
-def with_stability(continuum: Continuum, solution: Solution) -> Continuum:
+def with_stability(continuum: Continuum, solution: SolutionFormula) -> Continuum:
     if continuum.dimension == len(solution.system.rates):
         return replace(continuum, note="nothing moves in it, so it neither attracts nor repels")
     try:

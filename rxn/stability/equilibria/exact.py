@@ -8,11 +8,11 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from rxn.model.formulas.notation import show
-from rxn.polynomials.algebraic_points import Point, points
+from rxn.polynomials.algebraic_points import AlgebraicPoint, points
 from rxn.polynomials.arithmetic import Poly, variables_in
 from rxn.polynomials.eigenvalues import eigenvalues_at
 from rxn.polynomials.elimination import Triangle, triangles
-from rxn.stability.autonomous import Dynamics
+from rxn.stability.autonomous import AutonomousSystem
 from rxn.stability.classification import by_eigenvalues
 from rxn.stability.equilibria.continua import (
     Piece,
@@ -32,13 +32,13 @@ from rxn.stability.symbolic.writing import TooLongError
 _SMALL = 1e-30  # the scale of a species that is zero: the sides of an equilibrium are looked at far closer still
 
 
-class Answer(NamedTuple):
+class Findings(NamedTuple):
     isolated: list[Equilibrium]
     continua: list[Continuum]
     notes: list[str]
 
 
-def exact_answers(dynamics: Dynamics) -> Iterator[Answer]:
+def exact_answers(dynamics: AutonomousSystem) -> Iterator[Findings]:
     """Each is complete. The later ones, which may take long, say more about the continua."""
     systems = polynomial_systems(dynamics)
     found = [part for system in systems for part in _parts(system, system.equations, system.nonzero)]
@@ -49,16 +49,16 @@ def exact_answers(dynamics: Dynamics) -> Iterator[Answer]:
         if is_regular(one) or not any(piece.reaches(state_at(point, system, PRECISION)) for piece in pieces):
             isolated.append(one)
     continua, notes = list(map(_described, pieces)), _holes(systems)
-    yield Answer(isolated, continua, notes)
+    yield Findings(isolated, continua, notes)
     for index, piece in enumerate(pieces):
         with contextlib.suppress(TooLongError):
             continua[index] = with_stability(continua[index], piece.solution)
-            yield Answer(isolated, continua, notes)
+            yield Findings(isolated, continua, notes)
 
 
 def _parts(
     system: PolynomialSystem, equations: list[Poly], nonzero: list[Poly]
-) -> Iterator[Piece | tuple[PolynomialSystem, Point]]:
+) -> Iterator[Piece | tuple[PolynomialSystem, AlgebraicPoint]]:
     for triangle in triangles(system, equations, nonzero):
         if triangle.free:
             yield from _parts_of_family(system, triangle)
@@ -66,7 +66,9 @@ def _parts(
             yield from ((system, point) for point in allowed_points(system, triangle))
 
 
-def _parts_of_family(system: PolynomialSystem, triangle: Triangle) -> Iterator[Piece | tuple[PolynomialSystem, Point]]:
+def _parts_of_family(
+    system: PolynomialSystem, triangle: Triangle
+) -> Iterator[Piece | tuple[PolynomialSystem, AlgebraicPoint]]:
     """Its open pieces, and then its edges, where a state such as the root of x^2 + y^2 may stand alone."""
     for solution in solutions(system, triangle):
         if piece := piece_of(solution):
@@ -75,7 +77,7 @@ def _parts_of_family(system: PolynomialSystem, triangle: Triangle) -> Iterator[P
             yield from _parts(system, *edge)
 
 
-def allowed_points(system: PolynomialSystem, triangle: Triangle) -> Iterator[Point]:
+def allowed_points(system: PolynomialSystem, triangle: Triangle) -> Iterator[AlgebraicPoint]:
     return (point for point in points(triangle.steps, {}) if is_allowed(point, system, triangle.nonzero))
 
 
@@ -94,7 +96,7 @@ def _described(piece: Piece) -> Continuum:
     return replace(described(piece.solution), sample=sample)
 
 
-def judged(system: PolynomialSystem, point: Point, whole: Dynamics) -> Equilibrium:
+def judged(system: PolynomialSystem, point: AlgebraicPoint, whole: AutonomousSystem) -> Equilibrium:
     """`whole` has all pieces of the rates, which count where the point is on a switch."""
     verdict, nearby = None, Nearby(whole)
     with contextlib.suppress(ZeroDivisionError):

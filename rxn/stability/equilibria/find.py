@@ -7,12 +7,13 @@ from collections.abc import Iterator, Mapping
 from rxn.budget import as_far_as, checked_seconds
 from rxn.errors import listing
 from rxn.model.expression import walk
+from rxn.model.formulas.functions import DISCONTINUOUS
 from rxn.model.formulas.notation import show
 from rxn.model.network import Network, given, require_values
-from rxn.stability.autonomous import Dynamics, dynamics_of, values_but, warn_of_events
+from rxn.stability.autonomous import AutonomousSystem, dynamics_of, values_but, warn_of_events
 from rxn.stability.classification import by_eigenvalues
 from rxn.stability.conserved_totals import written_sum
-from rxn.stability.equilibria.exact import Answer, exact_answers
+from rxn.stability.equilibria.exact import Findings, exact_answers
 from rxn.stability.equilibria.polynomial_system import UnsolvableError
 from rxn.stability.equilibria.results import Equilibria, Equilibrium, equilibrium
 from rxn.stability.equilibria.rounding import DIGITS, irrationals, rounded
@@ -20,7 +21,6 @@ from rxn.stability.symbolic.writing import TooLongError
 
 __all__ = ["Equilibrium", "equilibria"]
 
-_JUMPING = ("if", "sign", "floor", "ceil", "mod", "<", "<=", ">", ">=")
 _JUMPS = "where a rate jumps, the state may be held at the jump with no rate being zero; such states are not listed"
 
 
@@ -38,7 +38,7 @@ def equilibria(net: Network, *, values: Mapping[str, object] | None = None, seco
     dynamics = dynamics_of(net, values_but(net))
     events = warn_of_events(net)
     answer, complete = _answer(dynamics, seconds)
-    notes = [*answer.notes, *[_JUMPS] * any(node.op in _JUMPING for node in walk(dynamics.sides)), *events]
+    notes = [*answer.notes, *[_JUMPS] * any(node.op in DISCONTINUOUS for node in walk(dynamics.sides)), *events]
     if answer.continua and (sums := [written_sum(law) for law in dynamics.further_laws]):
         notes.append(
             f"these rates also keep {listing(sums, most=4)} constant, so an orbit reaches only part of a continuum"
@@ -47,26 +47,26 @@ def equilibria(net: Network, *, values: Mapping[str, object] | None = None, seco
     return Equilibria(net, tuple(isolated), tuple(answer.continua), complete, tuple(notes))
 
 
-def _answer(dynamics: Dynamics, seconds: float) -> tuple[Answer, bool]:
+def _answer(dynamics: AutonomousSystem, seconds: float) -> tuple[Findings, bool]:
     """The best that there is time for, and whether it is complete."""
     if not dynamics.species:
-        return Answer([equilibrium(dynamics.state([]), by_eigenvalues([]))], [], []), True
-    answers: list[Answer | str]
+        return Findings([equilibrium(dynamics.state([]), by_eigenvalues([]))], [], []), True
+    answers: list[Findings | str]
     answers, _ = as_far_as(seconds, _attempts, dynamics)
     last = answers[-1] if answers else f"solving exactly took more than {seconds:g} s"
     if not isinstance(last, str):
         return last, True
     from rxn.stability.equilibria.newton_search import (  # It loads the compiler, which exact answers do not need.
-        Search,
+        NewtonSearch,
         searched_answer,
     )
 
-    answer = searched_answer(Search(dynamics))
+    answer = searched_answer(NewtonSearch(dynamics))
     answer.notes.insert(0, f"these come from a numeric search, which can miss some, because {last}")
     return answer, False
 
 
-def _attempts(dynamics: Dynamics) -> Iterator[Answer | str]:
+def _attempts(dynamics: AutonomousSystem) -> Iterator[Findings | str]:
     """Complete answers, each better than the last; or why there is none."""
     try:
         constants = irrationals(dynamics)
@@ -89,7 +89,7 @@ def _attempts(dynamics: Dynamics) -> Iterator[Answer | str]:
         yield "the exact formulas are too long"
 
 
-def _outline(answer: Answer) -> tuple[object, ...]:
+def _outline(answer: Findings) -> tuple[object, ...]:
     """What rounding must not change: the kinds, and the states and eigenvalues to a few digits."""
     numbers = [[*one.state.values(), *one.eigenvalues.real, *one.eigenvalues.imag] for one in answer.isolated]
     return (

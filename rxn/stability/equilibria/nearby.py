@@ -14,11 +14,11 @@ import flint
 import numpy as np
 from flint import acb_mat, arb, arb_mat
 
-from rxn.model.expression import CONDITIONS, Expr, fold, walk
+from rxn.model.expression import Expr, fold, walk
 from rxn.model.formulas.balls import all_cancel, enclosures, sign_of
 from rxn.model.formulas.calculus import gradients
-from rxn.model.formulas.functions import primitive
-from rxn.stability.autonomous import Dynamics
+from rxn.model.formulas.functions import DISCONTINUOUS, primitive
+from rxn.stability.autonomous import AutonomousSystem
 from rxn.stability.classification import Verdict, by_eigenvalues, by_sides, not_smooth
 
 PRECISION = 640  # bits
@@ -30,10 +30,10 @@ _LARGEST_IN_HIGH_PRECISION = 6  # species; beyond this floats are tried first
 
 
 class Nearby:
-    def __init__(self, dynamics: Dynamics) -> None:
+    def __init__(self, dynamics: AutonomousSystem) -> None:
         self.dynamics, self.size = dynamics, len(dynamics.species)
         self.residuals = fold(dynamics.residuals, primitive)
-        self.switches = any(node.op in CONDITIONS or node.op == "floor" for node in walk(self.residuals))
+        self.switches = any(node.op in DISCONTINUOUS for node in walk(self.residuals))
 
     @cached_property
     def _slopes(self) -> tuple[list[tuple[int, int]], list[Expr]]:

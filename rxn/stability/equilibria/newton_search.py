@@ -13,11 +13,11 @@ from collections.abc import Sequence
 import numpy as np
 import sympy
 
-from rxn.codegen.kernel import Array
+from rxn.arrays import Array
 from rxn.errors import RxnError
 from rxn.model.expression import walk
-from rxn.stability.autonomous import Dynamics, as_float
-from rxn.stability.equilibria.exact import Answer
+from rxn.stability.autonomous import AutonomousSystem, as_float
+from rxn.stability.equilibria.exact import Findings
 from rxn.stability.equilibria.nearby import Nearby
 from rxn.stability.equilibria.results import Continuum, Equilibrium, equilibrium, is_regular
 from rxn.stability.vector_field import Flow
@@ -32,10 +32,10 @@ _SINGULAR = 1e-11
 _PATIENCE = 10.0  # seconds for the candidates that may not be isolated, of which each costs many polishings
 
 
-class Search:
+class NewtonSearch:
     """With a parameter, `flow` is one that was compiled for it, and `dynamics` has its value put in."""
 
-    def __init__(self, dynamics: Dynamics, flow: Flow | None = None, parameter: float | None = None) -> None:
+    def __init__(self, dynamics: AutonomousSystem, flow: Flow | None = None, parameter: float | None = None) -> None:
         if len(dynamics.species) > _MOST_SPECIES:
             raise RxnError(
                 f"{len(dynamics.species)} species are too many: equilibria are found for up to {_MOST_SPECIES}",
@@ -162,8 +162,8 @@ def _steps(slopes: Array, values: Array) -> Array:
 
 
 def searched_answer(
-    search: Search, effort: float = 1, guesses: Sequence[Array] = (), most: int = _MOST_LISTED
-) -> Answer:
+    search: NewtonSearch, effort: float = 1, guesses: Sequence[Array] = (), most: int = _MOST_LISTED
+) -> Findings:
     """The candidates that high precision confirms. `effort` scales the number of starts."""
     dynamics, nearby = search.dynamics, Nearby(search.dynamics)
     isolated: dict[tuple[float, ...], Equilibrium] = {}
@@ -196,10 +196,10 @@ def searched_answer(
             isolated[values] = one
     if not dynamics.laws and not search.is_defined(np.zeros(nearby.size)):
         notes.append("a rate is undefined where all species are 0, so that state is not listed")
-    return Answer(list(isolated.values()), _continua(dynamics, families), notes)
+    return Findings(list(isolated.values()), _continua(dynamics, families), notes)
 
 
-def _continua(dynamics: Dynamics, families: dict[tuple[int, tuple[bool, ...]], list[Array]]) -> list[Continuum]:
+def _continua(dynamics: AutonomousSystem, families: dict[tuple[int, tuple[bool, ...]], list[Array]]) -> list[Continuum]:
     """A family that only has more absent species than another is that one's edge."""
     found = []
     for (dimension, absent), states in families.items():

@@ -20,14 +20,14 @@ from rxn.model.formulas.balls import rational
 from rxn.model.formulas.functions import NOT_FINITE, primitive
 from rxn.model.formulas.notation import show
 from rxn.polynomials.arithmetic import Poly, Quotient, distinct, factors
-from rxn.stability.autonomous import Dynamics
+from rxn.stability.autonomous import AutonomousSystem
 
 _MOST_CASES = 250
 _HIGHEST_ROOT = 20
 _HIGHEST_POWER = 200
 SPARE_VARIABLES = 5  # after the parameters: for the radicals in a formula, and last for an eigenvalue
 
-Case = tuple[Dynamics, list[tuple[Expr, int]]]
+Case = tuple[AutonomousSystem, list[tuple[Expr, int]]]
 
 
 class UnsolvableError(Exception):
@@ -38,7 +38,7 @@ class UnsolvableError(Exception):
 class PolynomialSystem:
     """The ring's variables are the species, the roots, the parameters that are symbols, and some spare ones."""
 
-    dynamics: Dynamics
+    dynamics: AutonomousSystem
     ring: fmpq_mpoly_ctx
     meanings: list[Expr]
     unknowns: int
@@ -90,7 +90,7 @@ def along(function: Quotient, moves: dict[int, Quotient]) -> Quotient:
 
 
 def polynomial_systems(
-    dynamics: Dynamics, positive: Collection[Expr] = (), provided: Sequence[Expr] = ()
+    dynamics: AutonomousSystem, positive: Collection[Expr] = (), provided: Sequence[Expr] = ()
 ) -> list[PolynomialSystem]:
     """Systems with no solution in common.
 
@@ -109,7 +109,7 @@ def polynomial_systems(
     return systems
 
 
-def _cases(dynamics: Dynamics, signs: list[tuple[Expr, int]]) -> Iterator[Case]:
+def _cases(dynamics: AutonomousSystem, signs: list[tuple[Expr, int]]) -> Iterator[Case]:
     comparisons = [node for node in walk(dynamics.sides) if node.op in COMPARISONS]
     if not comparisons:
         yield dynamics, signs
@@ -131,7 +131,7 @@ def _power_in(node: Expr) -> Fraction | None:
 class _Translation:
     """Formulas as quotients. `holes` gathers what must not vanish for them to be defined as they are written."""
 
-    def __init__(self, dynamics: Dynamics, signs: list[tuple[Expr, int]]) -> None:
+    def __init__(self, dynamics: AutonomousSystem, signs: list[tuple[Expr, int]]) -> None:
         self.dynamics, self.signs = dynamics, signs
         self.holes: list[Poly] = []
         roots: dict[Expr, None] = {}

@@ -10,12 +10,12 @@ import flint
 from rxn.model.expression import Expr, number, walk
 from rxn.model.formulas.balls import enclosures
 from rxn.model.formulas.functions import SMOOTH
-from rxn.stability.autonomous import Dynamics
+from rxn.stability.autonomous import AutonomousSystem
 
 DIGITS = 20
 
 
-def irrationals(dynamics: Dynamics) -> list[Expr]:
+def irrationals(dynamics: AutonomousSystem) -> list[Expr]:
     """The constants that are not rational, such as ln(2) and 3^2.5."""
     nodes = walk([*dynamics.residuals, *dynamics.constants.values()])
     moving: set[Expr] = set()
@@ -25,7 +25,7 @@ def irrationals(dynamics: Dynamics) -> list[Expr]:
     return [node for node in nodes if node not in moving and node.op in ("pi", "^", "tgamma", *SMOOTH)]
 
 
-def rounded(dynamics: Dynamics, side: int) -> Dynamics:
+def rounded(dynamics: AutonomousSystem, side: int) -> AutonomousSystem:
     """With each irrational constant off in its last two digits, in a direction that `side` reverses."""
     constants, draw = irrationals(dynamics), random.Random(0)
     with flint.ctx.workprec(200):

@@ -9,7 +9,7 @@ import sympy
 
 from rxn.budget import as_far_as
 from rxn.model.symbolic.to_sympy import to_sympy
-from rxn.stability.autonomous import Dynamics
+from rxn.stability.autonomous import AutonomousSystem
 
 _SECONDS = 3.0
 
@@ -23,7 +23,7 @@ class Nullcline(NamedTuple):
     factor: sympy.Expr
 
 
-def reduced_rates(dynamics: Dynamics, shown: Sequence[str]) -> list[sympy.Expr]:
+def reduced_rates(dynamics: AutonomousSystem, shown: Sequence[str]) -> list[sympy.Expr]:
     """The rates of the shown species, with the conservation laws put in for the others."""
     others = [sympy.Symbol(species) for species in dynamics.species if species not in shown]
     sides = to_sympy([dynamics.sides[dynamics.species.index(species)] for species in shown])
@@ -33,12 +33,12 @@ def reduced_rates(dynamics: Dynamics, shown: Sequence[str]) -> list[sympy.Expr]:
     return [side.xreplace(dict(zip(others, solved, strict=True))) for side in sides]
 
 
-def nullclines(dynamics: Dynamics, shown: Sequence[str], positive: Sequence[str] = ()) -> list[Nullcline]:
+def nullclines(dynamics: AutonomousSystem, shown: Sequence[str], positive: Sequence[str] = ()) -> list[Nullcline]:
     """Those that can be factored in a few seconds. `positive` names the parameters that are."""
     return [curve for curves in as_far_as(_SECONDS, _nullclines, dynamics, shown, positive)[0] for curve in curves]
 
 
-def _nullclines(dynamics: Dynamics, shown: Sequence[str], positive: Sequence[str]) -> Iterator[list[Nullcline]]:
+def _nullclines(dynamics: AutonomousSystem, shown: Sequence[str], positive: Sequence[str]) -> Iterator[list[Nullcline]]:
     axes = [sympy.Symbol(species) for species in shown]
     signs = {sympy.Symbol(text): sympy.Dummy(positive=True) for text in positive}
     for species, signed in zip(dynamics.species, dynamics.nonnegative, strict=True):
@@ -59,12 +59,12 @@ def _solved(factor: sympy.Expr, axes: list[sympy.Symbol]) -> tuple[sympy.Expr, s
     return factor, sympy.S.Zero
 
 
-def potential(dynamics: Dynamics, species: str) -> sympy.Expr | None:
+def potential(dynamics: AutonomousSystem, species: str) -> sympy.Expr | None:
     """U, where dx/dt = -dU/dx; None if no formula is found in a few seconds."""
     return next(iter(as_far_as(_SECONDS, _potential, dynamics, species)[0]), None)
 
 
-def _potential(dynamics: Dynamics, species: str) -> Iterator[sympy.Expr]:
+def _potential(dynamics: AutonomousSystem, species: str) -> Iterator[sympy.Expr]:
     (rate,), axis = reduced_rates(dynamics, [species]), sympy.Symbol(species)
     signed = {symbol: sympy.Dummy(positive=True) for symbol in rate.free_symbols - {axis}} | {
         axis: sympy.Dummy(real=True)

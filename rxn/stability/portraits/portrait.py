@@ -11,8 +11,9 @@ import numpy as np
 import sympy
 from scipy.integrate import LSODA
 
+from rxn.arrays import Array, Mask
 from rxn.codegen.ir import Layout
-from rxn.codegen.kernel import Array, Kernel
+from rxn.codegen.kernel import Kernel
 from rxn.errors import OptionError
 from rxn.model.network import Network
 from rxn.model.symbolic.from_sympy import from_sympy
@@ -187,7 +188,7 @@ class Portrait:
             found += new
         return found
 
-    def resting(self, samples: int = 400) -> list[tuple[Array, np.typing.NDArray[np.bool_]]]:
+    def resting(self, samples: int = 400) -> list[tuple[Array, Mask]]:
         """States on each curve of equilibria that has a formula, and whether it is stable at each."""
         dynamics, curves = self.view.dynamics, []
         layout = Layout({unknown: index for index, unknown in enumerate(dynamics.unknowns)}, {})

@@ -8,13 +8,13 @@ from itertools import combinations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rxn.codegen.kernel import Array
+from rxn.arguments import exact
+from rxn.arrays import Array, Mask
 from rxn.continuation.bifurcation import checked_span
 from rxn.errors import OptionError, RxnError, did_you_mean, listing
 from rxn.model.expression import variables
 from rxn.model.formulas.notation import typed_name
-from rxn.model.values import exact
-from rxn.stability.autonomous import Dynamics, as_float
+from rxn.stability.autonomous import AutonomousSystem, as_float
 from rxn.stability.vector_field import Flow
 
 Start = Mapping[str, float] | Sequence[float]
@@ -23,7 +23,7 @@ Start = Mapping[str, float] | Sequence[float]
 class View:
     """It is `faithful` if each of its points stands for one state; otherwise it is a projection."""
 
-    def __init__(self, dynamics: Dynamics, species: Sequence[str] | None) -> None:
+    def __init__(self, dynamics: AutonomousSystem, species: Sequence[str] | None) -> None:
         if not dynamics.independent:
             raise RxnError("nothing in this model can change, so it has no phase portrait")
         self.dynamics, self.flow = dynamics, Flow(dynamics)
@@ -69,7 +69,7 @@ class View:
             states[:, axes] = rows
         return states
 
-    def allowed(self, states: Array) -> np.typing.NDArray[np.bool_]:
+    def allowed(self, states: Array) -> Mask:
         return np.asarray((states[..., self.flow.nonnegative] >= 0).all(axis=-1))
 
     def start(self, start: Start) -> Array:

@@ -18,12 +18,12 @@ from rxn.model.network import Network, given
 from rxn.polynomials.arithmetic import Poly
 from rxn.polynomials.elimination import triangles
 from rxn.polynomials.inequalities import NEVER, simplest
-from rxn.stability.autonomous import Dynamics, warn_of_events
+from rxn.stability.autonomous import AutonomousSystem, warn_of_events
 from rxn.stability.equilibria.continua import described, edges, is_flat, lies_on, with_stability
 from rxn.stability.equilibria.exact import allowed_points, judged
 from rxn.stability.equilibria.polynomial_system import PolynomialSystem, UnsolvableError, polynomial_systems
 from rxn.stability.equilibria.results import Continuum, Equilibrium, Found, apart_from
-from rxn.stability.symbolic.formulas import Solution, solutions
+from rxn.stability.symbolic.formulas import SolutionFormula, solutions
 from rxn.stability.symbolic.symbols import positive_parts, with_symbols
 from rxn.stability.symbolic.transcendental import linearisations
 from rxn.stability.symbolic.writing import TooLongError
@@ -147,17 +147,19 @@ def _is_beyond_the_origin(step: _Progress) -> bool:
     return isinstance(step.content, SymbolicEquilibrium) and any(x != 0 for x in step.content.state.values())
 
 
-def _exponents(dynamics: Dynamics) -> list[Expr]:
+def _exponents(dynamics: AutonomousSystem) -> list[Expr]:
     """The parameters to whose power a species is raised."""
     powers = [node.args for node in walk(dynamics.sides) if node.op == "^"]
     used = variables([power for base, power in powers if set(variables([base])) & set(dynamics.unknowns)])
     return [key for key in used if key.op == "name" and key not in dynamics.unknowns]
 
 
-def _algebraic(net: Network, dynamics: Dynamics, provided: Sequence[Expr] = (), first: int = 0) -> Iterator[_Progress]:
+def _algebraic(
+    net: Network, dynamics: AutonomousSystem, provided: Sequence[Expr] = (), first: int = 0
+) -> Iterator[_Progress]:
     """The states come first and their stability after, so that a long condition holds up no state."""
     systems = polynomial_systems(dynamics, positive_parts(net, dynamics, provided), provided)
-    found: dict[int, tuple[Solution, SymbolicEquilibrium | Continuum]] = {}
+    found: dict[int, tuple[SolutionFormula, SymbolicEquilibrium | Continuum]] = {}
     parts, reason = (
         (part for system in systems for part in _parts(dynamics, system, system.equations, system.nonzero)),
         None,
@@ -191,8 +193,8 @@ def _algebraic(net: Network, dynamics: Dynamics, provided: Sequence[Expr] = (), 
 
 
 def _parts(
-    dynamics: Dynamics, system: PolynomialSystem, equations: list[Poly], nonzero: list[Poly]
-) -> Iterator[Solution | SymbolicEquilibrium]:
+    dynamics: AutonomousSystem, system: PolynomialSystem, equations: list[Poly], nonzero: list[Poly]
+) -> Iterator[SolutionFormula | SymbolicEquilibrium]:
     for triangle in triangles(system, equations, nonzero):
         found = solutions(system, triangle)
         if len(system.meanings) == system.unknowns and not triangle.free and any(one.equations() for one in found):
@@ -217,19 +219,19 @@ def _as_numbers(one: Equilibrium) -> SymbolicEquilibrium:
     return SymbolicEquilibrium(state, eigenvalues, sympy.true, stable, positive, note=one.note)
 
 
-def _transcendental(net: Network, dynamics: Dynamics) -> Iterator[_Progress]:
+def _transcendental(net: Network, dynamics: AutonomousSystem) -> Iterator[_Progress]:
     for index, linear in enumerate(linearisations(dynamics, positive_parts(net, dynamics))):
         for step in _algebraic(net, *linear, first=100 * index):
             if isinstance(step.content, SymbolicEquilibrium):
                 yield step
 
 
-def _located(solution: Solution) -> SymbolicEquilibrium:
+def _located(solution: SolutionFormula) -> SymbolicEquilibrium:
     exists, positive = solution.written(solution.exists), solution.written(solution.nowhere_negative())
     return SymbolicEquilibrium(solution.state(), None, exists, None, positive, solution.equations(), _PENDING)
 
 
-def _judged(located: SymbolicEquilibrium, solution: Solution) -> SymbolicEquilibrium:
+def _judged(located: SymbolicEquilibrium, solution: SolutionFormula) -> SymbolicEquilibrium:
     try:
         hurwitz, marginal = solution.stability()
     except ZeroDivisionError:

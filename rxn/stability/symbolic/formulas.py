@@ -12,12 +12,12 @@ import sympy
 
 from rxn.model.symbolic.to_sympy import to_sympy
 from rxn.polynomials.arithmetic import Poly, Quotient, coefficients, degree, factors
-from rxn.polynomials.elimination import Step, Triangle
+from rxn.polynomials.elimination import Eliminated, Triangle
 from rxn.polynomials.inequalities import NEVER, Condition, facts_in, is_positive, length, reduced, simplest
-from rxn.polynomials.positivity import Signs, evident_sign
+from rxn.polynomials.positivity import SignProver, evident_sign
 from rxn.polynomials.routh_hurwitz import characteristic_factors, hurwitz_products
 from rxn.stability.equilibria.polynomial_system import SPARE_VARIABLES, PolynomialSystem, along
-from rxn.stability.symbolic.writing import Writer
+from rxn.stability.symbolic.writing import FormulaWriter
 
 _LONGEST_EIGENVALUE = 45  # operations
 _LONGEST_CASES = 500  # terms
@@ -26,14 +26,14 @@ _HIGHEST_DERIVATIVE = 12
 
 
 @dataclass(frozen=True)
-class Solution:
+class SolutionFormula:
     """`values` gives unknowns by parameters, radicals, free unknowns and the roots of the `implicit` steps."""
 
     system: PolynomialSystem
     triangle: Triangle
     values: dict[int, Quotient] = field(default_factory=dict)
     radicals: tuple[tuple[int, Poly], ...] = ()
-    implicit: tuple[Step, ...] = ()
+    implicit: tuple[Eliminated, ...] = ()
 
     def at(self, function: Quotient | Poly) -> Quotient:
         value = (function if isinstance(function, Quotient) else Quotient.of(function)).at(self.values)
@@ -52,8 +52,8 @@ class Solution:
         return min(result, value, key=lambda option: len(option.above) + len(option.below))
 
     @cached_property
-    def signs(self) -> Signs:
-        return Signs(self.system.ring, self.system.signed | {variable for variable, _ in self.radicals})
+    def signs(self) -> SignProver:
+        return SignProver(self.system.ring, self.system.signed | {variable for variable, _ in self.radicals})
 
     @cached_property
     def _powers(self) -> dict[int, Quotient]:
@@ -65,8 +65,8 @@ class Solution:
         return found
 
     @cached_property
-    def writer(self) -> Writer:
-        writer = Writer(dict(enumerate(to_sympy(self.system.meanings))), self.system.unknowns, self.signs)
+    def writer(self) -> FormulaWriter:
+        writer = FormulaWriter(dict(enumerate(to_sympy(self.system.meanings))), self.system.unknowns, self.signs)
         roots = {variable: (Quotient.of(radicand), 2) for variable, radicand in self.radicals}
         roots |= {x: (self._powers[x], degree(step, x)) for x, step in self.implicit if x in self._powers}
         for variable in self._in_order(roots):
@@ -245,9 +245,9 @@ def _square_part(polynomial: Poly) -> tuple[Poly, Poly]:
     return outside, polynomial / outside**2
 
 
-def solutions(system: PolynomialSystem, triangle: Triangle, radicals: bool = True) -> list[Solution]:
+def solutions(system: PolynomialSystem, triangle: Triangle, radicals: bool = True) -> list[SolutionFormula]:
     """An isolated root of a quadratic in x or x^2 gets radicals. On a continuum, the equation is left as it is."""
-    found = [Solution(system, triangle)]
+    found = [SolutionFormula(system, triangle)]
     for step in triangle.steps:
         found = [
             extended for solution in found for extended in _extended(solution, step, radicals and not triangle.free)
@@ -255,7 +255,7 @@ def solutions(system: PolynomialSystem, triangle: Triangle, radicals: bool = Tru
     return found
 
 
-def _extended(solution: Solution, step: Step, radical: bool) -> Iterator[Solution]:
+def _extended(solution: SolutionFormula, step: Eliminated, radical: bool) -> Iterator[SolutionFormula]:
     variable = step.variable
     if not solution.at(coefficients(step.polynomial, variable)[-1]):
         return
@@ -271,17 +271,19 @@ def _extended(solution: Solution, step: Step, radical: bool) -> Iterator[Solutio
             roots = [root for inner, x in squares for root in _quadratic_roots(inner, -x.above, terms[1], x.below)]
         else:
             if len(terms) > 2:
-                yield replace(solution, implicit=(*solution.implicit, Step(variable, factor)))
+                yield replace(solution, implicit=(*solution.implicit, Eliminated(variable, factor)))
             continue
         yield from (replace(one, values=one.values | {variable: value}) for one, value in roots)
 
 
-def _is_power(solution: Solution, variable: int, terms: list[Poly]) -> bool:
+def _is_power(solution: SolutionFormula, variable: int, terms: list[Poly]) -> bool:
     """Whether the equation is x^n = c for an x that is not negative."""
     return variable in solution.system.signed and all(term.is_zero() for term in terms[1:-1])
 
 
-def _quadratic_roots(solution: Solution, c: Poly, b: Poly, a: Poly) -> Iterator[tuple[Solution, Quotient]]:
+def _quadratic_roots(
+    solution: SolutionFormula, c: Poly, b: Poly, a: Poly
+) -> Iterator[tuple[SolutionFormula, Quotient]]:
     """Each with the solution that has its radical."""
     outside, inside = _square_part(reduced(b * b - 4 * a * c, solution.radicals))
     slots = [slot for slot, radicand in solution.radicals if radicand == inside]

@@ -12,18 +12,18 @@ from rxn.model.formulas.notation import label
 from rxn.model.network import Network, given
 from rxn.model.symbolic.symbols import assumed_sign, kept_symbols
 from rxn.model.symbolic.to_sympy import to_sympy
-from rxn.stability.autonomous import Dynamics, dynamics_of, values_but
+from rxn.stability.autonomous import AutonomousSystem, dynamics_of, values_but
 
 
 def with_symbols(
     file: Network, values: Mapping[str, object] | None, numeric: bool, also: Collection[Expr] = ()
-) -> Dynamics:
+) -> AutonomousSystem:
     """The arguments are those of `kept_symbols`."""
     net = given(file, values)
     return dynamics_of(net, values_but(net, kept_symbols(file, values, numeric, also=also)))
 
 
-def positive_parts(net: Network, dynamics: Dynamics, provided: Sequence[Expr] = ()) -> set[Expr]:
+def positive_parts(net: Network, dynamics: AutonomousSystem, provided: Sequence[Expr] = ()) -> set[Expr]:
     """The symbols that count as positive, and the constants such as exp(-E/T) that then are.
 
     A power of what is `provided` to be positive is one of those.

@@ -17,17 +17,17 @@ from rxn.model.expression import ZERO, Expr, total, variables
 from rxn.model.formulas.notation import label
 from rxn.model.symbolic.from_sympy import from_sympy
 from rxn.model.symbolic.to_sympy import to_sympy
-from rxn.stability.autonomous import Dynamics
+from rxn.stability.autonomous import AutonomousSystem
 
 
 class Linearisation(NamedTuple):
     """The linear system with a root's state and Jacobian. The root is real if all that is `provided` is positive."""
 
-    dynamics: Dynamics
+    dynamics: AutonomousSystem
     provided: list[Expr]
 
 
-def linearisations(dynamics: Dynamics, positive: Collection[Expr]) -> Iterator[Linearisation]:
+def linearisations(dynamics: AutonomousSystem, positive: Collection[Expr]) -> Iterator[Linearisation]:
     """One for each root that is found, and at which the rates have a slope."""
     signed = {
         sympy.Symbol(label(symbol)): sympy.Symbol(label(symbol), real=True, positive=symbol in positive or None)

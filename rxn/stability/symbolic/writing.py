@@ -9,7 +9,7 @@ import sympy
 
 from rxn.polynomials.arithmetic import Poly, Quotient, coefficients, degree, distinct, variables_in
 from rxn.polynomials.inequalities import Claim, Condition
-from rxn.polynomials.positivity import Signs, evident_sign
+from rxn.polynomials.positivity import SignProver, evident_sign
 
 _LONGEST = 1500  # terms
 _HIGHEST_SOLVED = 12
@@ -19,8 +19,8 @@ class TooLongError(Exception):
     """Nobody could read the formula, and sympy would take long to build it."""
 
 
-class Writer:
-    def __init__(self, symbols: Mapping[int, sympy.Expr], unknowns: int, signs: Signs) -> None:
+class FormulaWriter:
+    def __init__(self, symbols: Mapping[int, sympy.Expr], unknowns: int, signs: SignProver) -> None:
         self.symbols, self.unknowns, self.signs = dict(symbols), unknowns, signs
 
     def expanded(self, polynomial: Poly) -> sympy.Expr:
