@@ -1,0 +1,30 @@
+# The public interface. Type checkers read this file, and so does `__init__.py`, which makes `__all__` of it.
+
+from .algebra.closed_forms.solve import solve as solve
+from .algebra.limits import limits as limits
+from .algebra.nondimensional.scaling import nondimensionalize as nondimensionalize
+from .continuation.bifurcation import bifurcation as bifurcation
+from .errors import RxnError as RxnError
+from .errors import RxnWarning as RxnWarning
+from .fitting.comparison import compare as compare
+from .fitting.fit import fit as fit
+from .fitting.result import Fit as Fit
+from .formats.storage import example as example
+from .formats.storage import load as load
+from .formats.storage import save as save
+from .language.reader import parse as parse
+from .model.checking import check as check
+from .model.network import Network as Network
+from .plotting.graph import graph as graph
+from .plotting.phase import phase_portrait as phase_portrait
+from .simulation.ensemble import Ensemble as Ensemble
+from .simulation.scan import scan as scan
+from .simulation.sensitivity import sensitivity as sensitivity
+from .simulation.simulate import simulate as simulate
+from .simulation.stochastic_runs import ensemble as ensemble
+from .simulation.trajectory import Trajectory as Trajectory
+from .stability.equilibria.find import Equilibrium as Equilibrium
+from .stability.equilibria.find import equilibria as equilibria
+from .stability.structure import structure as structure
+from .stability.symbolic.find import SymbolicEquilibrium as SymbolicEquilibrium
+from .stability.symbolic.find import symbolic_equilibria as symbolic_equilibria
