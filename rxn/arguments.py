@@ -4,10 +4,16 @@ from __future__ import annotations
 
 import math
 import numbers
+from collections.abc import Sequence
 from decimal import Decimal
 from fractions import Fraction
+from typing import Literal
 
 from rxn.errors import OptionError
+
+DeterministicMethod = Literal["auto", "lsoda", "bdf", "radau", "dop853", "euler", "rk4"]
+StochasticMethod = Literal["ssa", "tau", "langevin"]
+PictureKind = Literal["band", "paths", "histogram"]
 
 
 def exact(value: object, what: str) -> Fraction:
@@ -37,3 +43,14 @@ def positive(value: float | None, what: str) -> float | None:
     if value is not None and not is_plain and exact(value, what) <= 0:
         raise OptionError(f"{what} must be positive, not {value}")
     return None if value is None else float(value)
+
+
+def checked_span(span: Sequence[float], what: str) -> tuple[float, float]:
+    """The lower and the upper end of a range."""
+    try:
+        low, high = sorted(float(exact(end, f"an end of the range of {what}")) for end in span)
+    except (TypeError, ValueError):
+        raise OptionError(f"the range of {what} must be two numbers, such as (0, 4), not {span!r}") from None
+    if not 1e-10 * max(abs(low), abs(high)) < high - low < math.inf:
+        raise OptionError(f"the range of {what} must have two different ends, not {low:g} and {high:g}")
+    return low, high

@@ -72,7 +72,7 @@ def equilibria(
             print_table([*net.species, "exists", "stable"], rows, out)
         _show(formulas.to_latex().rstrip() if form is Format.latex else formulas, described if as_json else None)
         return
-    from rxn.stability.equilibria.results import table_of
+    from rxn.stability.equilibria.find import table_of
 
     with working("finding equilibria"):
         found = rxn.equilibria(net, values=values, **limit)
@@ -102,6 +102,7 @@ def phase(
     """Draw the phase portrait, and print its nullclines."""
     import rxn
     from rxn.stability.portraits.caption import caption_of
+    from rxn.stability.portraits.picture import draw
     from rxn.stability.portraits.portrait import Portrait
 
     values, ranges = values_from(settings), dict(_range(text, "--window") for text in split_list(window))
@@ -112,7 +113,7 @@ def phase(
         portrait = Portrait(net, found, split_list(species) or None, starts, ranges)
         caption = caption_of(portrait, values, numeric)
     if plot:
-        write_picture(plot, portrait.plot)
+        write_picture(plot, partial(draw, portrait))
     if out:
         print_table(*portrait.table(), out)
     described = _described(net, portrait.equilibria) | _plain(caption, str) if as_json else None

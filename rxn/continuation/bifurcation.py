@@ -9,7 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from rxn.arguments import exact
+from rxn.arguments import checked_span
 from rxn.arrays import Array
 from rxn.budget import checked_seconds
 from rxn.continuation.diagram import BifurcationPoint, Branch, Diagram, Oscillation
@@ -17,7 +17,7 @@ from rxn.continuation.oscillation import Cycle, cycles_beyond, unstable_stretche
 from rxn.continuation.pseudo_arclength import CurvePoint, Tracer, reversed_node
 from rxn.continuation.seeds import OFFSET, Seeds
 from rxn.continuation.special_points import SpecialPoint, crossings, is_supercritical
-from rxn.errors import OptionError, RxnError, listing
+from rxn.errors import RxnError, listing
 from rxn.model.expression import Expr, variables
 from rxn.model.formulas.arithmetic import evaluate
 from rxn.model.formulas.notation import label
@@ -67,16 +67,6 @@ def bifurcation(
         points = tuple(survey.point(crossing) for crossing in survey.distinct_crossings())
     branches, notes = (*map(survey.branch, survey.curves), *survey.sampled_branches), (*survey.notes(), *held, *events)
     return Diagram(net, label(key), (low, high), branches, points, notes, survey.oscillations)
-
-
-def checked_span(span: Sequence[float], what: str) -> tuple[float, float]:
-    try:
-        low, high = sorted(float(exact(end, f"an end of the range of {what}")) for end in span)
-    except (TypeError, ValueError):
-        raise OptionError(f"the range of {what} must be two numbers, such as (0, 4), not {span!r}") from None
-    if not 1e-10 * max(abs(low), abs(high)) < high - low < np.inf:
-        raise OptionError(f"the range of {what} must have two different ends, not {low:g} and {high:g}")
-    return low, high
 
 
 class _Survey:

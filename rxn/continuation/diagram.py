@@ -10,7 +10,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from rxn.arrays import Array, Mask
+from rxn.errors import OptionError, RxnError, listing
 from rxn.model.network import Network
+from rxn.simulation.trajectory import resolved
 from rxn.stability.equilibria.results import apart_from
 from rxn.stability.wording import assignments, counted, sentence, wrapped
 
@@ -18,7 +20,8 @@ if TYPE_CHECKING:
     import pandas
     from matplotlib.axes import Axes
 
-NAMES = {"fold": "fold", "hopf": "Hopf point", "branch": "branch point"}
+_MOST_PANELS = 3
+_NAMES = {"fold": "fold", "hopf": "Hopf point", "branch": "branch point"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +41,7 @@ class BifurcationPoint:
         return self.period and 2 * np.pi / self.period
 
     def __repr__(self) -> str:
-        return f"<{NAMES[self.kind]} at {self.value:.7g}>"
+        return f"<{_NAMES[self.kind]} at {self.value:.7g}>"
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,9 +94,26 @@ class Diagram:
 
     def plot(self, species: Sequence[str] | None = None, *, ax: Axes | None = None) -> Axes:
         """A panel for each of the species, with stable branches solid and the others dashed."""
-        from rxn.plotting.bifurcation import draw_diagram
+        from rxn.plotting.bifurcation import Panel, draw_diagram
 
-        return draw_diagram(self, [species] if isinstance(species, str) else species, ax)
+        network = self._network
+        species = [species] if isinstance(species, str) else species
+        names = _most_varied(self)[: 1 if ax else _MOST_PANELS] if species is None else resolved(network, species)
+        if others := [text for text in names if text not in network.species]:
+            hint = f"they are {listing(network.species, most=12)}"
+            raise RxnError(f"a diagram shows species, which {listing(others)} is not", hint=hint)
+        if not names or (ax and len(names) > 1):
+            raise OptionError(f"one pair of axes shows one species, not {len(names)}")
+        panels = [
+            Panel(
+                x,
+                [(branch.values, branch[x], branch.stable) for branch in self.branches],
+                [(_NAMES[point.kind], point.value, point.state[x]) for point in self.points],
+                [(part.values, part.lowest[x], part.highest[x], part.period) for part in self.oscillations],
+            )
+            for x in names
+        ]
+        return draw_diagram(network, self.parameter, self.span, panels, ax)
 
     def to_pandas(self) -> pandas.DataFrame:
         """A row for each computed equilibrium: the parameter, the state, its branch, and whether it is stable."""
@@ -113,7 +133,7 @@ class Diagram:
 
     def _entry(self, point: BifurcationPoint) -> str:
         lines = [
-            f"{NAMES[point.kind]} at {self.parameter} = {point.value:.7g}",
+            f"{_NAMES[point.kind]} at {self.parameter} = {point.value:.7g}",
             wrapped(assignments(point.state), "   ", "   "),
         ]
         if point.period:
@@ -124,6 +144,21 @@ class Diagram:
             }
             lines.append(f"   period {point.period:.6g}; {onset[point.supercritical]}")
         return "\n".join(lines)
+
+
+def _most_varied(diagram: Diagram) -> list[str]:
+    """All of a few species; of many, those that change most."""
+    species = diagram._network.species
+    if not diagram.branches:
+        return list(species[:1])
+    swings = {x: float(np.ptp(np.concatenate([branch[x] for branch in diagram.branches]))) for x in species}
+    moving = [
+        x
+        for x in species
+        if swings[x] or any(np.nanmax(part.highest[x] - part.lowest[x]) for part in diagram.oscillations)
+    ]
+    widest = sorted(moving, key=lambda x: -swings[x])[:_MOST_PANELS]
+    return [x for x in moving if x in widest] or list(species[:1])
 
 
 def table_of(diagram: Diagram) -> tuple[list[str], list[list[Any]]]:

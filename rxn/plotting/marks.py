@@ -2,19 +2,37 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 
-from rxn.stability.equilibria.results import Equilibrium
+from rxn.arrays import Array
+from rxn.plotting.style import add_legend
 
 Legend = dict[str, Artist]
 
 _SHAPES = {"node": "o", "spiral": "s", "saddle": "X", "center": "o", "semi-stable": "o", "non-hyperbolic": "D"}
 
 
-def mark(ax: Axes, x: float, y: float, one: Equilibrium, legend: Legend, from_left: bool = True) -> None:
+class Mark(NamedTuple):
+    """An equilibrium, with its `place` on the axes."""
+
+    place: Array
+    kind: str
+    stable: bool | None
+
+
+def add_key(ax: Axes, legend: Legend, complete: bool = True, title: str | None = None) -> None:
+    """Add the legend, with a warning unless the list of equilibria is `complete`."""
+    if not complete:
+        legend["equilibria may be missing"] = Line2D([], [], linestyle="none")
+    if legend:
+        add_legend(ax, list(legend.values()), list(legend), title)
+
+
+def mark(ax: Axes, x: float, y: float, one: Mark, legend: Legend, from_left: bool = True) -> None:
     """A semi-stable point is filled on the side from which it attracts."""
     shape = _SHAPES[one.kind.split()[-1]]
     style: dict[str, Any] = {"linestyle": "none", "color": "black", "zorder": 6, "markeredgewidth": 1.3}

@@ -3,36 +3,45 @@
 from __future__ import annotations
 
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from rxn.arrays import Array
-from rxn.plotting.marks import Legend, arrowhead, mark
-from rxn.plotting.style import COLOURS, axis_label, new_panels, short
-from rxn.stability.portraits.portrait import Portrait
-
-_POINTS = 2001
+from rxn.model.network import Network
+from rxn.plotting.marks import Legend, Mark, add_key, arrowhead, mark
+from rxn.plotting.style import COLOURS, add_title, axis_label, new_panels, short
 
 
-def draw_phase_line(portrait: Portrait, ax: Axes | None, legend: Legend) -> Axes:
+class PhaseLine(NamedTuple):
+    """What a portrait of one species shows. `x` spans the window, and `rate` is NaN where there is no state."""
+
+    name: str
+    x: Array
+    rate: Array
+    starts: list[Array]
+    marks: list[Mark]
+    complete: bool
+
+
+def draw_phase_line(network: Network, shown: PhaseLine, ax: Axes | None) -> Axes:
     """On given axes, the phase line is the graph's own axis, and there is no potential."""
-    view, (window,) = portrait.view, portrait.window
-    (axis,), name = view.axes, short(view.names[0])
     graph, line, well = [ax, ax, None] if ax else new_panels([2.6, 0.5, 1.9])
     assert graph and line
-    x = np.union1d(np.linspace(window[0], window[1], _POINTS), np.clip(portrait.rests[:, axis], *window))
-    states = view.states(x)
-    rate = np.where(view.allowed(states), view.flow.rates(states)[:, axis], np.nan)
-    rate[~np.isfinite(rate)] = np.nan
+    legend: Legend = {}
+    x, rate = shown.x, np.where(np.isfinite(shown.rate), shown.rate, np.nan)
+    places = np.array([one.place[0] for one in shown.marks])
     poles = _poles(rate)
     rate[poles] = np.nan
 
     graph.axhline(0, color="0.3", linewidth=0.9)
     graph.plot(x, rate, color=COLOURS[0], linewidth=2)
-    graph.set(xlim=window, ylabel=f"d{name}/dt")
-    _limit(graph, rate, len(poles) > 0)
-    (well or line).set_xlabel(axis_label(portrait.net, view.names[0]))
+    graph.set(xlim=(x[0], x[-1]), ylabel=f"d{short(shown.name)}/dt")
+    if len(poles):
+        low, high = np.nanpercentile(rate, [6, 94])
+        graph.set_ylim(min(low, 0) - 0.3 * (high - low), max(high, 0) + 0.3 * (high - low))
+    (well or line).set_xlabel(axis_label(network, shown.name))
     height = _potential(x, rate)
     if well:
         line.plot(x, np.where(np.isfinite(rate), 0, np.nan), color="0.3", linewidth=1.2)
@@ -48,16 +57,19 @@ def draw_phase_line(portrait: Portrait, ax: Axes | None, legend: Legend) -> Axes
         (legend["equilibria"],) = line.plot(
             x, np.where(resting, 0, np.nan), color="0.4", linewidth=4, solid_capstyle="butt"
         )
-    _draw_arrows(line, x, np.nan_to_num(np.sign(rate)), portrait.rests[:, axis])
-    for one, place in zip(portrait.equilibria, portrait.rests[:, axis], strict=True):
-        if window[0] <= place <= window[1]:
+    _draw_arrows(line, x, np.nan_to_num(np.sign(rate)), places)
+    for one, place in zip(shown.marks, places, strict=True):
+        if x[0] <= place <= x[-1]:
             index = int(np.searchsorted(x, place))
             for panel, y in ((graph, 0), (line, 0), (well, height[index])) if well else ((graph, 0),):
                 mark(panel, place, y, one, legend, from_left=rate[max(index - 3, 0)] > 0)
-    for start in portrait.starts:
+    for start in shown.starts:
         (legend["start"],) = line.plot(
-            start[axis], 0, marker="|", markersize=12, markeredgewidth=2, color=COLOURS[0], linestyle="none"
+            start[0], 0, marker="|", markersize=12, markeredgewidth=2, color=COLOURS[0], linestyle="none"
         )
+    add_key(graph, legend, shown.complete)
+    if ax is None:
+        add_title(graph, network.scheme.title)
     return graph
 
 
@@ -67,12 +79,6 @@ def _poles(rate: Array) -> np.typing.NDArray[np.intp]:
     peaks = np.flatnonzero((size[5:-5] >= size[4:-6]) & (size[5:-5] >= size[6:-4])) + 5
     sharp = size[peaks] > 4 * np.maximum(size[peaks - 5], size[peaks + 5])
     return np.asarray(peaks[sharp & (size[peaks] > 10 * np.median(size))])
-
-
-def _limit(graph: Axes, rate: Array, has_poles: bool) -> None:
-    if has_poles:
-        low, high = np.nanpercentile(rate, [6, 94])
-        graph.set_ylim(min(low, 0) - 0.3 * (high - low), max(high, 0) + 0.3 * (high - low))
 
 
 def _potential(x: Array, rate: Array) -> Array:

@@ -12,6 +12,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from flint import fmpq_mpoly_ctx
+
 from rxn.polynomials.arithmetic import (
     Poly,
     cleared,
@@ -24,12 +26,15 @@ from rxn.polynomials.arithmetic import (
 )
 from rxn.polynomials.groebner import shape_basis
 from rxn.polynomials.positivity import evident_sign
-from rxn.stability.equilibria.polynomial_system import PolynomialSystem, UnsolvableError
 
 Product = tuple[Poly, ...]  # An equation, as the irreducible factors of which one must vanish.
 
 _HIGHEST_RESULTANT = 1500  # degree; beyond this there is no hope, and the search had better start at once
 _LONGEST_REMEMBERED = 2000  # terms; what is known not to vanish only saves work, so long ones are let go
+
+
+class UnsolvableError(Exception):
+    """Exact algebra cannot do this. The message says what is in the way."""
 
 
 class Eliminated(NamedTuple):
@@ -75,9 +80,19 @@ def _products(polynomials: Iterable[Poly]) -> list[Product]:
     return [tuple(factors(polynomial)) for polynomial in polynomials if not polynomial.is_zero()]
 
 
-def triangles(system: PolynomialSystem, equations: Iterable[Poly], nonzero: Iterable[Poly]) -> Iterator[Triangle]:
-    """They hold every real solution whose signs are allowed, and may hold others."""
-    elimination = _Elimination(system)
+def triangles(
+    equations: Iterable[Poly],
+    nonzero: Iterable[Poly],
+    ring: fmpq_mpoly_ctx,
+    signed: frozenset[int],
+    mentions: list[int],
+) -> Iterator[Triangle]:
+    """Triangular systems that hold every real solution with no `signed` variable negative, and may hold others.
+
+    The unknowns are the ring's first variables, one for each entry of `mentions`. Of two that are equally easy to
+    eliminate, the one with fewer mentions goes first, and the other may stay free.
+    """
+    elimination = _Elimination(ring, signed, mentions)
     waiting = [_Case(tuple(_products(equations))).assuming(distinct(f for p in nonzero for f in factors(p)))]
     while waiting:
         if (branch := elimination.tidied(waiting.pop())) is None:
@@ -87,18 +102,16 @@ def triangles(system: PolynomialSystem, equations: Iterable[Poly], nonzero: Iter
         else:
             solved = {step.variable for step in branch.steps}
             yield Triangle(
-                branch.steps[::-1], branch.assumed, tuple(x for x in range(system.unknowns) if x not in solved)
+                branch.steps[::-1], branch.assumed, tuple(x for x in range(len(mentions)) if x not in solved)
             )
 
 
 class _Elimination:
-    def __init__(self, system: PolynomialSystem) -> None:
-        self.system, self.gens = system, system.ring.gens()
-        # Of two equally good variables, the one that fewer rates mention goes first. The other may stay free.
-        self.mentions = [sum(degree(rate.above, x) > 0 for rate in system.rates) for x in range(system.unknowns)]
+    def __init__(self, ring: fmpq_mpoly_ctx, signed: frozenset[int], mentions: list[int]) -> None:
+        self.gens, self.signed, self.mentions, self.count = ring.gens(), signed, mentions, len(mentions)
 
     def unknowns(self, polynomial: Poly) -> list[int]:
-        return [x for x in variables_in(polynomial) if x < self.system.unknowns]
+        return [x for x in variables_in(polynomial) if x < self.count]
 
     def terms_that_vanish(self, polynomial: Poly, branch: _Case) -> list[Product] | None:
         """Where all terms have one sign, each must vanish. None if they have not."""
@@ -106,7 +119,7 @@ class _Elimination:
         if any(signs) != all(signs):
             return None
         used, terms = variables_in(polynomial), polynomial.monoms()
-        if any(powers[x] % 2 for x in used if x not in self.system.signed for powers in terms):
+        if any(powers[x] % 2 for x in used if x not in self.signed for powers in terms):
             return None
         doubtful = [x for x in self.unknowns(polynomial) if self.gens[x] not in branch.known]
         supports = dict.fromkeys(tuple(x for x in doubtful if powers[x]) for powers in terms)
@@ -140,8 +153,8 @@ class _Elimination:
                 return self.solve_for(branch, unknowns[0], polynomial)
         if products := [equation for equation in branch.equations if len(equation) > 1]:
             return self.split(branch, min(products, key=lambda product: sum(map(len, product))))
-        degrees = [[int(power) for power in polynomial.degrees()[: self.system.unknowns]] for polynomial in single]
-        present = [x for x in range(self.system.unknowns) if any(row[x] for row in degrees)]
+        degrees = [[int(power) for power in polynomial.degrees()[: self.count]] for polynomial in single]
+        present = [x for x in range(self.count) if any(row[x] for row in degrees)]
         choices = [branch.focus] if branch.focus in present else present
         pivots = [(x, p) for x in choices for p, row in zip(single, degrees, strict=True) if row[x] == 1]
         if pivots:
@@ -173,7 +186,7 @@ class _Elimination:
                 growth += int(terms * height) - len(other) * int(other.total_degree())
         doubtful = bool(self.unknowns(lead)) and () not in (self.terms_that_vanish(lead, branch) or [])
         # A value that is positive on its face leaves no condition behind, and keeps the signs of other terms known.
-        signs = {evident_sign(part, self.system.signed) for part in (lead, -rest)}
+        signs = {evident_sign(part, self.signed) for part in (lead, -rest)}
         return (
             growth * (1 if signs in ({1}, {-1}) or growth < 0 else 3),
             doubtful,
@@ -224,7 +237,7 @@ class _Elimination:
     def eliminate(self, branch: _Case, variable: int, first: Poly, second: Poly) -> Iterator[_Case]:
         """One case for each degree that the greatest common divisor of the two can have."""
         orders = [degree(first, variable), degree(second, variable)]
-        others = zip(first.degrees()[: self.system.unknowns], second.degrees(), strict=False)
+        others = zip(first.degrees()[: self.count], second.degrees(), strict=False)
         heights = [int(a * orders[1] + b * orders[0]) for x, (a, b) in enumerate(others) if x != variable]
         if max(heights, default=0) > _HIGHEST_RESULTANT:
             raise UnsolvableError("the equations are too large to solve exactly")

@@ -11,7 +11,7 @@ from rxn.model.formulas.notation import show
 from rxn.polynomials.algebraic_points import AlgebraicPoint, points
 from rxn.polynomials.arithmetic import Poly, variables_in
 from rxn.polynomials.eigenvalues import eigenvalues_at
-from rxn.polynomials.elimination import Triangle, triangles
+from rxn.polynomials.elimination import Triangle
 from rxn.stability.autonomous import AutonomousSystem
 from rxn.stability.classification import by_eigenvalues
 from rxn.stability.equilibria.continua import (
@@ -59,7 +59,7 @@ def exact_answers(dynamics: AutonomousSystem) -> Iterator[Findings]:
 def _parts(
     system: PolynomialSystem, equations: list[Poly], nonzero: list[Poly]
 ) -> Iterator[Piece | tuple[PolynomialSystem, AlgebraicPoint]]:
-    for triangle in triangles(system, equations, nonzero):
+    for triangle in system.triangles(equations, nonzero):
         if triangle.free:
             yield from _parts_of_family(system, triangle)
         else:

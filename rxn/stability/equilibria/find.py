@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from typing import TYPE_CHECKING, Any
 
 from rxn.budget import as_far_as, checked_seconds
 from rxn.errors import listing
@@ -10,18 +11,84 @@ from rxn.model.expression import walk
 from rxn.model.formulas.functions import DISCONTINUOUS
 from rxn.model.formulas.notation import show
 from rxn.model.network import Network, given, require_values
+from rxn.polynomials.elimination import UnsolvableError
 from rxn.stability.autonomous import AutonomousSystem, dynamics_of, values_but, warn_of_events
 from rxn.stability.classification import by_eigenvalues
 from rxn.stability.conserved_totals import written_sum
 from rxn.stability.equilibria.exact import Findings, exact_answers
-from rxn.stability.equilibria.polynomial_system import UnsolvableError
-from rxn.stability.equilibria.results import Equilibria, Equilibrium, equilibrium
+from rxn.stability.equilibria.results import Equilibrium, Found, apart_from, equilibrium
 from rxn.stability.equilibria.rounding import DIGITS, irrationals, rounded
 from rxn.stability.symbolic.writing import TooLongError
+from rxn.stability.wording import assignments, wrapped
 
-__all__ = ["Equilibrium", "equilibria"]
+if TYPE_CHECKING:
+    import pandas
+    from matplotlib.axes import Axes
 
+_MOST_IN_FULL = 12
 _JUMPS = "where a rate jumps, the state may be held at the jump with no rate being zero; such states are not listed"
+
+
+class Equilibria(Found[Equilibrium]):
+    def __str__(self) -> str:
+        entries = [_entry(*pair) for pair in enumerate(self, start=1)]
+        if len(entries) > _MOST_IN_FULL:
+            entries = [[f"{state}: {kind.strip()}" for state, kind, *_ in entries], ["--json gives the eigenvalues."]]
+        return self._report(self._heading(), entries)
+
+    def to_pandas(self) -> pandas.DataFrame:
+        """A row for each isolated equilibrium: its state, kind and stability, and its leading eigenvalue."""
+        import pandas
+
+        headings, rows = table_of(self)
+        return pandas.DataFrame(rows, columns=headings)
+
+    def _repr_html_(self) -> str:
+        """The table, between the report's first paragraph and what it says of continua and limits."""
+        from rxn.notebook import table_as_html
+
+        heading, *paragraphs = str(self).split("\n\n")
+        notes = [f"{number}. {one.note}" for number, one in enumerate(self, start=1) if one.note]
+        return table_as_html(self.to_pandas(), [heading], [*notes, *paragraphs[len(self) :]])
+
+    def plot(self, *, ax: Axes | None = None) -> Axes:
+        """The phase portrait, with these equilibria marked."""
+        from rxn.stability.portraits.picture import draw
+        from rxn.stability.portraits.portrait import Portrait
+
+        return draw(Portrait(self._network, self), ax)
+
+
+def table_of(found: Equilibria) -> tuple[list[str], list[list[Any]]]:
+    species = found._network.species
+    rows = []
+    for one in found:
+        leading = complex(one.eigenvalues[0]) if len(one.eigenvalues) else complex("nan")
+        rows.append([*one.state.values(), one.kind, one.stable, leading.real, leading.imag])
+    return [*species, *apart_from(species, ["kind", "stable", "leading_real", "leading_imaginary"])], rows
+
+
+def _entry(position: int, one: Equilibrium) -> list[str]:
+    verdict = {True: "stable", False: "unstable", None: "stability not decided"}[one.stable]
+    lines = [wrapped(assignments(one.state), f"{position}. ", "   ")]
+    lines.append(f"   {one.kind}" if "stable" in one.kind else f"   {one.kind}, {verdict}")
+    if len(one.eigenvalues) and one.trace == one.trace:
+        lines.append(
+            wrapped(_eigenvalues(one.eigenvalues), f"   eigenvalue{'s' * (len(one.eigenvalues) > 1)} ", " " * 15)
+        )
+        if len(one.eigenvalues) == 2:
+            lines.append(f"   trace {one.trace:.6g}, determinant {one.determinant:.6g}")
+    return lines + [f"   {one.note}"] * bool(one.note)
+
+
+def _eigenvalues(values: Iterable[complex]) -> str:
+    parts = []
+    for value in values:
+        if value.imag > 0:
+            parts.append(f"{value.real:.6g} ± {value.imag:.6g}i" if value.real else f"±{value.imag:.6g}i")
+        elif not value.imag:
+            parts.append(f"{value.real:.6g}")
+    return ", ".join(parts)
 
 
 def equilibria(net: Network, *, values: Mapping[str, object] | None = None, seconds: float = 10.0) -> Equilibria:

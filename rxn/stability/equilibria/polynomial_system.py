@@ -19,7 +19,8 @@ from rxn.model.formulas.arithmetic import OPERATIONS
 from rxn.model.formulas.balls import rational
 from rxn.model.formulas.functions import NOT_FINITE, primitive
 from rxn.model.formulas.notation import show
-from rxn.polynomials.arithmetic import Poly, Quotient, distinct, factors
+from rxn.polynomials.arithmetic import Poly, Quotient, degree, distinct, factors
+from rxn.polynomials.elimination import Triangle, UnsolvableError, triangles
 from rxn.stability.autonomous import AutonomousSystem
 
 _MOST_CASES = 250
@@ -28,10 +29,6 @@ _HIGHEST_POWER = 200
 SPARE_VARIABLES = 5  # after the parameters: for the radicals in a formula, and last for an eigenvalue
 
 Case = tuple[AutonomousSystem, list[tuple[Expr, int]]]
-
-
-class UnsolvableError(Exception):
-    """Exact algebra cannot do this. The message says what is in the way."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +49,11 @@ class PolynomialSystem:
     laws: list[list[Quotient]]
     # For each root, its order and what it is the root of.
     roots: dict[int, tuple[int, Quotient]]
+
+    def triangles(self, equations: list[Poly], nonzero: list[Poly]) -> Iterator[Triangle]:
+        """The triangular decomposition of these equations. The species that most rates mention stay free."""
+        mentions = [sum(degree(rate.above, x) > 0 for rate in self.rates) for x in range(self.unknowns)]
+        return triangles(equations, nonzero, self.ring, self.signed, mentions)
 
     @cached_property
     def tangents(self) -> list[dict[int, Quotient]]:

@@ -2,22 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Generic, TypeVar, overload
+from typing import TypeVar, overload
 
 import numpy as np
+import sympy
 from numpy.typing import NDArray
 
 from rxn.model.network import Network
 from rxn.stability.classification import Verdict
-
-if TYPE_CHECKING:
-    import pandas
-    import sympy
-    from matplotlib.axes import Axes
+from rxn.stability.wording import Wording, assignments, counted, sentence, wrapped
 
 T = TypeVar("T")
+
+_SHAPES = {1: "A curve", 2: "A surface"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +43,7 @@ class Equilibrium:
             return float(self.eigenvalues.prod().real) + 0.0
 
     def __repr__(self) -> str:
-        return f"<{self.kind} at {', '.join(f'{species} = {value:.6g}' for species, value in self.state.items())}>"
+        return f"<{self.kind} at {assignments(self.state)}>"
 
 
 def is_regular(one: Equilibrium) -> bool:
@@ -74,17 +73,33 @@ class Continuum:
     sample: Mapping[str, float] | None = None
     note: str = ""
 
-    def __str__(self) -> str:
-        from rxn.stability.wording import Wording
+    def _lines(self, wording: Wording) -> list[str]:
+        shape = _SHAPES.get(self.dimension, f"A {self.dimension}-dimensional set")
+        ties = ", ".join(wording.state(self.state, self.equations))
+        if self.exists is None:
+            lines = [wrapped(f"{shape} of equilibria{f' with {ties}' if ties else ''}", "", "   ")]
+            lines.append(wrapped(assignments(self.sample or {}), "   through ", " " * 11))
+        else:
+            lines = [wrapped(f"{shape} of equilibria: all states{f' with {ties}' if ties else ''}", "", "   ")]
+            if self.exists != sympy.true:
+                lines += wording.condition("   for", self.exists)
+            if self.stable in (sympy.true, sympy.false):
+                lines.append("   stable throughout" if self.stable else "   unstable throughout")
+            elif self.stable is not None:
+                lines += wording.condition("   stable where", self.stable)
+            elif not self.note:
+                lines.append("   its stability was not worked out")
+        return lines + [f"   {self.note}"] * bool(self.note)
 
-        return "\n".join(Wording(self.state).continuum(self))
+    def __str__(self) -> str:
+        return "\n".join(self._lines(Wording(self.state)))
 
     def __repr__(self) -> str:
         return f"<{str(self).splitlines()[0]}>"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Found(Sequence[T], Generic[T]):
+class Found(Sequence[T]):
     """The isolated equilibria, as a sequence, with the `continua` of them.
 
     `complete` is true only where it is proved that none is missing. `notes` say what limits the result.
@@ -106,48 +121,26 @@ class Found(Sequence[T], Generic[T]):
     def __len__(self) -> int:
         return len(self._isolated)
 
-    def __iter__(self) -> Iterator[T]:
-        return iter(self._isolated)
-
     def __repr__(self) -> str:
         return str(self)
 
+    def _heading(self) -> str:
+        count = counted(len(self), "equilibrium", "equilibria")
+        if self.continua:
+            isolated = counted(len(self), "isolated one", "isolated ones")
+            count = (
+                f"infinitely many equilibria: {counted(len(self.continua), 'continuum', 'continua')}, and {isolated}"
+            )
+        if not self.complete:
+            return f"Found {count}. The list is not proved to be complete."
+        if not self and not self.continua:
+            return "There is no equilibrium, and that is proved."
+        return f"{count[0].upper()}{count[1:]}. It is proved that there is no other."
 
-class Equilibria(Found[Equilibrium]):
-    def __str__(self) -> str:
-        from rxn.stability.wording import Wording
-
-        return Wording.of(self._network).equilibria(self)
-
-    def to_pandas(self) -> pandas.DataFrame:
-        """A row for each isolated equilibrium: its state, kind and stability, and its leading eigenvalue."""
-        import pandas
-
-        headings, rows = table_of(self)
-        return pandas.DataFrame(rows, columns=headings)
-
-    def _repr_html_(self) -> str:
-        """The table, between the report's first paragraph and what it says of continua and limits."""
-        from rxn.notebook import table_as_html
-
-        heading, *paragraphs = str(self).split("\n\n")
-        notes = [f"{number}. {one.note}" for number, one in enumerate(self, start=1) if one.note]
-        return table_as_html(self.to_pandas(), [heading], [*notes, *paragraphs[len(self) :]])
-
-    def plot(self, *, ax: Axes | None = None) -> Axes:
-        """The phase portrait, with these equilibria marked."""
-        from rxn.stability.portraits.portrait import Portrait
-
-        return Portrait(self._network, self).plot(ax)
-
-
-def table_of(found: Equilibria) -> tuple[list[str], list[list[Any]]]:
-    species = found._network.species
-    rows = []
-    for one in found:
-        leading = complex(one.eigenvalues[0]) if len(one.eigenvalues) else complex("nan")
-        rows.append([*one.state.values(), one.kind, one.stable, leading.real, leading.imag])
-    return [*species, *apart_from(species, ["kind", "stable", "leading_real", "leading_imaginary"])], rows
+    def _report(self, heading: str, entries: list[list[str]]) -> str:
+        entries = entries + [continuum._lines(Wording.of(self._network)) for continuum in self.continua]
+        notes = ["\n".join(map(sentence, self.notes))] * bool(self.notes)
+        return "\n\n".join([heading, *("\n".join(lines) for lines in entries), *notes])
 
 
 def apart_from(names: Sequence[str], headings: Sequence[str]) -> list[str]:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 import sympy
@@ -18,12 +17,9 @@ from rxn.errors import OptionError
 from rxn.model.network import Network
 from rxn.model.symbolic.from_sympy import from_sympy
 from rxn.stability.autonomous import dynamics_of, values_but
-from rxn.stability.equilibria.results import Equilibria, apart_from
+from rxn.stability.equilibria.results import Equilibrium, Found, apart_from
 from rxn.stability.portraits.view import Start, View
 from rxn.stability.wording import readable
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _MOST_STEPS = 3000
 _FINE = 0.004  # The longest straight piece, as a share of the window.
@@ -38,7 +34,7 @@ class Portrait:
     def __init__(
         self,
         net: Network,
-        equilibria: Equilibria,
+        equilibria: Found[Equilibrium],
         species: Sequence[str] | None = None,
         starts: Sequence[Start] | None = None,
         window: Mapping[str, Sequence[float]] | None = None,
@@ -77,11 +73,6 @@ class Portrait:
 
     def _tours(self) -> list[Array]:
         return [self.orbit(start, reach=30, length=150) for start in self.starts]
-
-    def plot(self, ax: Axes | None = None) -> Axes:
-        from rxn.plotting.phase import draw_portrait
-
-        return draw_portrait(self, ax)
 
     def table(self) -> tuple[list[str], list[list[float]]]:
         """The states along each orbit, which are numbered from 1."""

@@ -8,9 +8,8 @@ from itertools import combinations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rxn.arguments import exact
+from rxn.arguments import checked_span, exact
 from rxn.arrays import Array, Mask
-from rxn.continuation.bifurcation import checked_span
 from rxn.errors import OptionError, RxnError, did_you_mean, listing
 from rxn.model.expression import variables
 from rxn.model.formulas.notation import typed_name

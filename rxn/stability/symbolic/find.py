@@ -5,8 +5,8 @@ from __future__ import annotations
 import contextlib
 import time
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, NamedTuple
+from dataclasses import replace
+from typing import NamedTuple
 
 import sympy
 
@@ -16,71 +16,22 @@ from rxn.model.expression import Expr, variables, walk
 from rxn.model.formulas.notation import label
 from rxn.model.network import Network, given
 from rxn.polynomials.arithmetic import Poly
-from rxn.polynomials.elimination import triangles
+from rxn.polynomials.elimination import UnsolvableError
 from rxn.polynomials.inequalities import NEVER, simplest
 from rxn.stability.autonomous import AutonomousSystem, warn_of_events
 from rxn.stability.equilibria.continua import described, edges, is_flat, lies_on, with_stability
 from rxn.stability.equilibria.exact import allowed_points, judged
-from rxn.stability.equilibria.polynomial_system import PolynomialSystem, UnsolvableError, polynomial_systems
-from rxn.stability.equilibria.results import Continuum, Equilibrium, Found, apart_from
+from rxn.stability.equilibria.polynomial_system import PolynomialSystem, polynomial_systems
+from rxn.stability.equilibria.results import Continuum, Equilibrium
 from rxn.stability.symbolic.formulas import SolutionFormula, solutions
+from rxn.stability.symbolic.results import SymbolicEquilibria, SymbolicEquilibrium
 from rxn.stability.symbolic.symbols import positive_parts, with_symbols
 from rxn.stability.symbolic.transcendental import linearisations
 from rxn.stability.symbolic.writing import TooLongError
-from rxn.stability.wording import Wording
-
-if TYPE_CHECKING:
-    import pandas
 
 _PENDING = "the conditions for stability were not worked out in the time allowed"
 _NUMBERS = "leave out --symbolic (rxn.equilibria in Python) to find the equilibria as numbers"
 _SMALLER = "put in some of the values with --set (values= in Python), or all of them with --numeric"
-
-
-@dataclass(frozen=True, eq=False)
-class SymbolicEquilibrium:
-    """An equilibrium as formulas in the parameters.
-
-    `exists` is the condition for it to be real, with each species of a reaction positive unless its formula is 0;
-    `positive` asks the same of the variables of dx/dt equations.
-    `stable` is the condition for it to exist and attract. It is false where the linear test cannot tell, as for a
-    center, and None if it was not worked out; `note` then says so. `eigenvalues` is None unless they are short.
-
-    A species that has no formula stands for itself, here and in the conditions, and is a root of the `equations`.
-    """
-
-    state: Mapping[str, sympy.Expr]
-    eigenvalues: tuple[sympy.Expr, ...] | None
-    exists: sympy.Basic
-    stable: sympy.Basic | None
-    positive: sympy.Basic
-    equations: tuple[sympy.Expr, ...] = ()
-    note: str = ""
-
-    def __repr__(self) -> str:
-        return f"<equilibrium at {', '.join(f'{species} = {value}' for species, value in self.state.items())}>"
-
-
-class SymbolicEquilibria(Found[SymbolicEquilibrium]):
-    def __str__(self) -> str:
-        return Wording.of(self._network).symbolic(self)
-
-    def to_latex(self) -> str:
-        """For use in display mathematics, with amsmath."""
-        from rxn.stability.symbolic.typesetting import typeset
-
-        return typeset(self)
-
-    def _repr_latex_(self) -> str:
-        return f"$$\n{self.to_latex()}\n$$"
-
-    def to_pandas(self) -> pandas.DataFrame:
-        """A row of sympy formulas for each isolated equilibrium: its state, and when it exists and is stable."""
-        import pandas
-
-        species = self._network.species
-        rows = [[*one.state.values(), one.exists, one.stable] for one in self]
-        return pandas.DataFrame(rows, columns=[*species, *apart_from(species, ["exists", "stable"])])
 
 
 class _Progress(NamedTuple):
@@ -195,7 +146,7 @@ def _algebraic(
 def _parts(
     dynamics: AutonomousSystem, system: PolynomialSystem, equations: list[Poly], nonzero: list[Poly]
 ) -> Iterator[SolutionFormula | SymbolicEquilibrium]:
-    for triangle in triangles(system, equations, nonzero):
+    for triangle in system.triangles(equations, nonzero):
         found = solutions(system, triangle)
         if len(system.meanings) == system.unknowns and not triangle.free and any(one.equations() for one in found):
             yield from (_as_numbers(judged(system, point, dynamics)) for point in allowed_points(system, triangle))
