@@ -73,8 +73,7 @@ def fit(
 ) -> None:
     """Fit a model's values to measurements."""
     import rxn
-    from rxn.fitting.report import report
-    from rxn.fitting.result import estimates
+    from rxn.fitting.result import estimates, report
 
     if save and save.suffix.lower() not in (".rxn", ".xml", ".sbml"):
         raise OptionError(f"cannot tell what to write from the name {save}", hint="end it in .rxn or .xml")

@@ -6,7 +6,7 @@ import sys
 import warnings
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, cast
 
 import typer
 
@@ -44,6 +44,7 @@ from rxn.errors import OptionError, RxnWarning, listing
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from rxn.arguments import PictureKind
     from rxn.model.network import Network
     from rxn.simulation.trajectory import Trajectory
 
@@ -111,7 +112,7 @@ def simulate(
     options = run_options(until, points, times, start, method, rtol, atol, step, seed, by_chance)
     if by_chance:
         options |= {"volume": volume, "max_steps": max_steps}
-        kind = _kind_of_picture(kind, at, summary, options["times"]) if plot and runs else None
+    picture = _kind_of_picture(kind, at, summary, options["times"]) if plot and runs else "band"
     if every_firing:
         options |= {"every_firing": True, "times": None, "until": until}
     values, chosen = values_from(settings), split_list(columns) or None
@@ -125,7 +126,7 @@ def simulate(
     else:
         with connected(scheduler) as client:
             options |= {"runs": runs, "keep_runs": not summary, "workers": workers, "client": client}
-            shown = _many_runs(net, options, chosen, kind or "band", at)
+            shown = _many_runs(net, options, chosen, picture, at)
     if by_chance:
         _note_chance(options["method"], shown.seed if seed is None else None)
     if plot:
@@ -161,7 +162,9 @@ def _one_run(net: Network, options: dict[str, Any], columns: list[str] | None, b
     return _Shown(({"event_times": run.event_times} if net.scheme.events else {}) | table, table.copy, draw, run.seed)
 
 
-def _many_runs(net: Network, options: dict[str, Any], columns: list[str] | None, kind: str, at: float | None) -> _Shown:
+def _many_runs(
+    net: Network, options: dict[str, Any], columns: list[str] | None, kind: PictureKind, at: float | None
+) -> _Shown:
     import rxn
     from rxn.simulation.ensemble import long_table
 
@@ -184,7 +187,7 @@ def _require(is_met: bool, need: str, **options: object) -> None:
         raise OptionError(f"{listing(given)} {'needs' if len(given) == 1 else 'need'} {need}")
 
 
-def _kind_of_picture(kind: str | None, at: float | None, summary: bool, times: Any) -> str:
+def _kind_of_picture(kind: str | None, at: float | None, summary: bool, times: Any) -> PictureKind:
     """Checked before the runs, which may take long."""
     from rxn.ode.settings import picture_row
 
@@ -192,7 +195,7 @@ def _kind_of_picture(kind: str | None, at: float | None, summary: bool, times: A
     picture_row(kind, at, times)
     if summary and kind == "paths":
         raise OptionError("--summary keeps no paths to draw", hint="leave it out, or use --kind band")
-    return kind
+    return cast("PictureKind", kind)
 
 
 def _note_chance(method: str, drawn_seed: int | None) -> None:

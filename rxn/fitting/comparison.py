@@ -11,8 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, overload
 
 from rxn.errors import Diagnostic, OptionError, RxnError, listing, warn
-from rxn.fitting.report import aligned
-from rxn.fitting.result import Fit
+from rxn.fitting.result import Fit, aligned
 
 if TYPE_CHECKING:
     import pandas
@@ -73,14 +72,14 @@ def _difference(one: Fit, other: Fit) -> str | None:
     if one.observations != other.observations:
         return f"{one.observations} and {other.observations} of them"
     first, second = (
-        Counter(f"{seen.name.casefold()} = {seen.value:.12g} at t = {seen.t:.12g}" for seen in fit._basis.observations)
+        Counter(f"{seen.name.casefold()} = {seen.value:.12g} at t = {seen.t:.12g}" for seen in fit._data.observations)
         for fit in (one, other)
     )
     if first != second:
         return f"only the first has {next(iter(first - second))}"
-    spreads = [sorted((seen.t, seen.value, seen.sd or 0) for seen in fit._basis.observations) for fit in (one, other)]
+    spreads = [sorted((seen.t, seen.value, seen.sd or 0) for seen in fit._data.observations) for fit in (one, other)]
     is_same = all(math.isclose(a[2], b[2]) for a, b in zip(*spreads, strict=True))
-    return None if is_same and one._basis.weighting == other._basis.weighting else "their weights differ"
+    return None if is_same and one._data.weighting == other._data.weighting else "their weights differ"
 
 
 class Comparison(Sequence[Ranked]):
@@ -136,9 +135,13 @@ class Comparison(Sequence[Ranked]):
 
     def plot(self, *, ax: Axes | None = None, logx: bool = False, logy: bool = False) -> Axes:
         """The weights; on a new figure, also each rival's curves through the data. Returns the axes of the weights."""
-        from rxn.plotting.fit import plot_comparison
+        from rxn.plotting.fit import Rival, plot_comparison
 
-        return plot_comparison(self, ax, logx, logy)
+        rivals = [
+            Rival(one.name, one.weight, one.delta, [] if ax else list(one.fit._data.series(one.fit.networks, logx)))
+            for one in self
+        ]
+        return plot_comparison(rivals, self[0].fit._data.units, ax, logx, logy)
 
 
 def ranking(comparison: Comparison) -> tuple[list[str], list[list[object]]]:

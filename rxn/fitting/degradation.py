@@ -6,13 +6,13 @@ import math
 from collections import defaultdict
 from collections.abc import Collection
 from itertools import compress
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.special import chdtri
 
 from rxn.arrays import Array
 from rxn.errors import RxnError, collected_warnings
+from rxn.fitting.residuals import FittedData
 from rxn.fitting.unknowns import sources
 from rxn.model.equations import equations_of
 from rxn.model.expression import TIME, Expr, name, variables
@@ -20,9 +20,6 @@ from rxn.model.formulas.arithmetic import evaluate
 from rxn.model.network import Network
 from rxn.model.values import changing
 from rxn.simulation.simulate import simulate
-
-if TYPE_CHECKING:
-    from rxn.fitting.result import Basis
 
 _HORIZONS = (1, 30, 1e3, 1e6)  # in lengths of the study
 
@@ -81,37 +78,37 @@ def _first_order_loss(net: Network, text: str) -> float | None:
     return None if returns or rate is None or rate > 0 else -float(rate)
 
 
-def error_levels(net: Network, basis: Basis) -> dict[str, float]:
+def error_levels(net: Network, data: FittedData) -> dict[str, float]:
     """The least relative error, in per cent, at which the means of the replicates pass a χ² test at 5%.
 
     A sample at the start is left out if no free value affects it. NaN stands for too few times.
     """
     replicates: dict[tuple[str, str, float], list[int]] = defaultdict(list)
-    for row, seen in enumerate(basis.observations):
-        if seen.t > basis.start or basis.jacobian[row].any():
+    for row, seen in enumerate(data.observations):
+        if seen.t > data.start or data.jacobian[row].any():
             replicates[seen.name, seen.experiment, seen.t].append(row)
-    measured = np.array([seen.value for seen in basis.observations])
+    measured = np.array([seen.value for seen in data.observations])
 
     def level(names: Collection[str], parameters: int) -> float:
         groups = [rows for (text, _, _), rows in replicates.items() if text in names]
-        means, model = (np.array([values[rows].mean() for rows in groups]) for values in (measured, basis.fitted))
+        means, model = (np.array([values[rows].mean() for rows in groups]) for values in (measured, data.fitted))
         if len(groups) <= parameters or not means.mean():
             return math.nan
         return float(
             100 * np.sqrt(np.sum((means - model) ** 2) / chdtri(len(groups) - parameters, 0.05)) / abs(means.mean())
         )
 
-    names = basis.observed
-    owners = [_owners(net, basis, key, slopes) for key, slopes in zip(basis.keys, basis.jacobian.T, strict=True)]
+    names = data.observed
+    owners = [_owners(net, data, key, slopes) for key, slopes in zip(data.keys, data.jacobian.T, strict=True)]
     each = {text: level([text], sum(text in owner for owner in owners)) for text in names}
     return {"all": level(names, len(owners))} | each
 
 
-def _owners(net: Network, basis: Basis, key: Expr, slopes: Array) -> list[str]:
+def _owners(net: Network, data: FittedData, key: Expr, slopes: Array) -> list[str]:
     """Whose degrees of freedom a value costs: a rate constant its reactant's, a formation fraction its product's."""
     is_felt = np.abs(slopes) > 1e-9 * np.abs(slopes).max()
-    felt = {seen.name for seen in compress(basis.observations, is_felt)}
-    affected = [text for text in basis.observed if text in felt]
+    felt = {seen.name for seen in compress(data.observations, is_felt)}
+    affected = [text for text in data.observed if text in felt]
     first = {name(text) for text, side in net.scheme.equations.items() if key in sources(net, [side])}
     first |= {key, *(name(text) for text in net.species if key in sources(net, [Expr("start", value=text)]))}
     second = set()

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import math
 import numbers
 from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
 
 from rxn.arguments import exact
 from rxn.errors import Diagnostic, OptionError, RxnError, listing, warn
@@ -13,7 +16,8 @@ from rxn.fitting.multistart import Multistart, search
 from rxn.fitting.predictions import EXACT, FAIR
 from rxn.fitting.problem import Problem
 from rxn.fitting.remarks import notes_on, warnings_on
-from rxn.fitting.result import Basis, Fit, criteria
+from rxn.fitting.residuals import FittedData
+from rxn.fitting.result import Fit
 from rxn.fitting.uncertainty import uncertainty
 from rxn.fitting.unknowns import Bounds, keys_of, rate_constants, unknowns_of
 from rxn.formats.tables.measurements import Measurements, read_measurements
@@ -128,7 +132,7 @@ def _result(
     (theta, rss, _), labels = found.best, problem.labels
     networks = {part.label: problem.network_of(part, theta) for part in problem.experiments}
     shared = {text: value for text, value in zip(labels, theta, strict=True) if text in problem.shared}
-    basis = Basis(
+    fitted_data = FittedData(
         problem.observations,
         problem.observed,
         fitted,
@@ -152,12 +156,25 @@ def _result(
         },
         rss,
         len(problem.t),
-        *criteria(problem, rss),
+        *_criteria(problem, rss),
         found.ending != "unfinished",
         tuple(text for text, is_loose in zip(labels, spread.is_undetermined, strict=True) if is_loose),
         tuple(dict.fromkeys([*warnings_on(problem, found, spread), *(doubt.message for doubt in doubts)])),
         (*notes, *data.notes, *notes_on(problem, found, spread, intervals)),
         problem.network.with_values(shared) if len(networks) > 1 else next(iter(networks.values())),
         networks,
-        _basis=basis,
+        _data=fitted_data,
     )
+
+
+def _criteria(problem: Problem, rss: float) -> tuple[float, float, float]:
+    """AIC, AICc and BIC, for normal errors whose variance counts as one more parameter.
+
+    A sum of squares counts as no less than the integrator's error, so that exact fits are not ranked by rounding.
+    """
+    n, k = len(problem.t), len(problem.unknowns) + 1
+    deviance = n * (math.log(2 * math.pi * max(rss, problem.noise(EXACT)) / n) + 1) + 2 * float(
+        np.log(problem.spreads).sum()
+    )
+    correction = 2 * k * (k + 1) / (n - k - 1) if n > k + 1 else math.inf
+    return deviance + 2 * k, deviance + 2 * k + correction, deviance + k * math.log(n)

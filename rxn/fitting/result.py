@@ -1,4 +1,4 @@
-"""The result of a fit."""
+"""The result of a fit, and its report."""
 
 from __future__ import annotations
 
@@ -6,40 +6,19 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from itertools import combinations
+from typing import TYPE_CHECKING
 
-import numpy as np
-
-from rxn.arrays import Array
 from rxn.fitting import degradation
-from rxn.fitting.predictions import EXACT
-from rxn.model.expression import Expr
+from rxn.fitting.residuals import FittedData
+from rxn.model.formulas.notation import with_unit
 from rxn.model.network import Network
 
 if TYPE_CHECKING:
     import pandas
     from matplotlib.axes import Axes
 
-    from rxn.fitting.problem import Problem
-    from rxn.formats.tables.measurements import Observation
-
-
-class Basis(NamedTuple):
-    """What a fit rests on, for its report and its picture. It holds no machine code, so that a fit can be pickled."""
-
-    observations: Sequence[Observation]
-    observed: Sequence[str]
-    fitted: Array
-    residuals: Array
-    # What a residual is in units of: "", "sd" or "relative".
-    weighting: str
-    start: float
-    units: Mapping[str, str]
-    # What each column of the residuals' Jacobian is the derivative by.
-    keys: Sequence[Expr]
-    jacobian: Array
-    search: str
-    is_profiled: bool
+_MOST_IN_MATRIX = 8
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -63,7 +42,7 @@ class Fit:
     # With the values that all experiments share; `networks` has each experiment's own.
     network: Network
     networks: Mapping[str, Network]
-    _basis: Basis = field(kw_only=True)
+    _data: FittedData = field(kw_only=True)
 
     @cached_property
     def dt50(self) -> Mapping[str, float]:
@@ -77,21 +56,21 @@ class Fit:
     @cached_property
     def chi2_error_percent(self) -> Mapping[str, float]:
         """For a degradation study, the FOCUS error level of `all` the data and of each quantity; otherwise empty."""
-        return degradation.error_levels(self.network, self._basis) if any(self._declining.values()) else {}
+        return degradation.error_levels(self.network, self._data) if any(self._declining.values()) else {}
 
     @cached_property
     def _declining(self) -> dict[str, list[str]]:
-        basis = self._basis
+        data = self._data
         return {
-            label: degradation.declining(net, basis.observed, basis.start, end_of(basis, label))
+            label: degradation.declining(net, data.observed, data.start, data.end_of(label))
             for label, net in self.networks.items()
         }
 
     def _decline_times(self, left: float) -> dict[str, float]:
-        basis, found = self._basis, dict[str, float]()
-        for text in basis.observed:
+        data, found = self._data, dict[str, float]()
+        for text in data.observed:
             times = {
-                label: degradation.decline_time(net, text, text in falling, left, basis.start, end_of(basis, label))
+                label: degradation.decline_time(net, text, text in falling, left, data.start, data.end_of(label))
                 for label, net in self.networks.items()
                 if (falling := self._declining[label])
             }
@@ -100,8 +79,6 @@ class Fit:
         return found
 
     def __repr__(self) -> str:
-        from rxn.fitting.report import report
-
         return report(self)
 
     def _repr_html_(self) -> str:
@@ -130,11 +107,8 @@ class Fit:
         """The data and the curves; on a new figure, the residuals too. Returns the axes of the first curves."""
         from rxn.plotting.fit import plot_fit
 
-        return plot_fit(self, ax, logx, logy)
-
-
-def end_of(basis: Basis, experiment: str) -> float:
-    return max(seen.t for seen in basis.observations if seen.experiment == experiment)
+        data, title = self._data, ("" if self.converged else "NOT CONVERGED. ") + self.network.scheme.title
+        return plot_fit(list(data.series(self.networks, logx)), data.units, data.weighting, title, ax, logx, logy)
 
 
 def estimates(fit: Fit) -> tuple[list[str], list[list[object]]]:
@@ -143,20 +117,75 @@ def estimates(fit: Fit) -> tuple[list[str], list[list[object]]]:
 
 
 def residual_table(fit: Fit) -> dict[str, Sequence[object]]:
-    experiments, names, times, values, *_ = zip(*fit._basis.observations, strict=True)
+    experiments, names, times, values, *_ = zip(*fit._data.observations, strict=True)
     table = {"experiment": experiments} if len(fit.networks) > 1 else {}
-    computed = {"fitted": fit._basis.fitted.tolist(), "residual": fit._basis.residuals.tolist()}
+    computed = {"fitted": fit._data.fitted.tolist(), "residual": fit._data.residuals.tolist()}
     return {**table, "name": names, "t": times, "measured": values, **computed}
 
 
-def criteria(problem: Problem, rss: float) -> tuple[float, float, float]:
-    """AIC, AICc and BIC, for normal errors whose variance counts as one more parameter.
-
-    A sum of squares counts as no less than the integrator's error, so that exact fits are not ranked by rounding.
-    """
-    n, k = len(problem.t), len(problem.unknowns) + 1
-    deviance = n * (math.log(2 * math.pi * max(rss, problem.noise(EXACT)) / n) + 1) + 2 * float(
-        np.log(problem.spreads).sum()
+def aligned(rows: Sequence[Sequence[str]]) -> str:
+    """The first column to the left, the others to the right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join(
+        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip() for row in rows
     )
-    correction = 2 * k * (k + 1) / (n - k - 1) if n > k + 1 else math.inf
-    return deviance + 2 * k, deviance + 2 * k + correction, deviance + k * math.log(n)
+
+
+def figure(value: float | None, form: str = ".4g") -> str:
+    return "-" if value is None or math.isnan(value) else format(value, form)
+
+
+def report(fit: Fit, with_estimates: bool = True, with_warnings: bool = True) -> str:
+    remarks = [f"warning: {text}" for text in fit.warnings if with_warnings] + [f"note: {text}" for text in fit.notes]
+    parts = [_estimates(fit) if with_estimates else "", _correlations(fit), _quality(fit), _degradation(fit)]
+    return "\n\n".join(part for part in (*parts, "\n".join(remarks)) if part)
+
+
+def _estimates(fit: Fit) -> str:
+    kind = "profile" if fit._data.is_profiled else "interval"
+    rows = [["", "value", "stderr", f"{100 * fit.level:g}% {kind}", ""]]
+    for key, value in fit.values.items():
+        quantity = (key.partition("[")[0] if len(fit.networks) > 1 else key).removesuffix("(0)")
+        unit = with_unit(quantity, fit.network.units).removeprefix(quantity)
+        interval = " to ".join(figure(end, ".5g") for end in fit.intervals[key])
+        remark = "not determined" if key in fit.undetermined else ""
+        rows.append([key + unit, f"{value:.6g}", figure(fit.stderr[key]), interval, remark])
+    return aligned(rows)
+
+
+def _correlations(fit: Fit) -> str:
+    keys = [key for key in fit.values if not math.isnan(fit.correlations[key][key])]
+    if len(keys) > _MOST_IN_MATRIX:
+        pairs = sorted(combinations(keys, 2), key=lambda pair: -abs(fit.correlations[pair[0]][pair[1]]))
+        rows = [[f"{a}, {b}", f"{fit.correlations[a][b]:.3f}"] for a, b in pairs[:_MOST_IN_MATRIX]]
+        return aligned([["strongest correlations", ""], *rows])
+    rows = [
+        [key, *(f"{fit.correlations[key][other]:.3f}" if j < i else "" for j, other in enumerate(keys[:-1]))]
+        for i, key in enumerate(keys)
+    ]
+    return aligned([["correlations", *keys[:-1]], *rows[1:]]) if len(keys) > 1 else ""
+
+
+def _quality(fit: Fit) -> str:
+    name = {"": "RSS", "sd": "weighted RSS", "relative": "RSS of logarithms"}[fit._data.weighting]
+    return (
+        f"{name} {fit.rss:.6g} from {fit.observations} measurements; "
+        f"AIC {fit.aic:.2f}, AICc {fit.aicc:.2f}, BIC {fit.bic:.2f}\n"
+        f"{'converged' if fit.converged else 'NOT CONVERGED'}; {fit._data.search}"
+    )
+
+
+def _degradation(fit: Fit) -> str:
+    if not (levels := fit.chi2_error_percent):
+        return ""
+    unit = with_unit("t", fit._data.units).removeprefix("t")
+    rows = [["", f"DT50{unit}", f"DT90{unit}", "χ² error [%]"]]
+    keys = dict.fromkeys([*fit._data.observed, *fit.dt50, "all"])
+    rows += [[key, *(figure(table.get(key)) for table in (fit.dt50, fit.dt90, levels))] for key in keys]
+    lines = [aligned(rows)]
+    length = max(fit._data.end_of(label) for label in fit.networks) - fit._data.start
+    if any(time > length for time in fit.dt90.values()):
+        lines.append(f"times beyond {length:g} are extrapolated")
+    if fit.undetermined and fit.dt50:
+        lines.append("these times may rest on values that are not determined")
+    return "\n".join(lines)

@@ -2,68 +2,58 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
+from rxn.arguments import PictureKind
 from rxn.arrays import Array
-from rxn.errors import Diagnostic, RxnError, collected_warnings, warn
+from rxn.errors import RxnError
 from rxn.model.network import Network
-from rxn.plotting.panels import finish_panel, panels_for
 from rxn.plotting.style import COLOURS, add_legend, axis_label
-from rxn.simulation.simulate import simulate
-from rxn.simulation.stochastic_ensemble import distribution
-from rxn.simulation.trajectory import Trajectory
-
-if TYPE_CHECKING:
-    from rxn.simulation.stochastic_ensemble import StochasticEnsemble
 
 _MOST_PATHS = 20
 _MOST_BARS = 60
-_POINTS_IN_A_CURVE = 801
 _DETERMINISTIC: dict[str, Any] = {"color": COLOURS[1], "linestyle": "dashed", "linewidth": 1.8, "zorder": 3}
 
 
 def plot_ensemble(
-    result: StochasticEnsemble,
     network: Network,
-    start: float,
-    names: list[str],
-    are_chosen: bool,
-    kind: str,
-    row: int,
-    ax: Axes | None,
-    logx: bool,
-    logy: bool,
-) -> Axes:
-    times = result.t
-    smooth = _deterministic(network, start, times[row : row + 1] if kind == "histogram" else times)
-    panels = panels_for(network, names, are_chosen, ax)
-    if kind == "histogram" and ax is None:
-        panels = _unshared(panels)
+    panels: Mapping[str, Axes],
+    kind: PictureKind,
+    times: Array,
+    arrays: Mapping[str, Sequence[Array]],
+    deterministic: Mapping[str, Array],
+    runs: int,
+    approximation: str | None,
+) -> None:
+    """Draw each quantity's `arrays`: a band's low, mean and high; the paths; or a histogram's values and counts.
+
+    A histogram has one time. `deterministic` has `t` and each quantity, or is empty. `approximation` names the method,
+    unless that is exact.
+    """
     for position, (quantity, panel) in enumerate(panels.items()):
         if kind == "histogram":
-            shown = {f"{len(result):,} runs": _histogram(panel, *distribution(result, quantity, row))}
-            panel.set(xlabel=f"{axis_label(network, quantity)} at t = {times[row]:g}", ylabel="share of the runs")
-            if smooth:
-                shown["deterministic"] = panel.axvline(smooth[quantity][-1], **_DETERMINISTIC)
+            shown = {f"{runs:,} runs": _histogram(panel, *arrays[quantity])}
+            panel.set(xlabel=f"{axis_label(network, quantity)} at t = {times[0]:g}", ylabel="share of the runs")
+            if deterministic:
+                shown["deterministic"] = panel.axvline(deterministic[quantity][-1], **_DETERMINISTIC)
         else:
-            shown = (_band if kind == "band" else _paths)(panel, result, quantity)
+            if kind == "band":
+                shown = _band(panel, times, runs, *arrays[quantity])
+            else:
+                shown = _paths(panel, times, arrays[quantity][0], not approximation)
             panel.set(xlabel=axis_label(network, "t"), ylabel=axis_label(network, quantity))
-            if smooth:
-                (shown["deterministic"],) = panel.plot(smooth.t, smooth[quantity], **_DETERMINISTIC)
+            if deterministic:
+                (shown["deterministic"],) = panel.plot(deterministic["t"], deterministic[quantity], **_DETERMINISTIC)
         if not position:
-            method = None if result.method == "ssa" else f"{result.method} (approximate)"
-            add_legend(panel, list(shown.values()), list(shown), method)
-        finish_panel(panel, logx, logy, ax is None and kind != "histogram")
-        if kind == "histogram":
-            panel.margins(x=0.03)
-    return next(iter(panels.values()))
+            add_legend(panel, list(shown.values()), list(shown), approximation and f"{approximation} (approximate)")
 
 
-def _unshared(panels: dict[str, Axes]) -> dict[str, Axes]:
+def unshared(panels: dict[str, Axes]) -> dict[str, Axes]:
     """The same panels, each with a horizontal axis of its own."""
     first = next(iter(panels.values()))
     figure, title, places = first.figure, first.get_title("left"), [p.get_subplotspec() for p in panels.values()]
@@ -75,29 +65,17 @@ def _unshared(panels: dict[str, Axes]) -> dict[str, Axes]:
     return dict(zip(panels, fresh, strict=True))
 
 
-def _deterministic(network: Network, start: float, times: Array) -> Trajectory | None:
-    try:
-        with collected_warnings():
-            fine = np.union1d(times, np.linspace(times[0], times[-1], _POINTS_IN_A_CURVE))
-            return simulate(network, times=fine, start=start)
-    except RxnError as fault:
-        warn(Diagnostic(f"the picture has no deterministic solution: {fault.diagnostics[0].message}"))
-        return None
+def _band(ax: Axes, times: Array, runs: int, low: Array, mean: Array, high: Array) -> dict[str, Artist]:
+    band = ax.fill_between(times, low, high, color=COLOURS[0], alpha=0.22, linewidth=0)
+    (line,) = ax.plot(times, mean, color=COLOURS[0], linewidth=1.8)
+    return {f"mean of {runs:,} runs": line, "middle 90%": band}
 
 
-def _band(ax: Axes, result: StochasticEnsemble, quantity: str) -> dict[str, Artist]:
-    with collected_warnings():  # A bin of the summary is narrower than a line.
-        low, high = result.quantile(quantity, [0.05, 0.95])
-    band = ax.fill_between(result.t, low, high, color=COLOURS[0], alpha=0.22, linewidth=0)
-    (mean,) = ax.plot(result.t, result.mean(quantity), color=COLOURS[0], linewidth=1.8)
-    return {f"mean of {len(result):,} runs": mean, "middle 90%": band}
-
-
-def _paths(ax: Axes, result: StochasticEnsemble, quantity: str) -> dict[str, Artist]:
-    paths, style = result[quantity][:_MOST_PATHS], "steps-post" if result.method == "ssa" else "default"
-    lines = ax.plot(result.t, paths.T, color=COLOURS[0], alpha=0.5, linewidth=0.8, drawstyle=style)
-    shown = f"{len(paths)} of " if len(paths) < len(result) else ""
-    return {f"{shown}{len(result):,} runs": lines[0]}
+def _paths(ax: Axes, times: Array, paths: Array, are_counts: bool) -> dict[str, Artist]:
+    style = "steps-post" if are_counts else "default"
+    lines = ax.plot(times, paths[:_MOST_PATHS].T, color=COLOURS[0], alpha=0.5, linewidth=0.8, drawstyle=style)
+    shown = f"{_MOST_PATHS} of " if len(paths) > _MOST_PATHS else ""
+    return {f"{shown}{len(paths):,} runs": lines[0]}
 
 
 def _histogram(ax: Axes, values: Array, counts: Array) -> Artist:

@@ -24,12 +24,15 @@ def panels_for(network: Network, names: list[str], are_chosen: bool, ax: Axes | 
     return dict(zip(names, panels, strict=False))
 
 
-def finish_panel(panel: Axes, logx: bool, logy: bool, is_ours: bool) -> None:
-    if logx:
-        panel.set_xscale("log")
-    if logy:
-        panel.set_yscale("log")
-    panel.margins(x=0)
-    panel.autoscale_view()
-    if is_ours:
-        panel.label_outer()
+def finish_panels(panels: dict[str, Axes], logx: bool, logy: bool, share_labels: bool, margin: float = 0) -> Axes:
+    """Set the scales and the horizontal margin, and return the first panel."""
+    for panel in panels.values():
+        if logx:
+            panel.set_xscale("log")
+        if logy:
+            panel.set_yscale("log")
+        panel.margins(x=margin)
+        panel.autoscale_view()
+        if share_labels:
+            panel.label_outer()
+    return next(iter(panels.values()))

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
@@ -9,10 +11,7 @@ from matplotlib.colors import LogNorm, Normalize
 
 from rxn.arrays import Array
 from rxn.model.network import Network
-from rxn.plotting.panels import finish_panel, panels_for
 from rxn.plotting.style import DISTINCT_LINES, add_legend, axis_label, line_style, short
-from rxn.simulation.ensemble import Ensemble
-from rxn.simulation.sensitivity import Sensitivity
 
 _MOST_CURVES = 200
 _COLOUR_MAP = "viridis"  # Its lightness rises evenly, so it reads the same without colour vision.
@@ -25,34 +24,30 @@ def _is_geometric(values: Array) -> bool:
 
 
 def plot_scan(
-    result: Ensemble,
     network: Network,
+    panels: Mapping[str, Axes],
+    times: Array,
+    runs: Mapping[str, Array],
+    parameters: Mapping[str, Array],
     shape: tuple[int, ...],
-    names: list[str],
-    are_chosen: bool,
-    ax: Axes | None,
-    logx: bool,
-    logy: bool,
-) -> Axes:
-    panels, varied = panels_for(network, names, are_chosen, ax), list(result.varied.items())
-    varied.sort(key=lambda entry: np.ptp(entry[1]) == 0)
+) -> None:
+    """Draw each quantity's `runs`, which are by run and time, against time or against the varied `parameters`."""
+    varied = sorted(parameters.items(), key=lambda entry: np.ptp(entry[1]) == 0)
     moving = [size for size in shape if size > 1]
     for quantity, panel in panels.items():
-        values, at_end = result[quantity], f"{axis_label(network, quantity)} at t = {result.t[-1]:g}"
+        values, at_end = runs[quantity], f"{axis_label(network, quantity)} at t = {times[-1]:g}"
         if len(moving) == 2:
             (across, x), (up, y) = ((text, column.reshape(moving)) for text, column in varied[:2])
             _heat_map(panel, x[:, 0], y[0], values[:, -1].reshape(moving), at_end)
             panel.set(xlabel=axis_label(network, across), ylabel=axis_label(network, up))
-        elif len(result.t) == 1:
+        elif len(times) == 1:
             across, x = varied[0]
             order = np.argsort(x, kind="stable")
             panel.plot(x[order], values[order, 0], "." if len(moving) > 2 else "-", color=line_style(0)["color"])
             panel.set(xlabel=axis_label(network, across), ylabel=at_end, xscale="log" if _is_geometric(x) else "linear")
         else:
-            _family(panel, result.t, values, varied[0][1], axis_label(network, varied[0][0]))
+            _family(panel, times, values, varied[0][1], axis_label(network, varied[0][0]))
             panel.set(xlabel=axis_label(network, "t"), ylabel=axis_label(network, quantity))
-        finish_panel(panel, logx, logy, ax is None)
-    return next(iter(panels.values()))
 
 
 def _family(ax: Axes, times: Array, values: Array, colours: Array, label: str) -> None:
@@ -82,27 +77,22 @@ def _heat_map(ax: Axes, x: Array, y: Array, values: Array, label: str) -> None:
 
 
 def plot_sensitivity(
-    result: Sensitivity,
     network: Network,
+    panels: Mapping[str, Axes],
+    times: Array,
+    derivatives: Mapping[tuple[str, str], Array],
+    influence: Mapping[str, float],
     is_scaled: bool,
-    names: list[str],
-    are_chosen: bool,
-    ax: Axes | None,
-    logx: bool,
     logy: bool,
-) -> Axes:
-    """Of more values than there are styles of line, the most influential are drawn."""
-    panels = panels_for(network, names, are_chosen, ax)
-    influence = {key: max(np.nan_to_num(np.abs(result.scaled[x, key])).max() for x in panels) for key in result.by}
-    leading = set(sorted(result.by, key=lambda key: -influence[key])[: DISTINCT_LINES // 2])
-    keys = [key for key in result.by if key in leading]
+) -> None:
+    """Draw each quantity's derivatives by the parameters of most `influence`, as many as there are styles of line."""
+    leading = set(sorted(influence, key=lambda key: -influence[key])[: DISTINCT_LINES // 2])
+    keys = [key for key in influence if key in leading]
     for position, (quantity, panel) in enumerate(panels.items()):
-        curves = [np.abs(result[quantity, key]) if logy else result[quantity, key] for key in keys]
-        lines = [panel.plot(result.t, curve, **line_style(index))[0] for index, curve in enumerate(curves)]
-        slope = f"d ln {short(quantity)} / d ln θ" if is_scaled else f"d{short(quantity)}/dθ"
-        panel.set(xlabel=axis_label(network, "t"), ylabel=f"|{slope}|" if logy else slope)
+        curves = [np.abs(derivatives[quantity, key]) if logy else derivatives[quantity, key] for key in keys]
+        lines = [panel.plot(times, curve, **line_style(index))[0] for index, curve in enumerate(curves)]
+        label = f"d ln {short(quantity)} / d ln θ" if is_scaled else f"d{short(quantity)}/dθ"
+        panel.set(xlabel=axis_label(network, "t"), ylabel=f"|{label}|" if logy else label)
         if not position:
-            title = "θ" if len(keys) == len(result.by) else f"θ: the leading {len(keys)} of {len(result.by)}"
+            title = "θ" if len(keys) == len(influence) else f"θ: the leading {len(keys)} of {len(influence)}"
             add_legend(panel, lines, [short(key) for key in keys], title)
-        finish_panel(panel, logx, logy, ax is None)
-    return next(iter(panels.values()))

@@ -6,28 +6,28 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from rxn.arrays import Array
-from rxn.errors import Diagnostic, RxnError, listing, warn
-from rxn.model.network import columns_of
-from rxn.ode.record import Record
+from rxn.errors import Diagnostic, listing, warn
+from rxn.model.network import Network
 from rxn.plotting.style import DISTINCT_LINES, add_legend, add_title, axis_label, line_style, literal, new_panels, short
-from rxn.simulation.trajectory import values_in
 
-_MOST_PANELS = 4
 _MOST_EVENT_MARKS = 40
 _LONGEST_IN_PANEL = 14
 
 
 def plot_trajectory(
-    record: Record, jumps: Record, columns: list[str] | None, are_counts: bool, ax: Axes | None, logx: bool, logy: bool
+    network: Network,
+    main: list[str],
+    below: list[str],
+    times: Array,
+    table: Array,
+    event_times: Array,
+    are_counts: bool,
+    ax: Axes | None,
+    logx: bool,
+    logy: bool,
 ) -> Axes:
-    network = record.network
-    main = columns if columns is not None else list(network.species or columns_of(network))
-    if not main:
-        raise RxnError("there is nothing to draw", hint="name a species or a derived quantity")
-    below = list(network.scheme.derived) if columns is None and ax is None and network.species else []
-    below = below if len(below) <= _MOST_PANELS else []
+    """Draw `main` in one panel and each of `below` in its own. `table` has their columns, in that order."""
     panels = [ax] if ax else new_panels([3.2 if below else 4.2] + [1.4] * len(below))
-    times, table = _with_jumps(record, jumps, main + below)
     shown = times > 0 if logx else np.full(len(times), True)
     times, table = times[shown], table[shown]
     joins = "steps-post" if are_counts else "default"  # A count stays as it is until the next firing.
@@ -41,7 +41,7 @@ def plot_trajectory(
     for index, (panel, quantity) in enumerate(zip(panels[1:], below, strict=True), start=len(main)):
         panel.plot(times, table[:, index], label=short(quantity), drawstyle=joins, **line_style(index))
         panel.set_ylabel(_folded(axis_label(network, quantity)))
-    marks = np.unique(jumps.times)
+    marks = np.unique(event_times)
     for panel in panels:
         if logx:
             panel.set_xscale("log")
@@ -59,16 +59,6 @@ def plot_trajectory(
 def _folded(label: str) -> str:
     """On two lines if it would be taller than a small panel."""
     return label.replace(" [", "\n[") if len(label) > _LONGEST_IN_PANEL else label
-
-
-def _with_jumps(record: Record, jumps: Record, names: list[str]) -> tuple[Array, Array]:
-    """The outputs, and among them the values just before and after each event."""
-    times, table = record.times, values_in(record, names)
-    if len(jumps.times):
-        inside = jumps.times > times[0]
-        times, table = (np.append(jumps.times[inside], times), np.vstack([values_in(jumps, names)[inside], table]))
-    order = np.argsort(times, kind="stable")
-    return times[order], table[order]
 
 
 def _draw_main(

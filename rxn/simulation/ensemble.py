@@ -117,10 +117,13 @@ class Ensemble:
 
         Each quantity has a panel. Returns the axes of the first.
         """
+        from rxn.plotting.panels import finish_panels, panels_for
         from rxn.plotting.scan import plot_scan
 
         names = self.columns if columns is None else kept_columns(self._network, columns)
-        return plot_scan(self, self._network, self._shape, list(names), columns is not None, ax, logx, logy)
+        panels = panels_for(self._network, list(names), columns is not None, ax)
+        plot_scan(self._network, panels, self._times, {text: self[text] for text in panels}, self._varied, self._shape)
+        return finish_panels(panels, logx, logy, ax is None)
 
 
 def quantile_levels(q: ArrayLike) -> Array:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rxn.arguments import DeterministicMethod
 from rxn.arrays import Array
 from rxn.errors import Diagnostic, warn
 from rxn.memory import require_room, within_memory
@@ -36,7 +37,7 @@ def scan(
     points: int = 101,
     times: ArrayLike | None = None,
     start: float = 0,
-    method: str = "auto",
+    method: DeterministicMethod = "auto",
     rtol: float | None = None,
     atol: float | None = None,
     step: float | None = None,

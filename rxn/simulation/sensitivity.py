@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rxn.arguments import DeterministicMethod
 from rxn.arrays import Array
 from rxn.errors import Diagnostic, RxnError, listing, warn
 from rxn.memory import within_memory
@@ -37,7 +38,7 @@ def sensitivity(
     points: int = 101,
     times: ArrayLike | None = None,
     start: float = 0,
-    method: str = "auto",
+    method: DeterministicMethod = "auto",
     rtol: float | None = None,
     atol: float | None = None,
     step: float | None = None,
@@ -139,10 +140,14 @@ class Sensitivity:
         self, columns: Sequence[str] | None = None, *, ax: Axes | None = None, logx: bool = False, logy: bool = False
     ) -> Axes:
         """A panel for each quantity, with a curve for each of `by`. Returns the axes of the first."""
+        from rxn.plotting.panels import finish_panels, panels_for
         from rxn.plotting.scan import plot_sensitivity
 
-        names = kept_columns(self._network, columns)
-        return plot_sensitivity(self, self._network, self._is_scaled, names, columns is not None, ax, logx, logy)
+        panels = panels_for(self._network, kept_columns(self._network, columns), columns is not None, ax)
+        derivatives = {(text, key): self[text, key] for text in panels for key in self.by}
+        influence = {key: max(np.nan_to_num(np.abs(self.scaled[x, key])).max() for x in panels) for key in self.by}
+        plot_sensitivity(self._network, panels, self.t, derivatives, influence, self._is_scaled, logy)
+        return finish_panels(panels, logx, logy, ax is None)
 
 
 def wide_table(result: Sensitivity, columns: Sequence[str] | None = None) -> dict[str, Array]:

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 from numpy.typing import ArrayLike
 
-from rxn.arguments import positive
+from rxn.arguments import DeterministicMethod, StochasticMethod, positive
 from rxn.errors import OptionError
 from rxn.memory import within_memory
 from rxn.model.network import Network, given
@@ -23,7 +23,7 @@ def simulate(
     points: int = 101,
     times: ArrayLike | None = None,
     start: float = 0,
-    method: str = "auto",
+    method: DeterministicMethod | StochasticMethod = "auto",
     rtol: float | None = None,
     atol: float | None = None,
     step: float | None = None,

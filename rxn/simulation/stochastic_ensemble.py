@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rxn.arguments import PictureKind, StochasticMethod
 from rxn.arrays import Array
-from rxn.errors import Diagnostic, RxnError, warn
+from rxn.errors import Diagnostic, RxnError, collected_warnings, warn
 from rxn.model.expression import name as symbol
 from rxn.ode.settings import picture_row
 from rxn.simulation.ensemble import Ensemble, kept_columns, quantile_levels
+from rxn.simulation.simulate import simulate
 from rxn.simulation.summary import Summary
 from rxn.simulation.trajectory import resolved
 from rxn.stochastic.job import Job
@@ -20,6 +22,8 @@ from rxn.stochastic.job import Job
 if TYPE_CHECKING:
     import pandas
     from matplotlib.axes import Axes
+
+_POINTS_IN_A_CURVE = 801
 
 
 class StochasticEnsemble(Ensemble):
@@ -35,8 +39,8 @@ class StochasticEnsemble(Ensemble):
         return self._job.seed
 
     @property
-    def method(self) -> str:
-        return self._job.settings.method
+    def method(self) -> StochasticMethod:
+        return cast(StochasticMethod, self._job.settings.method)
 
     def __repr__(self) -> str:
         accuracy = "exact" if self.method == "ssa" else "approximate"
@@ -85,7 +89,7 @@ class StochasticEnsemble(Ensemble):
         self,
         columns: Sequence[str] | None = None,
         *,
-        kind: str = "band",
+        kind: PictureKind = "band",
         at: float | None = None,
         ax: Axes | None = None,
         logx: bool = False,
@@ -96,12 +100,36 @@ class StochasticEnsemble(Ensemble):
         `kind` is band (the mean and the middle 90% of the runs), paths (the first few runs) or histogram (of the
         values `at` an output time, by default the last). The deterministic solution is drawn over each.
         """
-        from rxn.plotting.ensemble import plot_ensemble
+        from rxn.plotting.ensemble import plot_ensemble, unshared
+        from rxn.plotting.panels import finish_panels, panels_for
 
-        row = picture_row(kind, at, self._times)
+        row, is_histogram = picture_row(kind, at, self._times), kind == "histogram"
         species = [text for text in self.columns if text in self._network.species]
         names = species or list(self.columns) if columns is None else kept_columns(self._network, columns)
-        return plot_ensemble(self, self._network, self._start, names, columns is not None, kind, row, ax, logx, logy)
+        times = self._times[row : row + 1] if is_histogram else self._times
+        panels = panels_for(self._network, names, columns is not None, ax)
+        panels = unshared(panels) if is_histogram and ax is None else panels
+        arrays = {text: self._drawn(text, kind, row) for text in panels}
+        deterministic, approximation = self._deterministic(times, panels), None if self.method == "ssa" else self.method
+        plot_ensemble(self._network, panels, kind, times, arrays, deterministic, len(self), approximation)
+        return finish_panels(panels, logx, logy, ax is None and not is_histogram, 0.03 * is_histogram)
+
+    def _drawn(self, name: str, kind: PictureKind, row: int) -> tuple[Array, ...]:
+        if kind != "band":
+            return (self[name],) if kind == "paths" else distribution(self, name, row)
+        with collected_warnings():  # A bin of the summary is narrower than a line.
+            low, high = self.quantile(name, [0.05, 0.95])
+        return low, self.mean(name), high
+
+    def _deterministic(self, times: Array, names: Iterable[str]) -> dict[str, Array]:
+        try:
+            with collected_warnings():
+                fine = np.union1d(times, np.linspace(times[0], times[-1], _POINTS_IN_A_CURVE))
+                run = simulate(self._network, times=fine, start=self._start)
+        except RxnError as fault:
+            warn(Diagnostic(f"the picture has no deterministic solution: {fault.diagnostics[0].message}"))
+            return {}
+        return {text: run[text] for text in ("t", *names)}
 
 
 def moments_table(result: StochasticEnsemble, columns: Sequence[str] | None = None) -> dict[str, Array]:

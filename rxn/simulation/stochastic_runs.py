@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rxn.arguments import positive, whole_number
+from rxn.arguments import StochasticMethod, positive, whole_number
 from rxn.arrays import Array, Integers
 from rxn.memory import require_room, within_memory
 from rxn.model.network import Network, given
@@ -45,7 +45,7 @@ def ensemble(
     *,
     runs: int = 100,
     seed: int | None = None,
-    method: str = "ssa",
+    method: StochasticMethod = "ssa",
     points: int = 101,
     times: ArrayLike | None = None,
     start: float = 0,

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     import pandas
     from matplotlib.axes import Axes
 
+_MOST_PANELS = 4
+
 
 class UnknownNameError(RxnError, KeyError):
     """A result was asked for a name that the model does not have."""
@@ -87,16 +89,25 @@ class Trajectory:
         """
         from rxn.plotting.trajectory import plot_trajectory
 
-        chosen = None if columns is None else resolved(self._record.network, columns)
-        return plot_trajectory(
-            self._record,
-            self._record.jumps or Record.empty(self._record.network, np.empty(0)),
-            chosen,
-            self._firings is not None,
-            ax,
-            logx,
-            logy,
-        )
+        network = self._record.network
+        main = list(network.species or self.columns) if columns is None else resolved(network, columns)
+        if not main:
+            raise RxnError("there is nothing to draw", hint="name a species or a derived quantity")
+        has_room = columns is None and ax is None and network.species and len(network.scheme.derived) <= _MOST_PANELS
+        below = list(network.scheme.derived) if has_room else []
+        arrays = _with_jumps(self._record, main + below)
+        return plot_trajectory(network, main, below, *arrays, self._firings is not None, ax, logx, logy)
+
+
+def _with_jumps(record: Record, names: list[str]) -> tuple[Array, Array, Array]:
+    """The outputs' times and values, merged with those just before and after each event; and the events' times."""
+    times, table, jumps = record.times, values_in(record, names), record.jumps
+    if jumps is None or not len(jumps.times):
+        return times, table, np.empty(0)
+    inside = jumps.times > times[0]
+    times, table = np.append(jumps.times[inside], times), np.vstack([values_in(jumps, names)[inside], table])
+    order = np.argsort(times, kind="stable")
+    return times[order], table[order], jumps.times
 
 
 def _names(network: Network) -> list[str]:

@@ -49,11 +49,11 @@ def with_factors(model: Written) -> tuple[Scheme, dict[Expr, Expr]]:
         lexicon.of_species.update(lexicon.written[model.declared[species]].atoms() if species in model.declared else ())
     with placed(model.scheme, model.definitions, "for its units to be checked", "give names to its parts"):
         time, pinned = _time_unit(model), dict[Expr, Expr]()
-        inference = _Inference(model, time, pinned)
+        inference = _UnitCheck(model, time, pinned)
         while more := inference.exponents_to_pin():
-            inference = _Inference(model, time, pinned := pinned | more)
+            inference = _UnitCheck(model, time, pinned := pinned | more)
         if time is None and not _can_be_time(inference.unit_of("t")):
-            inference = _Inference(model, Unit.of(Atom("[t]", Fraction(1), TIME_DIMENSION)), pinned)
+            inference = _UnitCheck(model, Unit.of(Atom("[t]", Fraction(1), TIME_DIMENSION)), pinned)
     raise_all(inference.mismatches())
     raise_all(inference.doubts())
     return inference.result()
@@ -87,7 +87,7 @@ def _can_be_time(unit: Unit) -> bool:
     return not others and power == 1 and (kind == "time" or str(kind).startswith("unit "))
 
 
-class _Inference:
+class _UnitCheck:
     def __init__(self, model: Written, time: Unit | None, pinned: Mapping[Expr, Expr]) -> None:
         self._model, self._pinned, scheme = model, pinned, model.scheme
         moving = {TIME, *map(name, (*scheme.species, *equations_of(scheme).quantities))}
