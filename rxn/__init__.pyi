@@ -6,6 +6,8 @@ from .algebra.nondimensional.scaling import nondimensionalize as nondimensionali
 from .continuation.bifurcation import bifurcation as bifurcation
 from .errors import RxnError as RxnError
 from .errors import RxnWarning as RxnWarning
+from .fitting.comparison import Comparison as Comparison
+from .fitting.comparison import RankedFit as RankedFit
 from .fitting.comparison import compare as compare
 from .fitting.fit import fit as fit
 from .fitting.result import Fit as Fit
@@ -13,13 +15,16 @@ from .formats.storage import example as example
 from .formats.storage import load as load
 from .formats.storage import save as save
 from .language.reader import parse as parse
+from .model.checking import CheckReport as CheckReport
 from .model.checking import check as check
 from .model.network import Network as Network
 from .plotting.graph import graph as graph
 from .simulation.ensemble import Ensemble as Ensemble
 from .simulation.scan import scan as scan
+from .simulation.sensitivity import Sensitivity as Sensitivity
 from .simulation.sensitivity import sensitivity as sensitivity
 from .simulation.simulate import simulate as simulate
+from .simulation.stochastic_ensemble import StochasticEnsemble as StochasticEnsemble
 from .simulation.stochastic_runs import ensemble as ensemble
 from .simulation.trajectory import Trajectory as Trajectory
 from .stability.equilibria.find import equilibria as equilibria

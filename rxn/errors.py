@@ -95,7 +95,7 @@ class TooLargeError(RxnError):
 
 
 class RxnWarning(UserWarning):
-    """A likely slip in a model, or a doubt about a result."""
+    """A likely mistake in a model, or a reason not to trust a result."""
 
 
 def raise_all(faults: Iterable[Diagnostic]) -> None:
@@ -132,10 +132,15 @@ def collected_warnings() -> Iterator[list[Diagnostic]]:
         _collected.reset(token)
 
 
-def did_you_mean(word: str, choices: Iterable[str]) -> str | None:
+def nearest(word: str, choices: Iterable[str]) -> str | None:
+    """The choice that is closest in spelling, if any is close."""
     folded = {choice.casefold(): choice for choice in choices}
-    nearest = difflib.get_close_matches(word.casefold(), folded, n=1) if len(word) <= _LONGEST_MISSPELT else []
-    return f"did you mean {folded[nearest[0]]}?" if nearest else None
+    close = difflib.get_close_matches(word.casefold(), folded, n=1) if len(word) <= _LONGEST_MISSPELT else []
+    return folded[close[0]] if close else None
+
+
+def did_you_mean(word: str, choices: Iterable[str]) -> str | None:
+    return None if (found := nearest(word, choices)) is None else f"did you mean {found}?"
 
 
 def listing(words: Sequence[str], most: int | None = None) -> str:

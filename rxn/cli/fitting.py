@@ -71,7 +71,10 @@ def fit(
     logx: LogX = False,
     logy: LogY = False,
 ) -> None:
-    """Fit a model's values to measurements."""
+    """Fit values to measurements: parameter estimation.
+
+    Each value gets a confidence interval and a check of identifiability.
+    """
     import rxn
     from rxn.fitting.result import estimates, report
 

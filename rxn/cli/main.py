@@ -14,10 +14,33 @@ import typer
 from typer.core import TyperGroup
 
 from rxn.cli import algebra, fitting, models, scans, simulation, stability
-from rxn.errors import OptionError, RxnError, RxnWarning
+from rxn.errors import OptionError, RxnError, RxnWarning, nearest
+
+# The words that users try in place of each command.
+_SYNONYMS = {
+    "compile": "ode odes equations jacobian latex",
+    "check": "validate lint",
+    "convert": "export import sbml",
+    "simulate": "run integrate plot time-course ssa gillespie tau-leaping stochastic ensemble",
+    "scan": "sweep parameter-sweep",
+    "equilibria": "steady steady-state fixed-point equilibrium stability",
+    "phase": "phase-portrait portrait nullclines",
+    "bifurcation": "continuation bistability limit-cycle cycle hopf saddle-node transcritical",
+    "fit": "estimate parameter-estimation calibrate optimize confidence-interval identifiability",
+}
 
 
 class _Commands(TyperGroup):
+    def resolve_command(self, ctx: Any, args: list[str]) -> Any:
+        """An unknown command is an error that suggests the nearest, in spelling or in meaning."""
+        if args[0] not in self.commands and not args[0].startswith("-") and not ctx.resilient_parsing:
+            meant = {word: command for command, words in _SYNONYMS.items() for word in words.split()}
+            meant |= {name: name for name, command in self.commands.items() if not command.hidden}
+            word = nearest(args[0], meant)
+            hint = f"did you mean {meant[word]}?" if word else "rxn --help lists the commands"
+            raise OptionError(f"there is no command {args[0]}", hint=hint)
+        return super().resolve_command(ctx, args)
+
     def invoke(self, ctx: Any) -> Any:
         """A reader that closes the pipe has what it wanted. Typer would end with 1, which means a fault."""
         with contextlib.suppress(BrokenPipeError):
@@ -27,7 +50,8 @@ class _Commands(TyperGroup):
 app = typer.Typer(
     cls=_Commands,
     help="Reaction networks: from a whiteboard scheme to equations and trajectories.",
-    epilog="Try: rxn simulate lynx-hare --until 50 --plot cycles.png",
+    epilog="For a steady state (a fixed point), see equilibria. For bistability, a limit cycle, or a saddle-node or "
+    "transcritical point, see bifurcation.\n\nTry: rxn simulate lynx-hare --until 50 --plot cycles.png",
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,

@@ -43,7 +43,7 @@ def compile_model(
     settings: Set = None,
     as_json: Json = False,
 ) -> None:
-    """Print a model's differential equations."""
+    """Print a model's differential equations (ODEs)."""
     from rxn.formats.equations import equations_as_data, equations_as_latex, equations_as_text
     from rxn.formats.python import equations_as_python
     from rxn.model.values import as_definitions
@@ -70,7 +70,7 @@ def compile_model(
 
 @app.command(epilog="Example: rxn check association")
 def check(model: Model, settings: Set = None, as_json: Json = False) -> None:
-    """Look for errors, likely slips and mismatched units."""
+    """Look for errors, likely mistakes and mismatched units."""
     import rxn
 
     values = values_from(settings)

@@ -71,7 +71,7 @@ def scan(
     logx: LogX = False,
     logy: LogY = False,
 ) -> None:
-    """Run a model for many parameters or initial values."""
+    """Run a model for many values: a parameter sweep."""
     import rxn
     from rxn.simulation.ensemble import long_table
 

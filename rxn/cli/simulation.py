@@ -58,7 +58,7 @@ Method = Annotated[
     str,
     typer.Option(
         metavar="NAME",
-        help="auto, lsoda, bdf, radau, dop853; euler or rk4, with --step; or stochastic: ssa (exact), tau, langevin.",
+        help="auto, lsoda, bdf, radau, dop853; euler or rk4, with --step; ssa (Gillespie), tau (leaping), langevin.",
     ),
 ]
 Runs = Annotated[int | None, _chance(metavar="N", help="Make this many runs, by ssa unless --method says otherwise.")]
@@ -99,7 +99,7 @@ def simulate(
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Follow a model through time."""
+    """Integrate the ODEs, or run Gillespie or tau-leaping."""
     from rxn.ode.settings import is_stochastic
 
     method = "ssa" if runs is not None and method == "auto" else method

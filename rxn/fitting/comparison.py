@@ -19,8 +19,11 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Ranked:
-    """`delta` is its AICc less the best one's, and `weight` its share of exp(-delta/2) among the rivals."""
+class RankedFit:
+    """An entry of a `Comparison`: a model's `name`, its `fit` and its `aicc`.
+
+    `delta` is its AICc less the best one's, and `weight` its Akaike weight, its share of exp(-delta/2).
+    """
 
     name: str
     fit: Fit
@@ -33,7 +36,13 @@ class Ranked:
 
 
 def compare(fits: Mapping[str, Fit] | Iterable[Fit]) -> Comparison:
-    """Rank fits to the same measurements by AICc. A mapping names them; otherwise their models' files do."""
+    """Rank fits to the same measurements by AICc. A mapping names them; otherwise their models' files do.
+
+    >>> data = {"t": [1, 2, 3, 4, 5], "A": [61, 37, 22, 14, 8]}
+    >>> fits = {order: rxn.fit(rxn.parse(f"dA/dt = -k*A^{order}; A(0) = 100"), data) for order in "12"}
+    >>> rxn.compare(fits)[0].name
+    '1'
+    """
     named = _named(fits)
     (first, reference), *others = named.items()
     for text, fit in others:
@@ -46,7 +55,7 @@ def compare(fits: Mapping[str, Fit] | Iterable[Fit]) -> Comparison:
     least = min(fit.aicc for fit in named.values())
     total = sum(math.exp((least - fit.aicc) / 2) for fit in named.values())
     ranked = [
-        Ranked(text, fit, fit.aicc, fit.aicc - least, math.exp((least - fit.aicc) / 2) / total)
+        RankedFit(text, fit, fit.aicc, fit.aicc - least, math.exp((least - fit.aicc) / 2) / total)
         for text, fit in sorted(named.items(), key=lambda item: round(item[1].aicc, 6))
     ]
     if unfinished := [entry.name for entry in ranked if not entry.fit.converged]:
@@ -82,17 +91,17 @@ def _difference(one: Fit, other: Fit) -> str | None:
     return None if is_same and one._data.weighting == other._data.weighting else "their weights differ"
 
 
-class Comparison(Sequence[Ranked]):
-    """The rivals, best first. `print(comparison)` gives the table."""
+class Comparison(Sequence[RankedFit]):
+    """The result of `rxn.compare`: a `RankedFit` for each model, best first. `notes` names those that tie."""
 
-    def __init__(self, ranked: Sequence[Ranked]) -> None:
+    def __init__(self, ranked: Sequence[RankedFit]) -> None:
         self._ranked = tuple(ranked)
 
     @overload
-    def __getitem__(self, index: int) -> Ranked: ...
+    def __getitem__(self, index: int) -> RankedFit: ...
     @overload
-    def __getitem__(self, index: slice) -> Sequence[Ranked]: ...
-    def __getitem__(self, index: int | slice) -> Ranked | Sequence[Ranked]:
+    def __getitem__(self, index: slice) -> Sequence[RankedFit]: ...
+    def __getitem__(self, index: int | slice) -> RankedFit | Sequence[RankedFit]:
         return self._ranked[index]
 
     def __len__(self) -> int:
@@ -103,7 +112,7 @@ class Comparison(Sequence[Ranked]):
         return tuple(self._ties())
 
     def _ties(self) -> Iterator[str]:
-        groups: list[list[Ranked]] = []
+        groups: list[list[RankedFit]] = []
         for one, other in pairwise(sorted(self, key=lambda entry: entry.fit.rss)):
             if math.isclose(one.fit.rss, other.fit.rss, rel_tol=1e-6):
                 groups += [] if groups and groups[-1][-1] is one else [[one]]

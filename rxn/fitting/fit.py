@@ -47,7 +47,7 @@ def fit(
     workers: int | None = None,
     values: Mapping[str, object] | None = None,
 ) -> Fit:
-    """The parameters and initial values with which the network comes closest to `data`, by least squares.
+    """Parameter estimation: the values with which the network comes closest to `data`, by least squares.
 
     `data` is a file's path, a DataFrame or a mapping of columns; or a list or mapping of those, one for each
     experiment. `ignore` names columns, or texts of cells such as "<LOD", to leave out. With `relative`, errors are in
@@ -57,8 +57,12 @@ def fit(
     for each experiment apart. `bounds` is as in `{"k": (0, 10), "b": (None, 0)}`. `values` replaces the network's
     own, which for a free value is the first start.
 
-    The intervals hold the truth with probability `level`; with `profile`, they follow the likelihood itself.
+    The confidence intervals are at `level`: from the standard errors, or with `profile` from the profile likelihood.
     `starts` fixes the number of starts, which `seed` draws and `workers` threads share.
+
+    >>> data = {"t": [2, 5, 10, 20], "A": [81.9, 60.7, 36.8, 13.5]}
+    >>> round(rxn.fit(rxn.parse("A -> 0 @ k; A = 100"), data).values["k"], 3)
+    0.1
     """
     net, begin, threads = given(net, values), float(exact(start, "start")), worker_count(workers)
     _check(level, starts, seed)

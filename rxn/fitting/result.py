@@ -23,7 +23,17 @@ _MOST_IN_MATRIX = 8
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit:
-    """`print(fit)` gives the report. A value that is separate for each experiment has a key such as `A(0)[high]`."""
+    """The result of `rxn.fit`. `print(fit)` gives the report.
+
+    - `values`, `stderr`, `intervals`: each estimate, its standard error, and its confidence interval at `level`. A
+      value that is separate for each experiment has a key such as `A(0)[high]`.
+    - `correlations`: of the estimates, by two keys. `undetermined`: the values that are not identifiable.
+    - `rss`, `observations`, `residuals`: the residual sum of squares, the number of measurements, and their table.
+    - `aic`, `aicc`, `bic`: information criteria, for normal errors whose variance counts as one more parameter.
+    - `converged`: whether the search ended at a minimum. `warnings`, `notes`: what to know before trusting it.
+    - `network`: the model with the values that all experiments share. `networks`: each experiment's own.
+    - `dt50`, `dt90`, `chi2_error_percent`: the figures of a degradation study; otherwise empty.
+    """
 
     values: Mapping[str, float]
     stderr: Mapping[str, float]
@@ -39,7 +49,6 @@ class Fit:
     undetermined: tuple[str, ...]
     warnings: tuple[str, ...]
     notes: tuple[str, ...]
-    # With the values that all experiments share; `networks` has each experiment's own.
     network: Network
     networks: Mapping[str, Network]
     _data: FittedData = field(kw_only=True)

@@ -33,7 +33,12 @@ def _without_collecting() -> Iterator[None]:
 
 @_without_collecting()
 def load(path: PathLike) -> Network:
-    """The network in a `.rxn`, SBML or BioNetGen `.net` file."""
+    """The network in a `.rxn`, SBML or BioNetGen `.net` file.
+
+    >>> rxn.save(rxn.example("lynx-hare"), "hares.rxn")
+    >>> rxn.load("hares.rxn")
+    <Network of H and L>
+    """
     if isinstance(path, str) and re.search(r"\n|->|/dt\s*=", path) and not os.path.isfile(path):
         raise RxnError("load takes the path of a file", hint="for a model's text, use rxn.parse")
     path, text = Path(path), read_text(path)
@@ -49,7 +54,10 @@ def load(path: PathLike) -> Network:
 
 
 def save(net: Network, path: PathLike, *, values: Mapping[str, object] | None = None) -> None:
-    """Write the network as `.rxn`, or as SBML if the path ends in `.xml` or `.sbml`."""
+    """Write the network as `.rxn`, or as SBML if the path ends in `.xml` or `.sbml`.
+
+    >>> rxn.save(rxn.example("lynx-hare"), "hares.xml", values={"r": 0.5})
+    """
     from rxn.formats.sbml.writer import to_sbml
 
     suffix = Path(path).suffix.lower()
@@ -70,5 +78,9 @@ def example_path(name: str) -> Path:
 
 
 def example(name: str) -> Network:
-    """One of the shipped networks, such as "lynx-hare"."""
+    """One of the networks that ship with the package, which `rxn examples` lists.
+
+    >>> rxn.example("lynx-hare").species
+    ('H', 'L')
+    """
     return load(example_path(name))

@@ -22,7 +22,11 @@ Statements = list[tuple[Tree[Any], Scope, File]]
 
 
 def parse(text: str) -> Network:
-    """The network that a text in the rxn language describes. Its includes are relative to the working folder."""
+    """The network that a text in the rxn language describes. Its includes are relative to the working folder.
+
+    >>> rxn.parse("A + B -> P @ k").odes["P"]
+    A*B*k
+    """
     if not isinstance(text, str):
         raise RxnError(f"parse takes a model's text, not {type(text).__name__}", hint="for a file, use rxn.load")
     return read(text, None)

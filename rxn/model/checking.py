@@ -15,10 +15,11 @@ from rxn.model.values import Values
 
 
 @dataclass(frozen=True)
-class Report:
-    """`errors` would stop a simulation, `warnings` are likely slips, and `missing` names the values not given.
+class CheckReport:
+    """The result of `rxn.check`. `errors` would stop a simulation, and `warnings` are likely mistakes.
 
-    `units` holds each unit that is declared or inferred.
+    Each of those prints as a message with its place. `missing` names the parameters that have no value, and `units`
+    holds each unit that is declared or inferred.
     """
 
     errors: tuple[Diagnostic, ...]
@@ -27,8 +28,12 @@ class Report:
     units: Mapping[str, str] = field(default_factory=dict, hash=False)
 
 
-def check(net: Network, *, values: Mapping[str, object] | None = None) -> Report:
-    """Likely slips, missing values, and equations that have no value at the initial state."""
+def check(net: Network, *, values: Mapping[str, object] | None = None) -> CheckReport:
+    """Look for likely mistakes, missing values, and equations that have no value at the initial state.
+
+    >>> rxn.check(rxn.parse("A -> 0 @ k; A = 1")).missing
+    ('k',)
+    """
     net = given(net, values)
     errors: dict[Expr, Diagnostic] = {}
     if any(start(species) in net.definitions for species in net.species):
@@ -38,7 +43,7 @@ def check(net: Network, *, values: Mapping[str, object] | None = None) -> Report
                 message = f"d{species}/dt has no value at the start: {describe_undefined(part, known)}"
                 hint = "change the initial values, or guard the term: ... if condition else 0"
                 errors.setdefault(part, Diagnostic(message, net.scheme.places.get(name(species)), hint))
-    return Report(tuple(errors.values()), net.slips, tuple(missing_values(net)), dict(net.units))
+    return CheckReport(tuple(errors.values()), net.slips, tuple(missing_values(net)), dict(net.units))
 
 
 def undefined_part(formula: Expr, known: Values) -> Expr | None:

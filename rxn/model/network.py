@@ -27,6 +27,9 @@ T = TypeVar("T")
 class Network:
     """A model with its values. It is immutable; make one with `rxn.load`, `rxn.parse` or `rxn.example`.
 
+    It has its `species`, the values of its `parameters`, its `initial` values and its `units`; and in sympy its `odes`,
+    `jacobian`, `stoichiometry` and `conservation_laws`. A pickled network opens in later releases.
+
     The fields `scheme`, `definitions`, `slips` and `known` are for the package's own back ends and may change.
     """
 

@@ -26,7 +26,10 @@ _BOXES = {
 
 
 def graph(net: Network, *, ax: Axes | None = None) -> Axes:
-    """Draw the species, and the reactions as arrows with their rate constants. A dashed arrow is an influence."""
+    """Draw the species, and the reactions as arrows with their rate constants. A dashed arrow is an influence.
+
+    >>> rxn.graph(rxn.example("association")).figure.savefig("scheme.png")
+    """
     scheme = given(net, None).scheme
     if not 0 < len(scheme.species) + len(scheme.reactions) <= MOST_NODES:
         raise RxnError(f"a drawing needs from 1 to {MOST_NODES} species and reactions")

@@ -24,7 +24,10 @@ if TYPE_CHECKING:
 
 
 class Ensemble:
-    """`result.t` holds the output times, and `result["A"]` a row of values at those times for each run."""
+    """The result of many runs: `t` holds the output times, and `result["A"]` a row of values for each run.
+
+    `columns` names the quantities that were kept, `varied` holds each run's values, and `failures` why any failed.
+    """
 
     def __init__(
         self,

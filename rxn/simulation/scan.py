@@ -48,13 +48,17 @@ def scan(
     workers: int | None = None,
     client: Any = None,
 ) -> Ensemble:
-    """One run for each set of values in `vary`, such as `{"k": [1, 2, 3], "A(0)": [5, 6, 7]}`.
+    """A parameter sweep: one run for each set of values in `vary`, such as `{"k": [1, 2, 3], "A(0)": [5, 6, 7]}`.
 
     The lists are taken in step, or crossed with `grid=True`, when the last varies fastest. Times, tolerances and
     `values` are as in `simulate`. To save memory, keep only some `columns`, or with `final=True` only the last time.
 
     The runs go to `workers` threads, by default one for each core, or to the workers of a dask.distributed
     `client`; the numbers are the same. A run that fails is NaN, and `failures` says why.
+
+    >>> sweep = rxn.scan(rxn.parse("A -> 0 @ k; A = 100"), {"k": [1, 2]}, until=1)
+    >>> sweep["A"][:, -1].round(2).tolist()
+    [36.79, 13.53]
     """
     net = given(net, values)
     settings = settings_for(start, output_times(start, until, points, times), method, rtol, atol, step, seed)

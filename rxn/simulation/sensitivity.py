@@ -45,10 +45,14 @@ def sensitivity(
     seed: int | None = None,
     values: Mapping[str, object] | None = None,
 ) -> Sensitivity:
-    """How the network's course depends on its values: `result["A", "k"]` is dA/dk over time.
+    """Forward sensitivities, the derivatives of a run by its values: `result["A", "k"]` is dA/dk over time.
 
     `by` names the parameters and initial values to differentiate by; by default, all. Values that are defined from
     one follow it. The other options are those of `simulate`.
+
+    >>> result = rxn.sensitivity(rxn.parse("A -> 0 @ k; k = 1; A = 100"), times=[1])
+    >>> result["A", "k"].round(2).tolist()
+    [-36.79]
     """
     net = given(net, values)
     require_values(net)
@@ -77,9 +81,10 @@ def _all_keys(net: Network) -> list[Expr]:
 
 
 class Sensitivity:
-    """`result["A", "k"]` is dA/dk at the times `result.t`, and `result["A"]` is A itself.
+    """The result of `rxn.sensitivity`: `result["A", "k"]` is dA/dk at the times `t`, and `result["A"]` is A itself.
 
-    `result.scaled["A", "k"]` is (k/A) dA/dk: the per cent by which A changes for each per cent of k.
+    The quantities are the `columns`, and the values are those in `by`. `result.scaled["A", "k"]` is (k/A) dA/dk: the
+    per cent by which A changes for each per cent of k.
     """
 
     def __init__(self, network: Network, keys: list[Expr], run: Trajectory, is_scaled: bool = False) -> None:

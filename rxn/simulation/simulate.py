@@ -33,7 +33,7 @@ def simulate(
     max_steps: int | None = None,
     every_firing: bool = False,
 ) -> Trajectory:
-    """The network's course from `start`, where its initial values hold.
+    """Integrate the network's ODEs, or make one stochastic run, from `start`, where its initial values hold.
 
     The outputs are at `points` evenly spaced times from `start` to `until`, or else at `times`.
 
@@ -41,13 +41,17 @@ def simulate(
     euler or rk4, which take a fixed `step`. The default tolerances follow each species' own scale and aim at
     five correct digits. `seed` decides between events of equal priority.
 
-    The stochastic methods are ssa, which is exact, and tau and langevin, which approximate it for large counts:
+    The stochastic methods are ssa (Gillespie's, exact), and for large counts tau (tau-leaping) and langevin, where
     a step changes a propensity by about `rtol` (0.03) at most, and is no longer than `step`. They take the species
     as counts, or with `volume` as that many molecules to the unit; results are in the model's units either way.
     A run stops with an error after `max_steps` firings or steps (100 million). With no `seed` one is drawn, and the
     result records it. With `every_firing`, ssa gives an output at the start, after each change and at the end.
 
     `values` replaces parameters and initial values for this run, as in `{"k": 2, "A(0)": 5}`.
+
+    >>> run = rxn.simulate(rxn.parse("A -> 0 @ 1; A = 100"), until=2, points=3)
+    >>> run["A"].round(2).tolist()
+    [100.0, 36.79, 13.53]
     """
     net = given(net, values)
     options = start, output_times(start, until, points, times), method, rtol, atol, step, seed

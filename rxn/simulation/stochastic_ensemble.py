@@ -27,7 +27,7 @@ _POINTS_IN_A_CURVE = 801
 
 
 class StochasticEnsemble(Ensemble):
-    """An `Ensemble` whose runs differ by chance alone."""
+    """An `Ensemble` whose runs differ by chance alone. It records the stochastic `method` and the `seed`."""
 
     def __init__(self, job: Job, runs: int, kept: dict[str, Array], summary: Summary | None) -> None:
         super().__init__(job.network, job.settings.start, job.settings.times, kept, {}, (runs,), {})

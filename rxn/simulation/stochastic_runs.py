@@ -69,6 +69,9 @@ def ensemble(
     To save memory, keep only some `columns`; or with `keep_runs=False` only the mean, spread and quantiles.
 
     A run that fails stops the whole ensemble, since statistics of the others alone would be biased.
+
+    >>> rxn.ensemble(rxn.parse("A -> 0 @ 1; A = 100"), until=1, runs=50, seed=1)["A"].shape
+    (50, 101)
     """
     net = given(net, values)
     settings = stochastic_settings(start, output_times(start, until, points, times), method, rtol, atol, step, seed)

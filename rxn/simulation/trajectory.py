@@ -27,9 +27,10 @@ class UnknownNameError(RxnError, KeyError):
 
 
 class Trajectory:
-    """`run.t` holds the output times, and `run["A"]` the values at those times.
+    """The result of one run: `t` holds the output times, and `run["A"]` the values at those times.
 
-    Any species, derived quantity, parameter, compartment or named reaction can be asked for.
+    Any species, derived quantity, parameter, compartment or named reaction can be asked for; `columns` names those
+    that a table shows. `event_times` tells when events fired. A stochastic run has its `seed` and number of `firings`.
     """
 
     def __init__(self, record: Record, seed: int | None = None, firings: int | None = None) -> None:
