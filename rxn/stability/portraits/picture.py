@@ -22,7 +22,7 @@ _GRID = 401
 _POINTS = 2001  # on a phase line
 
 
-def draw(portrait: Portrait, ax: Axes | None) -> Axes:
+def draw(portrait: Portrait, ax: Axes | None = None) -> Axes:
     """Draw the phase line or the phase plane."""
     from rxn.plotting.marks import Mark
     from rxn.plotting.phase import PhasePlane, draw_phase_plane
