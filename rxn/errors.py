@@ -110,24 +110,24 @@ def raise_all(faults: Iterable[Diagnostic]) -> None:
 _collected: ContextVar[list[Diagnostic] | None] = ContextVar("collected", default=None)
 
 
-def warn(doubt: Diagnostic) -> None:
+def warn(warning: Diagnostic) -> None:
     """Issue an `RxnWarning`, attributed to the user's line and not to one inside this package."""
     if (collected := _collected.get()) is not None:
-        collected.append(doubt)
+        collected.append(warning)
         return
     package, frame, level = str(Path(__file__).parent), sys._getframe(), 1
     while frame.f_back and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
-    warnings.warn(RxnWarning(str(doubt)), stacklevel=level)
+    warnings.warn(RxnWarning(str(warning)), stacklevel=level)
 
 
 @contextmanager
 def collected_warnings() -> Iterator[list[Diagnostic]]:
     """Within this, `warn` adds to the list. Unlike the warnings module's filters, it is safe among threads."""
-    doubts: list[Diagnostic] = []
-    token = _collected.set(doubts)
+    collected: list[Diagnostic] = []
+    token = _collected.set(collected)
     try:
-        yield doubts
+        yield collected
     finally:
         _collected.reset(token)
 

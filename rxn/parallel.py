@@ -33,7 +33,7 @@ def worker_count(workers: int | None) -> int:
     return cores if workers is None else min(whole_number(workers, "workers"), max(cores, _SPARE_THREADS))
 
 
-def spread(
+def parallel_map(
     work: Callable[[Chunk, Flag], Result], chunks: Iterable[Chunk], workers: int, client: Any
 ) -> Iterator[Result]:
     """The results, as they come. Only a few chunks are under way at a time, so they take little memory.

@@ -20,7 +20,7 @@ from rxn.cli.options import (
     values_from,
 )
 from rxn.cli.output import print_json, print_table, write_picture
-from rxn.cli.runs import LogX, LogY, Start, Workers
+from rxn.cli.run_options import LogX, LogY, Start, Workers
 from rxn.errors import Diagnostic, OptionError, RxnError, collected_warnings, warn
 
 if TYPE_CHECKING:
@@ -162,13 +162,13 @@ def _rival(title: str, net: Network, data: str, named: dict[str, Any], options: 
         kept = [text for text in items or () if _has(net, text)]
         options[option] = {text: items[text] for text in kept} if isinstance(items, dict) else items and kept
     try:
-        with collected_warnings() as doubts:
+        with collected_warnings() as warnings:
             result = rxn.fit(net, data, **options)
     except RxnError as fault:
         fault.diagnostics = tuple(Diagnostic(f"{title}: {d.message}", d.place, d.hint) for d in fault.diagnostics)
         raise
-    for doubt in doubts:
-        warn(Diagnostic(f"{title}: {doubt.message}", doubt.place, doubt.hint))
+    for warning in warnings:
+        warn(Diagnostic(f"{title}: {warning.message}", warning.place, warning.hint))
     sys.stderr.writelines(f"note: {title}: {note}\n" for note in result.notes)
     return result
 

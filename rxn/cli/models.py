@@ -83,11 +83,11 @@ def check(model: Model, settings: Set = None, as_json: Json = False) -> None:
             errors = [_described(error) for error in fault.diagnostics]
             print_json({"errors": errors, "warnings": [], "missing": [], "units": {}})
         raise
-    for doubt in report.warnings:
-        warn(doubt)
+    for warning in report.warnings:
+        warn(warning)
     if as_json:
-        errors, doubts = ([_described(item) for item in items] for items in (report.errors, report.warnings))
-        print_json({"errors": errors, "warnings": doubts, "missing": report.missing, "units": report.units})
+        errors, warned = ([_described(item) for item in items] for items in (report.errors, report.warnings))
+        print_json({"errors": errors, "warnings": warned, "missing": report.missing, "units": report.units})
     raise_all(report.errors)
     if not as_json:
         print(f"{model}: no errors, {_counted(len(report.warnings), 'warning')}")

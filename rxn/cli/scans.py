@@ -19,7 +19,7 @@ from rxn.cli.options import (
     values_from,
 )
 from rxn.cli.output import print_columns, print_json, write_picture
-from rxn.cli.runs import (
+from rxn.cli.run_options import (
     Atol,
     Columns,
     LogX,

@@ -86,8 +86,8 @@ def _difference(one: Fit, other: Fit) -> str | None:
     )
     if first != second:
         return f"only the first has {next(iter(first - second))}"
-    spreads = [sorted((seen.t, seen.value, seen.sd or 0) for seen in fit._data.observations) for fit in (one, other)]
-    is_same = all(math.isclose(a[2], b[2]) for a, b in zip(*spreads, strict=True))
+    deviations = [sorted((seen.t, seen.value, seen.sd or 0) for seen in fit._data.observations) for fit in (one, other)]
+    is_same = all(math.isclose(a[2], b[2]) for a, b in zip(*deviations, strict=True))
     return None if is_same and one._data.weighting == other._data.weighting else "their weights differ"
 
 

@@ -99,14 +99,14 @@ def error_levels(net: Network, data: FittedData) -> dict[str, float]:
         )
 
     names = data.observed
-    owners = [_owners(net, data, key, slopes) for key, slopes in zip(data.keys, data.jacobian.T, strict=True)]
+    owners = [_owners(net, data, key, column) for key, column in zip(data.keys, data.jacobian.T, strict=True)]
     each = {text: level([text], sum(text in owner for owner in owners)) for text in names}
     return {"all": level(names, len(owners))} | each
 
 
-def _owners(net: Network, data: FittedData, key: Expr, slopes: Array) -> list[str]:
+def _owners(net: Network, data: FittedData, key: Expr, column: Array) -> list[str]:
     """Whose degrees of freedom a value costs: a rate constant its reactant's, a formation fraction its product's."""
-    is_felt = np.abs(slopes) > 1e-9 * np.abs(slopes).max()
+    is_felt = np.abs(column) > 1e-9 * np.abs(column).max()
     felt = {seen.name for seen in compress(data.observations, is_felt)}
     affected = [text for text in data.observed if text in felt]
     first = {name(text) for text, side in net.scheme.equations.items() if key in sources(net, [side])}

@@ -10,12 +10,12 @@ import numpy as np
 
 from rxn.arguments import exact
 from rxn.errors import Diagnostic, OptionError, RxnError, listing, warn
+from rxn.fitting.diagnostics import notes_on, warnings_on
 from rxn.fitting.intervals import linear_intervals, profile_intervals
 from rxn.fitting.local_optimiser import polish
 from rxn.fitting.multistart import Multistart, search
 from rxn.fitting.predictions import EXACT, FAIR
 from rxn.fitting.problem import Problem
-from rxn.fitting.remarks import notes_on, warnings_on
 from rxn.fitting.residuals import FittedData
 from rxn.fitting.result import Fit
 from rxn.fitting.uncertainty import uncertainty
@@ -75,8 +75,8 @@ def fit(
     problem = Problem(net, measurements, unknowns, begin, bool(relative))
     found = search(problem, starts, int(seed), threads)
     result = _result(problem, found, float(level), threads if profile else 0, measurements, notes)
-    for doubt in result.warnings:
-        warn(Diagnostic(doubt))
+    for warning in result.warnings:
+        warn(Diagnostic(warning))
     return result
 
 
@@ -121,12 +121,12 @@ def _result(
     """`profilers` is the number of threads for profile intervals, or 0 for linear ones."""
     for attempt in range(3):
         problem.by_differences = problem.by_differences or not problem.attempt(found.best.theta, EXACT, False)
-        fitted, residuals, jacobian, doubts = problem.derivatives(found.best.theta, EXACT, problem.by_differences)
-        spread = uncertainty(problem, found.best, jacobian)
-        intervals = linear_intervals(problem, found.best, spread.stderr, level)
+        fitted, residuals, jacobian, warnings = problem.derivatives(found.best.theta, EXACT, problem.by_differences)
+        errors = uncertainty(problem, found.best, jacobian)
+        intervals = linear_intervals(problem, found.best, errors.stderr, level)
         if not profilers or not problem.freedom:
             break
-        intervals, lowest = profile_intervals(problem, found.best, spread.stderr, level, profilers)
+        intervals, lowest = profile_intervals(problem, found.best, errors.stderr, level, profilers)
         if lowest.rss >= found.best.rss - 0.01 * problem.variance(found.best.rss) - problem.noise(FAIR):
             break
         # A profile has come upon a better minimum, from which all begins again.
@@ -151,20 +151,20 @@ def _result(
     )
     return Fit(
         dict(zip(labels, theta.tolist(), strict=True)),
-        dict(zip(labels, spread.stderr.tolist(), strict=True)),
+        dict(zip(labels, errors.stderr.tolist(), strict=True)),
         {text: (low, high) for text, (low, high) in zip(labels, intervals.tolist(), strict=True)},
         level,
         {
             text: dict(zip(labels, row, strict=True))
-            for text, row in zip(labels, spread.correlations.tolist(), strict=True)
+            for text, row in zip(labels, errors.correlations.tolist(), strict=True)
         },
         rss,
         len(problem.t),
         *_criteria(problem, rss),
         found.ending != "unfinished",
-        tuple(text for text, is_loose in zip(labels, spread.is_undetermined, strict=True) if is_loose),
-        tuple(dict.fromkeys([*warnings_on(problem, found, spread), *(doubt.message for doubt in doubts)])),
-        (*notes, *data.notes, *notes_on(problem, found, spread, intervals)),
+        tuple(text for text, is_loose in zip(labels, errors.is_undetermined, strict=True) if is_loose),
+        tuple(dict.fromkeys([*warnings_on(problem, found, errors), *(warning.message for warning in warnings)])),
+        (*notes, *data.notes, *notes_on(problem, found, errors, intervals)),
         problem.network.with_values(shared) if len(networks) > 1 else next(iter(networks.values())),
         networks,
         _data=fitted_data,
@@ -178,7 +178,7 @@ def _criteria(problem: Problem, rss: float) -> tuple[float, float, float]:
     """
     n, k = len(problem.t), len(problem.unknowns) + 1
     deviance = n * (math.log(2 * math.pi * max(rss, problem.noise(EXACT)) / n) + 1) + 2 * float(
-        np.log(problem.spreads).sum()
+        np.log(problem.deviations).sum()
     )
     correction = 2 * k * (k + 1) / (n - k - 1) if n > k + 1 else math.inf
     return deviance + 2 * k, deviance + 2 * k + correction, deviance + k * math.log(n)

@@ -9,11 +9,11 @@ from scipy.optimize import brentq
 from scipy.special import stdtrit
 
 from rxn.arrays import Array
-from rxn.fitting.local_optimiser import Iterate, descend
+from rxn.fitting.local_optimiser import Iterate, minimise
 from rxn.fitting.predictions import EXACT, FAIR
 from rxn.fitting.problem import Problem
 from rxn.fitting.smooth import Effort
-from rxn.parallel import Flag, progress, spread
+from rxn.parallel import Flag, parallel_map, progress
 
 _FAR = 1e6  # A profile that is still flat at this many times a value's size has no end.
 
@@ -46,7 +46,7 @@ def profile_intervals(
 
     jobs = [(j, side) for j in range(len(best.theta)) for side in (0, 1)]
     with progress(len(jobs)) as advance:
-        for job, found, lowest in spread(end, jobs, workers if problem.is_native else 1, None):
+        for job, found, lowest in parallel_map(end, jobs, workers if problem.is_native else 1, None):
             ends[job], met[job] = found, lowest
             advance(1)
     return ends, min((met[job] for job in jobs), key=lambda point: point.rss)
@@ -65,7 +65,7 @@ class _Profile:
             nearest = self.points[min(inner, key=lambda known: abs(known - value))]
             theta = nearest.theta.copy()
             theta[self._j] = value
-            self.points[value] = descend(self._problem, theta, self._effort, held=self._j, cancel=self._cancel)
+            self.points[value] = minimise(self._problem, theta, self._effort, held=self._j, cancel=self._cancel)
         return math.sqrt(min(max(self.points[value].rss - self._best.rss, 0), 1e200)) - self._limit
 
     def end(self, step: float, bound: float, farthest: float) -> float:

@@ -21,13 +21,13 @@ Ending = Literal["minimum", "corner", "valley", "unfinished"]
 # values by under a hundredth of their standard errors.
 _NEGLIGIBLE_GAIN = 1e-4
 _SETTLED_GAIN = 1e-13  # likewise, for a step of under a millionth of the standard errors
-_CRAWLING_GAIN = 0.01  # likewise, for all the steps that a descent may take
+_STAGNANT_GAIN = 0.01  # likewise, for all the steps that a minimisation may take
 _SINGULAR = 1e4  # a condition number, of columns of length 1
 _FARTHEST = 1e9  # times the larger of an unknown's guess and its natural size
 
 
 class Iterate(NamedTuple):
-    """`is_cut_short` if the descent to it used up its steps, as in the long curved valleys of a sloppy model."""
+    """`is_cut_short` if the minimisation to it used up its steps, as in the long curved valleys of a sloppy model."""
 
     theta: Array
     rss: float
@@ -38,11 +38,11 @@ class _CancelledError(Exception):
     pass
 
 
-class _AstrayError(Exception):
+class _InfeasibleError(Exception):
     pass
 
 
-def descend(
+def minimise(
     problem: Problem, theta: Array, effort: Effort, *, held: int | None = None, cancel: Flag | None = None
 ) -> Iterate:
     """The best point that SciPy's trust-region methods reach, perhaps with one unknown `held`.
@@ -53,7 +53,7 @@ def descend(
     moving = np.flatnonzero(np.arange(len(theta)) != held)
     if not len(moving):
         return Iterate(theta, problem.rss(theta, effort))
-    slope = _Slope(problem, theta, moving, effort, cancel)
+    scaled = _AsinhScaled(problem, theta, moving, effort, cancel)
     tolerances: dict[str, Any] = {"ftol": 10 * effort.rtol, "xtol": 10 * effort.rtol, "gtol": 1e-14}
     most, zero = (3 if effort.rtol == EXACT.rtol else 1) * (40 + 8 * len(moving)), np.zeros(len(moving))
     # SciPy raises ValueError if the first residuals are not finite.
@@ -61,22 +61,22 @@ def descend(
         try:
             # From u = 0, the first trust region has radius 1 in either method.
             leastsq(
-                slope.inside,
+                scaled.inside,
                 zero,
-                Dfun=slope.jacobian,
+                Dfun=scaled.jacobian,
                 full_output=True,
                 maxfev=most,
                 factor=1,
                 diag=zero + 1,
                 **tolerances,
             )
-        except _AstrayError:
-            bounds = slope.restart()
-            least_squares(slope.residuals, zero, slope.jacobian, bounds=bounds, max_nfev=most, **tolerances)
-    return slope.best._replace(is_cut_short=slope.evaluations >= most)
+        except _InfeasibleError:
+            bounds = scaled.restart()
+            least_squares(scaled.residuals, zero, scaled.jacobian, bounds=bounds, max_nfev=most, **tolerances)
+    return scaled.best._replace(is_cut_short=scaled.evaluations >= most)
 
 
-class _Slope:
+class _AsinhScaled:
     """A problem as an optimiser sees it. That moves u, where θ = s sinh(origin + u): a logarithm for large values, but
     with zero at a finite distance.
     """
@@ -84,24 +84,24 @@ class _Slope:
     def __init__(self, problem: Problem, theta: Array, moving: Indices, effort: Effort, cancel: Flag | None) -> None:
         self._problem, self._moving, self._effort, self._cancel = problem, moving, effort, cancel
         self._low, self._high, first = problem.low[moving], problem.high[moving], theta[moving]
-        self._knees = np.where(first == 0, problem.natural[moving], np.abs(first))
-        self._knees *= np.where((self._low < 0) & (self._high > 0), 1, 0.1)
-        self._origin, self._first = np.arcsinh(first / self._knees), theta
+        self._scales = np.where(first == 0, problem.natural[moving], np.abs(first))
+        self._scales *= np.where((self._low < 0) & (self._high > 0), 1, 0.1)
+        self._origin, self._first = np.arcsinh(first / self._scales), theta
         self._limit = _FARTHEST * np.maximum(problem.natural, np.abs(problem.guess))
         self._jacobian, self._unit = np.empty(0), 1e-4 * problem.norm
         self.best, self.evaluations = Iterate(theta, math.inf), 0
 
     def restart(self) -> tuple[Array, Array]:
         """Put u = 0 at the best point so far, but off the bounds. Returns the bounds of u."""
-        bottom, top = np.arcsinh(self._low / self._knees), np.arcsinh(self._high / self._knees)
+        bottom, top = np.arcsinh(self._low / self._scales), np.arcsinh(self._high / self._scales)
         room = np.minimum(1e-6, (top - bottom) / 4)
-        self._origin = np.clip(np.arcsinh(self.best.theta[self._moving] / self._knees), bottom + room, top - room)
+        self._origin = np.clip(np.arcsinh(self.best.theta[self._moving] / self._scales), bottom + room, top - room)
         self._first = self._theta(self._origin)
         return bottom - self._origin, top - self._origin
 
     def _theta(self, angles: Array) -> Array:
         theta = self._first.copy()
-        theta[self._moving] = (self._knees * np.sinh(angles)).clip(self._low, self._high)
+        theta[self._moving] = (self._scales * np.sinh(angles)).clip(self._low, self._high)
         return theta
 
     def residuals(self, u: Array) -> Array:
@@ -114,16 +114,16 @@ class _Slope:
         found = self._problem.linearised(theta, self._effort) if (np.abs(theta) <= self._limit).all() else None
         if found is None:
             return np.full(len(self._problem.t), np.inf)
-        self._jacobian = found.jacobian[:, self._moving] * (self._knees * np.cosh(angles) / self._unit)
+        self._jacobian = found.jacobian[:, self._moving] * (self._scales * np.cosh(angles) / self._unit)
         if (rss := float(found.residuals @ found.residuals)) < self.best.rss:
             self.best = Iterate(theta, rss)
         return found.residuals / self._unit
 
     def inside(self, u: Array) -> Array:
         """`residuals`, for a method that cannot deal with a bound or a failure."""
-        values = self._knees * np.sinh(self._origin + u)
+        values = self._scales * np.sinh(self._origin + u)
         if not ((self._low < values) & (values < self._high)).all() or (found := self.residuals(u))[0] == math.inf:
-            raise _AstrayError
+            raise _InfeasibleError
         return found
 
     def jacobian(self, u: Array) -> Array:
@@ -135,25 +135,25 @@ def polish(problem: Problem, theta: Array) -> tuple[Iterate, Ending]:
     """The minimum to all the digits that the integrator gives, with values that belong on a bound exactly there."""
     # If a limited run gets through from here, a trial step that defeats one is absurd, and could take minutes.
     effort = FINE if problem.linearised(theta, FINE) else EXACT
-    point, gain, _ = _settle(problem, Iterate(theta, math.inf), effort)
+    point, gain, _ = _gauss_newton(problem, Iterate(theta, math.inf), effort)
     if gain <= _SETTLED_GAIN * problem.variance(point.rss) < math.inf:
         return point, "minimum"
     for _ in range(4):
-        before, reached = point.rss, descend(problem, point.theta, effort)
-        point, gain, step = _settle(problem, reached if reached.rss < point.rss else point, effort)
+        before, reached = point.rss, minimise(problem, point.theta, effort)
+        point, gain, step = _gauss_newton(problem, reached if reached.rss < point.rss else point, effort)
         negligible = _NEGLIGIBLE_GAIN * problem.variance(point.rss) + problem.noise(EXACT)
         if gain <= negligible < math.inf:
             return point, "minimum"
         if point.rss == math.inf:
             break
         if reached.is_cut_short and not problem.has_corners:
-            if before - point.rss < _CRAWLING_GAIN * problem.variance(point.rss):
+            if before - point.rss < _STAGNANT_GAIN * problem.variance(point.rss):
                 return point, "valley"
             continue
         # On a crease, as where a switch's time meets a sample's, progress needs one value to stay still.
         before = point.rss
         for held in range(len(theta)):
-            point = min(point, descend(problem, point.theta, effort, held=held), key=lambda found: found.rss)
+            point = min(point, minimise(problem, point.theta, effort, held=held), key=lambda found: found.rss)
         if before - point.rss <= negligible:
             beyond = problem.rss(np.clip(point.theta + 1e-3 * step, problem.low, problem.high), effort)
             return point, _stalled(problem, point) if point.rss < beyond < math.inf else "unfinished"
@@ -171,7 +171,7 @@ def _stalled(problem: Problem, point: Iterate) -> Ending:
     return "minimum" if is_fold else "unfinished"
 
 
-def _settle(problem: Problem, point: Iterate, effort: Effort) -> tuple[Iterate, float, Array]:
+def _gauss_newton(problem: Problem, point: Iterate, effort: Effort) -> tuple[Iterate, float, Array]:
     """Bounded Gauss-Newton steps, which go on after rounding hides their gain. Also the next step and its gain."""
     theta, gain, step = point.theta, math.inf, np.zeros(len(point.theta))
     last_target = None

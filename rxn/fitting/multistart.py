@@ -11,10 +11,10 @@ import numpy as np
 
 from rxn.arrays import Array
 from rxn.errors import Diagnostic, RxnError, collected_warnings
-from rxn.fitting.local_optimiser import Ending, Iterate, descend, polish
+from rxn.fitting.local_optimiser import Ending, Iterate, minimise, polish
 from rxn.fitting.predictions import EXACT, FAIR, FINE, ROUGH
 from rxn.fitting.problem import Problem
-from rxn.parallel import Flag, progress, spread
+from rxn.parallel import Flag, parallel_map, progress
 
 _MOST_ROUNDS = 4
 _ENOUGH_HITS = 3
@@ -36,18 +36,18 @@ def search(problem: Problem, starts: int | None, seed: int, workers: int) -> Mul
     """With no number of `starts`, rounds go on until several starts agree on the best minimum."""
     random = np.random.default_rng(seed)
     if starts != 1 or not problem.is_native:
-        _choose_patience(problem)
+        _choose_step_limit(problem)
     _choose_derivatives(problem, random)
-    ends = [descend(problem, problem.guess, FAIR)] if starts == 1 else _explore(problem, starts, random, workers)
+    ends = [minimise(problem, problem.guess, FAIR)] if starts == 1 else _explore(problem, starts, random, workers)
     # Among equals the earliest wins, and the first start is the model's own.
-    leaders = _leaders(problem, ends)
+    leaders = _best_ends(problem, ends)
     best, ending = polish(problem, leaders[0].theta if leaders else problem.guess)
     if leaders and len(ends) > 1 and ending not in ("minimum", "valley"):
         for point in sorted(ends, key=lambda point: point.rss)[:2]:
             best, ending = min((best, ending), polish(problem, point.theta), key=lambda found: found[0].rss)
     if best.rss == math.inf:
         raise _failure(problem)
-    best = _idle_put_back(problem, best)
+    best = _reset_ineffective(problem, best)
     others = sorted((point for point in ends if point.rss < math.inf), key=lambda point: point.rss)
     return Multistart(best, ending, len(ends), max(len(leaders), 1), others)
 
@@ -64,18 +64,18 @@ def _explore(problem: Problem, starts: int | None, random: np.random.Generator, 
     def follow(job: tuple[int, Array], cancel: Flag) -> tuple[int, Iterate]:
         index, theta = job
         for early in stages if index % 2 else ():
-            theta = descend(early, theta, ROUGH, cancel=cancel).theta
-        return index, descend(problem, theta, FAIR, cancel=cancel)
+            theta = minimise(early, theta, ROUGH, cancel=cancel).theta
+        return index, minimise(problem, theta, FAIR, cancel=cancel)
 
     for _ in range(1 if starts else _MOST_ROUNDS):
-        centre = _leaders(problem, ends)[0].theta if _leaders(problem, ends) else problem.guess
+        centre = _best_ends(problem, ends)[0].theta if _best_ends(problem, ends) else problem.guess
         samples = _samples(problem, random, count * (16 if is_native else 8), centre)
         judges = (problem, stages[0] if stages else problem)
         ranked = [sorted(samples[j::2], key=partial(judge.rss, effort=ROUGH)) for j, judge in enumerate(judges)]
         chosen = [*([] if ends else [problem.guess] * 2), *chain(*zip(*ranked, strict=True))][:count]
         reached = {}
         with progress(count) as advance:
-            for index, point in spread(follow, enumerate(chosen), workers if is_native else 1, None):
+            for index, point in parallel_map(follow, enumerate(chosen), workers if is_native else 1, None):
                 reached[index] = point
                 advance(1)
         ends += [reached[index] for index in range(count)]
@@ -84,16 +84,16 @@ def _explore(problem: Problem, starts: int | None, random: np.random.Generator, 
     return ends
 
 
-def _leaders(problem: Problem, ends: list[Iterate]) -> list[Iterate]:
+def _best_ends(problem: Problem, ends: list[Iterate]) -> list[Iterate]:
     least = min((point.rss for point in ends), default=math.inf)
     return [point for point in ends if point.rss <= least * (1 + 2e-5) + problem.noise(FAIR) < math.inf]
 
 
 def _agreeing(problem: Problem, ends: list[Iterate]) -> list[Iterate]:
-    """The leaders, and the descents that were cut short where the data can hardly tell them from those."""
+    """The leaders, and the minimisations that were cut short where the data can hardly tell them from those."""
     least = min(point.rss for point in ends)
     near = least + _ALIKE * problem.variance(least)
-    return _leaders(problem, ends) + [point for point in ends if point.is_cut_short and least < point.rss <= near]
+    return _best_ends(problem, ends) + [point for point in ends if point.is_cut_short and least < point.rss <= near]
 
 
 def _samples(problem: Problem, random: np.random.Generator, count: int, centre: Array) -> Array:
@@ -112,14 +112,14 @@ def _samples(problem: Problem, random: np.random.Generator, count: int, centre: 
     return np.asarray(np.where((low < samples) & (samples < high), samples, inside))
 
 
-def _choose_patience(problem: Problem) -> None:
+def _choose_step_limit(problem: Problem) -> None:
     """A run may take several times the work that the model needs at its own values, such as for daily doses."""
     enough = (factor for factor in (1, 4, 16, 64) if problem.rss(problem.guess, ROUGH.times(factor / 4)) < math.inf)
     problem.patience = next(enough, 1)
 
 
 def _choose_derivatives(problem: Problem, random: np.random.Generator) -> None:
-    """Differences stand in for the variational equations if those fail where the model itself runs."""
+    """Differences stand in for the sensitivity equations if those fail where the model itself runs."""
     failures = 0
     for attempt in range(9):
         theta = _samples(problem, random, 1, problem.guess)[0] if attempt else problem.guess
@@ -129,7 +129,7 @@ def _choose_derivatives(problem: Problem, random: np.random.Generator) -> None:
     problem.by_differences = failures > 0
 
 
-def _idle_put_back(problem: Problem, point: Iterate) -> Iterate:
+def _reset_ineffective(problem: Problem, point: Iterate) -> Iterate:
     """A value that has no effect at all returns to the model's own, from wherever its start happened to be."""
     found = problem.linearised(point.theta, EXACT)
     if found is None or found.jacobian.any(axis=0).all():

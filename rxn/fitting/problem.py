@@ -49,12 +49,12 @@ class Experiment(NamedTuple):
 
 
 class Linearised(NamedTuple):
-    """The model about one point. `doubts` are the warnings of its runs."""
+    """The model about one point. `warnings` are the warnings of its runs."""
 
     values: Array
     residuals: Array
     jacobian: Array
-    doubts: list[Diagnostic]
+    warnings: list[Diagnostic]
 
 
 class Problem:
@@ -98,8 +98,8 @@ class Problem:
         """The observations come experiment by experiment."""
         self.observations, self.freedom = observations, len(observations) - len(self.unknowns)
         self.t, self.measured = np.array([(seen.t, seen.value) for seen in observations]).T.copy()
-        self.spreads = _spreads(observations, self.start, self.is_relative)
-        self.norm = float(np.linalg.norm(self.measured / self.spreads)) or 1.0
+        self.deviations = _deviations(observations, self.start, self.is_relative)
+        self.norm = float(np.linalg.norm(self.measured / self.deviations)) or 1.0
         self.experiments = []
         for text, group in groupby(range(len(observations)), lambda row: observations[row].experiment):
             rows = np.array(list(group))
@@ -163,7 +163,7 @@ class Problem:
     def compared(self, values: Array) -> tuple[Array, Array]:
         """The residuals, and the derivative of each by the model's value."""
         if not self.is_relative:
-            return (values - self.measured) / self.spreads, 1 / self.spreads
+            return (values - self.measured) / self.deviations, 1 / self.deviations
         ratios = values / self.measured
         safe = np.maximum(ratios, _LEAST_RATIO)
         return np.log(safe) + (ratios - safe) / safe, 1 / (safe * self.measured)
@@ -181,10 +181,12 @@ class Problem:
         """Raises RxnError if a run fails."""
         question, latest = (theta.tobytes(), effort.rtol, by_differences), self._latest
         if latest is None or latest[0] != question:
-            with collected_warnings() as doubts, np.errstate(all="ignore"):
-                values, slopes = self._differences(theta, effort) if by_differences else self._slopes(theta, effort)
+            with collected_warnings() as warnings, np.errstate(all="ignore"):
+                values, jacobian = (
+                    self._differences(theta, effort) if by_differences else self._sensitivities(theta, effort)
+                )
                 residuals, weights = self.compared(values)
-                latest = self._latest = question, Linearised(values, residuals, slopes * weights[:, None], doubts)
+                latest = self._latest = question, Linearised(values, residuals, jacobian * weights[:, None], warnings)
         return latest[1]
 
     def attempt(self, theta: Array, effort: Effort, by_differences: bool) -> Linearised | None:
@@ -202,19 +204,19 @@ class Problem:
             self.attempt(theta, effort, True) if not found and self.has_corners and not self.by_differences else found
         )
 
-    def _slopes(self, theta: Array, effort: Effort) -> tuple[Array, Array]:
-        values, slopes = np.empty(len(self.t)), np.zeros((len(self.t), len(theta)))
+    def _sensitivities(self, theta: Array, effort: Effort) -> tuple[Array, Array]:
+        values, jacobian = np.empty(len(self.t)), np.zeros((len(self.t), len(theta)))
         changes, effort = self.sizes(theta) * (1e6 if self.is_relative else 1e2), effort.times(self.patience)
         for part in self.experiments:
             table, gradients = part.predictor.slopes(
                 part.row(theta), part.times, part.names, effort, self._species_sizes, changes[part.columns]
             )
             values[part.rows] = table[part.when, part.which]
-            slopes[part.rows[:, None], part.columns] = gradients[part.when, part.which]
-        return values, slopes
+            jacobian[part.rows[:, None], part.columns] = gradients[part.when, part.which]
+        return values, jacobian
 
     def _differences(self, theta: Array, effort: Effort) -> tuple[Array, Array]:
-        """For a model whose variational equations are undefined. Central, but one-sided at a bound."""
+        """For a model whose sensitivity equations are undefined. Central, but one-sided at a bound."""
         values, columns = self.predicted(theta, effort), []
         for j, step in enumerate(np.diag(0.1 * effort.rtol ** (1 / 3) * self.sizes(theta))):
             below, above = (np.clip(theta + side * step, self.low, self.high) for side in (-1, 1))
@@ -222,7 +224,7 @@ class Problem:
         return values, np.column_stack(columns)
 
 
-def _spreads(observations: Sequence[Observation], start: float, is_relative: bool) -> Array:
+def _deviations(observations: Sequence[Observation], start: float, is_relative: bool) -> Array:
     """Each measurement's standard deviation, up to a common factor."""
     has_sd = any(seen.sd for seen in observations)
     if has_sd and is_relative:

@@ -25,7 +25,7 @@ class Uncertainty(NamedTuple):
     stderr: Array
     correlations: Array
     is_undetermined: Mask
-    complaints: list[str]
+    warnings: list[str]
 
 
 def uncertainty(problem: Problem, best: Iterate, jacobian: Array) -> Uncertainty:
@@ -38,16 +38,16 @@ def uncertainty(problem: Problem, best: Iterate, jacobian: Array) -> Uncertainty
     weighted = directions[is_firm] / singular[is_firm, None] / lengths
     covariance, null = weighted.T @ weighted, directions[~is_firm].T @ directions[~is_firm]
     is_loose = np.diag(null) > 1e-7
-    spread = np.where(is_loose, np.nan, np.sqrt(np.diag(covariance)))
-    stderr = np.where(is_loose, np.inf, spread * np.sqrt(problem.variance(best.rss) if problem.freedom else np.nan))
-    correlations = np.clip(covariance / np.outer(spread, spread), -1, 1)
+    deviations = np.where(is_loose, np.nan, np.sqrt(np.diag(covariance)))
+    stderr = np.where(is_loose, np.inf, deviations * np.sqrt(problem.variance(best.rss) if problem.freedom else np.nan))
+    correlations = np.clip(covariance / np.outer(deviations, deviations), -1, 1)
 
     def names(chosen: Mask | Indices) -> str:
         return listing([problem.labels[j] for j in np.arange(count)[chosen]])
 
-    complaints = []
+    warnings = []
     if is_idle.any():
-        complaints.append(
+        warnings.append(
             f"the data do not determine {names(is_idle)}: at this fit, a small change has no effect on them"
         )
     tied = np.flatnonzero(is_loose & ~is_idle)
@@ -56,15 +56,15 @@ def uncertainty(problem: Problem, best: Iterate, jacobian: Array) -> Uncertainty
         firm = len(group) - round(float(np.trace(null[np.ix_(group, group)])))
         known = next(_combinations(problem, best, group), None) if firm == 1 else None
         rest = known or ("a combination of them" if firm == 1 else f"{firm} combinations of them")
-        complaints.append(f"the data do not determine {names(group)}" + f" separately, only {rest}" * (firm > 0))
+        warnings.append(f"the data do not determine {names(group)}" + f" separately, only {rest}" * (firm > 0))
     is_vague = ~is_loose & (stderr > _HOPELESS * np.maximum(np.abs(best.theta), problem.natural))
     # Values that run off together, towards a simpler model, have errors that are large and wholly correlated.
     partners = (np.abs(correlations) > 1 - 1e-5).sum(axis=1) > 1
     is_vague |= partners & (stderr > np.abs(best.theta))
     if is_vague.any():
         reason = "very different values may fit about as well; profile intervals tell how different"
-        complaints.append(f"the data do not determine {names(is_vague)}: {reason}")
-    return Uncertainty(stderr, correlations, is_loose | is_vague, complaints)
+        warnings.append(f"the data do not determine {names(is_vague)}: {reason}")
+    return Uncertainty(stderr, correlations, is_loose | is_vague, warnings)
 
 
 def _combinations(problem: Problem, best: Iterate, group: Indices) -> Iterator[str]:

@@ -24,8 +24,8 @@ def tidy_sides(network: Network, put_in: Mapping[Expr, Expr]) -> dict[str, Expr]
 
 def tidy_jacobian(network: Network, put_in: Mapping[Expr, Expr]) -> dict[tuple[int, int], Expr]:
     entries = equations_of(network.scheme).jacobian
-    slopes = tidy(substitute(list(entries.values()), put_in))
-    return {position: slope for position, slope in zip(entries, slopes, strict=True) if slope is not ZERO}
+    tidied = tidy(substitute(list(entries.values()), put_in))
+    return {position: entry for position, entry in zip(entries, tidied, strict=True) if entry is not ZERO}
 
 
 @writing
@@ -36,7 +36,7 @@ def equations_as_text(network: Network, jacobian: bool, put_in: Mapping[Expr, Ex
     if jacobian:
         lines += ["", "# The Jacobian. Entries that are not listed are 0."]
         entries = tidy_jacobian(network, put_in).items()
-        lines += [f"# d(d{names[row]}/dt)/d{names[column]} = {write(slope)}" for (row, column), slope in entries]
+        lines += [f"# d(d{names[row]}/dt)/d{names[column]} = {write(entry)}" for (row, column), entry in entries]
     return "".join(f"{line}\n" for line in lines)
 
 
@@ -67,6 +67,6 @@ def _matrix(network: Network, put_in: Mapping[Expr, Expr], write: Callable[[Expr
         message = f"a Jacobian in LaTeX or JSON can have at most {_LARGEST_MATRIX:,} rows, and this species is one more"
         raise RxnError(message, place, "the text and Python forms list only the entries that are not 0")
     cells = [["0"] * size for _ in range(size)]
-    for (row, column), slope in tidy_jacobian(network, put_in).items():
-        cells[row][column] = write(slope)
+    for (row, column), entry in tidy_jacobian(network, put_in).items():
+        cells[row][column] = write(entry)
     return cells

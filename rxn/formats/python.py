@@ -103,7 +103,7 @@ def equations_as_python(network: Network, jacobian: bool) -> str:
             f"    J = np.zeros(({len(species)}, {len(species)}))",
         ]
         lines += [
-            *(f"    J[{row}, {column}] = {write(slope)}" for (row, column), slope in entries.items()),
+            *(f"    J[{row}, {column}] = {write(entry)}" for (row, column), entry in entries.items()),
             "    return J",
         ]
     source = "".join(f"{line}\n" for line in lines)

@@ -9,9 +9,9 @@ from lark import Tree
 
 from rxn.errors import Diagnostic, RxnError, raise_all, warn
 from rxn.language.assembly import assemble
-from rxn.language.diagnostics.misprints import misprints_in
-from rxn.language.diagnostics.rules import broken_rules, doubtful_laws
-from rxn.language.diagnostics.slips import slips_in
+from rxn.language.diagnostics.name_warnings import name_warnings
+from rxn.language.diagnostics.rules import broken_rules, law_warnings
+from rxn.language.diagnostics.text_warnings import text_warnings
 from rxn.language.expansion import Families, File, Includes
 from rxn.language.formulas import Scope, Vocabulary
 from rxn.language.source import MOST_FAULTS, title_of
@@ -50,8 +50,8 @@ def read(text: str, path: Path | None) -> Network:
     scheme, definitions = assemble(draft, vocabulary, families.structural, title_of(text))
     raise_all(broken_rules(scheme, definitions, draft))
     lines = {id(statement.line): statement.line for statement in includes.statements}
-    slips = [*slips_in(scheme, definitions, vocabulary.first_mentions), *misprints_in(lines.values())]
-    slips += doubtful_laws(scheme, definitions, draft)
+    slips = [*name_warnings(scheme, definitions, vocabulary.first_mentions), *text_warnings(lines.values())]
+    slips += law_warnings(scheme, definitions, draft)
     if vocabulary.units or draft.own_units:
         from rxn.language.units import apply_units
 

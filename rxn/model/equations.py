@@ -127,16 +127,16 @@ class Equations:
     def _dilute(self, sides: dict[Expr, Expr]) -> None:
         """Add -x*V'/V. A volume may depend on species that are themselves diluted, so those come first."""
         volumes = {name(x): volume for x, volume in self.volumes.items() if x not in self._scheme.equations}
-        slopes = dict(zip(volumes, gradients(list(volumes.values()), [TIME, *sides]), strict=True))
-        for species, slope in slopes.items():
-            if species in slope:
+        derivatives = dict(zip(volumes, gradients(list(volumes.values()), [TIME, *sides]), strict=True))
+        for species, derivative in derivatives.items():
+            if species in derivative:
                 raise RxnError(
                     f"the volume of {self._home[species.value]} depends on {species.value}, which is inside it",
                     self._scheme.places.get(name(self._home[species.value])),
                     f"give the volume an equation of its own: d{self._home[species.value]}/dt = ...",
                 )
-        for species in in_order(slopes, self._scheme.places):
-            growth = total(slope * sides.get(x, ONE) for x, slope in slopes[species].items())
+        for species in in_order(derivatives, self._scheme.places):
+            growth = total(derivative * sides.get(x, ONE) for x, derivative in derivatives[species].items())
             sides[species] -= species * growth / volumes[species]
 
     @cached_property
@@ -144,9 +144,9 @@ class Equations:
         """The non-zero entries, by row and column."""
         columns = {name(species): column for column, species in enumerate(self._scheme.species)}
         return {
-            (row, columns[species]): slope
+            (row, columns[species]): derivative
             for row, gradient in enumerate(gradients(self.right_sides, columns))
-            for species, slope in sorted(gradient.items(), key=lambda entry: columns[entry[0]])
+            for species, derivative in sorted(gradient.items(), key=lambda entry: columns[entry[0]])
         }
 
 

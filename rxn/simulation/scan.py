@@ -17,7 +17,7 @@ from rxn.memory import require_room, within_memory
 from rxn.model.network import Network, given
 from rxn.ode.parameter_sets import table_of_values
 from rxn.ode.settings import output_times, settings_for
-from rxn.parallel import progress, spread, worker_count
+from rxn.parallel import parallel_map, progress, worker_count
 from rxn.simulation.ensemble import Ensemble, kept_columns
 from rxn.simulation.scan_chunks import ScanWork
 
@@ -76,7 +76,9 @@ def scan(
     failures: dict[int, str] = {}
     doubts: dict[int, str] = {}
     with progress(len(rows)) as count:
-        for finished in spread(partial(work, table=table) if client is None else work.whole, chunks, threads, client):
+        for finished in parallel_map(
+            partial(work, table=table) if client is None else work.whole, chunks, threads, client
+        ):
             values_of_chunk = work.complete(finished).values
             if client is not None:
                 table[:, finished.first : finished.first + values_of_chunk.shape[1]] = values_of_chunk

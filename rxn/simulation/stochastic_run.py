@@ -10,13 +10,13 @@ import numpy as np
 from rxn.arrays import Array
 from rxn.memory import require_room
 from rxn.ode.record import Record
-from rxn.parallel import Flag, spread
+from rxn.parallel import Flag, parallel_map
 from rxn.simulation.trajectory import Trajectory
 from rxn.stochastic.arrays import CANCELLED, EVENTS, SCARCE, STATUS, STEPS
 from rxn.stochastic.job import Job, Outcome
 
 _EVENTS_EXPECTED = 4096
-_ROUNDS_WITHOUT_A_THREAD, _FEW_WATCHERS = 64, 200
+_ROUNDS_WITHOUT_A_THREAD, _FEW_DEPENDENTS = 64, 200
 
 
 @dataclass(kw_only=True)
@@ -37,15 +37,15 @@ def single_run(job: Job, every_firing: bool) -> Trajectory:
         return job.runs(0, 1, cancel, *rooms)
 
     # Only on a thread of its own can a run be interrupted, but most are over in the time that one takes to start.
-    patience = _ROUNDS_WITHOUT_A_THREAD if len(job.plan.model.watchers) < _FEW_WATCHERS else 0
+    patience = _ROUNDS_WITHOUT_A_THREAD if len(job.plan.model.dependents) < _FEW_DEPENDENTS else 0
     (slots,), run = job.runs(0, 1, np.zeros(1, dtype=np.int64), _EVENTS_EXPECTED, 0, patience)
     if run.tally[STATUS] == CANCELLED:
-        [((slots,), run)] = spread(work, [(_EVENTS_EXPECTED, 0)], 1, None)
+        [((slots,), run)] = parallel_map(work, [(_EVENTS_EXPECTED, 0)], 1, None)
     times, events, steps = job.settings.times, int(run.tally[EVENTS]), int(run.tally[STEPS])
     changes, width = (events + steps) * every_firing, slots.shape[1]
     require_room(3 * changes * (width + 1), f"stop earlier, or take the run at points and not at its {steps:,} firings")
     if changes or events > _EVENTS_EXPECTED:  # The same run again, now that it is known how much room it needs.
-        [(_, run)] = spread(work, [(events, changes)], 1, None)
+        [(_, run)] = parallel_map(work, [(events, changes)], 1, None)
     if every_firing:
         rows = np.vstack([np.append(job.settings.start, job.plan.model.initial), run.log.reshape(-1, width + 1)])
         times, slots = np.append(np.minimum(rows[:, 0], times[-1]), times[-1]), np.vstack([rows[:, 1:], slots[-1]])

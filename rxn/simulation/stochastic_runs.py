@@ -16,7 +16,7 @@ from rxn.arrays import Array, Integers
 from rxn.memory import require_room, within_memory
 from rxn.model.network import Network, given
 from rxn.ode.settings import MOST_RUNS, output_times, stochastic_settings
-from rxn.parallel import Flag, progress, spread, worker_count
+from rxn.parallel import Flag, parallel_map, progress, worker_count
 from rxn.simulation.ensemble import kept_columns
 from rxn.simulation.stochastic_ensemble import StochasticEnsemble
 from rxn.simulation.summary import Summary
@@ -86,7 +86,7 @@ def ensemble(
     chunks = (range(first, min(first + size, runs)) for first in range(0, runs, size))
     if client is None:  # Any compiling is done here, where Ctrl-C reaches it, and not on a worker's thread.
         job.runs(0, 1, np.zeros(1, dtype=np.int64), patience=0)
-    scarce_time, results = 0.0, spread(partial(_work, job, names), chunks, threads, client)
+    scarce_time, results = 0.0, parallel_map(partial(_work, job, names), chunks, threads, client)
     with progress(runs) as count, closing(results):  # type: ignore[type-var]
         for finished in _in_order(results):
             if summary:

@@ -1,8 +1,8 @@
 """What the compiled loops are given: a `Model`, which threads share, and a `Workspace`, which each has to itself.
 
-A *watcher* is a formula that is computed again whenever one of its inputs changes: the law of reaction j is watcher
-j, and the condition of event e is watcher `reactions + e`. A list of lists is a flat array with an array of starts,
-so that list i is `items[starts[i]:starts[i + 1]]`.
+A *dependent* is a node of the dependency graph, a formula that is computed again whenever one of its inputs changes:
+the law of reaction j is dependent j, and the condition of event e is dependent `reactions + e`. A list of lists is a
+flat array with an array of starts, so that list i is `items[starts[i]:starts[i + 1]]`.
 """
 
 from __future__ import annotations
@@ -30,9 +30,9 @@ BAD_RATE, BAD_VALUE, BAD_DELAY, ENDLESS, UNDECIDED = range(6, 11)
 LARGEST_COUNT = 2.0**53
 LARGEST_AMOUNT = 1e100  # under the Langevin equation
 
-# The positions in `Run.clock`. WINDOW is the time until which the bounds on formulas of time hold.
+# The positions in `Workspace.clock`. WINDOW is the time until which the bounds on formulas of time hold.
 NOW, WINDOW, WIDTH, HAZARD, SCARCE, REVIEWED, CULPRIT_VALUE = range(7)
-# The positions in `Run.tally`
+# The positions in `Workspace.tally`
 STATUS, CULPRIT, ROW, STEPS, LOGGED, EVENTS, QUEUED, SCHEDULED, NARROW = range(9)
 
 
@@ -56,13 +56,13 @@ class Model(NamedTuple):
     change_starts: Integers
     changed: Integers
     changes: Array
-    # For each species, the mass-action reactions and the watchers that read it
+    # For each species, the mass-action reactions and the dependents that read it
     user_starts: Integers
     users: Integers
-    watcher_starts: Integers
-    watchers: Integers
-    wakes_watchers: Integers
-    # For each watcher, the addresses of its value, its bounds over a window and its rounding error; 0 for none
+    dependent_starts: Integers
+    dependents: Integers
+    has_dependents: Integers
+    # For each dependent, the addresses of its value, its bounds over a window and its rounding error; 0 for none
     code: Integers
     bounds_code: Integers
     rounding_code: Integers

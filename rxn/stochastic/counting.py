@@ -100,7 +100,7 @@ class Counting:
         return demands
 
     def initial_counts(self, are_whole: bool) -> tuple[list[float], list[Diagnostic]]:
-        """The counts, and a doubt if rounding has changed them."""
+        """The counts, and a warning if rounding has changed them."""
         counts, faults, rounded = [], [], []
         for species, demand in self.demands.items():
             value = self.value_at_start(name(species) * self.size * self._volumes.get(species, ONE))

@@ -68,17 +68,17 @@ def _move_ceiling(model: Model, run: Workspace, species: int, extra: float) -> N
 
 
 @inner
-def _watch(model: Model, run: Workspace, watcher: int) -> bool:
+def _update(model: Model, run: Workspace, dependent: int) -> bool:
     """Bring a law's bound up to date. For a condition, say whether it has changed."""
-    t, is_law = run.clock[NOW], watcher < model.reactions
+    t, is_law = run.clock[NOW], dependent < model.reactions
     if is_law:
-        bound = checked_law(model, run, watcher, t)
-    elif (compute(model, run, model.code[watcher], t) != 0) != run.holds[watcher - model.reactions]:
+        bound = checked_law(model, run, dependent, t)
+    elif (compute(model, run, model.code[dependent], t) != 0) != run.holds[dependent - model.reactions]:
         return True
-    if model.bounds_code[watcher] and (not is_law or can_fire(model, run, watcher)):
-        bound = narrow_window(model, run, watcher, _SLACK, _SPREAD)
+    if model.bounds_code[dependent] and (not is_law or can_fire(model, run, dependent)):
+        bound = narrow_window(model, run, dependent, _SLACK, _SPREAD)
     if is_law:
-        set_bound(run, watcher, bound)
+        set_bound(run, dependent, bound)
     return False
 
 
@@ -93,9 +93,9 @@ def renew_bounds(model: Model, run: Workspace, everything: bool) -> None:
             run.tree[run.first_leaf + reaction] = _at_ceilings(model, run, reaction)
         for node in range(run.first_leaf - 1, -1, -1):
             add_up(run, node)
-    for watcher in range(model.reactions + model.events):
-        if model.bounds_code[watcher] or (everything and model.code[watcher]):
-            _watch(model, run, watcher)
+    for dependent in range(model.reactions + model.events):
+        if model.bounds_code[dependent] or (everything and model.code[dependent]):
+            _update(model, run, dependent)
 
 
 @inner
@@ -111,9 +111,9 @@ def _follow(model: Model, run: Workspace, reaction: int) -> bool:
             species = model.changed[entry]
             if run.y[species] > run.ceilings[species]:
                 _move_ceiling(model, run, species, 1.0)
-            for edge in range(model.watcher_starts[species], model.watcher_starts[species + 1]):
-                watcher = model.watchers[edge]
-                if (watcher >= model.reactions) == conditions and _watch(model, run, watcher):
+            for edge in range(model.dependent_starts[species], model.dependent_starts[species + 1]):
+                dependent = model.dependents[edge]
+                if (dependent >= model.reactions) == conditions and _update(model, run, dependent):
                     return True
     return bool(run.tally[STATUS])
 
@@ -133,7 +133,7 @@ def _try(model: Model, run: Workspace, reaction: int, draw: float) -> bool:
 
 @inlined
 def _change(model: Model, run: Workspace, reaction: int, fires: bool) -> bool:
-    is_notable, times = model.wakes_watchers[reaction] != 0, 1.0 * fires
+    is_notable, times = model.has_dependents[reaction] != 0, 1.0 * fires
     entry, end = model.change_starts[reaction], model.change_starts[reaction + 1]
     while entry < end:
         species = model.changed[entry]

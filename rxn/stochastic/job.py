@@ -58,8 +58,8 @@ class Job:
         most_steps = MOST_STEPS if max_steps is None else min(whole_number(max_steps, "max_steps"), 2**62)
         plan = plan_for(network, settings.start, volume, settings.method != "langevin")
         require_room(3 * len(settings.times) * plan.model.width, FEWER_POINTS)
-        for doubt in plan.doubts:
-            warn(doubt)
+        for warning in plan.warnings:
+            warn(warning)
         return cls(network, settings, seed, volume, most_steps, timetable(plan, settings.start, settings.times[-1]))
 
     def __getstate__(self) -> dict[str, Any]:

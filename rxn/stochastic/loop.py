@@ -38,12 +38,12 @@ from rxn.stochastic.tau_leaping import leap
 from rxn.stochastic.time_windows import compute_constants, open_window
 
 _CANDIDATES_AT_A_TIME = 4096  # Between two looks at the flag that Ctrl-C sets
-# A run's pace is judged over about a second's rounds, and is hopeless if it would pass the limit this many times over.
+# Progress is judged over about a second's rounds, and is hopeless if it would pass the limit this many times over.
 _WORK_A_REVIEW, _LEAST_ROUNDS, _HOPELESS = 4_000_000, 20_000, 3.0
 
 
 @inner
-def _review_pace(run: Workspace, rounds: int) -> None:
+def _check_progress(run: Workspace, rounds: int) -> None:
     to_go = rounds * (run.last - run.clock[NOW]) / (run.clock[NOW] - run.clock[REVIEWED])
     if to_go > _HOPELESS * run.most_steps:
         fail(run, TOO_SLOW, 0, to_go)
@@ -60,8 +60,8 @@ def _run_one(model: Model, run: Workspace) -> None:
     run.clock[HAZARD], run.clock[REVIEWED] = exponential(run.stream), run.start
     begin_events(model, run)
     end, is_first, is_stale, is_timed = run.times_due[run.rows - 1], True, True, False
-    for watcher in range(model.reactions + model.events):
-        is_timed |= model.bounds_code[watcher] != 0
+    for dependent in range(model.reactions + model.events):
+        is_timed |= model.bounds_code[dependent] != 0
     rounds, period = 0, max(_WORK_A_REVIEW // (1 + model.reactions + model.events), _LEAST_ROUNDS)
     while not run.tally[STATUS]:
         if (model.events and fire_events(model, run)) or is_first:
@@ -72,7 +72,7 @@ def _run_one(model: Model, run: Workspace) -> None:
             fail(run, TOO_MANY_STEPS, 0, 0.0)
         rounds += 1
         if rounds % period == 0:
-            _review_pace(run, period)
+            _check_progress(run, period)
         if run.cancel[0] or rounds > run.patience:
             fail(run, CANCELLED, 0, 0.0)
         if run.tally[STATUS] or t >= end:

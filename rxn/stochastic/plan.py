@@ -42,21 +42,21 @@ class Plan:
         self.events = events = network.scheme.events
         propensities, slots = propensities_of(network.scheme, counting), counting.layout.state
         columns = [{slots[count(x)]: change for x, change in column.items()} for column in counting.columns]
-        counts, self.doubts = counting.initial_counts(are_whole)
+        counts, self.warnings = counting.initial_counts(are_whole)
         constants = {formula: slot for slot, formula in enumerate(dict.fromkeys(p.constant for p in propensities))}
         conditions = [None if isinstance(event.trigger, Schedule) else event.trigger for event in events]
-        watched = [p.law for p in propensities] + [c and counting.in_counts([c])[0] for c in conditions]
+        formulas = [p.law for p in propensities] + [c and counting.in_counts([c])[0] for c in conditions]
 
         users: list[list[int]] = [[] for _ in slots]
-        watchers: list[list[int]] = [[] for _ in slots]
-        for index, formula in enumerate(watched):
+        dependents: list[list[int]] = [[] for _ in slots]
+        for index, formula in enumerate(formulas):
             if formula is None and index < len(propensities):
                 for reactant in {propensities[index].first, propensities[index].second} - {UNIT}:
                     users[slots[reactant]].append(index)
             elif formula is not None:
                 used = [slot for slot, change in columns[index].items() if change < 0] if index < len(columns) else []
                 for slot in {*used, *(slots[node] for node in walk([formula]) if node.op == "variable")}:
-                    watchers[slot].append(index)
+                    dependents[slot].append(index)
 
         padding = [(slots[UNIT], 0)] * min(_PADDED_CHANGES, max(map(len, columns), default=0))
         padded = [[*column.items(), *padding[len(column) :]] for column in columns]
@@ -65,8 +65,8 @@ class Plan:
         self.assignments = [(event, x) for event, pairs in zip(events, assignments, strict=True) for x, _ in pairs]
         groups: dict[str, list[Group]] = {
             "constants_code": [tuple(constants) or (ZERO,)],
-            "code": [(formula,) if formula else () for formula in watched],
-            "bounds_code": [enclosure(f, WINDOW_END) if f and TIME in walk([f]) else () for f in watched],
+            "code": [(formula,) if formula else () for formula in formulas],
+            "bounds_code": [enclosure(f, WINDOW_END) if f and TIME in walk([f]) else () for f in formulas],
             "rounding_code": [_rounding(p.law) for p in propensities],
             "delay_code": [self._group([event.delay]) for event in events],
             "priority_code": [self._group([event.priority]) for event in events],
@@ -94,9 +94,9 @@ class Plan:
             changes=np.array([change for _, change in chain(*padded)], dtype=np.float64),
             user_starts=_starts(users),
             users=_integers(chain(*users)),
-            watcher_starts=_starts(watchers),
-            watchers=_integers(chain(*watchers)),
-            wakes_watchers=_integers(any(watchers[slot] for slot in column) for column in columns),
+            dependent_starts=_starts(dependents),
+            dependents=_integers(chain(*dependents)),
+            has_dependents=_integers(any(dependents[slot] for slot in column) for column in columns),
             is_persistent=_integers(event.persistent for event in events),
             takes_values_early=_integers(event.values_at_trigger for event in events),
             fires_at_start=_integers(bool(event.at_start) for event in events),
@@ -118,8 +118,8 @@ class Plan:
         addresses = {group: self._library.address(f"group{index}") for index, group in enumerate(distinct)}
         return {field: _integers(addresses.get(group, 0) for group in listed) for field, listed in groups.items()}
 
-    def event_of(self, watcher: int) -> Event:
-        return self.events[watcher - self.model.reactions]
+    def event_of(self, dependent: int) -> Event:
+        return self.events[dependent - self.model.reactions]
 
     def _reader(self, names: Sequence[str]) -> _Reader:
         slots, formulas = self.counting.layout.state, self.counting.in_counts([name(text) for text in names])

@@ -53,25 +53,25 @@ def _compute_rates(model: Model, run: Workspace, rates: Array, t: float) -> None
 
 
 @inner
-def _room_for(model: Model, run: Workspace, species: int, watcher: int) -> float:
+def _room_for(model: Model, run: Workspace, species: int, dependent: int) -> float:
     """Found by moving the count both ways, further than a step can."""
     t, count, room = min(run.clock[NOW], run.last), run.y[species], math.inf
     for side in (-1.0, 1.0):
         shift = max(2 * run.accuracy * count, 1.0)
         while True:
             run.y[species] = max(count + side * shift, 0.0)
-            if watcher < model.reactions:
-                rate, other = run.rates[watcher], law_at(model, run, watcher, t)
+            if dependent < model.reactions:
+                rate, other = run.rates[dependent], law_at(model, run, dependent, t)
                 if rate < 0 and run.method == LANGEVIN and other >= 0:
-                    run.rates[watcher] = rate = 0.0  # Between whole counts a sound law can dip below zero.
+                    run.rates[dependent] = rate = 0.0  # Between whole counts a sound law can dip below zero.
                 if rate > 0 and abs(other - rate) > 0:
                     room = min(room, shift * rate / abs(other - rate))
                 elif other != rate:
                     room = min(room, shift * run.accuracy if run.method == LANGEVIN else 0.0)
                 break
             # Steps shorten as a condition comes near, so that it is met to within about a molecule.
-            holds = compute(model, run, model.code[watcher], t) != 0
-            if holds == run.holds[watcher - model.reactions] or shift <= max(1.0, 1e-9 * count):
+            holds = compute(model, run, model.code[dependent], t) != 0
+            if holds == run.holds[dependent - model.reactions] or shift <= max(1.0, 1e-9 * count):
                 break
             shift /= 2
             room = min(room, shift / (4 * run.accuracy))
@@ -83,11 +83,11 @@ def _room_for(model: Model, run: Workspace, species: int, watcher: int) -> float
 def _longest_step(model: Model, run: Workspace) -> float:
     """Also marks the critical reactions."""
     for species in range(model.width):
-        first, end = model.watcher_starts[species], model.watcher_starts[species + 1]
+        first, end = model.dependent_starts[species], model.dependent_starts[species + 1]
         is_read = first < end or model.user_starts[species] < model.user_starts[species + 1]
         room = run.y[species] if is_read else math.inf
         for edge in range(first, end):
-            room = min(room, _room_for(model, run, species, model.watchers[edge]))
+            room = min(room, _room_for(model, run, species, model.dependents[edge]))
         run.room[species], run.gains[species], run.losses[species] = max(room, 1.0), 0.0, 0.0
     for reaction in range(model.reactions):
         if run.rates[reaction] < 0:
@@ -151,9 +151,9 @@ def leap(model: Model, run: Workspace, stop: float) -> bool:
         total += run.rates[reaction]
     if run.method == TAU and not total * min(step, 1 / critical) > 10 + 2 * model.reactions:
         return False
-    for watcher in range(model.reactions + model.events):
-        if model.bounds_code[watcher] and (watcher >= model.reactions or can_fire(model, run, watcher)):
-            narrow_window(model, run, watcher, run.accuracy**2, run.accuracy)
+    for dependent in range(model.reactions + model.events):
+        if model.bounds_code[dependent] and (dependent >= model.reactions or can_fire(model, run, dependent)):
+            narrow_window(model, run, dependent, run.accuracy**2, run.accuracy)
     # HAZARD is what is left of the integral of the critical propensities before the next of them fires.
     critical_time = t + run.clock[HAZARD] / critical
     end = min(stop, run.clock[WINDOW], critical_time, max(t + step, np.nextafter(t, math.inf)))

@@ -75,22 +75,22 @@ def _tick(run: Workspace) -> float:
 
 @inner
 def open_window(run: Workspace) -> None:
-    """Twice as wide as the last. Each watcher of time then narrows it as far as it needs."""
+    """Twice as wide as the last. Each dependent of time then narrows it as far as it needs."""
     run.clock[WIDTH] = max(min(2 * run.clock[WIDTH], run.last - run.start), _tick(run))
     run.clock[WINDOW] = run.clock[NOW] + run.clock[WIDTH]
 
 
 @inner
-def narrow_window(model: Model, run: Workspace, watcher: int, slack: float, spread: float) -> float:
+def narrow_window(model: Model, run: Workspace, dependent: int, slack: float, spread: float) -> float:
     """Shorten the window until a condition cannot change in it, or a law is known well enough; return its bound.
 
     Well enough is to within `slack` firings, or to a fraction `spread` of itself.
     """
-    t, span, is_law = run.clock[NOW], run.last - run.start, watcher < model.reactions
+    t, span, is_law = run.clock[NOW], run.last - run.start, dependent < model.reactions
     while True:
         end = min(run.clock[WINDOW], run.last) if is_law else run.clock[WINDOW]
         run.y[model.width - 1], width = end, run.clock[WINDOW] - t
-        low = compute(model, run, model.bounds_code[watcher], min(t, end))
+        low = compute(model, run, model.bounds_code[dependent], min(t, end))
         high = float(run.results[1])
         if is_law:
             # A law that may be negative is looked at often, though it may be too slow ever to fire.
@@ -102,10 +102,10 @@ def narrow_window(model: Model, run: Workspace, watcher: int, slack: float, spre
             return max(high, 0.0)
         shortest = _tick(run)
         if width < 2 * shortest:
-            return max(law_at(model, run, watcher, t), checked_law(model, run, watcher, end)) if is_law else high
+            return max(law_at(model, run, dependent, t), checked_law(model, run, dependent, end)) if is_law else high
         run.clock[WIDTH] = max(width / 4, shortest)
         run.clock[WINDOW] = t + run.clock[WIDTH]
         run.tally[NARROW] = run.tally[NARROW] + 1 if width < 1e-9 * span and not is_law else 0
         if run.tally[NARROW] > _MOST_NARROW_WINDOWS:
-            fail(run, UNDECIDED, watcher, 0.0)
+            fail(run, UNDECIDED, dependent, 0.0)
             return 0.0

@@ -40,7 +40,7 @@ def read_laws(symbols: Identifiers) -> dict[str, Expr]:
             local[parameter.getId()] = name(text)
         law = symbols.math(reaction.getKineticLaw(), local)
         if law is None:
-            symbols.doubt(f"the reaction {reaction.getId()} has no kinetic law, so its rate is 0", reaction)
+            symbols.warn(f"the reaction {reaction.getId()} has no kinetic law, so its rate is 0", reaction)
         laws[symbols.names[reaction.getId()]] = law or ZERO
     return laws
 
@@ -96,7 +96,7 @@ class Kinetics:
             text = symbols.names[reference.getId()]
             size = self.sizes.get(text) or name(text)
         elif reference.getLevel() > 2 and not reference.isSetStoichiometry():
-            symbols.doubt(f"the stoichiometry of {reference.getSpecies()} is not given, and is taken as 1", reference)
+            symbols.warn(f"the stoichiometry of {reference.getSpecies()} is not given, and is taken as 1", reference)
             size = ONE
         else:
             size = real(reference.getStoichiometry()) / number(reference.getDenominator())

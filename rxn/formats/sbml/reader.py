@@ -46,7 +46,7 @@ class _SbmlReader:
         for assignment in members(model.getListOfInitialAssignments()):
             self._define(self.initial, assignment.getSymbol(), assignment)
         for constraint in members(model.getListOfConstraints()):
-            symbols.doubt("this constraint is not checked during a run", constraint)
+            symbols.warn("this constraint is not checked during a run", constraint)
         self.events = list(read_events(symbols, lambda text: text in self.rules or text in self.laws))
         # The name that stands for each rateOf.
         self.rates: dict[str, str] = {}
@@ -138,7 +138,7 @@ class _SbmlReader:
         scheme, definitions = self._assembled(rates)
         if scheme.events:
             scheme = replace(scheme, events=finished(Network(scheme, definitions)))
-        return Network(scheme, definitions, tuple(dict.fromkeys(self.symbols.doubts)))
+        return Network(scheme, definitions, tuple(dict.fromkeys(self.symbols.warnings)))
 
     def _assembled(self, rates: dict[str, Expr]) -> tuple[Scheme, dict[Expr, Expr]]:
         symbols, rules = self.symbols, self.rules | rates
@@ -228,14 +228,14 @@ class _SbmlReader:
             if element.isSetSize() or element.getLevel() == 1:
                 return real(element.getSize())
             if text in self.homes.values():
-                self.symbols.doubt(f"the compartment {text} has no size, and is given a size of 1", element)
+                self.symbols.warn(f"the compartment {text} has no size, and is given a size of 1", element)
             return ONE
         if isinstance(element, libsbml.SpeciesReference):
             return real(element.getStoichiometry()) if element.isSetStoichiometry() else None
         return real(element.getValue()) if element.isSetValue() else None
 
     def _no_value(self, text: str) -> Expr:
-        self.symbols.doubt(f"{text} has no initial value, and starts at 0", self.symbols.elements[text])
+        self.symbols.warn(f"{text} has no initial value, and starts at 0", self.symbols.elements[text])
         return ZERO
 
 

@@ -27,7 +27,7 @@ class Identifiers:
         self.places: dict[Expr, Place] = {}
         self.notes: dict[str, str] = {}
         self.functions: dict[str, Function] = {}
-        self.doubts: list[Diagnostic] = []
+        self.warnings: list[Diagnostic] = []
         self._function_names: dict[str, str] = {}
         self._inlined: set[str] = set()
         self._reading: list[str] = []
@@ -62,7 +62,7 @@ class Identifiers:
             raise self.fault(f"invalid SBML: {problem}", element)
         if identifier == "t":
             text = self.fresh("t")
-            self.doubt(f"t is time in rxn, so this model's own t is named {text}", element)
+            self.warn(f"t is time in rxn, so this model's own t is named {text}", element)
         elif (
             element.isSetAnnotation() and element.getAnnotation().hasChild("keepsName") and _is_name(element.getName())
         ):
@@ -89,8 +89,8 @@ class Identifiers:
     def fault(self, message: str, element: Any, hint: str | None = None) -> RxnError:
         return RxnError(message, self.document.place(element), hint)
 
-    def doubt(self, message: str, element: Any, hint: str | None = None) -> None:
-        self.doubts.append(Diagnostic(message, self.document.place(element), hint))
+    def warn(self, message: str, element: Any, hint: str | None = None) -> None:
+        self.warnings.append(Diagnostic(message, self.document.place(element), hint))
 
     def name_of(self, identifier: str, user: Any) -> str:
         if identifier not in self.names:
@@ -144,7 +144,7 @@ class Identifiers:
         if "wiki/Derivative" in annotation and len(arguments) == 1:
             body = Expr("rate of", name(arguments[0]))
         elif "sbml.org/annotations/distribution" in annotation:
-            self.doubt(f"{identifier} stands for a random draw, but its fixed formula is used", definition)
+            self.warn(f"{identifier} stands for a random draw, but its fixed formula is used", definition)
         function = self.fresh(identifier) if identifier in (*BUILT_IN, "rate", "t") else identifier
         self._function_names[identifier], self.functions[function] = function, Function(arguments, body)
         parts, place = walk([body]), self.document.place(definition)

@@ -200,15 +200,15 @@ class _TableReader:
             return None
         role, _, unit = self._headings[column]
         if role == "cv":
-            spread = (self._number(row, column, None) or 0) * abs(value) / (100 if unit == "%" else 1)
+            sd = (self._number(row, column, None) or 0) * abs(value) / (100 if unit == "%" else 1)
         elif unit:
-            spread = self._number(row, column, name) or 0
+            sd = self._number(row, column, name) or 0
         else:
-            spread = (self._number(row, column, None) or 0) * self._factor(measured, name)
-        if spread <= 0:
+            sd = (self._number(row, column, None) or 0) * self._factor(measured, name)
+        if sd <= 0:
             hint = "give one, such as that of the other samples, or leave the measurement out"
             raise RxnError(f"{name} = {value:g} needs a positive standard deviation", row.place(column), hint)
-        return spread
+        return sd
 
     def _number(self, row: Row, column: int, name: str | None) -> float | None:
         """In the unit that the model has for `name`. None for a gap."""

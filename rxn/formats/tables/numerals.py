@@ -57,5 +57,5 @@ def decimal_mark(cells: Mapping[float | str, Mapping[str, float]], delimiter: st
     shown = {mark for values in cells.values() if len(values) == 1 for mark in values}
     if shown:
         return shown.pop() if len(shown) == 1 else None
-    doubtful = "".join(str(cell) for cell, values in cells.items() if len(set(values.values())) > 1)
-    return "." if "," not in doubtful else "," if delimiter == ";" and "." not in doubtful else None
+    ambiguous = "".join(str(cell) for cell, values in cells.items() if len(set(values.values())) > 1)
+    return "." if "," not in ambiguous else "," if delimiter == ";" and "." not in ambiguous else None

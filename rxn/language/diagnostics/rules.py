@@ -76,7 +76,7 @@ def _whole_rate_as_constant(step: Reaction, scheme: Scheme, place: Place) -> Dia
     )
 
 
-def doubtful_laws(scheme: Scheme, definitions: Mapping[Expr, Expr], draft: Draft) -> Iterator[Diagnostic]:
+def law_warnings(scheme: Scheme, definitions: Mapping[Expr, Expr], draft: Draft) -> Iterator[Diagnostic]:
     """Warnings for `A -> B @ k1*A - k2*B` and `A -> 0 @ -k`, which are allowed but are seldom meant."""
     for step, place in _steps(draft):
         law = step.law.formula

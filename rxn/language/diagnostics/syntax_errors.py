@@ -8,7 +8,7 @@ import unicodedata
 from lark import UnexpectedInput, UnexpectedToken
 
 from rxn.errors import RxnError
-from rxn.language.diagnostics.mistakes import ARROW, MISTAKES, NAME
+from rxn.language.diagnostics.syntax_hints import ARROW, MISTAKES, NAME
 from rxn.language.source import Line
 
 _LONGEST_CONTEXT = 300  # The patterns backtrack, so they are shown no more than this.

@@ -24,41 +24,41 @@ def gradients(formulas: Sequence[Expr], unknowns: Collection[Expr]) -> list[Grad
         if node.op in PIECEWISE and node.op != "abs":
             return fold([PIECEWISE[node.op](*node.args)], chain_rule, done)[0]
         if node.op == "neg":
-            return {x: -slope for x, slope in inner[0].items()}
+            return {x: -derivative for x, derivative in inner[0].items()}
         terms = defaultdict(list)
         for position, gradient in enumerate(inner):
-            for x, slope in gradient.items():
-                terms[x].append(slope if node.op == "+" else _through(node, position, slope))
+            for x, derivative in gradient.items():
+                terms[x].append(derivative if node.op == "+" else _through(node, position, derivative))
         return {x: total(parts) if len(parts) > 1 else parts[0] for x, parts in terms.items()}
 
     return [
-        {x: slope for x, slope in gradient.items() if slope is not ZERO}
+        {x: derivative for x, derivative in gradient.items() if derivative is not ZERO}
         for gradient in fold(formulas, chain_rule, done)
     ]
 
 
-def _through(node: Expr, position: int, slope: Expr) -> Expr:
-    """The change of a node when its argument at `position` changes by `slope`."""
+def _through(node: Expr, position: int, derivative: Expr) -> Expr:
+    """The change of a node when its argument at `position` changes by `derivative`."""
     a, b = node.args[0], node.args[-1]
     match node.op, position:
         case "+", _:
-            return slope
+            return derivative
         case "*", 0:
-            return slope * b
+            return derivative * b
         case "*", 1:
-            return a * slope
+            return a * derivative
         case "/", 0:
-            return slope / b
+            return derivative / b
         case "/", 1:
-            return -(a * slope / (b * b))
+            return -(a * derivative / (b * b))
         case "^", 0:
             power = literal(b)
-            return b * a ** (b - ONE if power is None else number(power - 1)) * slope
+            return b * a ** (b - ONE if power is None else number(power - 1)) * derivative
         case "^", 1:
-            return node * Expr("log", a) * slope
+            return node * Expr("log", a) * derivative
         case "abs", _:
-            return Expr("sign", a) * slope
-    return slope * SMOOTH[node.op](a)
+            return Expr("sign", a) * derivative
+    return derivative * SMOOTH[node.op](a)
 
 
 def rounding_bounds(formulas: Sequence[Expr]) -> list[Expr]:

@@ -13,12 +13,12 @@ from rxn.model.expression import TIME, Expr, fold, name, number, variables
 from rxn.model.oversize import placed
 from rxn.model.scheme import Factor, Measure, Scheme, Units
 from rxn.model.units.algebra import TIME_DIMENSION, Atom, Unit, UnknownUnit, converted
-from rxn.model.units.complaints import Complaints, Spots
 from rxn.model.units.demands import Statements
 from rxn.model.units.factors import filled
 from rxn.model.units.lexicon import Lexicon
 from rxn.model.units.measuring import Measurer, unscaled
-from rxn.model.units.solver import Complaint, Demand, Inference, Rank
+from rxn.model.units.messages import Spots, UnitMessages
+from rxn.model.units.solver import Demand, Inference, MismatchText, Rank
 from rxn.model.values import changing, work_out
 
 _MOST_BITS = 900  # of a factor, which must fit in a float
@@ -55,7 +55,7 @@ def with_factors(model: Written) -> tuple[Scheme, dict[Expr, Expr]]:
         if time is None and not _can_be_time(inference.unit_of("t")):
             inference = _UnitCheck(model, Unit.of(Atom("[t]", Fraction(1), TIME_DIMENSION)), pinned)
     raise_all(inference.mismatches())
-    raise_all(inference.doubts())
+    raise_all(inference.ambiguous_scales())
     return inference.result()
 
 
@@ -108,7 +108,7 @@ class _UnitCheck:
         self._with_factors: dict[Expr, Expr] = {}
         self._demands = sorted(measurer.demands, key=self._order)
         self._solution = self._solved(self._declared, self._demands)
-        self._complaints = Complaints(scheme, model.spots, model.lexicon, self._solution, measurer.unknowns)
+        self._messages = UnitMessages(scheme, model.spots, model.lexicon, self._solution, measurer.unknowns)
 
     def _known(self, units: Mapping[str, Unit]) -> dict[UnknownUnit, Unit]:
         return {self._measurer.unit_of(text).unknowns()[0]: unit for text, unit in units.items()}
@@ -137,24 +137,24 @@ class _UnitCheck:
 
     def mismatches(self) -> Iterator[Diagnostic]:
         """In each statement only the first kind of fault, since the others may follow from it."""
-        seen: dict[Place | None, Complaint] = {}
+        seen: dict[Place | None, MismatchText] = {}
         for demand, have, want in self._solution.broken:
             anchor = (demand.spot.call or demand.spot).anchor
             if seen.setdefault(self._statements.get(anchor, anchor), demand.wording) is demand.wording:
-                yield self._complaints.mismatch(demand, have, want)
+                yield self._messages.mismatch(demand, have, want)
         for power, base in self._measurer.exponents if not seen else ():
             is_converted = self._filled(power.formula) is not unscaled(power.formula)
             if is_converted and (base is None or self._solution(base).powers):
                 message = "this exponent needs a conversion of its own, which leaves the unit of the power unclear"
-                yield Diagnostic(message, self._complaints.place(power.at), "give the exponent a name: n = ... [1]")
+                yield Diagnostic(message, self._messages.place(power.at), "give the exponent a name: n = ... [1]")
         for unknown in (*self._measurer.unknowns.values(), *self._measurer.numbered) if not seen else ():
             unit = self._solution(Unit.of(unknown))
             if unknown not in self._declared and self._model.lexicon.mixes_temperatures(unit):
-                yield self._complaints.two_temperatures(unknown, unit)
+                yield self._messages.two_temperatures(unknown, unit)
         for demand in self._solution.converting:
             primes = self._solution(demand.ratio).primes()
             if abs(sum(power * math.log2(prime) for (prime, _), power in primes.items())) > _MOST_BITS:
-                yield Diagnostic("this conversion's factor is beyond all numbers", self._complaints.place(demand.spot))
+                yield Diagnostic("this conversion's factor is beyond all numbers", self._messages.place(demand.spot))
 
     def _other_readings(self) -> Iterator[Inference]:
         """What would have been inferred, had other evidence been taken first."""
@@ -175,7 +175,7 @@ class _UnitCheck:
         if any(self._solution(demand.ratio).powers for demand in self._demands):
             yield self._solved(self._declared, self._demands, wary=True)
 
-    def doubts(self) -> Iterator[Diagnostic]:
+    def ambiguous_scales(self) -> Iterator[Diagnostic]:
         numbered, lexicon, solution = self._measurer.numbered, self._model.lexicon, self._solution
         readings, time = list(self._other_readings()) if numbered else [], self.unit_of("t")
         alone = {
@@ -195,10 +195,10 @@ class _UnitCheck:
                 akin = [other for other in lexicon.written.values() if other.dimension() == unit.dimension()]
                 others += akin if all((other / unit).primes() for other in akin) else []
             if other := next((x for x in others if (x / unit).primes() and not (x / unit).dimension()), None):
-                yield self._complaints.doubt(unknown, spot, unit, other)
+                yield self._messages.ambiguous_scale(unknown, spot, unit, other)
             elif pair := lexicon.clash(unit):
                 reason = f"{lexicon.text(unit)} would fit, but mixes {pair[0].text} and {pair[1].text}"
-                yield self._complaints.doubt(unknown, spot, unit, reason)
+                yield self._messages.ambiguous_scale(unknown, spot, unit, reason)
 
     def _filled(self, formula: Expr) -> Expr:
         def rule(node: Expr, args: list[Expr]) -> Expr:

@@ -33,7 +33,7 @@ class Spot(NamedTuple):
     call: Spot | None = None
 
 
-class Complaint(NamedTuple):
+class MismatchText(NamedTuple):
     """For a mismatch: `message`, and under the caret "`subject` is ..., but `other` ..."."""
 
     message: str
@@ -48,7 +48,7 @@ class Demand:
     want: Unit
     rank: Rank
     spot: Spot
-    wording: Complaint
+    wording: MismatchText
     ratio: Unit = field(init=False)
 
     def __post_init__(self) -> None:

@@ -9,7 +9,7 @@ from rxn.errors import Diagnostic
 from rxn.language.source import Line
 
 # The caret goes under the group `at`, and the texts may use any group.
-_MISPRINTS = [
+_PATTERNS = [
     (re.compile(pattern), message, hint)
     for pattern, message, hint in (
         (
@@ -41,10 +41,10 @@ _MISPRINTS = [
 ]
 
 
-def misprints_in(lines: Iterable[Line]) -> Iterator[Diagnostic]:
+def text_warnings(lines: Iterable[Line]) -> Iterator[Diagnostic]:
     for line in lines:
         text = re.sub("`[^`]*`", lambda name: "_" * len(name[0]), line.text) if "`" in line.text else line.text
-        for pattern, message, hint in _MISPRINTS:
+        for pattern, message, hint in _PATTERNS:
             if found := pattern.search(text):
                 words = found.groupdict()
                 yield Diagnostic(message.format(**words), line.place(*found.span("at")), hint.format(**words))

@@ -17,7 +17,9 @@ _MEANT_AS_EMPTY = frozenset({"ø", "φ", "null", "nil", "none", "nothing", "empt
 _MEANT_AS_BUILT_IN = {"time": "time is t", "Time": "time is t", "π": "the constant is pi", "exp": "write exp(x)"}
 
 
-def slips_in(scheme: Scheme, definitions: Mapping[Expr, Expr], mentioned: Collection[Expr]) -> Iterator[Diagnostic]:
+def name_warnings(
+    scheme: Scheme, definitions: Mapping[Expr, Expr], mentioned: Collection[Expr]
+) -> Iterator[Diagnostic]:
     steps, assigned = equations_of(scheme).steps, set(scheme.assigned())
     reacting = {species for step in steps for species, _ in step.reactants + step.products}
     used = {key.value for key in mentioned} | reacting | {*scheme.equations, *scheme.compartments}
@@ -78,11 +80,11 @@ def _other_notations(
     if "e" in valueless and any(x.op == "^" and x.args[0] is name("e") for x in walk(scheme.formulas())):
         yield "e", "e is an ordinary name here, and has no value", "for the exponential, write exp(x)"
     for text in (*unused, *scheme.derived):
-        first, slope = re.fullmatch("(.+?)_?(0|init)", text), re.fullmatch("d(.+?)_?dt", text)
+        first, derivative = re.fullmatch("(.+?)_?(0|init)", text), re.fullmatch("d(.+?)_?dt", text)
         if first and text in unused and first[1] in species and start(first[1]) not in definitions:
             yield text, f"nothing uses {text}, so {first[1]} starts at 0", f"write {quoted(first[1])}(0) = ..."
-        elif slope and name(slope[1]) in scheme.places and not (scheme.equations or scheme.reactions):
-            yield text, f"{text} is an ordinary name, not a derivative", f"write d{quoted(slope[1])}/dt = ..."
+        elif derivative and name(derivative[1]) in scheme.places and not (scheme.equations or scheme.reactions):
+            yield text, f"{text} is an ordinary name, not a derivative", f"write d{quoted(derivative[1])}/dt = ..."
 
 
 def _stuck_at_zero(scheme: Scheme, definitions: Mapping[Expr, Expr]) -> dict[str, None]:

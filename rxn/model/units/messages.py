@@ -1,4 +1,4 @@
-"""What to say of units that do not agree, or whose scale is in doubt."""
+"""What to say of units that do not agree, or whose scale is ambiguous."""
 
 from __future__ import annotations
 
@@ -48,7 +48,7 @@ class Mismatch(Diagnostic):
         return f"{shown} {self.remark}" + (f"\n  hint: {self.hint}" if self.hint else "")
 
 
-class Complaints:
+class UnitMessages:
     def __init__(
         self, scheme: Scheme, spots: Spots, lexicon: Lexicon, solution: Inference, unknowns: Mapping[str, UnknownUnit]
     ) -> None:
@@ -157,7 +157,7 @@ class Complaints:
         message = f"{unknown.name or 'a number here'} would be in {self._lexicon.text(unit)}, which mixes temperatures"
         return Diagnostic(message, self.place(self._solution.reasons[unknown].spot), _TWO_ZEROS)
 
-    def doubt(self, unknown: UnknownUnit, spot: Spot, one: Unit, other: Unit | str) -> Diagnostic:
+    def ambiguous_scale(self, unknown: UnknownUnit, spot: Spot, one: Unit, other: Unit | str) -> Diagnostic:
         """`other` is a second unit that fits, or else the reason to distrust the first."""
         text = self._lexicon.plainly(one)
         rest = f"it could be in {text} or in {self._lexicon.plainly(other)}" if isinstance(other, Unit) else other

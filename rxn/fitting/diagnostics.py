@@ -16,17 +16,17 @@ from rxn.fitting.uncertainty import Uncertainty
 from rxn.model.scheme import Schedule
 
 
-def warnings_on(problem: Problem, found: Multistart, spread: Uncertainty) -> Iterator[str]:
+def warnings_on(problem: Problem, found: Multistart, errors: Uncertainty) -> Iterator[str]:
     if found.ending == "unfinished":
         yield "the fit has not converged, so these are not the best values; try other starting values, or bounds"
     if found.ending == "valley":
         yield "the RSS has all but settled, yet the values drift on along a valley; fit fewer of them, or give bounds"
-    yield from spread.complaints
+    yield from errors.warnings
     if not problem.freedom:
         yield "there are no more measurements than free values, so nothing tells how uncertain the values are"
 
 
-def notes_on(problem: Problem, found: Multistart, spread: Uncertainty, intervals: Array) -> Iterator[str]:
+def notes_on(problem: Problem, found: Multistart, errors: Uncertainty, intervals: Array) -> Iterator[str]:
     theta, labels = found.best.theta, np.array(problem.labels)
     if found.ending == "corner":
         yield "the best fit lies at a corner, as where a switch meets a sample; only profile intervals are reliable"
@@ -34,12 +34,12 @@ def notes_on(problem: Problem, found: Multistart, spread: Uncertainty, intervals
         yield f"only one of {found.starts} starts reached this fit, so a better one may exist; try more starts"
     if (jumping := _jumping(problem)) and found.best.rss > problem.noise(FAIR):
         yield f"{jumping[0]} jumps at times that depend on the values, which can hide a better fit; look at the picture"
-    is_bound = ((theta == problem.low) | (theta == problem.high)) & ~spread.is_undetermined
+    is_bound = ((theta == problem.low) | (theta == problem.high)) & ~errors.is_undetermined
     for j in np.flatnonzero(is_bound):
         yield f"{labels[j]} ended on its bound, {theta[j]:g}; its standard error takes no account of that"
-    if weak := labels[(spread.stderr > np.abs(theta)) & ~is_bound & ~spread.is_undetermined].tolist():
+    if weak := labels[(errors.stderr > np.abs(theta)) & ~is_bound & ~errors.is_undetermined].tolist():
         yield f"poorly determined, with a standard error larger than the value: {listing(weak)}"
-    yield from _rivals(problem, found, spread, intervals)
+    yield from _rivals(problem, found, errors, intervals)
     yield from _misfits(problem, found)
     if problem.by_differences:
         yield "the derivatives are finite differences, since this model's exact ones are undefined in places"
@@ -52,7 +52,7 @@ def _jumping(problem: Problem) -> list[str]:
     return [text for text in problem.observed if text in assigned] if problem.has_corners else []
 
 
-def _rivals(problem: Problem, found: Multistart, spread: Uncertainty, intervals: Array) -> Iterator[str]:
+def _rivals(problem: Problem, found: Multistart, errors: Uncertainty, intervals: Array) -> Iterator[str]:
     """Another minimum that the data cannot reject, but that the intervals leave out."""
     theta, rss, _ = found.best
     margin = 0.01 * problem.sizes(theta)
@@ -60,7 +60,7 @@ def _rivals(problem: Problem, found: Multistart, spread: Uncertainty, intervals:
         if other.rss > rss + 4 * problem.variance(rss) + problem.noise(FAIR):
             return
         is_outside = (other.theta < intervals[:, 0] - margin) | (other.theta > intervals[:, 1] + margin)
-        if apart := np.flatnonzero(is_outside & ~spread.is_undetermined).tolist():
+        if apart := np.flatnonzero(is_outside & ~errors.is_undetermined).tolist():
             values = listing([f"{problem.labels[j]} = {other.theta[j]:.4g}" for j in apart], most=8)
             yield f"the answer is not unique: another fit, with {values}, is about as good (RSS {other.rss:.6g})"
             return
