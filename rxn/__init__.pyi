@@ -25,7 +25,7 @@ from .simulation.sensitivity import Sensitivity as Sensitivity
 from .simulation.sensitivity import sensitivity as sensitivity
 from .simulation.simulate import simulate as simulate
 from .simulation.stochastic_ensemble import StochasticEnsemble as StochasticEnsemble
-from .simulation.stochastic_runs import ensemble as ensemble
+from .simulation.stochastic_ensemble import ensemble as ensemble
 from .simulation.trajectory import Trajectory as Trajectory
 from .stability.equilibria.find import equilibria as equilibria
 from .stability.equilibria.results import Equilibrium as Equilibrium

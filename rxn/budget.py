@@ -83,7 +83,7 @@ def _once(function: Callable[..., T], args: tuple[Any, ...]) -> Iterator[T]:
 
 
 def _messages(received: bytes) -> Iterator[tuple[str, Any]]:
-    """The last one may have been cut short."""
+    """The whole messages among the bytes received. The last one may have been cut short."""
     stream = io.BytesIO(received)
     while len(header := stream.read(_LENGTH.size)) == _LENGTH.size:
         (length,) = _LENGTH.unpack(header)

@@ -123,7 +123,7 @@ def warn(warning: Diagnostic) -> None:
 
 @contextmanager
 def collected_warnings() -> Iterator[list[Diagnostic]]:
-    """Within this, `warn` adds to the list. Unlike the warnings module's filters, it is safe among threads."""
+    """Collect what `warn` is given in a list. Unlike the warnings module's filters, this is safe among threads."""
     collected: list[Diagnostic] = []
     token = _collected.set(collected)
     try:
@@ -151,7 +151,7 @@ def listing(words: Sequence[str], most: int | None = None) -> str:
 
 
 def _printable(text: str) -> str:
-    """A message may quote a file, whose control characters must not reach the terminal."""
+    """The text without control characters, which must not reach the terminal when a message quotes a file."""
     return "".join(character if character.isprintable() or character == "\n" else " " for character in text)
 
 

@@ -1,4 +1,4 @@
-"""Reading users' files in whatever encoding they were saved, and writing files whole or not at all."""
+"""Reading users' files in any encoding, writing files whole or not at all, and finding the shipped ones."""
 
 from __future__ import annotations
 
@@ -74,7 +74,7 @@ def counted(pattern: re.Pattern[str], text: str, file: str, most: int, refusal: 
 
 
 def write_whole(path: PathLike, content: str | bytes) -> None:
-    """If writing fails, a file that was there is left as it was."""
+    """Write the file whole or not at all: if writing fails, a file that was there is left as it was."""
     data = content.encode() if isinstance(content, str) else content
     try:
         if Path(path).exists() and not Path(path).is_file():
@@ -91,3 +91,9 @@ def write_whole(path: PathLike, content: str | bytes) -> None:
             draft.unlink(missing_ok=True)
     except (OSError, ValueError) as fault:
         raise RxnError(f"cannot write {path}: {getattr(fault, 'strerror', fault)}") from None
+
+
+def shipped_folder(name: str) -> Path:
+    """A data folder: inside the package in a wheel, beside it in a checkout."""
+    package = Path(__file__).parent
+    return package / name if (package / name).is_dir() else package.parent / name

@@ -39,7 +39,7 @@ def require_room(numbers: int, hint: str) -> None:
 
 
 def within_memory(function: Callable[P, T]) -> Callable[P, T]:
-    """For work that passes `require_room` and still does not fit beside what else is in use."""
+    """Turn a MemoryError into an RxnError, for work that passes `require_room` and still does not fit."""
 
     @wraps(function)
     def guarded(*args: P.args, **options: P.kwargs) -> T:

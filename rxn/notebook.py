@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 
 def table_as_html(table: pandas.DataFrame, above: Iterable[str] = (), below: Iterable[str] = ()) -> str:
-    """Every text is escaped, and the class keeps MathJax from reading a name with a $ as mathematics."""
+    """The table and its notes as escaped HTML. The class keeps MathJax from reading a $ in a name as mathematics."""
     before, after = ("".join(f"<p>{escape(text)}</p>" for text in texts) for texts in (above, below))
     rows = table.to_html(index=False, float_format="{:.6g}".format, max_rows=60, border=0) if len(table) else ""
     return f'<div class="tex2jax_ignore mathjax_ignore">{before}{rows}{after}</div>'

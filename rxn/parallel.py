@@ -1,4 +1,4 @@
-"""Work on many runs, in chunks: over this machine's threads or a dask cluster's workers, with a progress bar."""
+"""A parallel map over this machine's threads or a dask cluster's workers, and a progress bar."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ _SPARE_THREADS = 8
 
 
 def worker_count(workers: int | None) -> int:
-    """Threads far beyond the cores gain nothing, and each reserves memory."""
+    """The number of threads. Many more than the cores gain nothing, and each reserves memory."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     return cores if workers is None else min(whole_number(workers, "workers"), max(cores, _SPARE_THREADS))
 
@@ -36,7 +36,7 @@ def worker_count(workers: int | None) -> int:
 def parallel_map(
     work: Callable[[Chunk, Flag], Result], chunks: Iterable[Chunk], workers: int, client: Any
 ) -> Iterator[Result]:
-    """The results, as they come. Only a few chunks are under way at a time, so they take little memory.
+    """Apply `work` to each chunk, and yield the results as they come. Only a few are under way, to save memory.
 
     Even one worker is a thread of its own, which leaves this one free to notice Ctrl-C.
     """
@@ -62,7 +62,7 @@ def _remotely(work: Callable[[Chunk, Flag], Result], chunk: Chunk) -> Result:
 
 
 def _on_cluster(work: Callable[[Chunk, Flag], Result], waiting: Iterator[Chunk], client: Any) -> Iterator[Result]:
-    """A chunk whose worker dies is computed again by another, from its own inputs."""
+    """The parallel map on a dask cluster. A chunk whose worker dies is computed again by another."""
     if not hasattr(client, "nthreads"):
         raise OptionError(f"client must be a dask.distributed Client, not {client!r}", hint="make one: Client(address)")
     from distributed import KilledWorker, wait

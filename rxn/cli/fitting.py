@@ -9,16 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from rxn.cli.inputs import model_path, open_model
-from rxn.cli.options import (
-    Json,
-    Model,
-    Out,
-    Plot,
-    Set,
-    number_from,
-    split_list,
-    values_from,
-)
+from rxn.cli.options import Json, Model, Out, Plot, Set, number_from, split_list, values_from
 from rxn.cli.output import print_json, print_table, write_picture
 from rxn.cli.run_options import LogX, LogY, Start, Workers
 from rxn.errors import Diagnostic, OptionError, RxnError, collected_warnings, warn
@@ -77,9 +68,9 @@ def fit(
     """
     import rxn
     from rxn.fitting.result import estimates, report
+    from rxn.formats.storage import is_sbml_target
 
-    if save and save.suffix.lower() not in (".rxn", ".xml", ".sbml"):
-        raise OptionError(f"cannot tell what to write from the name {save}", hint="end it in .rxn or .xml")
+    to_sbml = save is not None and is_sbml_target(save)
     options = _named_options(free, also, separate, bounds, settings)
     net = open_model(model, out, plot, save, tables=data)
     options |= {"relative": relative, "start": start, "starts": starts, "seed": seed, "workers": workers}
@@ -97,7 +88,7 @@ def fit(
     if not result.converged:
         raise RxnError("the fit has not converged" + (f", so {save} was not written" if save else ""))
     if save:
-        _save(result, model, save)
+        _save(result, model, save, to_sbml)
 
 
 @app.command(epilog="Example: rxn compare pesticide-simulated pesticide-1 pesticide-2a pesticide-4b --plot rivals.png")
@@ -155,7 +146,7 @@ def compare(
 
 
 def _rival(title: str, net: Network, data: str, named: dict[str, Any], options: dict[str, Any]) -> Fit:
-    """Whatever is said of this fit begins with its title."""
+    """Fit one model of a comparison. Its errors, warnings and notes begin with its title."""
     import rxn
 
     for option, items in named.items():
@@ -211,7 +202,7 @@ def _bounds_from(text: str) -> tuple[str, tuple[float | None, ...]]:
 
 
 def _ignored(texts: list[str] | None) -> list[str]:
-    """A heading may hold a comma, so each text counts both whole and as a list."""
+    """The texts to leave out, each both whole and split at commas, since a heading may hold a comma."""
     return [*(texts or ()), *(text for text in split_list(texts) if not text.isdigit())]
 
 
@@ -221,7 +212,7 @@ def _as_mapping(result: Fit) -> dict[str, Any]:
     return {name: getattr(result, name) for name in _ATTRIBUTES} | {"residuals": residual_table(result)}
 
 
-def _save(result: Fit, model: str, target: Path) -> None:
+def _save(result: Fit, model: str, target: Path, to_sbml: bool) -> None:
     import rxn
     from rxn.files import read_text, write_whole
     from rxn.language.rewriting import rewritten
@@ -231,12 +222,9 @@ def _save(result: Fit, model: str, target: Path) -> None:
     source = model_path(model)
     text = read_text(source)
     is_imported = source.suffix.lower() in (".xml", ".sbml", ".net") or text.lstrip().startswith("<")
-    if target.suffix.lower() == ".rxn" and not is_imported:
+    if not to_sbml and not is_imported:
         if (edited := rewritten(text, source, target, result.network)) is not None:
             return write_whole(target, edited)
-        warn(
-            Diagnostic(
-                f"the values do not fit into the text of {source}, so {target} is written afresh, without its comments"
-            )
-        )
+        message = f"the values do not fit into the text of {source}, so {target} is written afresh"
+        warn(Diagnostic(f"{message}, without its comments"))
     return rxn.save(result.network, target)

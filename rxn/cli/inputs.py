@@ -1,4 +1,4 @@
-"""Opening what a command reads, with a look at where it will write, so that neither input nor work is lost."""
+"""Opening a command's inputs, and checking that its outputs can be written and would overwrite none of them."""
 
 from __future__ import annotations
 
@@ -29,7 +29,7 @@ def model_path(model: str) -> Path:
 
 
 def open_model(model: str, *outputs: Path | None, tables: Sequence[str] = ()) -> Network:
-    """No output may be the model's file, one that it includes, or one of the `tables`."""
+    """Load the model, and check that no output is its file, one that it includes, or one of the `tables`."""
     from rxn.formats.storage import load
 
     path, named = model_path(model), [output for output in outputs if output]

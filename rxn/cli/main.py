@@ -42,7 +42,7 @@ class _Commands(TyperGroup):
         return super().resolve_command(ctx, args)
 
     def invoke(self, ctx: Any) -> Any:
-        """A reader that closes the pipe has what it wanted. Typer would end with 1, which means a fault."""
+        """Run the command. If the reader closes the pipe, end with 0 and not Typer's 1, which means a fault."""
         with contextlib.suppress(BrokenPipeError):
             return super().invoke(ctx)
 

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from rxn.errors import OptionError
-from rxn.shipped import shipped_folder
+from rxn.files import shipped_folder
 
 if TYPE_CHECKING:
     from rxn.model.formulas.arithmetic import Value
@@ -24,7 +24,7 @@ class Format(StrEnum):
 
 
 def _a_picture(path: Path | None) -> Path | None:
-    """Checked before the work, which may take long."""
+    """Check the picture's format before the work, which may take long."""
     if path:
         from rxn.plotting.style import picture_format
 
@@ -33,7 +33,7 @@ def _a_picture(path: Path | None) -> Path | None:
 
 
 def _completed(incomplete: str) -> list[str]:
-    """Where no example fits, the shell offers files by itself."""
+    """Shell completions for a model's name. Where no example fits, the shell offers files by itself."""
     examples = [path.stem for path in shipped_folder("networks").glob("*.rxn") if path.stem.startswith(incomplete)]
     return sorted([*examples, *glob.glob(f"{incomplete}*")]) if incomplete and examples else []
 

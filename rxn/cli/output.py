@@ -42,7 +42,7 @@ def print_columns(columns: Mapping[str, Any], out: Path | None, units: Mapping[s
 
 
 def as_csv(headings: Sequence[str], rows: Rows) -> str:
-    """Numbers keep every digit. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    """The table as CSV, with every digit. Text that a spreadsheet would run as a formula gets an apostrophe."""
     text = io.StringIO()
     table = csv.writer(text, lineterminator="\n")
     for row in (headings, *rows):
@@ -75,7 +75,7 @@ def _print_readable(headings: Sequence[str], rows: Rows) -> None:
 
 
 def print_json(result: Mapping[str, Any]) -> None:
-    """JSON has no NaN or infinity, so those are null. A complex number is [real, imaginary]."""
+    """Print the result as JSON, with null for NaN and infinity, and [real, imaginary] for a complex number."""
     print(json.dumps(_plain(result), allow_nan=False))
 
 

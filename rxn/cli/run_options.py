@@ -31,7 +31,7 @@ Workers = Annotated[int | None, typer.Option(metavar="N", help="How many threads
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Send the runs to this dask cluster.")]
 
 
-def run_options(
+def checked(
     until: float | None,
     points: int,
     times: list[str] | None,
@@ -47,8 +47,8 @@ def run_options(
     from rxn.ode.settings import output_times, settings_for, stochastic_settings
 
     listed = [float(number_from(time, "a time")) for time in split_list(times)] or None
-    checked = stochastic_settings if by_chance else settings_for
-    return dict(vars(checked(start, output_times(start, until, points, listed), method, rtol, atol, step, seed)))
+    check = stochastic_settings if by_chance else settings_for
+    return dict(vars(check(start, output_times(start, until, points, listed), method, rtol, atol, step, seed)))
 
 
 @contextmanager

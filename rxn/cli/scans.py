@@ -7,36 +7,10 @@ from typing import Annotated, Any
 
 import typer
 
+from rxn.cli import run_options
 from rxn.cli.inputs import open_model
-from rxn.cli.options import (
-    Json,
-    Model,
-    Out,
-    Plot,
-    Set,
-    number_from,
-    split_list,
-    values_from,
-)
+from rxn.cli.options import Json, Model, Out, Plot, Set, number_from, split_list, values_from
 from rxn.cli.output import print_columns, print_json, write_picture
-from rxn.cli.run_options import (
-    Atol,
-    Columns,
-    LogX,
-    LogY,
-    Method,
-    Points,
-    Rtol,
-    Scheduler,
-    Seed,
-    Start,
-    Step,
-    Times,
-    Until,
-    Workers,
-    connected,
-    run_options,
-)
 from rxn.cli.waiting import working
 from rxn.errors import OptionError, RxnError
 
@@ -52,46 +26,37 @@ def scan(
     vary: Annotated[list[str], typer.Option(metavar="NAME=VALUES", help=_VARY)],
     grid: Annotated[bool, typer.Option("--grid", help="Cross the lists, instead of taking them in step.")] = False,
     final: Annotated[bool, typer.Option("--final", help="Keep only the values at the last time.")] = False,
-    until: Until = None,
-    points: Points = 101,
-    times: Times = None,
-    start: Start = 0,
-    method: Method = "auto",
-    rtol: Rtol = None,
-    atol: Atol = None,
-    step: Step = None,
-    seed: Seed = None,
-    workers: Workers = None,
-    scheduler: Scheduler = None,
+    until: run_options.Until = None,
+    points: run_options.Points = 101,
+    times: run_options.Times = None,
+    start: run_options.Start = 0,
+    method: run_options.Method = "auto",
+    rtol: run_options.Rtol = None,
+    atol: run_options.Atol = None,
+    step: run_options.Step = None,
+    seed: run_options.Seed = None,
+    workers: run_options.Workers = None,
+    scheduler: run_options.Scheduler = None,
     settings: Set = None,
-    columns: Columns = None,
+    columns: run_options.Columns = None,
     out: Out = None,
     as_json: Json = False,
     plot: Plot = None,
-    logx: LogX = False,
-    logy: LogY = False,
+    logx: run_options.LogX = False,
+    logy: run_options.LogY = False,
 ) -> None:
     """Run a model for many values: a parameter sweep."""
     import rxn
     from rxn.simulation.ensemble import long_table
 
-    options = run_options(until, points, times, start, method, rtol, atol, step, seed)
+    options = run_options.checked(until, points, times, start, method, rtol, atol, step, seed)
     varied, values = dict(map(_range_from, vary)), values_from(settings)
     if len(varied) < len(vary):
         raise OptionError("--vary names one value twice")
     net, chosen = open_model(model, out, plot), split_list(columns) or None
-    with connected(scheduler) as client:
-        result = rxn.scan(
-            net,
-            varied,
-            grid=grid,
-            final=final,
-            values=values,
-            columns=chosen,
-            workers=workers,
-            client=client,
-            **options,
-        )
+    options |= {"grid": grid, "final": final, "values": values, "columns": chosen, "workers": workers}
+    with run_options.connected(scheduler) as client:
+        result = rxn.scan(net, varied, client=client, **options)
     if len(result.failures) == len(result):
         raise RxnError(f"every run failed; the first: {result.failures[0]}")
     if plot:
@@ -110,27 +75,18 @@ def _range_from(text: str) -> tuple[str, Any]:
     target, _, written = (part.strip() for part in text.rpartition("="))
     parts = [part.strip() for part in written.split(":")]
     is_log = parts[-1] == "log"
-    if (
-        not target
-        or not written
-        or len(parts) not in (1, 3 + is_log)
-        or (len(parts) > 1 and not re.fullmatch("[0-9]{1,9}", parts[2]))
-    ):
+    is_range = len(parts) == 3 + is_log and re.fullmatch("[0-9]{1,9}", parts[2])
+    if not target or not written or not (len(parts) == 1 or is_range):
         raise OptionError(f"cannot read --vary {text}", hint="write NAME=FROM:TO:COUNT, such as k=0.1:1:50, or k=1,2,5")
-    numbers = [
-        float(number_from(part, f"a value of {target}"))
-        for part in (parts[:2] if len(parts) > 1 else split_list(parts))
-    ]
+    numbers = [float(number_from(x, f"a value of {target}")) for x in (parts[:2] if is_range else split_list(parts))]
     if len(parts) == 1:
         return target, numbers
     if not 1 <= int(parts[2]) <= _MOST_VALUES:
         raise OptionError(f"the count in --vary {text} must be from 1 to {_MOST_VALUES:,}")
     if is_log and min(numbers) <= 0:
         raise OptionError(f"a logarithmic range needs positive ends, unlike --vary {text}")
-    # Rounded, so that the third of 0.1:1:10 is 0.3.
-    return target, [
-        float(f"{x:.15g}") for x in (np.geomspace if is_log else np.linspace)(numbers[0], numbers[1], int(parts[2]))
-    ]
+    values = (np.geomspace if is_log else np.linspace)(numbers[0], numbers[1], int(parts[2]))
+    return target, [float(f"{x:.15g}") for x in values]  # Rounded, so that the third of 0.1:1:10 is 0.3.
 
 
 @app.command(epilog="Example: rxn sensitivity lynx-hare --until 20 --by r,d --scaled --plot influence.png")
@@ -138,30 +94,30 @@ def sensitivity(
     model: Model,
     by: Annotated[list[str] | None, typer.Option(metavar='k,"A(0)",...', help="Differentiate only by these.")] = None,
     scaled: Annotated[bool, typer.Option("--scaled", help="Give (k/A) dA/dk, per cent for per cent.")] = False,
-    until: Until = None,
-    points: Points = 101,
-    times: Times = None,
-    start: Start = 0,
-    method: Method = "auto",
-    rtol: Rtol = None,
-    atol: Atol = None,
-    step: Step = None,
-    seed: Seed = None,
+    until: run_options.Until = None,
+    points: run_options.Points = 101,
+    times: run_options.Times = None,
+    start: run_options.Start = 0,
+    method: run_options.Method = "auto",
+    rtol: run_options.Rtol = None,
+    atol: run_options.Atol = None,
+    step: run_options.Step = None,
+    seed: run_options.Seed = None,
     settings: Set = None,
-    columns: Columns = None,
+    columns: run_options.Columns = None,
     out: Out = None,
     as_json: Json = False,
     plot: Plot = None,
-    logx: LogX = False,
-    logy: LogY = False,
+    logx: run_options.LogX = False,
+    logy: run_options.LogY = False,
 ) -> None:
     """Show how a model's course depends on each value."""
     import rxn
     from rxn.simulation.ensemble import kept_columns
     from rxn.simulation.sensitivity import wide_table
 
-    options, values = run_options(until, points, times, start, method, rtol, atol, step, seed), values_from(settings)
-    net, chosen = open_model(model, out, plot), split_list(columns) or None
+    options = run_options.checked(until, points, times, start, method, rtol, atol, step, seed)
+    values, net, chosen = values_from(settings), open_model(model, out, plot), split_list(columns) or None
     names = kept_columns(net, chosen)
     with working("differentiating"):
         result = rxn.sensitivity(net, by=split_list(by) or None, values=values, **options)

@@ -10,34 +10,10 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, cast
 
 import typer
 
+from rxn.cli import run_options
 from rxn.cli.inputs import open_model
-from rxn.cli.options import (
-    Json,
-    Model,
-    Out,
-    Plot,
-    Set,
-    split_list,
-    values_from,
-)
+from rxn.cli.options import Json, Model, Out, Plot, Set, split_list, values_from
 from rxn.cli.output import print_columns, print_json, write_picture
-from rxn.cli.run_options import (
-    Atol,
-    Columns,
-    LogX,
-    LogY,
-    Points,
-    Rtol,
-    Scheduler,
-    Seed,
-    Start,
-    Step,
-    Times,
-    Until,
-    Workers,
-    connected,
-    run_options,
-)
 from rxn.cli.waiting import working
 from rxn.errors import OptionError, RxnWarning, listing
 
@@ -73,22 +49,22 @@ At = Annotated[float | None, _chance(metavar="T", help="The time of the histogra
 @app.command(epilog="Example: rxn simulate lynx-hare --until 50 --set r=0.6 --plot cycles.png")
 def simulate(
     model: Model,
-    until: Until = None,
-    points: Points = 101,
-    times: Times = None,
-    start: Start = 0,
+    until: run_options.Until = None,
+    points: run_options.Points = 101,
+    times: run_options.Times = None,
+    start: run_options.Start = 0,
     method: Method = "auto",
-    rtol: Rtol = None,
-    atol: Atol = None,
-    step: Step = None,
-    seed: Seed = None,
+    rtol: run_options.Rtol = None,
+    atol: run_options.Atol = None,
+    step: run_options.Step = None,
+    seed: run_options.Seed = None,
     settings: Set = None,
-    columns: Columns = None,
+    columns: run_options.Columns = None,
     out: Out = None,
     as_json: Json = False,
     plot: Plot = None,
-    logx: LogX = False,
-    logy: LogY = False,
+    logx: run_options.LogX = False,
+    logy: run_options.LogY = False,
     runs: Runs = None,
     summary: Summary = False,
     volume: Volume = None,
@@ -96,8 +72,8 @@ def simulate(
     every_firing: EveryFiring = False,
     kind: Kind = None,
     at: At = None,
-    workers: Workers = None,
-    scheduler: Scheduler = None,
+    workers: run_options.Workers = None,
+    scheduler: run_options.Scheduler = None,
 ) -> None:
     """Integrate the ODEs, or run Gillespie or tau-leaping."""
     from rxn.ode.settings import is_stochastic
@@ -109,7 +85,7 @@ def simulate(
     is_one_exact_run = method.lower() == "ssa" and runs is None and not times
     _require(is_one_exact_run, "--method ssa and --until, and no --runs", every_firing=every_firing)
     _require(plot is not None, "--plot", kind=kind, at=at)
-    options = run_options(until, points, times, start, method, rtol, atol, step, seed, by_chance)
+    options = run_options.checked(until, points, times, start, method, rtol, atol, step, seed, by_chance)
     if by_chance:
         options |= {"volume": volume, "max_steps": max_steps}
     picture = _kind_of_picture(kind, at, summary, options["times"]) if plot and runs else "band"
@@ -124,7 +100,7 @@ def simulate(
     if runs is None:
         shown = _one_run(net, options, chosen, by_chance)
     else:
-        with connected(scheduler) as client:
+        with run_options.connected(scheduler) as client:
             options |= {"runs": runs, "keep_runs": not summary, "workers": workers, "client": client}
             shown = _many_runs(net, options, chosen, picture, at)
     if by_chance:
@@ -188,7 +164,7 @@ def _require(is_met: bool, need: str, **options: object) -> None:
 
 
 def _kind_of_picture(kind: str | None, at: float | None, summary: bool, times: Any) -> PictureKind:
-    """Checked before the runs, which may take long."""
+    """The kind of picture, checked before the runs, which may take long."""
     from rxn.ode.settings import picture_row
 
     kind = kind or ("band" if at is None else "histogram")

@@ -1,4 +1,4 @@
-"""A sign of life during work whose length is not known beforehand."""
+"""A line on the terminal that shows how long some work has taken, where its length is not known beforehand."""
 
 from __future__ import annotations
 

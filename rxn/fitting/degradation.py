@@ -8,6 +8,8 @@ from collections.abc import Collection
 from itertools import compress
 
 import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 from scipy.special import chdtri
 
 from rxn.arrays import Array
@@ -70,11 +72,10 @@ def _first_order_loss(net: Network, text: str) -> float | None:
     side = equations_of(net.scheme).right_sides[index]
     if text in net.scheme.assigned() or evaluate(side, net.known | dict.fromkeys(map(name, net.species), 0.0)):
         return None
-    reached = {index}
-    while more := {row for row, column in jacobian if column in reached} - reached:
-        reached |= more
+    edges = coo_array((np.ones(len(jacobian)), tuple(zip(*jacobian, strict=True))), shape=(len(net.species),) * 2)
+    _, component = connected_components(edges, connection="strong")
     rate = evaluate(jacobian[index, index], dict(net.known))
-    returns = any((index, other) in jacobian for other in reached - {index})
+    returns = np.count_nonzero(component == component[index]) > 1
     return None if returns or rate is None or rate > 0 else -float(rate)
 
 

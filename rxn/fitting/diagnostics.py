@@ -1,4 +1,4 @@
-"""What a reader must know before trusting a fit's numbers."""
+"""A fit's warnings and notes: on convergence, bounds, other minima and lack of fit."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""From one start to the nearest minimum, and the test of whether that was reached."""
+"""The local optimiser: from one start to the nearest minimum, and the test of convergence."""
 
 from __future__ import annotations
 
@@ -27,7 +27,7 @@ _FARTHEST = 1e9  # times the larger of an unknown's guess and its natural size
 
 
 class Iterate(NamedTuple):
-    """`is_cut_short` if the minimisation to it used up its steps, as in the long curved valleys of a sloppy model."""
+    """A point of the search. `is_cut_short` if the steps ran out, as in the curved valleys of a sloppy model."""
 
     theta: Array
     rss: float
@@ -77,8 +77,8 @@ def minimise(
 
 
 class _AsinhScaled:
-    """A problem as an optimiser sees it. That moves u, where θ = s sinh(origin + u): a logarithm for large values, but
-    with zero at a finite distance.
+    """A problem on the asinh scale. The optimiser moves u, where θ = s sinh(origin + u): a logarithm for large values,
+    but with zero at a finite distance.
     """
 
     def __init__(self, problem: Problem, theta: Array, moving: Indices, effort: Effort, cancel: Flag | None) -> None:
@@ -150,7 +150,7 @@ def polish(problem: Problem, theta: Array) -> tuple[Iterate, Ending]:
             if before - point.rss < _STAGNANT_GAIN * problem.variance(point.rss):
                 return point, "valley"
             continue
-        # On a crease, as where a switch's time meets a sample's, progress needs one value to stay still.
+        # At a corner, as where a switch's time meets a sample's, progress needs one value to stay still.
         before = point.rss
         for held in range(len(theta)):
             point = min(point, minimise(problem, point.theta, effort, held=held), key=lambda found: found.rss)

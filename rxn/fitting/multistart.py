@@ -1,4 +1,4 @@
-"""The least of many minima: seeded starts are screened, the best are followed downhill, and the winner is polished."""
+"""Multistart optimisation: seeded starts are screened, the best are minimised, and the lowest is refined."""
 
 from __future__ import annotations
 
@@ -33,7 +33,7 @@ class Multistart(NamedTuple):
 
 
 def search(problem: Problem, starts: int | None, seed: int, workers: int) -> Multistart:
-    """With no number of `starts`, rounds go on until several starts agree on the best minimum."""
+    """Find the lowest minimum. With no number of `starts`, rounds go on until several starts agree on it."""
     random = np.random.default_rng(seed)
     if starts != 1 or not problem.is_native:
         _choose_step_limit(problem)
@@ -90,7 +90,7 @@ def _best_ends(problem: Problem, ends: list[Iterate]) -> list[Iterate]:
 
 
 def _agreeing(problem: Problem, ends: list[Iterate]) -> list[Iterate]:
-    """The leaders, and the minimisations that were cut short where the data can hardly tell them from those."""
+    """The best ends, and the minimisations that were cut short where the data can hardly tell them from those."""
     least = min(point.rss for point in ends)
     near = least + _ALIKE * problem.variance(least)
     return _best_ends(problem, ends) + [point for point in ends if point.is_cut_short and least < point.rss <= near]

@@ -49,7 +49,7 @@ class Experiment(NamedTuple):
 
 
 class Linearised(NamedTuple):
-    """The model about one point. `warnings` are the warnings of its runs."""
+    """The model about one point. `warnings` are those of its runs."""
 
     values: Array
     residuals: Array
@@ -58,7 +58,7 @@ class Linearised(NamedTuple):
 
 
 class Problem:
-    """`theta` holds a number for each unknown. A residual is (model - measurement)/sd, or ln(model/measurement)."""
+    """Least squares in the unknowns `theta`. A residual is (model - measurement)/sd, or ln(model/measurement)."""
 
     def __init__(
         self, net: Network, data: Measurements, unknowns: Sequence[Unknown], start: float, is_relative: bool
@@ -114,7 +114,7 @@ class Problem:
 
     @property
     def is_native(self) -> bool:
-        """Otherwise runs return to Python and hold the GIL, so that they are slower and gain nothing from threads."""
+        """Whether runs stay in machine code. Otherwise they hold the GIL, and gain nothing from threads."""
         return not self.by_differences and all(part.predictor.is_native for part in self.experiments)
 
     @cached_property
@@ -153,7 +153,7 @@ class Problem:
         return rss / max(self.freedom, 1)
 
     def predicted(self, theta: Array, effort: Effort) -> Array:
-        """Raises RxnError if a run fails."""
+        """The model's value for each observation. Raises RxnError if a run fails."""
         values, effort = np.empty(len(self.t)), effort.times(self.patience)
         for part in self.experiments:
             table = part.predictor.values(part.row(theta), part.times, part.names, effort, self._species_sizes)
@@ -169,7 +169,7 @@ class Problem:
         return np.log(safe) + (ratios - safe) / safe, 1 / (safe * self.measured)
 
     def rss(self, theta: Array, effort: Effort) -> float:
-        """Infinite if a run fails."""
+        """The residual sum of squares, which is infinite if a run fails."""
         with collected_warnings(), np.errstate(all="ignore"):
             try:
                 total = float(np.sum(self.compared(self.predicted(theta, effort))[0] ** 2))
@@ -178,13 +178,11 @@ class Problem:
         return total if total < math.inf else math.inf
 
     def derivatives(self, theta: Array, effort: Effort, by_differences: bool) -> Linearised:
-        """Raises RxnError if a run fails."""
+        """The residuals and their Jacobian. Raises RxnError if a run fails."""
         question, latest = (theta.tobytes(), effort.rtol, by_differences), self._latest
         if latest is None or latest[0] != question:
             with collected_warnings() as warnings, np.errstate(all="ignore"):
-                values, jacobian = (
-                    self._differences(theta, effort) if by_differences else self._sensitivities(theta, effort)
-                )
+                values, jacobian = self._differences(theta, effort) if by_differences else self._exact(theta, effort)
                 residuals, weights = self.compared(values)
                 latest = self._latest = question, Linearised(values, residuals, jacobian * weights[:, None], warnings)
         return latest[1]
@@ -198,13 +196,13 @@ class Problem:
         return found if np.abs(found.residuals).max() < 1e50 * self.norm and np.isfinite(found.jacobian).all() else None
 
     def linearised(self, theta: Array, effort: Effort) -> Linearised | None:
-        """Differences stand in wherever a state slides along a threshold, since there it has no exact derivatives."""
+        """`attempt`, with finite differences where a state slides along a threshold and has no exact derivatives."""
         found = self.attempt(theta, effort, self.by_differences)
         return (
             self.attempt(theta, effort, True) if not found and self.has_corners and not self.by_differences else found
         )
 
-    def _sensitivities(self, theta: Array, effort: Effort) -> tuple[Array, Array]:
+    def _exact(self, theta: Array, effort: Effort) -> tuple[Array, Array]:
         values, jacobian = np.empty(len(self.t)), np.zeros((len(self.t), len(theta)))
         changes, effort = self.sizes(theta) * (1e6 if self.is_relative else 1e2), effort.times(self.patience)
         for part in self.experiments:
@@ -216,7 +214,7 @@ class Problem:
         return values, jacobian
 
     def _differences(self, theta: Array, effort: Effort) -> tuple[Array, Array]:
-        """For a model whose sensitivity equations are undefined. Central, but one-sided at a bound."""
+        """Central differences, one-sided at a bound, for a model whose sensitivity equations are undefined."""
         values, columns = self.predicted(theta, effort), []
         for j, step in enumerate(np.diag(0.1 * effort.rtol ** (1 / 3) * self.sizes(theta))):
             below, above = (np.clip(theta + side * step, self.low, self.high) for side in (-1, 1))

@@ -1,4 +1,4 @@
-"""How well the data determine the values: the covariance (JᵀJ)⁻¹ RSS/(n - p), and the directions in which J is flat."""
+"""Standard errors and identifiability: the covariance (JᵀJ)⁻¹ RSS/(n - p), and the null space of J."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ _HOPELESS = 10  # standard errors larger than this many times both the value and
 
 
 class Uncertainty(NamedTuple):
-    """Where the data say nothing of a value by itself, its standard error is infinite and its correlations NaN."""
+    """The estimates' errors. A value that is not identifiable has an infinite one, and NaN for its correlations."""
 
     stderr: Array
     correlations: Array

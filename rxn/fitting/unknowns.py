@@ -17,7 +17,7 @@ Bounds = Mapping[str, tuple[float | None, float | None]]
 
 
 class Unknown(NamedTuple):
-    """`experiment` is None for a value that all experiments share. `guess` is None if the model has no value."""
+    """A value to fit. `experiment` is None if all share it, and `guess` is None if the model has no value."""
 
     key: Expr
     experiment: str | None

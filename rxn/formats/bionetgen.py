@@ -45,7 +45,7 @@ class _Entry(NamedTuple):
 
 
 def read_net(path: Path, text: str) -> Network:
-    """Species are named by their patterns, and groups and functions become derived quantities."""
+    """Read a `.net` file. Species are named by their patterns, and groups and functions become derived quantities."""
     counted(_WORD, text, str(path), MOST_WORDS, TOO_MANY_WORDS)
     blocks = _blocks(path, text)
     if not blocks["species"]:

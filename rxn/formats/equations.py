@@ -30,7 +30,7 @@ def tidy_jacobian(network: Network, put_in: Mapping[Expr, Expr]) -> dict[tuple[i
 
 @writing
 def equations_as_text(network: Network, jacobian: bool, put_in: Mapping[Expr, Expr]) -> str:
-    """The Jacobian's entries are comments, so that the text stays a model."""
+    """The ODEs in the language's own form. The Jacobian's entries are comments, so that the text stays a model."""
     write, names = Writer(network.scheme), [quoted(species) for species in network.species]
     lines = [f"d{quoted(species)}/dt = {write(side)}" for species, side in tidy_sides(network, put_in).items()]
     if jacobian:
@@ -42,7 +42,7 @@ def equations_as_text(network: Network, jacobian: bool, put_in: Mapping[Expr, Ex
 
 @writing
 def equations_as_latex(network: Network, jacobian: bool, put_in: Mapping[Expr, Expr]) -> str:
-    """For use in display mathematics, with amsmath."""
+    """The ODEs as an `aligned` block, for display mathematics with amsmath."""
     write = Latex()
     lines = ode_lines(tidy_sides(network, put_in), write)
     if jacobian:
@@ -54,7 +54,7 @@ def equations_as_latex(network: Network, jacobian: bool, put_in: Mapping[Expr, E
 
 @writing
 def equations_as_data(network: Network, jacobian: bool, put_in: Mapping[Expr, Expr], latex: bool) -> dict[str, object]:
-    """Under the names of the network's attributes, with each formula as text."""
+    """The ODEs for JSON: under the names of the network's attributes, with each formula as text."""
     write = Latex() if latex else Writer(network.scheme)
     data = {"species": network.species, "odes": {x: write(side) for x, side in tidy_sides(network, put_in).items()}}
     return {**data, "jacobian": _matrix(network, put_in, write)} if jacobian else {**data}

@@ -14,7 +14,7 @@ from rxn.model.equations import equations_of
 from rxn.model.expression import CONDITIONS, Expr, depths, name, start, variables
 from rxn.model.formulas.arithmetic import Value
 from rxn.model.formulas.functions import SMOOTH
-from rxn.model.formulas.notation import Binding, Notation, Text
+from rxn.model.formulas.notation import Binding, Notation, Text, unused_name
 from rxn.model.network import Network, writing
 from rxn.model.ordering import in_order
 
@@ -32,9 +32,7 @@ class _Python(Notation):
             text = unicodedata.normalize("NFKC", key.value.replace("'", "_prime") + "_0" * (key.op == "start"))
             text = "".join(character if f"a{character}".isidentifier() else "_" for character in text)
             text = text if text.isidentifier() else f"_{text}"
-            while text in taken:
-                text += "_"
-            taken.add(text)
+            taken.add(text := unused_name(text, taken))
             self._identifiers[key] = text
 
     def node(self, node: Expr, args: list[Text]) -> Text:
@@ -63,7 +61,7 @@ class _Python(Notation):
 
 @writing
 def equations_as_python(network: Network, jacobian: bool) -> str:
-    """Parameters are arguments with the model's values as defaults; those defined from others are computed."""
+    """The module's text. Parameters are arguments that default to the model's values, unless defined from others."""
     sides = tidy_sides(network, {})
     species = [name(text) for text in network.species]
     keys = [*map(name, network.scheme.parameters), *map(start, network.species)]

@@ -10,18 +10,17 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from rxn.errors import OptionError, RxnError, did_you_mean
-from rxn.files import PathLike, read_text, write_whole
+from rxn.files import PathLike, read_text, shipped_folder, write_whole
 from rxn.language.reader import read
 from rxn.language.writer import to_text
 from rxn.model.network import Network, given
-from rxn.shipped import shipped_folder
 
 _SBML = (".xml", ".sbml")
 
 
 @contextmanager
 def _without_collecting() -> Iterator[None]:
-    """Reading makes many objects and no garbage, so the collector's passes over them only cost time."""
+    """Pause the garbage collector. Reading makes many objects and no garbage, so its passes only cost time."""
     was_on = gc.isenabled()
     gc.disable()
     try:
@@ -60,10 +59,13 @@ def save(net: Network, path: PathLike, *, values: Mapping[str, object] | None = 
     """
     from rxn.formats.sbml.writer import to_sbml
 
-    suffix = Path(path).suffix.lower()
-    if suffix not in (".rxn", *_SBML):
+    write_whole(path, (to_sbml if is_sbml_target(path) else to_text)(given(net, values)))
+
+
+def is_sbml_target(path: PathLike) -> bool:
+    if (suffix := Path(path).suffix.lower()) not in (".rxn", *_SBML):
         raise OptionError(f"cannot tell what to write from the name {path}", hint="end it in .rxn or .xml")
-    write_whole(path, (to_sbml if suffix in _SBML else to_text)(given(net, values)))
+    return suffix in _SBML
 
 
 def example_paths() -> dict[str, Path]:

@@ -27,7 +27,7 @@ MOST_DEPTH = 50  # of includes, of families, and of the definitions that a famil
 
 @dataclass(eq=False)
 class File:
-    """`includes` holds every file that this one includes, directly or not."""
+    """A model's file. `includes` holds every file that it includes, directly or not."""
 
     name: str
     includes: set[File] = field(default_factory=set)

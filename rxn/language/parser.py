@@ -7,9 +7,9 @@ from functools import cache
 from lark import Lark, Token, Tree, UnexpectedInput
 
 from rxn.errors import Place
+from rxn.files import shipped_folder
 from rxn.language.diagnostics.syntax_errors import explain
 from rxn.language.source import Line
-from rxn.shipped import shipped_folder
 
 Node = Tree[Token] | Token
 

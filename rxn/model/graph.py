@@ -21,7 +21,7 @@ class Node(NamedTuple):
 
 
 class Arrow(NamedTuple):
-    """An `influence` acts on a rate without being used up."""
+    """An edge of the graph. An `influence` acts on a rate without being used up."""
 
     source: Node
     target: Node

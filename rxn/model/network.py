@@ -138,7 +138,7 @@ class Network:
 
 
 def writing(write: Callable[Concatenate[Network, P], T]) -> Callable[Concatenate[Network, P], T]:
-    """Around a function that writes a network out: a formula too large for that is an error at its place."""
+    """Wrap a function that writes a network out, so that a formula too large for that is an error at its place."""
 
     @wraps(write)
     def guarded(network: Network, /, *args: P.args, **options: P.kwargs) -> T:
@@ -153,7 +153,7 @@ def missing_values(network: Network) -> list[str]:
 
 
 def require_values(network: Network) -> None:
-    """Numeric work begins here: the error names every value that is missing."""
+    """Raise an error that names every missing value. Numeric work begins here."""
     if missing := missing_values(network):
         example = show(name(missing[0]))
         raise RxnError(

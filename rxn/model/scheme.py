@@ -28,7 +28,7 @@ class Law(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Reaction:
-    """A reversible reaction with no `backward` law has its net rate as `law`."""
+    """A reaction. If it is reversible and has no `backward` law, `law` is its net rate."""
 
     reactants: Side
     products: Side
@@ -56,7 +56,7 @@ class Reaction:
 
 
 class Function(NamedTuple):
-    """The body names its arguments, which hide the model's names."""
+    """A user's function. The body names its arguments, which hide the model's names."""
 
     arguments: tuple[str, ...]
     body: Expr

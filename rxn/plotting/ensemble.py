@@ -79,7 +79,7 @@ def _paths(ax: Axes, times: Array, paths: Array, are_counts: bool) -> dict[str, 
 
 
 def _histogram(ax: Axes, values: Array, counts: Array) -> Artist:
-    """Counts lie on a lattice. Each bar covers equally many of its points, or the bars would form a comb."""
+    """Draw a histogram in which each bar covers equally many of the possible counts, so that none stands out."""
     if not len(values):
         raise RxnError("there is nothing to draw: no run has a finite value at this time")
     span = values[-1] - values[0]

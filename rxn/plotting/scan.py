@@ -62,7 +62,7 @@ def _family(ax: Axes, times: Array, values: Array, colours: Array, label: str) -
 
 
 def _heat_map(ax: Axes, x: Array, y: Array, values: Array, label: str) -> None:
-    """A run that failed leaves its cell blank."""
+    """Draw the values over a grid of two parameters. A run that failed leaves its cell blank."""
     edges = []
     for centres, set_scale in ((np.sort(x), ax.set_xscale), (np.sort(y), ax.set_yscale)):
         is_geometric = _is_geometric(centres)

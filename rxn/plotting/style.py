@@ -69,7 +69,7 @@ def add_title(ax: Axes, title: str) -> None:
 
 
 def add_legend(ax: Axes, artists: Sequence[Artist], labels: Sequence[str], title: str | None = None) -> None:
-    """Beside the axes, where it hides nothing."""
+    """Put a legend beside the axes, where it hides nothing."""
     columns = 1 + (len(labels) > DISTINCT_LINES // 2)
     size = "medium" if columns == 1 else "small"
     ax.legend(

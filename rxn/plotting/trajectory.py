@@ -57,14 +57,14 @@ def plot_trajectory(
 
 
 def _folded(label: str) -> str:
-    """On two lines if it would be taller than a small panel."""
+    """The label, on two lines if it would be taller than a small panel."""
     return label.replace(" [", "\n[") if len(label) > _LONGEST_IN_PANEL else label
 
 
 def _draw_main(
     ax: Axes, times: Array, table: Array, names: list[str], labels: list[str], joins: str, logy: bool
 ) -> None:
-    """Where there are more lines than styles, the largest get the styles and the rest are grey."""
+    """Draw the curves. Where there are more than styles, the largest get the styles and the rest are grey."""
     if logy:
         if (negative := (table < 0).any(axis=0)).any():
             hidden = listing([names[index] for index in np.flatnonzero(negative)], most=5)

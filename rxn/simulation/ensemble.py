@@ -13,6 +13,7 @@ from rxn.arrays import Array
 from rxn.errors import OptionError, listing
 from rxn.memory import within_memory
 from rxn.model.expression import name
+from rxn.model.formulas.notation import unused_name
 from rxn.model.network import Network, columns_of
 from rxn.model.values import as_definitions
 from rxn.ode.parameter_sets import Variations
@@ -138,9 +139,7 @@ def quantile_levels(q: ArrayLike) -> Array:
 
 def long_table(result: Ensemble, columns: Sequence[str] | None = None) -> dict[str, np.typing.NDArray[np.number]]:
     names = result.columns if columns is None else kept_columns(result._network, columns)
-    count, counter = len(result.t), "run"
-    while counter in (*names, *result.varied):
-        counter += "_"
+    count, counter = len(result.t), unused_name("run", (*names, *result.varied))
     table = {"t": np.tile(result.t, len(result)), counter: np.repeat(np.arange(len(result)), count)}
     table |= {text: np.repeat(values, count) for text, values in result.varied.items()}
     return table | {text: result[text].ravel() for text in names}

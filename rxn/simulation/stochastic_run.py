@@ -12,7 +12,7 @@ from rxn.memory import require_room
 from rxn.ode.record import Record
 from rxn.parallel import Flag, parallel_map
 from rxn.simulation.trajectory import Trajectory
-from rxn.stochastic.arrays import CANCELLED, EVENTS, SCARCE, STATUS, STEPS
+from rxn.stochastic.codes import CANCELLED, EVENTS, SCARCE, STATUS, STEPS
 from rxn.stochastic.job import Job, Outcome
 
 _EVENTS_EXPECTED = 4096
@@ -31,7 +31,7 @@ class _Counts(Record):
 
 
 def single_run(job: Job, every_firing: bool) -> Trajectory:
-    """It is run 0 of the ensemble with the same seed."""
+    """One stochastic run, which is run 0 of the ensemble with the same seed."""
 
     def work(rooms: tuple[int, int], cancel: Flag) -> Outcome:
         return job.runs(0, 1, cancel, *rooms)

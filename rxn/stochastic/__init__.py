@@ -1,1 +1,1 @@
-"""Runs in which chance decides each firing: exact, by leaps, or by the chemical Langevin equation."""
+"""Stochastic simulation: Gillespie's method, tau-leaping and the chemical Langevin equation."""

@@ -18,7 +18,7 @@ from rxn.model.ordering import in_order
 from rxn.model.scheme import Reaction, Scheme, as_formula
 from rxn.model.values import followers
 from rxn.ode.state import State
-from rxn.stochastic.arrays import ANY, LARGEST_AMOUNT, LARGEST_COUNT, NOT_NEGATIVE, WHOLE
+from rxn.stochastic.codes import ANY, LARGEST_AMOUNT, LARGEST_COUNT, NOT_NEGATIVE, WHOLE
 
 UNIT, WINDOW_END = variable("one"), variable("window")
 
@@ -30,7 +30,7 @@ def count(species: str) -> Expr:
 
 
 class Counting:
-    """It holds no reference to the scheme, which is the key under which it is kept."""
+    """A network in counts. It holds no reference to the scheme, which is the key under which it is kept."""
 
     def __init__(self, network: Network, begin: float, volume: float | None) -> None:
         scheme, equations = network.scheme, equations_of(network.scheme)

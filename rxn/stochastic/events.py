@@ -7,7 +7,8 @@ import math
 import numpy as np
 
 from rxn.ode.events.queue import MOST_AT_ONCE
-from rxn.stochastic.arrays import (
+from rxn.stochastic.arrays import Model, Workspace, compute, fail, inner, log_state
+from rxn.stochastic.codes import (
     ANY,
     BAD_DELAY,
     BAD_VALUE,
@@ -21,12 +22,6 @@ from rxn.stochastic.arrays import (
     SCHEDULED,
     STATUS,
     WHOLE,
-    Model,
-    Workspace,
-    compute,
-    fail,
-    inner,
-    log_state,
 )
 from rxn.stochastic.randomness import uniform
 

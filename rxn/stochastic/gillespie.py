@@ -16,23 +16,8 @@ import math
 
 import numpy as np
 
-from rxn.stochastic.arrays import (
-    LARGEST_COUNT,
-    NOW,
-    ROW,
-    STATUS,
-    STEPS,
-    TOO_LARGE,
-    WINDOW,
-    Model,
-    Workspace,
-    compute,
-    fail,
-    inlined,
-    inner,
-    log_state,
-    report_before,
-)
+from rxn.stochastic.arrays import Model, Workspace, compute, fail, inlined, inner, log_state, report_before
+from rxn.stochastic.codes import LARGEST_COUNT, NOW, ROW, STATUS, STEPS, TOO_LARGE, WINDOW
 from rxn.stochastic.randomness import exponential, uniform
 from rxn.stochastic.sum_tree import add_up, descend, set_bound
 from rxn.stochastic.time_windows import can_fire, checked_law, narrow_window
@@ -84,7 +69,7 @@ def _update(model: Model, run: Workspace, dependent: int) -> bool:
 
 @inner
 def renew_bounds(model: Model, run: Workspace, everything: bool) -> None:
-    """Of everything, or only of what depends on time."""
+    """Compute the propensities' bounds afresh: all of them, or only those that depend on time."""
     if everything:
         for slot in range(model.width):
             count = run.y[slot]

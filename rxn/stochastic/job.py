@@ -14,16 +14,17 @@ from rxn.arrays import Array, Integers
 from rxn.errors import Diagnostic, warn
 from rxn.memory import FEWER_POINTS, require_room
 from rxn.model.network import Network
+from rxn.model.scheme import Schedule
 from rxn.ode.events.faults import warn_of_waiting
+from rxn.ode.events.queue import scheduled_times
 from rxn.ode.settings import STOCHASTIC, Settings
 from rxn.parallel import Flag
-from rxn.stochastic import arrays as machine
+from rxn.stochastic import codes
 from rxn.stochastic.arrays import Workspace
 from rxn.stochastic.faults import check_volumes, fault_of
 from rxn.stochastic.loop import run_all
 from rxn.stochastic.plan import Plan, plan_for
 from rxn.stochastic.randomness import key_of
-from rxn.stochastic.schedule import timetable
 from rxn.stochastic.sum_tree import tree_shape
 from rxn.stochastic.tau_leaping import FEW_MOLECULES
 
@@ -34,7 +35,7 @@ _NOTABLE_SCARCITY = 0.1
 
 
 class Outcome(NamedTuple):
-    """`states` is by run, time and slot. The last run's own record is in `run`."""
+    """Finished runs. `states` is by run, time and slot, and the last run's own record is in `run`."""
 
     states: Array
     run: Workspace
@@ -42,7 +43,7 @@ class Outcome(NamedTuple):
 
 @dataclass(frozen=True)
 class Job:
-    """It can be pickled, and each process compiles the network for itself."""
+    """A stochastic problem. It can be pickled, and each process compiles the network for itself."""
 
     network: Network
     settings: Settings
@@ -53,7 +54,7 @@ class Job:
 
     @classmethod
     def of(cls, network: Network, settings: Settings, volume: float | None, max_steps: int | None) -> Job:
-        """A fresh seed has 53 bits, so that it survives JSON and a spreadsheet."""
+        """Prepare the job. A fresh seed has 53 bits, so that it survives JSON and a spreadsheet."""
         seed = secrets.randbits(53) if settings.seed is None else settings.seed
         most_steps = MOST_STEPS if max_steps is None else min(whole_number(max_steps, "max_steps"), 2**62)
         plan = plan_for(network, settings.start, volume, settings.method != "langevin")
@@ -78,10 +79,10 @@ class Job:
         while True:
             run = self._room(plan, cancel, queue_size, event_room, log_room, patience)
             done = run_all(plan.model, run, key, first, states.reshape(count, -1))
-            if run.tally[machine.STATUS] != machine.QUEUE_FULL or queue_size >= _LONGEST_QUEUE:
+            if run.tally[codes.STATUS] != codes.QUEUE_FULL or queue_size >= _LONGEST_QUEUE:
                 break
             queue_size *= 8
-        if run.tally[machine.STATUS] not in (machine.FINE, machine.CANCELLED):
+        if run.tally[codes.STATUS] not in (codes.FINE, codes.CANCELLED):
             raise fault_of(plan, run, f"seed {self.seed}" + (f", run {first + done}" if first + done else ""))
         check_volumes(plan, self.settings.times, states[:done])
         return Outcome(states, run)
@@ -107,8 +108,8 @@ class Job:
             cancel=cancel,
             patience=patience,
             stream=np.zeros(4, dtype=np.uint64),
-            clock=np.zeros(machine.CULPRIT_VALUE + 1),
-            tally=np.zeros(machine.NARROW + 1, dtype=np.int64),
+            clock=np.zeros(codes.CULPRIT_VALUE + 1),
+            tally=np.zeros(codes.NARROW + 1, dtype=np.int64),
             y=np.zeros(model.width),
             results=np.zeros(plan.most_results),
             rate_constants=np.zeros(model.reactions),
@@ -149,3 +150,13 @@ class Job:
                 f"a reacting species has fewer than {FEW_MOLECULES} molecules"
             )
             warn(Diagnostic(message, hint="use the method tau or ssa"))
+
+
+def timetable(plan: Plan, start: float, end: float) -> tuple[Array, Integers]:
+    """The times of the timed events in order, with infinity after the last, and whose each is."""
+    entries = [(np.inf, 0)]
+    for index, event in enumerate(plan.events):
+        if isinstance(event.trigger, Schedule):
+            entries += [(time, index) for time in scheduled_times(event, plan.counting.value_at_start, start, end)]
+    times, events = zip(*sorted(entries), strict=True)
+    return np.array(times), np.array(events, dtype=np.int64)

@@ -9,7 +9,8 @@ from pathlib import Path
 
 from rxn.arrays import Array
 from rxn.codegen.shared_loops import kernel
-from rxn.stochastic.arrays import (
+from rxn.stochastic.arrays import Model, Workspace, bare, fail, inner, report_before
+from rxn.stochastic.codes import (
     CANCELLED,
     EVENTS,
     EXACT,
@@ -24,12 +25,6 @@ from rxn.stochastic.arrays import (
     TOO_SLOW,
     WIDTH,
     WINDOW,
-    Model,
-    Workspace,
-    bare,
-    fail,
-    inner,
-    report_before,
 )
 from rxn.stochastic.events import begin_events, fire_events, next_event_time
 from rxn.stochastic.gillespie import fire_until, renew_bounds
@@ -113,5 +108,4 @@ def _compiled(sources: int) -> Callable[[Model, Workspace, Stream, int, Array], 
     return kernel(run_all)
 
 
-_SOURCES = (path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-run_all = _compiled(zlib.crc32(b"".join(text for text in _SOURCES if b"@inner" in text)))
+run_all = _compiled(zlib.crc32(b"".join(map(Path.read_bytes, sorted(Path(__file__).parent.glob("*.py"))))))

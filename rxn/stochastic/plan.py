@@ -20,7 +20,8 @@ from rxn.model.formulas.functions import primitive
 from rxn.model.formulas.intervals import enclosure
 from rxn.model.network import Network
 from rxn.model.scheme import Event, Schedule, Scheme
-from rxn.stochastic.arrays import ANY, Model
+from rxn.stochastic.arrays import Model
+from rxn.stochastic.codes import ANY
 from rxn.stochastic.counting import UNIT, WINDOW_END, Counting, count
 from rxn.stochastic.propensities import propensities_of
 
@@ -142,7 +143,7 @@ class Plan:
 
 
 def _rounding(law: Expr | None) -> Group:
-    """Only a difference can fall below zero by rounding."""
+    """A bound on the law's rounding error, if it has a difference: nothing else can fall below zero by rounding."""
     plain = fold([law], primitive) if law else []
     return tuple(rounding_bounds(plain)) if any(node.op == "neg" for node in walk(plain)) else ()
 
@@ -171,7 +172,7 @@ _built: weakref.WeakKeyDictionary[Scheme, list[tuple[object, Plan]]] = weakref.W
 
 
 def plan_for(network: Network, start: float, volume: float | None, are_whole: bool) -> Plan:
-    """The last few are kept, so that a loop over seeds prepares its network once."""
+    """The network's plan. The last few are kept, so that a loop over seeds prepares its network once."""
     key, kept = (network.definitions, start, volume, are_whole), _built.get(network.scheme, [])
     for other, plan in kept:
         if other == key:

@@ -20,7 +20,7 @@ _TAIL = 7.69711747013104972  # Where the tail must begin for the top layer to en
 
 
 def key_of(seed: int) -> Stream:
-    """256 bits, in which neighbouring seeds have nothing in common."""
+    """A key of 256 bits, in which neighbouring seeds have nothing in common."""
     return np.frombuffer(hashlib.sha256(hex(seed).encode()).digest(), dtype="<u8").astype(np.uint64)
 
 
@@ -51,7 +51,7 @@ def _fraction(bits: np.uint64) -> float:
 
 @inlined
 def uniform(stream: Stream) -> float:
-    """Strictly between 0 and 1."""
+    """A uniform random number, strictly between 0 and 1."""
     return _fraction(_bits(stream))
 
 

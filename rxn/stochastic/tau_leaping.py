@@ -16,7 +16,8 @@ import math
 import numpy as np
 
 from rxn.arrays import Array
-from rxn.stochastic.arrays import (
+from rxn.stochastic.arrays import Model, Workspace, compute, fail, inner
+from rxn.stochastic.codes import (
     BAD_RATE,
     HAZARD,
     LANGEVIN,
@@ -28,11 +29,6 @@ from rxn.stochastic.arrays import (
     TAU,
     TOO_LARGE,
     WINDOW,
-    Model,
-    Workspace,
-    compute,
-    fail,
-    inner,
 )
 from rxn.stochastic.randomness import exponential, normal, poisson, uniform
 from rxn.stochastic.time_windows import can_fire, law_at, narrow_window
@@ -143,7 +139,7 @@ def _fire_a_critical_one(model: Model, run: Workspace) -> None:
 
 @inner
 def leap(model: Model, run: Workspace, stop: float) -> bool:
-    """Take one step towards `stop`; or else say False, where single firings would be quicker."""
+    """Take one leap towards `stop`; or else return False, where single firings would be quicker."""
     t = run.clock[NOW]
     _compute_rates(model, run, run.rates, t)
     step, critical, total = _longest_step(model, run), _critical_rate(model, run, run.rates), 0.0

@@ -7,21 +7,8 @@ import math
 import numpy as np
 
 from rxn.codegen.shared_loops import call_one
-from rxn.stochastic.arrays import (
-    BAD_RATE,
-    LANGEVIN,
-    NARROW,
-    NOW,
-    UNDECIDED,
-    WIDTH,
-    WINDOW,
-    Model,
-    Workspace,
-    address,
-    compute,
-    fail,
-    inner,
-)
+from rxn.stochastic.arrays import Model, Workspace, address, compute, fail, inner
+from rxn.stochastic.codes import BAD_RATE, LANGEVIN, NARROW, NOW, UNDECIDED, WIDTH, WINDOW
 
 _MOST_NARROW_WINDOWS = 1_000_000
 
@@ -37,7 +24,7 @@ def compute_constants(model: Model, run: Workspace) -> None:
 
 @inner
 def can_fire(model: Model, run: Workspace, reaction: int) -> bool:
-    """Whatever its law says, a reaction waits for what it uses up."""
+    """Whether there is enough of what the reaction uses up, whatever its law says."""
     for entry in range(model.change_starts[reaction], model.change_starts[reaction + 1]):
         count, change = run.y[model.changed[entry]], model.changes[entry]
         if change < 0 and (count <= 0 if run.method == LANGEVIN else count + change < 0):
@@ -75,7 +62,7 @@ def _tick(run: Workspace) -> float:
 
 @inner
 def open_window(run: Workspace) -> None:
-    """Twice as wide as the last. Each dependent of time then narrows it as far as it needs."""
+    """Begin a window twice as wide as the last. Each formula of time then narrows it as far as it needs."""
     run.clock[WIDTH] = max(min(2 * run.clock[WIDTH], run.last - run.start), _tick(run))
     run.clock[WINDOW] = run.clock[NOW] + run.clock[WIDTH]
 

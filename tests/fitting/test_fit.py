@@ -247,7 +247,7 @@ def test_says_when_another_answer_fits_as_well():
 
 
 def test_says_when_it_has_not_converged(monkeypatch):
-    for user in ("descent", "search"):
+    for user in ("local_optimiser", "multistart"):
         monkeypatch.setattr(f"rxn.fitting.{user}.minimise", lambda p, theta, e, **_: Iterate(theta, p.rss(theta, e)))
     monkeypatch.setattr("rxn.fitting.local_optimiser._target", lambda p, theta, *_: theta * 0.999)
     with pytest.warns(rxn.RxnWarning, match="has not converged"):

@@ -38,7 +38,7 @@ _HARMLESS = (
 
 @dataclass(frozen=True)
 class Document:
-    """The libSBML objects live only as long as `root` does."""
+    """A parsed SBML file. Its libSBML objects live only as long as `root` does."""
 
     root: Any
     source: Source
@@ -93,6 +93,6 @@ def faults_in(document: Document, package: str | None = None) -> list[Diagnostic
 
 
 def _reason(error: Any) -> str:
-    """libSBML quotes the rule, gives its source, and only then says what it found."""
+    """What libSBML found, without the rule and the source that it quotes first."""
     rule, _, found = error.getMessage().strip().partition("\nReference:")
     return " ".join((found.partition("\n")[2].strip() or rule).split())

@@ -9,6 +9,7 @@ from rxn.formats.sbml.unit_definitions import LITRE, PURE, is_per_volume, is_sub
 from rxn.model.equations import equations_of, homes
 from rxn.model.expression import name, start, walk
 from rxn.model.formulas.functions import DISCONTINUOUS
+from rxn.model.formulas.notation import unused_name
 from rxn.model.network import Network
 from rxn.model.scheme import Measure, Reaction, Side, as_formula
 from rxn.model.values import changing
@@ -60,9 +61,7 @@ class ElementKinds:
     def fresh(self, text: str) -> str:
         letters = (sign if sign.isascii() else unicodedata.name(sign, "_").split()[-1].lower() for sign in text)
         identifier = re.sub(r"\W|^(?=\d)", "_", "".join(letters).replace("'", "_prime").replace("lamda", "lambda"))
-        while identifier in self.taken:
-            identifier += "_"
-        self.taken.add(identifier)
+        self.taken.add(identifier := unused_name(identifier, self.taken))
         return identifier
 
     def is_in_litres(self, reaction: Reaction) -> bool:

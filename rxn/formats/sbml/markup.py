@@ -30,7 +30,7 @@ _CONSTANTS = {
 
 
 def element(tag: str, *children: str, **attributes: object) -> str:
-    """Children go on lines of their own. An attribute that is None is left out."""
+    """An XML element, with each child on a line of its own. An attribute that is None is left out."""
     head = tag + "".join(f" {key}={_attribute(value)}" for key, value in attributes.items() if value is not None)
     inside = "".join(f"  {line}\n" for child in children for line in child.split("\n") if child)
     return f"<{head}>\n{inside}</{tag}>" if inside else f"<{head}/>"
@@ -59,7 +59,7 @@ def _choice(condition: str, then: str, otherwise: str) -> Text:
 
 
 class MathML(Notation):
-    """`identifier` gives the SBML id of a name or an initial value. Functions must have been written out."""
+    """Writes formulas, with no calls left, as MathML. `identifier` gives the SBML id of a name or an initial value."""
 
     def __init__(self, identifier: Callable[[Expr], str]) -> None:
         super().__init__()

@@ -20,7 +20,7 @@ _MOST_UNEQUAL = 100  # MathML allows two, but some tools write more, and each pa
 
 
 class UnsupportedError(Exception):
-    """Its text names the construct."""
+    """A construct of SBML that rxn lacks. The text names it."""
 
 
 @lru_cache(maxsize=256)
@@ -143,7 +143,7 @@ _RULES = {getattr(libsbml, f"AST_{kind}"): rule for kind, rule in _BY_NAME.items
 
 
 def read_math(root: Any, symbol: Callable[[str], Expr], call: Callable[[str, list[Expr]], Expr]) -> Expr:
-    """A rateOf stays in the result, as a node `rate of`. Raises ValueError for what is malformed."""
+    """libSBML's tree as a formula, in which a rateOf is a node `rate of`. Raises ValueError if it is malformed."""
     results: list[Expr] = []
     # A node comes twice: first with its kind, and then also with the place in `results` of its first argument.
     stack: list[tuple[Any, int, int | None]] = [(root, root.getType(), None)]

@@ -119,7 +119,7 @@ def _without_notes(text: str, source: Source) -> str:
 
 
 def _wrong_with_root(tag: str, attributes: dict[str, str]) -> str | None:
-    """libSBML aborts the process on some combinations of level, version and namespace."""
+    """What is wrong with the level, version and namespace. libSBML aborts the process on some combinations."""
     prefix, _, bare = tag.rpartition(":")
     if bare != "sbml":
         return f"this is not SBML: its outermost element is <{tag}>"

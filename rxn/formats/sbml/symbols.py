@@ -11,14 +11,14 @@ from rxn.formats.sbml.mathml import UnsupportedError, read_math
 from rxn.model.definitions import MOST_PARTS, too_large
 from rxn.model.expression import Expr, name, substitute, walk
 from rxn.model.formulas.functions import BUILT_IN
-from rxn.model.formulas.notation import normal_name
+from rxn.model.formulas.notation import normal_name, unused_name
 from rxn.model.scheme import Function
 
 _MOST_CALLS = 100  # A function is read when it is first called, so this is a depth of recursion.
 
 
 class Identifiers:
-    """`elements` holds everything that can stand in a formula, by its name in the network."""
+    """A model's ids and names. `elements` holds all that can stand in a formula, by its name in the network."""
 
     def __init__(self, document: Document) -> None:
         self.document, self.model = document, document.root.getModel()
@@ -81,9 +81,7 @@ class Identifiers:
         return text not in self._taken
 
     def fresh(self, text: str) -> str:
-        while text in self._taken:
-            text += "_"
-        self._taken.add(text)
+        self._taken.add(text := unused_name(text, self._taken))
         return text
 
     def fault(self, message: str, element: Any, hint: str | None = None) -> RxnError:

@@ -8,6 +8,7 @@ from collections import defaultdict
 from fractions import Fraction
 
 from rxn.formats.sbml.markup import element, list_of
+from rxn.model.formulas.notation import unused_name
 from rxn.model.scheme import Factor, Measure
 
 LITRE = Measure((Factor("L", Fraction(1, 1000), (("length", Fraction(3)),), Fraction(1)),))
@@ -26,7 +27,7 @@ _KINDS: dict[str, tuple[str, int | Fraction]] = {
 
 
 def product(*measures: tuple[Measure | None, int]) -> Measure | None:
-    """Of units to powers; None if any is unknown."""
+    """The product of units to powers; None if any is unknown."""
     powers: dict[Factor, Fraction] = defaultdict(Fraction)
     for measure, exponent in measures:
         if measure is None:
@@ -53,7 +54,7 @@ def is_substance(measure: Measure) -> bool:
 
 
 class UnitDefinitions:
-    """`elements` gains a definition for each unit whose id is asked for."""
+    """SBML's definitions of units. `elements` gains one for each unit whose id is asked for."""
 
     def __init__(self) -> None:
         self.elements: list[str] = []
@@ -81,10 +82,7 @@ class UnitDefinitions:
         for text, _, _, power in sorted(measure.factors, key=lambda factor: factor.power < 0):
             words += ["per"] * (power < 0) + [text.replace("μ", "u").replace("%", "percent")]
             words += [str(abs(power))] * (abs(power) != 1)
-        identifier = re.sub("[^A-Za-z0-9]", "_", "_".join(words))
-        while identifier in self._ids.values():
-            identifier += "_"
-        return identifier
+        return unused_name(re.sub("[^A-Za-z0-9]", "_", "_".join(words)), self._ids.values())
 
 
 def _units(factor: Factor) -> list[str]:

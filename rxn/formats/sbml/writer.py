@@ -10,20 +10,7 @@ from rxn.formats.sbml.markup import MathML, element, list_of
 from rxn.formats.sbml.unit_definitions import PURE, UnitDefinitions, product
 from rxn.model.definitions import Definitions
 from rxn.model.equations import equations_of, rate, site
-from rxn.model.expression import (
-    ONE,
-    TIME,
-    ZERO,
-    Expr,
-    fold,
-    literal,
-    name,
-    number,
-    start,
-    substitute,
-    total,
-    variables,
-)
+from rxn.model.expression import ONE, TIME, ZERO, Expr, fold, literal, name, number, start, substitute, total, variables
 from rxn.model.formulas.arithmetic import Value
 from rxn.model.network import Network, writing
 from rxn.model.scheme import Event, Measure, Reaction, Schedule

@@ -10,10 +10,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from rxn.errors import Diagnostic, Place, RxnError, listing, warn
-from rxn.files import decoded, read_bytes
+from rxn.files import decoded, read_bytes, shipped_folder
 from rxn.formats.tables.headings import time_unit
 from rxn.formats.tables.numerals import looks_numeric, tidied
-from rxn.shipped import shipped_folder
 
 MOST_BYTES = 50_000_000
 MOST_CELLS = 2_000_000
@@ -23,7 +22,7 @@ _NO_TIME = "head the column of times t or time, and each other column with a nam
 
 
 class Row(NamedTuple):
-    """A cell is a float or a tidied text. `text` is the row as a message shows it."""
+    """A row of cells, each a float or a tidied text. `text` is the row as a message shows it."""
 
     cells: list[float | str]
     file: str

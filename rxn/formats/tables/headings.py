@@ -29,7 +29,7 @@ _WORDS: dict[Role, str] = {
 
 
 class Heading(NamedTuple):
-    """`name` is the model's; for a spread it is that of the quantity, or empty if it serves them all."""
+    """A column's meaning. `name` is the model's: for a standard deviation its quantity's, or empty if for all."""
 
     role: Role
     name: str = ""

@@ -33,7 +33,7 @@ class Observation(NamedTuple):
 
 @dataclass
 class Measurements:
-    """In the model's units. `conditions` holds the values that the tables set, for each experiment."""
+    """Observations in the model's units. `conditions` holds the values that the tables set, for each experiment."""
 
     observations: list[Observation] = field(default_factory=list)
     conditions: dict[str, dict[str, float]] = field(default_factory=dict)
@@ -43,7 +43,7 @@ class Measurements:
 
 
 def read_measurements(source: object, net: Network, ignore: Collection[str] = ()) -> Measurements:
-    """`ignore` holds the headings, names and texts of cells to leave out."""
+    """Read tables of measurements. `ignore` holds the headings, names and texts of cells to leave out."""
     grids, found = grids_of(source), Measurements()
     for grid in grids:
         _TableReader(grid, net, ignore, found, grid.name if len(grids) > 1 else "").read()

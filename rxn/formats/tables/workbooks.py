@@ -47,7 +47,7 @@ def _sheets(content: bytes) -> Iterator[tuple[str, Rows]]:
 
 
 def _shown(computed: Any, typed: Any) -> object:
-    """A formula that was never worked out must not pass for a gap, nor 85% for 0.85."""
+    """A cell as Excel shows it. A formula that was never worked out must not pass for a gap, nor 85% for 0.85."""
     if computed.value is None:
         return None if computed.data_type == "str" else typed.value
     is_percent = isinstance(computed.value, int | float) and "%" in re.sub(r'"[^"]*"|\\.', "", computed.number_format)

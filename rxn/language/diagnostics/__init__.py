@@ -1,1 +1,1 @@
-"""What to say of a model's text that is wrong, or is likely a slip."""
+"""Errors and warnings about a model's text."""

@@ -1,4 +1,4 @@
-"""Likely slips in names: one that nothing uses, one that lacks a value, and the notation of other tools."""
+"""Warnings about names: one that nothing uses, one that lacks a value, and the notation of other tools."""
 
 from __future__ import annotations
 

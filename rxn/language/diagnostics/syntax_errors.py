@@ -1,4 +1,4 @@
-"""What to say when a line does not parse."""
+"""The error for a line that does not parse."""
 
 from __future__ import annotations
 

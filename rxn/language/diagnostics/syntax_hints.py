@@ -1,4 +1,4 @@
-"""A table of the mistakes that keep a line from parsing."""
+"""A table of the mistakes that keep a line from parsing, each with its message and hint."""
 
 from __future__ import annotations
 
@@ -30,6 +30,8 @@ _ION_HINT = "put the whole name in backquotes: `{ion}{at}`"
 
 _SIGN_HINT = "write k_plus and k_minus, or use backquotes: `k-1`"
 _QUOTE_HINT = "put the whole name in backquotes: `{x}`"
+_ON_THE_ARROW = "a rate constant does not stand on the arrow", "write A -> B @ k"
+_NOT_PLAIN = "a plain name holds only letters, digits, _ and primes", "put the whole name in backquotes: `{x}{at}`"
 
 _OTHER_LANGUAGES = (
     Mistake(r".*", rf"(?P<at>\$)(?P<x>{NAME})", "$ has no meaning here", "for a boundary species, write fixed {x}"),
@@ -84,18 +86,8 @@ _NUMBERS = (
     ),
 )
 _ARROWS = (
-    Mistake(
-        _SIDES + r".*[\w`'∅]",
-        rf"(?P<at>--?\s*{NAME}\s*--?>)[^@]*$",
-        "a rate constant does not stand on the arrow",
-        "write A -> B @ k",
-    ),
-    Mistake(
-        _SIDES + rf".*{ARROW}",
-        r"(?P<at>\[.*?\])[^@]*$",
-        "a rate constant does not stand on the arrow",
-        "write A -> B @ k",
-    ),
+    Mistake(_SIDES + r".*[\w`'∅]", rf"(?P<at>--?\s*{NAME}\s*--?>)[^@]*$", *_ON_THE_ARROW),
+    Mistake(_SIDES + rf".*{ARROW}", r"(?P<at>\[.*?\])[^@]*$", *_ON_THE_ARROW),
     Mistake(_SIDES + r".*", r"(?P<at>-+\||⊣)", "rxn has no arrow for inhibition", "put it in the rate: @ k/(1 + I/K)"),
     Mistake(_SIDES + r".*", r"(?P<at><[-= ]+>|-{3,}>|-+ >|={2,}>)", "{at} is not an arrow", "use -> or <->"),
     Mistake(r"[^@=]*(?P<at>=|->)", r"(?<! )=?>", "this is not an arrow", "use -> or <->"),
@@ -143,12 +135,7 @@ _REACTIONS = (
         "a plain name cannot hold brackets",
         "put the whole name in backquotes, as in `Ca(OH)2`",
     ),
-    Mistake(
-        rf"[^@]*{ARROW}[^@]*?(?P<x>{NAME})",
-        r"(?<! )(?P<at>[-:]\w+).*@",
-        "a plain name holds only letters, digits, _ and primes",
-        "put the whole name in backquotes: `{x}{at}`",
-    ),
+    Mistake(rf"[^@]*{ARROW}[^@]*?(?P<x>{NAME})", r"(?<! )(?P<at>[-:]\w+).*@", *_NOT_PLAIN),
     Mistake(r"(.*[-+>,=@*/(])?", r"""(?P<at>["'](?P<x>[^"']+)["'])""", "quotes do not make a name", _QUOTE_HINT),
     Mistake(r"\s*(?P<at>(?P<x>\d+[^\W\d]\w*))", r"\(0\)|=", "a plain name cannot begin with a digit", _QUOTE_HINT),
     Mistake(_SIDES + r".*\s(?P<at>\+)", rf"@|{ARROW}", "a species is missing after this +", "add it, or remove the +"),
@@ -248,12 +235,7 @@ MISTAKES = (
     ),
     Mistake(r".*@", r"(;|$)", "the rate is missing after @", "give a rate constant, or a whole rate: rate(...)"),
     Mistake(_SIDES + r".*[\w`']", rf"(?!.*{ARROW})(?P<at>==?|--?|>)[^@]*@", "{at} is not an arrow", "use -> or <->"),
-    Mistake(
-        _SIDES + rf".*?(?P<x>{NAME})",
-        rf"(?P<at>[-.](?P<y>\w+)|\([\w,]+\)).*(@|{ARROW})",
-        "a plain name holds only letters, digits, _ and primes",
-        "put the whole name in backquotes: `{x}{at}`",
-    ),
+    Mistake(_SIDES + rf".*?(?P<x>{NAME})", rf"(?P<at>[-.](?P<y>\w+)|\([\w,]+\)).*(@|{ARROW})", *_NOT_PLAIN),
     Mistake(r"(.*\bif\b(?!.*\belse\b).*|\s*when\b[^:]*)", r"=", "a condition cannot assign", "compare with =="),
     Mistake(r".*\bif\b(?!.*\belse\b).*[\w`')]", r"([;,):]|$)", "this if has no else", "write a if condition else b"),
     Mistake(

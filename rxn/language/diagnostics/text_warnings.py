@@ -1,4 +1,4 @@
-"""Text that parses, but most likely as something other than was meant."""
+"""Warnings about text that parses, but most likely as something other than was meant."""
 
 from __future__ import annotations
 
@@ -27,11 +27,7 @@ _PATTERNS = [
             "{at} is read as a coefficient",
             "if it numbers the reaction, remove it, or give a name: r1: A -> B @ k",
         ),
-        (
-            r"[:,]\s*\w+\s*(?P<at>=\+)\s",
-            "=+ sets the value, and adds nothing",
-            "to add, write +=",
-        ),
+        (r"[:,]\s*\w+\s*(?P<at>=\+)\s", "=+ sets the value, and adds nothing", "to add, write +="),
         (
             r"^\s*for\s+(?P<at>\w+)\s+in\b[^:]*:(?!.*(?<![^\W\d])(?P=at)\b)",
             "nothing in this family uses {at}, so its statements are all the same",

@@ -57,7 +57,7 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
 
 
 def evaluate(formula: Expr, known: dict[Expr, Value | None] | None = None) -> Value | None:
-    """None if the formula needs something that is not `known`; NaN if it is undefined or overflows.
+    """The formula's value: None if it needs something that is not `known`; NaN if it is undefined or overflows.
 
     `known` also gains the value of every part.
     """

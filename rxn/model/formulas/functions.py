@@ -55,7 +55,7 @@ BUILT_IN = frozenset({*SMOOTH, *PIECEWISE, *ALIASES, *NOT_FINITE, "floor"})
 
 
 def argument_count(function: str) -> int | None:
-    """None stands for two or more."""
+    """How many arguments the function takes. None stands for two or more."""
     return {"min": None, "max": None, "mod": 2, "pow": 2, "inf": 0, "nan": 0}.get(function, 1)
 
 

@@ -50,7 +50,7 @@ def _word(text: str, font: str) -> str:
 
 
 def latex_name(name: str) -> str:
-    """k1 and k_plus get subscripts, and alpha its letter. Nothing in a name can act as a command."""
+    """A name in LaTeX: k1 and k_plus get subscripts, and alpha its letter. Nothing in it can act as a command."""
     parts = re.fullmatch(r"([^\W\d_]+)(?:_(\w+)|(\d+))?('*)", name)
     if not parts:
         return _word(name, "mathit")

@@ -55,6 +55,13 @@ def typed_name(text: object, known: Container[str]) -> str:
     return str(text) if str(text) in known else normal_name(str(text).strip().replace("`", ""))
 
 
+def unused_name(text: str, taken: Container[str]) -> str:
+    """The name, with as many underscores after it as make it new."""
+    while text in taken:
+        text += "_"
+    return text
+
+
 def is_plain(name: str) -> bool:
     """Whether the name can be written without backquotes."""
     stem = name.rstrip("'")

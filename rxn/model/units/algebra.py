@@ -58,7 +58,7 @@ Base = Atom | UnknownUnit
 
 
 class Unit:
-    """`powers` maps a base and a monomial of its exponent to that monomial's coefficient."""
+    """A product of powers. `powers` maps a base and a monomial of its exponent to that monomial's coefficient."""
 
     __slots__ = ("powers",)
 

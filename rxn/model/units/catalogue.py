@@ -113,7 +113,7 @@ def _registry() -> Any:
 
 
 def meaning_of(text: str) -> Meaning | None:
-    """pint is asked for one name at a time, and never given an expression."""
+    """What a unit's name means. pint is asked for one name at a time, and never given an expression."""
     if text in common_units():
         return common_units()[text]
     # To pint nearly every letter is a unit or a constant, and Ms is the plural of molar.

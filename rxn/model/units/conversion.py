@@ -18,7 +18,7 @@ from rxn.model.units.factors import filled
 from rxn.model.units.lexicon import Lexicon
 from rxn.model.units.measuring import Measurer, unscaled
 from rxn.model.units.messages import Spots, UnitMessages
-from rxn.model.units.solver import Demand, Inference, MismatchText, Rank
+from rxn.model.units.solver import Demand, Inference, Rank, Wording
 from rxn.model.values import changing, work_out
 
 _MOST_BITS = 900  # of a factor, which must fit in a float
@@ -43,7 +43,7 @@ class Written:
 
 
 def with_factors(model: Written) -> tuple[Scheme, dict[Expr, Expr]]:
-    """Raises for units that do not agree, and for a number whose scale is in doubt."""
+    """The model with its conversion factors. Raises for units that do not agree, and for an ambiguous scale."""
     lexicon = model.lexicon
     for species in model.scheme.species:
         lexicon.of_species.update(lexicon.written[model.declared[species]].atoms() if species in model.declared else ())
@@ -137,7 +137,7 @@ class _UnitCheck:
 
     def mismatches(self) -> Iterator[Diagnostic]:
         """In each statement only the first kind of fault, since the others may follow from it."""
-        seen: dict[Place | None, MismatchText] = {}
+        seen: dict[Place | None, Wording] = {}
         for demand, have, want in self._solution.broken:
             anchor = (demand.spot.call or demand.spot).anchor
             if seen.setdefault(self._statements.get(anchor, anchor), demand.wording) is demand.wording:

@@ -13,7 +13,7 @@ from rxn.model.units.measuring import unscaled
 
 
 def filled(scheme: Scheme, fill: Callable[[Expr], Expr], yields: list[dict[str, Expr]]) -> Scheme:
-    """`fill` puts the factors into one formula."""
+    """The scheme with its factors, which `fill` puts into one formula."""
 
     def reaction(old: Reaction, pure: dict[str, Expr]) -> Reaction:
         used, made = dict(old.reactants), dict(old.products)

@@ -1,4 +1,4 @@
-"""What to say of units that do not agree, or whose scale is ambiguous."""
+"""The messages for units that do not agree, or whose scale is ambiguous."""
 
 from __future__ import annotations
 
@@ -39,7 +39,7 @@ _TWO_ZEROS = (
 
 @dataclass(frozen=True)
 class Mismatch(Diagnostic):
-    """`remark` stands beside the caret."""
+    """An error about units that do not agree. `remark` stands beside the caret."""
 
     remark: str = ""
 
