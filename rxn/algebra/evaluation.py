@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-import operator
 from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any
 
 import mpmath  # type: ignore[import-untyped]
 import sympy
+
+from rxn.model.formulas.arithmetic import OPERATIONS
 
 DIGITS = 150
 mp = mpmath.MPContext()
@@ -17,7 +18,6 @@ mp.dps = DIGITS
 NOISE = mp.mpf(10) ** -100  # A sum that is this much smaller than its terms is 0.
 _LARGEST_ARGUMENT = 1e40  # exp(exp(1000)) would fill the memory.
 
-_RELATIONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge, "==": operator.eq}
 _WITH_ZEROS = (sympy.log, sympy.sin, sympy.cos, sympy.tan)  # away from 0, where rounding leaves a trace
 _NAMES = {"Abs": "fabs", "ceiling": "ceil", "Mod": "fmod"}
 
@@ -93,7 +93,7 @@ class SamplePoint:
         if part.is_Mul:
             return mp.fprod(args)
         if part.is_Relational:
-            return bool(_RELATIONS.get(part.rel_op, operator.ne)(_sum([args[0], -args[1]]), 0))
+            return bool(OPERATIONS[part.rel_op](_sum([args[0], -args[1]]), 0))
         if part.func is sympy.Not:
             return not args[0]
         if part.func in (sympy.Min, sympy.Max):

@@ -3,22 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Any
 
 import flint
 import sympy
 
-from rxn.polynomials.lowest_terms import LowestTerms
+from rxn.polynomials.arithmetic import Quotient, coefficients, to_formula
 
 _HIGHEST_POWER = 1000
 
 
-class Ratio(LowestTerms):
+class Ratio(Quotient):
     """`degree`, `remainder` and the like take it as a polynomial in the first symbol."""
-
-    def __pow__(self, power: int) -> Ratio:
-        above, below = (self.above, self.below) if power >= 0 else (self.below, self.above)
-        return Ratio.of(above ** abs(power), below ** abs(power))
 
     def divided(self, divisor: int) -> Ratio:
         return Ratio(self.above / divisor, self.below)
@@ -28,10 +23,7 @@ class Ratio(LowestTerms):
 
     def coefficients(self) -> list[Ratio]:
         """From the constant term up."""
-        parts: list[dict[tuple[int, ...], Any]] = [{} for _ in range(self.degree() + 1)]
-        for (power, *rest), size in self.above.terms():
-            parts[power][0, *rest] = size
-        return [Ratio.of(self.above.context().from_dict(part), self.below) for part in parts]
+        return [Ratio.of(part, self.below) for part in coefficients(self.above, 0)]
 
     def slope(self) -> Ratio:
         return Ratio.of(self.above.derivative(0), self.below)
@@ -40,7 +32,7 @@ class Ratio(LowestTerms):
         """By pseudo-division, which in lexicographic order is FLINT's own division."""
         if (excess := self.degree() - divisor.degree() + 1) <= 0:
             return self
-        scale = Ratio.of(divisor.above).coefficients()[-1].above ** excess
+        scale = coefficients(divisor.above, 0)[-1] ** excess
         return Ratio.of((self.above * scale) % divisor.above, self.below * scale)
 
     def inverse_modulo(self, modulus: Ratio) -> Ratio:
@@ -85,19 +77,8 @@ class Field:
         for polynomial, side in ((element.above, 1), (element.below, -1)):
             content, parts = polynomial.factor()
             size *= sympy.Rational(int(content.p), int(content.q)) ** side
-            factors += [self._sum(part) ** (side * int(power)) for part, power in parts]
+            factors += [to_formula(part, self.atoms) ** (side * int(power)) for part, power in parts]
         return sympy.Mul(size, *factors)
-
-    def _sum(self, polynomial: Any) -> sympy.Expr:
-        return sympy.Add(
-            *(
-                sympy.Mul(
-                    sympy.Rational(int(size.p), int(size.q)),
-                    *(atom ** int(power) for atom, power in zip(self.atoms, powers, strict=True) if power),
-                )
-                for powers, size in polynomial.terms()
-            )
-        )
 
 
 def _as_whole_power(expression: sympy.Expr) -> tuple[sympy.Expr, int]:

@@ -9,12 +9,15 @@ from functools import lru_cache
 import sympy
 
 from rxn.algebra.evaluation import SamplePoint
+from rxn.algebra.rational import Field, Ratio
 from rxn.algebra.terms import ONE, factored, fully_factored
+from rxn.polynomials.positivity import proved_sign
 
 Assumed = dict[sympy.Expr, frozenset[int]]  # the signs that each expression may have
 
 NONZERO = frozenset({-1, 1})
 ANY = frozenset({-1, 0, 1})
+_MOST_TERMS = 40
 _RELATIONS = {(1,): ">", (0, 1): ">=", (0,): "==", (-1, 1): "!="}
 
 
@@ -141,24 +144,30 @@ def _sign_of_sum(expression: sympy.Expr) -> int | None:
     if len(signs := set(map(proven, product.args))) == 1 and None not in signs:
         return signs.pop()
     roots = [part for part in product.atoms(sympy.Pow) if part.exp == sympy.S.Half and part.free_symbols]
-    for variable in sorted(roots or product.free_symbols, key=sympy.default_sort_key):
-        x = sympy.Dummy()
-        polynomial = product.xreplace({variable: x}).as_poly(x)
-        coefficients = polynomial.all_coeffs() if polynomial is not None else []
-        if roots and len(coefficients) == 2:
+    for root in sorted(roots, key=sympy.default_sort_key):
+        polynomial = product.xreplace({root: (x := sympy.Dummy())}).as_poly(x)
+        if polynomial is not None and polynomial.degree() == 1:
             # b*sqrt(D) + a has the sign of the term whose square is the larger.
-            b, a = coefficients
-            if (larger := proven(sympy.expand(b**2 * variable.base - a**2))) in NONZERO:
+            b, a = polynomial.all_coeffs()
+            if (larger := proven(sympy.expand(b**2 * root.base - a**2))) in NONZERO:
                 return proven(b if larger == 1 else a)
-        elif len(coefficients) == 3 and len(product.args) < 40:
-            a, b, c = coefficients
-            if proven(a) and _has_one_sign(sympy.expand(4 * a * c - b**2)):
-                return proven(a)
-    return None
+    return _sign_of_polynomial(product) if len(product.args) < _MOST_TERMS else None
 
 
-def _has_one_sign(polynomial: sympy.Expr) -> bool:
-    return all(proven(term) == 1 for term in sympy.Add.make_args(polynomial))
+def _sign_of_polynomial(expression: sympy.Expr) -> int | None:
+    """The strict sign, with each function and root taken as one more variable."""
+    field = Field([expression])
+    quotient, positive, one = field.element(expression), set(), field.element(ONE)
+    for index, atom in enumerate(field.atoms):
+        if sign := proven(atom):
+            positive.add(index)
+            x = Ratio.of(one.above.context().gen(index))
+            if atom.is_number:  # As x runs over the positive numbers, this covers a short interval around it.
+                centre = field.element(sympy.Rational(atom.evalf(40)))
+                quotient = quotient.at({index: centre * (one + ((x - one) / (x + one)).divided(10**30))})
+            elif sign < 0:
+                quotient = quotient.at({index: -x})
+    return proved_sign(quotient.above * quotient.below, frozenset(positive), strict=True)
 
 
 def solved_for_a_symbol(boundary: sympy.Expr) -> dict[sympy.Symbol, sympy.Expr] | None:

@@ -9,7 +9,7 @@ from typing import Any
 
 import sympy
 
-_HOLDS = {"<": (-1,), "<=": (-1, 0), ">": (1,), ">=": (0, 1), "==": (0,), "!=": (-1, 1)}
+from rxn.model.formulas.arithmetic import OPERATIONS
 
 
 def resolved(formula: sympy.Expr, variables: Collection[sympy.Symbol], sign: Callable[[sympy.Expr], int]) -> sympy.Expr:
@@ -28,7 +28,7 @@ def resolved(formula: sympy.Expr, variables: Collection[sympy.Symbol], sign: Cal
             return sympy.Piecewise(*cases)
         args = [pick(arg) for arg in part.args]
         if part.is_Relational:
-            return sympy.true if sign(operator.sub(*args)) in _HOLDS[part.rel_op] else sympy.false
+            return sympy.true if OPERATIONS[part.rel_op](sign(operator.sub(*args)), 0) else sympy.false
         if part.func in (sympy.Abs, sympy.sign):
             return sign(args[0]) * (args[0] if part.func is sympy.Abs else sympy.S.One)
         if part.func in (sympy.Min, sympy.Max):

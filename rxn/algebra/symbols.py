@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import random
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import sympy
@@ -13,12 +13,10 @@ from rxn.algebra.dynamics import ExplicitModel
 from rxn.algebra.evaluation import SamplePoint, mp
 from rxn.algebra.signs import proven
 from rxn.algebra.terms import T
-from rxn.model.equations import equations_of
-from rxn.model.expression import ZERO, Expr, name, start, substitute, variables
+from rxn.model.expression import Expr, name, start, substitute
 from rxn.model.formulas.notation import label
 from rxn.model.network import Network, given
-from rxn.model.ordering import in_order
-from rxn.model.symbolic.symbols import assumed_sign, kept_symbols
+from rxn.model.symbolic.symbols import assumed_sign, kept_symbols, values_but
 from rxn.model.symbolic.to_sympy import to_sympy
 
 _ASSUMPTIONS = {1: "positive", -1: "negative", None: "real"}
@@ -29,8 +27,8 @@ class Symbols:
 
     def __init__(self, net: Network, values: Mapping[str, object] | None, numeric: bool, unfold: bool = False) -> None:
         self.net, scheme = given(net, values), net.scheme
-        self._put_in = self._values_but(kept_symbols(net, values, numeric, unfold=unfold))
-        self._unfolded = self._values_but(kept_symbols(net, values, numeric, unfold=True))
+        self._put_in = values_but(self.net, kept_symbols(net, values, numeric, unfold=unfold))
+        self._unfolded = values_but(self.net, kept_symbols(net, values, numeric, unfold=True))
         self.has_followers = self._unfolded != self._put_in
         self.dynamics = ExplicitModel(self.net)
         self._signed: dict[sympy.Symbol, sympy.Symbol] = {sympy.Symbol("t"): T}
@@ -38,16 +36,6 @@ class Symbols:
         self.values: dict[sympy.Symbol, sympy.Rational] = {}  # of the symbols that have one
         self.constants = [self._symbol(key) for key in (*map(name, scheme.parameters), *map(start, scheme.species))]
         self.variables = {x: sympy.Dummy(x, real=True) for x in (*scheme.species, *self.dynamics.changed)}
-
-    def _values_but(self, kept: Collection[Expr]) -> dict[Expr, Expr]:
-        scheme, definitions = self.net.scheme, self.net.definitions
-        formulas = dict(zip(definitions, equations_of(scheme).written_out([*definitions.values()]), strict=True))
-        formulas = {start(x): ZERO for x in scheme.species} | formulas
-        put_in: dict[Expr, Expr] = {}
-        for key in in_order({key: variables([formula]) for key, formula in formulas.items()}, scheme.places):
-            if key not in kept:
-                (put_in[key],) = substitute([formulas[key]], put_in)
-        return put_in
 
     def _symbol(self, key: Expr) -> sympy.Symbol:
         symbol = sympy.Symbol(label(key), **{_ASSUMPTIONS[assumed_sign(self.net, key)]: True})

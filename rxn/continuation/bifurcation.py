@@ -23,7 +23,7 @@ from rxn.model.formulas.arithmetic import evaluate
 from rxn.model.formulas.notation import label
 from rxn.model.network import Network, given, require_values
 from rxn.model.values import as_definitions
-from rxn.stability.autonomous import dynamics_of, values_but, warn_of_events
+from rxn.stability.autonomous import dynamics_of, warn_of_events
 from rxn.stability.conserved_totals import written_sum
 from rxn.stability.vector_field import Flow
 
@@ -53,7 +53,7 @@ def bifurcation(
     net, (low, high), seconds = given(net, values), checked_span(span, str(parameter)), checked_seconds(seconds)
     (key,) = as_definitions(net.scheme, {parameter: low})
     require_values(net.with_values({parameter: low + OFFSET * (high - low)}))
-    dynamics, held = dynamics_of(net, values_but(net, [key])), []
+    dynamics, held = dynamics_of(net, [key]), []
     if 0 < len(dynamics.further_laws) < len(dynamics.independent):  # Without them no equilibrium is isolated.
         sums = listing([written_sum(law) for law in dynamics.further_laws], most=4)
         dynamics, held = dynamics.with_further_laws(), [f"these rates keep {sums} constant, as at the initial state"]

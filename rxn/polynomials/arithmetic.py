@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, TypeAlias
+from dataclasses import dataclass
+from typing import Any, Self, TypeAlias
 
+import sympy
 from flint import fmpq, fmpq_mpoly, fmpq_poly
-
-from rxn.polynomials.lowest_terms import LowestTerms
 
 Poly: TypeAlias = fmpq_mpoly
 
@@ -49,6 +49,22 @@ def cleared(polynomial: Poly, variable: int, above: Poly, below: Poly) -> Poly:
 def factors(polynomial: Poly) -> list[Poly]:
     """The distinct irreducible ones, each in a form that is the same for all its multiples."""
     return [factor for factor, _ in polynomial.factor()[1]]
+
+
+def all_factors(polynomials: Iterable[Poly]) -> list[Poly]:
+    """The distinct irreducible factors of them all."""
+    return distinct(factor for polynomial in polynomials for factor in factors(polynomial))
+
+
+def to_formula(polynomial: Poly, symbols: Mapping[int, sympy.Expr] | Sequence[sympy.Expr]) -> sympy.Expr:
+    """As a sympy sum, with these symbols for the variables."""
+    used = variables_in(polynomial)
+    return sympy.Add(
+        *(
+            sympy.Mul(sympy.Rational(int(size.p), int(size.q)), *(symbols[x] ** int(powers[x]) for x in used))
+            for powers, size in polynomial.terms()
+        )
+    )
 
 
 def distinct(polynomials: Iterable[Poly]) -> list[Poly]:
@@ -133,15 +149,52 @@ def determinant(matrix: Sequence[Sequence[Poly]]) -> Poly:
     return rows[0][0] * sign
 
 
-class Quotient(LowestTerms):
-    """A rational function of the unknowns and the parameters."""
+@dataclass(frozen=True)
+class Quotient:
+    """A rational function. `of` makes one in lowest terms."""
+
+    above: Poly
+    below: Poly
+
+    @classmethod
+    def of(cls, above: Poly, below: Poly | None = None) -> Self:
+        if below is None:
+            return cls(above, above.context().constant(1))
+        if below.is_zero():
+            raise ZeroDivisionError
+        common = above.gcd(below) * below.leading_coefficient()
+        return cls(above / common, below / common)
+
+    def __bool__(self) -> bool:
+        return not self.above.is_zero()
+
+    def __neg__(self) -> Self:
+        return type(self)(-self.above, self.below)
+
+    def __add__(self, other: Self) -> Self:
+        common = self.below.gcd(other.below)
+        mine, theirs = self.below / common, other.below / common
+        return self.of(self.above * theirs + other.above * mine, mine * other.below)
+
+    def __sub__(self, other: Self) -> Self:
+        return self + -other
+
+    def __mul__(self, other: Self) -> Self:
+        return self.of(self.above * other.above, self.below * other.below)
+
+    def __truediv__(self, other: Self) -> Self:
+        return self.of(self.above * other.below, self.below * other.above)
+
+    def __pow__(self, power: int) -> Self:
+        above, below = (self.above, self.below) if power >= 0 else (self.below, self.above)
+        return self.of(above ** abs(power), below ** abs(power))
 
     def derivative(self, variable: int) -> Quotient:
         above, below = self.above, self.below
         return Quotient.of(above.derivative(variable) * below - above * below.derivative(variable), below * below)
 
-    def at(self, values: Mapping[int, Quotient]) -> Quotient:
-        """With the variables replaced. No value may mention a variable that is replaced."""
+    def at(self, values: Mapping[int, Quotient]) -> Self:
+        """With the variables replaced. No value may mention another variable that is replaced."""
         result = self
         for variable, value in values.items():
             top, bottom = max(degree(result.above, variable), 0), degree(result.below, variable)
@@ -149,7 +202,7 @@ class Quotient(LowestTerms):
                 above, below = (
                     cleared(part, variable, value.above, value.below) for part in (result.above, result.below)
                 )
-                result = Quotient.of(
+                result = self.of(
                     above * value.below ** max(bottom - top, 0), below * value.below ** max(top - bottom, 0)
                 )
         return result

@@ -1,37 +1,16 @@
-"""Directed graphs on the nodes 0, 1, 2, ..."""
+"""The block triangular form of a matrix."""
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Iterable, Sequence
+
+from sympy.utilities.iterables import strongly_connected_components
 
 
 def strong_components(size: int, edges: Iterable[tuple[int, int]]) -> list[list[int]]:
-    """The classes of nodes that can reach each other, by Kosaraju's two passes."""
-    onward, backward = defaultdict(list), defaultdict(list)
-    for source, target in edges:
-        onward[source].append(target)
-        backward[target].append(source)
-    seen: set[int] = set()
-    finished = [node for root in range(size) for node in _reached(root, onward, seen)]
-    seen = set()
-    return sorted(sorted(nodes) for root in finished[::-1] if (nodes := _reached(root, backward, seen)))
-
-
-def _reached(root: int, neighbours: dict[int, list[int]], seen: set[int]) -> list[int]:
-    """The nodes not yet seen, in the order in which a depth-first search leaves them."""
-    if root in seen:
-        return []
-    seen.add(root)
-    path, left = [(root, iter(neighbours[root]))], []
-    while path:
-        node = next((node for node in path[-1][1] if node not in seen), None)
-        if node is None:
-            left.append(path.pop()[0])
-        else:
-            seen.add(node)
-            path.append((node, iter(neighbours[node])))
-    return left
+    """The strongly connected components of a directed graph on the nodes 0, 1, 2, ..., in order."""
+    # sympy is loaded already, whereas importing scipy.sparse.csgraph takes longer than most searches for equilibria.
+    return sorted(map(sorted, strongly_connected_components((range(size), edges))))
 
 
 def blocks(nonzero: Sequence[Sequence[bool]]) -> list[list[int]]:

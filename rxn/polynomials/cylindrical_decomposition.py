@@ -10,21 +10,17 @@ from flint import fmpq, fmpq_poly
 
 from rxn.model.formulas.balls import middle
 from rxn.polynomials.algebraic_points import precisions
-from rxn.polynomials.arithmetic import Poly, coefficients, degree, distinct, factors, univariate
+from rxn.polynomials.arithmetic import Poly, all_factors, coefficients, degree, univariate
 from rxn.polynomials.elimination import Eliminated
 from rxn.polynomials.real_roots import real_roots
 
 
-def _irreducible(polynomials: Iterable[Poly]) -> list[Poly]:
-    return distinct(factor for polynomial in polynomials for factor in factors(polynomial))
-
-
 def shadows(polynomials: Iterable[Poly], steps: Sequence[Eliminated]) -> list[Poly]:
     """Polynomials in the free variables, away from whose zeros the steps' real roots and the signs do not change."""
-    found = _irreducible(polynomials)
+    found = all_factors(polynomials)
     for variable, step in reversed(steps):
         met = [p.resultant(step, variable) if degree(p, variable) else p for p in found]
-        found = _irreducible([*met, coefficients(step, variable)[-1], step.discriminant(variable)])
+        found = all_factors([*met, coefficients(step, variable)[-1], step.discriminant(variable)])
     return found
 
 
@@ -41,7 +37,7 @@ def cell_points(
     if lower:
         below += [part for p in holders for part in (*coefficients(p, top)[:: degree(p, top)], p.discriminant(top))]
         below += [first.resultant(second, top) for first, second in combinations(holders, 2)]
-    for base in cell_points(_irreducible(below), lower, positive):
+    for base in cell_points(all_factors(below), lower, positive):
         product = fmpq_poly([0, 1] if top in positive else [1])
         for polynomial in holders:
             product *= univariate(polynomial.subs({x: base[x] for x in lower}), top)

@@ -16,6 +16,7 @@ from flint import fmpq_mpoly_ctx
 
 from rxn.polynomials.arithmetic import (
     Poly,
+    all_factors,
     cleared,
     coefficients,
     degree,
@@ -93,7 +94,7 @@ def triangles(
     eliminate, the one with fewer mentions goes first, and the other may stay free.
     """
     elimination = _Elimination(ring, signed, mentions)
-    waiting = [_Case(tuple(_products(equations))).assuming(distinct(f for p in nonzero for f in factors(p)))]
+    waiting = [_Case(tuple(_products(equations))).assuming(all_factors(nonzero))]
     while waiting:
         if (branch := elimination.tidied(waiting.pop())) is None:
             continue
@@ -115,14 +116,10 @@ class _Elimination:
 
     def terms_that_vanish(self, polynomial: Poly, branch: _Case) -> list[Product] | None:
         """Where all terms have one sign, each must vanish. None if they have not."""
-        signs = [coefficient > 0 for coefficient in polynomial.coeffs()]
-        if any(signs) != all(signs):
-            return None
-        used, terms = variables_in(polynomial), polynomial.monoms()
-        if any(powers[x] % 2 for x in used if x not in self.signed for powers in terms):
+        if not evident_sign(polynomial, self.signed):
             return None
         doubtful = [x for x in self.unknowns(polynomial) if self.gens[x] not in branch.known]
-        supports = dict.fromkeys(tuple(x for x in doubtful if powers[x]) for powers in terms)
+        supports = dict.fromkeys(tuple(x for x in doubtful if powers[x]) for powers in polynomial.monoms())
         return [tuple(self.gens[x] for x in support) for support in supports]
 
     def may_vanish(self, factor: Poly, branch: _Case) -> bool:

@@ -1,12 +1,14 @@
 """Proofs that a polynomial keeps one sign where some variables, and some other polynomials, are positive.
 
-It may touch zero, since parameters are generic. What is not proved is left open, never guessed.
+It may touch zero, since parameters are generic, unless a `strict` sign is asked for.
+What is not proved is left open, never guessed.
 """
 
 from __future__ import annotations
 
 import random
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 from flint import fmpq, fmpq_mpoly_ctx
 
@@ -19,13 +21,16 @@ _TERMS_IN_AN_ATTEMPT = 20
 _LONGEST = 3000  # terms
 
 
-def evident_sign(polynomial: Poly, positive: frozenset[int]) -> int | None:
-    """From the signs of the terms alone."""
+def evident_sign(polynomial: Poly, positive: frozenset[int], strict: bool = False) -> int | None:
+    """The sign that all terms share. If `strict`, they must not all be able to vanish."""
     signs = {1 if coefficient > 0 else -1 for coefficient in polynomial.coeffs()}
     if len(signs) != 1:
         return None
     unsigned = [x for x in variables_in(polynomial) if x not in positive]
-    return None if any(powers[x] % 2 for x in unsigned for powers in polynomial.monoms()) else signs.pop()
+    terms = [[powers[x] for x in unsigned] for powers in polynomial.monoms()] if unsigned else [[]]
+    return (
+        None if any(power % 2 for term in terms for power in term) or (strict and all(map(any, terms))) else signs.pop()
+    )
 
 
 class SignProver:
@@ -71,7 +76,7 @@ class SignProver:
                 attempts += 1 + len(goal) // _TERMS_IN_AN_ATTEMPT
                 if attempts > _MOST_ATTEMPTS:
                     return None
-                if sign := _unconditional(goal, signed, 2):
+                if sign := proved_sign(goal, signed):
                     return sign
                 for x, above, below, rest in _solved(goal, known, signed) if len(deeper) < _MOST_ATTEMPTS else ():
                     if len(goal) * (len(above) + len(below)) ** degree(goal, x) < 30 * _LONGEST:
@@ -105,37 +110,34 @@ def _solved(goal: Poly, facts: list[Poly], positive: frozenset[int]) -> Iterator
                 yield x, (new - rest) * rising, slope * rising, others
 
 
-def _unconditional(polynomial: Poly, positive: frozenset[int], depth: int) -> int | None:
-    if (sign := evident_sign(polynomial, positive)) or len(polynomial) > _LONGEST or polynomial.is_zero():
+def proved_sign(polynomial: Poly, positive: frozenset[int], strict: bool = False, depth: int = 2) -> int | None:
+    """1 or -1 where the `positive` variables are, and the others are real; None if neither is proved."""
+    if (sign := evident_sign(polynomial, positive, strict)) or len(polynomial) > _LONGEST or polynomial.is_zero():
         return sign
     size, factors = polynomial.factor()
     sign = 1 if size > 0 else -1
     for factor, power in factors:
-        if power % 2:
-            found = evident_sign(factor, positive) or (depth and _by_parts(factor, positive, depth - 1))
+        if power % 2 or strict:
+            found = evident_sign(factor, positive, strict) or (depth and _by_parts(factor, positive, strict, depth - 1))
             if not found:
                 return None
-            sign *= found
+            sign *= found if power % 2 else 1
     return sign
 
 
-def _by_parts(polynomial: Poly, positive: frozenset[int], depth: int) -> int | None:
-    """Of an irreducible one, taken in one variable: it has no root, or all its coefficients have one sign."""
+def _by_parts(polynomial: Poly, positive: frozenset[int], strict: bool, depth: int) -> int | None:
+    """The sign of an irreducible one, taken in one variable: it has no root, or all its coefficients have one sign."""
     if len(used := variables_in(polynomial)) == 1 and polynomial.total_degree() > 1:
         crosses = has_real_root(univariate(polynomial, used[0]), used[0] in positive)
         return None if crosses else 1 if polynomial.leading_coefficient() > 0 else -1
+    sign_of = partial(proved_sign, positive=positive, strict=strict, depth=depth)
     for x in used if len(polynomial) <= _LONGEST // 20 else ():
         terms = coefficients(polynomial, x)
-        if (
-            not (sign := _unconditional(terms[-1], positive, depth))
-            or _unconditional(terms[0], positive, depth) != sign
-        ):
+        if not (sign := sign_of(terms[-1])) or sign_of(terms[0]) != sign:
             continue
         inner = [(power, term) for power, term in enumerate(terms) if power and not term.is_zero()]
-        if all(
-            (x in positive or power % 2 == 0) and _unconditional(term, positive, depth) == sign for power, term in inner
-        ):
+        if all((x in positive or power % 2 == 0) and sign_of(term) == sign for power, term in inner):
             return sign
-        if len(terms) == 3 and _unconditional(terms[1] ** 2 - 4 * terms[0] * terms[2], positive, depth) == -1:
+        if len(terms) == 3 and sign_of(terms[1] ** 2 - 4 * terms[0] * terms[2]) == -1:
             return sign
     return None

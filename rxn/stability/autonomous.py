@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import math
 import random
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
+from typing import Any
 
 import flint
+import numpy as np
+from numpy.typing import NDArray
 
 from rxn.errors import Diagnostic, RxnError, listing, warn
 from rxn.model.equations import equations_of
@@ -32,7 +35,7 @@ from rxn.model.formulas.arithmetic import evaluate, is_undefined
 from rxn.model.formulas.balls import enclosures, rational
 from rxn.model.formulas.notation import show
 from rxn.model.network import Network
-from rxn.model.ordering import in_order
+from rxn.model.symbolic.symbols import values_but
 from rxn.stability.conserved_totals import Law, laws_of, sampled_laws
 
 
@@ -91,6 +94,23 @@ class AutonomousSystem:
         laws, dependent = _pivots([*self.laws, *further], self.sides)
         return replace(self, laws=tuple(laws), dependent=dependent)
 
+    def link_matrix(self, laws: NDArray[Any], one: Any = 1.0, size: Callable[[Any], Any] = abs) -> NDArray[Any]:
+        """L = dx/dy, where y are the independent species and the totals stay. The reduced Jacobian is (df/dx)·L.
+
+        `laws` has the weights of the laws as rows, in the arithmetic of `one`. `size` ranks them as pivots.
+        """
+        rows = laws.copy()
+        for done, column in enumerate(self.dependent):
+            best = done + int(np.argmax([size(weight) for weight in rows[done:, column]]))
+            rows[[done, best]] = rows[[best, done]]
+            rows[done] = rows[done] / rows[done, column] if size(rows[done, column]) else one - one
+            for other in range(len(rows)):
+                if other != done and size(rows[other, column]):
+                    rows[other] -= rows[done] * rows[other, column]
+        link = np.where(np.eye(len(self.species), dtype=bool)[:, self.independent], one, one - one)
+        link[list(self.dependent)] = -rows[:, self.independent] if len(rows) else one
+        return np.asarray(link)
+
     def state(self, values: Sequence[float]) -> dict[str, float]:
         """The values of the species that can change, joined by the constants, in the model's order."""
         known = dict(zip(self.species, map(float, values), strict=True))
@@ -103,9 +123,10 @@ def as_float(constant: Expr) -> float:
     return math.nan if value is None else float(value)
 
 
-def dynamics_of(network: Network, put_in: Mapping[Expr, Expr]) -> AutonomousSystem:
-    """`put_in` replaces parameters and initial values; those that it leaves out stay symbols."""
-    scheme = network.scheme
+def dynamics_of(network: Network, kept: Collection[Expr] = ()) -> AutonomousSystem:
+    """The network with its values put in. The parameters and initial values that are `kept` stay symbols."""
+    scheme, values = network.scheme, values_but(network, kept)
+    put_in = dict(zip(values, simplified(list(values.values())), strict=True))
     if not scheme.species:
         raise RxnError("the model has no species, so it has no equilibria", hint="add a reaction, or dx/dt = ...")
     written = dict(zip(scheme.species, equations_of(scheme).right_sides, strict=True))
@@ -130,19 +151,6 @@ def dynamics_of(network: Network, put_in: Mapping[Expr, Expr]) -> AutonomousSyst
         constants,
         scheme.species,
     )
-
-
-def values_but(network: Network, kept: Collection[Expr] = ()) -> dict[Expr, Expr]:
-    """Each parameter and initial value as an exact formula, in terms of those that are `kept`."""
-    scheme, definitions = network.scheme, network.definitions
-    formulas = dict(zip(definitions, equations_of(scheme).written_out(list(definitions.values())), strict=True))
-    formulas = {start(x): ZERO for x in scheme.species} | formulas | {name(x): start(x) for x in scheme.species}
-    formulas = {key: formula for key, formula in formulas.items() if key not in kept}
-    values = {TIME: ZERO}
-    for key in in_order({key: variables([formula]) for key, formula in formulas.items()}, scheme.places):
-        (values[key],) = simplified(substitute([formulas[key]], values))
-    moving = {TIME, *map(name, scheme.species)}
-    return {key: value for key, value in values.items() if key not in moving}
 
 
 def warn_of_events(network: Network) -> tuple[str, ...]:

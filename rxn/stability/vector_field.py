@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -43,6 +43,10 @@ class Flow:
         rows = np.reshape(points, (-1, self._width))
         return self._sides.rows(np.zeros(len(rows)), rows, ())
 
+    def evaluate(self, formulas: Sequence[Expr], points: Array) -> Array:
+        """A row for each point, with a column for each formula."""
+        return Kernel(formulas, self._layout).rows(np.zeros(len(points)), points, ())
+
     @cached_property
     def _misfits(self) -> Kernel:
         residuals = self.dynamics.residuals
@@ -68,14 +72,8 @@ class Flow:
         return values[:, : self.size], slopes.reshape(len(rows), self.size, self._width)
 
     def tangents(self, slopes: Array) -> Array:
-        """A column for each independent species: how all species move with it while the totals stay."""
-        free, bound = self.dynamics.independent, list(self.dynamics.dependent)
-        moves = np.zeros((self.size, self.dimension))
-        moves[free] = np.eye(self.dimension)
-        if bound:
-            laws = slopes[self.dimension :]
-            moves[bound] = -np.linalg.lstsq(laws[:, bound], laws[:, free], rcond=0)[0]
-        return moves
+        """The link matrix, from the Jacobian of the residuals."""
+        return self.dynamics.link_matrix(slopes[self.dimension :, : self.size])
 
     def reduced(self, slopes: Array) -> Array:
         """The Jacobian with the conservation laws removed."""

@@ -265,3 +265,8 @@ def test_a_limit_does_not_mention_a_start_that_it_forgets():
     assert rxn.solve(rxn.parse("dN/dt = r*N*log(K/N) - c*N")).limits["N"] == capacity * exp(-c / r)
     limit = rxn.solve(rxn.parse("dN/dt = r*N^alpha - c*N; r = 2; c = 1; alpha = 0.3; N(0) = 1")).limits["N"]
     assert limit.subs({r: 3, c: 1, alpha: Rational(1, 2)}) == 9
+
+
+def test_an_initial_value_may_mention_another_species():
+    solution = rxn.solve(rxn.parse("A -> B @ 1; more = A + 1; A(0) = 2; B(0) = more"), numeric=True)
+    assert solution["B"] == 5 - 2 * sympy.exp(-sympy.Symbol("t"))

@@ -18,6 +18,7 @@ from rxn.algebra.evaluation import DIGITS, SamplePoint, as_float, mp
 from rxn.algebra.rational import Field, Ratio
 from rxn.algebra.signs import SignConditions, proven
 from rxn.algebra.terms import ONE, ZERO, T, Terms, factored, fully_factored, terms_of
+from rxn.polynomials.real_roots import complex_roots
 
 S = sympy.Dummy("s")
 
@@ -224,8 +225,8 @@ def _numeric_roots(monic: list[sympy.Expr]) -> tuple[sympy.Expr, list[Any]]:
         raise NoClosedFormError(reason, numbers_help=True)
     exact = [part if part.is_Rational else sympy.Rational(as_float(SamplePoint({})(part))) for part in numbers]
     with flint.ctx.workprec(4 * DIGITS):
-        found: Any = flint.fmpq_poly([flint.fmpq(part.p, part.q) for part in exact]).complex_roots()
-    roots = [mp.mpc(*(tuple(map(int, part.mid().man_exp())) for part in (root.real, root.imag))) for root, _ in found]
+        found = complex_roots(flint.fmpq_poly([flint.fmpq(part.p, part.q) for part in exact]))
+    roots = [mp.mpc(*(tuple(map(int, part.mid().man_exp())) for part in (root.real, root.imag))) for root in found]
     return unit, [mp.chop(root, abs(root) * 1e-100) for root in roots if root.imag >= 0]
 
 

@@ -67,6 +67,16 @@ def enclosures(formulas: Sequence[Expr], values: Mapping[Expr, arb]) -> list[arb
     return fold(fold(formulas, primitive), _apply, dict(values))
 
 
+def enclosures_at(formulas: Sequence[Expr], points: Sequence[Mapping[Expr, arb]]) -> list[tuple[arb, ...]]:
+    """The formulas' values at each point, in one pass over the formulas."""
+
+    def rule(node: Expr, args: list[list[arb]]) -> list[arb]:
+        return list(map(_OPERATIONS[node.op], *args)) if args else [_apply(node, [])] * len(points)
+
+    columns = {symbol: [point[symbol] for point in points] for symbol in points[0]}
+    return list(zip(*fold(fold(formulas, primitive), rule, columns), strict=True))
+
+
 def all_cancel(formulas: Sequence[Expr], values: Mapping[Expr, arb]) -> bool:
     """Whether each is zero to twenty digits of its own terms, or has a factor that is."""
     formulas, balls = fold(formulas, primitive), dict(values)

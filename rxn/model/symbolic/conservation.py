@@ -13,7 +13,7 @@ from sympy.polys.matrices import DomainMatrix
 from rxn.model.equations import equations_of
 from rxn.model.expression import TIME, ZERO, Expr, lengths, name, variables
 from rxn.model.scheme import Scheme
-from rxn.model.symbolic.dependence import related
+from rxn.model.symbolic.dependence import NEGLIGIBLE, null_space
 from rxn.model.symbolic.opaque import MOST_TERMS, tractable
 from rxn.model.symbolic.to_sympy import to_sympy
 
@@ -65,7 +65,8 @@ def _directions(scheme: Scheme) -> list[Vector]:
     if scheme.equations or moving.intersection(variables(equations.volumes.values())):
         sides = equations.right_sides
         is_screened = len(sides) <= _MOST_SCREENED and max(lengths(sides), default=0) > _LONGEST_UNSCREENED
-        is_open = related(sides, moving) if is_screened else [True] * len(sides)
+        basis = null_space(sides, moving) if is_screened else None
+        is_open = [basis is None or not all(_is_zero(row[index]) for row in basis) for index in range(len(sides))]
         small, sealed = tractable([side if may_count else ZERO for side, may_count in zip(sides, is_open, strict=True)])
         ruled_out: list[Vector] = [{index: sympy.S.One} for index, may_count in enumerate(is_open) if not may_count]
         return _terms(to_sympy(small), to_sympy([*moving, *sealed])) + ruled_out
@@ -74,6 +75,10 @@ def _directions(scheme: Scheme) -> list[Vector]:
     distinct: list[Expr] = list({effect: None for column in columns for _, effect in column})
     converted = dict(zip(distinct, to_sympy(equations.written_out(distinct)), strict=True))
     return [{position[x]: converted[effect] for x, effect in column if converted[effect] != 0} for column in columns]
+
+
+def _is_zero(weight: Any) -> bool:
+    return bool(weight.contains(0) and abs(weight) < NEGLIGIBLE)
 
 
 def _terms(sides: list[sympy.Expr], moving: list[sympy.Symbol]) -> list[Vector]:

@@ -1,55 +1,40 @@
-"""Which formulas take part in a linear relation, told from their values at random points modulo a prime.
-
-A false relation has a chance of about one in 1e15. A function is taken for a random one of its arguments' values, so
-a relation that needs an identity such as exp(a)·exp(b) = exp(a + b) is not seen.
-"""
+"""Linear relations between formulas, found from their values at random points in ball arithmetic."""
 
 from __future__ import annotations
 
 import random
 from collections.abc import Collection, Sequence
+from itertools import count, islice
 
 import flint
+from flint import arb, arb_mat
 
-from rxn.model.expression import Expr, fold, literal
+from rxn.model.expression import Expr, variables
+from rxn.model.formulas.balls import enclosures_at
 
-_PRIME = 2**61 - 1
-
-
-def related(formulas: Sequence[Expr], moving: Collection[Expr]) -> list[bool]:
-    """Whether each has a weight in some sum of them that is 0 for all values of `moving`."""
-    draw, count = random.Random(0), len(formulas) + 2
-    table: dict[tuple[object, ...], int] = {}
-
-    def drawn(*key: object) -> int:
-        return table.get(key) or table.setdefault(key, draw.randrange(1, _PRIME))
-
-    def rule(node: Expr, args: list[list[int]]) -> list[int]:
-        if node in moving:
-            return [draw.randrange(1, _PRIME) for _ in range(count)]
-        if node.op == "number":
-            return [node.value.numerator * _inverse(node.value.denominator) % _PRIME] * count
-        if not args:
-            return [drawn(node)] * count
-        points = zip(*args, strict=True)
-        match node.op:
-            case "+":
-                return [sum(terms) % _PRIME for terms in points]
-            case "neg":
-                return [-a % _PRIME for a in args[0]]
-            case "*":
-                return [a * b % _PRIME for a, b in points]
-            case "/":
-                return [a * _inverse(b) % _PRIME for a, b in points]
-            case "^" if (power := literal(node.args[1])) is not None and power.denominator == 1:
-                return [pow(a if power >= 0 else _inverse(a), abs(int(power)), _PRIME) for a in args[0]]
-            case "if":
-                return [(b + holds * (a - b)) % _PRIME for holds, a, b in points]
-        return [drawn(node.op, *values) for values in points]
-
-    basis, nullity = flint.nmod_mat(fold(formulas, rule), _PRIME).transpose().nullspace()
-    return [any(int(basis[row, column]) for column in range(nullity)) for row in range(len(formulas))]
+PRECISION = 640  # bits
+NEGLIGIBLE = 1e-100
 
 
-def _inverse(value: int) -> int:
-    return pow(value, -1, _PRIME) if value % _PRIME else 0
+def null_space(formulas: Sequence[Expr], moving: Collection[Expr]) -> list[list[arb]] | None:
+    """A basis of the weights that may cancel the formulas for all values of `moving`. An empty one proves none do.
+
+    None if the formulas are undefined at the samples.
+    """
+    draw, symbols, size = random.Random(0), variables(formulas), len(formulas)
+    fixed = {symbol: arb(draw.uniform(0.1, 1)) for symbol in symbols}
+    weights, basis = arb_mat(size, size) ** 0, list(range(size))
+    with flint.ctx.workprec(PRECISION + 2 * size):
+        points = (fixed | {x: arb(10 ** draw.uniform(-2, 1)) for x in symbols if x in moving} for _ in count())
+        samples = (row for _ in range(4) for row in enclosures_at(formulas, list(islice(points, size + 3))))
+        confirmed = 0
+        for values in (row for row in samples if all(value.is_finite() for value in row)):
+            sums = (weights * arb_mat(size, 1, values)).entries()
+            if clear := [row for row in basis if not sums[row].contains(0)]:
+                basis.remove(pivot := max(clear, key=lambda row: abs(sums[row]).mid()))
+                shares = arb_mat(size, 1, [sums[row] / sums[pivot] if row in basis else 0 for row in range(size)])
+                weights -= shares * arb_mat(1, size, [weights[pivot, column] for column in range(size)])
+            confirmed = 0 if clear else confirmed + 1
+            if not basis or confirmed == 4:
+                return [[weights[row, column] for column in range(size)] for row in basis]
+    return None if formulas else []

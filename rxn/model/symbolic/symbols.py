@@ -7,7 +7,7 @@ from collections.abc import Collection, Mapping
 import sympy
 
 from rxn.model.equations import equations_of
-from rxn.model.expression import Expr, literal, name, start, variables
+from rxn.model.expression import TIME, ZERO, Expr, literal, name, start, substitute, variables
 from rxn.model.network import Network, given, require_values
 from rxn.model.ordering import in_order
 from rxn.model.symbolic.to_sympy import to_sympy
@@ -43,6 +43,19 @@ def kept_symbols(
         key for key in map(start, scheme.species) if (literal(formulas[key]) != 0 if key in formulas else not has_start)
     )
     return {*map(name, scheme.parameters), *starts} - chosen
+
+
+def values_but(network: Network, kept: Collection[Expr] = ()) -> dict[Expr, Expr]:
+    """Each parameter and initial value as an exact formula, in terms of those that are `kept`."""
+    scheme, definitions = network.scheme, network.definitions
+    formulas = dict(zip(definitions, equations_of(scheme).written_out(list(definitions.values())), strict=True))
+    formulas = {start(x): ZERO for x in scheme.species} | formulas | {name(x): start(x) for x in scheme.species}
+    formulas = {key: formula for key, formula in formulas.items() if key not in kept}
+    values = {TIME: ZERO}
+    for key in in_order({key: variables([formula]) for key, formula in formulas.items()}, scheme.places):
+        (values[key],) = substitute([formulas[key]], values)
+    moving = {TIME, *map(name, scheme.species)}
+    return {key: value for key, value in values.items() if key not in moving}
 
 
 def assumed_sign(net: Network, symbol: Expr) -> int | None:

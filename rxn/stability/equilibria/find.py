@@ -12,7 +12,7 @@ from rxn.model.formulas.functions import DISCONTINUOUS
 from rxn.model.formulas.notation import show
 from rxn.model.network import Network, given, require_values
 from rxn.polynomials.elimination import UnsolvableError
-from rxn.stability.autonomous import AutonomousSystem, dynamics_of, values_but, warn_of_events
+from rxn.stability.autonomous import AutonomousSystem, dynamics_of, warn_of_events
 from rxn.stability.classification import by_eigenvalues
 from rxn.stability.conserved_totals import written_sum
 from rxn.stability.equilibria.exact import Findings, exact_answers
@@ -102,7 +102,7 @@ def equilibria(net: Network, *, values: Mapping[str, object] | None = None, seco
     """
     net, seconds = given(net, values), checked_seconds(seconds)
     require_values(net)
-    dynamics = dynamics_of(net, values_but(net))
+    dynamics = dynamics_of(net)
     events = warn_of_events(net)
     answer, complete = _answer(dynamics, seconds)
     notes = [*answer.notes, *[_JUMPS] * any(node.op in DISCONTINUOUS for node in walk(dynamics.sides)), *events]

@@ -56,14 +56,9 @@ class Nearby:
         return matrix
 
     def _tangents(self, jacobian: list[list[arb]]) -> arb_mat:
-        """A column for each independent species: how all species move with it while the totals stay."""
-        free, bound = self.dynamics.independent, self.dynamics.dependent
-        rows = {x: [arb(int(x == y)) for y in free] for x in free}
-        if bound:
-            laws = jacobian[len(free) :]
-            square, rest = (arb_mat([[law[x] for x in part] for law in laws]) for part in (bound, free))
-            rows |= zip(bound, (-square.solve(rest)).tolist(), strict=True)
-        return arb_mat([rows[x] for x in range(self.size)])
+        """The link matrix, from the Jacobian of the residuals."""
+        laws = np.array(jacobian[len(self.dynamics.independent) :], dtype=object)
+        return arb_mat(self.dynamics.link_matrix(laws, arb(1), lambda weight: abs(float(weight))).tolist())
 
     def polished(self, guess: Sequence[float], floors: Sequence[float]) -> list[arb] | None:
         """The root to which Newton's method goes from so near that it hardly moves; None if there is none.

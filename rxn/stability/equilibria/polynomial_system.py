@@ -12,6 +12,7 @@ from fractions import Fraction
 from functools import cached_property, reduce
 from itertools import islice, permutations
 
+import numpy as np
 from flint import fmpq, fmpq_mpoly_ctx
 
 from rxn.model.expression import COMPARISONS, ONE, ZERO, Expr, fold, literal, number, walk
@@ -19,7 +20,7 @@ from rxn.model.formulas.arithmetic import OPERATIONS
 from rxn.model.formulas.balls import rational
 from rxn.model.formulas.functions import NOT_FINITE, primitive
 from rxn.model.formulas.notation import show
-from rxn.polynomials.arithmetic import Poly, Quotient, degree, distinct, factors
+from rxn.polynomials.arithmetic import Poly, Quotient, all_factors, degree, distinct
 from rxn.polynomials.elimination import Triangle, UnsolvableError, triangles
 from rxn.stability.autonomous import AutonomousSystem
 
@@ -58,18 +59,9 @@ class PolynomialSystem:
     @cached_property
     def tangents(self) -> list[dict[int, Quotient]]:
         """For each independent species, how every unknown moves with it while the totals stay."""
-        dynamics, one = self.dynamics, Quotient.of(self.ring.constant(1))
-        rows = [list(law) for law in self.laws]
-        for done, column in enumerate(dynamics.dependent):
-            pivot = rows.pop(next(row for row in range(done, len(rows)) if rows[row][column]))
-            pivot = [entry / pivot[column] for entry in pivot]
-            rows = [
-                [a - row[column] * b for a, b in zip(row, pivot, strict=True)] if row[column] else row for row in rows
-            ]
-            rows.insert(done, pivot)
         tangents = []
-        for species in dynamics.independent:
-            moves = {species: one} | {x: -row[species] for x, row in zip(dynamics.dependent, rows, strict=True)}
+        for column in self.dynamics.link_matrix(np.array(self.laws), Quotient.of(self.ring.constant(1)), bool).T:
+            moves = dict(enumerate(column))
             for root, (order, base) in self.roots.items():
                 moves[root] = along(base, moves) / Quotient.of(order * self.ring.gen(root) ** (order - 1))
             tangents.append({x: move for x, move in moves.items() if move})
@@ -87,7 +79,7 @@ class PolynomialSystem:
 def along(function: Quotient, moves: dict[int, Quotient]) -> Quotient:
     """The derivative in a direction."""
     top, bottom = function.above.degrees(), function.below.degrees()
-    slopes = (function.derivative(x) * move for x, move in moves.items() if top[x] > 0 or bottom[x] > 0)
+    slopes = (function.derivative(x) * move for x, move in moves.items() if move and (top[x] > 0 or bottom[x] > 0))
     return sum(slopes, Quotient.of(function.above * 0))
 
 
@@ -176,8 +168,7 @@ class _Translation:
             return -args[0]
         if (power := _power_in(node)) is not None:
             base = args[0] if power.denominator == 1 else self._done[self._root(node.args[0], power)]
-            parts = base.above ** abs(power.numerator), base.below ** abs(power.numerator)
-            return Quotient.of(*parts) if power > 0 else Quotient.of(*parts[::-1])
+            return base**power.numerator
         if node.op == "+":
             result = reduce(Quotient.__add__, args)
             self.holes += [arg.below / arg.below.gcd(result.below) for arg in args if not arg.below.is_constant()]
@@ -210,7 +201,7 @@ class _Translation:
             self.unknowns,
             frozenset(signed),
             equations,
-            distinct(factor for hole in distinct(holes) for factor in factors(hole)),
+            all_factors(distinct(holes)),
             [switch.above * switch.below * sign for switch, sign in switches if sign],
             any(not sign for _, sign in switches),
             [sides[index] for index in dynamics.independent],

@@ -7,8 +7,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from rxn.arrays import Array
-from rxn.codegen.ir import Layout
-from rxn.codegen.kernel import Kernel
 from rxn.errors import RxnError
 from rxn.model.symbolic.from_sympy import from_sympy
 from rxn.stability.portraits.nullclines import nullclines
@@ -79,14 +77,11 @@ def _contours(portrait: Portrait) -> tuple[Array, Array, Array | None, list[list
 def _levels(portrait: Portrait, states: Array) -> list[list[Array]]:
     """For each axis, functions that change sign on its nullclines: the rate's factors, which have no poles."""
     view = portrait.view
-    layout = Layout({unknown: index for index, unknown in enumerate(view.dynamics.unknowns)}, {})
     curves, levels = nullclines(view.dynamics, view.names), []
     for species, axis in zip(view.names, view.axes, strict=True):
         try:
             factors = [from_sympy(curve.factor) for curve in curves if curve.species == species]
         except RxnError:
             factors = []
-        levels.append(
-            list(Kernel(factors or [view.dynamics.sides[axis]], layout).rows(np.zeros(len(states)), states, ()).T)
-        )
+        levels.append(list(view.flow.evaluate(factors or [view.dynamics.sides[axis]], states).T))
     return levels

@@ -11,12 +11,10 @@ import sympy
 from scipy.integrate import LSODA
 
 from rxn.arrays import Array, Mask
-from rxn.codegen.ir import Layout
-from rxn.codegen.kernel import Kernel
 from rxn.errors import OptionError
 from rxn.model.network import Network
 from rxn.model.symbolic.from_sympy import from_sympy
-from rxn.stability.autonomous import dynamics_of, values_but
+from rxn.stability.autonomous import dynamics_of
 from rxn.stability.equilibria.results import Equilibrium, Found, apart_from
 from rxn.stability.portraits.view import Start, View
 from rxn.stability.wording import readable
@@ -42,7 +40,7 @@ class Portrait:
         if window is not None and not isinstance(window, Mapping):
             raise OptionError('the window must give a range for a species, as in {"x": (0, 4)}')
         self.net, self.equilibria = net, equilibria
-        self.view = view = View(dynamics_of(net, values_but(net)), [species] if isinstance(species, str) else species)
+        self.view = view = View(dynamics_of(net), [species] if isinstance(species, str) else species)
         self.rests = np.reshape(
             [[one.state[x] for x in view.dynamics.species] for one in equilibria], (-1, view.flow.size)
         )
@@ -182,7 +180,6 @@ class Portrait:
     def resting(self, samples: int = 400) -> list[tuple[Array, Mask]]:
         """States on each curve of equilibria that has a formula, and whether it is stable at each."""
         dynamics, curves = self.view.dynamics, []
-        layout = Layout({unknown: index for index, unknown in enumerate(dynamics.unknowns)}, {})
         for part in self.equilibria.continua:
             free = [index for index, x in enumerate(dynamics.species) if str(part.state[x]) == x]
             if part.dimension != 1 or len(free) != 1 or part.exists is None:
@@ -194,13 +191,8 @@ class Portrait:
                 ends = np.array([np.min(reached), np.max(reached)])
             states = np.zeros((samples, len(dynamics.species)))
             states[:, free[0]] = np.linspace(ends[0], ends[1], samples)
-            formulas = [
-                *(part.state[x] for x in dynamics.species),
-                part.exists,
-                sympy.false if part.stable is None else part.stable,
-            ]
-            rows = Kernel([from_sympy(readable(formula)) for formula in formulas], layout).rows(
-                np.zeros(samples), states, ()
-            )
+            stable = sympy.false if part.stable is None else part.stable
+            formulas = [*(part.state[x] for x in dynamics.species), part.exists, stable]
+            rows = self.view.flow.evaluate([from_sympy(readable(formula)) for formula in formulas], states)
             curves.append((np.where(rows[:, -2:-1] == 1, rows[:, :-2], np.nan), rows[:, -1] == 1))
         return curves

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import math
+import operator
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
-from itertools import product
+from graphlib import TopologicalSorter
 
 import sympy
 
 from rxn.model.symbolic.to_sympy import to_sympy
-from rxn.polynomials.arithmetic import Poly, Quotient, coefficients, degree, factors
+from rxn.polynomials.arithmetic import Poly, Quotient, coefficients, degree, factors, horner, variables_in
 from rxn.polynomials.elimination import Eliminated, Triangle
 from rxn.polynomials.inequalities import NEVER, Condition, facts_in, is_positive, length, reduced, simplest
 from rxn.polynomials.positivity import SignProver, evident_sign
@@ -69,19 +70,10 @@ class SolutionFormula:
         writer = FormulaWriter(dict(enumerate(to_sympy(self.system.meanings))), self.system.unknowns, self.signs)
         roots = {variable: (Quotient.of(radicand), 2) for variable, radicand in self.radicals}
         roots |= {x: (self._powers[x], degree(step, x)) for x, step in self.implicit if x in self._powers}
-        for variable in self._in_order(roots):
+        needs = {x: variables_in(base.above * base.below) for x, (base, _) in roots.items()}
+        for variable in filter(roots.__contains__, TopologicalSorter(needs).static_order()):
             writer.symbols[variable] = sympy.root(writer.factored(roots[variable][0]), roots[variable][1])
         return writer
-
-    @staticmethod
-    def _in_order(roots: dict[int, tuple[Quotient, int]]) -> Iterator[int]:
-        waiting = dict(roots)
-        while waiting:
-            ready = next(
-                x for x, (base, _) in waiting.items() if all(degree(base.above * base.below, y) <= 0 for y in waiting)
-            )
-            del waiting[ready]
-            yield ready
 
     @cached_property
     def guards(self) -> list[Quotient]:
@@ -145,7 +137,9 @@ class SolutionFormula:
             return [], False
         found = list(self.characteristic)
         if self.triangle.free and self.implicit:
-            found = [reduce(_product, found)[len(self.triangle.free) :]]
+            eigenvalue = self.system.ring.nvars() - 1
+            whole = reduce(operator.mul, (horner(terms, self.system.ring.gen(eigenvalue)) for terms in found))
+            found = [coefficients(whole, eigenvalue)[len(self.triangle.free) :]]
         elif self.triangle.free:
             zeros = [terms for terms in found if terms[0].is_zero()]
             found = [terms for terms in found if terms not in zeros] + zeros[len(self.triangle.free) :]
@@ -224,13 +218,6 @@ class SolutionFormula:
             middle = self.writer.factored(Quotient.of(-b, 2 * a), facts)
             found += [middle + root, middle - root]
         return tuple(found) if all(sympy.count_ops(value) <= _LONGEST_EIGENVALUE for value in found) else None
-
-
-def _product(first: list[Poly], second: list[Poly]) -> list[Poly]:
-    terms = [0 * first[0]] * (len(first) + len(second) - 1)
-    for (i, a), (j, b) in product(enumerate(first), enumerate(second)):
-        terms[i + j] = terms[i + j] + a * b
-    return terms
 
 
 def _square_part(polynomial: Poly) -> tuple[Poly, Poly]:

@@ -12,7 +12,7 @@ from rxn.model.formulas.notation import label
 from rxn.model.network import Network, given
 from rxn.model.symbolic.symbols import assumed_sign, kept_symbols
 from rxn.model.symbolic.to_sympy import to_sympy
-from rxn.stability.autonomous import AutonomousSystem, dynamics_of, values_but
+from rxn.stability.autonomous import AutonomousSystem, dynamics_of
 
 
 def with_symbols(
@@ -20,7 +20,7 @@ def with_symbols(
 ) -> AutonomousSystem:
     """The arguments are those of `kept_symbols`."""
     net = given(file, values)
-    return dynamics_of(net, values_but(net, kept_symbols(file, values, numeric, also=also)))
+    return dynamics_of(net, kept_symbols(file, values, numeric, also=also))
 
 
 def positive_parts(net: Network, dynamics: AutonomousSystem, provided: Sequence[Expr] = ()) -> set[Expr]:

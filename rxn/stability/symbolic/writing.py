@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 
 import sympy
 
-from rxn.polynomials.arithmetic import Poly, Quotient, coefficients, degree, distinct, variables_in
+from rxn.polynomials.arithmetic import Poly, Quotient, coefficients, degree, distinct, to_formula, variables_in
 from rxn.polynomials.inequalities import Claim, Condition
 from rxn.polynomials.positivity import SignProver, evident_sign
 
@@ -26,13 +26,7 @@ class FormulaWriter:
     def expanded(self, polynomial: Poly) -> sympy.Expr:
         if len(polynomial) > _LONGEST:
             raise TooLongError
-        used = variables_in(polynomial)
-        return sympy.Add(
-            *(
-                sympy.Mul(sympy.Rational(int(size.p), int(size.q)), *(self.symbols[x] ** int(powers[x]) for x in used))
-                for powers, size in polynomial.terms()
-            )
-        )
+        return to_formula(polynomial, self.symbols)
 
     def factored(self, quotient: Quotient, facts: Sequence[Poly] = ()) -> sympy.Expr:
         """A factor that the facts give a sign is written so that it is positive."""
