@@ -21,6 +21,7 @@ def agrees_with_simulation():
     """Evaluates by sympy alone, and not by the evaluator with which the formulas were checked."""
 
     def check(solution, net, until=7.3):
+        assert tuple(solution) == net.species
         run = rxn.simulate(net, until, points=8, rtol=1e-10)
         for name in (*solution, *solution.derived):
             formula = solution[name].subs(_values(net))

@@ -4,6 +4,9 @@ import sympy
 from random_models import conserving_text, quietly
 
 import rxn
+from rxn.model.expression import ZERO
+from rxn.model.symbolic import conservation
+from rxn.model.symbolic.opaque import tractable
 
 alpha, c, m = sympy.symbols("alpha c m")
 
@@ -32,11 +35,14 @@ def test_known_laws(text, laws):
     assert list(rxn.parse(text).conservation_laws) == laws
 
 
-def test_long_equations_that_are_in_no_law_are_not_multiplied_out():
+def test_long_equations_that_are_in_no_law_are_not_multiplied_out(monkeypatch):
+    expanded = []
+    monkeypatch.setattr(conservation, "tractable", lambda sides: expanded.extend(sides) or tractable(sides))
     pumps = [f"V{i}*(x + y)^4/(K{i}^4 + (x + y + z)^4)" for i in range(8)]
     flow = "(k*x^2.5 if x > 1 else exp(-y))/(1 + z)"
     net = rxn.parse(f"dx/dt = -{flow}; dy/dt = 1e-30*alpha*{flow}; dz/dt = {' + '.join(pumps)}; dw/dt = 0")
     assert list(net.conservation_laws) == [{"x": alpha, "y": 10**30}, {"w": 1}]
+    assert [side is ZERO for side in expanded] == [False, False, True, True]
 
 
 @pytest.mark.parametrize("seed", range(25))

@@ -87,7 +87,7 @@ def test_more_species_are_projected_on_given_axes():
 )
 def test_awkward_models_are_drawn(text):
     ax = rxn.phase_portrait(rxn.parse(text))
-    assert np.isfinite([*ax.get_xlim(), *ax.get_ylim()]).all()
+    assert ax.get_ylabel() and any(np.isfinite(line.get_xydata()).all(axis=1).any() for line in ax.lines)
 
 
 @pytest.mark.parametrize(

@@ -307,7 +307,8 @@ WILSON_COWAN = (
 )
 
 
-def test_sigmoids_need_no_algebra_for_their_conservation_laws():
+def test_sigmoids_need_no_algebra_for_their_conservation_laws(monkeypatch):
+    monkeypatch.delattr("rxn.stability.conserved_totals._declared")
     net = rxn.parse(WILSON_COWAN)
     (one,), run = rxn.equilibria(net), rxn.simulate(net, until=60, rtol=1e-10)
     assert dict(one.state) == approx({x: run[x][-1] for x in "EI"}, rel=1e-7)
@@ -315,6 +316,7 @@ def test_sigmoids_need_no_algebra_for_their_conservation_laws():
 
 def test_samples_find_a_total_if_the_algebra_for_it_does_not_end(monkeypatch):
     monkeypatch.setattr("rxn.stability.conserved_totals._SECONDS", 0)
+    monkeypatch.setattr("rxn.stability.conserved_totals._declared", None)
     (one,) = of("dC/dt = O - C*exp(V); dO/dt = 0.3*(C*exp(V) - O); dV/dt = -V; C(0) = 1.3")
     assert dict(one.state) == approx({"C": 0.3, "O": 0.3, "V": 0}) and list(one.eigenvalues) == approx([-1, -1.3])
 

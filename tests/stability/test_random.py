@@ -81,10 +81,9 @@ def test_newton_reaches_nothing_that_a_complete_list_lacks(seed):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_the_conditions_agree_with_the_numbers(seed):
     net, draw = random_network(seed), random.Random(seed)
-    try:
-        formulas = rxn.symbolic_equilibria(net, seconds=2)
-    except rxn.RxnError:
-        pytest.skip("the algebra is too long")
+    formulas = rxn.symbolic_equilibria(net, seconds=100)
+    assert formulas.complete or formulas.continua
+    assert all(one.stable is not None or "no slope" in one.note for one in formulas)
     for _ in range(3):
         values = random_values(net, draw) | {f"{x}(0)": draw.randint(100, 3000) / 1000 for x in net.species}
         numbers = rxn.equilibria(net, values=values, seconds=100)
@@ -103,10 +102,7 @@ def test_the_conditions_agree_with_the_numbers(seed):
 @pytest.mark.parametrize("seed", SEEDS[::3])
 def test_a_diagram_has_the_equilibria_that_each_value_has(seed):
     net, draw = random_network(seed), random.Random(seed)
-    try:
-        diagram = rxn.bifurcation(net, "k0", (0.05, 12))
-    except rxn.RxnError as fault:
-        pytest.skip(str(fault))
+    diagram = rxn.bifurcation(net, "k0", (0.05, 12))
     for value in (round(10 ** draw.uniform(-1, 1), 5) for _ in range(3)):
         found = rxn.equilibria(net, values={"k0": value})
         drawn = [
