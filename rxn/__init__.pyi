@@ -1,9 +1,15 @@
 # The public interface. Type checkers read this file, and so does `__init__.py`, which makes `__all__` of it.
 
+from .algebra.closed_forms.solution import Solution as Solution
 from .algebra.closed_forms.solve import solve as solve
 from .algebra.limits import limits as limits
+from .algebra.nondimensional.scaling import Scaling as Scaling
 from .algebra.nondimensional.scaling import nondimensionalize as nondimensionalize
 from .continuation.bifurcation import bifurcation as bifurcation
+from .continuation.diagram import BifurcationPoint as BifurcationPoint
+from .continuation.diagram import Branch as Branch
+from .continuation.diagram import Diagram as Diagram
+from .continuation.diagram import Oscillation as Oscillation
 from .errors import RxnError as RxnError
 from .errors import RxnWarning as RxnWarning
 from .fitting.comparison import Comparison as Comparison
@@ -27,9 +33,13 @@ from .simulation.simulate import simulate as simulate
 from .simulation.stochastic_ensemble import StochasticEnsemble as StochasticEnsemble
 from .simulation.stochastic_ensemble import ensemble as ensemble
 from .simulation.trajectory import Trajectory as Trajectory
+from .stability.equilibria.find import Equilibria as Equilibria
 from .stability.equilibria.find import equilibria as equilibria
+from .stability.equilibria.results import Continuum as Continuum
 from .stability.equilibria.results import Equilibrium as Equilibrium
 from .stability.portraits.phase_portrait import phase_portrait as phase_portrait
+from .stability.structure import Structure as Structure
 from .stability.structure import structure as structure
 from .stability.symbolic.find import symbolic_equilibria as symbolic_equilibria
+from .stability.symbolic.results import SymbolicEquilibria as SymbolicEquilibria
 from .stability.symbolic.results import SymbolicEquilibrium as SymbolicEquilibrium

@@ -13,6 +13,8 @@ from rxn.errors import OptionError
 
 DeterministicMethod = Literal["auto", "lsoda", "bdf", "radau", "dop853", "euler", "rk4"]
 StochasticMethod = Literal["ssa", "tau", "langevin"]
+_Hyperbolic = Literal["stable node", "stable spiral", "unstable node", "unstable spiral", "saddle"]
+EquilibriumKind = Literal[_Hyperbolic, "center", "semi-stable", "non-hyperbolic"]
 PictureKind = Literal["band", "paths", "histogram"]
 
 

@@ -31,6 +31,9 @@ def limits(
     their value is not, and so do the species of reactions.
 
     What `values` gives is put in first; `numeric=True` puts in all of the file's values.
+
+    >>> rxn.limits(rxn.parse("S -> P @ rate(V*S/(K + S))"), "S")["P"]
+    V
     """
     known = given(net, values).species
     growing = typed_name(species, known)

@@ -54,7 +54,7 @@ def equilibria(
     as_json: Json = False,
     plot: Plot = None,
 ) -> None:
-    """Find every equilibrium, and say which are stable."""
+    """Find every steady state, and say which are stable."""
     import rxn
 
     if form is Format.latex and (not symbolic or as_json):
@@ -133,9 +133,9 @@ def bifurcation(
     as_json: Json = False,
     plot: Plot = None,
 ) -> None:
-    """Follow the equilibria as a value changes.
+    """Find saddle-node, transcritical and Hopf bifurcations.
 
-    It finds the folds, Hopf points and branch points.
+    It follows the steady states as a value changes, and shows bistability and limit cycles.
     """
     import rxn
     from rxn.continuation.diagram import table_of
@@ -153,7 +153,7 @@ def bifurcation(
 
 @app.command(epilog="Example: rxn structure association")
 def structure(model: Model, settings: Set = None, as_json: Json = False) -> None:
-    """Say what the graph of reactions alone implies."""
+    """Say what the deficiency theorems imply."""
     import rxn
 
     values, net = values_from(settings), open_model(model)

@@ -14,7 +14,7 @@ from rxn.arrays import Array
 from rxn.budget import checked_seconds
 from rxn.continuation.diagram import BifurcationPoint, Branch, Diagram, Oscillation
 from rxn.continuation.oscillation import Cycle, cycles_beyond, unstable_stretches
-from rxn.continuation.pseudo_arclength import CurvePoint, Tracer, reversed_node
+from rxn.continuation.pseudo_arclength import CurvePoint, Ending, Tracer, reversed_node
 from rxn.continuation.seeds import OFFSET, Seeds
 from rxn.continuation.special_points import SpecialPoint, crossings, is_supercritical
 from rxn.errors import RxnError, listing
@@ -44,11 +44,14 @@ def bifurcation(
     values: Mapping[str, object] | None = None,
     seconds: float = 9.0,
 ) -> Diagram:
-    """How the equilibria change as a parameter, or an initial value such as "A(0)", runs over `span`.
+    """Follow the steady states as a parameter, or an initial value such as "A(0)", runs over `span`.
 
-    Branches are followed from all equilibria at several values, so that detached ones are found too. Folds, Hopf
-    points and branch points inside the span are located to six digits or better. `seconds` limits the algebra
-    that finds the starts; beyond it they come from a numeric search, and `.notes` say so.
+    Branches are followed from all equilibria at several values, so that detached ones are found too. Folds
+    (saddle-nodes), Hopf points and branch points (transcritical or pitchfork) are located to six digits or better.
+    `seconds` limits the algebra that finds the starts; beyond it they come from a numeric search, with a note.
+
+    >>> rxn.bifurcation(rxn.parse("dx/dt = r - 1 - x^2"), "r", (0, 2)).points
+    (<fold at 1>,)
     """
     net, (low, high), seconds = given(net, values), checked_span(span, str(parameter)), checked_seconds(seconds)
     (key,) = as_definitions(net.scheme, {parameter: low})
@@ -75,7 +78,7 @@ class _Survey:
     def __init__(self, seeds: Seeds) -> None:
         self.seeds, self.flow, self.key = seeds, seeds.flow, seeds.parameter
         self.curves: list[list[CurvePoint | SpecialPoint]] = []
-        self.endings: list[tuple[str, float]] = []
+        self.endings: list[tuple[Ending, float]] = []
         self._nodes: list[list[CurvePoint]] = []
         self._unfollowed: list[Array] = []
 
@@ -148,6 +151,7 @@ class _Survey:
     def point(self, crossing: SpecialPoint) -> BifurcationPoint:
         point = np.where(np.abs(crossing.point) < 1e-7 * self.tracer.scales(crossing.point), 0.0, crossing.point)
         state = {species: float(column[0]) for species, column in self._states(point[None]).items()}
+        assert crossing.kind != "corner"
         if crossing.kind != "hopf":
             return BifurcationPoint(crossing.kind, float(point[-1]), state)
         period = float(2 * np.pi / crossing.frequency)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
@@ -20,16 +20,21 @@ if TYPE_CHECKING:
     import pandas
     from matplotlib.axes import Axes
 
+BifurcationKind = Literal["fold", "hopf", "branch"]
+
 _MOST_PANELS = 3
 _NAMES = {"fold": "fold", "hopf": "Hopf point", "branch": "branch point"}
 
 
 @dataclass(frozen=True, eq=False)
 class BifurcationPoint:
-    """`kind` is fold, hopf or branch. At a Hopf point the oscillation sets in with `period`; if `supercritical`,
-    it grows from nothing on the side where the equilibrium has lost stability."""
+    """A bifurcation, at a `value` of the parameter and a `state`.
 
-    kind: str
+    `kind` is "fold" (saddle-node), "hopf" or "branch" (transcritical or pitchfork). At a Hopf point a limit cycle
+    sets in, with `period` and angular frequency `omega`; if `supercritical`, it is stable and grows from nothing.
+    """
+
+    kind: BifurcationKind
     value: float
     state: Mapping[str, float]
     period: float | None = None
@@ -46,7 +51,10 @@ class BifurcationPoint:
 
 @dataclass(frozen=True, eq=False)
 class Branch:
-    """A curve of equilibria: `values` of the parameter, `branch["A"]` at each, and whether it is `stable` there."""
+    """A curve of equilibria at `values` of the parameter, with whether it is `stable` at each.
+
+    `states` maps each species to its values along the curve, and so does `branch["A"]`.
+    """
 
     values: Array
     states: Mapping[str, Array]
@@ -61,7 +69,7 @@ class Branch:
 
 @dataclass(frozen=True, eq=False)
 class Oscillation:
-    """The `lowest` and `highest` value of each species, and the `period`, at `values` of the parameter.
+    """A limit cycle's `period`, and each species' `lowest` and `highest` value, at `values` of the parameter.
 
     All are NaN where orbits settle on no oscillation, and the period alone where they do not repeat.
     """
@@ -74,7 +82,11 @@ class Oscillation:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Diagram:
-    """The equilibria as `parameter` runs over `span`. `points` are in the order of their values."""
+    """A bifurcation diagram: the `branches` of equilibria as `parameter` runs over `span`.
+
+    `points` are the bifurcations, in the order of their values, and `oscillations` the limit cycles beyond each
+    Hopf point. `notes` say what limits the diagram.
+    """
 
     _network: Network
     parameter: str

@@ -6,12 +6,14 @@ Lengths are relative: each coordinate is measured in its own present size, down 
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from rxn.arrays import Array
 from rxn.stability.vector_field import Flow
+
+Ending = Literal["range", "boundary", "loop", "infinity", "stalled"]
 
 _LONGEST_STEP = 0.05
 _SHORTEST_STEP = 1e-9
@@ -46,7 +48,7 @@ class Path(NamedTuple):
     """`ending` is range, boundary, loop, infinity, or stalled."""
 
     nodes: list[CurvePoint]
-    ending: str
+    ending: Ending
 
 
 class Tracer:
@@ -154,7 +156,7 @@ class Tracer:
             step = min(1.5 * step, _LONGEST_STEP, max(1.2 * ahead, _LONGEST_STEP / 10))
         return Path(nodes, "stalled")
 
-    def _why_stalled(self, node: CurvePoint, to_end: float) -> str:
+    def _why_stalled(self, node: CurvePoint, to_end: float) -> Ending:
         if abs(to_end) < 1e-6 * self._width:
             return "range"
         falling = (node.direction < 0) & (node.point < 1e-5 * self._floors)

@@ -7,11 +7,12 @@ neutral saddle is not taken for a Hopf point, and two eigenvalues that cross tog
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from rxn.arrays import Array
+from rxn.continuation.diagram import BifurcationKind
 from rxn.continuation.pseudo_arclength import CurvePoint, Tracer
 
 _BRACKET = 1e-5  # Interpolation across so short a stretch is good to its square.
@@ -20,7 +21,7 @@ _BRACKET = 1e-5  # Interpolation across so short a stretch is good to its square
 class SpecialPoint(NamedTuple):
     """`kind` is fold, hopf or branch; or corner, where the eigenvalues jump across the axis."""
 
-    kind: str
+    kind: Literal[BifurcationKind, "corner"]
     point: Array
     frequency: float = 0.0
     # Whether it was found as the tip of a pitchfork, where it is known less well than from the handle.

@@ -8,6 +8,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
+from rxn.arguments import EquilibriumKind
 from rxn.arrays import Array
 from rxn.plotting.style import add_legend
 
@@ -20,7 +21,7 @@ class Mark(NamedTuple):
     """An equilibrium, with its `place` on the axes."""
 
     place: Array
-    kind: str
+    kind: EquilibriumKind
     stable: bool | None
 
 

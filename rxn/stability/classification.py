@@ -6,6 +6,8 @@ import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from rxn.arguments import EquilibriumKind
+
 _CENTER = "a center by the linear test only: nonlinear terms decide whether orbits close, approach or leave"
 _UNDECIDED = "an eigenvalue has real part zero, so the linear test cannot tell whether it is stable"
 _NOT_SMOOTH = "the rates have a jump, a corner or an infinite slope here, so there are no eigenvalues"
@@ -13,7 +15,7 @@ _NOT_SMOOTH = "the rates have a jump, a corner or an infinite slope here, so the
 
 class Verdict(NamedTuple):
     eigenvalues: tuple[complex, ...]
-    kind: str
+    kind: EquilibriumKind
     stable: bool | None
     note: str = ""
 
@@ -27,11 +29,10 @@ def by_eigenvalues(found: Iterable[complex]) -> Verdict:
     if not eigenvalues:
         return Verdict((), "stable node", True, "the conserved totals leave no other state")
     highest, lowest = eigenvalues[0].real, eigenvalues[-1].real
-    shape = "spiral" if eigenvalues[0].imag else "node"
     if highest < 0:
-        return Verdict(eigenvalues, f"stable {shape}", True)
+        return Verdict(eigenvalues, "stable spiral" if eigenvalues[0].imag else "stable node", True)
     if lowest > 0:
-        return Verdict(eigenvalues, f"unstable {shape}", False)
+        return Verdict(eigenvalues, "unstable spiral" if eigenvalues[0].imag else "unstable node", False)
     if highest > 0:
         return Verdict(eigenvalues, "saddle" if lowest < 0 else "non-hyperbolic", False)
     if lowest == 0 and all(value.imag for value in eigenvalues):

@@ -6,6 +6,7 @@ import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import Literal
 
 from flint import fmpq_mat
 
@@ -16,15 +17,18 @@ from rxn.polynomials.block_triangular import strong_components
 from rxn.stability.complexes import Complex, reaction_graph, written
 from rxn.stability.wording import sentence, wrapped
 
+Theorem = Literal["deficiency zero", "deficiency one"]
+
 _MOST_SHOWN = 30
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Structure:
-    """A complex is one side of a reaction, as species → coefficient; a linkage class lists complexes by position.
+    """The graph of a network's `complexes`, each one side of a reaction as species → coefficient.
 
-    `deficiency` and `weakly_reversible` are None unless the model is a mass-action network, since the theorems say
-    nothing of others. `theorem` is "deficiency zero", "deficiency one" or None, and `conclusions` are in words.
+    `linkage_classes` list the complexes by position, and `rank` is that of the stoichiometry. `deficiency` and
+    `weakly_reversible` are None unless the model is a mass-action network. `theorem` is "deficiency zero",
+    "deficiency one" or None, with its `conclusions` in words. `notes` say what was left out.
     """
 
     complexes: tuple[Mapping[str, float], ...]
@@ -32,7 +36,7 @@ class Structure:
     rank: int
     deficiency: int | None
     weakly_reversible: bool | None
-    theorem: str | None
+    theorem: Theorem | None
     conclusions: tuple[str, ...]
     notes: tuple[str, ...]
 
@@ -60,6 +64,9 @@ def structure(net: Network, *, values: Mapping[str, object] | None = None) -> St
     """Complexes, linkage classes, rank, deficiency and weak reversibility, and what follows for any rate constants.
 
     Fixed species are left out of the complexes. A whole rate counts as mass action if it has that form.
+
+    >>> rxn.structure(rxn.parse("A + B <-> C @ k, r")).theorem
+    'deficiency zero'
     """
     graph = reaction_graph(given(net, values))
     complexes = list(dict.fromkeys(side for arrow in graph.arrows for side in arrow))
@@ -71,7 +78,7 @@ def structure(net: Network, *, values: Mapping[str, object] | None = None) -> St
     left = {home[source] for source, target in edges if home[source] != home[target]}
     rank = _rank(complexes, linkage)
     deficiency, reversible = len(complexes) - len(linkage) - rank, not left
-    theorem = None
+    theorem: Theorem | None = None
     if graph.obstacle:
         conclusions = [f"The deficiency theorems do not apply, because {graph.obstacle}."]
     elif deficiency == 0:

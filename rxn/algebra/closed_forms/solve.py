@@ -34,6 +34,9 @@ def solve(
     in before solving, and `numeric=True` puts in all of the file's values. `only` names the species, derived
     quantities or reactions that are wanted, so that the rest need have no closed form. The search stops after
     `seconds`.
+
+    >>> rxn.solve(rxn.parse("A -> 0 @ k"))["A"]
+    A(0)*exp(-k*t)
     """
     names = _wanted(given(net, values), only)
     seconds = checked_seconds(seconds)

@@ -50,6 +50,9 @@ def nondimensionalize(
 
     `scales` chooses units, as in `{"u": "K", "t": "1/a"}`: each is a formula of parameters and initial values, as
     text or in sympy, or a number. `values` changes the values that are carried over; the formulas keep their symbols.
+
+    >>> rxn.nondimensionalize(rxn.parse("dN/dt = r*N*(1 - N/K)")).scales
+    {'N': K, 't': 1/r}
     """
     net = given(net, values)
     if not net.species:

@@ -30,6 +30,11 @@ _JUMPS = "where a rate jumps, the state may be held at the jump with no rate bei
 
 
 class Equilibria(Found[Equilibrium]):
+    """A sequence of each isolated `Equilibrium`, sorted by state, with the `continua` of equilibria.
+
+    `complete` is true only where it is proved that none is missing. `notes` say what limits the result.
+    """
+
     def __str__(self) -> str:
         entries = [_entry(*pair) for pair in enumerate(self, start=1)]
         if len(entries) > _MOST_IN_FULL:
@@ -92,13 +97,16 @@ def _eigenvalues(values: Iterable[complex]) -> str:
 
 
 def equilibria(net: Network, *, values: Mapping[str, object] | None = None, seconds: float = 10.0) -> Equilibria:
-    """The states at which nothing changes, each with its eigenvalues, kind and stability.
+    """Find the steady states (fixed points), each with its eigenvalues, kind and stability.
 
     Species of reactions range over non-negative values, at the conserved totals of the initial state, and the
     variables of dx/dt equations over all real numbers.
 
     Rates made of polynomials, quotients, roots and pieces are solved exactly, and `.complete` is then true. For
     other rates, or if that takes more than `seconds`, a numeric search gives what it finds and `.notes` say so.
+
+    >>> list(rxn.equilibria(rxn.parse("dx/dt = x*(1 - x)")))
+    [<unstable node at x = 0>, <stable node at x = 1>]
     """
     net, seconds = given(net, values), checked_seconds(seconds)
     require_values(net)

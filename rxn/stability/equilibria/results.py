@@ -10,6 +10,7 @@ import numpy as np
 import sympy
 from numpy.typing import NDArray
 
+from rxn.arguments import EquilibriumKind
 from rxn.model.network import Network
 from rxn.stability.classification import Verdict
 from rxn.stability.wording import Wording, assignments, counted, sentence, wrapped
@@ -21,15 +22,16 @@ _SHAPES = {1: "A curve", 2: "A surface"}
 
 @dataclass(frozen=True, eq=False)
 class Equilibrium:
-    """An isolated state at which nothing changes.
+    """An isolated steady state (fixed point): each species' value in `state`, and its linear stability.
 
-    `eigenvalues` are complex, with the conservation laws removed and the greatest real part first. `stable` is
-    None where it cannot be told, and `note` says what limits or settles the verdict.
+    `eigenvalues` are those of the Jacobian with the conservation laws removed, the greatest real part first; `trace`
+    and `determinant` are their sum and product. `kind` is such as "stable node" or "saddle". `stable` is None where
+    it cannot be told, and `note` says what limits or settles the verdict.
     """
 
     state: Mapping[str, float]
     eigenvalues: NDArray[np.complex128]
-    kind: str
+    kind: EquilibriumKind
     stable: bool | None
     note: str = ""
 
@@ -58,11 +60,11 @@ def equilibrium(state: Mapping[str, float], verdict: Verdict) -> Equilibrium:
 
 @dataclass(frozen=True, eq=False)
 class Continuum:
-    """A curve, a surface or more of equilibria.
+    """A set of equilibria that are not isolated: a curve if its `dimension` is 1, a surface if it is 2, and so on.
 
     `state` gives each species by those that are free to vary, or that the `equations` (each equal to zero) tie
     together. `exists` bounds them, and `stable` says where the continuum attracts the states beside it. Both are
-    sympy conditions, or None where they are not known. `sample` is one of its states, if the model has numbers.
+    sympy conditions, or None with a `note`. `sample` is one of its states, if the model has numbers.
     """
 
     dimension: int

@@ -30,6 +30,9 @@ def phase_portrait(
     potential; where they leave more than two, a projection of orbits. `species` chooses the axes, and `window`
     their ranges, as in `{"x": (0, 4)}`. Each of the `starts` is a pair of values for the axes, or a mapping such as
     `{"x": 1}`; without them the orbits are that of the initial state and others that fill the picture.
+
+    >>> rxn.phase_portrait(rxn.parse("dx/dt = y; dy/dt = -x - y"), starts=[(1, 0)]).get_xlabel()
+    'x'
     """
     net = given(net, values)
     return draw(Portrait(net, equilibria(net), species, starts, window), ax)

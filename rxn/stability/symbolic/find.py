@@ -47,13 +47,16 @@ class _Progress(NamedTuple):
 def symbolic_equilibria(
     net: Network, *, values: Mapping[str, object] | None = None, numeric: bool = False, seconds: float = 20.0
 ) -> SymbolicEquilibria:
-    """Each equilibrium as a formula, with the conditions on the parameters for it to exist and to be stable.
+    """Find each steady state as a formula, with the conditions on the parameters for it to exist and to be stable.
 
     Parameters stay symbols, and count as positive unless the file's value is not. What `values` gives is put in
     first; `numeric` puts in all of the file's values. The formulas hold for general values: where a denominator
     vanishes or a condition is an equality, ask `rxn.equilibria`.
 
     The algebra stops after `seconds`, and the result says what is then missing.
+
+    >>> [one.stable for one in rxn.symbolic_equilibria(rxn.parse("X -> 2 X @ b; X -> 0 @ d; 2 X -> X @ 1"))]
+    [d > b, b > d]
     """
     file, net, seconds = net, given(net, values), checked_seconds(seconds)
     deadline = time.monotonic() + seconds

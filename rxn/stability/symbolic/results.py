@@ -25,7 +25,7 @@ _IMPLICIT = (
 
 @dataclass(frozen=True, eq=False)
 class SymbolicEquilibrium:
-    """An equilibrium as formulas in the parameters.
+    """A steady state whose `state` gives each species as a formula in the parameters.
 
     `exists` is the condition for it to be real, with each species of a reaction positive unless its formula is 0;
     `positive` asks the same of the variables of dx/dt equations.
@@ -48,6 +48,11 @@ class SymbolicEquilibrium:
 
 
 class SymbolicEquilibria(Found[SymbolicEquilibrium]):
+    """A sequence of each isolated `SymbolicEquilibrium`, with the `continua` of equilibria.
+
+    `complete` is true if none is missing for general values of the parameters. `notes` say what limits the result.
+    """
+
     def __str__(self) -> str:
         if not self.complete:
             heading = self._heading()
