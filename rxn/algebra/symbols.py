@@ -9,8 +9,8 @@ from typing import Any
 
 import sympy
 
-from rxn.algebra.dynamics import ExplicitModel
 from rxn.algebra.evaluation import SamplePoint, mp
+from rxn.algebra.explicit_model import ExplicitModel
 from rxn.algebra.signs import proven
 from rxn.algebra.terms import T
 from rxn.model.expression import Expr, name, start, substitute

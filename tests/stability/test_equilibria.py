@@ -8,7 +8,7 @@ from pytest import approx
 
 import rxn
 from rxn.stability.autonomous import dynamics_of
-from rxn.stability.equilibria.nearby import Nearby
+from rxn.stability.equilibria.local_analysis import Nearby
 
 R2, R5 = math.sqrt(2), math.sqrt(5)
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import sympy
 
-from rxn.algebra.closed_forms.answer import USE_NUMBERS, ClosedForm
+from rxn.algebra.closed_forms.closed_form import USE_NUMBERS, ClosedForm
 from rxn.algebra.closed_forms.solution import Solution
 from rxn.algebra.closed_forms.stages import SIMULATE
 from rxn.algebra.signs import as_condition, solved_for_a_symbol

@@ -16,7 +16,7 @@ from rxn.polynomials.cylindrical_decomposition import cell_points, shadows
 from rxn.polynomials.elimination import Eliminated
 from rxn.polynomials.inequalities import NEVER, facts_in, simplest
 from rxn.stability.autonomous import as_float
-from rxn.stability.equilibria.nearby import PRECISION
+from rxn.stability.equilibria.local_analysis import PRECISION
 from rxn.stability.equilibria.polynomial_system import PolynomialSystem
 from rxn.stability.equilibria.results import Continuum
 from rxn.stability.symbolic.formulas import SolutionFormula

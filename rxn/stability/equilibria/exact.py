@@ -23,7 +23,7 @@ from rxn.stability.equilibria.continua import (
     state_at,
     with_stability,
 )
-from rxn.stability.equilibria.nearby import PRECISION, Nearby
+from rxn.stability.equilibria.local_analysis import PRECISION, Nearby
 from rxn.stability.equilibria.polynomial_system import PolynomialSystem, polynomial_systems
 from rxn.stability.equilibria.results import Continuum, Equilibrium, equilibrium, is_regular
 from rxn.stability.symbolic.formulas import solutions

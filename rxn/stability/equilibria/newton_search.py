@@ -18,7 +18,7 @@ from rxn.errors import RxnError
 from rxn.model.expression import walk
 from rxn.stability.autonomous import AutonomousSystem, as_float
 from rxn.stability.equilibria.exact import Findings
-from rxn.stability.equilibria.nearby import Nearby
+from rxn.stability.equilibria.local_analysis import Nearby
 from rxn.stability.equilibria.results import Continuum, Equilibrium, equilibrium, is_regular
 from rxn.stability.vector_field import Flow
 
