@@ -54,6 +54,13 @@ def sample(request, tmp_path):
     return path, texts[path.stem]
 
 
+def test_the_samples_load_undamaged(sample):
+    path, text = sample
+    path.write_text(text, encoding="utf-8")
+    with warnings.catch_warnings(action="ignore", category=rxn.RxnWarning):
+        assert rxn.load(path).species
+
+
 @FUZZING
 @given(edits=EDITS)
 def test_damaged_models(sample, edits):

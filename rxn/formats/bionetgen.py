@@ -30,7 +30,7 @@ _SIGNS = {"&&": " and ", "||": " or ", "~=": "!="}
 _CONSTANTS = {"_pi": PI, "_e": Expr("exp", ONE), "time": TIME}
 
 
-class _Entry(NamedTuple):
+class _BlockLine(NamedTuple):
     """A line of a block, without its number."""
 
     number: int
@@ -53,8 +53,8 @@ def read_net(path: Path, text: str) -> Network:
     return _NetReader(blocks).network(path.stem)
 
 
-def _blocks(path: Path, content: str) -> dict[str, list[_Entry]]:
-    blocks: dict[str, list[_Entry]] = defaultdict(list)
+def _blocks(path: Path, content: str) -> dict[str, list[_BlockLine]]:
+    blocks: dict[str, list[_BlockLine]] = defaultdict(list)
     block, opening, carried = None, None, ""
     for count, line in enumerate(re.split("\r\n|\r|\n", content), start=1):
         text = carried + line.partition("#")[0].strip()
@@ -75,7 +75,9 @@ def _blocks(path: Path, content: str) -> dict[str, list[_Entry]]:
         elif block in _BLOCKS:
             numbered = word.isascii() and word.isdigit() and len(word) < 10
             blocks[block].append(
-                _Entry(int(word) if numbered else len(blocks[block]) + 1, "".join(rest) if numbered else text, place)
+                _BlockLine(
+                    int(word) if numbered else len(blocks[block]) + 1, "".join(rest) if numbered else text, place
+                )
             )
     if block:
         raise RxnError(f"the {block} block has no end", opening, "the file seems to be cut short")
@@ -83,7 +85,7 @@ def _blocks(path: Path, content: str) -> dict[str, list[_Entry]]:
 
 
 class _NetReader:
-    def __init__(self, blocks: dict[str, list[_Entry]]) -> None:
+    def __init__(self, blocks: dict[str, list[_BlockLine]]) -> None:
         self.blocks = blocks
         self.places: dict[Expr, Place] = {}
         self.names: dict[str, str] = {}
@@ -93,7 +95,7 @@ class _NetReader:
         self._vocabulary = Families([], []).vocabulary
         self._vocabulary.functions = {"if": 3}
 
-    def _declare(self, text: str, row: _Entry) -> str:
+    def _declare(self, text: str, row: _BlockLine) -> str:
         known = "t_" if text == "t" else text
         if name(known) in self.places or "`" in text or not text.isprintable():
             raise RxnError(f"{text} is already defined, or is not a name", row.place)
@@ -143,23 +145,23 @@ class _NetReader:
         definitions = {name(x): formula for x, formula in parameters.items()}
         return Network(scheme, definitions | {key: self._formula(*source) for key, source in initial.items()})
 
-    def _species(self, index: str, row: _Entry) -> str:
+    def _species(self, index: str, row: _BlockLine) -> str:
         if index not in self.species:
             raise RxnError(f"there is no species number {index}", row.place)
         return self.species[index]
 
-    def _members(self, text: str, row: _Entry) -> Iterator[Expr]:
+    def _members(self, text: str, row: _BlockLine) -> Iterator[Expr]:
         for member in filter(None, "".join(text.split()).split(",")):
             weight, _, index = member.rpartition("*")
             size = number(int(weight)) if re.fullmatch("[0-9]{1,9}", weight) else self._formula(weight or "1", row)
             yield size * name(self._species(index, row))
 
-    def _side(self, text: str, row: _Entry) -> Side:
+    def _side(self, text: str, row: _BlockLine) -> Side:
         if text not in self._sides:
             self._sides[text] = tuple(Counter(self._species(index, row) for index in text.split(",")).items())
         return self._sides[text]
 
-    def _reaction(self, row: _Entry) -> Reaction:
+    def _reaction(self, row: _BlockLine) -> Reaction:
         left, right, rate = row.fields(3, "a number, reactants, products and a rate constant")
         if special := re.match(r"(Sat|MM|Hill)\s+[\w.]", rate):
             hint = "write it as a function in the BioNetGen model"
@@ -167,12 +169,12 @@ class _NetReader:
         constant = self._formula(rate.partition(" unit_conversion")[0], row)
         return Reaction(self._side(left, row), self._side(right, row), Law(constant, True), place=row.place)
 
-    def _formula(self, text: str, row: _Entry) -> Expr:
+    def _formula(self, text: str, row: _BlockLine) -> Expr:
         if text not in self._formulas:
             self._formulas[text] = name(self.names[text]) if text in self.names else self._parsed(text, row)
         return self._formulas[text]
 
-    def _parsed(self, text: str, row: _Entry) -> Expr:
+    def _parsed(self, text: str, row: _BlockLine) -> Expr:
         """With each name in backquotes, the formula is one of the language's."""
 
         def quote(word: re.Match[str]) -> str:

@@ -28,9 +28,12 @@ def test_restating_a_model_in_other_units_changes_no_physical_result(seed):
             assert run[name] * sizes[name] == approx(plain[name], rel=1e-6, abs=1e-8), name
 
 
-@pytest.mark.parametrize("seed", range(25))
-def test_an_inferred_unit_is_the_one_in_which_its_number_is_read(seed):
-    """With some units left out a model is refused as doubtful, or else runs as if the inferred ones were written."""
+def test_an_inferred_unit_is_the_one_in_which_its_number_is_read():
+    assert 10 <= sum(map(loads_without_some_units, range(200))) < 200
+
+
+def loads_without_some_units(seed):
+    """With some units left out a model is refused as ambiguous, or else runs as if the inferred ones were written."""
     rng, (text, _) = random.Random(seed), restatable_text(seed, seed)
     left_out = rng.sample(["A(0)", "C(0)", "D(0)", "G(0)", "k1", "k2", "V", "K", "tau", "w", "out"], rng.randint(1, 3))
     for name in left_out:
@@ -39,12 +42,13 @@ def test_an_inferred_unit_is_the_one_in_which_its_number_is_read(seed):
         net = quietly(text)
     except rxn.RxnError as fault:
         assert all("in doubt" in diagnostic.message for diagnostic in fault.diagnostics)
-        return
+        return False
     names = [name.removesuffix("(0)") for name in left_out]
     stated = quietly("\n".join([text, *(f"{name} [{net.units[name]}]" for name in names if name in net.units)]))
     point = {sympy.Symbol(name): rng.uniform(1, 2) for name in ("t", *net.species, *net.parameters)}
     for species in net.species:
         assert float(stated.odes[species].xreplace(point)) == approx(float(net.odes[species].xreplace(point)))
+    return True
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -110,7 +114,7 @@ def test_the_table_of_common_units_agrees_with_pint():
 
 
 def test_damaged_text_gives_nothing_but_an_rxn_error():
-    rng = random.Random(0)
+    rng, refused = random.Random(0), 0
     for seed in range(80):
         text = list(restatable_text(seed % 10, seed)[0])
         for _ in range(rng.randint(1, 2)):
@@ -119,3 +123,5 @@ def test_damaged_text_gives_nothing_but_an_rxn_error():
             quietly("".join(text))
         except rxn.RxnError as fault:
             assert fault.line
+            refused += 1
+    assert 40 < refused < 80

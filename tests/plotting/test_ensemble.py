@@ -25,6 +25,7 @@ def test_paths_are_steps():
     result = rxn.ensemble(NET, 2, runs=3, seed=1)
     *paths, _ = result.plot("B", kind="paths").lines
     assert np.array_equal([path.get_ydata() for path in paths], result["B"])
+    assert {path.get_drawstyle() for path in paths} == {"steps-post"}
     assert rxn.simulate(NET, 2, method="ssa", seed=1).plot().lines[0].get_drawstyle() == "steps-post"
 
 

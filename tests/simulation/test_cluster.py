@@ -2,12 +2,11 @@ import os
 import threading
 import time
 
+import distributed
 import numpy as np
 import pytest
 
 import rxn
-
-distributed = pytest.importorskip("distributed")
 
 
 @pytest.fixture(scope="module")
@@ -19,8 +18,17 @@ def client():
 
 def test_the_command_takes_a_schedulers_address(client, command):
     arguments = ["scan", "chemotherapy", "--vary", "dose=1:3:3", "--until", 20, "--final"]
-    remote = command(*arguments, "--scheduler", client.scheduler.address)
+    with distributed.get_task_stream(client) as tasks:
+        remote = command(*arguments, "--scheduler", client.scheduler.address)
+    assert tasks.data
     assert (remote.status, remote.out) == (0, command(*arguments).out)
+
+
+def test_an_ensemble_has_the_same_numbers(client):
+    net = rxn.parse("A -> 0 @ 1; A = 100")
+    with distributed.get_task_stream(client) as tasks:
+        remote = rxn.ensemble(net, 1, runs=20, seed=2, client=client)
+    assert tasks.data and np.array_equal(remote["A"], rxn.ensemble(net, 1, runs=20, seed=2)["A"])
 
 
 def test_the_numbers_are_the_same_though_a_worker_is_killed(client):

@@ -20,13 +20,6 @@ def test_one_seed_gives_one_ensemble_for_any_number_of_workers(method):
     assert np.array_equal(one[0], rxn.simulate(DECAY, 1, seed=1, method=method)["A"])
 
 
-def test_a_cluster_gives_the_same_numbers():
-    distributed = pytest.importorskip("distributed")
-    with distributed.Client(n_workers=1, threads_per_worker=2, host="127.0.0.1", dashboard_address=None) as client:
-        remote = rxn.ensemble(DECAY, 1, runs=20, seed=2, client=client)
-    assert np.array_equal(remote["A"], rxn.ensemble(DECAY, 1, runs=20, seed=2)["A"])
-
-
 def test_neighbouring_seeds_and_runs_are_independent():
     first, second = (rxn.ensemble(DECAY, 1, points=2, runs=10_000, seed=seed)["A"][:, -1] for seed in (0, 1))
     for one, other in ((first, second), (first[1:], second[:-1]), (first[:-1], second[1:]), (first[1:], first[:-1])):

@@ -48,7 +48,8 @@ def test_the_error_of_the_mean_falls_as_the_square_of_rtol(method):
 @pytest.mark.parametrize("method", ["tau", "langevin"])
 def test_a_dimer_agrees_with_the_exact_method(method):
     net = rxn.parse("2 X <-> D @ 0.001, 1; X = 2000; D = 100")
-    exact, rough = (rxn.ensemble(net, 1, points=2, method=m, runs=RUNS, seed=3) for m in ("ssa", method))
+    exact = rxn.ensemble(net, 1, points=2, runs=RUNS, seed=3)
+    rough = rxn.ensemble(net, 1, points=2, method=method, runs=RUNS, seed=3, rtol=0.1, max_steps=200)  # so it leaps
     assert np.allclose(rough["X"] + 2 * rough["D"], 2200)
     assert stats.ttest_ind(exact["X"][:, -1], rough["X"][:, -1]).pvalue > 1e-3
     assert stats.levene(exact["X"][:, -1], rough["X"][:, -1]).pvalue > 1e-3
@@ -57,7 +58,7 @@ def test_a_dimer_agrees_with_the_exact_method(method):
 def test_a_single_gene_drives_a_large_count():
     """The gene comes on at an exponential time, and its product then relaxes to 10,000."""
     net = rxn.parse("Off -> On @ 1; On -> On + X @ 1e5; X -> 0 @ 10; Off = 1")
-    ends = rxn.ensemble(net, 1, points=2, method="tau", runs=1000, seed=4)["X"][:, -1]
+    ends = rxn.ensemble(net, 1, points=2, method="tau", runs=1000, seed=4, max_steps=10_000)["X"][:, -1]
     mean = 1e4 * (1 - (10 * math.exp(-1) - math.exp(-10)) / 9)
     assert abs(ends.mean() - mean) < 4 * ends.std() / math.sqrt(len(ends))
 
@@ -68,9 +69,9 @@ def test_leaps_end_in_single_firings(follows):
     assert not result["X"][:, 1].any()
 
 
-@pytest.mark.parametrize("mean", [12, 19, 21, 300, 1e5])
+@pytest.mark.parametrize("mean", [13, 19, 21, 300, 1e5])
 def test_one_leap_is_poisson(follows, mean):
-    result = rxn.ensemble(rxn.parse(f"0 -> X @ {mean}"), 1, points=2, method="tau", runs=20_000, seed=6)
+    result = rxn.ensemble(rxn.parse(f"0 -> X @ {mean}"), 1, points=2, method="tau", runs=20_000, seed=6, max_steps=1)
     follows(result["X"][:, -1], stats.poisson(mean))
 
 

@@ -18,7 +18,7 @@ from rxn.model.units.factors import filled
 from rxn.model.units.lexicon import Lexicon
 from rxn.model.units.measuring import Measurer, unscaled
 from rxn.model.units.messages import Spots, UnitMessages
-from rxn.model.units.solver import Demand, Inference, Rank, Wording
+from rxn.model.units.solver import Demand, Inference, Message, Rank
 from rxn.model.values import changing, work_out
 
 _MOST_BITS = 900  # of a factor, which must fit in a float
@@ -137,7 +137,7 @@ class _UnitCheck:
 
     def mismatches(self) -> Iterator[Diagnostic]:
         """In each statement only the first kind of fault, since the others may follow from it."""
-        seen: dict[Place | None, Wording] = {}
+        seen: dict[Place | None, Message] = {}
         for demand, have, want in self._solution.broken:
             anchor = (demand.spot.call or demand.spot).anchor
             if seen.setdefault(self._statements.get(anchor, anchor), demand.wording) is demand.wording:

@@ -15,7 +15,7 @@ from rxn.model.formulas.notation import label
 from rxn.model.scheme import Event, Law, Reaction, Schedule, Scheme, Side, as_formula
 from rxn.model.units.algebra import PURE, Exponent, Unit, UnknownUnit
 from rxn.model.units.measuring import Measured, Measurer, unscaled
-from rxn.model.units.solver import Demand, Rank, Spot, Wording
+from rxn.model.units.solver import Demand, Message, Rank, Spot
 
 
 class Statements:
@@ -53,7 +53,7 @@ class Statements:
         measurer, at = self._measurer, Spot(self._scheme.places.get(key), None, formula)
         measurer.begin_statement()
         unit = measurer.unit_of(key.value)
-        wording = Wording(f"{label(key)} and its value have different units", f"{key.value} is")
+        wording = Message(f"{label(key)} and its value have different units", f"{key.value} is")
         if key.value in self._declared:
             return measurer.branchwise(formula, at, lambda part, at: self._value(part, at, unit, wording))
         part = measurer.measure(formula, at)
@@ -63,7 +63,7 @@ class Statements:
             self._is_numbered(key)
         return part.formula
 
-    def _value(self, formula: Expr, at: Spot, unit: Unit, wording: Wording) -> Expr:
+    def _value(self, formula: Expr, at: Spot, unit: Unit, wording: Message) -> Expr:
         part = self._measurer.measure(formula, at)
         return part.formula if part.bare else self._measurer.restated(part, unit, Rank.CONVERSION, wording)
 
@@ -83,7 +83,7 @@ class Statements:
         left = f"d{species}/dt"
         message = f"the terms of {left} have different units" if side.op == "+" else f"{left} has the wrong unit"
         want, at = self._measurer.unit_of(species) / self._time, Spot(self._anchors[species], None, side)
-        return self._measurer.termwise(side, at, want, Wording(message, f"{left} is"))
+        return self._measurer.termwise(side, at, want, Message(message, f"{left} is"))
 
     def _volume(self, volume: Expr) -> Unit:
         return PURE if volume is ONE else self._measurer.unit_of(volume.value)
@@ -107,7 +107,7 @@ class Statements:
             self._law(step, place, column, extents, flow, rank)
             for step, place, rank in zip(steps, places, ranks, strict=False)
         ]
-        wording = Wording("this reaction's rate does not fit its species", "it must be", "the change")
+        wording = Message("this reaction's rate does not fit its species", "it must be", "the change")
         self.yields.append(
             {
                 species: Expr("scaled", change.formula, value=Demand(change.unit, PURE, Rank.RIVAL, at, wording))
@@ -155,7 +155,7 @@ class Statements:
                 measurer.demand(
                     extents[other] / per, extents[first] / per, Rank.LIKENESS, at, self._unlike(first, other)
                 )
-        rate, wording = (Unit.of(UnknownUnit()), Wording("this reaction's species have different units", "the rate is"))
+        rate, wording = (Unit.of(UnknownUnit()), Message("this reaction's species have different units", "the rate is"))
         for species in leading:
             measurer.demand(extents[species] / volume / self._time, rate, Rank.LIKENESS, at, wording)
         reactants = PURE
@@ -164,10 +164,10 @@ class Statements:
             if species not in column:
                 measurer.demand(measurer.unit_of(species) / self._time, rate, Rank.RIVAL, at, wording)
         what = "rate constant" if step.law.mass_action else "rate"
-        wording = Wording(f"this {what} has the wrong unit", f"this reaction's {what} must be")
+        wording = Message(f"this {what} has the wrong unit", f"this reaction's {what} must be")
         spot = Spot(place, None, step.law.formula)
         law = measurer.termwise(step.law.formula, spot, rate / reactants, wording)
-        wording = Wording("this reaction's name stands for its rate, but has another unit", "the name is", "the rate")
+        wording = Message("this reaction's name stands for its rate, but has another unit", "the name is", "the rate")
         return Law(measurer.restated(Measured(law, rate, at), flow / volume, rank, wording), step.law.mass_action)
 
     def _order(self, size: int | Expr, at: Spot) -> Exponent:
@@ -179,11 +179,11 @@ class Statements:
         self._measurer.exponents.append((power._replace(formula=formula), None))
         return exponent
 
-    def _unlike(self, first: str, other: str) -> Wording:
+    def _unlike(self, first: str, other: str) -> Message:
         message = f"this reaction changes {first} and {other} alike, but their units differ"
         hint = f"give them units of one kind, or give {other} a coefficient whose unit converts: a yield, a molar mass"
         amount = "the amount of " * (self._home.get(first) != self._home.get(other))
-        return Wording(message, f"{amount}{first} is", f"{amount}{other}", hint)
+        return Message(message, f"{amount}{first} is", f"{amount}{other}", hint)
 
     def _event(self, event: Event) -> Event:
         measurer = self._measurer
@@ -193,11 +193,11 @@ class Statements:
             return measurer.measure(formula, Spot(event.place, None, formula))
 
         def as_time(formula: Expr) -> Expr:
-            wording = Wording("an event's times are in a unit of time", "t is")
+            wording = Message("an event's times are in a unit of time", "t is")
             return measurer.assigned(measured(formula), self._time, Rank.LIKENESS, wording)
 
         def new_value(target: str, value: Expr) -> Expr:
-            unit, wording = measurer.unit_of(target), Wording(f"{target} cannot take this value", f"{target} is")
+            unit, wording = measurer.unit_of(target), Message(f"{target} cannot take this value", f"{target} is")
 
             def fit(part: Expr, at: Spot) -> Expr:
                 return measurer.assigned(measurer.measure(part, at), unit, Rank.LIKENESS, wording)
@@ -215,7 +215,7 @@ class Statements:
             trigger = Schedule(as_time(first), period and as_time(period), last and as_time(last))
         else:
             trigger = measured(event.trigger).formula
-        wording = Wording("a priority has no dimension", "it must be")
+        wording = Message("a priority has no dimension", "it must be")
         return replace(
             event,
             trigger=trigger,

@@ -13,12 +13,12 @@ from rxn.model.formulas.arithmetic import evaluate
 from rxn.model.formulas.notation import abridged, show
 from rxn.model.scheme import Scheme
 from rxn.model.units.algebra import PURE, Exponent, Unit, UnknownUnit, as_exponent
-from rxn.model.units.solver import Demand, Rank, Spot, Wording
+from rxn.model.units.solver import Demand, Message, Rank, Spot
 
 _MOST_REPEATS = 100_000
 
 CAST = "the unit after it is"
-AN_EXPONENT = Wording("an exponent has no dimension", "it must be")
+AN_EXPONENT = Message("an exponent has no dimension", "it must be")
 
 
 class Measured(NamedTuple):
@@ -79,17 +79,17 @@ class Measurer:
             self._units[text] = Unit.of(self.unknowns.setdefault(text, UnknownUnit(text)))
         return self._units[text]
 
-    def demand(self, have: Unit, want: Unit, rank: Rank, spot: Spot, wording: Wording) -> Demand:
+    def demand(self, have: Unit, want: Unit, rank: Rank, spot: Spot, wording: Message) -> Demand:
         self.demands.append(Demand(have, want, rank, spot, wording))
         return self.demands[-1]
 
-    def restated(self, part: Measured, want: Unit, rank: Rank, wording: Wording) -> Expr:
+    def restated(self, part: Measured, want: Unit, rank: Rank, wording: Message) -> Expr:
         """The part in the wanted unit. A bare number has no dimension here, but 0 fits any."""
         if part.bare and evaluate(part.formula) == 0:
             return part.formula
         return Expr("scaled", part.formula, value=self.demand(part.unit, want, rank, part.at, wording))
 
-    def assigned(self, part: Measured, want: Unit, rank: Rank, wording: Wording) -> Expr:
+    def assigned(self, part: Measured, want: Unit, rank: Rank, wording: Message) -> Expr:
         """The same, where a bare number takes the unit."""
         if part.bare and evaluate(part.formula) != 0:
             self.numbered[unknown := UnknownUnit()] = part.at
@@ -104,7 +104,7 @@ class Measurer:
         branches = (self.branchwise(arg, _within(at, formula, arg), fit, frame) for arg in formula.args[1:])
         return Expr("if", condition, *branches)
 
-    def termwise(self, formula: Expr, at: Spot, want: Unit, wording: Wording, is_term: bool = False) -> Expr:
+    def termwise(self, formula: Expr, at: Spot, want: Unit, wording: Message, is_term: bool = False) -> Expr:
         """A rate, in which each term and each branch answers for itself."""
         if formula.op == "neg":
             inside = at if formula.args[0].op not in ("+", "if") else _within(at, formula, formula.args[0])
@@ -168,16 +168,16 @@ class Measurer:
                 return self.alike(parts, f"the arguments of {op} have different units")
             case _ if op in COMPARISONS:
                 return self.alike(parts, "the two sides of this comparison have different units")[0], PURE
-        wording = Wording(f"{op} takes a number with no dimension", "it must be")
+        wording = Message(f"{op} takes a number with no dimension", "it must be")
         return [self.restated(part, PURE, Rank.LIKENESS, wording) for part in parts], PURE
 
     def alike(self, parts: Sequence[Measured], message: str) -> tuple[list[Expr], Unit]:
-        unit, wording = Unit.of(UnknownUnit()), Wording(message, "the other is")
+        unit, wording = Unit.of(UnknownUnit()), Message(message, "the other is")
         return [self.assigned(part, unit, Rank.LIKENESS, wording) for part in parts], unit
 
     def _sum(self, terms: Sequence[Measured]) -> tuple[list[Expr], Unit]:
         """With a bare term the sum is a pure number, so that 1 - p is 0.95 where p is 5%."""
-        unit, wording = (Unit.of(UnknownUnit()), Wording("the terms of this sum have different units", "the rest is"))
+        unit, wording = (Unit.of(UnknownUnit()), Message("the terms of this sum have different units", "the rest is"))
         if bare := [term.formula for term in terms if term.bare and evaluate(term.formula) != 0]:
             size = unscaled(bare[0].args[0] if bare[0].op == "neg" else bare[0])
             text, hint = abridged(size, 40), unit_for(size, "{have}")
@@ -185,7 +185,7 @@ class Measurer:
         self.addends.update(unknown for term in terms for unknown in term.unit.unknowns())
         return [self._term(term, unit, wording) for term in terms], unit
 
-    def _term(self, term: Measured, unit: Unit, wording: Wording) -> Expr:
+    def _term(self, term: Measured, unit: Unit, wording: Message) -> Expr:
         if term.formula.op != "neg":
             return self.restated(term, unit, Rank.LIKENESS, wording)
         return Expr("neg", self.restated(term._replace(formula=term.formula.args[0]), unit, Rank.LIKENESS, wording))
@@ -199,7 +199,7 @@ class Measurer:
     def _power(self, base: Measured, power: Measured) -> tuple[list[Expr], Unit]:
         formula, exponent = self.exponent(power)
         if base.bare or self._moves(unscaled(formula)):
-            wording = Wording("a power whose exponent changes needs a base with no dimension", "it must be")
+            wording = Message("a power whose exponent changes needs a base with no dimension", "it must be")
             return [self.restated(base, PURE, Rank.LIKENESS, wording), formula], PURE
         # A unit of its own lets (x/K)^n be converted inside the bracket.
         (inside,), unit = self.alike([base], "")
@@ -209,10 +209,10 @@ class Measurer:
 
     def _with_unit(self, node: Expr, at: Spot, frame: Arguments) -> Measured:
         unit = self._written[node.value]
-        wording = Wording(f"this cannot be converted to {node.value}", CAST)
+        wording = Message(f"this cannot be converted to {node.value}", CAST)
         return Measured(self.cast(node.args[0], _within(at, node, node.args[0]), unit, wording, frame), unit, at)
 
-    def cast(self, formula: Expr, at: Spot, unit: Unit, wording: Wording, frame: Arguments = None) -> Expr:
+    def cast(self, formula: Expr, at: Spot, unit: Unit, wording: Message, frame: Arguments = None) -> Expr:
         """The formula in a unit that is written for the whole of it."""
         if formula.op == "if":
             return self.branchwise(formula, at, lambda part, at: self.cast(part, at, unit, wording, frame), frame)

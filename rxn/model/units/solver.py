@@ -33,7 +33,7 @@ class Spot(NamedTuple):
     call: Spot | None = None
 
 
-class Wording(NamedTuple):
+class Message(NamedTuple):
     """For a mismatch: `message`, and under the caret "`subject` is ..., but `other` ..."."""
 
     message: str
@@ -48,7 +48,7 @@ class Demand:
     want: Unit
     rank: Rank
     spot: Spot
-    wording: Wording
+    wording: Message
     ratio: Unit = field(init=False)
 
     def __post_init__(self) -> None:

@@ -5,6 +5,7 @@ import warnings
 import libsbml
 import numpy as np
 import pytest
+import roadrunner
 from pytest import approx
 from random_models import model_text, quietly, restatable_text
 
@@ -85,7 +86,6 @@ def assert_is_valid_and_runs_alike(net, tmp_path, times=TIMES):
     for name in names:
         assert back[name] == approx(ours[name], rel=1e-6, abs=1e-7 * np.abs(ours[name]).max()), name
 
-    roadrunner = pytest.importorskip("roadrunner")
     runner = roadrunner.RoadRunner(to_sbml(net))
     runner.integrator.relative_tolerance, runner.integrator.absolute_tolerance = 1e-11, 1e-14
     ids = {name: identifier for identifier, name in again.scheme.aliases.items()}

@@ -199,6 +199,12 @@ SAMPLES = [
 ]
 
 
+@pytest.mark.parametrize("text", SAMPLES)
+def test_the_samples_are_read_undamaged(tmp_path, text):
+    (path := tmp_path / "whole.csv").write_bytes(text.encode())
+    assert len(read(path)) >= 2
+
+
 @settings(max_examples=3 * int(os.environ.get("RXN_FUZZ", 100)), derandomize=True, deadline=None, database=None)
 @given(
     st.sampled_from(SAMPLES),
