@@ -59,3 +59,10 @@ def test_examples(page, command):
 def test_links(page):
     targets = re.findall(r'\]\((?!http)([^)#]+)|src="([^"]+)"', page.read_text("utf-8"))
     assert [target for target in map("".join, targets) if not (page.parent / target).exists()] == []
+
+
+def test_the_map_of_the_code_has_every_folder_and_only_files_that_exist():
+    rows = dict(re.findall(r"(?m)^\| `(\S+)/` \|(.*)", (ROOT / "docs/code.md").read_text("utf-8")))
+    assert {path.parent.name for path in ROOT.glob("rxn/*/__init__.py")} <= set(rows)
+    paths = [ROOT / "rxn" / folder / file for folder, text in rows.items() for file in re.findall(r"`(\S+\.py)`", text)]
+    assert [path for path in paths if not path.exists()] == []
