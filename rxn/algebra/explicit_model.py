@@ -23,11 +23,11 @@ class ExplicitModel:
         self._following: dict[Expr, Expr] = {}
         for parameter, formula in followers(scheme, net.definitions).items():
             (self._following[parameter],) = fold([formula], Expr.with_args, dict(self._following))
-        self.sides = dict(zip(scheme.species, self.written_out(self._equations.right_sides), strict=True))
+        self.right_sides = dict(zip(scheme.species, self.written_out(self._equations.right_sides), strict=True))
         quantities = self._equations.quantities
         self.quantities = dict(zip(quantities, self.written_out(list(map(name, quantities))), strict=True))
         # The parameters that events set.
-        self.changed = [target for target in scheme.assigned() if target not in self.sides]
+        self.changed = [target for target in scheme.assigned() if target not in self.right_sides]
 
     def written_out(self, formulas: Sequence[Expr]) -> list[Expr]:
         return substitute(self._equations.written_out(formulas), self._following)
@@ -36,7 +36,7 @@ class ExplicitModel:
         """An event that changes a volume also sets the concentrations in it, so that amounts are conserved."""
         inside = {x: volume for x, volume in self._equations.volumes.items() if x not in self._scheme.equations}
         volumes = dict(zip(inside, self.written_out(list(inside.values())), strict=True))
-        moving = {TIME, *map(name, self.sides)}
+        moving = {TIME, *map(name, self.right_sides)}
         for species, volume in volumes.items():
             if any(node.op in DISCONTINUOUS and moving.intersection(variables([node])) for node in walk([volume])):
                 compartment = homes(self._scheme.compartments)[species]

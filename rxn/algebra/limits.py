@@ -46,7 +46,9 @@ def limits(
 def _limits(net: Network, growing: str, values: Mapping[str, object] | None, numeric: bool) -> dict[str, sympy.Expr]:
     symbols = Symbols(net, values, numeric)
     scheme, dynamics = net.scheme, symbols.dynamics
-    rates = dynamics.sides | {name: rate for name, rate in dynamics.quantities.items() if name not in scheme.derived}
+    rates = dynamics.right_sides | {
+        name: rate for name, rate in dynamics.quantities.items() if name not in scheme.derived
+    }
     species = {
         name: sympy.Symbol(name, **{"real" if name in scheme.equations and name != growing else "positive": True})
         for name in scheme.species

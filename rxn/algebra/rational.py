@@ -16,24 +16,24 @@ class Ratio(Quotient):
     """`degree`, `remainder` and the like take it as a polynomial in the first symbol."""
 
     def divided(self, divisor: int) -> Ratio:
-        return Ratio(self.above / divisor, self.below)
+        return Ratio(self.numerator / divisor, self.denominator)
 
     def degree(self) -> int:
-        return int(self.above.degrees()[0])
+        return int(self.numerator.degrees()[0])
 
     def coefficients(self) -> list[Ratio]:
         """From the constant term up."""
-        return [Ratio.of(part, self.below) for part in coefficients(self.above, 0)]
+        return [Ratio.of(part, self.denominator) for part in coefficients(self.numerator, 0)]
 
-    def slope(self) -> Ratio:
-        return Ratio.of(self.above.derivative(0), self.below)
+    def differentiated(self) -> Ratio:
+        return Ratio.of(self.numerator.derivative(0), self.denominator)
 
     def remainder(self, divisor: Ratio) -> Ratio:
         """By pseudo-division, which in lexicographic order is FLINT's own division."""
         if (excess := self.degree() - divisor.degree() + 1) <= 0:
             return self
-        scale = coefficients(divisor.above, 0)[-1] ** excess
-        return Ratio.of((self.above * scale) % divisor.above, self.below * scale)
+        scale = coefficients(divisor.numerator, 0)[-1] ** excess
+        return Ratio.of((self.numerator * scale) % divisor.numerator, self.denominator * scale)
 
     def inverse_modulo(self, modulus: Ratio) -> Ratio:
         """By Euclid's algorithm. The two must have no common root."""
@@ -74,7 +74,7 @@ class Field:
     def expression(self, element: Ratio) -> sympy.Expr:
         """Factored."""
         size, factors = sympy.S.One, []
-        for polynomial, side in ((element.above, 1), (element.below, -1)):
+        for polynomial, side in ((element.numerator, 1), (element.denominator, -1)):
             content, parts = polynomial.factor()
             size *= sympy.Rational(int(content.p), int(content.q)) ** side
             factors += [to_formula(part, self.atoms) ** (side * int(power)) for part, power in parts]

@@ -166,9 +166,11 @@ class AlgebraReport:
         head = [counts, *units, *groups, *remarks]
         if not self._latex:
             return self._joined([to_text(scaling.network).rstrip()], head)
-        sides = tidy_sides(scaling.network, {})
+        right_sides = tidy_sides(scaling.network, {})
         head += [self._remark("The events are left out here.")] if scaling.network.scheme.events else []
-        return self._joined([self._row(self._derivative(x), "=", self._write(side)) for x, side in sides.items()], head)
+        return self._joined(
+            [self._row(self._derivative(x), "=", self._write(side)) for x, side in right_sides.items()], head
+        )
 
     def scaling_data(self, scaling: Scaling) -> dict[str, Any]:
         return {

@@ -31,18 +31,18 @@ class SignConditions:
     def of(self, expression: sympy.Expr) -> int:
         if (sign := proven(expression)) is not None:
             return sign
-        sign, doubtful = 1, ONE
+        sign, undecided = 1, ONE
         for base, exponent in _factors(expression):
             if exponent.is_even:
                 sign *= self.is_nonzero(base)
             elif (known := self._implied(base)) is not None:
                 sign *= known
             else:
-                doubtful *= base
-        if doubtful == 1 or not sign:
+                undecided *= base
+        if undecided == 1 or not sign:
             return sign
-        found = self.point.sign(doubtful)
-        self._record(doubtful, frozenset({found}))
+        found = self.point.sign(undecided)
+        self._record(undecided, frozenset({found}))
         return sign * found
 
     def is_nonzero(self, expression: sympy.Expr) -> bool:
@@ -161,13 +161,13 @@ def _sign_of_polynomial(expression: sympy.Expr) -> int | None:
     for index, atom in enumerate(field.atoms):
         if sign := proven(atom):
             positive.add(index)
-            x = Ratio.of(one.above.context().gen(index))
+            x = Ratio.of(one.numerator.context().gen(index))
             if atom.is_number:  # As x runs over the positive numbers, this covers a short interval around it.
                 centre = field.element(sympy.Rational(atom.evalf(40)))
                 quotient = quotient.at({index: centre * (one + ((x - one) / (x + one)).divided(10**30))})
             elif sign < 0:
                 quotient = quotient.at({index: -x})
-    return proved_sign(quotient.above * quotient.below, frozenset(positive), strict=True)
+    return proved_sign(quotient.numerator * quotient.denominator, frozenset(positive), strict=True)
 
 
 def solved_for_a_symbol(boundary: sympy.Expr) -> dict[sympy.Symbol, sympy.Expr] | None:

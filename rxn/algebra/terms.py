@@ -130,13 +130,15 @@ def _over_one_bar(expression: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr]:
     parts = sorted([*expression.atoms(sympy.exp), *roots], key=sympy.default_sort_key)
     hidden = {part: sympy.Dummy(positive=True) for part in parts}
     back = {symbol: part for part, symbol in hidden.items()}
-    above, below = sympy.fraction(sympy.together(expression.xreplace(hidden)))
-    above, below = (part.replace(lambda x: x.is_Add, sympy.expand_mul) for part in (above, below))
+    numerator, denominator = sympy.fraction(sympy.together(expression.xreplace(hidden)))
+    numerator, denominator = (part.replace(lambda x: x.is_Add, sympy.expand_mul) for part in (numerator, denominator))
     for part, symbol in hidden.items():
-        if part not in roots and part.args[0].diff(T).is_positive and above.has(symbol) and below.has(symbol):
-            above, below = sympy.fraction(sympy.together((above / below).xreplace({symbol: 1 / symbol})))
+        if part not in roots and part.args[0].diff(T).is_positive and numerator.has(symbol) and denominator.has(symbol):
+            numerator, denominator = sympy.fraction(
+                sympy.together((numerator / denominator).xreplace({symbol: 1 / symbol}))
+            )
             back[symbol] = 1 / part
-    return above.xreplace(back), below.xreplace(back)
+    return numerator.xreplace(back), denominator.xreplace(back)
 
 
 def _without_content(polynomial: sympy.Expr) -> sympy.Expr:

@@ -64,15 +64,18 @@ def bifurcation(
         hint = "an initial value matters only through a conserved total" if key.op == "start" else None
         raise RxnError(f"the equilibria do not depend on {label(key)}", net.scheme.places.get(key), hint)
     events = warn_of_events(net)
-    survey = _Survey(Seeds(Flow(dynamics, key), key, (low, high), seconds))
+    continuation = _Continuation(Seeds(Flow(dynamics, key), key, (low, high), seconds))
     with np.errstate(all="ignore"):
-        survey.run()
-        points = tuple(survey.point(crossing) for crossing in survey.distinct_crossings())
-    branches, notes = (*map(survey.branch, survey.curves), *survey.sampled_branches), (*survey.notes(), *held, *events)
-    return Diagram(net, label(key), (low, high), branches, points, notes, survey.oscillations)
+        continuation.run()
+        points = tuple(continuation.point(crossing) for crossing in continuation.distinct_crossings())
+    branches, notes = (
+        (*map(continuation.branch, continuation.curves), *continuation.sampled_branches),
+        (*continuation.notes(), *held, *events),
+    )
+    return Diagram(net, label(key), (low, high), branches, points, notes, continuation.oscillations)
 
 
-class _Survey:
+class _Continuation:
     """A curve is a list of nodes, with each crossing between the two that it lies between."""
 
     def __init__(self, seeds: Seeds) -> None:
@@ -126,11 +129,11 @@ class _Survey:
     def distinct_crossings(self) -> list[SpecialPoint]:
         """A branch point is on two curves."""
         kept: list[SpecialPoint] = []
-        for crossing in sorted(self._crossings(), key=lambda crossing: (crossing.at_a_tip, crossing.kind)):
+        for crossing in sorted(self._crossings(), key=lambda crossing: (crossing.at_vertex, crossing.kind)):
             alike = [other for other in kept if (other.kind == "hopf") == (crossing.kind == "hopf")]
             known = any(
                 self.tracer.distance(other.point, crossing.point)
-                < (1e-2 if crossing.at_a_tip else 1e-4 if other.kind == "branch" else 1e-7)
+                < (1e-2 if crossing.at_vertex else 1e-4 if other.kind == "branch" else 1e-7)
                 for other in alike
             )
             inside = (

@@ -16,7 +16,7 @@ from rxn.stability.vector_field import Flow
 _MEASURED = 16  # values of the parameter
 _OUTPUTS = 2400
 _CYCLES = 6  # in one look
-_MOST_LOOKS = 40
+_MOST_WINDOWS = 40
 _IRREGULAR = 5  # So many looks with no trend in the swing show all that there is to see.
 
 
@@ -71,8 +71,8 @@ def _settled_cycle(flow: Flow, point: Array, start: Array, eigenvalue: complex, 
     """From `start`, around the equilibrium `point`. None if the orbit comes to rest, escapes or goes on growing."""
     offset = np.abs(start - point[:-1])
     scales = np.where(np.abs(point[:-1]) > 1e-9 * offset.max(), np.maximum(np.abs(point[:-1]), offset), offset.max())
-    state, looks, stretched = start, list[Cycle](), 0
-    while len(looks) < _MOST_LOOKS:
+    state, windows, stretched = start, list[Cycle](), 0
+    while len(windows) < _MOST_WINDOWS:
         times = np.linspace(0, _CYCLES * period, _OUTPUTS)
         orbit = flow.orbit(state, times, scales * 1e-4, point[-1], rtol=1e-6)
         if len(orbit) < len(times) or (np.abs(orbit) > 1e9 * scales).any():
@@ -89,46 +89,50 @@ def _settled_cycle(flow: Flow, point: Array, start: Array, eigenvalue: complex, 
             continue
         gaps = np.diff(rises + level[rises] / (level[rises] - level[rises + 1])) * times[1]
         period = float(gaps.mean())
-        looks.append(Cycle(lowest, highest, period if np.ptp(gaps) < 0.01 * period else np.nan, state))
+        windows.append(Cycle(lowest, highest, period if np.ptp(gaps) < 0.01 * period else np.nan, state))
         # Near a Hopf point the amplitude creeps, at twice the eigenvalue's real part: a small change is not yet rest.
-        swings = np.array([look.highest[widest] - look.lowest[widest] for look in looks])
-        pace = -np.expm1(-2 * abs(eigenvalue.real) * times[-1])
-        if len(looks) > 1 and abs(swings[-1] - swings[-2]) < 1e-3 * pace * swings[-1] and looks[-1].period > 0:
-            return looks[-1]
+        swings = np.array([window.highest[widest] - window.lowest[widest] for window in windows])
+        contraction = -np.expm1(-2 * abs(eigenvalue.real) * times[-1])
+        if (
+            len(windows) > 1
+            and abs(swings[-1] - swings[-2]) < 1e-3 * contraction * swings[-1]
+            and windows[-1].period > 0
+        ):
+            return windows[-1]
         changes = np.diff(swings[-_IRREGULAR:])
         creeps = (changes > 0).all() or (changes < 0).all()
-        if len(looks) >= _IRREGULAR + 2 and not creeps:
-            return _overall(looks[-_IRREGULAR:])
-    return looks[-1] if abs(changes.sum()) < 0.005 * swings[-1] else None
+        if len(windows) >= _IRREGULAR + 2 and not creeps:
+            return _overall(windows[-_IRREGULAR:])
+    return windows[-1] if abs(changes.sum()) < 0.005 * swings[-1] else None
 
 
-def _overall(looks: list[Cycle]) -> Cycle:
+def _overall(windows: list[Cycle]) -> Cycle:
     lowest, highest = (
-        np.array([look.lowest for look in looks]).min(0),
-        np.array([look.highest for look in looks]).max(0),
+        np.array([window.lowest for window in windows]).min(0),
+        np.array([window.highest for window in windows]).max(0),
     )
-    periods = [look.period for look in looks]
-    return Cycle(lowest, highest, periods[-1] if np.ptp(periods) < 0.01 * periods[-1] else np.nan, looks[-1].state)
+    periods = [window.period for window in windows]
+    return Cycle(lowest, highest, periods[-1] if np.ptp(periods) < 0.01 * periods[-1] else np.nan, windows[-1].state)
 
 
 def _cycles_along(flow: Flow, points: list[Array], hopf_value: float) -> list[Cycle | None]:
     """For equilibria ever further from a Hopf point. The furthest is done first, since its cycle attracts fastest."""
     found: list[Cycle | None] = []
     for point, further in zip(points[::-1], [None, *points[:0:-1]], strict=False):
-        slopes = flow.linearised(point)[1][0]
-        values, vectors = np.linalg.eig(flow.reduced(slopes))
+        jacobian = flow.linearised(point)[1][0]
+        values, vectors = np.linalg.eig(flow.reduced_jacobian(jacobian))
         leading = int(np.argmax(values.real))
         period, cycle = 2 * np.pi / abs(values[leading]), None
         if further is not None and (last := found[-1]):
             shrink = min(1.0, np.sqrt(abs((point[-1] - hopf_value) / (further[-1] - hopf_value))))
             # A step back to the new equilibrium's totals, which the parameter may have changed.
-            tangents = flow.tangents(slopes)
+            tangents = flow.link_matrix(jacobian)
             offset = tangents @ (last.state - further[:-1])[flow.dynamics.independent]
             start = point[:-1] + offset * (shrink if last.period > 0 else 1)
             if (start[flow.nonnegative] >= 0).all():
                 cycle = _settled_cycle(flow, point, start, values[leading], last.period if last.period > 0 else period)
         if cycle is None:
-            push = flow.tangents(slopes) @ vectors[:, leading].real
+            push = flow.link_matrix(jacobian) @ vectors[:, leading].real
             sizes = np.where(point[:-1] == 0, np.abs(point[:-1]).max() or 1.0, np.abs(point[:-1]))
             cycle = _settled_cycle(
                 flow, point, point[:-1] + 0.05 * push / np.abs(push / sizes).max(), values[leading], period

@@ -68,10 +68,10 @@ class Tracer:
         return np.asarray(scales)
 
     def _bordered(self, point: Array, normal: Array, scales: Array) -> tuple[Array, Array, Array]:
-        (values,), (slopes,) = self.flow.linearised(point)
-        matrix = slopes * scales
+        (values,), (jacobian,) = self.flow.linearised(point)
+        matrix = jacobian * scales
         rows = np.abs(matrix).max(axis=1) + 1e-300
-        return np.vstack([matrix / rows[:, None], normal]), np.append(values / rows, 0), slopes
+        return np.vstack([matrix / rows[:, None], normal]), np.append(values / rows, 0), jacobian
 
     def corrected(self, guess: Array, direction: Array, iterations: int = 8) -> Array | None:
         """The equilibrium in the plane through the guess that is at right angles to the direction."""
@@ -96,10 +96,10 @@ class Tracer:
         if point is None:
             return None
         scales, last = self.scales(point), np.eye(len(point))[-1]
-        matrix, _, slopes = self._bordered(point, last if direction is None else _unit(direction / scales), scales)
+        matrix, _, jacobian = self._bordered(point, last if direction is None else _unit(direction / scales), scales)
         try:
             tangent = _unit(np.linalg.solve(matrix, last))
-            eigenvalues = np.linalg.eigvals(self.flow.reduced(slopes)).astype(complex)
+            eigenvalues = np.linalg.eigvals(self.flow.reduced_jacobian(jacobian)).astype(complex)
         except np.linalg.LinAlgError:
             return None
         tangent[(point == 0) & (np.abs(tangent) < 1e-11)] = 0

@@ -17,7 +17,7 @@ from rxn.polynomials.arithmetic import univariate
 from rxn.polynomials.elimination import UnsolvableError
 from rxn.polynomials.real_roots import real_roots
 from rxn.stability.autonomous import AutonomousSystem
-from rxn.stability.equilibria.continua import dividers
+from rxn.stability.equilibria.continua import critical_polynomials
 from rxn.stability.equilibria.exact import exact_answers
 from rxn.stability.equilibria.newton_search import NewtonSearch, searched_answer
 from rxn.stability.equilibria.polynomial_system import polynomial_systems
@@ -102,8 +102,11 @@ def _critical_values(dynamics: AutonomousSystem, parameter: Expr) -> Iterator[li
         for system in polynomial_systems(rounded(dynamics, 1)):
             if system.meanings[system.unknowns :] not in ([], [parameter]):
                 return
-            for triangle in system.triangles(system.equations, system.nonzero):
+            for triangle in system.triangular_sets(system.equations, system.nonzero):
                 for solution in solutions(system, triangle, radicals=False) if not triangle.free else ():
-                    roots = (real_roots(univariate(divider, system.unknowns)) for divider in dividers(solution))
+                    roots = (
+                        real_roots(univariate(polynomial, system.unknowns))
+                        for polynomial in critical_polynomials(solution)
+                    )
                     found += [float(root) for some in roots for root in some]
         yield found

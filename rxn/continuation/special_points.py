@@ -25,7 +25,7 @@ class SpecialPoint(NamedTuple):
     point: Array
     frequency: float = 0.0
     # Whether it was found as the tip of a pitchfork, where it is known less well than from the handle.
-    at_a_tip: bool = False
+    at_vertex: bool = False
 
 
 def _signature(node: CurvePoint) -> tuple[int, float]:
@@ -64,7 +64,7 @@ def _crossing(tracer: Tracer, left: CurvePoint, right: CurvePoint) -> SpecialPoi
         if not (turns and flips):
             return None
         return SpecialPoint(
-            "branch", left.point + where_zero(left.direction[-1], right.direction[-1]) * chord, at_a_tip=True
+            "branch", left.point + where_zero(left.direction[-1], right.direction[-1]) * chord, at_vertex=True
         )
     index = min(left.unstable, right.unstable)
     before, after = left.eigenvalues[index], right.eigenvalues[index]
@@ -84,8 +84,8 @@ def _crossing(tracer: Tracer, left: CurvePoint, right: CurvePoint) -> SpecialPoi
 def is_supercritical(tracer: Tracer, hopf: SpecialPoint) -> bool | None:
     """By the sign of the first Lyapunov coefficient, in Kuznetsov's form. None if that is too near zero to tell."""
     flow = tracer.flow
-    slopes = flow.linearised(hopf.point)[1][0]
-    matrix, tangents = flow.reduced(slopes), flow.tangents(slopes)
+    jacobian = flow.linearised(hopf.point)[1][0]
+    matrix, tangents = flow.reduced_jacobian(jacobian), flow.link_matrix(jacobian)
     values, vectors = np.linalg.eig(matrix)
     index = np.argmin(np.abs(values - 1j * hopf.frequency))
     sizes = np.where(hopf.point == 0, tracer.scales(hopf.point), np.abs(hopf.point))[:-1]
@@ -93,7 +93,7 @@ def is_supercritical(tracer: Tracer, hopf: SpecialPoint) -> bool | None:
     for step in (1e-3, 3e-4):
         q = vectors[:, index] * step / np.abs(tangents @ vectors[:, index] / sizes).max()
         moved = [hopf.point + np.append(tangents @ part, 0) for part in (q.real, -q.real, q.imag, -q.imag)]
-        east, west, north, south = map(flow.reduced, flow.linearised(moved)[1])
+        east, west, north, south = map(flow.reduced_jacobian, flow.linearised(moved)[1])
         first, second = (east - west + 1j * (north - south)) / 2, east + west + north + south - 4 * matrix
         try:
             p = np.linalg.inv(vectors)[index]

@@ -29,20 +29,20 @@ def coefficients(polynomial: Poly, variable: int) -> list[Poly]:
     return found
 
 
-def horner(terms: Sequence[Any], above: Any, below: Any = 1) -> Any:
+def horner(terms: Sequence[Any], numerator: Any, denominator: Any = 1) -> Any:
     """The sum of terms[k] * above^k * below^(n - k), where n is the last k."""
     result, power = terms[-1], 1
     for term in terms[-2::-1]:
-        power = power * below
-        result = result * above + term * power
+        power = power * denominator
+        result = result * numerator + term * power
     return result
 
 
-def cleared(polynomial: Poly, variable: int, above: Poly, below: Poly) -> Poly:
-    """The polynomial at variable = above/below, times the power of `below` that makes it a polynomial again."""
+def cleared(polynomial: Poly, variable: int, numerator: Poly, denominator: Poly) -> Poly:
+    """The polynomial at variable = above/below, times the power of `denominator` that makes it a polynomial again."""
     if degree(polynomial, variable) <= 0:
         return polynomial
-    result: Poly = horner(coefficients(polynomial, variable), above, below)
+    result: Poly = horner(coefficients(polynomial, variable), numerator, denominator)
     return result
 
 
@@ -142,7 +142,7 @@ def determinant(matrix: Sequence[Sequence[Poly]]) -> Poly:
         index = min(usable, key=lambda index: len(rows[index][0]))
         (pivot, *top), sign = rows.pop(index), sign * (-1) ** index
         rows = [
-            [(pivot * entry - row[0] * above) / previous for entry, above in zip(row[1:], top, strict=True)]
+            [(pivot * entry - row[0] * upper) / previous for entry, upper in zip(row[1:], top, strict=True)]
             for row in rows
         ]
         previous = pivot
@@ -153,56 +153,63 @@ def determinant(matrix: Sequence[Sequence[Poly]]) -> Poly:
 class Quotient:
     """A rational function. `of` makes one in lowest terms."""
 
-    above: Poly
-    below: Poly
+    numerator: Poly
+    denominator: Poly
 
     @classmethod
-    def of(cls, above: Poly, below: Poly | None = None) -> Self:
-        if below is None:
-            return cls(above, above.context().constant(1))
-        if below.is_zero():
+    def of(cls, numerator: Poly, denominator: Poly | None = None) -> Self:
+        if denominator is None:
+            return cls(numerator, numerator.context().constant(1))
+        if denominator.is_zero():
             raise ZeroDivisionError
-        common = above.gcd(below) * below.leading_coefficient()
-        return cls(above / common, below / common)
+        common = numerator.gcd(denominator) * denominator.leading_coefficient()
+        return cls(numerator / common, denominator / common)
 
     def __bool__(self) -> bool:
-        return not self.above.is_zero()
+        return not self.numerator.is_zero()
 
     def __neg__(self) -> Self:
-        return type(self)(-self.above, self.below)
+        return type(self)(-self.numerator, self.denominator)
 
     def __add__(self, other: Self) -> Self:
-        common = self.below.gcd(other.below)
-        mine, theirs = self.below / common, other.below / common
-        return self.of(self.above * theirs + other.above * mine, mine * other.below)
+        common = self.denominator.gcd(other.denominator)
+        mine, theirs = self.denominator / common, other.denominator / common
+        return self.of(self.numerator * theirs + other.numerator * mine, mine * other.denominator)
 
     def __sub__(self, other: Self) -> Self:
         return self + -other
 
     def __mul__(self, other: Self) -> Self:
-        return self.of(self.above * other.above, self.below * other.below)
+        return self.of(self.numerator * other.numerator, self.denominator * other.denominator)
 
     def __truediv__(self, other: Self) -> Self:
-        return self.of(self.above * other.below, self.below * other.above)
+        return self.of(self.numerator * other.denominator, self.denominator * other.numerator)
 
     def __pow__(self, power: int) -> Self:
-        above, below = (self.above, self.below) if power >= 0 else (self.below, self.above)
-        return self.of(above ** abs(power), below ** abs(power))
+        numerator, denominator = (
+            (self.numerator, self.denominator) if power >= 0 else (self.denominator, self.numerator)
+        )
+        return self.of(numerator ** abs(power), denominator ** abs(power))
 
     def derivative(self, variable: int) -> Quotient:
-        above, below = self.above, self.below
-        return Quotient.of(above.derivative(variable) * below - above * below.derivative(variable), below * below)
+        numerator, denominator = self.numerator, self.denominator
+        return Quotient.of(
+            numerator.derivative(variable) * denominator - numerator * denominator.derivative(variable),
+            denominator * denominator,
+        )
 
     def at(self, values: Mapping[int, Quotient]) -> Self:
         """With the variables replaced. No value may mention another variable that is replaced."""
         result = self
         for variable, value in values.items():
-            top, bottom = max(degree(result.above, variable), 0), degree(result.below, variable)
+            top, bottom = max(degree(result.numerator, variable), 0), degree(result.denominator, variable)
             if top or bottom:
-                above, below = (
-                    cleared(part, variable, value.above, value.below) for part in (result.above, result.below)
+                numerator, denominator = (
+                    cleared(part, variable, value.numerator, value.denominator)
+                    for part in (result.numerator, result.denominator)
                 )
                 result = self.of(
-                    above * value.below ** max(bottom - top, 0), below * value.below ** max(top - bottom, 0)
+                    numerator * value.denominator ** max(bottom - top, 0),
+                    denominator * value.denominator ** max(top - bottom, 0),
                 )
         return result

@@ -15,7 +15,7 @@ from rxn.polynomials.elimination import Eliminated
 from rxn.polynomials.real_roots import real_roots
 
 
-def shadows(polynomials: Iterable[Poly], steps: Sequence[Eliminated]) -> list[Poly]:
+def projection(polynomials: Iterable[Poly], steps: Sequence[Eliminated]) -> list[Poly]:
     """Polynomials in the free variables, away from whose zeros the steps' real roots and the signs do not change."""
     found = all_factors(polynomials)
     for variable, step in reversed(steps):
@@ -24,7 +24,7 @@ def shadows(polynomials: Iterable[Poly], steps: Sequence[Eliminated]) -> list[Po
     return found
 
 
-def cell_points(
+def sample_points(
     polynomials: Sequence[Poly], free: Sequence[int], positive: frozenset[int]
 ) -> Iterator[dict[int, fmpq]]:
     """The polynomials must be irreducible, and have no variables but the `free` ones."""
@@ -37,7 +37,7 @@ def cell_points(
     if lower:
         below += [part for p in holders for part in (*coefficients(p, top)[:: degree(p, top)], p.discriminant(top))]
         below += [first.resultant(second, top) for first, second in combinations(holders, 2)]
-    for base in cell_points(all_factors(below), lower, positive):
+    for base in sample_points(all_factors(below), lower, positive):
         product = fmpq_poly([0, 1] if top in positive else [1])
         for polynomial in holders:
             product *= univariate(polynomial.subs({x: base[x] for x in lower}), top)

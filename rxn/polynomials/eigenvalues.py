@@ -22,17 +22,21 @@ _BITS = 64
 
 def eigenvalues_at(point: AlgebraicPoint, matrix: Matrix) -> list[complex]:
     """Raises ZeroDivisionError if an entry is undefined there."""
-    if not all(point.sign(entry.below) for row in matrix for entry in row if not entry.below.is_constant()):
+    if not all(point.sign(entry.denominator) for row in matrix for entry in row if not entry.denominator.is_constant()):
         raise ZeroDivisionError
     found = []
-    for block in blocks([[bool(entry) and not point.rough(entry.above).is_zero() for entry in row] for row in matrix]):
+    for block in blocks(
+        [[bool(entry) and not point.rough(entry.numerator).is_zero() for entry in row] for row in matrix]
+    ):
         part = [[matrix[i][j] for j in block] for i in block]
         found += (None if point.is_rational else _if_generic(point, part)) or list(_exactly(point, part))
     return found
 
 
 def _entries(matrix: Matrix, values: dict[int, Any]) -> list[list[Any]]:
-    return [[value_at(entry.above, values) / value_at(entry.below, values) for entry in row] for row in matrix]
+    return [
+        [value_at(entry.numerator, values) / value_at(entry.denominator, values) for entry in row] for row in matrix
+    ]
 
 
 def _if_generic(point: AlgebraicPoint, matrix: Matrix) -> list[complex] | None:

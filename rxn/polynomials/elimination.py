@@ -25,7 +25,7 @@ from rxn.polynomials.arithmetic import (
     subresultants,
     variables_in,
 )
-from rxn.polynomials.groebner import shape_basis
+from rxn.polynomials.groebner import lex_basis
 from rxn.polynomials.positivity import evident_sign
 
 Product = tuple[Poly, ...]  # An equation, as the irreducible factors of which one must vanish.
@@ -50,7 +50,7 @@ class Eliminated(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Triangle:
+class TriangularSet:
     """Each step mentions only the `free` variables and those of the steps before it."""
 
     steps: tuple[Eliminated, ...]
@@ -81,13 +81,13 @@ def _products(polynomials: Iterable[Poly]) -> list[Product]:
     return [tuple(factors(polynomial)) for polynomial in polynomials if not polynomial.is_zero()]
 
 
-def triangles(
+def triangular_sets(
     equations: Iterable[Poly],
     nonzero: Iterable[Poly],
     ring: fmpq_mpoly_ctx,
     signed: frozenset[int],
     mentions: list[int],
-) -> Iterator[Triangle]:
+) -> Iterator[TriangularSet]:
     """Triangular systems that hold every real solution with no `signed` variable negative, and may hold others.
 
     The unknowns are the ring's first variables, one for each entry of `mentions`. Of two that are equally easy to
@@ -102,7 +102,7 @@ def triangles(
             waiting += reversed(list(elimination.cases(branch)))
         else:
             solved = {step.variable for step in branch.steps}
-            yield Triangle(
+            yield TriangularSet(
                 branch.steps[::-1], branch.assumed, tuple(x for x in range(len(mentions)) if x not in solved)
             )
 
@@ -118,8 +118,8 @@ class _Elimination:
         """Where all terms have one sign, each must vanish. None if they have not."""
         if not evident_sign(polynomial, self.signed):
             return None
-        doubtful = [x for x in self.unknowns(polynomial) if self.gens[x] not in branch.known]
-        supports = dict.fromkeys(tuple(x for x in doubtful if powers[x]) for powers in polynomial.monoms())
+        undecided = [x for x in self.unknowns(polynomial) if self.gens[x] not in branch.known]
+        supports = dict.fromkeys(tuple(x for x in undecided if powers[x]) for powers in polynomial.monoms())
         return [tuple(self.gens[x] for x in support) for support in supports]
 
     def may_vanish(self, factor: Poly, branch: _Case) -> bool:
@@ -163,8 +163,8 @@ class _Elimination:
         if len(holders) == 1:
             return self.solve_for(branch, variable, holders[0])
         plain = all(variables_in(p) == self.unknowns(p) for p in single)
-        if len(single) >= len(present) > 2 and plain and branch.focus not in present and (shape := shape_basis(single)):
-            return iter([replace(branch, equations=tuple(_products(shape)))])
+        if len(single) >= len(present) > 2 and plain and branch.focus not in present and (basis := lex_basis(single)):
+            return iter([replace(branch, equations=tuple(_products(basis)))])
         return self.eliminate(replace(branch, focus=variable), variable, holders[1], holders[0])
 
     def difficulty(self, degrees: list[int], variable: int) -> tuple[int, ...]:
@@ -181,12 +181,12 @@ class _Elimination:
                 terms = len(other) * len(lead) ** power + math.comb(size + power - 1, power) - 1
                 height = other.total_degree() + power * (pivot.total_degree() - 1)
                 growth += int(terms * height) - len(other) * int(other.total_degree())
-        doubtful = bool(self.unknowns(lead)) and () not in (self.terms_that_vanish(lead, branch) or [])
+        undecided = bool(self.unknowns(lead)) and () not in (self.terms_that_vanish(lead, branch) or [])
         # A value that is positive on its face leaves no condition behind, and keeps the signs of other terms known.
         signs = {evident_sign(part, self.signed) for part in (lead, -rest)}
         return (
             growth * (1 if signs in ({1}, {-1}) or growth < 0 else 3),
-            doubtful,
+            undecided,
             self.mentions[variable],
             len(lead),
             -variable,

@@ -16,7 +16,7 @@ _MOST_SOLUTIONS = 100
 _LIMITS = (150, 600, 12_000)  # polynomials in the basis, terms in each, and bits in each coefficient
 
 
-def shape_basis(equations: Sequence[Poly]) -> list[Poly] | None:
+def lex_basis(equations: Sequence[Poly]) -> list[Poly] | None:
     """Equivalent equations f(z), x - g(z), y - h(z), ..., for one of the variables z.
 
     None if the solutions are too many or not finitely many, or if no variable tells them all apart.

@@ -58,7 +58,7 @@ class SignProver:
         key = tuple(map(str, (polynomial, *facts)))
         if key not in self._proved:
             samples = zip(*map(self._sampled, (polynomial, *facts)), strict=True)
-            refuted = len({above for above, *holds in samples if all(holds)}) == 2
+            refuted = len({is_positive for is_positive, *holds in samples if all(holds)}) == 2
             self._proved[key] = None if refuted else self._given(polynomial, list(facts), self.positive)
         return self._proved[key]
 
@@ -78,10 +78,14 @@ class SignProver:
                     return None
                 if sign := proved_sign(goal, signed):
                     return sign
-                for x, above, below, rest in _solved(goal, known, signed) if len(deeper) < _MOST_ATTEMPTS else ():
-                    if len(goal) * (len(above) + len(below)) ** degree(goal, x) < 30 * _LONGEST:
-                        moved = [_without_content(cleared(fact, x, above, below), signed | {x}) for fact in rest]
-                        deeper.append((cleared(goal, x, above, below), moved, signed | {x}))
+                for x, numerator, denominator, rest in (
+                    _solved(goal, known, signed) if len(deeper) < _MOST_ATTEMPTS else ()
+                ):
+                    if len(goal) * (len(numerator) + len(denominator)) ** degree(goal, x) < 30 * _LONGEST:
+                        moved = [
+                            _without_content(cleared(fact, x, numerator, denominator), signed | {x}) for fact in rest
+                        ]
+                        deeper.append((cleared(goal, x, numerator, denominator), moved, signed | {x}))
             level = deeper
         return None
 

@@ -13,14 +13,16 @@ def characteristic_factors(matrix: Sequence[Sequence[Quotient]], radicals: Radic
     """Each factor's coefficients, from the lowest power; a repeated factor is repeated."""
     found = []
     for block in blocks([list(map(bool, row)) for row in matrix]):
-        ring = matrix[0][0].above.context()
+        ring = matrix[0][0].numerator.context()
         eigenvalue, rows = ring.nvars() - 1, []
         for i in block:
             common = ring.constant(1)
             for j in block:
-                common *= matrix[i][j].below / common.gcd(matrix[i][j].below)
+                common *= matrix[i][j].denominator / common.gcd(matrix[i][j].denominator)
             diagonal = ring.gen(eigenvalue) * common
-            rows.append([diagonal * int(i == j) - matrix[i][j].above * (common / matrix[i][j].below) for j in block])
+            rows.append(
+                [diagonal * int(i == j) - matrix[i][j].numerator * (common / matrix[i][j].denominator) for j in block]
+            )
         for factor, power in reduced(determinant(rows), radicals).factor()[1]:
             if degree(factor, eigenvalue):
                 found += [coefficients(factor, eigenvalue)] * power

@@ -47,7 +47,7 @@ class AutonomousSystem:
     """
 
     species: tuple[str, ...]
-    sides: tuple[Expr, ...]
+    right_sides: tuple[Expr, ...]
     start: tuple[Expr, ...]
     nonnegative: tuple[bool, ...]
     laws: tuple[tuple[Expr, ...], ...]
@@ -74,7 +74,7 @@ class AutonomousSystem:
     @cached_property
     def residuals(self) -> list[Expr]:
         """As many formulas as species, which vanish together at an equilibrium: rates first, then balances."""
-        return [self.sides[index] for index in self.independent] + self.balances
+        return [self.right_sides[index] for index in self.independent] + self.balances
 
     def with_replaced(self, replacements: Mapping[Expr, Expr]) -> AutonomousSystem:
         def put(formulas: Sequence[Expr]) -> tuple[Expr, ...]:
@@ -82,16 +82,16 @@ class AutonomousSystem:
 
         constants = dict(zip(self.constants, put(list(self.constants.values())), strict=True))
         laws = tuple(map(put, self.laws))
-        return replace(self, sides=put(self.sides), start=put(self.start), laws=laws, constants=constants)
+        return replace(self, right_sides=put(self.right_sides), start=put(self.start), laws=laws, constants=constants)
 
     @cached_property
     def further_laws(self) -> list[Law]:
         """Sums that these rates happen to keep constant too, as where births equal deaths."""
-        return sampled_laws({self.species[index]: self.sides[index] for index in self.independent})
+        return sampled_laws({self.species[index]: self.right_sides[index] for index in self.independent})
 
     def with_further_laws(self) -> AutonomousSystem:
         further = [tuple(law.get(x, ZERO) for x in self.species) for law in self.further_laws]
-        laws, dependent = _pivots([*self.laws, *further], self.sides)
+        laws, dependent = _pivots([*self.laws, *further], self.right_sides)
         return replace(self, laws=tuple(laws), dependent=dependent)
 
     def link_matrix(self, laws: NDArray[Any], one: Any = 1.0, size: Callable[[Any], Any] = abs) -> NDArray[Any]:
@@ -136,14 +136,14 @@ def dynamics_of(network: Network, kept: Collection[Expr] = ()) -> AutonomousSyst
     constants = {species: initial[species] for species in scheme.species if species in alone}
     species = tuple(x for x in scheme.species if x not in constants)
     replacements = {**put_in, **{name(x): value for x, value in constants.items()}}
-    sides = simplified(substitute([written[x] for x in species], replacements))
-    _require_autonomous(network, dict(zip(species, sides, strict=True)))
-    _require_defined(network, dict(zip(species, sides, strict=True)))
+    right_sides = simplified(substitute([written[x] for x in species], replacements))
+    _require_autonomous(network, dict(zip(species, right_sides, strict=True)))
+    _require_defined(network, dict(zip(species, right_sides, strict=True)))
     laws = [tuple(simplified(substitute([law.get(x, ZERO) for x in species], replacements))) for law in declared]
-    laws, dependent = _pivots(laws, sides)
+    laws, dependent = _pivots(laws, right_sides)
     return AutonomousSystem(
         species,
-        tuple(sides),
+        tuple(right_sides),
         tuple(initial[x] for x in species),
         tuple(x not in scheme.equations for x in species),
         tuple(laws),
@@ -204,8 +204,8 @@ def _if_rational(constant: Expr, value: float) -> Fraction | None:
         return next((x for x in (guess, Fraction(0)) if ball.is_finite() and ball.contains(rational(x))), None)
 
 
-def _require_autonomous(network: Network, sides: Mapping[str, Expr]) -> None:
-    if timed := [species for species, side in sides.items() if TIME in variables([side])]:
+def _require_autonomous(network: Network, right_sides: Mapping[str, Expr]) -> None:
+    if timed := [species for species, side in right_sides.items() if TIME in variables([side])]:
         raise RxnError(
             f"the rate of change of {listing(timed, most=6)} depends on t, so there is no equilibrium to find: "
             "a state that is at rest at one time need not be at the next",
@@ -214,8 +214,8 @@ def _require_autonomous(network: Network, sides: Mapping[str, Expr]) -> None:
         )
 
 
-def _require_defined(network: Network, sides: Mapping[str, Expr]) -> None:
-    for species, side in sides.items():
+def _require_defined(network: Network, right_sides: Mapping[str, Expr]) -> None:
+    for species, side in right_sides.items():
         known: dict[Expr, Fraction | float | None] = {}
         evaluate(side, known)
         if side.op != "if" and not any(node.op == "if" for node in known):
@@ -227,20 +227,26 @@ def _require_defined(network: Network, sides: Mapping[str, Expr]) -> None:
                     )
 
 
-def _pivots(laws: list[tuple[Expr, ...]], sides: Sequence[Expr]) -> tuple[list[tuple[Expr, ...]], tuple[int, ...]]:
+def _pivots(
+    laws: list[tuple[Expr, ...]], right_sides: Sequence[Expr]
+) -> tuple[list[tuple[Expr, ...]], tuple[int, ...]]:
     """The laws that are independent at these values, and a species for each to determine.
 
     Those with the longest equations are taken first, and those whose weight might vanish last.
     """
-    if not laws or not sides:
+    if not laws or not right_sides:
         return [], ()
     draw = random.Random(0)
     generic: dict[Expr, Fraction | float | None] = {
         symbol: Fraction(draw.randrange(10**5, 10**6), 10**6) for law in laws for symbol in variables(law)
     }
     order = sorted(
-        range(len(sides)),
-        key=lambda x: (any(variables([law[x]]) for law in laws), -len(sides[x].args) * (sides[x].op == "+"), -x),
+        range(len(right_sides)),
+        key=lambda x: (
+            any(variables([law[x]]) for law in laws),
+            -len(right_sides[x].args) * (right_sides[x].op == "+"),
+            -x,
+        ),
     )
     weights = [[evaluate(law[x], generic) or 0.0 for x in order] for law in laws]
     matrix = flint.fmpq_mat([[rational(1.0 if is_undefined(weight) else weight) for weight in row] for row in weights])

@@ -35,33 +35,33 @@ def laws_of(network: Network, put_in: Mapping[Expr, Expr]) -> list[Law]:
         return _declared(network)
     written = dict(zip(scheme.species, equations.right_sides, strict=True))
     still: list[Law] = [{x: ONE} for x, side in written.items() if side is ZERO]
-    sides = {x: substitute([side], put_in)[0] for x, side in written.items() if side is not ZERO}
-    if len(sides) <= _MOST_SAMPLED and null_space(list(sides.values()), moving) == []:
+    right_sides = {x: substitute([side], put_in)[0] for x, side in written.items() if side is not ZERO}
+    if len(right_sides) <= _MOST_SAMPLED and null_space(list(right_sides.values()), moving) == []:
         return still
     try:
         return within(_SECONDS, _declared, network)
     except OutOfTimeError:
-        return still + sampled_laws(sides)
+        return still + sampled_laws(right_sides)
 
 
 def _declared(network: Network) -> list[Law]:
     return [{x: from_sympy(weight) for x, weight in law.items()} for law in network.conservation_laws]
 
 
-def sampled_laws(sides: Mapping[str, Expr]) -> list[Law]:
+def sampled_laws(right_sides: Mapping[str, Expr]) -> list[Law]:
     """Those with rational weights that hold to a hundred digits at random values of all that the rates mention.
 
     There are none if a rate has pieces, since the samples may miss one.
     """
-    formulas = fold(list(sides.values()), primitive)
-    if len(sides) > _MOST_SAMPLED or any(node.op in DISCONTINUOUS for node in walk(formulas)):
+    formulas = fold(list(right_sides.values()), primitive)
+    if len(right_sides) > _MOST_SAMPLED or any(node.op in DISCONTINUOUS for node in walk(formulas)):
         return []
     laws = []
     for balls in null_space(formulas, variables(formulas)) or ():
         weights = [Fraction(int(x.p), int(x.q)).limit_denominator(_LONGEST_WEIGHT) for x in map(middle, balls)]
         with flint.ctx.workprec(PRECISION):
             if all(abs(ball - rational(weight)) < NEGLIGIBLE for ball, weight in zip(balls, weights, strict=True)):
-                laws.append({x: number(weight) for x, weight in zip(sides, weights, strict=True) if weight})
+                laws.append({x: number(weight) for x, weight in zip(right_sides, weights, strict=True) if weight})
     return laws
 
 

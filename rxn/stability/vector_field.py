@@ -30,13 +30,15 @@ class Flow:
         unknowns = dynamics.unknowns + ([parameter] if parameter else [])
         self._layout = Layout({unknown: column for column, unknown in enumerate(unknowns)}, {})
         self._width = len(unknowns)
-        slopes = gradients(dynamics.residuals, unknowns)
-        self._places = [i * self._width + self._layout.state[x] for i, row in enumerate(slopes) for x in row]
-        self._linear = Kernel([*dynamics.residuals, *(slope for row in slopes for slope in row.values())], self._layout)
+        jacobian = gradients(dynamics.residuals, unknowns)
+        self._places = [i * self._width + self._layout.state[x] for i, row in enumerate(jacobian) for x in row]
+        self._linear = Kernel(
+            [*dynamics.residuals, *(slope for row in jacobian for slope in row.values())], self._layout
+        )
 
     @cached_property
     def _sides(self) -> Kernel:
-        return Kernel(self.dynamics.sides, self._layout)
+        return Kernel(self.dynamics.right_sides, self._layout)
 
     def rates(self, points: ArrayLike) -> Array:
         """dx/dt for each row."""
@@ -48,13 +50,13 @@ class Flow:
         return Kernel(formulas, self._layout).rows(np.zeros(len(points)), points, ())
 
     @cached_property
-    def _misfits(self) -> Kernel:
+    def _residuals(self) -> Kernel:
         residuals = self.dynamics.residuals
         return Kernel([*residuals, *rounding_bounds(residuals)], self._layout)
 
     def balanced(self, points: Array) -> Mask:
         """For each row, whether each residual is small beside its own terms."""
-        values, sizes = np.hsplit(self._misfits.rows(np.zeros(len(points)), points, ()), 2)
+        values, sizes = np.hsplit(self._residuals.rows(np.zeros(len(points)), points, ()), 2)
         return np.asarray(~(np.abs(values) > 1e-6 * sizes).any(axis=1))
 
     def linearised(self, points: ArrayLike) -> tuple[Array, Array]:
@@ -65,20 +67,20 @@ class Flow:
             beside = np.where(rows[lost] == 0, _NEARLY_ZERO, rows[lost])
             limits = self._linear.rows(np.zeros(len(beside)), beside, ())[:, self.size :]
             values[lost, self.size :] = np.where(np.isnan(values[lost, self.size :]), limits, values[lost, self.size :])
-        slopes = np.zeros((len(rows), self.size * self._width))
-        slopes[:, self._places] = values[:, self.size :]
-        if not np.isfinite(slopes).all():
-            slopes = np.nan_to_num(slopes, posinf=_STEEPEST, neginf=-_STEEPEST)
-        return values[:, : self.size], slopes.reshape(len(rows), self.size, self._width)
+        jacobian = np.zeros((len(rows), self.size * self._width))
+        jacobian[:, self._places] = values[:, self.size :]
+        if not np.isfinite(jacobian).all():
+            jacobian = np.nan_to_num(jacobian, posinf=_STEEPEST, neginf=-_STEEPEST)
+        return values[:, : self.size], jacobian.reshape(len(rows), self.size, self._width)
 
-    def tangents(self, slopes: Array) -> Array:
+    def link_matrix(self, jacobian: Array) -> Array:
         """The link matrix, from the Jacobian of the residuals."""
-        return self.dynamics.link_matrix(slopes[self.dimension :, : self.size])
+        return self.dynamics.link_matrix(jacobian[self.dimension :, : self.size])
 
-    def reduced(self, slopes: Array) -> Array:
+    def reduced_jacobian(self, jacobian: Array) -> Array:
         """The Jacobian with the conservation laws removed."""
-        rates = slopes[: self.dimension, : self.size]
-        return rates @ self.tangents(slopes) if self.dynamics.dependent else rates
+        rates = jacobian[: self.dimension, : self.size]
+        return rates @ self.link_matrix(jacobian) if self.dynamics.dependent else rates
 
     def velocity(self, parameter: float | None = None, direction: int = 1) -> Callable[[float, Array], Array]:
         """f(t, x) for an integrator. Where a step has overshot zero under a root, the rate is that at zero."""

@@ -8,7 +8,7 @@ from pytest import approx
 
 import rxn
 from rxn.stability.autonomous import dynamics_of
-from rxn.stability.equilibria.local_analysis import Nearby
+from rxn.stability.equilibria.local_analysis import LocalAnalysis
 
 R2, R5 = math.sqrt(2), math.sqrt(5)
 
@@ -337,6 +337,6 @@ def test_the_slope_at_the_edge_of_a_root():
 def test_a_steep_slope_is_no_root():
     """At x = 1 and y = 300 Newton's step is 1e-130, although dy/dt is far from zero."""
     net = rxn.parse("dx/dt = 0.1*(1 - x)*exp(y) - x; dy/dt = 1.4*(1 - x)*exp(y) - 3*y")
-    nearby = Nearby(dynamics_of(net))
-    assert nearby.polished([1, 300], [1e-3] * 2) is None
-    assert list(map(float, nearby.polished([0.2117, 0.9881], [1e-3] * 2))) == approx([0.211743, 0.988133], rel=1e-5)
+    local = LocalAnalysis(dynamics_of(net))
+    assert local.polished([1, 300], [1e-3] * 2) is None
+    assert list(map(float, local.polished([0.2117, 0.9881], [1e-3] * 2))) == approx([0.211743, 0.988133], rel=1e-5)

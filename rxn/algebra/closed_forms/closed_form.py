@@ -10,7 +10,7 @@ import sympy
 
 from rxn.algebra.cases import limit_by_cases
 from rxn.algebra.closed_forms.laplace import NoClosedFormError
-from rxn.algebra.closed_forms.stages import SIMULATE, History, Stage
+from rxn.algebra.closed_forms.stages import SIMULATE, Stage, StagedSolution
 from rxn.algebra.closed_forms.systems import UnsolvedError
 from rxn.algebra.closed_forms.verification import digits_for, is_solution, needs_rounding, rounded
 from rxn.algebra.closed_forms.zeros import NEVER, first_change_of_sign
@@ -35,7 +35,7 @@ class ClosedForm:
         self._wanted |= zip(quantities, symbols.varying([*quantities.values()]), strict=True)
         used = {x for formula in self._wanted.values() for x in formula.free_symbols}
         try:
-            self.history = History(symbols, used & {*symbols.variables.values()}, self._signs)
+            self.solution = StagedSolution(symbols, used & {*symbols.variables.values()}, self._signs)
             self._check()
         except UnsolvedError as fault:
             raise self._refusal(fault.cause, fault.block, fault.solved) from None
@@ -52,7 +52,7 @@ class ClosedForm:
         moving = [
             name
             for name, x in self._wanted.items()
-            if x in solved and self.symbols.dynamics.sides.get(name, NOTHING) is not NOTHING
+            if x in solved and self.symbols.dynamics.right_sides.get(name, NOTHING) is not NOTHING
         ]
         if moving:
             hints.append(f"--only {','.join(moving[:8])} solves for what has one")
@@ -60,7 +60,7 @@ class ClosedForm:
 
     def _check(self) -> None:
         """What the formulas divide by becomes a condition; then they are substituted where the conditions hold."""
-        for stage in self.history.stages:
+        for stage in self.solution.stages:
             for formula in stage.formulas.values():
                 for part in sorted(formula.atoms(sympy.Pow, sympy.log), key=sympy.default_sort_key):
                     base = fully_factored(part.args[0].xreplace({T: ZERO}))
@@ -73,10 +73,12 @@ class ClosedForm:
                     if not defined:
                         raise UndefinedError
         points = (point for point in points_around(self._signs.point, 60) if all_hold(self._signs.assumed, point))
-        symbols = {x for stage in self.history.stages for part in stage.formulas.values() for x in part.free_symbols}
+        symbols = {x for stage in self.solution.stages for part in stage.formulas.values() for x in part.free_symbols}
         for point in islice(points, _CHECKED_POINTS if symbols - {T} else 1):
-            for stage in self.history.stages:
-                if not is_solution(stage, point, [part for home, part in self.history.watched if home is stage]):
+            for stage in self.solution.stages:
+                if not is_solution(
+                    stage, point, [part for home, part in self.solution.sign_conditions if home is stage]
+                ):
                     raise NoClosedFormError("the formula that was tried fails the check by substitution", True)
 
     def broken(self) -> Assumed:
@@ -86,7 +88,7 @@ class ClosedForm:
 
     def conditions(self) -> list[sympy.Basic]:
         found = [as_condition(self.tidy(item), signs) for item, signs in self._signs.assumed.items()]
-        for stage, part in self.history.watched:
+        for stage, part in self.solution.sign_conditions:
             sign = self._signs.point.at({T: 1e-30}).sign(part)
             condition = as_condition(self.tidy(part).xreplace({T: T - stage.begin}), frozenset({sign}))
             outside = [stage.begin > T] + ([] if stage.length == NEVER else [stage.begin + stage.length <= T])
@@ -95,7 +97,7 @@ class ClosedForm:
 
     def end_at_own_values(self) -> sympy.Expr | None:
         """When a condition that mentions t first fails, if the model has the values to tell."""
-        for stage, part in self.history.watched:
+        for stage, part in self.solution.sign_conditions:
             known = [item.xreplace(self.symbols.values) for item in (part, stage.begin, stage.length)]
             can_tell = part.free_symbols != {T} and all(item.free_symbols <= {T} for item in known)
             if can_tell and (time := first_change_of_sign(known[0], self._signs.point)) < known[2]:
@@ -104,7 +106,7 @@ class ClosedForm:
 
     @property
     def until(self) -> sympy.Expr | None:
-        return None if self.history.until == NEVER else plain(self.tidy(self.history.until))
+        return None if self.solution.until == NEVER else plain(self.tidy(self.solution.until))
 
     def tidy(self, formula: sympy.Expr, digits: int = 15) -> sympy.Expr:
         return rounded(formula, digits) if needs_rounding(formula) else formula
@@ -120,21 +122,21 @@ class ClosedForm:
 
     def formula(self, name: str) -> sympy.Expr:
         pieces: list[tuple[sympy.Expr, Any]] = []
-        for stage in self.history.stages:
+        for stage in self.solution.stages:
             piece = self._piece(name, stage)
             if needs_rounding(piece):
                 piece = rounded(piece, digits_for(piece, stage, self._signs.point))
             if stage.begin != 0:
                 piece = with_joined_exponentials(piece.xreplace({T: T - self.tidy(stage.begin)}))
             piece = plain(piece)
-            last = stage is self.history.stages[-1]
+            last = stage is self.solution.stages[-1]
             end = last or plain(T) < plain(self.tidy(sympy.factor_terms(stage.begin + stage.length)))
             pieces[len(pieces) - bool(pieces and pieces[-1][0] == piece) :] = [(piece, end)]
         return sympy.Piecewise(*pieces, evaluate=False) if len(pieces) > 1 else pieces[0][0]
 
     def limit(self, name: str) -> sympy.Expr | None:
-        stage = self.history.stages[-1]
-        if any(home is stage for home, _ in self.history.watched):
+        stage = self.solution.stages[-1]
+        if any(home is stage for home, _ in self.solution.sign_conditions):
             return None
         found = limit_by_cases(self._piece(name, stage), T, self._signs.point, self._signs.assumed)
         return None if found is None else self.tidy(found)

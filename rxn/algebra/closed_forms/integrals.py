@@ -111,15 +111,15 @@ def _partial_fractions(fraction: sympy.Expr, x: sympy.Symbol) -> list[sympy.Expr
 
 def _of_fraction(fraction: sympy.Expr, x: sympy.Symbol, signs: SignConditions) -> sympy.Expr:
     """The integral of a quadratic's reciprocal is a logarithm or an arc tangent, as its roots are real or not."""
-    above, below = fraction.as_numer_denom()
-    if sympy.degree(below, x) != 2 or sympy.degree(above, x) > 1:
+    numerator, denominator = fraction.as_numer_denom()
+    if sympy.degree(denominator, x) != 2 or sympy.degree(numerator, x) > 1:
         return sympy.integrate(fraction, x)
-    a, b, c = sympy.Poly(below, x).all_coeffs()
-    square, slope = fully_factored(b**2 - 4 * a * c), below.diff(x)
-    share = above.diff(x) / (2 * a)
-    rest = fully_factored(above - share * slope)
+    a, b, c = sympy.Poly(denominator, x).all_coeffs()
+    square, slope = fully_factored(b**2 - 4 * a * c), denominator.diff(x)
+    share = numerator.diff(x) / (2 * a)
+    rest = fully_factored(numerator - share * slope)
     side = signs.of(square) if rest != 0 else 0
     root = sympy.sqrt(side * square)
     if side > 0:
-        return share * sympy.log(below) + rest / root * (sympy.log(slope - root) - sympy.log(slope + root))
-    return share * sympy.log(below) + (2 * rest / root * sympy.atan(slope / root) if side else -2 * rest / slope)
+        return share * sympy.log(denominator) + rest / root * (sympy.log(slope - root) - sympy.log(slope + root))
+    return share * sympy.log(denominator) + (2 * rest / root * sympy.atan(slope / root) if side else -2 * rest / slope)

@@ -116,13 +116,16 @@ class _Inverse:
         self._roots: dict[str, tuple[sympy.Expr, list[Any]]] = {}
 
     def terms(self, image: Ratio) -> Iterator[sympy.Expr]:
-        poles, below = self._poles(Ratio.of(image.below))
+        poles, denominator = self._poles(Ratio.of(image.denominator))
         for factor, _ in poles:
             if factor.degree() > 2 and str(factor) not in self._roots:
                 self._roots[str(factor)] = _numeric_roots(list(map(self._field.expression, factor.coefficients())))
         for factor, count in poles:
             # With q(r) = 0: X(r + e) = (c0 + c1*e + ...)/e^count, by dividing one Taylor series by the other.
-            top, bottom = _taylor(Ratio.of(image.above), count, factor), _taylor(below, 2 * count, factor)[count:]
+            top, bottom = (
+                _taylor(Ratio.of(image.numerator), count, factor),
+                _taylor(denominator, 2 * count, factor)[count:],
+            )
             key = (str(bottom[0]), str(factor))
             if key not in self._inverses:
                 self._inverses[key] = bottom[0].inverse_modulo(factor)
@@ -136,18 +139,18 @@ class _Inverse:
                     for term in self._over_roots(size.divided(math.factorial(power)), factor):
                         yield term * T**power
 
-    def _poles(self, below: Ratio) -> tuple[list[tuple[Ratio, int]], Ratio]:
+    def _poles(self, denominator: Ratio) -> tuple[list[tuple[Ratio, int]], Ratio]:
         """Monic factors with their counts, and the denominator. Roots that are equal as sqrt(2)^2 and 2 are, merge."""
         poles: list[tuple[Ratio, int]] = []
         irrational = not all(atom.is_Symbol for atom in self._field.atoms)
-        result = below.coefficients()[-1]
-        for polynomial, count in below.above.factor()[1]:
+        result = denominator.coefficients()[-1]
+        for polynomial, count in denominator.numerator.factor()[1]:
             factor = Ratio.of(polynomial)
             if factor.degree() < 1:
                 continue
             factor, count = factor / factor.coefficients()[-1], int(count)
             if irrational and factor.degree() == 2 and self._vanishes(_discriminant(factor)):
-                factor, count = factor.slope().divided(2), 2 * count
+                factor, count = factor.differentiated().divided(2), 2 * count
             for index, (other, earlier) in enumerate(poles if irrational else ()):
                 if other.degree() == factor.degree() and all(map(self._vanishes, (other - factor).coefficients())):
                     factor, poles[index] = other, (other, earlier + count)
@@ -167,7 +170,7 @@ class _Inverse:
             yield out(size) * sympy.exp(sympy.factor_terms(out(-factor.coefficients()[0])) * T)
         elif factor.degree() == 2:
             centre = -factor.coefficients()[1].divided(2)
-            mean, tilt = out(size.remainder(factor.slope())), out(size.slope())
+            mean, tilt = out(size.remainder(factor.differentiated())), out(size.differentiated())
             square = out(_discriminant(factor))
             side = self._signs.of(square)
             root = square_root(side * square)
@@ -194,7 +197,7 @@ def _taylor(polynomial: Ratio, count: int, modulus: Ratio) -> list[Ratio]:
     series = []
     for order in range(count):
         series.append(polynomial.remainder(modulus))
-        polynomial = polynomial.slope().divided(order + 1)
+        polynomial = polynomial.differentiated().divided(order + 1)
     return series
 
 

@@ -18,10 +18,10 @@ _IMPLICIT = "the equation is separable, but no formula was found that inverts it
 
 
 class ScalarSolution(NamedTuple):
-    """If `fuel` reaches 0, the species has arrived at `rest` in finite time, and the formula ends there."""
+    """If `radicand` reaches 0, the species has arrived at `rest` in finite time, and the formula ends there."""
 
     formula: sympy.Expr
-    fuel: sympy.Expr | None = None
+    radicand: sympy.Expr | None = None
     rest: sympy.Expr = ZERO
 
 
@@ -32,17 +32,19 @@ def solve_scalar(side: sympy.Expr, x: sympy.Symbol, start: sympy.Expr, signs: Si
     if not (reduced := fully_factored(side)).as_numer_denom()[1].has(x) and side.as_numer_denom()[1].has(x):
         return solve_scalar(reduced, x, start, signs)
     for centre in _centres(side, x):
-        if course := _linear_in_disguise(side.xreplace({x: x + centre}), x, start - centre, signs):
-            return ScalarSolution(centre + course.formula, course.fuel, centre)
+        if course := _bernoulli_or_gompertz(side.xreplace({x: x + centre}), x, start - centre, signs):
+            return ScalarSolution(centre + course.formula, course.radicand, centre)
     if (formula := _by_exponential(side, x, start, signs)) is not None:
         return ScalarSolution(formula)
-    pace, shape = reduced.as_independent(x, as_Add=False)
+    time_factor, shape = reduced.as_independent(x, as_Add=False)
     if shape.has(T):
         raise NoClosedFormError("the equation is neither linear nor separable")
-    if pace.has(T):
-        clock = {T: integral(pace, signs)}
-        formula, fuel, rest = solve_scalar(shape, x, start, signs)
-        return ScalarSolution(formula.xreplace(clock), None if fuel is None else fuel.xreplace(clock), rest)
+    if time_factor.has(T):
+        new_time = {T: integral(time_factor, signs)}
+        formula, radicand, rest = solve_scalar(shape, x, start, signs)
+        return ScalarSolution(
+            formula.xreplace(new_time), None if radicand is None else radicand.xreplace(new_time), rest
+        )
     if set(terms) <= {ONE, x, x**2}:
         return ScalarSolution(_riccati(side, x, start, signs))
     return ScalarSolution(_lambert(reduced, x, start, signs) or _inverted(reduced, x, start, signs))
@@ -87,7 +89,7 @@ def _centres(side: sympy.Expr, x: sympy.Symbol) -> Iterator[sympy.Expr]:
             yield mean
 
 
-def _linear_in_disguise(
+def _bernoulli_or_gompertz(
     side: sympy.Expr, x: sympy.Symbol, start: sympy.Expr, signs: SignConditions
 ) -> ScalarSolution | None:
     """With x = start*y, an equation that is linear in a power of y (Bernoulli) or in its logarithm (Gompertz)."""
@@ -107,11 +109,11 @@ def _linear_in_disguise(
     base, power = shape.as_base_exp()
     if base != y or power.has(y, T):
         return None
-    fuel = linear(-power * rate, -power * size, ONE, signs)
-    formula = one_fraction(start / fuel) if power == 1 else start * fuel ** factored(-1 / power)
+    radicand = linear(-power * rate, -power * size, ONE, signs)
+    formula = one_fraction(start / radicand) if power == 1 else start * radicand ** factored(-1 / power)
     # dx/dt = -x^n with 0 < n < 1 reaches 0, where it stays. A positive fuel needs no case for n.
-    runs_out = proven(fuel) != 1 and signs.of(power) < 0 and signs.of(power + 1) > 0
-    return ScalarSolution(formula, fuel if runs_out else None)
+    runs_out = proven(radicand) != 1 and signs.of(power) < 0 and signs.of(power + 1) > 0
+    return ScalarSolution(formula, radicand if runs_out else None)
 
 
 def _by_exponential(side: sympy.Expr, x: sympy.Symbol, start: sympy.Expr, signs: SignConditions) -> sympy.Expr | None:
@@ -143,11 +145,11 @@ def _riccati(side: sympy.Expr, x: sympy.Symbol, start: sympy.Expr, signs: SignCo
     if (root.is_rational_function() and not root.is_number) or signs.of(square) > 0:
         root *= signs.point.sign(root)
         decay = sympy.exp(-root * T)
-        below = root - slope + (root + slope) * decay
+        denominator = root - slope + (root + slope) * decay
         if start == 0:
-            return one_fraction(2 * speed * (1 - decay) / below)
+            return one_fraction(2 * speed * (1 - decay) / denominator)
         rest = factored(-(middle + root) / (2 * curve))
-        return rest + one_fraction(2 * root * factored(start - rest) * decay / below)
+        return rest + one_fraction(2 * root * factored(start - rest) * decay / denominator)
     root = square_root(-square)
     return (root * sympy.tan(root * T / 2 + sympy.atan(slope / root)) - middle) / (2 * curve)
 
@@ -180,7 +182,7 @@ def _inverted(side: sympy.Expr, x: sympy.Symbol, start: sympy.Expr, signs: SignC
         first = candidate.xreplace({T: ZERO}).replace(lambda part: part.is_Add or part.is_Mul, fully_factored)
         try:
             if not signs.point.sign(first - start):
-                first = first.replace(sympy.LambertW, lambda *args: _undone(signs, *args))
+                first = first.replace(sympy.LambertW, lambda *args: _without_lambert_w(signs, *args))
             # acos(cos(x)) is x only for some x, and then that is a condition.
             if not signs.point.sign(first - start) and not signs.of(first - start):
                 return candidate
@@ -189,7 +191,7 @@ def _inverted(side: sympy.Expr, x: sympy.Symbol, start: sympy.Expr, signs: SignC
     raise NoClosedFormError(_IMPLICIT, numbers_help=bool(elapsed.free_symbols - {y}))
 
 
-def _undone(signs: SignConditions, argument: sympy.Expr, branch: int = 0) -> sympy.Expr:
+def _without_lambert_w(signs: SignConditions, argument: sympy.Expr, branch: int = 0) -> sympy.Expr:
     """LambertW(z*exp(z)) is z, on the branch for z's side of -1."""
     for part in argument.atoms(sympy.exp):
         z = part.args[0]

@@ -27,26 +27,28 @@ _LONGEST_EXACT = 30  # operations in a number that one stage hands to the next
 
 @dataclass(frozen=True)
 class Stage:
-    """`formulas` solve `sides` from `state` for the time `length`. Their t is the time since `begin`."""
+    """`formulas` solve `right_sides` from `state` for the time `length`. Their t is the time since `begin`."""
 
     begin: sympy.Expr
     length: sympy.Expr
     state: Formulas
-    sides: Formulas
+    right_sides: Formulas
     formulas: Formulas
 
 
-class History:
+class StagedSolution:
     """The `stages` of the wanted variables, and of all that they depend on.
 
-    The solution ceases at `until`. It also needs each of `watched` to keep its sign within its stage.
+    The solution ceases at `until`. It also needs each of `sign_conditions` to keep its sign within its stage.
     """
 
     def __init__(self, symbols: Symbols, wanted: Collection[sympy.Symbol], signs: SignConditions) -> None:
         self._symbols, self._signs = symbols, signs
         variables, dynamics = symbols.variables, symbols.dynamics
-        sides = dict.fromkeys(variables.values(), ZERO)
-        sides |= zip(map(variables.get, dynamics.sides), symbols.varying([*dynamics.sides.values()]), strict=True)
+        right_sides = dict.fromkeys(variables.values(), ZERO)
+        right_sides |= zip(
+            map(variables.get, dynamics.right_sides), symbols.varying([*dynamics.right_sides.values()]), strict=True
+        )
         events = [
             (event, {variables[x]: symbols.varying([value])[0] for x, value in event.assignments})
             for event in dynamics.events()
@@ -55,9 +57,13 @@ class History:
         new = set(wanted)
         while new:
             needed |= new
-            used = [formulas[x] for formulas in (sides, *(changes for _, changes in events)) for x in new & {*formulas}]
-            new = {x for formula in used for x in formula.free_symbols if x in sides} - needed
-        self._sides = {x: side for x, side in sides.items() if x in needed}
+            used = [
+                formulas[x]
+                for formulas in (right_sides, *(changes for _, changes in events))
+                for x in new & {*formulas}
+            ]
+            new = {x for formula in used for x in formula.free_symbols if x in right_sides} - needed
+        self._sides = {x: side for x, side in right_sides.items() if x in needed}
         self._due = [
             (time, {x: value for x, value in changes.items() if x in needed})
             for event, changes in events
@@ -65,7 +71,7 @@ class History:
             for time in self._times(event)
         ]
         self.stages: list[Stage] = []
-        self.watched: list[tuple[Stage, sympy.Expr]] = []
+        self.sign_conditions: list[tuple[Stage, sympy.Expr]] = []
         self.until: sympy.Expr = NEVER
         self._run({x: start for x, start in symbols.starts().items() if x in needed})
 
@@ -107,10 +113,10 @@ class History:
             if stage.length == NEVER or self.until != NEVER:
                 return
             begin = factored(begin + stage.length)
-            state = {x: self._handed_on(formula, stage.length) for x, formula in stage.formulas.items()} | arrived
+            state = {x: self._value_at(formula, stage.length) for x, formula in stage.formulas.items()} | arrived
         raise NoClosedFormError(f"it would have more than {_MOST_STAGES} pieces")
 
-    def _handed_on(self, formula: sympy.Expr, time: sympy.Expr) -> sympy.Expr:
+    def _value_at(self, formula: sympy.Expr, time: sympy.Expr) -> sympy.Expr:
         powers = [part for part in formula.atoms(sympy.Pow) if part.base.has(T) and not part.exp.is_number]
         spent = [part for part in powers if not part.exp.has(T) and is_zero(part.base.xreplace({T: time}))]
         formula = formula.xreplace({part: ZERO for part in spent if self._signs.of(part.exp) > 0})
@@ -124,41 +130,41 @@ class History:
         signs = self._signs
         whole = {x: side.xreplace({T: begin + T}) for x, side in self._sides.items()}
         constants = {x: state[x] for x, side in whole.items() if side == 0}
-        sides, switches = self._piece({x: side.xreplace(constants) for x, side in whole.items()}, state)
-        system = BlockSystem(sides, state, signs)
+        right_sides, switches = self._piece({x: side.xreplace(constants) for x, side in whole.items()}, state)
+        system = BlockSystem(right_sides, state, signs)
         ends: dict[sympy.Expr, Formulas] = {length: {}}
-        crossings = [(switch.xreplace(system.formulas), _threshold(switch, sides)) for switch in switches]
-        crossings += [(course.fuel, {x: course.rest}) for x, course in system.fuels.items()]
+        crossings = [(switch.xreplace(system.formulas), _threshold(switch, right_sides)) for switch in switches]
+        crossings += [(course.radicand, {x: course.rest}) for x, course in system.extinctions.items()]
         for function, arrival in crossings:
             if (time := first_zero(function, signs)) is None:
                 raise NoClosedFormError("the time at which a rate switches has no formula")
             ends.setdefault(time, {}).update(arrival)
         length = earliest(ends, signs)
-        given = [part for side in sides.values() for part in critical_parts(side) if not part.has(*sides)]
+        given = [part for side in right_sides.values() for part in critical_parts(side) if not part.has(*right_sides)]
         found = [part for formula in system.formulas.values() for part in critical_parts(formula)]
-        roots = {part for side in sides.values() for part in side.atoms(sympy.Pow) if not part.exp.is_Integer}
+        roots = {part for side in right_sides.values() for part in side.atoms(sympy.Pow) if not part.exp.is_Integer}
         inner = [part.base for part in sorted(roots, key=sympy.default_sort_key) if part.base.is_Add]
-        found += [part.xreplace(system.formulas) for part in inner if not system.fuels]
-        poles, doubts = [], []
+        found += [part.xreplace(system.formulas) for part in inner if not system.extinctions]
+        poles, undecided = [], []
         for part in dict.fromkeys([*system.kept_signs, *given, *found]):
             assumed = dict(signs.assumed)
             if (time := first_zero(part, signs)) is None:
                 signs.assumed = assumed
                 time = NEVER if part.free_symbols - {T} else first_change_of_sign(part, signs.point)
-                doubts += [part] * (time == NEVER)
+                undecided += [part] * (time == NEVER)
             poles.append(time)
         if (pole := earliest([length, *poles], signs)) != length:
             length, self.until = pole, begin + pole
         stage = Stage(begin, length, state, whole, system.formulas)
-        self.watched += [(stage, part) for part in doubts]
+        self.sign_conditions += [(stage, part) for part in undecided]
         return stage, ends.get(length, {})
 
-    def _piece(self, sides: Formulas, state: Formulas) -> tuple[Formulas, list[sympy.Expr]]:
+    def _piece(self, right_sides: Formulas, state: Formulas) -> tuple[Formulas, list[sympy.Expr]]:
         """The rates just after the stage begins, and the functions whose change of sign would alter them."""
-        variables, now = [T, *sides], state | {T: ZERO}
+        variables, now = [T, *right_sides], state | {T: ZERO}
         if any(
             part.has(*variables)
-            for side in sides.values()
+            for side in right_sides.values()
             for part in side.atoms(sympy.floor, sympy.ceiling, sympy.Mod)
         ):
             raise NoClosedFormError("a rate has steps without end")
@@ -176,7 +182,7 @@ class History:
                 return found
 
             asked.clear()
-            return {x: resolved(side, variables, sign) for x, side in sides.items()}
+            return {x: resolved(side, variables, sign) for x, side in right_sides.items()}
 
         field = under(None)
         for _ in range(3):

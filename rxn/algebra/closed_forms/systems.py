@@ -26,14 +26,14 @@ class UnsolvedError(Exception):
 
 
 class BlockSystem:
-    """`formulas` is the solution. It ends where one of `fuels` runs out, or one of `kept_signs` reaches 0."""
+    """`formulas` is the solution. It ends where one of `extinctions` runs out, or one of `kept_signs` reaches 0."""
 
-    def __init__(self, sides: Formulas, starts: Formulas, signs: SignConditions) -> None:
+    def __init__(self, right_sides: Formulas, starts: Formulas, signs: SignConditions) -> None:
         self._starts, self._signs = starts, signs
-        self.formulas = {x: starts[x] for x in _at_rest(sides, starts)}
-        self.fuels: dict[sympy.Symbol, ScalarSolution] = {}
+        self.formulas = {x: starts[x] for x in _at_rest(right_sides, starts)}
+        self.extinctions: dict[sympy.Symbol, ScalarSolution] = {}
         self.kept_signs: list[sympy.Expr] = []
-        self._sides = {x: side.xreplace(self.formulas) for x, side in sides.items() if x not in self.formulas}
+        self._sides = {x: side.xreplace(self.formulas) for x, side in right_sides.items() if x not in self.formulas}
         self._pending = list(self._sides)
         self._eliminated: Formulas = {}
         failures: list[tuple[NoClosedFormError, list[sympy.Symbol]]] = []
@@ -44,12 +44,12 @@ class BlockSystem:
                 failures.append((cause, block))
                 self._pending = [x for x in self._pending if x not in block]
         for x, formula in reversed(self._eliminated.items()):
-            if formula.free_symbols.isdisjoint(set(sides) - set(self.formulas)):
+            if formula.free_symbols.isdisjoint(set(right_sides) - set(self.formulas)):
                 self.formulas[x] = _shortest(formula.xreplace(self.formulas))
         if failures:
             reason, block = failures[0]
             tied = [x for x, formula in self._eliminated.items() if formula.has(*block)]
-            raise UnsolvedError(reason, [x for x in sides if x in block or x in tied], list(self.formulas))
+            raise UnsolvedError(reason, [x for x in right_sides if x in block or x in tied], list(self.formulas))
 
     def _next_block(self) -> list[sympy.Symbol]:
         """Species that depend on each other and on nothing else that is unsolved; or all the first-order ones."""
@@ -82,7 +82,7 @@ class BlockSystem:
             sources = {x: self._starts[x] + image for x, (_, image) in rows.items()}
             found = solve_linear({x: row for x, (row, _) in rows.items()}, sources, self._signs)
         elif len(block) == 1:
-            found = {block[0]: self._alone(block[0])}
+            found = {block[0]: self._scalar(block[0])}
         else:
             try:
                 found = self._time_varying(block)
@@ -106,7 +106,7 @@ class BlockSystem:
             lambda part: unsigned(part.args[0]),
         )
 
-    def _alone(self, x: sympy.Symbol) -> sympy.Expr:
+    def _scalar(self, x: sympy.Symbol) -> sympy.Expr:
         side, start = self._sides[x], self._starts[x]
         solved = [y for y in self._sides if y in self.formulas]
         rows = [terms_of(self._sides[y], [T, *self._sides]) for y in (x, *solved)]
@@ -123,8 +123,8 @@ class BlockSystem:
                 gain = definite(side / own, y, self._starts[y], self._signs).xreplace(self.formulas)
                 return start + gain.replace(sympy.log, lambda inner: sympy.log(one_fraction(inner)))
         course = solve_scalar(self._side(x), x, start, self._signs)
-        if course.fuel is not None:
-            self.fuels[x] = course
+        if course.radicand is not None:
+            self.extinctions[x] = course
         return course.formula
 
     def _reduce(self, block: list[sympy.Symbol]) -> bool:
@@ -142,13 +142,13 @@ class BlockSystem:
             totals = [sympy.Add(*map(sympy.Mul, row, order)) for row in sums]
             names = [sympy.Dummy(real=True) for _ in sums]
             eliminated = {x: z - (total - x) for x, z, total in zip(leads, names, totals, strict=True)}
-            sides = [
+            right_sides = [
                 sympy.Add(
                     *(w * size * shape for w, row in zip(weights, rows, strict=True) for shape, size in row.items())
                 )
                 for weights in sums
             ]
-            terms = [terms_of(side.xreplace(eliminated), [T, *block, *names]) for side in sides]
+            terms = [terms_of(side.xreplace(eliminated), [T, *block, *names]) for side in right_sides]
             closed = _annihilating(terms, {shape for row in terms for shape in row if shape.has(*block)})
             if len(closed) == len(sums):
                 break
@@ -175,26 +175,26 @@ class BlockSystem:
             raise NoClosedFormError("they depend on each other through terms that are not linear")
         first = block[0]
         coupling = next((size for x, row in rows.items() for y, size in row.items() if y != x), ONE)
-        pace = fully_factored(coupling).as_independent(T, as_Add=False)[1]
-        drift = sympy.expand(rows[first].get(first, ZERO) / pace).as_independent(T, as_Add=True)[1] * pace
+        speed = fully_factored(coupling).as_independent(T, as_Add=False)[1]
+        drift = sympy.expand(rows[first].get(first, ZERO) / speed).as_independent(T, as_Add=True)[1] * speed
         matrix = {
-            x: {y: fully_factored((row.get(y, ZERO) - drift * int(x == y)) / pace) for y in block}
+            x: {y: fully_factored((row.get(y, ZERO) - drift * int(x == y)) / speed) for y in block}
             for x, row in rows.items()
         }
         if any(entry.has(T) for row in matrix.values() for entry in row.values()):
             raise NoClosedFormError("they are coupled by rates that vary in time, each in its own way")
-        clock, growth = integral(pace, self._signs), growth_factor(drift, self._signs)
+        new_time, growth = integral(speed, self._signs), growth_factor(drift, self._signs)
         levels = {x: sympy.Dummy(real=True) for x in block}
         flow = solve_linear(matrix, levels, self._signs)
-        pulled = {levels[x]: forcing[x] / growth for x in block} | {T: -clock}
+        pulled = {levels[x]: forcing[x] / growth for x in block} | {T: -new_time}
         constants = {levels[x]: self._starts[x] + integral(flow[x].xreplace(pulled), self._signs) for x in block}
-        return {x: collected(growth * flow[x].xreplace(constants | {T: clock})) for x in block}
+        return {x: collected(growth * flow[x].xreplace(constants | {T: new_time})) for x in block}
 
 
-def _at_rest(sides: Formulas, starts: Formulas) -> list[sympy.Symbol]:
+def _at_rest(right_sides: Formulas, starts: Formulas) -> list[sympy.Symbol]:
     """The largest set of species whose rates vanish for as long as they all keep their initial values."""
-    resting = {x: starts[x] for x in sides}
-    while moving := [x for x in resting if not is_zero(sides[x].xreplace(resting))]:
+    resting = {x: starts[x] for x in right_sides}
+    while moving := [x for x in resting if not is_zero(right_sides[x].xreplace(resting))]:
         resting = {x: start for x, start in resting.items() if x not in moving}
     return list(resting)
 

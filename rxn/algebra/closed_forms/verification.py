@@ -23,14 +23,14 @@ _ROUNDING = mp.mpf(10) ** -50
 _LONGEST_WHOLE = 10**12
 
 
-def is_solution(stage: Stage, point: SamplePoint, watched: Iterable[sympy.Expr]) -> bool:
-    """Times after one of the `watched` functions has changed its sign do not count."""
+def is_solution(stage: Stage, point: SamplePoint, sign_conditions: Iterable[sympy.Expr]) -> bool:
+    """Times after one of the `sign_conditions` functions has changed its sign do not count."""
     try:
         start = point.at({T: 0})
         for x, formula in stage.formulas.items():
             if abs(start(formula) - start(stage.state[x])) > _ROUNDING * start.size(formula):
                 return False
-        signs = {function: start.sign(function) for function in watched}
+        signs = {function: start.sign(function) for function in sign_conditions}
         times = _times(stage, point)
     except UndefinedError:
         return False
@@ -41,9 +41,9 @@ def is_solution(stage: Stage, point: SamplePoint, watched: Iterable[sympy.Expr])
                 break
             state = now.at({x: now(formula) for x, formula in stage.formulas.items()})
             for x, formula in stage.formulas.items():
-                slopes = ((later(formula) - now(formula)) / (time * step) for step, later in soon.items())
-                allowed = _TOLERANCE * state.size(stage.sides[x]) + _ROUNDING * now.size(formula) / time
-                excesses = (abs(slope - state(stage.sides[x])) - allowed for slope in slopes)
+                quotients = ((later(formula) - now(formula)) / (time * step) for step, later in soon.items())
+                allowed = _TOLERANCE * state.size(stage.right_sides[x]) + _ROUNDING * now.size(formula) / time
+                excesses = (abs(quotient - state(stage.right_sides[x])) - allowed for quotient in quotients)
                 if all(excess > 0 and excess > _lost(stage, x, now, state) for excess in excesses):
                     return False
         except OverflowError:
@@ -55,7 +55,7 @@ def is_solution(stage: Stage, point: SamplePoint, watched: Iterable[sympy.Expr])
 
 def _lost(stage: Stage, x: sympy.Symbol, now: SamplePoint, state: SamplePoint) -> Any:
     """How far the rate may be off because the species in it are small differences of large terms."""
-    side = stage.sides[x]
+    side = stage.right_sides[x]
     blurred = {y: state(y) + _ROUNDING * now.size(stage.formulas[y]) for y in side.free_symbols & {*stage.formulas}}
     try:
         return abs(state.at(blurred).size(side) - state.size(side)) if not side.has(sympy.Piecewise) else 0

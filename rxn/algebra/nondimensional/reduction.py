@@ -24,20 +24,20 @@ class Reduction:
 
     def __init__(
         self,
-        sides: Mapping[sympy.Symbol, sympy.Expr],
+        right_sides: Mapping[sympy.Symbol, sympy.Expr],
         constants: Sequence[sympy.Symbol],
         moving: Collection[sympy.Symbol],
         dimensions: Mapping[sympy.Expr, Powers],
     ) -> None:
         self._constants, self._moving, self._dimensions = dict.fromkeys(constants), moving, dimensions
-        inner = [ratio for side in sides.values() for ratio in inner_ratios(side, self._constants, moving)]
-        rows = [self._coefficients(side, x) for x, side in sides.items()]
+        inner = [ratio for side in right_sides.values() for ratio in inner_ratios(side, self._constants, moving)]
+        rows = [self._coefficients(side, x) for x, side in right_sides.items()]
         balances = [quotient(other, row[0]) for row in rows for other in row[1:]]
         rates = [row[0] for row in rows] + [other for row in rows for other in row[1:]]
         alone = [{constant: ONE} for constant in constants]
         orders = (inner + balances + rates + alone, inner + rates + alone, inner + alone, alone)
-        self.scales = min(map(self._scales, orders), key=self._awkwardness)
-        candidates = [self._stripped(powers) for powers in (*self._leading(sides), *inner, *rates, *alone)]
+        self.scales = min(map(self._scales, orders), key=self._complexity)
+        candidates = [self._stripped(powers) for powers in (*self._leading(right_sides), *inner, *rates, *alone)]
         found = coordinates(candidates)
         self.groups = {index: candidates[index] for index, weights in enumerate(found) if index in weights}
         self._in_groups = dict(zip(constants, found[len(found) - len(alone) :], strict=True))
@@ -57,18 +57,18 @@ class Reduction:
             for symbol, weights in zip(self._dimensions, found, strict=True)
         }
 
-    def _awkwardness(self, scales: dict[sympy.Expr, Powers]) -> tuple[int, int]:
+    def _complexity(self, scales: dict[sympy.Expr, Powers]) -> tuple[int, int]:
         """The exponents that divide by a parameter, and those that are roots."""
-        below = [power.as_numer_denom()[1] for x in self._moving for power in scales[x].values()]
-        return sum(not part.is_number for part in below), sum(part != 1 for part in below)
+        denominator = [power.as_numer_denom()[1] for x in self._moving for power in scales[x].values()]
+        return sum(not part.is_number for part in denominator), sum(part != 1 for part in denominator)
 
     def _stripped(self, powers: Powers) -> Powers:
         """What a product of constants is in the new units."""
         return combination([(powers, ONE), *((self.scales[base], -power) for base, power in powers.items())])
 
-    def _leading(self, sides: Mapping[sympy.Symbol, sympy.Expr]) -> Iterator[Powers]:
+    def _leading(self, right_sides: Mapping[sympy.Symbol, sympy.Expr]) -> Iterator[Powers]:
         """The coefficients, gains first. A rate of two terms is to read alpha*(x - beta)."""
-        for side in sides.values():
+        for side in right_sides.values():
             terms = sorted(in_reading_order(side, self._moving), key=lambda term: term.could_extract_minus_sign())
             first, *others = (split(term, self._constants, self._moving)[0] for term in terms)
             yield first

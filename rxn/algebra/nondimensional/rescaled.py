@@ -11,7 +11,7 @@ import sympy
 
 from rxn.algebra.evaluation import SamplePoint, UndefinedError, mp
 from rxn.algebra.nondimensional.reduction import Reduction
-from rxn.algebra.nondimensional.scalable import Reading, Scalable, changed_event
+from rxn.algebra.nondimensional.scalable import Parametrisation, Scalable, changed_event
 from rxn.algebra.nondimensional.symmetry import Powers
 from rxn.algebra.signs import NONZERO, Assumed, proven
 from rxn.algebra.terms import ONE
@@ -29,27 +29,30 @@ _LONGEST_EXACT = 10**9
 class Rescaled:
     """`scales` and `groups` are in the old symbols, and `needed` holds the signs that they take for granted."""
 
-    def __init__(self, model: Scalable, reading: Reading) -> None:
-        self._model, self._reading, net = model, reading, model.symbols.net
+    def __init__(self, model: Scalable, parametrisation: Parametrisation) -> None:
+        self._model, self._parametrisation, net = model, parametrisation, model.symbols.net
         self._taken = {*net.species, *net.parameters, *model.symbols.dynamics.quantities, *net.scheme.functions}
         self._taken |= {text for text, letter in _IN_GREEK.items() if letter in self._taken}  # Alike when typeset.
-        sides = dict(zip(model.species, reading.formulas, strict=False))
-        self._reduction = Reduction(sides, reading.constants, model.moving, reading.dimensions)
+        right_sides = dict(zip(model.species, parametrisation.formulas, strict=False))
+        self._reduction = Reduction(right_sides, parametrisation.constants, model.moving, parametrisation.dimensions)
         units = {symbol: self._product(powers) for symbol, powers in self._reduction.scales.items()}
         self.scales = {x: units[x] * model.chosen.get(x, ONE) for x in model.moving}
         self.groups: dict[sympy.Symbol, sympy.Expr] = {}
         self.needed: Assumed = {
             meaning: frozenset({1})
-            for meaning in (*(reading.meanings.get(x, x) for x in reading.constants), *model.chosen.values())
+            for meaning in (
+                *(parametrisation.meanings.get(x, x) for x in parametrisation.constants),
+                *model.chosen.values(),
+            )
             if proven(meaning) is None
         }
         for powers in (*self._reduction.scales.values(), *self._reduction.groups.values()):
-            divisors = (power.as_numer_denom()[1].xreplace(reading.meanings) for power in powers.values())
+            divisors = (power.as_numer_denom()[1].xreplace(parametrisation.meanings) for power in powers.values())
             self.needed |= {divisor: NONZERO for divisor in divisors if proven(divisor) is None}
         self._units = units
 
     def _product(self, powers: Powers) -> sympy.Expr:
-        return sympy.Mul(*(base**power for base, power in powers.items())).xreplace(self._reading.meanings)
+        return sympy.Mul(*(base**power for base, power in powers.items())).xreplace(self._parametrisation.meanings)
 
     def _group(self, meaning: sympy.Expr, text: str | None = None, positive: bool | None = None) -> sympy.Symbol:
         """A parameter that is left as it was keeps its name."""
@@ -79,18 +82,18 @@ class Rescaled:
         return self._group(constant, text) if value is None else value
 
     def network(self) -> Network:
-        model, reading, symbols = self._model, self._reading, self._model.symbols
+        model, parametrisation, symbols = self._model, self._parametrisation, self._model.symbols
         starts = symbols.starts()
         names = {
             index: self._group(self._product(item), positive=True) for index, item in self._reduction.groups.items()
         }
         own = {}
-        for symbol in reading.others:
+        for symbol in parametrisation.others:
             if symbol in starts:
                 self.groups[symbol] = starts[symbol] / self.scales[symbol]
             else:
-                own[symbol] = self._group(reading.meanings.get(symbol, symbol) / self._units[symbol])
-        formulas = [self._reduction.rewritten(formula, names).xreplace(own) for formula in reading.formulas]
+                own[symbol] = self._group(parametrisation.meanings.get(symbol, symbol) / self._units[symbol])
+        formulas = [self._reduction.rewritten(formula, names).xreplace(own) for formula in parametrisation.formulas]
         data = {symbol: size / self._units[symbol] for symbol, size in model.numbers.items()}
         self._check(formulas, data)
         carried = {symbol: self._carried(meaning) for symbol, meaning in data.items()}

@@ -23,7 +23,7 @@ _MOST_TRIED_TOGETHER = 5  # lumps, of which every subset is tried
 _MOST_TRIED_ALONE = 20
 
 
-class Reading(NamedTuple):
+class Parametrisation(NamedTuple):
     """The formulas in positive `constants`, which may serve as scales, and `others`, which may not."""
 
     formulas: list[Any]
@@ -49,7 +49,7 @@ class Scalable:
         self.numbers: dict[sympy.Symbol, sympy.Expr] = {}
         self.originals: list[Any] = []
         self.stretches: list[Powers] = []
-        for x, side in zip(self.species, symbols.varying([*symbols.dynamics.sides.values()]), strict=True):
+        for x, side in zip(self.species, symbols.varying([*symbols.dynamics.right_sides.values()]), strict=True):
             self.originals.append(side)
             self.stretches.append({x: ONE, T: -ONE})
         self.events = symbols.dynamics.events()
@@ -71,16 +71,16 @@ class Scalable:
         if formula.op in CONDITIONS and converted.func is sympy.Piecewise and len(converted.args) == 2:
             value, condition = converted.args[0]
             converted = (condition if value == 1 else ~condition).replace(
-                lambda part: part.is_Relational, lambda part: part.func(*map(self._loosened, part.args))
+                lambda part: part.is_Relational, lambda part: part.func(*map(self._with_number_as_symbol, part.args))
             )
             converted = sympy.Piecewise((ONE, converted), (0, True))
         elif target:
-            converted = self._loosened(converted)
+            converted = self._with_number_as_symbol(converted)
         self.originals.append(converted)
         self.stretches.append({self._variables[target]: ONE} if target else {})
         return formula
 
-    def _loosened(self, formula: sympy.Expr) -> sympy.Expr:
+    def _with_number_as_symbol(self, formula: sympy.Expr) -> sympy.Expr:
         constant, rest = (
             formula.as_independent(*formula.free_symbols, as_Add=True) if formula.free_symbols else (formula, 0)
         )
@@ -89,19 +89,24 @@ class Scalable:
         self.numbers[symbol := sympy.Dummy(real=True)] = constant
         return rest + symbol
 
-    def best_reading(self) -> Reading:
+    def best_parametrisation(self) -> Parametrisation:
         """A sum of parameters may count as one parameter, or as its parts; whichever leaves fewer."""
         lumps = list(self._lumper.lumps)
         if len(lumps) <= _MOST_TRIED_TOGETHER:
             subsets = [subset for size in range(len(lumps) + 1) for subset in combinations(lumps, size)]
-            return min((self._reading(set(subset)) for subset in subsets), key=lambda reading: reading.left)
-        whole, best = min(((kept, self._reading(kept)) for kept in (set(), set(lumps))), key=lambda pair: pair[1].left)
+            return min(
+                (self._parametrisation(set(subset)) for subset in subsets),
+                key=lambda parametrisation: parametrisation.left,
+            )
+        whole, best = min(
+            ((kept, self._parametrisation(kept)) for kept in (set(), set(lumps))), key=lambda pair: pair[1].left
+        )
         for lump in lumps[:_MOST_TRIED_ALONE]:
-            if (other := self._reading(whole ^ {lump})).left < best.left:
+            if (other := self._parametrisation(whole ^ {lump})).left < best.left:
                 whole, best = whole ^ {lump}, other
         return best
 
-    def _reading(self, whole: set[sympy.Expr]) -> Reading:
+    def _parametrisation(self, whole: set[sympy.Expr]) -> Parametrisation:
         opened = {symbol: lump for lump, symbol in self._lumper.lumps.items() if lump not in whole}
         meanings = {symbol: lump for lump, symbol in self._lumper.lumps.items() if lump in whole}
         formulas = [formula.xreplace(opened) for formula in self.formulas]
@@ -126,7 +131,7 @@ class Scalable:
         constants = [symbol for symbol in constants if symbol not in others]
         weights = coordinates([found[symbol] for symbol in constants])
         left = len(others) + sum(index not in vector for index, vector in enumerate(weights))
-        return Reading(formulas, constants, others, meanings, found, left)
+        return Parametrisation(formulas, constants, others, meanings, found, left)
 
     def sign(self, constant: sympy.Expr) -> int:
         """At the model's values, or else at typical ones."""

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import sympy
 
 from rxn.algebra.nondimensional.rescaled import Rescaled
-from rxn.algebra.nondimensional.scalable import Reading, Scalable
+from rxn.algebra.nondimensional.scalable import Parametrisation, Scalable
 from rxn.algebra.signs import NONZERO, as_condition
 from rxn.algebra.symbols import Symbols, plain
 from rxn.algebra.terms import T
@@ -92,8 +92,8 @@ def _choice(net: Network, target: str, scale: object) -> tuple[str, Expr]:
 def _scaling(net: Network, chosen: Mapping[str, Expr]) -> Scaling:
     put_in: dict[sympy.Symbol, sympy.Expr] = {}
     while True:
-        model, reading = _fewest(net, chosen, put_in)
-        scaled = Rescaled(model, reading)
+        model, parametrisation = _fewest(net, chosen, put_in)
+        scaled = Rescaled(model, parametrisation)
         # A scale such as k^(1/(1 - n)) does not exist at n = 1, where the symmetries are others.
         failing = [item for item, signs in scaled.needed.items() if signs == NONZERO and not model.sign(item)]
         more = {x: model.symbols.values[x] for item in failing for x in item.free_symbols if x in model.symbols.values}
@@ -103,8 +103,8 @@ def _scaling(net: Network, chosen: Mapping[str, Expr]) -> Scaling:
     network = scaled.network()
     # To measure a species by its initial value is usual, although it brings that value into the groups.
     by_start = any(used.op == "start" for used in variables(chosen.values()))
-    if chosen and not by_start and (fewest := _fewest(net, {}, put_in)[1].left) < reading.left:
-        warn(Diagnostic(f"these scales leave {reading.left} parameters, where others would leave {fewest}"))
+    if chosen and not by_start and (fewest := _fewest(net, {}, put_in)[1].left) < parametrisation.left:
+        warn(Diagnostic(f"these scales leave {parametrisation.left} parameters, where others would leave {fewest}"))
     conditions = [as_condition(item, signs) for item, signs in scaled.needed.items()]
     conditions += [sympy.Eq(symbol, value, evaluate=False) for symbol, value in put_in.items()]
     return Scaling(
@@ -117,7 +117,7 @@ def _scaling(net: Network, chosen: Mapping[str, Expr]) -> Scaling:
 
 def _fewest(
     net: Network, chosen: Mapping[str, Expr], put_in: Mapping[sympy.Symbol, sympy.Expr]
-) -> tuple[Scalable, Reading]:
+) -> tuple[Scalable, Parametrisation]:
     """Parameters that are defined from others are written out if that leaves fewer."""
     versions = [Symbols(net, None, False)]
     versions += [Symbols(net, None, False, unfold=True)] if versions[0].has_followers else []
@@ -125,4 +125,4 @@ def _fewest(
     for target, scale in models[0].chosen.items():
         if scale.has(sympy.nan, sympy.zoo, sympy.I) or models[0].sign(scale) <= 0:
             raise RxnError(f"the scale of {target.name}, {show(chosen[target.name])}, must be a positive number")
-    return min(((model, model.best_reading()) for model in models), key=lambda pair: pair[1].left)
+    return min(((model, model.best_parametrisation()) for model in models), key=lambda pair: pair[1].left)

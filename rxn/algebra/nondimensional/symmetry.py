@@ -27,8 +27,8 @@ def combination(parts: Iterable[tuple[Mapping[sympy.Expr, sympy.Expr], sympy.Exp
     return {key: entry for key, entry in sums.items() if entry != 0}
 
 
-def quotient(above: Powers, below: Powers) -> Powers:
-    return combination([(above, ONE), (below, -ONE)])
+def quotient(numerator: Powers, denominator: Powers) -> Powers:
+    return combination([(numerator, ONE), (denominator, -ONE)])
 
 
 def _matrix(columns: Sequence[Powers], keys: Sequence[sympy.Expr]) -> DomainMatrix:

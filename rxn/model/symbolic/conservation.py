@@ -63,13 +63,15 @@ def _directions(scheme: Scheme) -> list[Vector]:
     position = {species: index for index, species in enumerate(scheme.species)}
     moving = {TIME, *map(name, scheme.species)}
     if scheme.equations or moving.intersection(variables(equations.volumes.values())):
-        sides = equations.right_sides
-        is_screened = len(sides) <= _MOST_SCREENED and max(lengths(sides), default=0) > _LONGEST_UNSCREENED
-        basis = null_space(sides, moving) if is_screened else None
-        is_open = [basis is None or not all(_is_zero(row[index]) for row in basis) for index in range(len(sides))]
-        small, sealed = tractable([side if may_count else ZERO for side, may_count in zip(sides, is_open, strict=True)])
+        right_sides = equations.right_sides
+        is_screened = len(right_sides) <= _MOST_SCREENED and max(lengths(right_sides), default=0) > _LONGEST_UNSCREENED
+        basis = null_space(right_sides, moving) if is_screened else None
+        is_open = [basis is None or not all(_is_zero(row[index]) for row in basis) for index in range(len(right_sides))]
+        small, opaque = tractable(
+            [side if may_count else ZERO for side, may_count in zip(right_sides, is_open, strict=True)]
+        )
         ruled_out: list[Vector] = [{index: sympy.S.One} for index, may_count in enumerate(is_open) if not may_count]
-        return _terms(to_sympy(small), to_sympy([*moving, *sealed])) + ruled_out
+        return _terms(to_sympy(small), to_sympy([*moving, *opaque])) + ruled_out
     # Reactions count as independent, whatever their rates: a law of theirs holds for any kinetics.
     columns = dict.fromkeys(tuple(equations.effects(step).items()) for step in equations.steps)
     distinct: list[Expr] = list({effect: None for column in columns for _, effect in column})
@@ -81,15 +83,19 @@ def _is_zero(weight: Any) -> bool:
     return bool(weight.contains(0) and abs(weight) < NEGLIGIBLE)
 
 
-def _terms(sides: list[sympy.Expr], moving: list[sympy.Symbol]) -> list[Vector]:
+def _terms(right_sides: list[sympy.Expr], moving: list[sympy.Symbol]) -> list[Vector]:
     """One vector for each distinct function of the state in the right sides, holding its constant factors."""
-    parts = [[term.as_numer_denom() for term in sympy.Add.make_args(side)] for side in sides]
+    parts = [[term.as_numer_denom() for term in sympy.Add.make_args(side)] for side in right_sides]
     fractions = [
-        [(above, *_factorised(below).as_independent(*moving, as_Add=False)) for above, below in part] for part in parts
+        [
+            (numerator, *_factorised(denominator).as_independent(*moving, as_Add=False))
+            for numerator, denominator in part
+        ]
+        for part in parts
     ]
     powers: dict[sympy.Expr, sympy.Expr] = {}
-    for _, _, below in (fraction for row in fractions for fraction in row):
-        for base, power in (factor.as_base_exp() for factor in sympy.Mul.make_args(below)):
+    for _, _, denominator in (fraction for row in fractions for fraction in row):
+        for base, power in (factor.as_base_exp() for factor in sympy.Mul.make_args(denominator)):
             if base.is_Add and power.is_Integer and power > 0:
                 powers[base] = max(power, powers.get(base, power))
     # Over one denominator, 1/(1 + x) and x/(1 + x) are seen to add up to 1.
@@ -98,9 +104,9 @@ def _terms(sides: list[sympy.Expr], moving: list[sympy.Symbol]) -> list[Vector]:
     common = sympy.Mul(*(base**power for base, power in powers.items())) if is_short else 1
     vectors: dict[sympy.Expr, Vector] = defaultdict(dict)
     for index, row in enumerate(fractions):
-        for above, constant, below in row:
-            cleared, left = (common / below).as_numer_denom()
-            for term in sympy.Add.make_args(sympy.expand(above * cleared)):
+        for numerator, constant, denominator in row:
+            cleared, left = (common / denominator).as_numer_denom()
+            for term in sympy.Add.make_args(sympy.expand(numerator * cleared)):
                 factor, shape = term.as_independent(*moving, as_Add=False)
                 vector = vectors[shape / left]
                 vector[index] = vector.get(index, 0) + factor / constant

@@ -101,20 +101,20 @@ class _Arranger:
         factors = [factor for factor in sympy.Mul.make_args(rest) if factor != 1]
         powers = [factor.args if factor.is_Pow else (factor, sympy.S.One) for factor in factors]
         powers, negative = _with_fewest_minuses(powers, bool(size < 0))
-        above: list[Expr] = []
-        below: list[Expr] = []
+        numerator: list[Expr] = []
+        denominator: list[Expr] = []
         if size.is_Float:
-            above.append(self.formula(abs(size)))
+            numerator.append(self.formula(abs(size)))
         elif _reads_as_decimal(size.q) and not any(factor.is_number for factor in factors):
-            above.append(number(Fraction(abs(size.p), size.q)))
+            numerator.append(number(Fraction(abs(size.p), size.q)))
         else:
-            above, below = [number(abs(size.p))], [number(size.q)]
+            numerator, denominator = [number(abs(size.p))], [number(size.q)]
         for base, exponent in sorted(powers, key=lambda power: self._factor_rank(*power)):
             if exponent.as_coeff_Mul()[0].is_negative and (exponent.is_number or not base.is_number):
-                below.append(self._power(base, -exponent))
+                denominator.append(self._power(base, -exponent))
             else:
-                above.append(self._power(base, exponent))
-        product = reduce(operator.mul, above, ONE) / reduce(operator.mul, below, ONE)
+                numerator.append(self._power(base, exponent))
+        product = reduce(operator.mul, numerator, ONE) / reduce(operator.mul, denominator, ONE)
         return -product if negative else product
 
     def _power(self, base: Any, exponent: Any) -> Expr:

@@ -26,17 +26,17 @@ class _Part(NamedTuple):
 
 def tractable(formulas: Sequence[Expr]) -> tuple[list[Expr], list[Expr]]:
     """The formulas, and the new names in them. What holds for any values of those holds for the originals."""
-    sealed: list[Expr] = []
+    opaque: list[Expr] = []
 
     def rule(node: Expr, args: list[_Part]) -> _Part:
         part = _joined(node, args)
         is_small = part.work < _LONGEST_SUM if node.op in ("+", "neg") else max(part.terms, part.work) < MOST_TERMS
         if is_small and part.depth <= _DEEPEST:
             return part
-        sealed.append(name(f"`{len(sealed)}"))  # No name of the model's holds a backquote.
-        return _Part(sealed[-1])
+        opaque.append(name(f"`{len(opaque)}"))  # No name of the model's holds a backquote.
+        return _Part(opaque[-1])
 
-    return [part.formula for part in fold(formulas, rule)], sealed
+    return [part.formula for part in fold(formulas, rule)], opaque
 
 
 def _joined(node: Expr, args: list[_Part]) -> _Part:

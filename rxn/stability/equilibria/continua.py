@@ -12,7 +12,7 @@ from flint import arb, fmpq
 from rxn.model.formulas.balls import enclosures, middle, rational
 from rxn.polynomials.algebraic_points import AlgebraicPoint, points
 from rxn.polynomials.arithmetic import Poly, degree, variables_in
-from rxn.polynomials.cylindrical_decomposition import cell_points, shadows
+from rxn.polynomials.cylindrical_decomposition import projection, sample_points
 from rxn.polynomials.elimination import Eliminated
 from rxn.polynomials.inequalities import NEVER, facts_in, simplest
 from rxn.stability.autonomous import as_float
@@ -80,21 +80,21 @@ def _steps(solution: SolutionFormula) -> list[Eliminated]:
     gen = solution.system.ring.gen
     return [
         *solution.implicit,
-        *(Eliminated(x, value.below * gen(x) - value.above) for x, value in solution.values.items()),
+        *(Eliminated(x, value.denominator * gen(x) - value.numerator) for x, value in solution.values.items()),
     ]
 
 
 def _inside(solution: SolutionFormula, free: Mapping[int, fmpq]) -> Iterator[AlgebraicPoint]:
     """The points at which no guard is zero and no two sheets meet."""
-    strict = [*solution.triangle.nonzero, *(guard.above for guard in solution.guards)]
+    strict = [*solution.triangle.nonzero, *(guard.numerator for guard in solution.guards)]
     strict += [polynomial.derivative(x) for x, polynomial in solution.implicit]
     return (point for point in points(_steps(solution), free) if is_allowed(point, solution.system, strict))
 
 
-def dividers(solution: SolutionFormula) -> list[Poly]:
+def critical_polynomials(solution: SolutionFormula) -> list[Poly]:
     """Polynomials in the free variables, away from whose zeros the number of allowed states does not change."""
     parts = [*solution.guards, *solution.values.values(), *map(solution.at, solution.triangle.nonzero)]
-    return shadows([side for part in parts for side in (part.above, part.below)], solution.implicit)
+    return projection([side for part in parts for side in (part.numerator, part.denominator)], solution.implicit)
 
 
 def piece_of(solution: SolutionFormula) -> Piece | None:
@@ -109,7 +109,7 @@ def piece_of(solution: SolutionFormula) -> Piece | None:
         for attempt in range(_GUESSES * (len(free) > 1)):
             shrink = 10 ** -draw.uniform(0, attempt / 5)
             yield {x: rational(draw.choice(sizes) * draw.uniform(0.1, 1) * shrink) for x in free}
-        yield from cell_points(dividers(solution), free, system.signed)
+        yield from sample_points(critical_polynomials(solution), free, system.signed)
 
     return next(
         (Piece(solution, values, point) for values in candidates() for point in _inside(solution, values)), None
@@ -120,10 +120,10 @@ def is_flat(solution: SolutionFormula) -> bool:
     """Whether the allowed values of the free variables are a polyhedron, with faces that no parameter turns round."""
     system = solution.system
     for guard in solution.guards:
-        slopes = [guard.above.derivative(x) for x in solution.triangle.free if degree(guard.above, x)]
-        if any(x < system.unknowns for part in (*slopes, guard.below) for x in variables_in(part)):
+        derivatives = [guard.numerator.derivative(x) for x in solution.triangle.free if degree(guard.numerator, x)]
+        if any(x < system.unknowns for part in (*derivatives, guard.denominator) for x in variables_in(part)):
             return False
-        if not all(map(solution.signs.of, slopes)):
+        if not all(map(solution.signs.of, derivatives)):
             return False
     return not solution.implicit
 
@@ -137,7 +137,7 @@ def lies_on(part: SolutionFormula, family: SolutionFormula) -> bool:
         same = all(not part.at(value) - part.at(family.system.ring.gen(x)) for x, value in family.values.items())
     except ZeroDivisionError:
         return False
-    inside = all(part.signs.of(guard.above * guard.below, facts_in(part.exists)) == 1 for guard in guards)
+    inside = all(part.signs.of(guard.numerator * guard.denominator, facts_in(part.exists)) == 1 for guard in guards)
     return same and inside and not family.implicit
 
 
@@ -147,9 +147,11 @@ def edges(solution: SolutionFormula, filled: bool) -> Iterator[tuple[list[Poly],
         return  # A polyhedron is the closure of its inside.
     system, equations = solution.system, [step.polynomial for step in _steps(solution)]
     signed = [system.ring.gen(x) for x in range(system.unknowns) if x in system.signed]
-    walls = [x for x in signed if solution.at(x)] + [polynomial.derivative(x) for x, polynomial in solution.implicit]
-    for index, wall in enumerate(walls):
-        yield [*equations, wall], [*solution.triangle.nonzero, *walls[:index]]
+    boundaries = [x for x in signed if solution.at(x)] + [
+        polynomial.derivative(x) for x, polynomial in solution.implicit
+    ]
+    for index, boundary in enumerate(boundaries):
+        yield [*equations, boundary], [*solution.triangle.nonzero, *boundaries[:index]]
 
 
 def described(solution: SolutionFormula) -> Continuum:

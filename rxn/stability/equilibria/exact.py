@@ -11,7 +11,7 @@ from rxn.model.formulas.notation import show
 from rxn.polynomials.algebraic_points import AlgebraicPoint, points
 from rxn.polynomials.arithmetic import Poly, variables_in
 from rxn.polynomials.eigenvalues import eigenvalues_at
-from rxn.polynomials.elimination import Triangle
+from rxn.polynomials.elimination import TriangularSet
 from rxn.stability.autonomous import AutonomousSystem
 from rxn.stability.classification import by_eigenvalues
 from rxn.stability.equilibria.continua import (
@@ -23,7 +23,7 @@ from rxn.stability.equilibria.continua import (
     state_at,
     with_stability,
 )
-from rxn.stability.equilibria.local_analysis import PRECISION, Nearby
+from rxn.stability.equilibria.local_analysis import PRECISION, LocalAnalysis
 from rxn.stability.equilibria.polynomial_system import PolynomialSystem, polynomial_systems
 from rxn.stability.equilibria.results import Continuum, Equilibrium, equilibrium, is_regular
 from rxn.stability.symbolic.formulas import solutions
@@ -45,10 +45,10 @@ def exact_answers(dynamics: AutonomousSystem) -> Iterator[Findings]:
     pieces = _outermost([part for part in found if isinstance(part, Piece)])
     isolated = []
     for system, point in (part for part in found if not isinstance(part, Piece)):
-        one = judged(system, point, dynamics)
+        one = classified(system, point, dynamics)
         if is_regular(one) or not any(piece.reaches(state_at(point, system, PRECISION)) for piece in pieces):
             isolated.append(one)
-    continua, notes = list(map(_described, pieces)), _holes(systems)
+    continua, notes = list(map(_described, pieces)), _undefined_states(systems)
     yield Findings(isolated, continua, notes)
     for index, piece in enumerate(pieces):
         with contextlib.suppress(TooLongError):
@@ -59,7 +59,7 @@ def exact_answers(dynamics: AutonomousSystem) -> Iterator[Findings]:
 def _parts(
     system: PolynomialSystem, equations: list[Poly], nonzero: list[Poly]
 ) -> Iterator[Piece | tuple[PolynomialSystem, AlgebraicPoint]]:
-    for triangle in system.triangles(equations, nonzero):
+    for triangle in system.triangular_sets(equations, nonzero):
         if triangle.free:
             yield from _parts_of_family(system, triangle)
         else:
@@ -67,7 +67,7 @@ def _parts(
 
 
 def _parts_of_family(
-    system: PolynomialSystem, triangle: Triangle
+    system: PolynomialSystem, triangle: TriangularSet
 ) -> Iterator[Piece | tuple[PolynomialSystem, AlgebraicPoint]]:
     """Its open pieces, and then its edges, where a state such as the root of x^2 + y^2 may stand alone."""
     for solution in solutions(system, triangle):
@@ -77,7 +77,7 @@ def _parts_of_family(
             yield from _parts(system, *edge)
 
 
-def allowed_points(system: PolynomialSystem, triangle: Triangle) -> Iterator[AlgebraicPoint]:
+def allowed_points(system: PolynomialSystem, triangle: TriangularSet) -> Iterator[AlgebraicPoint]:
     return (point for point in points(triangle.steps, {}) if is_allowed(point, system, triangle.nonzero))
 
 
@@ -96,24 +96,24 @@ def _described(piece: Piece) -> Continuum:
     return replace(described(piece.solution), sample=sample)
 
 
-def judged(system: PolynomialSystem, point: AlgebraicPoint, whole: AutonomousSystem) -> Equilibrium:
+def classified(system: PolynomialSystem, point: AlgebraicPoint, whole: AutonomousSystem) -> Equilibrium:
     """`whole` has all pieces of the rates, which count where the point is on a switch."""
-    verdict, nearby = None, Nearby(whole)
+    verdict, local = None, LocalAnalysis(whole)
     with contextlib.suppress(ZeroDivisionError):
         verdict = None if system.on_a_switch else by_eigenvalues(eigenvalues_at(point, system.jacobian))
     if verdict is None or verdict.stable is None:
-        state, floors = state_at(point, system, PRECISION), [_SMALL] * nearby.size
-        verdict = nearby.settled(verdict, state, floors) if verdict else nearby.verdict(state, floors)
+        state, floors = state_at(point, system, PRECISION), [_SMALL] * local.size
+        verdict = local.settled(verdict, state, floors) if verdict else local.verdict(state, floors)
     return equilibrium(whole.state(list(map(float, state_at(point, system)))), verdict)
 
 
-def _holes(systems: list[PolynomialSystem]) -> list[str]:
+def _undefined_states(systems: list[PolynomialSystem]) -> list[str]:
     """A note on the rates that are undefined where species are absent, since users look for equilibria there."""
     places = []
     for system in systems if len(systems) == 1 else ():
-        for hole in system.nonzero:
-            used = variables_in(hole)
-            if not hole(*[0] * system.ring.nvars()) and len({size > 0 for size in hole.coeffs()}) == 1:
+        for factor in system.nonzero:
+            used = variables_in(factor)
+            if not factor(*[0] * system.ring.nvars()) and len({size > 0 for size in factor.coeffs()}) == 1:
                 places.append(" = ".join(show(system.meanings[x]) for x in used) + " = 0")
     return [f"a rate is undefined where {' or '.join(dict.fromkeys(places))}, so no such state is listed"] * bool(
         places

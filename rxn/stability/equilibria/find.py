@@ -113,7 +113,7 @@ def equilibria(net: Network, *, values: Mapping[str, object] | None = None, seco
     dynamics = dynamics_of(net)
     events = warn_of_events(net)
     answer, complete = _answer(dynamics, seconds)
-    notes = [*answer.notes, *[_JUMPS] * any(node.op in DISCONTINUOUS for node in walk(dynamics.sides)), *events]
+    notes = [*answer.notes, *[_JUMPS] * any(node.op in DISCONTINUOUS for node in walk(dynamics.right_sides)), *events]
     if answer.continua and (sums := [written_sum(law) for law in dynamics.further_laws]):
         notes.append(
             f"these rates also keep {listing(sums, most=4)} constant, so an orbit reaches only part of a continuum"

@@ -23,20 +23,20 @@ from rxn.stability.classification import Verdict, by_eigenvalues, by_sides, not_
 
 PRECISION = 640  # bits
 _ACCURACY = 1e-42  # of a polished state
-_HAIR = 1e-34
+_PERTURBATION = 1e-34
 _ASIDE = 1e-8
 _MOST_ITERATIONS = 500
 _LARGEST_IN_HIGH_PRECISION = 6  # species; beyond this floats are tried first
 
 
-class Nearby:
+class LocalAnalysis:
     def __init__(self, dynamics: AutonomousSystem) -> None:
         self.dynamics, self.size = dynamics, len(dynamics.species)
         self.residuals = fold(dynamics.residuals, primitive)
         self.switches = any(node.op in DISCONTINUOUS for node in walk(self.residuals))
 
     @cached_property
-    def _slopes(self) -> tuple[list[tuple[int, int]], list[Expr]]:
+    def _derivatives(self) -> tuple[list[tuple[int, int]], list[Expr]]:
         column = {unknown: index for index, unknown in enumerate(self.dynamics.unknowns)}
         rows = gradients(self.residuals, column)
         return [(i, column[x]) for i, row in enumerate(rows) for x in row], [s for row in rows for s in row.values()]
@@ -49,13 +49,13 @@ class Nearby:
 
     def _jacobian(self, state: Sequence[arb]) -> list[list[arb]]:
         """Of the residuals."""
-        places, formulas = self._slopes
+        places, formulas = self._derivatives
         matrix = [[arb(0)] * self.size for _ in range(self.size)]
-        for (i, j), slope in zip(places, enclosures(formulas, self._named(state)), strict=True):
-            matrix[i][j] = slope
+        for (i, j), derivative in zip(places, enclosures(formulas, self._named(state)), strict=True):
+            matrix[i][j] = derivative
         return matrix
 
-    def _tangents(self, jacobian: list[list[arb]]) -> arb_mat:
+    def _link_matrix(self, jacobian: list[list[arb]]) -> arb_mat:
         """The link matrix, from the Jacobian of the residuals."""
         laws = np.array(jacobian[len(self.dynamics.independent) :], dtype=object)
         return arb_mat(self.dynamics.link_matrix(laws, arb(1), lambda weight: abs(float(weight))).tolist())
@@ -93,24 +93,27 @@ class Nearby:
 
     def _newton_step(self, state: list[arb], values: list[arb], scales: list[arb]) -> list[arb] | None:
         """In units of the scales. Least squares keeps it finite where the roots are not isolated."""
-        rows, sides = [], []
-        for slopes, value in zip(self._jacobian(state), values, strict=True):
-            row = [slope.mid() * s if slope.is_finite() else arb(0) for slope, s in zip(slopes, scales, strict=True)]
+        rows, targets = [], []
+        for derivatives, value in zip(self._jacobian(state), values, strict=True):
+            row = [
+                derivative.mid() * s if derivative.is_finite() else arb(0)
+                for derivative, s in zip(derivatives, scales, strict=True)
+            ]
             norm = max(abs(entry).mid() for entry in row)
             if not value.is_finite() or (norm.is_zero() and not value.contains(0)):
                 return None
             norm = norm if norm > 0 else arb(1)
             rows.append([entry / norm for entry in row])
-            sides.append([value.mid() / norm])
-        matrix, right = arb_mat(rows), arb_mat(sides)
-        normal, misfit = matrix.transpose() * matrix, max(abs(side[0]).mid() for side in sides)
+            targets.append([value.mid() / norm])
+        matrix, right = arb_mat(rows), arb_mat(targets)
+        normal, misfit = matrix.transpose() * matrix, max(abs(target[0]).mid() for target in targets)
         for index in range(self.size):
             normal[index, index] += misfit**2 * 1e-12 + 1e-150
         step = normal.solve(matrix.transpose() * right, algorithm="approx")
         solved = max(abs(entry).mid() for entry in (matrix * step - right).entries()) < 0.5 * misfit
         return step.entries() if solved or misfit < _ACCURACY**2 else None
 
-    def freedom(self, root: Sequence[arb], floors: Sequence[float]) -> int:
+    def local_dimension(self, root: Sequence[arb], floors: Sequence[float]) -> int:
         """In how many directions the equilibria go on from this one; 0 if it is isolated.
 
         States a little way off are polished. They come back to an isolated root, and land beside any other.
@@ -138,20 +141,22 @@ class Nearby:
             return linear
         signs: list[int | None] = []
         with flint.ctx.workprec(8 * PRECISION):
-            tangent = self._tangents(self._jacobian(state)).entries()
+            tangent = self._link_matrix(self._jacobian(state)).entries()
             reach = min(
                 (arb(floor) if x.is_zero() else abs(x).mid()) / abs(move).mid()
                 for x, move, floor in zip(state, tangent, floors, strict=True)
                 if not move.contains(0)
             )
             for side in (-1, 1):
-                moved = [(x + side * _HAIR * reach * move).mid() for x, move in zip(state, tangent, strict=True)]
+                moved = [
+                    (x + side * _PERTURBATION * reach * move).mid() for x, move in zip(state, tangent, strict=True)
+                ]
                 rate = self._values(moved)[0]
                 outside = any(x < 0 for x, signed in zip(moved, self.dynamics.nonnegative, strict=True) if signed)
                 signs.append(None if outside or not rate.is_finite() else sign_of(rate) or 0)
         return by_sides(linear, self.dynamics.species[self.dynamics.independent[0]], *signs)
 
-    def _beside(self, state: list[arb], shift: list[arb]) -> tuple[list[arb], list[list[arb]]] | None:
+    def _perturbed(self, state: list[arb], shift: list[arb]) -> tuple[list[arb], list[list[arb]]] | None:
         """The shifted state and its Jacobian. A variable under a root keeps its sign, as a species does."""
         for reflected in (self.dynamics.nonnegative, [x.is_zero() for x in state]):
             moved = [abs(x + part) if up else x + part for x, part, up in zip(state, shift, reflected, strict=True)]
@@ -166,15 +171,17 @@ class Nearby:
             return by_eigenvalues([])
         matrices = []
         for _ in range(8 if self.switches else 1):
-            shift = [draw.choice((-1, 1)) * 30 ** draw.uniform(-1, 1) * _HAIR * scale for scale in scales]
+            shift = [draw.choice((-1, 1)) * 30 ** draw.uniform(-1, 1) * _PERTURBATION * scale for scale in scales]
             for side in (1, -3):
-                if (beside := self._beside(state, [side * part for part in shift])) is None:
+                if (beside := self._perturbed(state, [side * part for part in shift])) is None:
                     continue
                 moved, jacobian = beside
                 for row, rate in zip(jacobian[:dimension], self._values(moved), strict=False):
-                    if abs(rate) > 1e6 * _HAIR * sum(abs(slope) * s for slope, s in zip(row, scales, strict=True)):
+                    if abs(rate) > 1e6 * _PERTURBATION * sum(
+                        abs(derivative) * s for derivative, s in zip(row, scales, strict=True)
+                    ):
                         return not_smooth(dimension)
-                matrices.append(arb_mat(jacobian[:dimension]) * self._tangents(jacobian))
+                matrices.append(arb_mat(jacobian[:dimension]) * self._link_matrix(jacobian))
         if len(matrices) < 2:
             return not_smooth(dimension)
         floats = np.array([[float(entry) for entry in matrix.entries()] for matrix in matrices])
@@ -187,10 +194,10 @@ class Nearby:
             clear = np.abs(rough.real) > 1e-8 * np.abs(rough).max()
             if (clear & ((rough.imag == 0) | (np.abs(rough.imag) > 1e-3 * np.abs(rough)))).all():
                 return by_eigenvalues(map(complex, rough))
-        return by_eigenvalues(_lasting(*matrices[:2]))
+        return by_eigenvalues(_common_eigenvalues(*matrices[:2]))
 
 
-def _lasting(matrix: arb_mat, moved: arb_mat) -> list[complex]:
+def _common_eigenvalues(matrix: arb_mat, moved: arb_mat) -> list[complex]:
     """The eigenvalues, with zero for each part that the two matrices disagree on."""
     first, second = (acb_mat(part.mid()).eig(algorithm="approx") for part in (matrix, moved))
     noise = 1e-60 * max(abs(complex(value)) for value in first)

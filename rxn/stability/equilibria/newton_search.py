@@ -18,7 +18,7 @@ from rxn.errors import RxnError
 from rxn.model.expression import walk
 from rxn.stability.autonomous import AutonomousSystem, as_float
 from rxn.stability.equilibria.exact import Findings
-from rxn.stability.equilibria.local_analysis import Nearby
+from rxn.stability.equilibria.local_analysis import LocalAnalysis
 from rxn.stability.equilibria.results import Continuum, Equilibrium, equilibrium, is_regular
 from rxn.stability.vector_field import Flow
 
@@ -83,32 +83,32 @@ class NewtonSearch:
         return states if self.parameter is None else np.column_stack([states, np.full(len(states), self.parameter)])
 
     def _linearised(self, states: Array) -> tuple[Array, Array]:
-        values, slopes = self.flow.linearised(self._points(states))
-        return values, slopes[:, :, : self.flow.size]
+        values, jacobian = self.flow.linearised(self._points(states))
+        return values, jacobian[:, :, : self.flow.size]
 
     def _scaled(self, states: Array) -> tuple[Array, Array, Array, Array]:
         """Residuals and slopes with each column in units of its species and each row of size 1, and those units."""
-        values, slopes = self._linearised(states)
+        values, jacobian = self._linearised(states)
         columns = np.abs(states) + self.low
-        slopes = slopes * columns[:, None, :]
-        rows = np.abs(slopes).max(axis=2)
+        jacobian = jacobian * columns[:, None, :]
+        rows = np.abs(jacobian).max(axis=2)
         rows = np.where(rows > 0, rows, np.abs(values) + 1e-300)
-        return values / rows, slopes / rows[:, :, None], rows, columns
+        return values / rows, jacobian / rows[:, :, None], rows, columns
 
     def newton(self, states: Array) -> Array:
         """Where those starts end that converge. All move at once, and none leaves the non-negative states."""
         done = [states[:0]]
         with np.errstate(all="ignore"):
             for _ in range(_ITERATIONS):
-                values, slopes, rows, columns = self._scaled(states)
-                alive = np.isfinite(values).all(axis=1) & np.isfinite(slopes).all(axis=(1, 2))
+                values, jacobian, rows, columns = self._scaled(states)
+                alive = np.isfinite(values).all(axis=1) & np.isfinite(jacobian).all(axis=(1, 2))
                 alive &= np.abs(states).max(axis=1) < 1e9 * self.high
-                states, values, slopes, rows, columns = (
-                    part[alive] for part in (states, values, slopes, rows, columns)
+                states, values, jacobian, rows, columns = (
+                    part[alive] for part in (states, values, jacobian, rows, columns)
                 )
                 if not len(states):
                     break
-                steps, misfit = _steps(slopes, values) * columns, np.abs(values).max(axis=1)
+                steps, misfit = _steps(jacobian, values) * columns, np.abs(values).max(axis=1)
                 rest = (np.abs(steps) <= 0.1 * _SAME * np.abs(states) + self.floors).all(axis=1) & (misfit < _SAME)
                 moved = self._moved(states, steps)
                 for _ in range(3):
@@ -141,21 +141,21 @@ class NewtonSearch:
     def is_regular(self, state: Array) -> bool:
         """Whether the Jacobian is far enough from singular that the equilibrium must be isolated."""
         with np.errstate(all="ignore"):
-            _, (slopes,), _, _ = self._scaled(state[None])
-            slopes /= np.abs(slopes).max(axis=0) + 1e-300
-        return bool(np.linalg.svd(np.nan_to_num(slopes), compute_uv=False)[-1] > _SINGULAR)
+            _, (jacobian,), _, _ = self._scaled(state[None])
+            jacobian /= np.abs(jacobian).max(axis=0) + 1e-300
+        return bool(np.linalg.svd(np.nan_to_num(jacobian), compute_uv=False)[-1] > _SINGULAR)
 
 
-def _steps(slopes: Array, values: Array) -> Array:
+def _steps(jacobian: Array, values: Array) -> Array:
     """Newton's steps; by least squares where the matrix is singular, and never longer than a factor of 100."""
-    identity = np.eye(slopes.shape[1])
+    identity = np.eye(jacobian.shape[1])
     try:
-        steps = -np.linalg.solve(slopes + 1e-17 * identity, values[:, :, None])[:, :, 0]
+        steps = -np.linalg.solve(jacobian + 1e-17 * identity, values[:, :, None])[:, :, 0]
     except np.linalg.LinAlgError:
         steps = np.full_like(values, np.inf)
     if (wild := ~(np.abs(steps).max(axis=1) < 1e4 * np.abs(values).max(axis=1) ** 0.5)).any():
-        across = slopes[wild].transpose(0, 2, 1)
-        steps[wild] = -np.linalg.solve(across @ slopes[wild] + 1e-14 * identity, across @ values[wild, :, None])[
+        across = jacobian[wild].transpose(0, 2, 1)
+        steps[wild] = -np.linalg.solve(across @ jacobian[wild] + 1e-14 * identity, across @ values[wild, :, None])[
             :, :, 0
         ]
     return np.asarray(steps / np.maximum(np.abs(steps).max(axis=1, keepdims=True) / 100, 1))
@@ -165,10 +165,10 @@ def searched_answer(
     search: NewtonSearch, effort: float = 1, guesses: Sequence[Array] = (), most: int = _MOST_LISTED
 ) -> Findings:
     """The candidates that high precision confirms. `effort` scales the number of starts."""
-    dynamics, nearby = search.dynamics, Nearby(search.dynamics)
+    dynamics, local = search.dynamics, LocalAnalysis(search.dynamics)
     isolated: dict[tuple[float, ...], Equilibrium] = {}
     families: dict[tuple[int, tuple[bool, ...]], list[Array]] = {}
-    notes, floors = [], [search.low] * nearby.size
+    notes, floors = [], [search.low] * local.size
     failures, members = Counter[tuple[bool, ...]](), Counter[tuple[bool, ...]]()
     candidates = search.candidates(effort, guesses)
     deadline = time.monotonic() + effort * _PATIENCE
@@ -182,19 +182,19 @@ def searched_answer(
         if len(isolated) == most:
             notes.append(f"there are more, perhaps without end: these are the {most} nearest to the initial state")
             break
-        root = nearby.polished(list(state), floors)
+        root = local.polished(list(state), floors)
         if root is None or (values := tuple(map(float, root))) in isolated:
             failures[pattern] += 1
             if failures.total() > 10 * _MOST_FAILURES:
                 break
             continue
-        one = equilibrium(dynamics.state(values), nearby.verdict(root, floors))
-        if not is_regular(one) and (dimension := nearby.freedom(root, floors)):
+        one = equilibrium(dynamics.state(values), local.verdict(root, floors))
+        if not is_regular(one) and (dimension := local.local_dimension(root, floors)):
             families.setdefault((dimension, tuple(value == 0 for value in values)), []).append(np.array(values))
             members[pattern] += 1
         else:
             isolated[values] = one
-    if not dynamics.laws and not search.is_defined(np.zeros(nearby.size)):
+    if not dynamics.laws and not search.is_defined(np.zeros(local.size)):
         notes.append("a rate is undefined where all species are 0, so that state is not listed")
     return Findings(list(isolated.values()), _continua(dynamics, families), notes)
 

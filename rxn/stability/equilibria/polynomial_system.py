@@ -21,7 +21,7 @@ from rxn.model.formulas.balls import rational
 from rxn.model.formulas.functions import NOT_FINITE, primitive
 from rxn.model.formulas.notation import show
 from rxn.polynomials.arithmetic import Poly, Quotient, all_factors, degree, distinct
-from rxn.polynomials.elimination import Triangle, UnsolvableError, triangles
+from rxn.polynomials.elimination import TriangularSet, UnsolvableError, triangular_sets
 from rxn.stability.autonomous import AutonomousSystem
 
 _MOST_CASES = 250
@@ -51,10 +51,10 @@ class PolynomialSystem:
     # For each root, its order and what it is the root of.
     roots: dict[int, tuple[int, Quotient]]
 
-    def triangles(self, equations: list[Poly], nonzero: list[Poly]) -> Iterator[Triangle]:
+    def triangular_sets(self, equations: list[Poly], nonzero: list[Poly]) -> Iterator[TriangularSet]:
         """The triangular decomposition of these equations. The species that most rates mention stay free."""
-        mentions = [sum(degree(rate.above, x) > 0 for rate in self.rates) for x in range(self.unknowns)]
-        return triangles(equations, nonzero, self.ring, self.signed, mentions)
+        mentions = [sum(degree(rate.numerator, x) > 0 for rate in self.rates) for x in range(self.unknowns)]
+        return triangular_sets(equations, nonzero, self.ring, self.signed, mentions)
 
     @cached_property
     def tangents(self) -> list[dict[int, Quotient]]:
@@ -63,7 +63,9 @@ class PolynomialSystem:
         for column in self.dynamics.link_matrix(np.array(self.laws), Quotient.of(self.ring.constant(1)), bool).T:
             moves = dict(enumerate(column))
             for root, (order, base) in self.roots.items():
-                moves[root] = along(base, moves) / Quotient.of(order * self.ring.gen(root) ** (order - 1))
+                moves[root] = directional_derivative(base, moves) / Quotient.of(
+                    order * self.ring.gen(root) ** (order - 1)
+                )
             tangents.append({x: move for x, move in moves.items() if move})
         return tangents
 
@@ -71,16 +73,19 @@ class PolynomialSystem:
     def jacobian(self) -> list[list[Quotient]]:
         """That of the reduced system. It holds at equilibria only, where the slope of p/q is p'/q."""
         return [
-            [along(Quotient.of(rate.above), moves) / Quotient.of(rate.below) for moves in self.tangents]
+            [
+                directional_derivative(Quotient.of(rate.numerator), moves) / Quotient.of(rate.denominator)
+                for moves in self.tangents
+            ]
             for rate in self.rates
         ]
 
 
-def along(function: Quotient, moves: dict[int, Quotient]) -> Quotient:
+def directional_derivative(function: Quotient, moves: dict[int, Quotient]) -> Quotient:
     """The derivative in a direction."""
-    top, bottom = function.above.degrees(), function.below.degrees()
-    slopes = (function.derivative(x) * move for x, move in moves.items() if move and (top[x] > 0 or bottom[x] > 0))
-    return sum(slopes, Quotient.of(function.above * 0))
+    top, bottom = function.numerator.degrees(), function.denominator.degrees()
+    derivatives = (function.derivative(x) * move for x, move in moves.items() if move and (top[x] > 0 or bottom[x] > 0))
+    return sum(derivatives, Quotient.of(function.numerator * 0))
 
 
 def polynomial_systems(
@@ -90,7 +95,7 @@ def polynomial_systems(
 
     `positive` holds the parameters and constants that are known to be, and `provided` those that are required to be.
     """
-    pieces = dict(zip(dynamics.sides, fold(dynamics.sides, primitive), strict=True))
+    pieces = dict(zip(dynamics.right_sides, fold(dynamics.right_sides, primitive), strict=True))
     cases = list(islice(_cases(dynamics.with_replaced(pieces), [(part, 1) for part in provided]), _MOST_CASES + 1))
     if len(cases) > _MOST_CASES:
         raise UnsolvableError("the rates have too many pieces to solve one by one")
@@ -104,7 +109,7 @@ def polynomial_systems(
 
 
 def _cases(dynamics: AutonomousSystem, signs: list[tuple[Expr, int]]) -> Iterator[Case]:
-    comparisons = [node for node in walk(dynamics.sides) if node.op in COMPARISONS]
+    comparisons = [node for node in walk(dynamics.right_sides) if node.op in COMPARISONS]
     if not comparisons:
         yield dynamics, signs
         return
@@ -123,11 +128,11 @@ def _power_in(node: Expr) -> Fraction | None:
 
 
 class _Translation:
-    """Formulas as quotients. `holes` gathers what must not vanish for them to be defined as they are written."""
+    """Formulas as quotients. `singular` gathers what must not vanish for them to be defined as they are written."""
 
     def __init__(self, dynamics: AutonomousSystem, signs: list[tuple[Expr, int]]) -> None:
         self.dynamics, self.signs = dynamics, signs
-        self.holes: list[Poly] = []
+        self.singular: list[Poly] = []
         roots: dict[Expr, None] = {}
         moving, opaque = set(dynamics.unknowns), []
         formulas = [*dynamics.residuals, *(switch for switch, _ in signs)]
@@ -171,27 +176,33 @@ class _Translation:
             return base**power.numerator
         if node.op == "+":
             result = reduce(Quotient.__add__, args)
-            self.holes += [arg.below / arg.below.gcd(result.below) for arg in args if not arg.below.is_constant()]
+            self.singular += [
+                arg.denominator / arg.denominator.gcd(result.denominator)
+                for arg in args
+                if not arg.denominator.is_constant()
+            ]
             return result
         left, right = args
-        right = right if node.op == "*" else Quotient.of(right.below, right.above)
-        self.holes += [left.above.gcd(right.below), right.above.gcd(left.below)]
+        right = right if node.op == "*" else Quotient.of(right.denominator, right.numerator)
+        self.singular += [left.numerator.gcd(right.denominator), right.numerator.gcd(left.denominator)]
         return left * right
 
     def system(self, positive: Collection[Expr]) -> PolynomialSystem:
         dynamics, count = self.dynamics, len(self.dynamics.species)
-        sides = [self(side) for side in dynamics.sides]
+        right_sides = [self(side) for side in dynamics.right_sides]
         switches = [(self(switch), sign) for switch, sign in self.signs]
         roots = {
             index: (int(1 / (_power_in(root) or 1)), self(root.args[0]))
             for index, root in enumerate(self.meanings[count : self.unknowns], start=count)
         }
-        equations = self._sparse([dynamics.sides[index] for index in dynamics.independent])
-        equations += [self(balance).above for balance in dynamics.balances]
-        equations += [switch.above for switch, sign in switches if not sign]
-        equations += [base.below * self.ring.gen(root) ** order - base.above for root, (order, base) in roots.items()]
-        holes = self.holes + [part.below for part in (*sides, *(base for _, base in roots.values()))]
-        holes += [switch.below for switch, _ in switches]
+        equations = self._sparse([dynamics.right_sides[index] for index in dynamics.independent])
+        equations += [self(balance).numerator for balance in dynamics.balances]
+        equations += [switch.numerator for switch, sign in switches if not sign]
+        equations += [
+            base.denominator * self.ring.gen(root) ** order - base.numerator for root, (order, base) in roots.items()
+        ]
+        singular = self.singular + [part.denominator for part in (*right_sides, *(base for _, base in roots.values()))]
+        singular += [switch.denominator for switch, _ in switches]
         signed = [index for index in range(count) if dynamics.nonnegative[index]] + list(roots)
         signed += [index for index, meaning in enumerate(self.meanings) if meaning in positive]
         return PolynomialSystem(
@@ -201,32 +212,36 @@ class _Translation:
             self.unknowns,
             frozenset(signed),
             equations,
-            all_factors(distinct(holes)),
-            [switch.above * switch.below * sign for switch, sign in switches if sign],
+            all_factors(distinct(singular)),
+            [switch.numerator * switch.denominator * sign for switch, sign in switches if sign],
             any(not sign for _, sign in switches),
-            [sides[index] for index in dynamics.independent],
+            [right_sides[index] for index in dynamics.independent],
             [[self(weight) for weight in law] for law in dynamics.laws],
             roots,
         )
 
-    def _sparse(self, sides: Sequence[Expr]) -> list[Poly]:
+    def _sparse(self, right_sides: Sequence[Expr]) -> list[Poly]:
         """Numerators of combinations of the sides with few terms: v1 - v2 and v3 - v4 for v1 - v2 + v3 - v4."""
         shapes: dict[str, Quotient] = {}
         rows: list[dict[str, fmpq]] = []
-        for side in sides:
+        for side in right_sides:
             row: dict[str, fmpq] = {}
             for term in map(self, side.args if side.op == "+" else [side]):
-                whole = not term.below.is_constant() or len(term.above) > 20
-                for part in [term.above] if whole else [self.ring.term(c, powers) for powers, c in term.above.terms()]:
-                    shape = Quotient(part / part.leading_coefficient(), term.below)
-                    shapes[key := f"{shape.above}/{shape.below}"] = shape
+                whole = not term.denominator.is_constant() or len(term.numerator) > 20
+                for part in (
+                    [term.numerator] if whole else [self.ring.term(c, powers) for powers, c in term.numerator.terms()]
+                ):
+                    shape = Quotient(part / part.leading_coefficient(), term.denominator)
+                    shapes[key := f"{shape.numerator}/{shape.denominator}"] = shape
                     row[key] = row.get(key, 0) + part.leading_coefficient()
             rows.append({key: weight for key, weight in row.items() if weight})
         while _shorten(rows):
             pass
         zero = Quotient.of(self.ring.constant(0))
         return [
-            sum((Quotient(shapes[key].above * weight, shapes[key].below) for key, weight in row.items()), zero).above
+            sum(
+                (Quotient(shapes[key].numerator * weight, shapes[key].denominator) for key, weight in row.items()), zero
+            ).numerator
             for row in rows
         ]
 

@@ -26,11 +26,11 @@ class Nullcline(NamedTuple):
 def reduced_rates(dynamics: AutonomousSystem, shown: Sequence[str]) -> list[sympy.Expr]:
     """The rates of the shown species, with the conservation laws put in for the others."""
     others = [sympy.Symbol(species) for species in dynamics.species if species not in shown]
-    sides = to_sympy([dynamics.sides[dynamics.species.index(species)] for species in shown])
+    right_sides = to_sympy([dynamics.right_sides[dynamics.species.index(species)] for species in shown])
     solved = (
         next(iter(sympy.linsolve([sympy.expand(law) for law in to_sympy(dynamics.balances)], others))) if others else ()
     )
-    return [side.xreplace(dict(zip(others, solved, strict=True))) for side in sides]
+    return [side.xreplace(dict(zip(others, solved, strict=True))) for side in right_sides]
 
 
 def nullclines(dynamics: AutonomousSystem, shown: Sequence[str], positive: Sequence[str] = ()) -> list[Nullcline]:

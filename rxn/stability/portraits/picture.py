@@ -27,11 +27,11 @@ def draw(portrait: Portrait, ax: Axes | None = None) -> Axes:
     from rxn.plotting.phase_line import PhaseLine, draw_phase_line
 
     view, axes, found = portrait.view, portrait.view.axes, portrait.equilibria
-    marks = [Mark(state[axes], one.kind, one.stable) for one, state in zip(found, portrait.rests, strict=True)]
+    marks = [Mark(state[axes], one.kind, one.stable) for one, state in zip(found, portrait.fixed_points, strict=True)]
     starts = [start[axes] for start in portrait.starts]
     if len(axes) == 1:
         (window,) = portrait.window
-        x = np.union1d(np.linspace(window[0], window[1], _POINTS), np.clip(portrait.rests[:, axes[0]], *window))
+        x = np.union1d(np.linspace(window[0], window[1], _POINTS), np.clip(portrait.fixed_points[:, axes[0]], *window))
         states = view.states(x)
         rate = np.where(view.allowed(states), view.flow.rates(states)[:, axes[0]], np.nan)
         return draw_phase_line(portrait.net, PhaseLine(view.names[0], x, rate, starts, marks, found.complete), ax)
@@ -83,5 +83,5 @@ def _levels(portrait: Portrait, states: Array) -> list[list[Array]]:
             factors = [from_sympy(curve.factor) for curve in curves if curve.species == species]
         except RxnError:
             factors = []
-        levels.append(list(view.flow.evaluate(factors or [view.dynamics.sides[axis]], states).T))
+        levels.append(list(view.flow.evaluate(factors or [view.dynamics.right_sides[axis]], states).T))
     return levels

@@ -41,7 +41,7 @@ class Portrait:
             raise OptionError('the window must give a range for a species, as in {"x": (0, 4)}')
         self.net, self.equilibria = net, equilibria
         self.view = view = View(dynamics_of(net), [species] if isinstance(species, str) else species)
-        self.rests = np.reshape(
+        self.fixed_points = np.reshape(
             [[one.state[x] for x in view.dynamics.species] for one in equilibria], (-1, view.flow.size)
         )
         self._fill = starts is None
@@ -56,20 +56,20 @@ class Portrait:
         """Around the equilibria and the starts, and then around the orbits that come back."""
         view, equilibria = self.view, self.equilibria
         samples = [[part.sample[x] for x in view.dynamics.species] for part in equilibria.continua if part.sample]
-        rests = self.rests
-        if len(rests) > _MOST_FRAMED and not equilibria.complete:  # They may go on for ever, as a pendulum's do.
-            rests = rests[np.argsort(np.abs(rests - view.initial).sum(axis=1))[:5]]
-        points = np.vstack([rests, *(self.starts or [view.initial]), *samples * (len(view.axes) == 1)])
+        fixed_points = self.fixed_points
+        if len(fixed_points) > _MOST_FRAMED and not equilibria.complete:  # They may go on for ever, as a pendulum's do.
+            fixed_points = fixed_points[np.argsort(np.abs(fixed_points - view.initial).sum(axis=1))[:5]]
+        points = np.vstack([fixed_points, *(self.starts or [view.initial]), *samples * (len(view.axes) == 1)])
         self._sizes = np.where(points.any(axis=0), np.abs(points).max(axis=0), np.abs(points).max() or 1.0)
         self.window = view.window(points[:, view.axes])
         kept = []
-        for reach, tours in ((30, self._tours), (1, self._separatrices)) if len(view.axes) > 1 else ():
-            kept += [tour for tour in tours() if np.abs(self.relative(tour) - 0.5).max() < 0.95 * reach]
+        for reach, orbits in ((30, self._trial_orbits), (1, self._separatrices)) if len(view.axes) > 1 else ():
+            kept += [orbit for orbit in orbits() if np.abs(self.relative(orbit) - 0.5).max() < 0.95 * reach]
         tight, loose = view.window(points[:, view.axes], given), np.vstack([points, *kept])[:, view.axes]
         both = np.hstack([tight, view.window(loose, given, spare=0.12)])
         self.window = np.column_stack([both.min(axis=1), both.max(axis=1)])
 
-    def _tours(self) -> list[Array]:
+    def _trial_orbits(self) -> list[Array]:
         return [self.orbit(start, reach=30, length=150) for start in self.starts]
 
     def table(self) -> tuple[list[str], list[list[float]]]:
@@ -122,13 +122,13 @@ class Portrait:
         return orbit[view.allowed(orbit + 1e-6 * sizes)] if view.allowed(start) else orbit
 
     def _is_at_rest(self, state: Array, sizes: Array, direction: int) -> bool:
-        near = np.flatnonzero(np.abs((self.rests - state) / sizes).max(axis=1, initial=0) < _FINE / 2)
+        near = np.flatnonzero(np.abs((self.fixed_points - state) / sizes).max(axis=1, initial=0) < _FINE / 2)
         return any((direction * self.equilibria[int(index)].eigenvalues.real <= 0).all() for index in near)
 
     def _leaving(self, state: Array) -> Iterator[tuple[int, Array]]:
         """Starts beside an equilibrium along each eigenvector, with the direction of time in which they leave it."""
         flow = self.view.flow
-        values, vectors = np.linalg.eig(flow.reduced(flow.linearised(state)[1][0]))
+        values, vectors = np.linalg.eig(flow.reduced_jacobian(flow.linearised(state)[1][0]))
         for value, vector in zip(values, (self.view.tangents @ vectors).real.T, strict=True):
             for side in (1, -1) if value.real and value.imag >= 0 and vector.any() else ():
                 start = state + side * 1e-4 * vector / np.abs(vector / self._sizes).max()
@@ -142,7 +142,7 @@ class Portrait:
 
     def _separatrices(self) -> list[Array]:
         """The orbits that enter and leave each saddle in the window, each in the order of time."""
-        saddles = [state for one, state in zip(self.equilibria, self.rests, strict=True) if one.kind == "saddle"]
+        saddles = [state for one, state in zip(self.equilibria, self.fixed_points, strict=True) if one.kind == "saddle"]
         saddles = [state for state in saddles if np.abs(self.relative(state) - 0.5).max() < 1]
         leaving = (
             [pair for state in saddles[:_MOST_FRAMED] for pair in self._leaving(state)] if self.view.faithful else []
@@ -159,12 +159,12 @@ class Portrait:
         if not self._fill:
             return []
         if not self.view.faithful:
-            leaving = [start for state in self.rests[:6] for way, start in self._leaving(state) if way > 0]
+            leaving = [start for state in self.fixed_points[:6] for way, start in self._leaving(state) if way > 0]
             return [self.orbit(start, length=8) for start in leaving[:_MOST_CHOSEN]]
         shares = np.stack(np.meshgrid(*[np.linspace(0.09, 0.91, 24)] * 2), axis=-1).reshape(-1, 2)
         states = self.view.states(self.window[:, 0] + shares * np.ptp(self.window, axis=1))
         room = np.where(self.view.allowed(states) & np.isfinite(self.view.flow.rates(states)).all(axis=1), 1.0, 0.0)
-        found, new = list[Array](), [*self.given, *self.separatrices, self.rests]
+        found, new = list[Array](), [*self.given, *self.separatrices, self.fixed_points]
         while len(found) < _MOST_CHOSEN:
             if len(drawn := self.relative(np.vstack([orbit[:: 1 + len(orbit) // 400] for orbit in new]))):
                 room = np.minimum(room, np.linalg.norm(shares[:, None] - drawn, axis=2).min(axis=1))

@@ -27,7 +27,7 @@ class View:
             raise RxnError("nothing in this model can change, so it has no phase portrait")
         self.dynamics, self.flow = dynamics, Flow(dynamics)
         self.initial = np.array([as_float(value) for value in dynamics.start])
-        self.tangents = self.flow.tangents(self.flow.linearised(self.initial)[1][0])
+        self.tangents = self.flow.link_matrix(self.flow.linearised(self.initial)[1][0])
         self.axes = self._chosen() if species is None else [self.index(text) for text in species]
         if len(set(self.axes)) != len(self.axes) or not 1 + (self.flow.dimension > 1) <= len(self.axes) <= 2:
             wanted = "two different species" if self.flow.dimension > 1 else "one species, or two"
@@ -39,7 +39,7 @@ class View:
 
     def _chosen(self) -> list[int]:
         """The first species that the rates depend on and that the totals leave independent."""
-        used, count = variables(self.dynamics.sides), min(self.flow.dimension, 2)
+        used, count = variables(self.dynamics.right_sides), min(self.flow.dimension, 2)
         order = sorted(range(self.flow.size), key=lambda index: self.dynamics.unknowns[index] not in used)
         return next(
             sorted(axes)

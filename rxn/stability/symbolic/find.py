@@ -20,7 +20,7 @@ from rxn.polynomials.elimination import UnsolvableError
 from rxn.polynomials.inequalities import NEVER, simplest
 from rxn.stability.autonomous import AutonomousSystem, warn_of_events
 from rxn.stability.equilibria.continua import described, edges, is_flat, lies_on, with_stability
-from rxn.stability.equilibria.exact import allowed_points, judged
+from rxn.stability.equilibria.exact import allowed_points, classified
 from rxn.stability.equilibria.polynomial_system import PolynomialSystem, polynomial_systems
 from rxn.stability.equilibria.results import Continuum, Equilibrium
 from rxn.stability.symbolic.formulas import SolutionFormula, solutions
@@ -103,7 +103,7 @@ def _is_beyond_the_origin(step: _Progress) -> bool:
 
 def _exponents(dynamics: AutonomousSystem) -> list[Expr]:
     """The parameters to whose power a species is raised."""
-    powers = [node.args for node in walk(dynamics.sides) if node.op == "^"]
+    powers = [node.args for node in walk(dynamics.right_sides) if node.op == "^"]
     used = variables([power for base, power in powers if set(variables([base])) & set(dynamics.unknowns)])
     return [key for key in used if key.op == "name" and key not in dynamics.unknowns]
 
@@ -140,7 +140,7 @@ def _algebraic(
     yield _Progress(None, reason)
     for position, (solution, part) in found.items():
         try:
-            part = with_stability(part, solution) if isinstance(part, Continuum) else _judged(part, solution)
+            part = with_stability(part, solution) if isinstance(part, Continuum) else _classified(part, solution)
         except TooLongError:
             part = replace(part, note="the conditions for stability are too long to write out")
         yield _Progress(position, part)
@@ -149,10 +149,10 @@ def _algebraic(
 def _parts(
     dynamics: AutonomousSystem, system: PolynomialSystem, equations: list[Poly], nonzero: list[Poly]
 ) -> Iterator[SolutionFormula | SymbolicEquilibrium]:
-    for triangle in system.triangles(equations, nonzero):
+    for triangle in system.triangular_sets(equations, nonzero):
         found = solutions(system, triangle)
         if len(system.meanings) == system.unknowns and not triangle.free and any(one.equations() for one in found):
-            yield from (_as_numbers(judged(system, point, dynamics)) for point in allowed_points(system, triangle))
+            yield from (_as_numbers(classified(system, point, dynamics)) for point in allowed_points(system, triangle))
             continue
         for solution in found:
             if solution.exists != NEVER:
@@ -185,7 +185,7 @@ def _located(solution: SolutionFormula) -> SymbolicEquilibrium:
     return SymbolicEquilibrium(solution.state(), None, exists, None, positive, solution.equations(), _PENDING)
 
 
-def _judged(located: SymbolicEquilibrium, solution: SolutionFormula) -> SymbolicEquilibrium:
+def _classified(located: SymbolicEquilibrium, solution: SolutionFormula) -> SymbolicEquilibrium:
     try:
         hurwitz, marginal = solution.stability()
     except ZeroDivisionError:

@@ -13,11 +13,11 @@ import sympy
 
 from rxn.model.symbolic.to_sympy import to_sympy
 from rxn.polynomials.arithmetic import Poly, Quotient, coefficients, degree, factors, horner, variables_in
-from rxn.polynomials.elimination import Eliminated, Triangle
+from rxn.polynomials.elimination import Eliminated, TriangularSet
 from rxn.polynomials.inequalities import NEVER, Condition, facts_in, is_positive, length, reduced, simplest
 from rxn.polynomials.positivity import SignProver, evident_sign
 from rxn.polynomials.routh_hurwitz import characteristic_factors, hurwitz_products
-from rxn.stability.equilibria.polynomial_system import SPARE_VARIABLES, PolynomialSystem, along
+from rxn.stability.equilibria.polynomial_system import SPARE_VARIABLES, PolynomialSystem, directional_derivative
 from rxn.stability.symbolic.writing import FormulaWriter
 
 _LONGEST_EIGENVALUE = 45  # operations
@@ -31,7 +31,7 @@ class SolutionFormula:
     """`values` gives unknowns by parameters, radicals, free unknowns and the roots of the `implicit` steps."""
 
     system: PolynomialSystem
-    triangle: Triangle
+    triangle: TriangularSet
     values: dict[int, Quotient] = field(default_factory=dict)
     radicals: tuple[tuple[int, Poly], ...] = ()
     implicit: tuple[Eliminated, ...] = ()
@@ -40,17 +40,17 @@ class SolutionFormula:
         value = (function if isinstance(function, Quotient) else Quotient.of(function)).at(self.values)
         if not self.radicals:
             return value
-        return Quotient.of(reduced(value.above, self.radicals), reduced(value.below, self.radicals))
+        return Quotient.of(reduced(value.numerator, self.radicals), reduced(value.denominator, self.radicals))
 
     def rationalised(self, value: Quotient) -> Quotient:
         """With no radical in the denominator, if that is no longer."""
         result = value
         for variable, _ in reversed(self.radicals):
-            if degree(result.below, variable) == 1:
-                rest, slope = coefficients(result.below, variable)
+            if degree(result.denominator, variable) == 1:
+                rest, slope = coefficients(result.denominator, variable)
                 conjugate = rest - slope * self.system.ring.gen(variable)
-                result = self.at(Quotient(result.above * conjugate, result.below * conjugate))
-        return min(result, value, key=lambda option: len(option.above) + len(option.below))
+                result = self.at(Quotient(result.numerator * conjugate, result.denominator * conjugate))
+        return min(result, value, key=lambda option: len(option.numerator) + len(option.denominator))
 
     @cached_property
     def signs(self) -> SignProver:
@@ -70,7 +70,7 @@ class SolutionFormula:
         writer = FormulaWriter(dict(enumerate(to_sympy(self.system.meanings))), self.system.unknowns, self.signs)
         roots = {variable: (Quotient.of(radicand), 2) for variable, radicand in self.radicals}
         roots |= {x: (self._powers[x], degree(step, x)) for x, step in self.implicit if x in self._powers}
-        needs = {x: variables_in(base.above * base.below) for x, (base, _) in roots.items()}
+        needs = {x: variables_in(base.numerator * base.denominator) for x, (base, _) in roots.items()}
         for variable in filter(roots.__contains__, TopologicalSorter(needs).static_order()):
             writer.symbols[variable] = sympy.root(writer.factored(roots[variable][0]), roots[variable][1])
         return writer
@@ -93,12 +93,16 @@ class SolutionFormula:
         needs += [  # An equation whose terms have one sign has no root.
             Quotient.of(0 * polynomial) for _, polynomial in self.implicit if self.signs.of(polynomial)
         ]
-        return simplest([clause for need in needs for clause in self.positive(need.above, need.below)], self.signs)
+        return simplest(
+            [clause for need in needs for clause in self.positive(need.numerator, need.denominator)], self.signs
+        )
 
     def nowhere_negative(self) -> Condition:
         """That it exists, with the variables of dx/dt equations positive too, unless they are 0."""
         values = [self.at(self.system.ring.gen(x)) for x in range(len(self.system.dynamics.species))]
-        return simplest(self.exists + [c for x in values if x for c in self.positive(x.above, x.below)], self.signs)
+        return simplest(
+            self.exists + [c for x in values if x for c in self.positive(x.numerator, x.denominator)], self.signs
+        )
 
     def state(self) -> dict[str, sympy.Expr]:
         dynamics, facts = self.system.dynamics, facts_in(self.exists)
@@ -190,15 +194,15 @@ class SolutionFormula:
         system, (moves,) = self.system, self.system.tangents
         slope = system.rates[0]
         for order in range(1, _HIGHEST_DERIVATIVE):
-            slope = along(slope, moves)
+            slope = directional_derivative(slope, moves)
             if value := self.at(slope):
-                walls = [
+                boundaries = [
                     self.at(move) for x, move in moves.items() if x in system.signed and not self.at(system.ring.gen(x))
                 ]
-                if order % 2 == 0 and not walls:
+                if order % 2 == 0 and not boundaries:
                     return NEVER, False
-                inward = () if order % 2 else (walls[0].above, walls[0].below)
-                return self.positive(-value.above, value.below, *inward), False
+                inward = () if order % 2 else (boundaries[0].numerator, boundaries[0].denominator)
+                return self.positive(-value.numerator, value.denominator, *inward), False
         return [], True
 
     def eigenvalues(self) -> tuple[sympy.Expr, ...] | None:
@@ -232,7 +236,7 @@ def _square_part(polynomial: Poly) -> tuple[Poly, Poly]:
     return outside, polynomial / outside**2
 
 
-def solutions(system: PolynomialSystem, triangle: Triangle, radicals: bool = True) -> list[SolutionFormula]:
+def solutions(system: PolynomialSystem, triangle: TriangularSet, radicals: bool = True) -> list[SolutionFormula]:
     """An isolated root of a quadratic in x or x^2 gets radicals. On a continuum, the equation is left as it is."""
     found = [SolutionFormula(system, triangle)]
     for step in triangle.steps:
@@ -246,7 +250,7 @@ def _extended(solution: SolutionFormula, step: Eliminated, radical: bool) -> Ite
     variable = step.variable
     if not solution.at(coefficients(step.polynomial, variable)[-1]):
         return
-    for factor in factors(solution.at(step.polynomial).above):
+    for factor in factors(solution.at(step.polynomial).numerator):
         terms = coefficients(factor, variable)
         room = (SPARE_VARIABLES - 1 - len(solution.radicals)) * (radical and not solution.implicit)
         if len(terms) == 2:
@@ -255,7 +259,9 @@ def _extended(solution: SolutionFormula, step: Eliminated, radical: bool) -> Ite
             roots = list(_quadratic_roots(solution, *terms))
         elif len(terms) == 5 and room > 1 and not any(terms[1::2]) and not _is_power(solution, variable, terms):
             squares = _quadratic_roots(solution, *terms[::2])
-            roots = [root for inner, x in squares for root in _quadratic_roots(inner, -x.above, terms[1], x.below)]
+            roots = [
+                root for inner, x in squares for root in _quadratic_roots(inner, -x.numerator, terms[1], x.denominator)
+            ]
         else:
             if len(terms) > 2:
                 yield replace(solution, implicit=(*solution.implicit, Eliminated(variable, factor)))

@@ -35,7 +35,7 @@ def linearisations(dynamics: AutonomousSystem, positive: Collection[Expr]) -> It
     }
     unknowns = [signed[sympy.Symbol(species)] for species in dynamics.species]
     residuals = sympy.Matrix([formula.xreplace(signed) for formula in to_sympy(dynamics.residuals)])
-    slopes = residuals[: len(dynamics.independent), :].jacobian(unknowns).applyfunc(sympy.powsimp)
+    derivatives = residuals[: len(dynamics.independent), :].jacobian(unknowns).applyfunc(sympy.powsimp)
     seen: list[list[sympy.Expr]] = []
     for guess in _guesses(list(residuals), unknowns):
         if len(guess) < len(unknowns) or any(x.has(sympy.I, sympy.LambertW, *unknowns) for x in guess.values()):
@@ -46,7 +46,7 @@ def linearisations(dynamics: AutonomousSystem, positive: Collection[Expr]) -> It
         seen.append(list(root.values()))
         if not all(_is_zero(residual.subs(root)) for residual in residuals):
             continue
-        jacobian = slopes.subs(root).applyfunc(_tidied)
+        jacobian = derivatives.subs(root).applyfunc(_tidied)
         if any(power.base == 0 for power in jacobian.atoms(sympy.Pow)):
             continue
         try:
@@ -56,10 +56,12 @@ def linearisations(dynamics: AutonomousSystem, positive: Collection[Expr]) -> It
             rows = [list(map(from_sympy, row)) for row in jacobian.tolist()]
         except RxnError:
             continue  # The rates have no slope there.
-        sides = [ZERO] * len(unknowns)
+        right_sides = [ZERO] * len(unknowns)
         for index, row in zip(dynamics.independent, rows, strict=True):
-            sides[index] = total(slope * (x - x0) for slope, x, x0 in zip(row, dynamics.unknowns, state, strict=True))
-        yield Linearisation(replace(dynamics, sides=tuple(sides)), provided)
+            right_sides[index] = total(
+                slope * (x - x0) for slope, x, x0 in zip(row, dynamics.unknowns, state, strict=True)
+            )
+        yield Linearisation(replace(dynamics, right_sides=tuple(right_sides)), provided)
 
 
 def _guesses(residuals: list[sympy.Expr], unknowns: list[sympy.Symbol]) -> Iterator[dict[sympy.Symbol, sympy.Expr]]:

@@ -31,7 +31,7 @@ class FormulaWriter:
     def factored(self, quotient: Quotient, facts: Sequence[Poly] = ()) -> sympy.Expr:
         """A factor that the facts give a sign is written so that it is positive."""
         size, parts = sympy.S.One, []
-        for polynomial, side in ((quotient.above, 1), (quotient.below, -1)):
+        for polynomial, side in ((quotient.numerator, 1), (quotient.denominator, -1)):
             content, factors = polynomial.factor()
             size *= sympy.Rational(int(content.p), int(content.q)) ** side
             for factor, power in factors:
@@ -65,13 +65,13 @@ class FormulaWriter:
         return sympy.Add(*(self.factored(Quotient.of(term)) * self.symbols[variable] ** k for k, term in terms))
 
     def _claim(self, claim: Claim, strict: bool) -> sympy.Basic:
-        above, below = (">", "<") if strict else (">=", "<=")
+        greater, less = (">", "<") if strict else (">=", "<=")
         polynomial, positive = math.prod(claim.factors[1:], start=claim.factors[0]) * claim.sign, self.signs.positive
         used = [x for x in variables_in(polynomial) if self.symbols[x].is_Symbol]
         if used == variables_in(polynomial) and len(used) == 1 and 1 < polynomial.total_degree() <= _HIGHEST_SOLVED:
             return self._intervals([(claim,)], used[0], strict)
         if len(claim.factors) > 1:
-            return sympy.Rel(sympy.Mul(*map(self.expanded, claim.factors)), 0, above if claim.sign > 0 else below)
+            return sympy.Rel(sympy.Mul(*map(self.expanded, claim.factors)), 0, greater if claim.sign > 0 else less)
         # A bound on a state says more than one on a parameter. The variable in most terms leaves the shortest.
         options = []
         for x in [x for x in used if x < self.unknowns] or used:
@@ -85,15 +85,15 @@ class FormulaWriter:
             (*_, x), rising, fixed, rest, slope = min(options, key=lambda option: option[0])
             if rising:
                 return sympy.Rel(
-                    self.symbols[x], self.factored(Quotient.of(-rest, slope)), above if rising > 0 else below
+                    self.symbols[x], self.factored(Quotient.of(-rest, slope)), greater if rising > 0 else less
                 )
             left, right = -fixed * slope * polynomial.context().gen(x), fixed * rest
             return sympy.Rel(
-                *(self.factored(Quotient.of(side)) for side in (left, right)), below if fixed > 0 else above
+                *(self.factored(Quotient.of(side)) for side in (left, right)), less if fixed > 0 else greater
             )
         gains = polynomial.context().from_dict({powers: size for powers, size in polynomial.terms() if size > 0})
         left, right = (self.factored(Quotient.of(part)) for part in (gains, gains - polynomial))
-        return sympy.Rel(right, left, below) if left.is_number else sympy.Rel(left, right, above)
+        return sympy.Rel(right, left, less) if left.is_number else sympy.Rel(left, right, greater)
 
     def _intervals(self, condition: Condition, variable: int, strict: bool) -> sympy.Basic:
         """From the largest values down: each irreducible factor changes its sign at each of its real roots."""
