@@ -20,7 +20,7 @@ import threading
 import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from typing import IO, Any, NoReturn, TypeVar
+from typing import IO, Any, Literal, NoReturn, TypeVar
 
 from rxn.errors import OptionError, RxnError
 
@@ -28,6 +28,7 @@ T = TypeVar("T")
 _Work = tuple[Callable[..., Iterable[Any]], tuple[Any, ...]]
 
 _LENGTH = struct.Struct("<Q")
+_Kind = Literal["result", "warning", "error", "end"]
 _LONGEST = 1e6  # seconds; the system's timers overflow not far beyond
 _GRACE = 1.0  # A child whose parent has died ends itself this long after its time is up.
 
@@ -82,7 +83,7 @@ def _once(function: Callable[..., T], args: tuple[Any, ...]) -> Iterator[T]:
     yield function(*args)
 
 
-def _messages(received: bytes) -> Iterator[tuple[str, Any]]:
+def _messages(received: bytes) -> Iterator[tuple[_Kind, Any]]:
     """The whole messages among the bytes received. The last one may have been cut short."""
     stream = io.BytesIO(received)
     while len(header := stream.read(_LENGTH.size)) == _LENGTH.size:
@@ -92,7 +93,7 @@ def _messages(received: bytes) -> Iterator[tuple[str, Any]]:
 
 
 def _serve(work: _Work, channel: IO[bytes]) -> None:
-    def send(kind: str, content: object) -> None:
+    def send(kind: _Kind, content: object) -> None:
         body = pickle.dumps((kind, content))
         channel.write(_LENGTH.pack(len(body)) + body)
         channel.flush()

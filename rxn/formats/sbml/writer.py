@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from fractions import Fraction
+from typing import Literal
 
 from rxn.formats.sbml.layout import ElementKinds
 from rxn.formats.sbml.markup import MathML, element, list_of
@@ -74,7 +75,7 @@ class _SbmlWriter:
         (formula,) = substitute([formula], {x: name(x.value) for x in variables([formula]) if x.op == "start"})
         self.lists["InitialAssignments"].append(element("initialAssignment", self._math(formula), symbol=identifier))
 
-    def _rule(self, kind: str, identifier: str, formula: Expr) -> None:
+    def _rule(self, kind: Literal["assignment", "rate"], identifier: str, formula: Expr) -> None:
         self.lists["Rules"].append(element(f"{kind}Rule", self._math(formula), variable=identifier))
 
     def _named(self, tag: str, text: str, *children: str, **attributes: object) -> str:
