@@ -183,10 +183,8 @@ class Growth:
             if found is None or found.has(sympy.Limit, sympy.AccumBounds, sympy.nan, sympy.zoo):
                 raise UnknownLimitError
             if found.has(sympy.oo, -sympy.oo):
-                found = (
-                    self._signs.of(found.xreplace({sympy.oo: ONE, -sympy.oo: -ONE}).replace(sympy.sign, sympy.Id))
-                    * sympy.oo
-                )
+                direction = found.xreplace({sympy.oo: ONE, -sympy.oo: -ONE}).replace(sympy.sign, sympy.Id)
+                found = self._signs.of(direction) * sympy.oo
             near, far = list(self._far_values(formula, self._signs.point))[-2:]
             if found.is_infinite:
                 return found if (far - near) * (1 if found > 0 else -1) > 0 else self._unknown()
@@ -210,11 +208,8 @@ def _simplest(size: sympy.Expr) -> sympy.Expr:
         apart = size.replace(sympy.exp, lambda inner: sympy.expand(sympy.exp(inner)))
         apart = sympy.powsimp(sympy.expand_power_base(apart), combine="exp")
         forms.append(apart.replace(lambda part: part.is_Pow, lambda part: part.base ** fully_factored(part.exp)))
-    is_plain_number = (
-        size.is_number
-        and not size.has(sympy.Float)
-        and all(part.args[0].is_Integer and abs(part.args[0]) < 20 for part in size.atoms(sympy.exp))
-    )
+    is_short = all(part.args[0].is_Integer and abs(part.args[0]) < 20 for part in size.atoms(sympy.exp))
+    is_plain_number = size.is_number and not size.has(sympy.Float) and is_short
     forms += [sympy.radsimp(size), sympy.factor(size)] if is_plain_number else []
     return min(forms, key=lambda form: (len(form.free_symbols), sympy.count_ops(form)))
 

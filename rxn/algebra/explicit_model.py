@@ -58,12 +58,7 @@ class ExplicitModel:
             raise RxnError("algebra here cannot follow a delayed change of volume", event.place, "use rxn simulate")
         timing = self.written_out(event.timing())
         trigger = event.trigger
-        return replace(
-            event,
-            trigger=Schedule(timing[0], out(trigger.period), out(trigger.last))
-            if isinstance(trigger, Schedule)
-            else timing[0],
-            assignments=tuple((diluted | {target.value: value for target, value in new.items()}).items()),
-            delay=out(event.delay),
-            priority=out(event.priority),
-        )
+        when = Schedule(timing[0], out(trigger.period), out(trigger.last)) if isinstance(trigger, Schedule) else None
+        changes = tuple((diluted | {target.value: value for target, value in new.items()}).items())
+        delay, priority = out(event.delay), out(event.priority)
+        return replace(event, trigger=when or timing[0], assignments=changes, delay=delay, priority=priority)

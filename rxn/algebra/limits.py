@@ -46,13 +46,10 @@ def limits(
 def _limits(net: Network, growing: str, values: Mapping[str, object] | None, numeric: bool) -> dict[str, sympy.Expr]:
     symbols = Symbols(net, values, numeric)
     scheme, dynamics = net.scheme, symbols.dynamics
-    rates = dynamics.right_sides | {
-        name: rate for name, rate in dynamics.quantities.items() if name not in scheme.derived
-    }
-    species = {
-        name: sympy.Symbol(name, **{"real" if name in scheme.equations and name != growing else "positive": True})
-        for name in scheme.species
-    }
+    reactions = {name: rate for name, rate in dynamics.quantities.items() if name not in scheme.derived}
+    rates = dynamics.right_sides | reactions
+    real = scheme.equations.keys() - {growing}
+    species = {x: sympy.Symbol(x, **{"real" if x in real else "positive": True}) for x in scheme.species}
     # Parameters that events change have their initial values.
     state = symbols.starts() | {symbols.variables[name]: symbol for name, symbol in species.items()}
     others = [T, *(symbol for name, symbol in species.items() if name != growing)]
@@ -62,8 +59,6 @@ def _limits(net: Network, growing: str, values: Mapping[str, object] | None, num
         found[name] = limit_by_cases(rate.xreplace(state), species[growing], centre, {})
         if found[name] is None:
             what = f"d{name}/dt" if name in species else name
-            raise RxnError(
-                f"the limit of {what} as {growing} grows was not found",
-                hint="it may have none; giving the parameters values with --set can help",
-            )
+            hint = "it may have none; giving the parameters values with --set can help"
+            raise RxnError(f"the limit of {what} as {growing} grows was not found", hint=hint)
     return found

@@ -81,18 +81,13 @@ class AlgebraReport:
         formulas = {**solution, **solution.derived}
         short = self._named_roots(formulas.values())
         lines = [line for x, formula in formulas.items() for line in self._pieces(x, formula.xreplace(short))]
-        roots = [
-            self._row(self.formula(symbol), "=", self.formula(root))
-            for root, symbol in short.items()
-            if symbol.is_Symbol
-        ]
+        roots = [self._row(self.formula(x), "=", self.formula(root)) for root, x in short.items() if x.is_Symbol]
         remarks = list(self._assumptions(formulas.values(), solution.conditions))
         if not solution.exact:
             remarks.append(self._remark("The decimals are rounded."))
         if solution.until is not None:
-            return self._joined(
-                lines, roots, [*remarks, self._remark("It ends at ", "t = " + self.formula(solution.until))]
-            )
+            end = self._remark("It ends at ", "t = " + self.formula(solution.until))
+            return self._joined(lines, roots, [*remarks, end])
         limits = {x: None if limit is None else limit.xreplace(short) for x, limit in solution.limits.items()}
         ends = [line for x in formulas for line in self._limit(self._name(x), limits[x], "#   ")]
         return self._joined(lines, roots, remarks, [self._remark("As ", "t", " grows:"), *ends])
@@ -105,9 +100,7 @@ class AlgebraReport:
             rows = [rf"{self.formula(value)} & \text{{if }} {self.formula(condition)}" for value, condition in cases]
             body = " \\\\ ".join([*rows, rf"{self.formula(last)} & \text{{otherwise}}"])
             return [self._row(self._name(x), "=", rf"\begin{{cases}} {body} \end{{cases}}")]
-        held = [
-            f"({self.formula(value)})" if value.func is sympy.Piecewise else self.formula(value) for value, _ in cases
-        ]
+        held = [f"({self.formula(value)})" if value.is_Piecewise else self.formula(value) for value, _ in cases]
         rows = [f"    {value} if {self.formula(case[1])} else" for value, case in zip(held, cases, strict=True)]
         return [f"{self._name(x)} = (", *rows, f"    {self.formula(last)})"]
 
@@ -115,9 +108,7 @@ class AlgebraReport:
         powers = [part for formula in formulas for part in sympy.preorder_traversal(formula) if part.is_Pow]
         powers = [part for part in powers if part.exp.is_Rational and part.exp.q == 2]
         bases = [part.base for part in powers if sympy.Symbol("t") not in part.free_symbols]
-        long = [
-            base for base in dict.fromkeys(bases) if bases.count(base) > 1 and sympy.count_ops(base) > _LONGEST_ROOT
-        ]
+        long = [x for x in dict.fromkeys(bases) if bases.count(x) > 1 and sympy.count_ops(x) > _LONGEST_ROOT]
         taken = {*self._order, *self._net.scheme.derived, *(reaction.name for reaction in self._net.scheme.reactions)}
         names = (sympy.Symbol(text) for index in count(1) if (text := f"R{index}") not in taken)
         roots = dict(zip(long, names, strict=False))
@@ -157,20 +148,16 @@ class AlgebraReport:
             self._remark("  ", x if x == "t" else self._name(x), " in units of ", self.formula(scale))
             for x, scale in scaling.scales.items()
         ]
-        groups = [
-            self._remark("  ", self._name(x), " stands for ", self.formula(group))
-            for x, group in scaling.groups.items()
-            if group != sympy.Symbol(x)
-        ]
+        new_groups = {x: group for x, group in scaling.groups.items() if group != sympy.Symbol(x)}
+        groups = [self._remark("  ", self._name(x), " stands for ", self.formula(y)) for x, y in new_groups.items()]
         remarks = self._assumptions([*scaling.scales.values(), *scaling.groups.values()], scaling.conditions)
         head = [counts, *units, *groups, *remarks]
         if not self._latex:
             return self._joined([to_text(scaling.network).rstrip()], head)
         right_sides = tidy_sides(scaling.network, {})
         head += [self._remark("The events are left out here.")] if scaling.network.scheme.events else []
-        return self._joined(
-            [self._row(self._derivative(x), "=", self._write(side)) for x, side in right_sides.items()], head
-        )
+        rows = [self._row(self._derivative(x), "=", self._write(side)) for x, side in right_sides.items()]
+        return self._joined(rows, head)
 
     def scaling_data(self, scaling: Scaling) -> dict[str, Any]:
         return {

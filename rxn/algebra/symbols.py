@@ -78,9 +78,8 @@ class Symbols:
         """Next to the file's values, so as to avoid a coincidence such as two equal rates."""
         rng = random.Random(1)
         nudges = {symbol: mp.mpf(rng.uniform(1, 2)) for symbol in self.constants}
-        near = {
-            x: SamplePoint({})(value) * (1 + nudges[x] * 1e-12) or nudges[x] * 1e-12 for x, value in self.values.items()
-        }
+        exact = SamplePoint({})
+        near = {x: exact(value) * (1 + nudges[x] * 1e-12) or nudges[x] * 1e-12 for x, value in self.values.items()}
         unset = [symbol for symbol in self.constants[len(self.net.parameters) :] if symbol not in self.values]
         return SamplePoint(nudges | {x: nudges[x] * 1e-12 for x in unset if self.net.initial[x.name[:-3]] == 0} | near)
 

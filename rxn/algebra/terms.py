@@ -134,9 +134,8 @@ def _over_one_bar(expression: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr]:
     numerator, denominator = (part.replace(lambda x: x.is_Add, sympy.expand_mul) for part in (numerator, denominator))
     for part, symbol in hidden.items():
         if part not in roots and part.args[0].diff(T).is_positive and numerator.has(symbol) and denominator.has(symbol):
-            numerator, denominator = sympy.fraction(
-                sympy.together((numerator / denominator).xreplace({symbol: 1 / symbol}))
-            )
+            inverted = (numerator / denominator).xreplace({symbol: 1 / symbol})
+            numerator, denominator = sympy.fraction(sympy.together(inverted))
             back[symbol] = 1 / part
     return numerator.xreplace(back), denominator.xreplace(back)
 

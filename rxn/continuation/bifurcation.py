@@ -68,10 +68,8 @@ def bifurcation(
     with np.errstate(all="ignore"):
         continuation.run()
         points = tuple(continuation.point(crossing) for crossing in continuation.distinct_crossings())
-    branches, notes = (
-        (*map(continuation.branch, continuation.curves), *continuation.sampled_branches),
-        (*continuation.notes(), *held, *events),
-    )
+    branches = (*map(continuation.branch, continuation.curves), *continuation.sampled_branches)
+    notes = (*continuation.notes(), *held, *events)
     return Diagram(net, label(key), (low, high), branches, points, notes, continuation.oscillations)
 
 
@@ -131,15 +129,10 @@ class _Continuation:
         kept: list[SpecialPoint] = []
         for crossing in sorted(self._crossings(), key=lambda crossing: (crossing.at_vertex, crossing.kind)):
             alike = [other for other in kept if (other.kind == "hopf") == (crossing.kind == "hopf")]
-            known = any(
-                self.tracer.distance(other.point, crossing.point)
-                < (1e-2 if crossing.at_vertex else 1e-4 if other.kind == "branch" else 1e-7)
-                for other in alike
-            )
-            inside = (
-                min(abs(crossing.point[-1] - end) for end in self.seeds.span)
-                > 1e-8 * self.tracer.scales(crossing.point)[-1]
-            )
+            radii = [1e-2 if crossing.at_vertex else 1e-4 if other.kind == "branch" else 1e-7 for other in alike]
+            known = any(self.tracer.distance(x.point, crossing.point) < r for x, r in zip(alike, radii, strict=True))
+            margin = 1e-8 * self.tracer.scales(crossing.point)[-1]
+            inside = min(abs(crossing.point[-1] - end) for end in self.seeds.span) > margin
             if crossing.kind != "corner" and inside and not known:
                 kept.append(crossing)
         return sorted(kept, key=lambda crossing: (float(f"{crossing.point[-1]:.8g}"), *crossing.point))
@@ -163,9 +156,8 @@ class _Continuation:
     def branch(self, curve: list[CurvePoint | SpecialPoint]) -> Branch:
         points = np.array([part.point for part in curve])
         points[:, -1] = np.clip(points[:, -1], *self.seeds.span)
-        return Branch(
-            points[:, -1], self._states(points), np.array([isinstance(x, CurvePoint) and x.stable for x in curve])
-        )
+        stable = np.array([isinstance(x, CurvePoint) and x.stable for x in curve])
+        return Branch(points[:, -1], self._states(points), stable)
 
     @cached_property
     def sampled_branches(self) -> list[Branch]:
@@ -193,13 +185,9 @@ class _Continuation:
             shown = dict.fromkeys(f"{value if abs(value) > 1e-4 * width else 0:.4g}" for value in sorted(values))
             return f"near {label(self.key)} = {listing(list(shown), most=5)}" if values else ""
 
-        stalled, infinite = (
-            [value for ending, value in self.endings if ending == why] for why in ("stalled", "infinity")
-        )
+        stalled, infinite = ([x for ending, x in self.endings if ending == why] for why in ("stalled", "infinity"))
         corners = [crossing.point[-1] for crossing in self._crossings() if crossing.kind == "corner"]
-        neutral = any(
-            sum(not x.stable and not x.unstable for x in nodes) > max(5, len(nodes) / 10) for nodes in self._nodes
-        )
+        neutral = any(sum(not (x.stable or x.unstable) for x in row) > max(5, len(row) / 10) for row in self._nodes)
         notes = {
             "the branches start from a numeric search, so some may be missing": not self.seeds.exact,
             _GRID_ONLY: self.seeds.exact and self.seeds.grid_only,

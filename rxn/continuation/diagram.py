@@ -136,18 +136,15 @@ class Diagram:
 
     def __repr__(self) -> str:
         low, high = self.span
-        heading = (
-            f"For {self.parameter} from {low:g} to {high:g}: {counted(len(self.branches), 'branch', 'branches')} of "
-            f"equilibria, and {counted(len(self.points), 'bifurcation', 'bifurcations')}."
-        )
+        branches = counted(len(self.branches), "branch", "branches")
+        points = counted(len(self.points), "bifurcation", "bifurcations")
+        heading = f"For {self.parameter} from {low:g} to {high:g}: {branches} of equilibria, and {points}."
         parts = [heading, *map(self._entry, self.points), "\n".join(map(sentence, self.notes))]
         return "\n\n".join(part for part in parts if part)
 
     def _entry(self, point: BifurcationPoint) -> str:
-        lines = [
-            f"{_NAMES[point.kind]} at {self.parameter} = {point.value:.7g}",
-            wrapped(assignments(point.state), "   ", "   "),
-        ]
+        lines = [f"{_NAMES[point.kind]} at {self.parameter} = {point.value:.7g}"]
+        lines.append(wrapped(assignments(point.state), "   ", "   "))
         if point.period:
             onset = {
                 True: "supercritical: a small oscillation grows from here",
@@ -164,22 +161,16 @@ def _most_varied(diagram: Diagram) -> list[str]:
     if not diagram.branches:
         return list(species[:1])
     swings = {x: float(np.ptp(np.concatenate([branch[x] for branch in diagram.branches]))) for x in species}
-    moving = [
-        x
-        for x in species
-        if swings[x] or any(np.nanmax(part.highest[x] - part.lowest[x]) for part in diagram.oscillations)
-    ]
+    cycles = diagram.oscillations
+    moving = [x for x in species if swings[x] or any(np.nanmax(part.highest[x] - part.lowest[x]) for part in cycles)]
     widest = sorted(moving, key=lambda x: -swings[x])[:_MOST_PANELS]
     return [x for x in moving if x in widest] or list(species[:1])
 
 
 def table_of(diagram: Diagram) -> tuple[list[str], list[list[Any]]]:
     names = [diagram.parameter, *diagram._network.species]
-    rows = [
-        [*values, position, stable]
-        for position, branch in enumerate(diagram.branches, start=1)
-        for values, stable in zip(
-            np.column_stack([branch.values, *branch.states.values()]).tolist(), branch.stable.tolist(), strict=True
-        )
-    ]
+    rows = []
+    for position, branch in enumerate(diagram.branches, start=1):
+        values = np.column_stack([branch.values, *branch.states.values()]).tolist()
+        rows += [[*row, position, stable] for row, stable in zip(values, branch.stable.tolist(), strict=True)]
     return [*names, *apart_from(names, ["branch", "stable"])], rows

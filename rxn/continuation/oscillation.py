@@ -107,10 +107,7 @@ def _settled_cycle(flow: Flow, point: Array, start: Array, eigenvalue: complex, 
 
 
 def _overall(windows: list[Cycle]) -> Cycle:
-    lowest, highest = (
-        np.array([window.lowest for window in windows]).min(0),
-        np.array([window.highest for window in windows]).max(0),
-    )
+    lowest, highest = np.min([x.lowest for x in windows], axis=0), np.max([x.highest for x in windows], axis=0)
     periods = [window.period for window in windows]
     return Cycle(lowest, highest, periods[-1] if np.ptp(periods) < 0.01 * periods[-1] else np.nan, windows[-1].state)
 
@@ -134,8 +131,7 @@ def _cycles_along(flow: Flow, points: list[Array], hopf_value: float) -> list[Cy
         if cycle is None:
             push = flow.link_matrix(jacobian) @ vectors[:, leading].real
             sizes = np.where(point[:-1] == 0, np.abs(point[:-1]).max() or 1.0, np.abs(point[:-1]))
-            cycle = _settled_cycle(
-                flow, point, point[:-1] + 0.05 * push / np.abs(push / sizes).max(), values[leading], period
-            )
+            start = point[:-1] + 0.05 * push / np.abs(push / sizes).max()
+            cycle = _settled_cycle(flow, point, start, values[leading], period)
         found.append(cycle)
     return found[::-1]

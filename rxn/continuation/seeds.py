@@ -104,9 +104,6 @@ def _critical_values(dynamics: AutonomousSystem, parameter: Expr) -> Iterator[li
                 return
             for triangle in system.triangular_sets(system.equations, system.nonzero):
                 for solution in solutions(system, triangle, radicals=False) if not triangle.free else ():
-                    roots = (
-                        real_roots(univariate(polynomial, system.unknowns))
-                        for polynomial in critical_polynomials(solution)
-                    )
+                    roots = (real_roots(univariate(p, system.unknowns)) for p in critical_polynomials(solution))
                     found += [float(root) for some in roots for root in some]
         yield found

@@ -63,17 +63,14 @@ def _crossing(tracer: Tracer, left: CurvePoint, right: CurvePoint) -> SpecialPoi
     if left.unstable == right.unstable:
         if not (turns and flips):
             return None
-        return SpecialPoint(
-            "branch", left.point + where_zero(left.direction[-1], right.direction[-1]) * chord, at_vertex=True
-        )
+        vertex = left.point + where_zero(left.direction[-1], right.direction[-1]) * chord
+        return SpecialPoint("branch", vertex, at_vertex=True)
     index = min(left.unstable, right.unstable)
     before, after = left.eigenvalues[index], right.eigenvalues[index]
     share = where_zero(before.real, after.real)
     point, critical = left.point + share * chord, before + share * (after - before)
     wider = [tracer.node(point + side * 100 * _BRACKET * left.direction, left.direction) for side in (-1, 1)]
-    spread = (
-        abs(wider[0].eigenvalues[index].real - wider[1].eigenvalues[index].real) if wider[0] and wider[1] else np.inf
-    )
+    spread = np.ptp([node.eigenvalues[index].real for node in wider if node]) if all(wider) else np.inf
     if abs(before.real - after.real) > 0.3 * spread:
         return SpecialPoint("corner", point)
     if before.imag and after.imag and abs(critical.imag) > 3 * abs(after - before):

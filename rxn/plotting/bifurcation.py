@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -83,9 +84,7 @@ def _label_points(places: list[float], span: tuple[float, float], ax: Axes) -> N
     """The values of the bifurcations, as ticks along the top, where they hide no curve."""
     low, high = span
     values = list({f"{value:.4g}": value for value in places}.items())
-    kept = [
-        pair for index, pair in enumerate(values) if not index or pair[1] - values[index - 1][1] > 0.08 * (high - low)
-    ]
+    kept = values[:1] + [pair for before, pair in pairwise(values) if pair[1] - before[1] > 0.08 * (high - low)]
     if 0 < len(kept) <= _MOST_LABELS:
         top = ax.secondary_xaxis("top")
         top.set_xticks([value for _, value in kept], [text for text, _ in kept], fontsize="small", color="0.3")

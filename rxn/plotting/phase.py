@@ -26,9 +26,7 @@ class PhasePlane(NamedTuple):
 
     names: list[str]
     window: Array
-    given: list[Array]
-    chosen: list[Array]
-    separatrices: list[Array]
+    orbits: list[list[Array]]  # those from the starts, those that fill the picture, and the separatrices
     starts: list[Array]
     continua: list[tuple[Array, Mask]]  # curves of equilibria, and where each is stable
     marks: list[Mark]
@@ -47,9 +45,9 @@ def draw_phase_plane(network: Network, plane: PhasePlane, given: Axes | None) ->
     if plane.field:
         _draw_field(plane.names, *plane.field, ax, legend)
     for label, orbits, colour, width in (
-        ("orbit", plane.given, _ORBIT, 1.6 if plane.field else 1.0),
-        ("other orbits" if plane.given else "orbit", plane.chosen, _OTHER_ORBIT, 1.1),
-        ("separatrix", plane.separatrices, _SEPARATRIX, 1.2),
+        ("orbit", plane.orbits[0], _ORBIT, 1.6 if plane.field else 1.0),
+        ("other orbits" if plane.orbits[0] else "orbit", plane.orbits[1], _OTHER_ORBIT, 1.1),
+        ("separatrix", plane.orbits[2], _SEPARATRIX, 1.2),
     ):
         for orbit in (orbit for orbit in orbits if len(orbit) > 1):
             (legend[label],) = ax.plot(*orbit.T, color=colour, linewidth=width, zorder=3.2 if colour == _ORBIT else 3)

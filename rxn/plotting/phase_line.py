@@ -54,9 +54,8 @@ def draw_phase_line(network: Network, shown: PhaseLine, ax: Axes | None) -> Axes
         well.margins(y=0.12)
         graph.figure.align_ylabels()
     if (resting := (rate == 0) & (np.roll(rate, 1) == 0)).sum() > 2:
-        (legend["equilibria"],) = line.plot(
-            x, np.where(resting, 0, np.nan), color="0.4", linewidth=4, solid_capstyle="butt"
-        )
+        level = np.where(resting, 0, np.nan)
+        (legend["equilibria"],) = line.plot(x, level, color="0.4", linewidth=4, solid_capstyle="butt")
     _draw_arrows(line, x, np.nan_to_num(np.sign(rate)), places)
     for one, place in zip(shown.marks, places, strict=True):
         if x[0] <= place <= x[-1]:
@@ -64,9 +63,7 @@ def draw_phase_line(network: Network, shown: PhaseLine, ax: Axes | None) -> Axes
             for panel, y in ((graph, 0), (line, 0), (well, height[index])) if well else ((graph, 0),):
                 mark(panel, place, y, one, legend, from_left=rate[max(index - 3, 0)] > 0)
     for start in shown.starts:
-        (legend["start"],) = line.plot(
-            start[0], 0, marker="|", markersize=12, markeredgewidth=2, color=COLOURS[0], linestyle="none"
-        )
+        (legend["start"],) = line.plot(start[0], 0, "|", markersize=12, markeredgewidth=2, color=COLOURS[0])
     add_key(graph, legend, shown.complete)
     if ax is None:
         add_title(graph, network.scheme.title)

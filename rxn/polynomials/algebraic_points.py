@@ -127,9 +127,8 @@ class AlgebraicPoint:
 
     def balls(self) -> dict[int, arb]:
         if flint.ctx.prec not in self._balls:
-            known = {
-                x: self.ball(value) for x, value in (self.exact if self.is_rational else self._conjugates.known).items()
-            }
+            exact = self.exact if self.is_rational else self._conjugates.known
+            known = {x: self.ball(value) for x, value in exact.items()}
             found = known if self.is_rational else _solve_linear(self._conjugates.rest, known)
             self._balls[flint.ctx.prec] = {x: arb(value) for x, value in found.items()}
         return self._balls[flint.ctx.prec]
@@ -216,7 +215,5 @@ def _joined(modulus: fmpq_poly, terms: list[Number]) -> list[tuple[fmpq_poly, Nu
         moduli = [factor for factor, _ in univariate(norm, 1).factor()[1]]
         if all(slope % factor for factor in moduli):
             olds = [-(Algebraic(rest, factor) + fmpq(0)) / (Algebraic(slope, factor) + fmpq(0)) for factor in moduli]
-            return [
-                (factor, old, _generator(factor) - old * fmpq(shift)) for factor, old in zip(moduli, olds, strict=True)
-            ]
+            return [(p, old, _generator(p) - old * fmpq(shift)) for p, old in zip(moduli, olds, strict=True)]
     raise AssertionError

@@ -59,12 +59,8 @@ def all_factors(polynomials: Iterable[Poly]) -> list[Poly]:
 def to_formula(polynomial: Poly, symbols: Mapping[int, sympy.Expr] | Sequence[sympy.Expr]) -> sympy.Expr:
     """As a sympy sum, with these symbols for the variables."""
     used = variables_in(polynomial)
-    return sympy.Add(
-        *(
-            sympy.Mul(sympy.Rational(int(size.p), int(size.q)), *(symbols[x] ** int(powers[x]) for x in used))
-            for powers, size in polynomial.terms()
-        )
-    )
+    terms = ((size, [symbols[x] ** int(powers[x]) for x in used]) for powers, size in polynomial.terms())
+    return sympy.Add(*(sympy.Mul(sympy.Rational(int(size.p), int(size.q)), *powers) for size, powers in terms))
 
 
 def distinct(polynomials: Iterable[Poly]) -> list[Poly]:
@@ -141,10 +137,7 @@ def determinant(matrix: Sequence[Sequence[Poly]]) -> Poly:
             return rows[0][0]
         index = min(usable, key=lambda index: len(rows[index][0]))
         (pivot, *top), sign = rows.pop(index), sign * (-1) ** index
-        rows = [
-            [(pivot * entry - row[0] * upper) / previous for entry, upper in zip(row[1:], top, strict=True)]
-            for row in rows
-        ]
+        rows = [[(pivot * a - row[0] * b) / previous for a, b in zip(row[1:], top, strict=True)] for row in rows]
         previous = pivot
     return rows[0][0] * sign
 
@@ -164,6 +157,10 @@ class Quotient:
             raise ZeroDivisionError
         common = numerator.gcd(denominator) * denominator.leading_coefficient()
         return cls(numerator / common, denominator / common)
+
+    @property
+    def parts(self) -> tuple[Poly, Poly]:
+        return self.numerator, self.denominator
 
     def __bool__(self) -> bool:
         return not self.numerator.is_zero()
@@ -186,17 +183,12 @@ class Quotient:
         return self.of(self.numerator * other.denominator, self.denominator * other.numerator)
 
     def __pow__(self, power: int) -> Self:
-        numerator, denominator = (
-            (self.numerator, self.denominator) if power >= 0 else (self.denominator, self.numerator)
-        )
+        numerator, denominator = self.parts if power >= 0 else self.parts[::-1]
         return self.of(numerator ** abs(power), denominator ** abs(power))
 
     def derivative(self, variable: int) -> Quotient:
-        numerator, denominator = self.numerator, self.denominator
-        return Quotient.of(
-            numerator.derivative(variable) * denominator - numerator * denominator.derivative(variable),
-            denominator * denominator,
-        )
+        p, q = self.parts
+        return Quotient.of(p.derivative(variable) * q - p * q.derivative(variable), q * q)
 
     def at(self, values: Mapping[int, Quotient]) -> Self:
         """With the variables replaced. No value may mention another variable that is replaced."""
@@ -204,12 +196,7 @@ class Quotient:
         for variable, value in values.items():
             top, bottom = max(degree(result.numerator, variable), 0), degree(result.denominator, variable)
             if top or bottom:
-                numerator, denominator = (
-                    cleared(part, variable, value.numerator, value.denominator)
-                    for part in (result.numerator, result.denominator)
-                )
-                result = self.of(
-                    numerator * value.denominator ** max(bottom - top, 0),
-                    denominator * value.denominator ** max(top - bottom, 0),
-                )
+                p, q = (cleared(part, variable, *value.parts) for part in result.parts)
+                scale = value.denominator ** abs(bottom - top)
+                result = self.of(p * scale, q) if bottom > top else self.of(p, q * scale)
         return result

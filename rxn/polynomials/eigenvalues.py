@@ -34,9 +34,7 @@ def eigenvalues_at(point: AlgebraicPoint, matrix: Matrix) -> list[complex]:
 
 
 def _entries(matrix: Matrix, values: dict[int, Any]) -> list[list[Any]]:
-    return [
-        [value_at(entry.numerator, values) / value_at(entry.denominator, values) for entry in row] for row in matrix
-    ]
+    return [[value_at(x.numerator, values) / value_at(x.denominator, values) for x in row] for row in matrix]
 
 
 def _if_generic(point: AlgebraicPoint, matrix: Matrix) -> list[complex] | None:
@@ -47,14 +45,8 @@ def _if_generic(point: AlgebraicPoint, matrix: Matrix) -> list[complex] | None:
     for precision, _ in zip(precisions(), range(3), strict=False):
         with flint.ctx.workprec(precision):
             roots = _enclosed(arb_mat(_entries(matrix, point.balls())))
-            repeated = [
-                root
-                for root in roots
-                if sum(root.overlaps(other) for other in roots) > 1
-                and root.real.rel_accuracy_bits() > _BITS
-                and root.imag.contains(0)
-                and any(other.real > root.real for other in roots)
-            ]
+            real = [z for z in roots if z.imag.contains(0) and z.real.rel_accuracy_bits() > _BITS]
+            repeated = [z for z in real if sum(map(z.overlaps, roots)) > 1 and any(x.real > z.real for x in roots)]
             others = [root for root in roots if not any(root is other for other in repeated)]
             apart = not any(root.conjugate().overlaps(other) for root in others for other in repeated)
             if roots and apart and (found := _settled(others, mirrored=False)):

@@ -102,9 +102,8 @@ def triangular_sets(
             waiting += reversed(list(elimination.cases(branch)))
         else:
             solved = {step.variable for step in branch.steps}
-            yield TriangularSet(
-                branch.steps[::-1], branch.assumed, tuple(x for x in range(len(mentions)) if x not in solved)
-            )
+            free = tuple(x for x in range(len(mentions)) if x not in solved)
+            yield TriangularSet(branch.steps[::-1], branch.assumed, free)
 
 
 class _Elimination:
@@ -155,9 +154,8 @@ class _Elimination:
         choices = [branch.focus] if branch.focus in present else present
         pivots = [(x, p) for x in choices for p, row in zip(single, degrees, strict=True) if row[x] == 1]
         if pivots:
-            return self.solve_for(
-                branch, *min(pivots, key=lambda pivot: self.cost(branch, pivot[0], pivot[1], single, degrees))
-            )
+            variable, pivot = min(pivots, key=lambda pair: self.cost(branch, pair[0], pair[1], single, degrees))
+            return self.solve_for(branch, variable, pivot)
         variable = min(choices, key=lambda x: self.difficulty([row[x] for row in degrees if row[x]], x))
         holders = sorted((p for p in single if degree(p, variable)), key=lambda p: (degree(p, variable), len(p)))
         if len(holders) == 1:
@@ -184,13 +182,8 @@ class _Elimination:
         undecided = bool(self.unknowns(lead)) and () not in (self.terms_that_vanish(lead, branch) or [])
         # A value that is positive on its face leaves no condition behind, and keeps the signs of other terms known.
         signs = {evident_sign(part, self.signed) for part in (lead, -rest)}
-        return (
-            growth * (1 if signs in ({1}, {-1}) or growth < 0 else 3),
-            undecided,
-            self.mentions[variable],
-            len(lead),
-            -variable,
-        )
+        growth *= 1 if signs in ({1}, {-1}) or growth < 0 else 3
+        return growth, undecided, self.mentions[variable], len(lead), -variable
 
     def split(self, branch: _Case, product: Product) -> Iterator[_Case]:
         rest = tuple(equation for equation in branch.equations if equation is not product)

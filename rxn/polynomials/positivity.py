@@ -28,9 +28,8 @@ def evident_sign(polynomial: Poly, positive: frozenset[int], strict: bool = Fals
         return None
     unsigned = [x for x in variables_in(polynomial) if x not in positive]
     terms = [[powers[x] for x in unsigned] for powers in polynomial.monoms()] if unsigned else [[]]
-    return (
-        None if any(power % 2 for term in terms for power in term) or (strict and all(map(any, terms))) else signs.pop()
-    )
+    is_even = not any(power % 2 for term in terms for power in term)
+    return signs.pop() if is_even and not (strict and all(map(any, terms))) else None
 
 
 class SignProver:
@@ -82,9 +81,7 @@ class SignProver:
                     _solved(goal, known, signed) if len(deeper) < _MOST_ATTEMPTS else ()
                 ):
                     if len(goal) * (len(numerator) + len(denominator)) ** degree(goal, x) < 30 * _LONGEST:
-                        moved = [
-                            _without_content(cleared(fact, x, numerator, denominator), signed | {x}) for fact in rest
-                        ]
+                        moved = [_without_content(cleared(p, x, numerator, denominator), signed | {x}) for p in rest]
                         deeper.append((cleared(goal, x, numerator, denominator), moved, signed | {x}))
             level = deeper
         return None

@@ -20,9 +20,8 @@ def characteristic_factors(matrix: Sequence[Sequence[Quotient]], radicals: Radic
             for j in block:
                 common *= matrix[i][j].denominator / common.gcd(matrix[i][j].denominator)
             diagonal = ring.gen(eigenvalue) * common
-            rows.append(
-                [diagonal * int(i == j) - matrix[i][j].numerator * (common / matrix[i][j].denominator) for j in block]
-            )
+            cleared = {j: matrix[i][j].numerator * (common / matrix[i][j].denominator) for j in block}
+            rows.append([diagonal * int(i == j) - entry for j, entry in cleared.items()])
         for factor, power in reduced(determinant(rows), radicals).factor()[1]:
             if degree(factor, eigenvalue):
                 found += [coefficients(factor, eigenvalue)] * power

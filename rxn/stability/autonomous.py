@@ -66,10 +66,8 @@ class AutonomousSystem:
     @cached_property
     def balances(self) -> list[Expr]:
         """For each law, its sum less its total."""
-        return [
-            total(weight * (x - x0) for weight, x, x0 in zip(law, self.unknowns, self.start, strict=True))
-            for law in self.laws
-        ]
+        changes = [x - x0 for x, x0 in zip(self.unknowns, self.start, strict=True)]
+        return [total(weight * change for weight, change in zip(law, changes, strict=True)) for law in self.laws]
 
     @cached_property
     def residuals(self) -> list[Expr]:
@@ -141,15 +139,9 @@ def dynamics_of(network: Network, kept: Collection[Expr] = ()) -> AutonomousSyst
     _require_defined(network, dict(zip(species, right_sides, strict=True)))
     laws = [tuple(simplified(substitute([law.get(x, ZERO) for x in species], replacements))) for law in declared]
     laws, dependent = _pivots(laws, right_sides)
+    starts, nonnegative = tuple(initial[x] for x in species), tuple(x not in scheme.equations for x in species)
     return AutonomousSystem(
-        species,
-        tuple(right_sides),
-        tuple(initial[x] for x in species),
-        tuple(x not in scheme.equations for x in species),
-        tuple(laws),
-        dependent,
-        constants,
-        scheme.species,
+        species, tuple(right_sides), starts, nonnegative, tuple(laws), dependent, constants, scheme.species
     )
 
 
@@ -221,10 +213,8 @@ def _require_defined(network: Network, right_sides: Mapping[str, Expr]) -> None:
         if side.op != "if" and not any(node.op == "if" for node in known):
             for node, value in known.items():
                 if is_undefined(value) or (node.op == "/" and node.args[1] is ZERO):
-                    raise RxnError(
-                        f"the rate of change of {species} is undefined with these values: it holds {show(node)}",
-                        network.scheme.places.get(name(species)),
-                    )
+                    message = f"the rate of change of {species} is undefined with these values: it holds {show(node)}"
+                    raise RxnError(message, network.scheme.places.get(name(species)))
 
 
 def _pivots(
@@ -240,14 +230,8 @@ def _pivots(
     generic: dict[Expr, Fraction | float | None] = {
         symbol: Fraction(draw.randrange(10**5, 10**6), 10**6) for law in laws for symbol in variables(law)
     }
-    order = sorted(
-        range(len(right_sides)),
-        key=lambda x: (
-            any(variables([law[x]]) for law in laws),
-            -len(right_sides[x].args) * (right_sides[x].op == "+"),
-            -x,
-        ),
-    )
+    terms = [len(side.args) * (side.op == "+") for side in right_sides]
+    order = sorted(range(len(terms)), key=lambda x: (any(variables([law[x]]) for law in laws), -terms[x], -x))
     weights = [[evaluate(law[x], generic) or 0.0 for x in order] for law in laws]
     matrix = flint.fmpq_mat([[rational(1.0 if is_undefined(weight) else weight) for weight in row] for row in weights])
     kept = [laws[row] for row in _pivot_columns(matrix.transpose())]

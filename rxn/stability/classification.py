@@ -51,9 +51,8 @@ def by_sides(linear: Verdict, species: str, below: int | None, above: int | None
         return linear
     if len(set(attracts)) == 2:
         near, far = ("below", "above") if attracts[0] else ("above", "below")
-        return Verdict(
-            linear.eigenvalues, "semi-stable", False, f"it attracts {species} from {near} and repels it {far}"
-        )
+        note = f"it attracts {species} from {near} and repels it {far}"
+        return Verdict(linear.eigenvalues, "semi-stable", False, note)
     sides = "on both sides" if len(attracts) == 2 else "on the one side that there is"
     note = f"the slope does not decide, but it {'attracts' if attracts[0] else 'repels'} {sides}"
     return Verdict(linear.eigenvalues, "non-hyperbolic", attracts[0], note)

@@ -57,11 +57,8 @@ def reaction_graph(net: Network) -> ComplexGraph:
                 obstacles.append(f"the rate of {text} is not mass action with a positive constant")
     notes = [f"left out, since the rate constant is 0: {listing(silent, most=5)}"] * bool(silent)
     notes += ["this holds between the model's events"] * bool(scheme.events)
-    return ComplexGraph(
-        list(dict.fromkeys(arrows)),
-        obstacles[0] if obstacles else None if arrows else "no reaction changes anything",
-        notes,
-    )
+    obstacles += [] if arrows else ["no reaction changes anything"]
+    return ComplexGraph(list(dict.fromkeys(arrows)), obstacles[0] if obstacles else None, notes)
 
 
 class _ComplexFinder:
@@ -80,44 +77,32 @@ class _ComplexFinder:
             return Fraction(size)
         (formula,) = self.written_out([size])
         if self.moving.intersection(variables([formula])):
-            raise RxnError(
-                f"the coefficient {show(size)} changes with time, so there are no fixed complexes", step.place
-            )
+            message = f"the coefficient {show(size)} changes with time, so there are no fixed complexes"
+            raise RxnError(message, step.place)
         if (value := evaluate(formula, self.known)) is None:
             hint = f"give {listing([label(x) for x in variables([formula]) if self.known.get(x) is None])} a value"
-            raise RxnError(
-                f"the complexes depend on the coefficient {show(size)}, which has no value", step.place, hint
-            )
+            message = f"the complexes depend on the coefficient {show(size)}, which has no value"
+            raise RxnError(message, step.place, hint)
         return value
 
     def constant_signs(self, step: Reaction, sources: list[Complex]) -> Iterator[int | None]:
         """For each direction, the sign of its rate constant, 1 if that has no value, and None if there is none."""
         (formula,) = self.written_out([step.law.formula])
         if step.law.mass_action and not self.moving.intersection(variables([formula])):
-            (whole,) = self.written_out(
-                [rate(Reaction(tuple(x for x in step.reactants if x[0] not in self.order), (), step.law))]
-            )
+            fixed = tuple(x for x in step.reactants if x[0] not in self.order)
+            (whole,) = self.written_out([rate(Reaction(fixed, (), step.law))])
             value = evaluate(whole, self.known)
             yield 1 if value is None else (value > 0) - (value < 0)
             return
         (formula,) = self.written_out([rate(step)])
-        symbols = {
-            sympy.Symbol(label(x)): sympy.Rational(*value.as_integer_ratio())
-            if value is not None
-            else sympy.Dummy(positive=True)
-            for x in variables([formula])
-            if x not in self.moving
-            for value in [self.known.get(x)]
-        }
+        values = {sympy.Symbol(label(x)): self.known.get(x) for x in variables([formula]) if x not in self.moving}
+        symbols = {x: sympy.Dummy(positive=True) if y is None else sympy.Rational(y) for x, y in values.items()}
         moving = [sympy.Symbol(label(x)) for x in variables([formula]) if x in self.moving]
         constants: dict[sympy.Expr, sympy.Expr] = {}
         for term in sympy.Add.make_args(sympy.expand_mul(to_sympy([formula])[0].xreplace(symbols))):
             constant, shape = term.as_independent(*moving, as_Add=False)
             constants[shape] = constants.get(shape, 0) + constant
-        shapes = [
-            sympy.Mul(*(sympy.Symbol(x) ** sympy.Rational(*size.as_integer_ratio()) for x, size in side))
-            for side in sources
-        ]
+        shapes = [sympy.Mul(*(sympy.Symbol(x) ** sympy.Rational(size) for x, size in side)) for side in sources]
         other = any(constant != 0 for shape, constant in constants.items() if shape not in shapes)
         for shape, side in zip(shapes, (1, -1), strict=False):
             constant = side * constants.get(shape, sympy.S.Zero)

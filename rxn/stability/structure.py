@@ -15,7 +15,7 @@ from rxn.model.formulas.balls import rational
 from rxn.model.network import Network, given
 from rxn.polynomials.block_triangular import strong_components
 from rxn.stability.complexes import Complex, reaction_graph, written
-from rxn.stability.wording import sentence, wrapped
+from rxn.stability.wording import WIDTH, sentence, wrapped
 
 Theorem = Literal["deficiency zero", "deficiency one"]
 
@@ -52,11 +52,8 @@ class Structure:
             difference = f"{len(self.complexes)} - {len(self.linkage_classes)} - {self.rank}"
             lines.append(f"deficiency         {self.deficiency} = {difference}")
             lines.append(f"weakly reversible  {'yes' if self.weakly_reversible else 'no'}")
-        parts = [
-            "\n".join(lines),
-            *(textwrap.fill(text, 100) for text in self.conclusions),
-            "\n".join(map(sentence, self.notes)),
-        ]
+        conclusions = (textwrap.fill(text, WIDTH) for text in self.conclusions)
+        parts = ["\n".join(lines), *conclusions, "\n".join(map(sentence, self.notes))]
         return "\n\n".join(part for part in parts if part)
 
 

@@ -16,8 +16,8 @@ from rxn.model.expression import Expr
 from rxn.model.formulas.calculus import gradients, rounding_bounds
 from rxn.stability.autonomous import AutonomousSystem
 
-_STEEPEST = 1e100  # stands for the infinite slope of a root at zero
-_NEARLY_ZERO = 1e-150  # The slope of x*sqrt(x) is 0*inf at zero, and is taken from here instead.
+_STEEPEST = 1e100  # stands for the infinite derivative of a root at zero
+_NEARLY_ZERO = 1e-150  # The derivative of x*sqrt(x) is 0*inf at zero, and is taken from here instead.
 
 
 class Flow:
@@ -32,9 +32,7 @@ class Flow:
         self._width = len(unknowns)
         jacobian = gradients(dynamics.residuals, unknowns)
         self._places = [i * self._width + self._layout.state[x] for i, row in enumerate(jacobian) for x in row]
-        self._linear = Kernel(
-            [*dynamics.residuals, *(slope for row in jacobian for slope in row.values())], self._layout
-        )
+        self._linear = Kernel([*dynamics.residuals, *(x for row in jacobian for x in row.values())], self._layout)
 
     @cached_property
     def _sides(self) -> Kernel:

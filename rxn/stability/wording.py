@@ -46,9 +46,8 @@ def readable(formula: Any) -> Any:
     """With six digits for each number that is too long to take in."""
     long = [x for x in formula.atoms(sympy.Rational) if min(len(str(part).strip("-0")) for part in (x.p, x.q)) > 5]
     long += [x for x in formula.atoms(sympy.Rational) if len(str(x.p).strip("-0")) > 12]
-    return formula.xreplace(
-        {x: sympy.Float(f"{float(x):.6g}", 6) for x in (*long, *formula.atoms(sympy.CRootOf, sympy.Float))}
-    )
+    long += formula.atoms(sympy.CRootOf, sympy.Float)
+    return formula.xreplace({x: sympy.Float(f"{float(x):.6g}", 6) for x in long})
 
 
 class Wording:
@@ -68,9 +67,8 @@ class Wording:
         """With every digit, but for a root that has no formula."""
         if formula in (sympy.true, sympy.false) and not isinstance(formula, sympy.Expr):
             return bool(formula)
-        return self.write(
-            from_sympy(formula.xreplace({x: x.evalf(17) for x in formula.atoms(sympy.CRootOf)}), self.order)
-        )
+        roots = {x: x.evalf(17) for x in formula.atoms(sympy.CRootOf)}
+        return self.write(from_sympy(formula.xreplace(roots), self.order))
 
     def short(self, formula: Any) -> str:
         text = self.formula(formula)

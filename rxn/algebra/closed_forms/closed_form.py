@@ -49,11 +49,8 @@ class ClosedForm:
     def _refusal(self, cause: NoClosedFormError, block: Sequence[Any] = (), solved: Any = ()) -> RxnError:
         subject = f" for {listing([x.name for x in block], most=6)}" if block else ""
         hints = [f"{USE_NUMBERS}, which may give one"] if cause.numbers_help and not self._numeric else []
-        moving = [
-            name
-            for name, x in self._wanted.items()
-            if x in solved and self.symbols.dynamics.right_sides.get(name, NOTHING) is not NOTHING
-        ]
+        species = {name for name, side in self.symbols.dynamics.right_sides.items() if side is not NOTHING}
+        moving = [name for name, x in self._wanted.items() if x in solved and name in species]
         if moving:
             hints.append(f"--only {','.join(moving[:8])} solves for what has one")
         return RxnError(f"no closed form was found{subject}: {cause}", hint="; ".join([*hints, SIMULATE]))
@@ -67,9 +64,8 @@ class ClosedForm:
                     if part.is_Pow and part.exp.is_Integer:
                         defined = part.exp > 0 or self._signs.is_nonzero(base)
                     else:
-                        defined = (part.is_Pow and part.exp.is_positive and base.is_nonnegative) or self._signs.of(
-                            base
-                        ) >= 0
+                        is_root = part.is_Pow and part.exp.is_positive
+                        defined = (is_root and base.is_nonnegative) or self._signs.of(base) >= 0
                     if not defined:
                         raise UndefinedError
         points = (point for point in points_around(self._signs.point, 60) if all_hold(self._signs.assumed, point))

@@ -100,11 +100,8 @@ def _general_case(*cases: tuple[sympy.Expr, sympy.Basic]) -> sympy.Expr:
 
 def _partial_fractions(fraction: sympy.Expr, x: sympy.Symbol) -> list[sympy.Expr]:
     constant, rest = fully_factored(fraction).as_independent(x, as_Add=False)
-    hidden = {
-        part: sympy.Dummy()
-        for part in rest.atoms(sympy.Function, sympy.Pow)
-        if not part.has(x) and not (part.is_Pow and part.exp.is_Integer)
-    }
+    constants = (part for part in rest.atoms(sympy.Function, sympy.Pow) if not part.has(x))
+    hidden = {part: sympy.Dummy() for part in constants if not (part.is_Pow and part.exp.is_Integer)}
     parts = sympy.apart(rest.xreplace(hidden), x).xreplace({symbol: part for part, symbol in hidden.items()})
     return [constant * part for part in sympy.Add.make_args(parts)]
 

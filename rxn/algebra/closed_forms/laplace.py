@@ -122,10 +122,8 @@ class _Inverse:
                 self._roots[str(factor)] = _numeric_roots(list(map(self._field.expression, factor.coefficients())))
         for factor, count in poles:
             # With q(r) = 0: X(r + e) = (c0 + c1*e + ...)/e^count, by dividing one Taylor series by the other.
-            top, bottom = (
-                _taylor(Ratio.of(image.numerator), count, factor),
-                _taylor(denominator, 2 * count, factor)[count:],
-            )
+            top = _taylor(Ratio.of(image.numerator), count, factor)
+            bottom = _taylor(denominator, 2 * count, factor)[count:]
             key = (str(bottom[0]), str(factor))
             if key not in self._inverses:
                 self._inverses[key] = bottom[0].inverse_modulo(factor)

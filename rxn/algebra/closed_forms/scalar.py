@@ -42,9 +42,8 @@ def solve_scalar(side: sympy.Expr, x: sympy.Symbol, start: sympy.Expr, signs: Si
     if time_factor.has(T):
         new_time = {T: integral(time_factor, signs)}
         formula, radicand, rest = solve_scalar(shape, x, start, signs)
-        return ScalarSolution(
-            formula.xreplace(new_time), None if radicand is None else radicand.xreplace(new_time), rest
-        )
+        radicand = None if radicand is None else radicand.xreplace(new_time)
+        return ScalarSolution(formula.xreplace(new_time), radicand, rest)
     if set(terms) <= {ONE, x, x**2}:
         return ScalarSolution(_riccati(side, x, start, signs))
     return ScalarSolution(_lambert(reduced, x, start, signs) or _inverted(reduced, x, start, signs))
@@ -210,9 +209,8 @@ def _branches(elapsed: sympy.Expr, y: sympy.Symbol) -> list[sympy.Expr]:
         if not all(power.is_Rational for power in powers.values()):
             return []
         whole = sympy.ilcm(1, *(power.q for power in powers.values()))
-        equation = sympy.Mul(*(base ** (whole * power) for base, power in powers.items())) - sympy.exp(
-            whole * T / first
-        )
+        product = sympy.Mul(*(base ** (whole * power) for base, power in powers.items()))
+        equation = product - sympy.exp(whole * T / first)
     try:
         found = sympy.solve(equation, y, check=False, simplify=False, cubics=False, quartics=False)
     except Exception:  # sympy gives up in many ways

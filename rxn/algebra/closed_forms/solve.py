@@ -45,12 +45,9 @@ def solve(
         hint = f"{SIMULATE}; or allow longer with --seconds{'' if numeric else ', or try --numeric'}"
         raise RxnError(f"no closed form was found within {seconds:g} s", hint=hint)
     formulas, details = results[0]
-    return Solution(
-        {name: formula for name, formula in formulas.items() if name in net.species},
-        {name: formula for name, formula in formulas.items() if name not in net.species},
-        dict.fromkeys(formulas) | dict(results[1:]),
-        *details,
-    )
+    species = {name: formula for name, formula in formulas.items() if name in net.species}
+    derived = {name: formula for name, formula in formulas.items() if name not in species}
+    return Solution(species, derived, dict.fromkeys(formulas) | dict(results[1:]), *details)
 
 
 def _wanted(net: Network, only: Sequence[str] | None) -> list[str]:

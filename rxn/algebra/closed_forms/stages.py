@@ -46,9 +46,8 @@ class StagedSolution:
         self._symbols, self._signs = symbols, signs
         variables, dynamics = symbols.variables, symbols.dynamics
         right_sides = dict.fromkeys(variables.values(), ZERO)
-        right_sides |= zip(
-            map(variables.get, dynamics.right_sides), symbols.varying([*dynamics.right_sides.values()]), strict=True
-        )
+        rates = symbols.varying([*dynamics.right_sides.values()])
+        right_sides |= zip(map(variables.get, dynamics.right_sides), rates, strict=True)
         events = [
             (event, {variables[x]: symbols.varying([value])[0] for x, value in event.assignments})
             for event in dynamics.events()
@@ -57,11 +56,8 @@ class StagedSolution:
         new = set(wanted)
         while new:
             needed |= new
-            used = [
-                formulas[x]
-                for formulas in (right_sides, *(changes for _, changes in events))
-                for x in new & {*formulas}
-            ]
+            definitions = (right_sides, *(changes for _, changes in events))
+            used = [formulas[x] for formulas in definitions for x in new & {*formulas}]
             new = {x for formula in used for x in formula.free_symbols if x in right_sides} - needed
         self._sides = {x: side for x, side in right_sides.items() if x in needed}
         self._due = [

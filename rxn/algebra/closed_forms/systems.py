@@ -142,12 +142,9 @@ class BlockSystem:
             totals = [sympy.Add(*map(sympy.Mul, row, order)) for row in sums]
             names = [sympy.Dummy(real=True) for _ in sums]
             eliminated = {x: z - (total - x) for x, z, total in zip(leads, names, totals, strict=True)}
-            right_sides = [
-                sympy.Add(
-                    *(w * size * shape for w, row in zip(weights, rows, strict=True) for shape, size in row.items())
-                )
-                for weights in sums
-            ]
+            rates = [[size * shape for shape, size in row.items()] for row in rows]
+            weighted = (zip(weights, rates, strict=True) for weights in sums)
+            right_sides = [sympy.Add(*(w * term for w, rate in pairs for term in rate)) for pairs in weighted]
             terms = [terms_of(side.xreplace(eliminated), [T, *block, *names]) for side in right_sides]
             closed = _annihilating(terms, {shape for row in terms for shape in row if shape.has(*block)})
             if len(closed) == len(sums):

@@ -95,9 +95,8 @@ def rounded(formula: sympy.Expr, digits: int) -> sympy.Expr:
     if (formula.is_Atom and not formula.is_number) or (formula.is_Rational and not needs_rounding(formula)):
         return formula
     if formula.is_number:
-        return (
-            formula if formula.is_infinite or formula is sympy.nan else as_float(SamplePoint({})(formula)).evalf(digits)
-        )
+        is_finite = not formula.is_infinite and formula is not sympy.nan
+        return as_float(SamplePoint({})(formula)).evalf(digits) if is_finite else formula
     args = list(formula.args)
     if formula.is_Add or formula.is_Mul:
         args = [formula.func(*(arg for arg in args if arg.is_number)), *(arg for arg in args if not arg.is_number)]

@@ -84,9 +84,7 @@ class Rescaled:
     def network(self) -> Network:
         model, parametrisation, symbols = self._model, self._parametrisation, self._model.symbols
         starts = symbols.starts()
-        names = {
-            index: self._group(self._product(item), positive=True) for index, item in self._reduction.groups.items()
-        }
+        names = {k: self._group(self._product(item), positive=True) for k, item in self._reduction.groups.items()}
         own = {}
         for symbol in parametrisation.others:
             if symbol in starts:

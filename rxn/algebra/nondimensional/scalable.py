@@ -81,9 +81,8 @@ class Scalable:
         return formula
 
     def _with_number_as_symbol(self, formula: sympy.Expr) -> sympy.Expr:
-        constant, rest = (
-            formula.as_independent(*formula.free_symbols, as_Add=True) if formula.free_symbols else (formula, 0)
-        )
+        symbols = formula.free_symbols
+        constant, rest = formula.as_independent(*symbols, as_Add=True) if symbols else (formula, 0)
         if constant == 0:
             return formula
         self.numbers[symbol := sympy.Dummy(real=True)] = constant
@@ -94,13 +93,9 @@ class Scalable:
         lumps = list(self._lumper.lumps)
         if len(lumps) <= _MOST_TRIED_TOGETHER:
             subsets = [subset for size in range(len(lumps) + 1) for subset in combinations(lumps, size)]
-            return min(
-                (self._parametrisation(set(subset)) for subset in subsets),
-                key=lambda parametrisation: parametrisation.left,
-            )
-        whole, best = min(
-            ((kept, self._parametrisation(kept)) for kept in (set(), set(lumps))), key=lambda pair: pair[1].left
-        )
+            return min((self._parametrisation(set(subset)) for subset in subsets), key=lambda option: option.left)
+        extremes = ((kept, self._parametrisation(kept)) for kept in (set[sympy.Expr](), set(lumps)))
+        whole, best = min(extremes, key=lambda pair: pair[1].left)
         for lump in lumps[:_MOST_TRIED_ALONE]:
             if (other := self._parametrisation(whole ^ {lump})).left < best.left:
                 whole, best = whole ^ {lump}, other
@@ -163,11 +158,6 @@ def changed_event(event: Event, change: Callable[[Expr, str | None], Expr]) -> E
         trigger = Schedule(change(trigger.first, "t"), time(trigger.period), time(trigger.last))
     else:
         trigger = change(trigger if trigger.op in CONDITIONS else Expr("!=", trigger, ZERO), None)
-    return replace(
-        event,
-        trigger=trigger,
-        assignments=tuple((target, change(value, target)) for target, value in event.assignments),
-        delay=time(event.delay),
-        priority=event.priority and change(event.priority, None),
-        place=None,
-    )
+    assignments = tuple((target, change(value, target)) for target, value in event.assignments)
+    delay, priority = time(event.delay), event.priority and change(event.priority, None)
+    return replace(event, trigger=trigger, assignments=assignments, delay=delay, priority=priority, place=None)

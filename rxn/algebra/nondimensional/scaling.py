@@ -80,12 +80,10 @@ def _choice(net: Network, target: str, scale: object) -> tuple[str, Expr]:
     for used in variables([formula]):
         if used not in constants:
             exists = label(used) in (*known, *net.parameters, *net.scheme.derived)
-            raise RxnError(
-                f"the scale of {target} mentions {label(used)}, which "
-                + ("changes in time" if exists else "the model does not have"),
-                hint=(not exists and did_you_mean(label(used), map(label, constants)))
-                or "a scale is a formula of parameters and initial values",
-            )
+            fault = "changes in time" if exists else "the model does not have"
+            hint = None if exists else did_you_mean(label(used), map(label, constants))
+            message = f"the scale of {target} mentions {label(used)}, which {fault}"
+            raise RxnError(message, hint=hint or "a scale is a formula of parameters and initial values")
     return target, formula
 
 
@@ -107,12 +105,9 @@ def _scaling(net: Network, chosen: Mapping[str, Expr]) -> Scaling:
         warn(Diagnostic(f"these scales leave {parametrisation.left} parameters, where others would leave {fewest}"))
     conditions = [as_condition(item, signs) for item, signs in scaled.needed.items()]
     conditions += [sympy.Eq(symbol, value, evaluate=False) for symbol, value in put_in.items()]
-    return Scaling(
-        network,
-        {x.name: plain(scaled.scales[x]) for x in (*model.species, T)},
-        {group.name: plain(meaning) for group, meaning in scaled.groups.items()},
-        tuple(map(plain, conditions)),
-    )
+    scales = {x.name: plain(scaled.scales[x]) for x in (*model.species, T)}
+    groups = {group.name: plain(meaning) for group, meaning in scaled.groups.items()}
+    return Scaling(network, scales, groups, tuple(map(plain, conditions)))
 
 
 def _fewest(

@@ -37,11 +37,8 @@ def conservation_laws(scheme: Scheme, values: Mapping[str, float | None]) -> lis
     field = matrix.domain
     # With the species reversed, the earlier ones are free, and each leads the law that it belongs to.
     last = len(scheme.species) - 1
-    null = (
-        matrix[:, ::-1].nullspace(divide_last=True).to_dod()
-        if entries
-        else {i: {i: field.one} for i in range(last + 1)}
-    )
+    identity = {i: {i: field.one} for i in range(last + 1)}
+    null = matrix[:, ::-1].nullspace(divide_last=True).to_dod() if entries else identity
     basis = [{last - column: weight for column, weight in row.items()} for row in null.values()]
 
     def sign(weight: Any) -> int:
@@ -67,9 +64,7 @@ def _directions(scheme: Scheme) -> list[Vector]:
         is_screened = len(right_sides) <= _MOST_SCREENED and max(lengths(right_sides), default=0) > _LONGEST_UNSCREENED
         basis = null_space(right_sides, moving) if is_screened else None
         is_open = [basis is None or not all(_is_zero(row[index]) for row in basis) for index in range(len(right_sides))]
-        small, opaque = tractable(
-            [side if may_count else ZERO for side, may_count in zip(right_sides, is_open, strict=True)]
-        )
+        small, opaque = tractable([side if is_open[index] else ZERO for index, side in enumerate(right_sides)])
         ruled_out: list[Vector] = [{index: sympy.S.One} for index, may_count in enumerate(is_open) if not may_count]
         return _terms(to_sympy(small), to_sympy([*moving, *opaque])) + ruled_out
     # Reactions count as independent, whatever their rates: a law of theirs holds for any kinetics.
@@ -86,13 +81,7 @@ def _is_zero(weight: Any) -> bool:
 def _terms(right_sides: list[sympy.Expr], moving: list[sympy.Symbol]) -> list[Vector]:
     """One vector for each distinct function of the state in the right sides, holding its constant factors."""
     parts = [[term.as_numer_denom() for term in sympy.Add.make_args(side)] for side in right_sides]
-    fractions = [
-        [
-            (numerator, *_factorised(denominator).as_independent(*moving, as_Add=False))
-            for numerator, denominator in part
-        ]
-        for part in parts
-    ]
+    fractions = [[(p, *_factorised(q).as_independent(*moving, as_Add=False)) for p, q in part] for part in parts]
     powers: dict[sympy.Expr, sympy.Expr] = {}
     for _, _, denominator in (fraction for row in fractions for fraction in row):
         for base, power in (factor.as_base_exp() for factor in sympy.Mul.make_args(denominator)):
@@ -150,6 +139,4 @@ def _simplest(law: Vector, field: Any, sign: Callable[[Any], int]) -> dict[int, 
     weights = {index: field.to_sympy(law[index] / first) for index in sorted(law)}
     scale = sympy.lcm_list([weight.as_numer_denom()[1] for weight in weights.values()])
     scale *= sign(field.from_sympy(scale))
-    return {
-        index: sympy.factor(weight * scale) if not field.is_QQ else weight * scale for index, weight in weights.items()
-    }
+    return {index: weight * scale if field.is_QQ else sympy.factor(weight * scale) for index, weight in weights.items()}

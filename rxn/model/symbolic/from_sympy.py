@@ -13,17 +13,9 @@ import sympy
 
 from rxn.errors import RxnError
 from rxn.model.expression import ONE, PI, TIME, ZERO, Expr, name, number, op_named, start, total
-from rxn.model.formulas.functions import SMOOTH
+from rxn.model.symbolic.to_sympy import FUNCTIONS
 
-_FUNCTIONS = {getattr(sympy, function): function for function in SMOOTH if hasattr(sympy, function)} | {
-    sympy.Abs: "abs",
-    sympy.sign: "sign",
-    sympy.floor: "floor",
-    sympy.ceiling: "ceil",
-    sympy.Mod: "mod",
-    sympy.Min: "min",
-    sympy.Max: "max",
-}
+_FUNCTIONS = {function: op for op, function in FUNCTIONS.items()}
 _RECIPROCALS = {sympy.cot: "tan", sympy.sec: "cos", sympy.csc: "sin", sympy.coth: "tanh", sympy.sech: "cosh"}
 # The language lacks these, so a formula that has one can be shown but not evaluated.
 _SHOWN_ONLY = (sympy.LambertW, sympy.erf, sympy.erfc, sympy.erfi, sympy.Ei, sympy.Si, sympy.Ci, sympy.re, sympy.im)

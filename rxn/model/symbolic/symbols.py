@@ -39,9 +39,7 @@ def kept_symbols(
         if chosen.intersection(needs[key]) or (unfold and needs[key]):
             chosen.add(key)
     has_start = any(key.op == "start" and literal(formula) != 0 for key, formula in file.definitions.items())
-    starts = (
-        key for key in map(start, scheme.species) if (literal(formulas[key]) != 0 if key in formulas else not has_start)
-    )
+    starts = (x for x in map(start, scheme.species) if (literal(formulas[x]) != 0 if x in formulas else not has_start))
     return {*map(name, scheme.parameters), *starts} - chosen
 
 

@@ -43,9 +43,10 @@ def _rounded(function: Any, x: sympy.Expr) -> sympy.Expr:
     return function(x, evaluate=x.is_Rational or not _is_huge(x, 1e308))
 
 
-_OPERATIONS: dict[str, Callable[..., Any]] = {
-    function: getattr(sympy, function) for function in SMOOTH if hasattr(sympy, function)
-} | {
+# The functions that sympy has too.
+FUNCTIONS = {function: getattr(sympy, function) for function in (*SMOOTH, "sign", "floor") if hasattr(sympy, function)}
+FUNCTIONS |= {"abs": sympy.Abs, "ceil": sympy.ceiling, "mod": sympy.Mod, "min": sympy.Min, "max": sympy.Max}
+_OPERATIONS: dict[str, Callable[..., Any]] = FUNCTIONS | {
     "pi": lambda: sympy.pi,
     "+": sympy.Add,
     "neg": lambda x: -x,
@@ -54,16 +55,11 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "^": _power,
     "log10": lambda x: sympy.log(x, 10),
     "log2": lambda x: sympy.log(x, 2),
-    "abs": sympy.Abs,
-    "sign": sympy.sign,
     "floor": partial(_rounded, sympy.floor),
     "ceil": partial(_rounded, sympy.ceiling),
-    "mod": sympy.Mod,
     "factorial": lambda x: sympy.factorial(_rounded(sympy.floor, x), evaluate=not _is_huge(x, 1000)),
     "inf": lambda: sympy.oo,
     "nan": lambda: sympy.nan,
-    "min": sympy.Min,
-    "max": sympy.Max,
 }
 
 

@@ -78,10 +78,8 @@ class Piece:
 def _steps(solution: SolutionFormula) -> list[Eliminated]:
     """The solution's own, in which the factors of the triangle's are told apart."""
     gen = solution.system.ring.gen
-    return [
-        *solution.implicit,
-        *(Eliminated(x, value.denominator * gen(x) - value.numerator) for x, value in solution.values.items()),
-    ]
+    solved = (Eliminated(x, value.denominator * gen(x) - value.numerator) for x, value in solution.values.items())
+    return [*solution.implicit, *solved]
 
 
 def _inside(solution: SolutionFormula, free: Mapping[int, fmpq]) -> Iterator[AlgebraicPoint]:
@@ -94,7 +92,7 @@ def _inside(solution: SolutionFormula, free: Mapping[int, fmpq]) -> Iterator[Alg
 def critical_polynomials(solution: SolutionFormula) -> list[Poly]:
     """Polynomials in the free variables, away from whose zeros the number of allowed states does not change."""
     parts = [*solution.guards, *solution.values.values(), *map(solution.at, solution.triangle.nonzero)]
-    return projection([side for part in parts for side in (part.numerator, part.denominator)], solution.implicit)
+    return projection([side for part in parts for side in part.parts], solution.implicit)
 
 
 def piece_of(solution: SolutionFormula) -> Piece | None:
@@ -111,9 +109,8 @@ def piece_of(solution: SolutionFormula) -> Piece | None:
             yield {x: rational(draw.choice(sizes) * draw.uniform(0.1, 1) * shrink) for x in free}
         yield from sample_points(critical_polynomials(solution), free, system.signed)
 
-    return next(
-        (Piece(solution, values, point) for values in candidates() for point in _inside(solution, values)), None
-    )
+    pieces = (Piece(solution, values, point) for values in candidates() for point in _inside(solution, values))
+    return next(pieces, None)
 
 
 def is_flat(solution: SolutionFormula) -> bool:
@@ -147,9 +144,7 @@ def edges(solution: SolutionFormula, filled: bool) -> Iterator[tuple[list[Poly],
         return  # A polyhedron is the closure of its inside.
     system, equations = solution.system, [step.polynomial for step in _steps(solution)]
     signed = [system.ring.gen(x) for x in range(system.unknowns) if x in system.signed]
-    boundaries = [x for x in signed if solution.at(x)] + [
-        polynomial.derivative(x) for x, polynomial in solution.implicit
-    ]
+    boundaries = [x for x in signed if solution.at(x)] + [step.derivative(x) for x, step in solution.implicit]
     for index, boundary in enumerate(boundaries):
         yield [*equations, boundary], [*solution.triangle.nonzero, *boundaries[:index]]
 

@@ -14,15 +14,7 @@ from rxn.polynomials.eigenvalues import eigenvalues_at
 from rxn.polynomials.elimination import TriangularSet
 from rxn.stability.autonomous import AutonomousSystem
 from rxn.stability.classification import by_eigenvalues
-from rxn.stability.equilibria.continua import (
-    Piece,
-    described,
-    edges,
-    is_allowed,
-    piece_of,
-    state_at,
-    with_stability,
-)
+from rxn.stability.equilibria.continua import Piece, described, edges, is_allowed, piece_of, state_at, with_stability
 from rxn.stability.equilibria.local_analysis import PRECISION, LocalAnalysis
 from rxn.stability.equilibria.polynomial_system import PolynomialSystem, polynomial_systems
 from rxn.stability.equilibria.results import Continuum, Equilibrium, equilibrium, is_regular
@@ -115,6 +107,5 @@ def _undefined_states(systems: list[PolynomialSystem]) -> list[str]:
             used = variables_in(factor)
             if not factor(*[0] * system.ring.nvars()) and len({size > 0 for size in factor.coeffs()}) == 1:
                 places.append(" = ".join(show(system.meanings[x]) for x in used) + " = 0")
-    return [f"a rate is undefined where {' or '.join(dict.fromkeys(places))}, so no such state is listed"] * bool(
-        places
-    )
+    where = " or ".join(dict.fromkeys(places))
+    return [f"a rate is undefined where {where}, so no such state is listed"] if places else []

@@ -78,9 +78,8 @@ def _entry(position: int, one: Equilibrium) -> list[str]:
     lines = [wrapped(assignments(one.state), f"{position}. ", "   ")]
     lines.append(f"   {one.kind}" if "stable" in one.kind else f"   {one.kind}, {verdict}")
     if len(one.eigenvalues) and one.trace == one.trace:
-        lines.append(
-            wrapped(_eigenvalues(one.eigenvalues), f"   eigenvalue{'s' * (len(one.eigenvalues) > 1)} ", " " * 15)
-        )
+        lead = f"   eigenvalue{'s' * (len(one.eigenvalues) > 1)} "
+        lines.append(wrapped(_eigenvalues(one.eigenvalues), lead, " " * 15))
         if len(one.eigenvalues) == 2:
             lines.append(f"   trace {one.trace:.6g}, determinant {one.determinant:.6g}")
     return lines + [f"   {one.note}"] * bool(one.note)
@@ -115,9 +114,8 @@ def equilibria(net: Network, *, values: Mapping[str, object] | None = None, seco
     answer, complete = _answer(dynamics, seconds)
     notes = [*answer.notes, *[_JUMPS] * any(node.op in DISCONTINUOUS for node in walk(dynamics.right_sides)), *events]
     if answer.continua and (sums := [written_sum(law) for law in dynamics.further_laws]):
-        notes.append(
-            f"these rates also keep {listing(sums, most=4)} constant, so an orbit reaches only part of a continuum"
-        )
+        kept = listing(sums, most=4)
+        notes.append(f"these rates also keep {kept} constant, so an orbit reaches only part of a continuum")
     isolated = sorted(answer.isolated, key=lambda one: list(one.state.values()))
     return Equilibria(net, tuple(isolated), tuple(answer.continua), complete, tuple(notes))
 
@@ -131,10 +129,8 @@ def _answer(dynamics: AutonomousSystem, seconds: float) -> tuple[Findings, bool]
     last = answers[-1] if answers else f"solving exactly took more than {seconds:g} s"
     if not isinstance(last, str):
         return last, True
-    from rxn.stability.equilibria.newton_search import (  # It loads the compiler, which exact answers do not need.
-        NewtonSearch,
-        searched_answer,
-    )
+    # This loads the compiler, which exact answers do not need.
+    from rxn.stability.equilibria.newton_search import NewtonSearch, searched_answer
 
     answer = searched_answer(NewtonSearch(dynamics))
     answer.notes.insert(0, f"these come from a numeric search, which can miss some, because {last}")
@@ -155,9 +151,8 @@ def _attempts(dynamics: AutonomousSystem) -> Iterator[Findings | str]:
             yield f"the answer turns on the last digits of {names}"
             return
         for answer in exact_answers(rounded(dynamics, 1)) if first.continua else [first]:
-            yield answer._replace(
-                notes=[*answer.notes, f"{names} taken to {DIGITS} digits; rounding either way gives the same"]
-            )
+            note = f"{names} taken to {DIGITS} digits; rounding either way gives the same"
+            yield answer._replace(notes=[*answer.notes, note])
     except UnsolvableError as obstacle:
         yield str(obstacle)
     except (TooLongError, RecursionError):
@@ -167,9 +162,5 @@ def _attempts(dynamics: AutonomousSystem) -> Iterator[Findings | str]:
 def _outline(answer: Findings) -> tuple[object, ...]:
     """What rounding must not change: the kinds, and the states and eigenvalues to a few digits."""
     numbers = [[*one.state.values(), *one.eigenvalues.real, *one.eigenvalues.imag] for one in answer.isolated]
-    return (
-        sorted(
-            (one.kind, [f"{value:.4g}" for value in row]) for one, row in zip(answer.isolated, numbers, strict=True)
-        ),
-        sorted(continuum.dimension for continuum in answer.continua),
-    )
+    points = [(one.kind, [f"{value:.4g}" for value in row]) for one, row in zip(answer.isolated, numbers, strict=True)]
+    return sorted(points), sorted(continuum.dimension for continuum in answer.continua)

@@ -95,10 +95,7 @@ class LocalAnalysis:
         """In units of the scales. Least squares keeps it finite where the roots are not isolated."""
         rows, targets = [], []
         for derivatives, value in zip(self._jacobian(state), values, strict=True):
-            row = [
-                derivative.mid() * s if derivative.is_finite() else arb(0)
-                for derivative, s in zip(derivatives, scales, strict=True)
-            ]
+            row = [d.mid() * s if d.is_finite() else arb(0) for d, s in zip(derivatives, scales, strict=True)]
             norm = max(abs(entry).mid() for entry in row)
             if not value.is_finite() or (norm.is_zero() and not value.contains(0)):
                 return None
@@ -148,9 +145,7 @@ class LocalAnalysis:
                 if not move.contains(0)
             )
             for side in (-1, 1):
-                moved = [
-                    (x + side * _PERTURBATION * reach * move).mid() for x, move in zip(state, tangent, strict=True)
-                ]
+                moved = [(x + side * _PERTURBATION * reach * dx).mid() for x, dx in zip(state, tangent, strict=True)]
                 rate = self._values(moved)[0]
                 outside = any(x < 0 for x, signed in zip(moved, self.dynamics.nonnegative, strict=True) if signed)
                 signs.append(None if outside or not rate.is_finite() else sign_of(rate) or 0)

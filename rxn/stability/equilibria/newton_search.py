@@ -103,9 +103,7 @@ class NewtonSearch:
                 values, jacobian, rows, columns = self._scaled(states)
                 alive = np.isfinite(values).all(axis=1) & np.isfinite(jacobian).all(axis=(1, 2))
                 alive &= np.abs(states).max(axis=1) < 1e9 * self.high
-                states, values, jacobian, rows, columns = (
-                    part[alive] for part in (states, values, jacobian, rows, columns)
-                )
+                states, values, jacobian, rows, columns = (x[alive] for x in (states, values, jacobian, rows, columns))
                 if not len(states):
                     break
                 steps, misfit = _steps(jacobian, values) * columns, np.abs(values).max(axis=1)
@@ -130,9 +128,8 @@ class NewtonSearch:
         waiting, kept = states[order], list[Array]()
         while len(waiting) and len(kept) < 10 * _MOST_LISTED:
             kept.append(waiting[0])
-            waiting = waiting[
-                (np.abs(waiting - kept[-1]) > 10 * _SAME * np.abs(kept[-1]) + 100 * self.floors).any(axis=1)
-            ]
+            tolerance = 10 * _SAME * np.abs(kept[-1]) + 100 * self.floors
+            waiting = waiting[(np.abs(waiting - kept[-1]) > tolerance).any(axis=1)]
         return np.reshape(kept, (-1, self.flow.size))
 
     def is_defined(self, state: Array) -> bool:
@@ -155,9 +152,8 @@ def _steps(jacobian: Array, values: Array) -> Array:
         steps = np.full_like(values, np.inf)
     if (wild := ~(np.abs(steps).max(axis=1) < 1e4 * np.abs(values).max(axis=1) ** 0.5)).any():
         across = jacobian[wild].transpose(0, 2, 1)
-        steps[wild] = -np.linalg.solve(across @ jacobian[wild] + 1e-14 * identity, across @ values[wild, :, None])[
-            :, :, 0
-        ]
+        normal = across @ jacobian[wild] + 1e-14 * identity
+        steps[wild] = -np.linalg.solve(normal, across @ values[wild, :, None])[:, :, 0]
     return np.asarray(steps / np.maximum(np.abs(steps).max(axis=1, keepdims=True) / 100, 1))
 
 
@@ -210,9 +206,7 @@ def _continua(dynamics: AutonomousSystem, families: dict[tuple[int, tuple[bool, 
         for species, value in samples[0].items():
             same = all(abs(sample[species] - value) <= _SAME * abs(value) for sample in samples)
             known = same and (len(samples) > 2 or not value or species in dynamics.constants)
-            state[species] = (
-                sympy.Float(value, 6) if known and value else sympy.S.Zero if known else sympy.Symbol(species)
-            )
+            state[species] = (sympy.Float(value, 6) if value else sympy.S.Zero) if known else sympy.Symbol(species)
         note = "found by search, so its extent and its stability are not known"
         found.append(Continuum(dimension, state, sample=samples[0], note=note))
     return found

@@ -63,22 +63,16 @@ class PolynomialSystem:
         for column in self.dynamics.link_matrix(np.array(self.laws), Quotient.of(self.ring.constant(1)), bool).T:
             moves = dict(enumerate(column))
             for root, (order, base) in self.roots.items():
-                moves[root] = directional_derivative(base, moves) / Quotient.of(
-                    order * self.ring.gen(root) ** (order - 1)
-                )
+                derivative = Quotient.of(order * self.ring.gen(root) ** (order - 1))
+                moves[root] = directional_derivative(base, moves) / derivative
             tangents.append({x: move for x, move in moves.items() if move})
         return tangents
 
     @cached_property
     def jacobian(self) -> list[list[Quotient]]:
         """That of the reduced system. It holds at equilibria only, where the slope of p/q is p'/q."""
-        return [
-            [
-                directional_derivative(Quotient.of(rate.numerator), moves) / Quotient.of(rate.denominator)
-                for moves in self.tangents
-            ]
-            for rate in self.rates
-        ]
+        rates = [map(Quotient.of, rate.parts) for rate in self.rates]
+        return [[directional_derivative(p, moves) / q for moves in self.tangents] for p, q in rates]
 
 
 def directional_derivative(function: Quotient, moves: dict[int, Quotient]) -> Quotient:
@@ -176,11 +170,8 @@ class _Translation:
             return base**power.numerator
         if node.op == "+":
             result = reduce(Quotient.__add__, args)
-            self.singular += [
-                arg.denominator / arg.denominator.gcd(result.denominator)
-                for arg in args
-                if not arg.denominator.is_constant()
-            ]
+            denominators = [arg.denominator for arg in args if not arg.denominator.is_constant()]
+            self.singular += [part / part.gcd(result.denominator) for part in denominators]
             return result
         left, right = args
         right = right if node.op == "*" else Quotient.of(right.denominator, right.numerator)
@@ -198,9 +189,7 @@ class _Translation:
         equations = self._sparse([dynamics.right_sides[index] for index in dynamics.independent])
         equations += [self(balance).numerator for balance in dynamics.balances]
         equations += [switch.numerator for switch, sign in switches if not sign]
-        equations += [
-            base.denominator * self.ring.gen(root) ** order - base.numerator for root, (order, base) in roots.items()
-        ]
+        equations += [base.denominator * self.ring.gen(x) ** n - base.numerator for x, (n, base) in roots.items()]
         singular = self.singular + [part.denominator for part in (*right_sides, *(base for _, base in roots.values()))]
         singular += [switch.denominator for switch, _ in switches]
         signed = [index for index in range(count) if dynamics.nonnegative[index]] + list(roots)
@@ -238,12 +227,8 @@ class _Translation:
         while _shorten(rows):
             pass
         zero = Quotient.of(self.ring.constant(0))
-        return [
-            sum(
-                (Quotient(shapes[key].numerator * weight, shapes[key].denominator) for key, weight in row.items()), zero
-            ).numerator
-            for row in rows
-        ]
+        terms = ([Quotient(shapes[x].numerator * w, shapes[x].denominator) for x, w in row.items()] for row in rows)
+        return [sum(row, zero).numerator for row in terms]
 
 
 def _shorten(rows: list[dict[str, fmpq]]) -> bool:
@@ -251,8 +236,6 @@ def _shorten(rows: list[dict[str, fmpq]]) -> bool:
     for target, source in permutations(range(len(rows)), 2):
         ratios = [rows[target][key] / weight for key, weight in rows[source].items() if key in rows[target]]
         if ratios and ratios.count(ratio := max(ratios, key=ratios.count)) > len(rows[source]) - len(ratios):
-            sums = {
-                key: rows[target].get(key, 0) - ratio * rows[source].get(key, 0) for key in rows[target] | rows[source]
-            }
+            sums = {x: rows[target].get(x, 0) - ratio * rows[source].get(x, 0) for x in rows[target] | rows[source]}
             rows[target], shortened = {key: weight for key, weight in sums.items() if weight}, True
     return shortened

@@ -130,9 +130,8 @@ class Found(Sequence[T]):
         count = counted(len(self), "equilibrium", "equilibria")
         if self.continua:
             isolated = counted(len(self), "isolated one", "isolated ones")
-            count = (
-                f"infinitely many equilibria: {counted(len(self.continua), 'continuum', 'continua')}, and {isolated}"
-            )
+            continua = counted(len(self.continua), "continuum", "continua")
+            count = f"infinitely many equilibria: {continua}, and {isolated}"
         if not self.complete:
             return f"Found {count}. The list is not proved to be complete."
         if not self and not self.continua:

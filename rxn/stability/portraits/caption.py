@@ -29,13 +29,8 @@ class Caption:
             return f"Orbits projected on {listing(self.species)}. They may cross, and there are no nullclines to draw."
         if len(self.species) == 1:
             lines = [f"d{quoted(self.species[0])}/dt = {self.rate}"] * bool(self.rate)
-            return "\n".join(
-                [
-                    f"The phase line of {self.species[0]}",
-                    *lines,
-                    f"potential: {self.potential or 'no formula was found'}",
-                ]
-            )
+            lines.append(f"potential: {self.potential or 'no formula was found'}")
+            return "\n".join([f"The phase line of {self.species[0]}", *lines])
         lines = ["Nullclines"]
         for species, curves in self.nullclines.items():
             lead = f"d{quoted(species)}/dt = 0 where"
@@ -62,8 +57,5 @@ def caption_of(portrait: Portrait, values: Mapping[str, object], numeric: bool) 
         return Caption(view.names, window, False, {}, written(rate), written(potential(dynamics, view.names[0])))
     positive = [label(part) for part in positive_parts(portrait.net, dynamics) if not part.args and part.op != "pi"]
     curves = nullclines(dynamics, view.names, positive)
-    texts = {
-        x: [f"{written(curve.left)} = {written(curve.right)}" for curve in curves if curve.species == x]
-        for x in view.names
-    }
+    texts = {x: [f"{written(c.left)} = {written(c.right)}" for c in curves if c.species == x] for x in view.names}
     return Caption(view.names, window, False, texts)

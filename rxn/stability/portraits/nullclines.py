@@ -27,9 +27,7 @@ def reduced_rates(dynamics: AutonomousSystem, shown: Sequence[str]) -> list[symp
     """The rates of the shown species, with the conservation laws put in for the others."""
     others = [sympy.Symbol(species) for species in dynamics.species if species not in shown]
     right_sides = to_sympy([dynamics.right_sides[dynamics.species.index(species)] for species in shown])
-    solved = (
-        next(iter(sympy.linsolve([sympy.expand(law) for law in to_sympy(dynamics.balances)], others))) if others else ()
-    )
+    solved = next(iter(sympy.linsolve(list(map(sympy.expand, to_sympy(dynamics.balances))), others))) if others else ()
     return [side.xreplace(dict(zip(others, solved, strict=True))) for side in right_sides]
 
 
@@ -66,20 +64,15 @@ def potential(dynamics: AutonomousSystem, species: str) -> sympy.Expr | None:
 
 def _potential(dynamics: AutonomousSystem, species: str) -> Iterator[sympy.Expr]:
     (rate,), axis = reduced_rates(dynamics, [species]), sympy.Symbol(species)
-    signed = {symbol: sympy.Dummy(positive=True) for symbol in rate.free_symbols - {axis}} | {
-        axis: sympy.Dummy(real=True)
-    }
+    signed = {symbol: sympy.Dummy(positive=True) for symbol in rate.free_symbols - {axis}}
+    signed[axis] = sympy.Dummy(real=True)
     try:
         found = sympy.integrate(-rate.xreplace(signed), signed[axis])
     except (NotImplementedError, ValueError, TypeError, sympy.PolynomialError):
         return
-    elementary = all(
-        isinstance(call, sympy.log | sympy.exp | sympy.atan | sympy.sin | sympy.cos)
-        for call in found.atoms(sympy.Function)
-    )
+    functions = {call.func for call in found.atoms(sympy.Function)}
+    elementary = functions <= {sympy.log, sympy.exp, sympy.atan, sympy.sin, sympy.cos}
     if elementary and not found.has(sympy.Integral, sympy.RootSum, sympy.I) and sympy.count_ops(found) < 60:
         found = found.xreplace({dummy: symbol for symbol, dummy in signed.items()})
         # The logarithm is real on both sides of a pole.
-        yield found.replace(
-            sympy.log, lambda inside: sympy.log(inside if inside.xreplace(signed).is_positive else sympy.Abs(inside))
-        )
+        yield found.replace(sympy.log, lambda x: sympy.log(x if x.xreplace(signed).is_positive else sympy.Abs(x)))

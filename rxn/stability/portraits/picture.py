@@ -35,14 +35,10 @@ def draw(portrait: Portrait, ax: Axes | None = None) -> Axes:
         states = view.states(x)
         rate = np.where(view.allowed(states), view.flow.rates(states)[:, axes[0]], np.nan)
         return draw_phase_line(portrait.net, PhaseLine(view.names[0], x, rate, starts, marks, found.complete), ax)
-    given, chosen, separatrices = (
-        [orbit[:, axes] for orbit in orbits] for orbits in (portrait.given, portrait.chosen, portrait.separatrices)
-    )
+    orbits = [[x[:, axes] for x in part] for part in (portrait.given, portrait.chosen, portrait.separatrices)]
     continua = [(states[:, axes], stable) for states, stable in portrait.resting()]
     field = (_direction_field(portrait), _contours(portrait)) if view.faithful else None
-    plane = PhasePlane(
-        view.names, portrait.window, given, chosen, separatrices, starts, continua, marks, found.complete, field
-    )
+    plane = PhasePlane(view.names, portrait.window, orbits, starts, continua, marks, found.complete, field)
     return draw_phase_plane(portrait.net, plane, ax)
 
 

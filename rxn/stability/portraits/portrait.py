@@ -41,15 +41,11 @@ class Portrait:
             raise OptionError('the window must give a range for a species, as in {"x": (0, 4)}')
         self.net, self.equilibria = net, equilibria
         self.view = view = View(dynamics_of(net), [species] if isinstance(species, str) else species)
-        self.fixed_points = np.reshape(
-            [[one.state[x] for x in view.dynamics.species] for one in equilibria], (-1, view.flow.size)
-        )
+        states = [[one.state[x] for x in view.dynamics.species] for one in equilibria]
+        self.fixed_points = np.reshape(states, (-1, view.flow.size))
         self._fill = starts is None
-        self.starts = (
-            [view.initial]
-            if starts is None
-            else [view.start(x) for x in ([starts] if isinstance(starts, Mapping) else starts)]
-        )
+        starts = [starts] if isinstance(starts, Mapping) else starts
+        self.starts = [view.initial] if starts is None else list(map(view.start, starts))
         self._frame(window)
 
     def _frame(self, given: Mapping[str, Sequence[float]] | None) -> None:
@@ -144,9 +140,7 @@ class Portrait:
         """The orbits that enter and leave each saddle in the window, each in the order of time."""
         saddles = [state for one, state in zip(self.equilibria, self.fixed_points, strict=True) if one.kind == "saddle"]
         saddles = [state for state in saddles if np.abs(self.relative(state) - 0.5).max() < 1]
-        leaving = (
-            [pair for state in saddles[:_MOST_FRAMED] for pair in self._leaving(state)] if self.view.faithful else []
-        )
+        leaving = [pair for state in saddles[:_MOST_FRAMED] if self.view.faithful for pair in self._leaving(state)]
         return [self.orbit(start, direction, length=6, joins=True)[::direction] for direction, start in leaving]
 
     @cached_property

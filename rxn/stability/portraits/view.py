@@ -41,21 +41,16 @@ class View:
         """The first species that the rates depend on and that the totals leave independent."""
         used, count = variables(self.dynamics.right_sides), min(self.flow.dimension, 2)
         order = sorted(range(self.flow.size), key=lambda index: self.dynamics.unknowns[index] not in used)
-        return next(
-            sorted(axes)
-            for axes in combinations(order, count)
-            if np.linalg.matrix_rank(self.tangents[[*axes]]) == count
-        )
+        choices = map(list, combinations(order, count))
+        return next(sorted(axes) for axes in choices if np.linalg.matrix_rank(self.tangents[axes]) == count)
 
     def index(self, text: str) -> int:
         species, wanted = self.dynamics.species, typed_name(text, self.dynamics.every_species)
         if wanted in self.dynamics.constants:
             raise RxnError(f"{wanted} does not change", hint=f"the species that do are {listing(species, most=12)}")
         if wanted not in species:
-            raise RxnError(
-                f"the model has no species named {text}",
-                hint=did_you_mean(wanted, species) or f"it has {listing(species, most=12)}",
-            )
+            hint = did_you_mean(wanted, species) or f"it has {listing(species, most=12)}"
+            raise RxnError(f"the model has no species named {text}", hint=hint)
         return species.index(wanted)
 
     def states(self, points: ArrayLike, axes: list[int] | None = None) -> Array:
@@ -80,14 +75,10 @@ class View:
             raise OptionError(f"a start needs a value for {listing(self.names)}, but {len(values)} are given")
         numbers = [float(exact(value, "a start")) for value in values]
         (state,) = self.states(numbers, axes)
-        where = ", ".join(
-            f"{self.dynamics.species[index]} = {value:g}" for index, value in zip(axes, numbers, strict=True)
-        )
+        where = ", ".join(f"{self.dynamics.species[x]} = {value:g}" for x, value in zip(axes, numbers, strict=True))
         if not self.allowed(state) or not np.allclose(state[axes], numbers, atol=0):
-            raise RxnError(
-                f"no state has {where}",
-                hint="species cannot be negative, and the conserved totals are those of the initial state",
-            )
+            hint = "species cannot be negative, and the conserved totals are those of the initial state"
+            raise RxnError(f"no state has {where}", hint=hint)
         return np.asarray(state)
 
     def extent(self) -> Array:
@@ -99,12 +90,8 @@ class View:
             signed, unit = self.flow.nonnegative, np.abs(self.initial).max() or 1.0
             for row, index in enumerate(self.axes):
                 for side, sign in enumerate((1, -1)):
-                    best = linprog(
-                        sign * self.tangents[index],
-                        -self.tangents[signed],
-                        self.initial[signed] / unit,
-                        bounds=(None, None),
-                    )
+                    cost = sign * self.tangents[index]
+                    best = linprog(cost, -self.tangents[signed], self.initial[signed] / unit, bounds=(None, None))
                     if best.status == 0 and best.fun is not None:
                         bounds[row, side] = self.initial[index] + sign * best.fun * unit
         return bounds
@@ -122,12 +109,8 @@ class View:
             if ceiling - floor < 4 * (high - low) and ceiling > floor:
                 low, high = floor, ceiling
             margin = 0.035 * (min(high, ceiling) - max(low, floor)) or room
-            window.append(
-                [
-                    max(low, floor - margin) - margin * (low == floor),
-                    min(high, ceiling + margin) + margin * (high == ceiling),
-                ]
-            )
+            left = max(low, floor - margin) - margin * (low == floor)
+            window.append([left, min(high, ceiling + margin) + margin * (high == ceiling)])
         for text, span in (given or {}).items():
             if (index := self.index(text)) not in self.axes:
                 raise OptionError(f"the window names {text}, but the portrait shows {listing(self.names)}")

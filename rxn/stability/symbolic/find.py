@@ -66,9 +66,8 @@ def symbolic_equilibria(
         progress, finished = as_far_as(deadline - time.monotonic(), _algebraic, net, dynamics)
     except UnsolvableError as fault:
         obstacle, exponents = str(fault), [key for key in _exponents(dynamics) if net.known[key] is not None]
-        progress, finished = as_far_as(
-            (deadline - time.monotonic()) / (8 if exponents else 1), _transcendental, net, dynamics
-        )
+        share = (deadline - time.monotonic()) / (8 if exponents else 1)
+        progress, finished = as_far_as(share, _transcendental, net, dynamics)
         notes.append(f"there may be others, because {obstacle}")
         if exponents and not (finished and any(map(_is_beyond_the_origin, progress))):
             chosen = listing([f"{label(key)} = {net.parameters[key.value]:g}" for key in exponents])
@@ -86,9 +85,8 @@ def symbolic_equilibria(
     if not parts and not complete:
         unset = [label(key) for key in _exponents(dynamics) if net.known[key] is None]
         hint = f"give the exponent {listing(unset)} a value" if unset else _NUMBERS if obstacle else _SMALLER
-        raise (RxnError if finished else OutOfTimeError)(
-            f"no formula was found for any equilibrium: {reason}", hint=hint
-        )
+        error = RxnError if finished else OutOfTimeError
+        raise error(f"no formula was found for any equilibrium: {reason}", hint=hint)
     if not finished or latest.get(None):
         notes.append(f"{reason}; {_SMALLER}" if not numeric else str(reason))
     isolated = [part for part in parts if isinstance(part, SymbolicEquilibrium)]
@@ -114,10 +112,8 @@ def _algebraic(
     """The states come first and their stability after, so that a long condition holds up no state."""
     systems = polynomial_systems(dynamics, positive_parts(net, dynamics, provided), provided)
     found: dict[int, tuple[SolutionFormula, SymbolicEquilibrium | Continuum]] = {}
-    parts, reason = (
-        (part for system in systems for part in _parts(dynamics, system, system.equations, system.nonzero)),
-        None,
-    )
+    parts = (part for system in systems for part in _parts(dynamics, system, system.equations, system.nonzero))
+    reason = None
     try:
         for position, solution in enumerate(parts, start=first):
             if isinstance(solution, SymbolicEquilibrium):
@@ -164,11 +160,8 @@ def _parts(
 def _as_numbers(one: Equilibrium) -> SymbolicEquilibrium:
     """Where there are no symbols, a root that has no formula is more use as a number than as an equation."""
     state = {species: sympy.Float(value) if value else sympy.S.Zero for species, value in one.state.items()}
-    eigenvalues = (
-        None
-        if one.trace != one.trace
-        else tuple(sympy.Float(z.real) + sympy.I * float(z.imag) for z in one.eigenvalues)
-    )
+    numbers = (sympy.Float(z.real) + sympy.I * float(z.imag) for z in one.eigenvalues)
+    eigenvalues = None if one.trace != one.trace else tuple(numbers)
     stable, positive = sympy.S(bool(one.stable)), sympy.S(min(one.state.values()) >= 0)
     return SymbolicEquilibrium(state, eigenvalues, sympy.true, stable, positive, note=one.note)
 

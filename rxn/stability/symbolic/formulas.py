@@ -90,19 +90,14 @@ class SolutionFormula:
         if not all(self.at(polynomial) for polynomial in self.triangle.nonzero):
             return NEVER
         needs = [*(Quotient.of(radicand) for _, radicand in self.radicals), *self._powers.values(), *self.guards]
-        needs += [  # An equation whose terms have one sign has no root.
-            Quotient.of(0 * polynomial) for _, polynomial in self.implicit if self.signs.of(polynomial)
-        ]
-        return simplest(
-            [clause for need in needs for clause in self.positive(need.numerator, need.denominator)], self.signs
-        )
+        # An equation whose terms have one sign has no root.
+        needs += [Quotient.of(0 * polynomial) for _, polynomial in self.implicit if self.signs.of(polynomial)]
+        return simplest([clause for need in needs for clause in self.positive(*need.parts)], self.signs)
 
     def nowhere_negative(self) -> Condition:
         """That it exists, with the variables of dx/dt equations positive too, unless they are 0."""
         values = [self.at(self.system.ring.gen(x)) for x in range(len(self.system.dynamics.species))]
-        return simplest(
-            self.exists + [c for x in values if x for c in self.positive(x.numerator, x.denominator)], self.signs
-        )
+        return simplest(self.exists + [clause for x in values if x for clause in self.positive(*x.parts)], self.signs)
 
     def state(self) -> dict[str, sympy.Expr]:
         dynamics, facts = self.system.dynamics, facts_in(self.exists)
@@ -118,11 +113,8 @@ class SolutionFormula:
     def written(self, condition: Condition, strict: bool = True) -> sympy.Basic:
         """With the signs of the unknowns that remain, which the simplification took for granted."""
         remaining = [*self.triangle.free, *(x for x, _ in self.implicit if x not in self._powers)]
-        signs = [
-            sympy.Rel(self.writer.symbols[x].as_base_exp()[0], 0, ">" if strict else ">=")
-            for x in remaining
-            if x in self.system.signed
-        ]
+        signed = [self.writer.symbols[x].as_base_exp()[0] for x in remaining if x in self.system.signed]
+        signs = [sympy.Rel(symbol, 0, ">" if strict else ">=") for symbol in signed]
         return sympy.And(*signs, self.writer.condition(condition, strict))
 
     @cached_property
@@ -160,11 +152,8 @@ class SolutionFormula:
             return False
         absent = {x: value for x, value in self.values.items() if not value}
         found = characteristic_factors([[entry.at(absent) for entry in row] for row in system.jacobian], ())
-        products = (
-            math.prod(evident_sign(part, system.signed) or 0 for part in parts)
-            for terms in found
-            for parts in hurwitz_products(terms)
-        )
+        factored = (parts for terms in found for parts in hurwitz_products(terms))
+        products = (math.prod(evident_sign(part, system.signed) or 0 for part in parts) for parts in factored)
         return all(sign == 1 for sign in products)
 
     def _briefly_positive(self, products: list[list[Poly]]) -> Condition:
@@ -196,9 +185,8 @@ class SolutionFormula:
         for order in range(1, _HIGHEST_DERIVATIVE):
             slope = directional_derivative(slope, moves)
             if value := self.at(slope):
-                boundaries = [
-                    self.at(move) for x, move in moves.items() if x in system.signed and not self.at(system.ring.gen(x))
-                ]
+                absent = [x for x in moves if x in system.signed and not self.at(system.ring.gen(x))]
+                boundaries = [self.at(moves[x]) for x in absent]
                 if order % 2 == 0 and not boundaries:
                     return NEVER, False
                 inward = () if order % 2 else (boundaries[0].numerator, boundaries[0].denominator)
@@ -229,9 +217,7 @@ def _square_part(polynomial: Poly) -> tuple[Poly, Poly]:
     size, found = polynomial.factor()
     whole = int(size.p * size.q)
     square = math.prod(int(p) ** (n // 2) for p, n in (size.p * size.q).factor_smooth(16)) if whole else 1
-    outside = math.prod(
-        (factor ** (power // 2) for factor, power in found), start=polynomial.context().constant(square)
-    )
+    outside = math.prod((p ** (power // 2) for p, power in found), start=polynomial.context().constant(square))
     outside /= size.q
     return outside, polynomial / outside**2
 
@@ -240,9 +226,7 @@ def solutions(system: PolynomialSystem, triangle: TriangularSet, radicals: bool 
     """An isolated root of a quadratic in x or x^2 gets radicals. On a continuum, the equation is left as it is."""
     found = [SolutionFormula(system, triangle)]
     for step in triangle.steps:
-        found = [
-            extended for solution in found for extended in _extended(solution, step, radicals and not triangle.free)
-        ]
+        found = [new for old in found for new in _extended(old, step, radicals and not triangle.free)]
     return found
 
 
@@ -259,9 +243,7 @@ def _extended(solution: SolutionFormula, step: Eliminated, radical: bool) -> Ite
             roots = list(_quadratic_roots(solution, *terms))
         elif len(terms) == 5 and room > 1 and not any(terms[1::2]) and not _is_power(solution, variable, terms):
             squares = _quadratic_roots(solution, *terms[::2])
-            roots = [
-                root for inner, x in squares for root in _quadratic_roots(inner, -x.numerator, terms[1], x.denominator)
-            ]
+            roots = [y for one, x in squares for y in _quadratic_roots(one, -x.numerator, terms[1], x.denominator)]
         else:
             if len(terms) > 2:
                 yield replace(solution, implicit=(*solution.implicit, Eliminated(variable, factor)))

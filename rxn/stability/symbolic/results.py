@@ -59,9 +59,7 @@ class SymbolicEquilibria(Found[SymbolicEquilibrium]):
         elif not self and not self.continua:
             heading = "There is no equilibrium, except perhaps at special values of the parameters."
         else:
-            heading = self._heading().replace(
-                "It is proved that there is no other", "For general values there is no other"
-            )
+            heading = self._heading().replace("It is proved that there", "For general values there")
         if any(one.equations for one in self):
             whole = (
                 "For general values no equilibrium is missing." if self.complete else "There may be other equilibria."
@@ -104,9 +102,8 @@ def _entry(wording: Wording, position: int, one: SymbolicEquilibrium) -> list[st
     if one.positive not in (one.exists, sympy.false):
         lines += wording.condition("   positive if", one.positive)
     if one.eigenvalues:
-        lines += wording.listed(
-            f"   eigenvalue{'s' * (len(one.eigenvalues) > 1)}", wording.eigenvalues(one.eigenvalues)
-        )
+        lead = f"   eigenvalue{'s' * (len(one.eigenvalues) > 1)}"
+        lines += wording.listed(lead, wording.eigenvalues(one.eigenvalues))
     if one.stable == one.exists:
         lines.append("   always stable" if one.exists == sympy.true else "   stable wherever it exists")
     elif one.stable == sympy.false:
@@ -132,9 +129,7 @@ def _rows(wording: Wording, label: str, one: SymbolicEquilibrium | Continuum) ->
         return rows(f"{lead} if", [parts[0], *(rf"\text{{and }} {part}" for part in parts[1:])])
 
     state = [f"{wording.formula(equation)} = 0" for equation in one.equations]
-    state += [
-        f"{latex_name(x)} = {wording.formula(value)}" for x, value in one.state.items() if value != sympy.Symbol(x)
-    ]
+    state += [f"{latex_name(x)} = {wording.formula(y)}" for x, y in one.state.items() if y != sympy.Symbol(x)]
     yield from rows(f"{label}:", state or [r"\text{every state}"])
     yield from condition("exists", one.exists)
     if isinstance(one, SymbolicEquilibrium) and one.eigenvalues:

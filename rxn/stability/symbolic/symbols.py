@@ -31,9 +31,7 @@ def positive_parts(net: Network, dynamics: AutonomousSystem, provided: Sequence[
     formulas = [*dynamics.residuals, *provided]
     symbols = [symbol for symbol in variables(formulas) if symbol not in dynamics.unknowns]
     positive = {symbol for symbol in symbols if assumed_sign(net, symbol) == 1}
-    signed = {
-        sympy.Symbol(label(symbol)): sympy.Dummy(positive=symbol in positive or None, real=True) for symbol in symbols
-    }
+    signed = {sympy.Symbol(label(x)): sympy.Dummy(positive=x in positive or None, real=True) for x in symbols}
     for node in walk(formulas):
         if node.op in ("pi", "^", "sqrt", "exp", "log", "cosh") and to_sympy([node])[0].xreplace(signed).is_positive:
             positive.add(node)

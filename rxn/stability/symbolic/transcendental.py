@@ -29,10 +29,8 @@ class Linearisation(NamedTuple):
 
 def linearisations(dynamics: AutonomousSystem, positive: Collection[Expr]) -> Iterator[Linearisation]:
     """One for each root that is found, and at which the rates have a slope."""
-    signed = {
-        sympy.Symbol(label(symbol)): sympy.Symbol(label(symbol), real=True, positive=symbol in positive or None)
-        for symbol in variables([*dynamics.residuals, *dynamics.unknowns])
-    }
+    signs = {label(x): x in positive or None for x in variables([*dynamics.residuals, *dynamics.unknowns])}
+    signed = {sympy.Symbol(x): sympy.Symbol(x, real=True, positive=sign) for x, sign in signs.items()}
     unknowns = [signed[sympy.Symbol(species)] for species in dynamics.species]
     residuals = sympy.Matrix([formula.xreplace(signed) for formula in to_sympy(dynamics.residuals)])
     derivatives = residuals[: len(dynamics.independent), :].jacobian(unknowns).applyfunc(sympy.powsimp)
@@ -50,17 +48,14 @@ def linearisations(dynamics: AutonomousSystem, positive: Collection[Expr]) -> It
         if any(power.base == 0 for power in jacobian.atoms(sympy.Pow)):
             continue
         try:
-            state, provided = (
-                [from_sympy(part) for part in parts] for parts in (root.values(), _domain([*root.values(), *jacobian]))
-            )
+            state = list(map(from_sympy, root.values()))
+            provided = list(map(from_sympy, _domain([*root.values(), *jacobian])))
             rows = [list(map(from_sympy, row)) for row in jacobian.tolist()]
         except RxnError:
             continue  # The rates have no slope there.
         right_sides = [ZERO] * len(unknowns)
         for index, row in zip(dynamics.independent, rows, strict=True):
-            right_sides[index] = total(
-                slope * (x - x0) for slope, x, x0 in zip(row, dynamics.unknowns, state, strict=True)
-            )
+            right_sides[index] = total(d * (x - x0) for d, x, x0 in zip(row, dynamics.unknowns, state, strict=True))
         yield Linearisation(replace(dynamics, right_sides=tuple(right_sides)), provided)
 
 
@@ -82,15 +77,11 @@ def _tidied(formula: sympy.Expr) -> sympy.Expr:
 
 def _denested(formula: sympy.Expr) -> sympy.Expr:
     """(x^(1/n))^n is x, wherever the inner root is real."""
-    return formula.replace(
-        lambda part: (
-            part.is_Pow
-            and part.base.is_Pow
-            and not part.base.exp.is_number
-            and not sympy.denom(part.base.exp).is_number
-        ),
-        lambda part: part.base.base ** sympy.cancel(part.base.exp * part.exp),
-    )
+
+    def is_nested(part: sympy.Expr) -> bool:
+        return bool(part.is_Pow and part.base.is_Pow and not sympy.denom(part.base.exp).is_number)
+
+    return formula.replace(is_nested, lambda part: part.base.base ** sympy.cancel(part.base.exp * part.exp))
 
 
 def _is_zero(formula: sympy.Expr) -> bool:
