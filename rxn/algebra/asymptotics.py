@@ -32,6 +32,8 @@ class _Leading(NamedTuple):
 
 
 class Growth:
+    """Limits as x grows. Each sign that one depends on is recorded in `signs`."""
+
     def __init__(self, x: sympy.Symbol, signs: SignConditions) -> None:
         self._x, self._signs = x, signs
 
@@ -87,7 +89,7 @@ class Growth:
         return sympy.nan
 
     def _sign(self, size: sympy.Expr) -> int:
-        """0 for a wave that may come near 0."""
+        """The sign of a leading coefficient; 0 for a wave that may come near 0."""
         if not size.has(self._x):
             return self._signs.of(size)
         constant, rest = size.as_independent(self._x, as_Add=False)

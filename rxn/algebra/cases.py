@@ -18,7 +18,7 @@ _SAMPLES = 120
 
 
 def limit_by_cases(formula: sympy.Expr, x: sympy.Symbol, centre: SamplePoint, given: Assumed) -> sympy.Expr | None:
-    """In plain symbols, and piecewise if signs matter. None if it was not found at the centre.
+    """The limit as x grows, piecewise if signs matter. None if it was not found at the centre.
 
     Each case is derived at a point and holds wherever the signs that were used hold. The points are samples, so a
     narrow case may be left out, but none that is listed is wrong.

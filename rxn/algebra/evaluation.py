@@ -122,5 +122,5 @@ def _sum(terms: list[Any]) -> Any:
 
 
 def as_float(value: Any) -> sympy.Expr:
-    """With all the working digits."""
+    """The value as a sympy number, with all the working digits."""
     return sympy.Float(mp.mpf(value)._mpf_, DIGITS) if value else sympy.S.Zero

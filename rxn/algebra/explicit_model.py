@@ -33,7 +33,7 @@ class ExplicitModel:
         return substitute(self._equations.written_out(formulas), self._following)
 
     def events(self) -> list[Event]:
-        """An event that changes a volume also sets the concentrations in it, so that amounts are conserved."""
+        """The events, written out. One that changes a volume also sets the concentrations, to conserve amounts."""
         inside = {x: volume for x, volume in self._equations.volumes.items() if x not in self._scheme.equations}
         volumes = dict(zip(inside, self.written_out(list(inside.values())), strict=True))
         moving = {TIME, *map(name, self.right_sides)}

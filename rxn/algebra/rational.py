@@ -13,7 +13,7 @@ _HIGHEST_POWER = 1000
 
 
 class Ratio(Quotient):
-    """`degree`, `remainder` and the like take it as a polynomial in the first symbol."""
+    """A rational function, which `degree`, `remainder` and the like take as a polynomial in the first symbol."""
 
     def divided(self, divisor: int) -> Ratio:
         return Ratio(self.numerator / divisor, self.denominator)
@@ -22,21 +22,21 @@ class Ratio(Quotient):
         return int(self.numerator.degrees()[0])
 
     def coefficients(self) -> list[Ratio]:
-        """From the constant term up."""
+        """The coefficients, from the constant term up."""
         return [Ratio.of(part, self.denominator) for part in coefficients(self.numerator, 0)]
 
     def differentiated(self) -> Ratio:
         return Ratio.of(self.numerator.derivative(0), self.denominator)
 
     def remainder(self, divisor: Ratio) -> Ratio:
-        """By pseudo-division, which in lexicographic order is FLINT's own division."""
+        """The remainder, by pseudo-division, which in lexicographic order is FLINT's own division."""
         if (excess := self.degree() - divisor.degree() + 1) <= 0:
             return self
         scale = coefficients(divisor.numerator, 0)[-1] ** excess
         return Ratio.of((self.numerator * scale) % divisor.numerator, self.denominator * scale)
 
     def inverse_modulo(self, modulus: Ratio) -> Ratio:
-        """By Euclid's algorithm. The two must have no common root."""
+        """The inverse, by Euclid's algorithm. The two must have no common root."""
         earlier, later = (modulus, self - self), (self, self / self)
         while later[0].degree() > 0:
             rest = earlier[0].remainder(later[0])
@@ -72,7 +72,7 @@ class Field:
         return self._elements[expression]
 
     def expression(self, element: Ratio) -> sympy.Expr:
-        """Factored."""
+        """The element as a factored sympy expression."""
         size, factors = sympy.S.One, []
         for polynomial, side in ((element.numerator, 1), (element.denominator, -1)):
             content, parts = polynomial.factor()

@@ -23,7 +23,7 @@ _LONGEST_ROOT = 4  # operations; a longer square root that recurs gets a name
 
 
 class AlgebraReport:
-    """In text, whatever is not a definition is a comment. LaTeX is one `aligned` block, for amsmath."""
+    """Writes results as text, in which all but definitions are comments, or as one `aligned` block of LaTeX."""
 
     def __init__(self, net: Network, latex: bool) -> None:
         self._net, self._latex = net, latex
@@ -45,7 +45,7 @@ class AlgebraReport:
         return f"{indent}{left} {sign} {right}"
 
     def _remark(self, *parts: str) -> str:
-        """Words and formulas by turns."""
+        """A comment, made of words and formulas by turns."""
         text = "".join(part if index % 2 else self._words(part) for index, part in enumerate(parts) if part)
         return f"&{text}" if self._latex else f"# {text}"
 

@@ -22,7 +22,7 @@ _RELATIONS = {(1,): ">", (0, 1): ">=", (0,): "==", (-1, 1): "!="}
 
 
 class SignConditions:
-    """Whatever is derived with its answers holds wherever the signs in `assumed` do."""
+    """Decides signs, and records in `assumed` those that it could not prove but read at the `point`."""
 
     def __init__(self, point: SamplePoint, assumed: Mapping[sympy.Expr, frozenset[int]] | None = None) -> None:
         self.point = point
@@ -63,7 +63,7 @@ class SignConditions:
         self.assumed[expression] = self.assumed.get(expression, ANY) & signs
 
     def _implied(self, expression: sympy.Expr) -> int | None:
-        """If a - b is positive, so is a - b + c."""
+        """The sign that follows from those assumed: if a - b is positive, so is a - b + c."""
         if (sign := proven(expression)) is not None:
             return sign
         for other, signs in self.assumed.items():
@@ -77,7 +77,7 @@ class SignConditions:
 
 
 def _given_one(expression: sympy.Expr, other: sympy.Expr, sign: int) -> int | None:
-    """If a - b is positive, a is b plus something positive; so (a - b)*c + a is positive."""
+    """The sign, given that of `other`. If a - b > 0, a is b plus something positive; so (a - b)*c + a > 0."""
     gap = sympy.Dummy(positive=True)
     for symbol in sorted(other.free_symbols & expression.free_symbols, key=sympy.default_sort_key):
         if not (slope := other.diff(symbol)).has(symbol) and proven(slope):
@@ -182,7 +182,7 @@ def solved_for_a_symbol(boundary: sympy.Expr) -> dict[sympy.Symbol, sympy.Expr] 
 
 
 def as_condition(expression: sympy.Expr, signs: frozenset[int]) -> sympy.Basic:
-    """With gains on one side and losses on the other: a > b rather than a - b > 0."""
+    """The relation that allows these signs, with no term subtracted: a > b rather than a - b > 0."""
     if tuple(sorted(signs)) not in _RELATIONS:
         expression, signs = -expression, frozenset(-sign for sign in signs)
     terms = sympy.Add.make_args(expression)

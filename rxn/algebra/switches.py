@@ -13,7 +13,7 @@ from rxn.model.formulas.arithmetic import OPERATIONS
 
 
 def resolved(formula: sympy.Expr, variables: Collection[sympy.Symbol], sign: Callable[[sympy.Expr], int]) -> sympy.Expr:
-    """Each choice that depends on the variables is made by `sign`, which hears of no piece that is not reached."""
+    """The piece that `sign` chooses at each switch on the variables. It is not asked about pieces not reached."""
 
     def pick(part: Any) -> Any:
         if part.is_Atom or part.free_symbols.isdisjoint(variables):

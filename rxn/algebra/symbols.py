@@ -1,4 +1,4 @@
-"""A network's formulas in sympy symbols that know their signs, and points at which to evaluate them."""
+"""A network's formulas in sympy symbols with assumed signs, and points at which to evaluate them."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ _ASSUMPTIONS = {1: "positive", -1: "negative", None: "real"}
 
 
 class Symbols:
-    """A symbol is positive unless its value is not. With `unfold`, parameters defined from others are written out."""
+    """Converts a network's formulas to sympy. With `unfold`, parameters defined from others are written out."""
 
     def __init__(self, net: Network, values: Mapping[str, object] | None, numeric: bool, unfold: bool = False) -> None:
         self.net, scheme = given(net, values), net.scheme
@@ -45,7 +45,7 @@ class Symbols:
         return symbol
 
     def tied(self, ties: Mapping[sympy.Symbol, sympy.Expr]) -> Symbols:
-        """With these formulas in place of some symbols."""
+        """A copy with these formulas in place of some symbols."""
         other = copy.copy(self)
         other.ties = {symbol: formula.xreplace(ties) for symbol, formula in self.ties.items()} | dict(ties)
         return other
@@ -55,7 +55,7 @@ class Symbols:
         return to_sympy(substitute([formula], self._put_in))[0].xreplace(self._signed).xreplace(self.ties)
 
     def varying(self, formulas: Sequence[Expr]) -> list[sympy.Expr]:
-        """With `variables` for the species and for the parameters that events change."""
+        """The formulas, with `variables` for the species and for the parameters that events change."""
         put_in = {key: value for key, value in self._put_in.items() if label(key) not in self.variables}
         # A value that is put in may mention such a parameter, and then means its value at the start.
         renamed = substitute(formulas, {name(x): name(f"`{x}") for x in self.variables})
@@ -67,7 +67,7 @@ class Symbols:
         return {symbol: self.constant((name if x in changed else start)(x)) for x, symbol in self.variables.items()}
 
     def sign_in_file(self, expression: sympy.Expr) -> int | None:
-        """By the file's definitions and values. None if they leave it open."""
+        """The sign by the file's definitions and values. None if they leave it open."""
         defined = {self._signed[sympy.Symbol(label(key))]: formula for key, formula in self._unfolded.items()}
         used = [symbol for symbol in expression.free_symbols if symbol in defined]
         unfolded = to_sympy([defined[symbol] for symbol in used])
@@ -75,7 +75,7 @@ class Symbols:
         return proven(expression.xreplace(self.values))
 
     def typical_point(self) -> SamplePoint:
-        """Next to the file's values, so as to avoid a coincidence such as two equal rates."""
+        """A point next to the file's values, which avoids a coincidence such as two equal rates."""
         rng = random.Random(1)
         nudges = {symbol: mp.mpf(rng.uniform(1, 2)) for symbol in self.constants}
         exact = SamplePoint({})
@@ -98,5 +98,5 @@ def points_around(centre: SamplePoint, count: int) -> Iterator[SamplePoint]:
 
 
 def plain(expression: sympy.Basic) -> Any:
-    """With the symbols that `net.odes` uses, which carry no assumptions."""
+    """The expression in the symbols that `net.odes` uses, which carry no assumptions."""
     return expression.xreplace({symbol: sympy.Symbol(symbol.name) for symbol in expression.free_symbols})

@@ -17,7 +17,7 @@ _MOST_TERMS = 400  # A product that would have more when multiplied out stays on
 
 
 def terms_of(expression: sympy.Expr, variables: Collection[sympy.Symbol], fully: bool = True) -> Terms:
-    """Products are multiplied out and their exponentials joined; constant sums and denominators stay whole.
+    """The terms, with products multiplied out and exponentials joined. Constant sums and denominators stay whole.
 
     If not `fully`, so do a product of two sums and a power of one.
     """
@@ -70,7 +70,7 @@ def _gathered(pairs: list[tuple[sympy.Expr, sympy.Expr]]) -> Terms:
 
 
 def is_zero(expression: sympy.Expr) -> bool:
-    """As a rational function of its symbols and functions."""
+    """Whether it vanishes as a rational function of its symbols and functions."""
     return bool(sympy.expand(expression.as_numer_denom()[0]) == 0)
 
 
@@ -94,7 +94,7 @@ def sum_of(terms: Terms) -> sympy.Expr:
 
 
 def collected(expression: sympy.Expr) -> sympy.Expr:
-    """With one term for each function of time."""
+    """The expression with one term for each function of time."""
     return sum_of(terms_of(expression, [T]))
 
 
@@ -125,7 +125,7 @@ def one_fraction(expression: sympy.Expr) -> sympy.Expr:
 
 
 def _over_one_bar(expression: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr]:
-    """Roots stay whole. exp(-t) is not taken for a denominator, since exp(t) overflows."""
+    """The numerator and denominator. Roots stay whole, and exp(-t) is no denominator, since exp(t) overflows."""
     roots = [part for part in expression.atoms(sympy.Pow) if part.base.is_Add and not part.exp.is_Integer]
     parts = sorted([*expression.atoms(sympy.exp), *roots], key=sympy.default_sort_key)
     hidden = {part: sympy.Dummy(positive=True) for part in parts}

@@ -83,7 +83,7 @@ def nondimensionalize(
 
 
 def print_limits(net: Network, species: str, values: Mapping[str, object], latex: bool, as_json: bool) -> None:
-    """For `rxn compile --limit`."""
+    """Print the limits of the rates, for `rxn compile --limit`."""
     import rxn
     from rxn.algebra.report import AlgebraReport
     from rxn.model.formulas.notation import typed_name

@@ -74,7 +74,7 @@ def bifurcation(
 
 
 class _Continuation:
-    """A curve is a list of nodes, with each crossing between the two that it lies between."""
+    """Follows all branches. A curve is a list of nodes, with each special point between its two neighbours."""
 
     def __init__(self, seeds: Seeds) -> None:
         self.seeds, self.flow, self.key = seeds, seeds.flow, seeds.parameter
@@ -84,7 +84,7 @@ class _Continuation:
         self._unfollowed: list[Array] = []
 
     def run(self) -> None:
-        """Each round starts from beside the places where the last found branches to meet or to stop."""
+        """Follow the branches from the seeds, and then from beside the places where they meet or stop."""
         if not (points := self.seeds.first()):
             return
         self.tracer, seen = Tracer(self.flow, self.seeds.span, np.array(points)), set[float]()
@@ -125,7 +125,7 @@ class _Continuation:
         return [part for curve in self.curves for part in curve if isinstance(part, SpecialPoint)]
 
     def distinct_crossings(self) -> list[SpecialPoint]:
-        """A branch point is on two curves."""
+        """The bifurcations inside the span, each once, although a branch point is on two curves."""
         kept: list[SpecialPoint] = []
         for crossing in sorted(self._crossings(), key=lambda crossing: (crossing.at_vertex, crossing.kind)):
             alike = [other for other in kept if (other.kind == "hopf") == (crossing.kind == "hopf")]
@@ -161,7 +161,7 @@ class _Continuation:
 
     @cached_property
     def sampled_branches(self) -> list[Branch]:
-        """Continuation needs slopes that are not singular. Other equilibria are joined from one sample to the next.
+        """The branches with a singular Jacobian, which cannot be continued, joined from one sample to the next.
 
         They are matched by which species are absent, and by their order among those alike in that.
         """

@@ -156,7 +156,7 @@ class Diagram:
 
 
 def _most_varied(diagram: Diagram) -> list[str]:
-    """All of a few species; of many, those that change most."""
+    """The species to draw: all of a few; of many, those that change most."""
     species = diagram._network.species
     if not diagram.branches:
         return list(species[:1])

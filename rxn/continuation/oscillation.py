@@ -15,13 +15,13 @@ from rxn.stability.vector_field import Flow
 
 _MEASURED = 16  # values of the parameter
 _OUTPUTS = 2400
-_CYCLES = 6  # in one look
+_CYCLES = 6  # in one window of time
 _MOST_WINDOWS = 40
-_IRREGULAR = 5  # So many looks with no trend in the swing show all that there is to see.
+_IRREGULAR = 5  # So many windows with no trend in the swing show all that there is to see.
 
 
 class Cycle(NamedTuple):
-    """`period` is NaN if the oscillation does not repeat itself from one swing to the next."""
+    """The range of an oscillation. `period` is NaN if it does not repeat itself from one swing to the next."""
 
     lowest: Array
     highest: Array
@@ -32,7 +32,7 @@ class Cycle(NamedTuple):
 def unstable_stretches(
     curve: Sequence[CurvePoint | SpecialPoint],
 ) -> Iterator[tuple[list[SpecialPoint], list[CurvePoint]]]:
-    """From each Hopf point that ends stability up to the next crossing, with the Hopf points at its ends."""
+    """The stretches from a Hopf point that ends stability to the next special point, with their Hopf points."""
     reached: list[SpecialPoint] = []
     for index, hopf in enumerate(curve):
         if not isinstance(hopf, SpecialPoint) or hopf.kind != "hopf" or any(hopf is other for other in reached):
@@ -48,7 +48,7 @@ def unstable_stretches(
 def cycles_beyond(
     tracer: Tracer, ends: list[SpecialPoint], nodes: list[CurvePoint]
 ) -> tuple[list[float], list[Cycle | None]]:
-    """The amplitude goes as the square root of the distance from a Hopf point, so the values crowd there."""
+    """The cycles along a stretch. The values crowd at a Hopf point, since the amplitude grows as a square root."""
     path = np.array([ends[0].point, *(node.point for node in nodes), *(end.point for end in ends[1:])])
     steps = np.arange(1, _MEASURED + 1) / _MEASURED
     shares = np.sin(np.pi / 2 * steps[:-1]) ** 2 if len(ends) > 1 else (0.06 + 0.94 * steps) ** 2
@@ -68,7 +68,7 @@ def cycles_beyond(
 
 
 def _settled_cycle(flow: Flow, point: Array, start: Array, eigenvalue: complex, period: float) -> Cycle | None:
-    """From `start`, around the equilibrium `point`. None if the orbit comes to rest, escapes or goes on growing."""
+    """The cycle that the orbit from `start` reaches around `point`. None if it comes to rest or goes on growing."""
     offset = np.abs(start - point[:-1])
     scales = np.where(np.abs(point[:-1]) > 1e-9 * offset.max(), np.maximum(np.abs(point[:-1]), offset), offset.max())
     state, windows, stretched = start, list[Cycle](), 0
@@ -113,7 +113,7 @@ def _overall(windows: list[Cycle]) -> Cycle:
 
 
 def _cycles_along(flow: Flow, points: list[Array], hopf_value: float) -> list[Cycle | None]:
-    """For equilibria ever further from a Hopf point. The furthest is done first, since its cycle attracts fastest."""
+    """The cycles at equilibria ever further from a Hopf point. The furthest attracts fastest, and is done first."""
     found: list[Cycle | None] = []
     for point, further in zip(points[::-1], [None, *points[:0:-1]], strict=False):
         jacobian = flow.linearised(point)[1][0]

@@ -23,7 +23,7 @@ _CONVERGED = 1e-10
 
 
 class CurvePoint(NamedTuple):
-    """A point is a state and then the parameter. `orientation` changes where another branch crosses."""
+    """A node of a curve. `point` is a state and then the parameter; `orientation` changes at a branch point."""
 
     point: Array
     direction: Array
@@ -45,13 +45,15 @@ class CurvePoint(NamedTuple):
 
 
 class Path(NamedTuple):
-    """`ending` is range, boundary, loop, infinity, or stalled."""
+    """The nodes of a curve in one direction from a seed, and why it ends."""
 
     nodes: list[CurvePoint]
     ending: Ending
 
 
 class Tracer:
+    """The predictor and corrector that follow curves of equilibria within a span of the parameter."""
+
     def __init__(self, flow: Flow, span: tuple[float, float], seeds: Array) -> None:
         self.flow, (self.low, self.high) = flow, span
         sizes = np.abs(seeds[:, :-1])
@@ -92,7 +94,7 @@ class Tracer:
         return point if np.abs(step).max() < 100 * _CONVERGED else None
 
     def node(self, point: Array | None, direction: Array | None = None) -> CurvePoint | None:
-        """Its direction is the one nearer to that given, or else that in which the parameter grows."""
+        """The node at a point. Its direction is the one nearer to that given, or else that of a growing parameter."""
         if point is None:
             return None
         scales, last = self.scales(point), np.eye(len(point))[-1]
@@ -163,7 +165,7 @@ class Tracer:
         return "boundary" if falling[:-1][self.flow.nonnegative].any() else "stalled"
 
     def _stepped(self, here: CurvePoint, step: float, to_end: float) -> CurvePoint | None:
-        """The rates may be undefined beyond the range, so the last step is aimed at its end."""
+        """The next node. The last step is aimed at the end of the range, beyond which the rates may be undefined."""
         arrives = abs(step * here.direction[-1]) >= abs(to_end) > 0
         guess = here.point + (to_end / here.direction[-1] if arrives else step) * here.direction
         there = self.node(self.corrected(guess, np.eye(len(guess))[-1] if arrives else here.direction), here.direction)

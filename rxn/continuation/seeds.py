@@ -41,7 +41,7 @@ class Sample(NamedTuple):
 
 
 class Seeds:
-    """`exact` stays true while every list of equilibria has been complete. `samples` are all that were taken."""
+    """Finds the starts of branches. `exact` stays true while every list in `samples` has been complete."""
 
     def __init__(self, flow: Flow, parameter: Expr, span: tuple[float, float], seconds: float) -> None:
         self.flow, self.parameter, self.span, self.seconds = flow, parameter, span, seconds
@@ -52,7 +52,7 @@ class Seeds:
         return np.array([*(one.state[x] for x in self.flow.dynamics.species), value])
 
     def first(self) -> list[Array]:
-        """On a grid, and between the values at which algebra says that the number of equilibria can change."""
+        """The seeds on a grid, and between the values at which the number of equilibria can change."""
         low, high = self.span
         shares = np.array([OFFSET / 100, *(np.arange(_GRID) + OFFSET) / _GRID, 1 - OFFSET / 100])
         values = [*(low + (high - low) * shares)]
@@ -67,7 +67,7 @@ class Seeds:
         return self.at(values)
 
     def at(self, values: Sequence[float]) -> list[Array]:
-        """Those with no eigenvalue of zero, from which a branch can be followed."""
+        """The equilibria at these values that have no eigenvalue of zero, from which a branch can be followed."""
         values = [value for value in values if self.span[0] < value < self.span[1]]
         dynamics, samples = self.flow.dynamics, list[Sample]()
         if self.exact and values:
@@ -96,7 +96,7 @@ def _exact_samples(dynamics: AutonomousSystem, parameter: Expr, values: list[flo
 
 
 def _critical_values(dynamics: AutonomousSystem, parameter: Expr) -> Iterator[list[float]]:
-    """Nothing, if the rates are not algebraic in the parameter."""
+    """The values at which the number of equilibria can change; none if the rates are not algebraic in it."""
     found = []
     with contextlib.suppress(UnsolvableError):
         for system in polynomial_systems(rounded(dynamics, 1)):

@@ -19,12 +19,12 @@ _BRACKET = 1e-5  # Interpolation across so short a stretch is good to its square
 
 
 class SpecialPoint(NamedTuple):
-    """`kind` is fold, hopf or branch; or corner, where the eigenvalues jump across the axis."""
+    """A bifurcation on a curve; or a corner, where the eigenvalues jump across the imaginary axis."""
 
     kind: Literal[BifurcationKind, "corner"]
     point: Array
     frequency: float = 0.0
-    # Whether it was found as the tip of a pitchfork, where it is known less well than from the handle.
+    # Whether it was found as the vertex of a pitchfork, where it is known less well than from the branch that crosses.
     at_vertex: bool = False
 
 
@@ -45,7 +45,7 @@ def _brackets(tracer: Tracer, first: CurvePoint, second: CurvePoint) -> Iterator
 
 
 def crossings(tracer: Tracer, first: CurvePoint, second: CurvePoint) -> list[SpecialPoint]:
-    """Those between two neighbouring nodes, in order."""
+    """The special points between two neighbouring nodes, in order."""
     merged: list[tuple[CurvePoint, CurvePoint]] = []
     for left, right in _brackets(tracer, first, second):
         touches = merged and tracer.distance(merged[-1][1].point, left.point) < _BRACKET
@@ -79,7 +79,7 @@ def _crossing(tracer: Tracer, left: CurvePoint, right: CurvePoint) -> SpecialPoi
 
 
 def is_supercritical(tracer: Tracer, hopf: SpecialPoint) -> bool | None:
-    """By the sign of the first Lyapunov coefficient, in Kuznetsov's form. None if that is too near zero to tell."""
+    """Whether the first Lyapunov coefficient, in Kuznetsov's form, is negative. None if it is too near zero."""
     flow = tracer.flow
     jacobian = flow.linearised(hopf.point)[1][0]
     matrix, tangents = flow.reduced_jacobian(jacobian), flow.link_matrix(jacobian)

@@ -34,7 +34,7 @@ def add_key(ax: Axes, legend: Legend, complete: bool = True, title: str | None =
 
 
 def mark(ax: Axes, x: float, y: float, one: Mark, legend: Legend, from_left: bool = True) -> None:
-    """A semi-stable point is filled on the side from which it attracts."""
+    """Mark an equilibrium. A semi-stable one is filled on the side from which it attracts."""
     shape = _SHAPES[one.kind.split()[-1]]
     style: dict[str, Any] = {"linestyle": "none", "color": "black", "zorder": 6, "markeredgewidth": 1.3}
     style |= {"marker": shape, "markersize": {"X": 10.5, "o": 9}.get(shape, 8)}

@@ -26,7 +26,7 @@ class PhaseLine(NamedTuple):
 
 
 def draw_phase_line(network: Network, shown: PhaseLine, ax: Axes | None) -> Axes:
-    """On given axes, the phase line is the graph's own axis, and there is no potential."""
+    """Draw the rate, the phase line and the potential. Given axes get only the rate, with the line as its axis."""
     graph, line, well = [ax, ax, None] if ax else new_panels([2.6, 0.5, 1.9])
     assert graph and line
     legend: Legend = {}

@@ -105,7 +105,7 @@ class _Conjugates:
 
 
 class AlgebraicPoint:
-    """Where a step's leading coefficient vanishes there is no such point, and a use raises ZeroDivisionError."""
+    """One real solution. If a step's leading coefficient vanishes there, a use raises ZeroDivisionError."""
 
     def __init__(self, conjugates: _Conjugates, index: int) -> None:
         self._conjugates, self._index = conjugates, index
@@ -120,7 +120,7 @@ class AlgebraicPoint:
         return self._conjugates.exact
 
     def ball(self, number: Number) -> arb:
-        """At the present precision, as are `balls`."""
+        """An enclosure of the number at the present precision."""
         if not isinstance(number, Algebraic):
             return arb(number)
         return arb_poly(number.value.coeffs())(self._conjugates.roots()[self._index])

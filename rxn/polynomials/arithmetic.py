@@ -21,7 +21,7 @@ def variables_in(polynomial: Poly) -> list[int]:
 
 
 def coefficients(polynomial: Poly, variable: int) -> list[Poly]:
-    """Of each power of the variable, from the lowest. Zero has none."""
+    """The coefficient of each power of the variable, from the lowest. Zero has none."""
     x, found = polynomial.context().gen(variable), []
     while not polynomial.is_zero():
         polynomial, remainder = divmod(polynomial, x)
@@ -47,7 +47,7 @@ def cleared(polynomial: Poly, variable: int, numerator: Poly, denominator: Poly)
 
 
 def factors(polynomial: Poly) -> list[Poly]:
-    """The distinct irreducible ones, each in a form that is the same for all its multiples."""
+    """The distinct irreducible factors, each in a form that is the same for all its multiples."""
     return [factor for factor, _ in polynomial.factor()[1]]
 
 
@@ -57,7 +57,7 @@ def all_factors(polynomials: Iterable[Poly]) -> list[Poly]:
 
 
 def to_formula(polynomial: Poly, symbols: Mapping[int, sympy.Expr] | Sequence[sympy.Expr]) -> sympy.Expr:
-    """As a sympy sum, with these symbols for the variables."""
+    """The polynomial as a sympy sum, with these symbols for the variables."""
     used = variables_in(polynomial)
     terms = ((size, [symbols[x] ** int(powers[x]) for x in used]) for powers, size in polynomial.terms())
     return sympy.Add(*(sympy.Mul(sympy.Rational(int(size.p), int(size.q)), *powers) for size, powers in terms))
@@ -72,7 +72,7 @@ def distinct(polynomials: Iterable[Poly]) -> list[Poly]:
 
 
 def value_at(polynomial: Poly, values: Mapping[int, Any]) -> Any:
-    """For values of any kind that can be added to and multiplied by rationals."""
+    """The polynomial's value, for numbers of any kind that can be added to and multiplied by rationals."""
     used, result = variables_in(polynomial), fmpq(0)
     powers: dict[tuple[int, int], Any] = {}
     for exponents, term in polynomial.terms():
@@ -86,7 +86,7 @@ def value_at(polynomial: Poly, values: Mapping[int, Any]) -> Any:
 
 
 def univariate(polynomial: Poly, variable: int) -> fmpq_poly:
-    """The polynomial must have no other variable."""
+    """A polynomial that has no other variable, as FLINT's type for one variable."""
     terms = [fmpq(0)] * (degree(polynomial, variable) + 1)
     for exponents, coefficient in polynomial.terms():
         terms[int(exponents[variable])] = coefficient
@@ -128,7 +128,7 @@ def _pseudo_remainder(upper: list[Poly], lower: list[Poly]) -> list[Poly]:
 
 
 def determinant(matrix: Sequence[Sequence[Poly]]) -> Poly:
-    """By Bareiss's elimination, in which every division is exact."""
+    """The determinant, by Bareiss's elimination, in which every division is exact."""
     rows = [list(row) for row in matrix]
     previous, sign = rows[0][0].context().constant(1), 1
     while len(rows) > 1:
@@ -191,7 +191,7 @@ class Quotient:
         return Quotient.of(p.derivative(variable) * q - p * q.derivative(variable), q * q)
 
     def at(self, values: Mapping[int, Quotient]) -> Self:
-        """With the variables replaced. No value may mention another variable that is replaced."""
+        """Substitute for variables. No value may mention another variable that is replaced."""
         result = self
         for variable, value in values.items():
             top, bottom = max(degree(result.numerator, variable), 0), degree(result.denominator, variable)

@@ -27,7 +27,7 @@ def projection(polynomials: Iterable[Poly], steps: Sequence[Eliminated]) -> list
 def sample_points(
     polynomials: Sequence[Poly], free: Sequence[int], positive: frozenset[int]
 ) -> Iterator[dict[int, fmpq]]:
-    """The polynomials must be irreducible, and have no variables but the `free` ones."""
+    """A point in each open cell. The polynomials must be irreducible, and in the `free` variables only."""
     if not free:
         yield {}
         return

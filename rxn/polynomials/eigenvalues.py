@@ -21,7 +21,7 @@ _BITS = 64
 
 
 def eigenvalues_at(point: AlgebraicPoint, matrix: Matrix) -> list[complex]:
-    """Raises ZeroDivisionError if an entry is undefined there."""
+    """The eigenvalues of the matrix at the point. ZeroDivisionError if an entry is undefined there."""
     if not all(point.sign(entry.denominator) for row in matrix for entry in row if not entry.denominator.is_constant()):
         raise ZeroDivisionError
     found = []
@@ -38,7 +38,7 @@ def _entries(matrix: Matrix, values: dict[int, Any]) -> list[list[Any]]:
 
 
 def _if_generic(point: AlgebraicPoint, matrix: Matrix) -> list[complex] | None:
-    """Balls suffice where no eigenvalue is on the imaginary axis, and the leading one is not repeated.
+    """The eigenvalues from balls alone, if none is on the imaginary axis and the leading one is not repeated.
 
     Whether another repeated one is real changes no verdict, and lies below the digits of a float.
     """
@@ -118,7 +118,7 @@ def _roots(point: AlgebraicPoint, terms: Terms, mirrored: bool) -> list[complex]
 
 
 def _characteristic(matrix: list[list[Number]]) -> Terms:
-    """By Faddeev and LeVerrier's recurrence, which divides by whole numbers only."""
+    """The characteristic polynomial, by Faddeev and LeVerrier's recurrence, which divides by integers only."""
     size, power = range(len(matrix)), matrix
     terms: Terms = [fmpq(1)]
     for order in range(1, len(matrix) + 1):

@@ -39,7 +39,7 @@ class UnsolvableError(Exception):
 
 
 class Eliminated(NamedTuple):
-    """The variable is a root of the polynomial, whose leading coefficient in it is not zero."""
+    """A step of elimination: the variable is a root of the polynomial, whose leading coefficient is not zero."""
 
     variable: int
     polynomial: Poly
@@ -51,7 +51,7 @@ class Eliminated(NamedTuple):
 
 @dataclass(frozen=True)
 class TriangularSet:
-    """Each step mentions only the `free` variables and those of the steps before it."""
+    """A triangular system: each step mentions only the `free` variables and those of the steps before it."""
 
     steps: tuple[Eliminated, ...]
     nonzero: tuple[Poly, ...]
@@ -114,7 +114,7 @@ class _Elimination:
         return [x for x in variables_in(polynomial) if x < self.count]
 
     def terms_that_vanish(self, polynomial: Poly, branch: _Case) -> list[Product] | None:
-        """Where all terms have one sign, each must vanish. None if they have not."""
+        """An equation for each term, if all have one sign, so that each must vanish. Otherwise None."""
         if not evident_sign(polynomial, self.signed):
             return None
         undecided = [x for x in self.unknowns(polynomial) if self.gens[x] not in branch.known]
@@ -127,7 +127,7 @@ class _Elimination:
         return () not in (self.terms_that_vanish(factor, branch) or [])
 
     def tidied(self, branch: _Case) -> _Case | None:
-        """Without the factors that cannot vanish; None if that leaves an equation with no solution."""
+        """The case without the factors that cannot vanish; None if that leaves an equation with no solution."""
         equations: list[Product] = []
         for equation in branch.equations:
             kept = tuple(factor for factor in equation if self.may_vanish(factor, branch))

@@ -1,4 +1,4 @@
-"""Several equations at once, by a Gröbner basis: resultants of resultants grow much faster than the solutions do."""
+"""Gröbner bases, which eliminate several variables at once, where resultants of resultants would grow too fast."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ _LIMITS = (150, 600, 12_000)  # polynomials in the basis, terms in each, and bit
 
 
 def lex_basis(equations: Sequence[Poly]) -> list[Poly] | None:
-    """Equivalent equations f(z), x - g(z), y - h(z), ..., for one of the variables z.
+    """The lexicographic Gröbner basis f(z), x - g(z), y - h(z), ..., for one of the variables z.
 
     None if the solutions are too many or not finitely many, or if no variable tells them all apart.
     """
@@ -61,7 +61,7 @@ def lex_basis(equations: Sequence[Poly]) -> list[Poly] | None:
 
 
 def _standard_monomials(leads: list[Powers], count: int) -> list[Powers] | None:
-    """Those that no leading monomial divides. There are as many as there are complex solutions."""
+    """The monomials that no leading one divides. There are as many as there are complex solutions."""
     found: list[Powers] = []
     waiting = [(0,) * (count + 1)]
     while waiting:

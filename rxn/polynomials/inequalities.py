@@ -27,7 +27,7 @@ NEVER: Condition = [()]
 
 
 def reduced(polynomial: Poly, radicals: Radicals) -> Poly:
-    """With each radical to the first power at most."""
+    """The polynomial with each radical to the first power at most."""
     for variable, radicand in reversed(radicals):
         if degree(polynomial, variable) > 1:
             root, terms = polynomial.context().gen(variable), coefficients(polynomial, variable)
@@ -36,7 +36,7 @@ def reduced(polynomial: Poly, radicals: Radicals) -> Poly:
 
 
 def is_positive(parts: Sequence[Poly], signs: SignProver, radicals: Radicals = ()) -> Condition:
-    """That the product of the parts is positive, as a condition with no radicals in it."""
+    """The condition, free of radicals, that the product of the parts is positive."""
     sign, odd = 1, list[Poly]()
     for part in parts:
         if part.is_zero():
@@ -92,7 +92,7 @@ def simplest(condition: Condition, signs: SignProver) -> Condition:
 
 
 def length(condition: Condition) -> int:
-    """In terms."""
+    """The number of terms in the condition."""
     return sum(map(_length, condition))
 
 
@@ -101,7 +101,7 @@ def _length(clause: Clause) -> int:
 
 
 def _propagated(condition: Condition, signs: SignProver) -> Condition:
-    """Each clause, the longest first, is simplified by the others, until none changes."""
+    """Simplify each clause, the longest first, by the others, until none changes."""
     clauses, changed = list(condition), True
     while changed:
         changed = False

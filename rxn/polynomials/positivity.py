@@ -33,6 +33,8 @@ def evident_sign(polynomial: Poly, positive: frozenset[int], strict: bool = Fals
 
 
 class SignProver:
+    """Proves signs under further inequalities, after trying to refute them at sample points."""
+
     def __init__(self, ring: fmpq_mpoly_ctx, positive: frozenset[int]) -> None:
         self.positive, draw = positive, random.Random(0)
         self._samples = [
@@ -47,7 +49,7 @@ class SignProver:
         self._proved: dict[tuple[str, ...], int | None] = {}
 
     def of(self, polynomial: Poly, facts: Sequence[Poly] = ()) -> int | None:
-        """1 or -1, given that the facts are positive; None if it may be either."""
+        """The sign, given that the facts are positive; None if it may be either."""
         if sign := evident_sign(polynomial, self.positive):
             return sign
         if polynomial in facts or -polynomial in facts:
@@ -67,7 +69,7 @@ class SignProver:
         return self._above_zero[key]
 
     def _given(self, polynomial: Poly, facts: list[Poly], positive: frozenset[int]) -> int | None:
-        """Each fact in turn is solved for a variable, which then ranges over all positive numbers."""
+        """The sign, by solving each fact in turn for a variable, which then ranges over all positive numbers."""
         level, attempts = [(polynomial, facts, positive)], 0
         for _ in range(4):
             deeper: list[tuple[Poly, list[Poly], frozenset[int]]] = []
@@ -112,7 +114,7 @@ def _solved(goal: Poly, facts: list[Poly], positive: frozenset[int]) -> Iterator
 
 
 def proved_sign(polynomial: Poly, positive: frozenset[int], strict: bool = False, depth: int = 2) -> int | None:
-    """1 or -1 where the `positive` variables are, and the others are real; None if neither is proved."""
+    """The sign where the `positive` variables are positive and the others real; None if it is not proved."""
     if (sign := evident_sign(polynomial, positive, strict)) or len(polynomial) > _LONGEST or polynomial.is_zero():
         return sign
     size, factors = polynomial.factor()

@@ -13,13 +13,13 @@ _HIGHEST_BY_FLINT = 24  # Beyond this degree it pays to leave the complex roots 
 
 
 def complex_roots(polynomial: fmpq_poly) -> list[acb]:
-    """Each once. A real one has an imaginary part of exactly zero."""
+    """The distinct complex roots. A real one has an imaginary part of exactly zero."""
     found: Any = polynomial.numer().complex_roots()
     return [root for root, _ in found]
 
 
 def real_roots(irreducible: fmpq_poly) -> list[arb]:
-    """In rising order."""
+    """The real roots, in rising order."""
     if irreducible.degree() <= _HIGHEST_BY_FLINT:
         return [root.real for root in complex_roots(irreducible) if root.imag.is_zero()]
     negative = [(-high, -low) for low, high in _brackets(irreducible(fmpq_poly([0, -1])))]
@@ -27,7 +27,7 @@ def real_roots(irreducible: fmpq_poly) -> list[arb]:
 
 
 def has_real_root(irreducible: fmpq_poly, positive: bool) -> bool:
-    """Of one whose degree is 2 or more; with `positive`, whether it has such a root."""
+    """Whether a polynomial of degree 2 or more has a real root; with `positive`, a positive one."""
     sides = [irreducible] if positive else [irreducible, irreducible(fmpq_poly([0, -1]))]
     return any(_sign_changes(side.numer()) % 2 or any(_brackets(side)) for side in sides)
 
@@ -37,7 +37,7 @@ def _sign_changes(polynomial: fmpz_poly) -> int:
 
 
 def _bound(terms: list[Any]) -> int:
-    """No root is as large as 2 to this power (Fujiwara)."""
+    """A power of 2 that no root reaches in size, as its exponent (Fujiwara)."""
     top, order = terms[-1].bit_length(), len(terms) - 1
     return int(2 + max(-((top - 1 - term.bit_length()) // (order - k)) for k, term in enumerate(terms[:-1]) if term))
 
@@ -60,7 +60,7 @@ def _brackets(polynomial: fmpq_poly) -> Iterator[tuple[fmpq, fmpq]]:
 
 
 def _refined(polynomial: fmpq_poly, low: fmpq, high: fmpq) -> arb:
-    """Newton's method, proved by a change of sign; bisection brings it near enough."""
+    """The root in a bracket, by bisection and then Newton's method, proved by a change of sign."""
     wanted, rising = flint.ctx.prec, polynomial(low) < 0
     extra = 64
     while True:

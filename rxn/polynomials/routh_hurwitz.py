@@ -10,7 +10,7 @@ from rxn.polynomials.inequalities import Radicals, reduced
 
 
 def characteristic_factors(matrix: Sequence[Sequence[Quotient]], radicals: Radicals) -> list[list[Poly]]:
-    """Each factor's coefficients, from the lowest power; a repeated factor is repeated."""
+    """The factors of the characteristic polynomial, with repeats, as coefficients from the lowest power."""
     found = []
     for block in blocks([list(map(bool, row)) for row in matrix]):
         ring = matrix[0][0].numerator.context()

@@ -1,1 +1,1 @@
-"""Equilibria, their stability, how they change with a parameter, and what a network's structure says of them."""
+"""Steady states, their stability, phase portraits, and what a network's structure says of them."""

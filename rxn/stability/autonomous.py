@@ -41,7 +41,7 @@ from rxn.stability.conserved_totals import Law, laws_of, sampled_laws
 
 @dataclass(frozen=True)
 class AutonomousSystem:
-    """`species` are those that can change; the others are `constants`. Each law has a weight for each species.
+    """dx/dt = f(x) for the `species` that can change; the rest are `constants`. A law has a weight for each.
 
     The laws give the `dependent` species from the rest, which are the coordinates of the reduced system.
     """
@@ -146,7 +146,7 @@ def dynamics_of(network: Network, kept: Collection[Expr] = ()) -> AutonomousSyst
 
 
 def warn_of_events(network: Network) -> tuple[str, ...]:
-    """Also returns the warning, as a note for the result."""
+    """Warn that events are left out, and return the warning as a note for the result."""
     if not network.scheme.events:
         return ()
     changed = listing(network.scheme.assigned(), most=6)
@@ -156,7 +156,7 @@ def warn_of_events(network: Network) -> tuple[str, ...]:
 
 
 def simplified(formulas: Sequence[Expr]) -> list[Expr]:
-    """With rational constants worked out, and without what is multiplied by zero or never chosen."""
+    """The formulas with rational constants worked out, and without what is multiplied by zero or never chosen."""
     return fold(formulas, _simplify)
 
 
@@ -189,7 +189,7 @@ def _simplify(node: Expr, args: list[Expr]) -> Expr:
 
 
 def _if_rational(constant: Expr, value: float) -> Fraction | None:
-    """Constants such as 4^0.5, exp(0) and sin(pi) are short decimals."""
+    """The constant as a short decimal, if it is one, as 4^0.5, exp(0) and sin(pi) are."""
     guess = Fraction(f"{value:.12g}")
     with flint.ctx.workprec(400):
         (ball,) = enclosures([constant], {})

@@ -45,7 +45,7 @@ def not_smooth(dimension: int) -> Verdict:
 
 
 def by_sides(linear: Verdict, species: str, below: int | None, above: int | None) -> Verdict:
-    """On a line, from the sign of the species' rate on each side. None stands for a side that it cannot enter."""
+    """Classify a point on a line by the sign of the rate on each side. None is a side that cannot be entered."""
     attracts = [sign == inward for sign, inward in ((below, 1), (above, -1)) if sign is not None]
     if not attracts or 0 in (below, above):
         return linear

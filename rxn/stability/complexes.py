@@ -21,7 +21,7 @@ Complex = tuple[tuple[str, Value], ...]
 
 
 class ComplexGraph(NamedTuple):
-    """`obstacle` says why the model is not a mass-action network, if it is not."""
+    """The reactions as arrows between complexes. `obstacle` says why they are not mass action, if they are not."""
 
     arrows: list[tuple[Complex, Complex]]
     obstacle: str | None

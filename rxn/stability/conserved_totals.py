@@ -49,7 +49,7 @@ def _declared(network: Network) -> list[Law]:
 
 
 def sampled_laws(right_sides: Mapping[str, Expr]) -> list[Law]:
-    """Those with rational weights that hold to a hundred digits at random values of all that the rates mention.
+    """The laws with rational weights that hold to a hundred digits at random values of all in the rates.
 
     There are none if a rate has pieces, since the samples may miss one.
     """

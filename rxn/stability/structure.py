@@ -108,7 +108,7 @@ def structure(net: Network, *, values: Mapping[str, object] | None = None) -> St
 
 
 def _rank(complexes: Sequence[Complex], classes: Iterable[Sequence[int]]) -> int:
-    """Of the differences between the complexes of each class, which span what its reactions do."""
+    """The rank of the differences between the complexes of each class, which span what its reactions do."""
     pairs = [(dict(complexes[members[0]]), dict(complexes[other])) for members in classes for other in members[1:]]
     species = list({x: None for pair in pairs for side in pair for x in side})
     rows = [[rational(Fraction(second.get(x, 0) - first.get(x, 0))) for x in species] for first, second in pairs]

@@ -1,4 +1,4 @@
-"""A system in machine code: its residuals and their slopes, its reduced Jacobian, and its orbits."""
+"""A system in machine code: its residuals and their Jacobian, its reduced Jacobian, and its orbits."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ _NEARLY_ZERO = 1e-150  # The derivative of x*sqrt(x) is 0*inf at zero, and is ta
 
 
 class Flow:
-    """A point is a state, followed by the value of the `parameter` if there is one."""
+    """The compiled vector field. A point is a state, followed by the value of the `parameter` if there is one."""
 
     def __init__(self, dynamics: AutonomousSystem, parameter: Expr | None = None) -> None:
         self.dynamics, self.size = dynamics, len(dynamics.species)
@@ -58,7 +58,7 @@ class Flow:
         return np.asarray(~(np.abs(values) > 1e-6 * sizes).any(axis=1))
 
     def linearised(self, points: ArrayLike) -> tuple[Array, Array]:
-        """For each row, the residuals and their slopes by all of the point."""
+        """For each row, the residuals and their Jacobian with respect to all of the point."""
         rows = np.reshape(points, (-1, self._width))
         values = self._linear.rows(np.zeros(len(rows)), rows, ())
         if (lost := np.isnan(values[:, self.size :]).any(axis=1) & (rows == 0).any(axis=1)).any():

@@ -30,7 +30,7 @@ def assignments(state: Mapping[str, float]) -> str:
 
 
 def wrapped(text: str, first: str, rest: str) -> str:
-    """Broken after commas only."""
+    """The text in lines that are broken after commas only."""
     lines = textwrap.wrap(
         text.replace(", ", ",\0").replace(" ", "\1").replace("\0", " "),
         WIDTH,
@@ -43,7 +43,7 @@ def wrapped(text: str, first: str, rest: str) -> str:
 
 
 def readable(formula: Any) -> Any:
-    """With six digits for each number that is too long to take in."""
+    """The formula with six digits for each number that is too long to take in."""
     long = [x for x in formula.atoms(sympy.Rational) if min(len(str(part).strip("-0")) for part in (x.p, x.q)) > 5]
     long += [x for x in formula.atoms(sympy.Rational) if len(str(x.p).strip("-0")) > 12]
     long += formula.atoms(sympy.CRootOf, sympy.Float)
@@ -51,7 +51,7 @@ def readable(formula: Any) -> Any:
 
 
 class Wording:
-    """Names stand in formulas in the given order."""
+    """Writes sympy formulas and conditions in the language's own form, with names in the given order."""
 
     def __init__(self, order: Iterable[str], notation: Notation | None = None) -> None:
         self.order, self.write = list(order), notation or Notation()
@@ -64,7 +64,7 @@ class Wording:
         return self.write(from_sympy(readable(formula), self.order))
 
     def exactly(self, formula: Any) -> str | bool:
-        """With every digit, but for a root that has no formula."""
+        """The formula with every digit, but for a root that has no formula."""
         if formula in (sympy.true, sympy.false) and not isinstance(formula, sympy.Expr):
             return bool(formula)
         roots = {x: x.evalf(17) for x in formula.atoms(sympy.CRootOf)}
@@ -93,7 +93,7 @@ class Wording:
         return lines + [f"{self.write(name(x))} = {self.short(value)}" for x, value in given.items()]
 
     def eigenvalues(self, values: Sequence[Any], either: str = "±", times: str = "*") -> list[str]:
-        """The two roots of a quadratic stand together."""
+        """The eigenvalues as text, with the two roots of a quadratic together."""
         parts, waiting = [], list(values)
         while waiting:
             value = waiting.pop(0)

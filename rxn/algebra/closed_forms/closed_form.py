@@ -27,6 +27,8 @@ _CHECKED_POINTS = 3
 
 
 class ClosedForm:
+    """The checked solution for the named species and quantities, or an error that says why there is none."""
+
     def __init__(self, symbols: Symbols, names: list[str], numeric: bool) -> None:
         self.symbols, self._numeric = symbols, numeric
         self._signs = SignConditions(symbols.typical_point())
@@ -56,7 +58,7 @@ class ClosedForm:
         return RxnError(f"no closed form was found{subject}: {cause}", hint="; ".join([*hints, SIMULATE]))
 
     def _check(self) -> None:
-        """What the formulas divide by becomes a condition; then they are substituted where the conditions hold."""
+        """Check the formulas by substitution, after making a condition of what they divide by."""
         for stage in self.solution.stages:
             for formula in stage.formulas.values():
                 for part in sorted(formula.atoms(sympy.Pow, sympy.log), key=sympy.default_sort_key):
@@ -108,7 +110,7 @@ class ClosedForm:
         return rounded(formula, digits) if needs_rounding(formula) else formula
 
     def _piece(self, name: str, stage: Stage) -> sympy.Expr:
-        """In the time since the stage began."""
+        """The formula for one stage, in the time since that began."""
         formula = self._wanted[name].xreplace({T: stage.begin + T}).xreplace(stage.formulas)
         if formula.has(sympy.nan, sympy.zoo, sympy.I):
             raise RxnError(f"{name} has no finite real value along the solution", hint="--only can leave it out")

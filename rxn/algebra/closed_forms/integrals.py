@@ -24,7 +24,7 @@ _NONE = "it needs an integral for which no formula was found"
 
 
 def integral(integrand: sympy.Expr, signs: SignConditions) -> sympy.Expr:
-    """From 0 to t."""
+    """The integral from 0 to t."""
     easy, hard = ZERO, []
     for shape, size in terms_of(integrand, [T]).items():
         if (image := transform(shape)) is None:
@@ -36,7 +36,7 @@ def integral(integrand: sympy.Expr, signs: SignConditions) -> sympy.Expr:
 
 
 def _by_substitution(integrand: sympy.Expr, signs: SignConditions) -> sympy.Expr:
-    """With u = exp(rate*t), if that leaves no t."""
+    """The integral from 0 to t, with u = exp(rate*t) if that leaves no t."""
     rates = {part: collected(part.args[0]).diff(T) for part in integrand.atoms(sympy.exp) if part.has(T)}
     rates = {part: rate for part, rate in rates.items() if not rate.has(T)}
     u = sympy.Dummy(positive=True)
@@ -50,7 +50,7 @@ def _by_substitution(integrand: sympy.Expr, signs: SignConditions) -> sympy.Expr
 
 
 def definite(integrand: sympy.Expr, x: sympy.Symbol, start: sympy.Expr, signs: SignConditions) -> sympy.Expr:
-    """From `start` to x. A logarithm is that of a ratio, which is real up to the first pole."""
+    """The integral from `start` to x. A logarithm is that of a ratio, which is real up to the first pole."""
     if _has_partial_fractions(integrand, x):
         found = sympy.Add(*(_of_fraction(part, x, signs) for part in _partial_fractions(integrand, x)))
     else:

@@ -26,7 +26,7 @@ _MOST_IRRATIONALS = 5  # Each is one more symbol to the field. Beyond this they 
 
 
 class NoClosedFormError(Exception):
-    """Its text says why not. `numbers_help` if there would be one with all the values put in."""
+    """No closed form was found. `numbers_help` if there would be one with all the values put in."""
 
     def __init__(self, reason: str, numbers_help: bool = False) -> None:
         super().__init__(reason)
@@ -34,7 +34,7 @@ class NoClosedFormError(Exception):
 
 
 def transform(forcing: sympy.Expr) -> sympy.Expr | None:
-    """None unless it is a sum of terms c * t^n * exp(a*t) * cos(w*t + phase)."""
+    """The Laplace transform of a sum of terms c * t^n * exp(a*t) * cos(w*t + phase); None of anything else."""
     forcing = forcing.replace(lambda part: part.func in (sympy.sinh, sympy.cosh), lambda part: part.rewrite(sympy.exp))
     result = ZERO
     for shape, size in terms_of(forcing, [T]).items():
@@ -70,7 +70,7 @@ def _transform_of_product(shape: sympy.Expr) -> sympy.Expr | None:
 def solve_linear(
     matrix: Mapping[Any, Terms], sources: Mapping[Any, sympy.Expr], signs: SignConditions
 ) -> dict[Any, sympy.Expr]:
-    """`matrix[x][y]` is the coefficient of y in dx/dt, and `sources[x]` is x(0) + F(s)."""
+    """Solve a linear system: `matrix[x][y]` is the coefficient of y in dx/dt, and `sources[x]` is x(0) + F(s)."""
     entries = [*sources.values(), *(entry for row in matrix.values() for entry in row.values())]
     inexact = [atom for atom in Field(entries, S).atoms if atom.is_number]
     if len(inexact) <= _MOST_IRRATIONALS:
@@ -205,7 +205,7 @@ def _discriminant(monic: Ratio) -> Ratio:
 
 
 def square_root(square: sympy.Expr) -> sympy.Expr:
-    """One of the two, with the square factors taken out, and so of either sign."""
+    """A square root with the square factors taken out, and so of either sign."""
     outside, inside = ONE, ONE
     for factor in sympy.Mul.make_args(fully_factored(square)):
         base, exponent = factor.args if factor.is_Pow and factor.exp.is_Integer else (factor, ONE)

@@ -18,7 +18,7 @@ _IMPLICIT = "the equation is separable, but no formula was found that inverts it
 
 
 class ScalarSolution(NamedTuple):
-    """If `radicand` reaches 0, the species has arrived at `rest` in finite time, and the formula ends there."""
+    """The solution of one equation. If `radicand` reaches 0, the species has arrived at `rest` in finite time."""
 
     formula: sympy.Expr
     radicand: sympy.Expr | None = None
@@ -50,7 +50,7 @@ def solve_scalar(side: sympy.Expr, x: sympy.Symbol, start: sympy.Expr, signs: Si
 
 
 def linear(rate: sympy.Expr, forcing: sympy.Expr, start: sympy.Expr, signs: SignConditions) -> sympy.Expr:
-    """dx/dt = rate*x + forcing, by the integrating factor."""
+    """Solve dx/dt = rate*x + forcing, by the integrating factor."""
     if not rate.has(T) and (image := transform(forcing)) is not None:
         return solve_linear({S: {S: rate}}, {S: start + image}, signs)[S]
     if forcing != 0 and rate != 0 and not (level := fully_factored(-forcing / rate)).has(T):
@@ -91,7 +91,7 @@ def _centres(side: sympy.Expr, x: sympy.Symbol) -> Iterator[sympy.Expr]:
 def _bernoulli_or_gompertz(
     side: sympy.Expr, x: sympy.Symbol, start: sympy.Expr, signs: SignConditions
 ) -> ScalarSolution | None:
-    """With x = start*y, an equation that is linear in a power of y (Bernoulli) or in its logarithm (Gompertz)."""
+    """Solve an equation that is linear in a power of y = x/start (Bernoulli) or in its logarithm (Gompertz)."""
     y = sympy.Dummy(positive=True)
     if proven(start) == 0 or start.has(x):
         return None
@@ -116,7 +116,7 @@ def _bernoulli_or_gompertz(
 
 
 def _by_exponential(side: sympy.Expr, x: sympy.Symbol, start: sympy.Expr, signs: SignConditions) -> sympy.Expr | None:
-    """dx/dt = p + q*exp(c*x) is linear in u = exp(-c*x)."""
+    """Solve dx/dt = p + q*exp(c*x), which is linear in u = exp(-c*x)."""
     terms = terms_of(side, [x])
     constant = terms.pop(ONE, ZERO)
     if len(terms) != 1 or (shape := next(iter(terms))).func is not sympy.exp:
@@ -134,7 +134,7 @@ def _split_logarithm(inner: sympy.Expr, y: sympy.Symbol) -> sympy.Expr:
 
 
 def _riccati(side: sympy.Expr, x: sympy.Symbol, start: sympy.Expr, signs: SignConditions) -> sympy.Expr:
-    """From the start, du/dt = speed + slope*u + curve*u^2."""
+    """Solve Riccati's equation, as du/dt = speed + slope*u + curve*u^2 for u = x - start."""
     speed, slope = (factored(part.xreplace({x: start})) for part in (side, side.diff(x)))
     curve, middle, constant = sympy.Poly(side, x).all_coeffs()
     square = fully_factored(middle**2 - 4 * curve * constant)
@@ -154,7 +154,7 @@ def _riccati(side: sympy.Expr, x: sympy.Symbol, start: sympy.Expr, signs: SignCo
 
 
 def _lambert(side: sympy.Expr, x: sympy.Symbol, start: sympy.Expr, signs: SignConditions) -> sympy.Expr | None:
-    """dx/dt = (p + q*x)/(r + s*x). With z linear in x and 0 at the equilibrium, z*exp(z) is exponential in time."""
+    """Solve dx/dt = (p + q*x)/(r + s*x). With z linear in x and 0 at rest, z*exp(z) is exponential in time."""
     parts = [part.as_poly(x) for part in side.as_numer_denom()]
     if any(part is None or part.degree() != 1 for part in parts):
         return None

@@ -12,7 +12,7 @@ from rxn.errors import listing
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Solution(Mapping[str, sympy.Expr]):
-    """Species → formula in `t`. A derived quantity or a named reaction can be asked for in the same way.
+    """A closed-form solution: it maps each species, derived quantity and named reaction to a formula in `t`.
 
     - `derived`: the formulas of the derived quantities and named reactions.
     - `limits`: what each tends to as t grows: a formula, `sympy.oo` or its negative, `sympy.nan` if it oscillates,

@@ -28,7 +28,7 @@ def solve(
     numeric: bool = False,
     seconds: float = 30,
 ) -> Solution:
-    """Each species as a formula in `t`, checked by substitution; or an error that says why none was found.
+    """Solve the ODEs for each species as a formula in `t`, checked by substitution; or say why none was found.
 
     Parameters stay symbols, and so does an initial value, named `A(0)`, unless it is 0. What `values` gives is put
     in before solving, and `numeric=True` puts in all of the file's values. `only` names the species, derived

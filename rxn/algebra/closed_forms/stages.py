@@ -27,7 +27,7 @@ _LONGEST_EXACT = 30  # operations in a number that one stage hands to the next
 
 @dataclass(frozen=True)
 class Stage:
-    """`formulas` solve `right_sides` from `state` for the time `length`. Their t is the time since `begin`."""
+    """A stretch of time in which `formulas` solve `right_sides` from `state`. Their t is the time since `begin`."""
 
     begin: sympy.Expr
     length: sympy.Expr

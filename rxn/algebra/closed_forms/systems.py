@@ -18,7 +18,7 @@ Formulas = dict[sympy.Symbol, sympy.Expr]
 
 
 class UnsolvedError(Exception):
-    """`block` is where the solving stopped, and `solved` what has a closed form all the same."""
+    """A `block` of species has no closed form. `solved` are those that have one all the same."""
 
     def __init__(self, cause: NoClosedFormError, block: Sequence[sympy.Symbol], solved: Collection[sympy.Symbol]):
         super().__init__(str(cause))
@@ -26,7 +26,7 @@ class UnsolvedError(Exception):
 
 
 class BlockSystem:
-    """`formulas` is the solution. It ends where one of `extinctions` runs out, or one of `kept_signs` reaches 0."""
+    """A system solved as `formulas`. They end at the first of `extinctions`, or where one of `kept_signs` is 0."""
 
     def __init__(self, right_sides: Formulas, starts: Formulas, signs: SignConditions) -> None:
         self._starts, self._signs = starts, signs
@@ -94,7 +94,7 @@ class BlockSystem:
         self._pending = [x for x in self._pending if x not in found]
 
     def _side(self, x: sympy.Symbol) -> sympy.Expr:
-        """With the solved species put in. The root of (1 - t)^2 is 1 - t for as long as that is positive."""
+        """The right-hand side with the solved species put in. sqrt((1 - t)^2) is 1 - t while that is positive."""
 
         def unsigned(inner: sympy.Expr) -> sympy.Expr:
             self.kept_signs.append(inner)
@@ -165,7 +165,7 @@ class BlockSystem:
         return True
 
     def _time_varying(self, block: list[sympy.Symbol]) -> Formulas:
-        """dx/dt = (pace(t)*A + drift(t)*I) x + f(t), by a change of clock and variation of the constants."""
+        """Solve dx/dt = (speed(t)*A + drift(t)*I) x + f(t), by a change of time and variation of constants."""
         rows = {x: terms_of(self._side(x), block) for x in block}
         forcing = {x: row.pop(ONE, ZERO) for x, row in rows.items()}
         if not all(shape.is_Symbol for row in rows.values() for shape in row):
@@ -208,7 +208,7 @@ def _in_echelon_form(matrix: sympy.Matrix) -> list[list[sympy.Expr]]:
 
 
 def _shortest(formula: sympy.Expr) -> sympy.Expr:
-    """One fraction is preferred, since the terms of a sum may cancel and lose digits."""
+    """The shortest form. One fraction is preferred, since the terms of a sum may cancel and lose digits."""
     fraction = one_fraction(formula)
     shortest = min(collected(formula), formula, key=sympy.count_ops)
     return fraction if sympy.count_ops(fraction) <= 1.5 * sympy.count_ops(shortest) + 2 else shortest

@@ -24,7 +24,7 @@ _LONGEST_WHOLE = 10**12
 
 
 def is_solution(stage: Stage, point: SamplePoint, sign_conditions: Iterable[sympy.Expr]) -> bool:
-    """Times after one of the `sign_conditions` functions has changed its sign do not count."""
+    """Whether the stage's formulas satisfy its equations, until one of `sign_conditions` changes its sign."""
     try:
         start = point.at({T: 0})
         for x, formula in stage.formulas.items():
@@ -76,7 +76,7 @@ def needs_rounding(formula: sympy.Expr) -> bool:
 
 
 def digits_for(formula: sympy.Expr, stage: Stage, point: SamplePoint) -> int:
-    """15, and one more for each that is lost because terms cancel."""
+    """The digits to keep: 15, and one more for each that is lost because terms cancel."""
     values = list(_sampled(formula, stage, point))
     peak = max((abs(value) for value, _ in values), default=0)
     return 15 + max(0, int(mp.log10(max(size for _, size in values) / peak)) - 2 if peak else 0)

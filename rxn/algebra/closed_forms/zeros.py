@@ -28,7 +28,7 @@ def critical_parts(formula: sympy.Expr) -> Iterator[sympy.Expr]:
 
 
 def earliest(times: Iterable[sympy.Expr], signs: SignConditions) -> sympy.Expr:
-    """Of equal times, the first given."""
+    """The least of the times; of equal ones, the first given."""
     first = NEVER
     for time in times:
         if time != NEVER and (first == NEVER or signs.of(time - first) < 0):
@@ -117,7 +117,7 @@ def _with_positive_logarithm(time: sympy.Expr) -> sympy.Expr:
 
 
 def first_change_of_sign(function: sympy.Expr, point: SamplePoint) -> sympy.Expr:
-    """By sampling and bisection at one point, so a brief dip can be missed."""
+    """When the function first changes sign, by sampling and bisection, so a brief dip can be missed."""
 
     def sign(time: object) -> int | None:
         try:

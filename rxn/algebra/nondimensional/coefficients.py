@@ -12,7 +12,7 @@ from rxn.algebra.terms import ONE, fully_factored, terms_of
 
 
 class Lumper:
-    """`lumps` holds the symbol for each constant that is no product, such as k1 + k2 or exp(-E/(R*T))."""
+    """Rewrites formulas with a symbol, kept in `lumps`, for each constant that is no product, such as k1 + k2."""
 
     def __init__(self, moving: Collection[sympy.Symbol]) -> None:
         self._moving = moving

@@ -17,7 +17,7 @@ from rxn.algebra.terms import ONE
 
 
 class Reduction:
-    """`scales` holds each symbol's unit, and `groups` the products of `constants` that remain, as powers of those.
+    """A choice of units: `scales` holds each symbol's, and `groups` the products of `constants` that remain.
 
     Only the `constants`, which are positive, may be used in a scale. What none of them can scale keeps the unit 1.
     """
@@ -43,7 +43,7 @@ class Reduction:
         self._in_groups = dict(zip(constants, found[len(found) - len(alone) :], strict=True))
 
     def _coefficients(self, side: sympy.Expr, x: sympy.Symbol) -> list[Powers]:
-        """Of the terms; first that of x itself, which is a rate."""
+        """The coefficients of the terms; first that of x itself, which is a rate."""
         terms = [split(term, self._constants, self._moving) for term in in_reading_order(side, self._moving)]
         terms.sort(key=lambda term: term[1].as_independent(*self._moving, as_Add=False)[1] != x)
         return [powers for powers, _ in terms]

@@ -27,7 +27,7 @@ _LONGEST_EXACT = 10**9
 
 
 class Rescaled:
-    """`scales` and `groups` are in the old symbols, and `needed` holds the signs that they take for granted."""
+    """The scaled model. `scales` and `groups` are in the old symbols, and `needed` holds the signs they assume."""
 
     def __init__(self, model: Scalable, parametrisation: Parametrisation) -> None:
         self._model, self._parametrisation, net = model, parametrisation, model.symbols.net
@@ -55,7 +55,7 @@ class Rescaled:
         return sympy.Mul(*(base**power for base, power in powers.items())).xreplace(self._parametrisation.meanings)
 
     def _group(self, meaning: sympy.Expr, text: str | None = None, positive: bool | None = None) -> sympy.Symbol:
-        """A parameter that is left as it was keeps its name."""
+        """A new parameter with this meaning. One that is left as it was keeps its name."""
         if text is None and meaning.is_Symbol and meaning.name in self._model.symbols.net.parameters:
             text = meaning.name
         elif text is None or text in self._taken:
@@ -77,7 +77,7 @@ class Rescaled:
             raise RxnError(f"after scaling, {constant} has no finite real value") from None
 
     def _carried(self, constant: sympy.Expr, text: str | None = None) -> sympy.Expr:
-        """As a number; or as one more parameter, if that takes a value which the model lacks."""
+        """The constant as a number; or as one more parameter, if that takes a value which the model lacks."""
         value = self._value(constant)
         return self._group(constant, text) if value is None else value
 
@@ -128,7 +128,7 @@ class Rescaled:
         return Network(scheme, definitions)
 
     def _check(self, formulas: list[Any], data: dict[sympy.Symbol, sympy.Expr]) -> None:
-        """By substitution: each new formula, scaled back, has the value of the old one."""
+        """Check that each new formula, scaled back, has the value of the old one."""
         model, rng = self._model, random.Random(3)
         base = model.point
         for _ in range(3):

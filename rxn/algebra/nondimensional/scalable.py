@@ -1,4 +1,4 @@
-"""A network's formulas as scaling sees them, and the reading of them that leaves the fewest parameters."""
+"""A network's formulas prepared for scaling, and the parametrisation of them that leaves the fewest parameters."""
 
 from __future__ import annotations
 
@@ -35,7 +35,7 @@ class Parametrisation(NamedTuple):
 
 
 class Scalable:
-    """`formulas` are the right sides and then the parts of the events, after the `chosen` scales are put in.
+    """A model to scale: `formulas` are its right-hand sides and then its events' parts, in the `chosen` scales.
 
     A number in an event is data, as an initial value is: it is converted, and does not tie down a scale.
     """
@@ -89,7 +89,7 @@ class Scalable:
         return rest + symbol
 
     def best_parametrisation(self) -> Parametrisation:
-        """A sum of parameters may count as one parameter, or as its parts; whichever leaves fewer."""
+        """The one that leaves the fewest parameters. A sum of them may count as one, or as its parts."""
         lumps = list(self._lumper.lumps)
         if len(lumps) <= _MOST_TRIED_TOGETHER:
             subsets = [subset for size in range(len(lumps) + 1) for subset in combinations(lumps, size)]
@@ -129,13 +129,13 @@ class Scalable:
         return Parametrisation(formulas, constants, others, meanings, found, left)
 
     def sign(self, constant: sympy.Expr) -> int:
-        """At the model's values, or else at typical ones."""
+        """The constant's sign at the model's values, or else at typical ones."""
         sign = self.symbols.sign_in_file(constant)
         return self.point.sign(constant) if sign is None else sign
 
     @cached_property
     def point(self) -> SamplePoint:
-        """Where the model gives no values, ones at which (b - d)*N is a gain, if there are such."""
+        """The model's values; where it gives none, ones at which (b - d)*N is a gain, if there are such."""
         typical, lumps = self.symbols.typical_point(), {symbol: lump for lump, symbol in self._lumper.lumps.items()}
         gains: Assumed = {}
         for term in (term for side in self.formulas[: len(self.species)] for term in sympy.Add.make_args(side)):
@@ -148,7 +148,7 @@ class Scalable:
 
 
 def changed_event(event: Event, change: Callable[[Expr, str | None], Expr]) -> Event:
-    """With `change(formula, name)` for each formula, in a fixed order. It has the unit of that name, or none."""
+    """The event with `change(formula, name)` for each formula, in a fixed order. That has the name's unit."""
 
     def time(formula: Expr | None) -> Expr | None:
         return formula and change(formula, "t")

@@ -113,7 +113,7 @@ def _scaling(net: Network, chosen: Mapping[str, Expr]) -> Scaling:
 def _fewest(
     net: Network, chosen: Mapping[str, Expr], put_in: Mapping[sympy.Symbol, sympy.Expr]
 ) -> tuple[Scalable, Parametrisation]:
-    """Parameters that are defined from others are written out if that leaves fewer."""
+    """The parametrisation with the fewest parameters. Those defined from others are written out if that helps."""
     versions = [Symbols(net, None, False)]
     versions += [Symbols(net, None, False, unfold=True)] if versions[0].has_followers else []
     models = [Scalable(symbols, chosen, put_in) for symbols in versions]

@@ -27,7 +27,7 @@ def middle(ball: arb) -> fmpq:
 
 
 def sign_of(ball: arb) -> int | None:
-    """None if the ball holds numbers of several signs."""
+    """The ball's sign, or None if it holds numbers of several signs."""
     return 1 if ball > 0 else -1 if ball < 0 else 0 if ball.is_zero() else None
 
 

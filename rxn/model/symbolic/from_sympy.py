@@ -119,14 +119,14 @@ class _Arranger:
         return sorted((self._position.get(symbol.name, last), symbol.name) for symbol in part.free_symbols)
 
     def _factor_rank(self, base: Any, exponent: Any) -> tuple[Any, ...]:
-        """As in 2*pi*k*(a + b)*t*exp(-t)."""
+        """The key that orders factors as in 2*pi*k*(a + b)*t*exp(-t)."""
         timed = _has_time(base) or _has_time(exponent)
         kind = 0 if base.is_number and exponent.is_number else 1 if base.is_Symbol else 2 if base.is_Add else 3
         wave = base.func in (sympy.sin, sympy.cos)
         return timed, kind, wave, self._names(base), sympy.default_sort_key(base)
 
     def _term_rank(self, term: Any) -> tuple[Any, ...]:
-        """As in 1 + k + k*x + x^2 + exp(-t)."""
+        """The key that orders terms as in 1 + k + k*x + x^2 + exp(-t)."""
         shape = term.as_coeff_Mul()[1] if isinstance(term, sympy.Expr) else term
         powers = [factor.as_base_exp() for factor in sympy.Mul.make_args(shape)] if shape.is_Mul or shape.is_Pow else []
         degree = sum(abs(power) if power.is_Rational else 1 for _, power in powers) or 1
@@ -140,7 +140,7 @@ def _has_time(part: Any) -> bool:
 
 
 def _reads_as_decimal(denominator: int) -> bool:
-    """0.4 and 0.05 were typed as decimals, but 1/2 and 3/4 are as clear as fractions."""
+    """Whether to write a decimal: 0.4 and 0.05 were typed so, but 1/2 and 3/4 are as clear as fractions."""
     return denominator % 5 == 0 and pow(10, denominator.bit_length(), denominator) == 0
 
 

@@ -57,7 +57,7 @@ def values_but(network: Network, kept: Collection[Expr] = ()) -> dict[Expr, Expr
 
 
 def assumed_sign(net: Network, symbol: Expr) -> int | None:
-    """That of its value, or 1 if it has none. None where it may be either: at a value of 0, and for r = b - d."""
+    """The sign of its value, or 1 if it has none. None where it may be either: at 0, and for r = b - d."""
     if symbol not in net.definitions:
         return 1
     if (value := net.known[symbol]) is not None:

@@ -26,7 +26,7 @@ def _power(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
 
 
 def _product(*factors: sympy.Expr) -> sympy.Expr:
-    """Repeated squaring doubles a number's digits each time."""
+    """The product, unless it is too long: repeated squaring doubles a number's digits each time."""
     product = sympy.Mul(*factors)
     size = product.as_coeff_Mul(rational=True)[0]
     if max(abs(size.p), size.q).bit_length() > _MOST_BITS:
@@ -64,7 +64,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = FUNCTIONS | {
 
 
 def to_sympy(formulas: Sequence[Expr]) -> list[sympy.Expr]:
-    """The formulas must have their functions written out. A condition becomes 1 or 0."""
+    """Convert formulas whose functions are written out. A condition becomes 1 or 0."""
     try:
         return [_as_number(result) for result in fold(formulas, _convert)]
     except RecursionError:

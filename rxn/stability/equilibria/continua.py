@@ -76,7 +76,7 @@ class Piece:
 
 
 def _steps(solution: SolutionFormula) -> list[Eliminated]:
-    """The solution's own, in which the factors of the triangle's are told apart."""
+    """The solution's own steps, in which the factors of the triangular set's are told apart."""
     gen = solution.system.ring.gen
     solved = (Eliminated(x, value.denominator * gen(x) - value.numerator) for x, value in solution.values.items())
     return [*solution.implicit, *solved]
@@ -96,7 +96,7 @@ def critical_polynomials(solution: SolutionFormula) -> list[Poly]:
 
 
 def piece_of(solution: SolutionFormula) -> Piece | None:
-    """None only if there is no such open set: guesses come first, but then every cell is tried."""
+    """An open set of equilibria, or None if there is none: guesses come first, but then every cell is tried."""
     system, free, draw = solution.system, solution.triangle.free, random.Random(0)
     if solution.exists == NEVER:
         return None
@@ -150,7 +150,7 @@ def edges(solution: SolutionFormula, filled: bool) -> Iterator[tuple[list[Poly],
 
 
 def described(solution: SolutionFormula) -> Continuum:
-    """All but its stability."""
+    """The continuum, without its stability."""
     exists = solution.written(solution.exists, strict=False)
     return Continuum(len(solution.triangle.free), solution.state(), solution.equations(), exists)
 

@@ -31,7 +31,7 @@ class Findings(NamedTuple):
 
 
 def exact_answers(dynamics: AutonomousSystem) -> Iterator[Findings]:
-    """Each is complete. The later ones, which may take long, say more about the continua."""
+    """Complete lists of the equilibria. The later ones, which may take long, say more about the continua."""
     systems = polynomial_systems(dynamics)
     found = [part for system in systems for part in _parts(system, system.equations, system.nonzero)]
     pieces = _outermost([part for part in found if isinstance(part, Piece)])
@@ -61,7 +61,7 @@ def _parts(
 def _parts_of_family(
     system: PolynomialSystem, triangle: TriangularSet
 ) -> Iterator[Piece | tuple[PolynomialSystem, AlgebraicPoint]]:
-    """Its open pieces, and then its edges, where a state such as the root of x^2 + y^2 may stand alone."""
+    """A family's open pieces, and then its edges, where a state such as the root of x^2 + y^2 may be isolated."""
     for solution in solutions(system, triangle):
         if piece := piece_of(solution):
             yield piece
@@ -89,7 +89,7 @@ def _described(piece: Piece) -> Continuum:
 
 
 def classified(system: PolynomialSystem, point: AlgebraicPoint, whole: AutonomousSystem) -> Equilibrium:
-    """`whole` has all pieces of the rates, which count where the point is on a switch."""
+    """The equilibrium with its stability. `whole` has all pieces of the rates, which count on a switch."""
     verdict, local = None, LocalAnalysis(whole)
     with contextlib.suppress(ZeroDivisionError):
         verdict = None if system.on_a_switch else by_eigenvalues(eigenvalues_at(point, system.jacobian))

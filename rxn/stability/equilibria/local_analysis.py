@@ -1,7 +1,7 @@
-"""An equilibrium judged in high precision from the states around it, for rates of any form.
+"""An equilibrium refined and classified in high precision from the states around it, for rates of any form.
 
-A quantity counts as zero if it changes by a good part of itself when the state moves by a hair. That needs no
-scale, and so no threshold.
+A quantity counts as zero if it changes by a good part of itself under a tiny perturbation of the state. That
+needs no scale, and so no threshold.
 """
 
 from __future__ import annotations
@@ -48,7 +48,7 @@ class LocalAnalysis:
         return enclosures(self.residuals, self._named(state))
 
     def _jacobian(self, state: Sequence[arb]) -> list[list[arb]]:
-        """Of the residuals."""
+        """The Jacobian of the residuals."""
         places, formulas = self._derivatives
         matrix = [[arb(0)] * self.size for _ in range(self.size)]
         for (i, j), derivative in zip(places, enclosures(formulas, self._named(state)), strict=True):
@@ -84,7 +84,7 @@ class LocalAnalysis:
         return None
 
     def _confirmed(self, state: list[arb], scales: list[arb]) -> list[arb] | None:
-        """With exact zeros. A short step is not enough: beside a slope like exp(300) every step is short."""
+        """The root with exact zeros, if the terms cancel there. Beside a derivative of exp(300) any step is short."""
         root = [arb(0) if abs(x) < 1e3 * _ACCURACY * scale else x for x, scale in zip(state, scales, strict=True)]
         allowed = all(x >= 0 for x, signed in zip(root, self.dynamics.nonnegative, strict=True) if signed)
         if not allowed or not all(value.is_finite() for value in self._values(root)):
@@ -92,7 +92,7 @@ class LocalAnalysis:
         return root if any(all_cancel(self.residuals, self._named(at)) for at in (root, state)) else None
 
     def _newton_step(self, state: list[arb], values: list[arb], scales: list[arb]) -> list[arb] | None:
-        """In units of the scales. Least squares keeps it finite where the roots are not isolated."""
+        """Newton's step, in units of the scales. Least squares keeps it finite where roots are not isolated."""
         rows, targets = [], []
         for derivatives, value in zip(self._jacobian(state), values, strict=True):
             row = [d.mid() * s if d.is_finite() else arb(0) for d, s in zip(derivatives, scales, strict=True)]
@@ -111,7 +111,7 @@ class LocalAnalysis:
         return step.entries() if solved or misfit < _ACCURACY**2 else None
 
     def local_dimension(self, root: Sequence[arb], floors: Sequence[float]) -> int:
-        """In how many directions the equilibria go on from this one; 0 if it is isolated.
+        """The dimension of the set of equilibria at this one; 0 if it is isolated.
 
         States a little way off are polished. They come back to an isolated root, and land beside any other.
         """
@@ -133,7 +133,7 @@ class LocalAnalysis:
             return self.settled(self._linear(state, scales), state, floors)
 
     def settled(self, linear: Verdict, state: Sequence[arb], floors: Sequence[float]) -> Verdict:
-        """On a line, the sign on each side decides what the slope leaves open."""
+        """The verdict on a line, where the sign on each side decides what the derivative leaves open."""
         if len(self.dynamics.independent) != 1 or linear.stable is not None:
             return linear
         signs: list[int | None] = []

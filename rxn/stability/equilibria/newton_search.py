@@ -33,7 +33,7 @@ _PATIENCE = 10.0  # seconds for the candidates that may not be isolated, of whic
 
 
 class NewtonSearch:
-    """With a parameter, `flow` is one that was compiled for it, and `dynamics` has its value put in."""
+    """Newton's method from many starts. With a parameter, `flow` has it as a variable and `dynamics` its value."""
 
     def __init__(self, dynamics: AutonomousSystem, flow: Flow | None = None, parameter: float | None = None) -> None:
         if len(dynamics.species) > _MOST_SPECIES:
@@ -87,7 +87,7 @@ class NewtonSearch:
         return values, jacobian[:, :, : self.flow.size]
 
     def _scaled(self, states: Array) -> tuple[Array, Array, Array, Array]:
-        """Residuals and slopes with each column in units of its species and each row of size 1, and those units."""
+        """The residuals and Jacobian, with columns in units of the species and rows of size 1; and those units."""
         values, jacobian = self._linearised(states)
         columns = np.abs(states) + self.low
         jacobian = jacobian * columns[:, None, :]
@@ -96,7 +96,7 @@ class NewtonSearch:
         return values / rows, jacobian / rows[:, :, None], rows, columns
 
     def newton(self, states: Array) -> Array:
-        """Where those starts end that converge. All move at once, and none leaves the non-negative states."""
+        """Run Newton's method from all starts at once, within the non-negative states, and give the roots."""
         done = [states[:0]]
         with np.errstate(all="ignore"):
             for _ in range(_ITERATIONS):

@@ -34,7 +34,7 @@ Case = tuple[AutonomousSystem, list[tuple[Expr, int]]]
 
 @dataclass(frozen=True, eq=False)
 class PolynomialSystem:
-    """The ring's variables are the species, the roots, the parameters that are symbols, and some spare ones."""
+    """Equations for equilibria, in a ring of the species, the roots, the parameters and some spare variables."""
 
     dynamics: AutonomousSystem
     ring: fmpq_mpoly_ctx
@@ -70,7 +70,7 @@ class PolynomialSystem:
 
     @cached_property
     def jacobian(self) -> list[list[Quotient]]:
-        """That of the reduced system. It holds at equilibria only, where the slope of p/q is p'/q."""
+        """The reduced Jacobian. It holds at equilibria only, where the derivative of p/q is p'/q."""
         rates = [map(Quotient.of, rate.parts) for rate in self.rates]
         return [[directional_derivative(p, moves) / q for moves in self.tangents] for p, q in rates]
 
@@ -85,7 +85,7 @@ def directional_derivative(function: Quotient, moves: dict[int, Quotient]) -> Qu
 def polynomial_systems(
     dynamics: AutonomousSystem, positive: Collection[Expr] = (), provided: Sequence[Expr] = ()
 ) -> list[PolynomialSystem]:
-    """Systems with no solution in common.
+    """A polynomial system for each piece of the rates. No two have a solution in common.
 
     `positive` holds the parameters and constants that are known to be, and `provided` those that are required to be.
     """
@@ -160,7 +160,7 @@ class _Translation:
         return fold([formula], self._node, self._done)[0]
 
     def _node(self, node: Expr, args: list[Quotient]) -> Quotient:
-        """A factor that cancels is a hole. So 1/(1 + K/x) is defined at x = 0, as in a simulation, and x/x is not."""
+        """A node as a quotient. Cancelled factors are singular, so 1/(1 + K/x) is defined at 0 and x/x is not."""
         if node.op == "number":
             return Quotient.of(self.ring.constant(rational(node.value)))
         if node.op == "neg":

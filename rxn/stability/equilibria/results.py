@@ -49,7 +49,7 @@ class Equilibrium:
 
 
 def is_regular(one: Equilibrium) -> bool:
-    """With eigenvalues, and none of them zero. Then no other equilibria lie arbitrarily near."""
+    """Whether it has eigenvalues and none is zero, so that it is isolated."""
     return bool((np.abs(one.eigenvalues) > 0).all())
 
 

@@ -26,7 +26,7 @@ def irrationals(dynamics: AutonomousSystem) -> list[Expr]:
 
 
 def rounded(dynamics: AutonomousSystem, side: int) -> AutonomousSystem:
-    """With each irrational constant off in its last two digits, in a direction that `side` reverses."""
+    """The system with each irrational constant off in its last two digits, in a direction that `side` reverses."""
     constants, draw = irrationals(dynamics), random.Random(0)
     with flint.ctx.workprec(200):
         balls = [ball + ball * side * draw.randint(10, 99) / 10**DIGITS for ball in enclosures(constants, {})]

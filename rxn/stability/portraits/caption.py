@@ -15,7 +15,7 @@ from rxn.stability.wording import Wording
 
 @dataclass(frozen=True)
 class Caption:
-    """Formulas are text. `nullclines` are for a plane, and `rate` and `potential` for a line."""
+    """What `rxn phase` prints, as text: `nullclines` for a plane, and `rate` and `potential` for a line."""
 
     species: list[str]
     window: dict[str, list[float]]

@@ -32,7 +32,7 @@ def reduced_rates(dynamics: AutonomousSystem, shown: Sequence[str]) -> list[symp
 
 
 def nullclines(dynamics: AutonomousSystem, shown: Sequence[str], positive: Sequence[str] = ()) -> list[Nullcline]:
-    """Those that can be factored in a few seconds. `positive` names the parameters that are."""
+    """The nullclines that can be factored in a few seconds. `positive` names the parameters that are."""
     return [curve for curves in as_far_as(_SECONDS, _nullclines, dynamics, shown, positive)[0] for curve in curves]
 
 

@@ -27,7 +27,7 @@ _EMPTY = 0.12
 
 
 class Portrait:
-    """An orbit is an array of whole states. `window` has a row for each axis of the `view`."""
+    """The window and orbits of a phase portrait. An orbit is an array of states; `window` has a row for each axis."""
 
     def __init__(
         self,
@@ -49,7 +49,7 @@ class Portrait:
         self._frame(window)
 
     def _frame(self, given: Mapping[str, Sequence[float]] | None) -> None:
-        """Around the equilibria and the starts, and then around the orbits that come back."""
+        """Set the window around the equilibria and the starts, and then around the orbits that come back."""
         view, equilibria = self.view, self.equilibria
         samples = [[part.sample[x] for x in view.dynamics.species] for part in equilibria.continua if part.sample]
         fixed_points = self.fixed_points
@@ -82,7 +82,7 @@ class Portrait:
     def orbit(
         self, start: Array, direction: int = 1, reach: float = 1.5, length: float = 12, joins: bool = False
     ) -> Array:
-        """Until it closes, comes to rest, is `reach` windows from the middle, or has gone `length` windows.
+        """The orbit until it closes, stops, is `reach` windows from the middle, or has gone `length` windows.
 
         One that `joins` equilibria also ends at a saddle, which any other orbit goes on past.
         """
@@ -149,7 +149,7 @@ class Portrait:
 
     @cached_property
     def chosen(self) -> list[Array]:
-        """Each through the place that is furthest from all orbits so far. In a projection: from unstable equilibria."""
+        """Orbits that fill the picture, each furthest from those so far. In a projection: from unstable equilibria."""
         if not self._fill:
             return []
         if not self.view.faithful:

@@ -20,7 +20,7 @@ Start = Mapping[str, float] | Sequence[float]
 
 
 class View:
-    """It is `faithful` if each of its points stands for one state; otherwise it is a projection."""
+    """The axes of a portrait. They are `faithful` if each point stands for one state, and otherwise a projection."""
 
     def __init__(self, dynamics: AutonomousSystem, species: Sequence[str] | None) -> None:
         if not dynamics.independent:

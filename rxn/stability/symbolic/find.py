@@ -109,7 +109,7 @@ def _exponents(dynamics: AutonomousSystem) -> list[Expr]:
 def _algebraic(
     net: Network, dynamics: AutonomousSystem, provided: Sequence[Expr] = (), first: int = 0
 ) -> Iterator[_Progress]:
-    """The states come first and their stability after, so that a long condition holds up no state."""
+    """The states and then their stability, in that order so that a long condition holds up no state."""
     systems = polynomial_systems(dynamics, positive_parts(net, dynamics, provided), provided)
     found: dict[int, tuple[SolutionFormula, SymbolicEquilibrium | Continuum]] = {}
     parts = (part for system in systems for part in _parts(dynamics, system, system.equations, system.nonzero))
@@ -158,7 +158,7 @@ def _parts(
 
 
 def _as_numbers(one: Equilibrium) -> SymbolicEquilibrium:
-    """Where there are no symbols, a root that has no formula is more use as a number than as an equation."""
+    """The equilibrium in numbers, which are more use than an equation where there are no symbols."""
     state = {species: sympy.Float(value) if value else sympy.S.Zero for species, value in one.state.items()}
     numbers = (sympy.Float(z.real) + sympy.I * float(z.imag) for z in one.eigenvalues)
     eigenvalues = None if one.trace != one.trace else tuple(numbers)

@@ -28,7 +28,7 @@ _HIGHEST_DERIVATIVE = 12
 
 @dataclass(frozen=True)
 class SolutionFormula:
-    """`values` gives unknowns by parameters, radicals, free unknowns and the roots of the `implicit` steps."""
+    """One solution: `values` gives unknowns by parameters, radicals, free unknowns and roots of `implicit` steps."""
 
     system: PolynomialSystem
     triangle: TriangularSet
@@ -43,7 +43,7 @@ class SolutionFormula:
         return Quotient.of(reduced(value.numerator, self.radicals), reduced(value.denominator, self.radicals))
 
     def rationalised(self, value: Quotient) -> Quotient:
-        """With no radical in the denominator, if that is no longer."""
+        """The value with no radical in the denominator, if that is no longer."""
         result = value
         for variable, _ in reversed(self.radicals):
             if degree(result.denominator, variable) == 1:
@@ -95,7 +95,7 @@ class SolutionFormula:
         return simplest([clause for need in needs for clause in self.positive(*need.parts)], self.signs)
 
     def nowhere_negative(self) -> Condition:
-        """That it exists, with the variables of dx/dt equations positive too, unless they are 0."""
+        """The condition that it exists, with the variables of dx/dt equations positive too, unless they are 0."""
         values = [self.at(self.system.ring.gen(x)) for x in range(len(self.system.dynamics.species))]
         return simplest(self.exists + [clause for x in values if x for clause in self.positive(*x.parts)], self.signs)
 
@@ -111,7 +111,7 @@ class SolutionFormula:
         return tuple(self.writer.collected(polynomial, x) for x, polynomial in self.implicit if x not in self._powers)
 
     def written(self, condition: Condition, strict: bool = True) -> sympy.Basic:
-        """With the signs of the unknowns that remain, which the simplification took for granted."""
+        """The condition in sympy, with the signs of the remaining unknowns, which the simplification assumed."""
         remaining = [*self.triangle.free, *(x for x, _ in self.implicit if x not in self._powers)]
         signed = [self.writer.symbols[x].as_base_exp()[0] for x in remaining if x in self.system.signed]
         signs = [sympy.Rel(symbol, 0, ">" if strict else ">=") for symbol in signed]
@@ -119,7 +119,7 @@ class SolutionFormula:
 
     @cached_property
     def characteristic(self) -> list[list[Poly]]:
-        """The factors of the characteristic polynomial. ZeroDivisionError if the rates have no slope here."""
+        """The factors of the characteristic polynomial. ZeroDivisionError if there is no Jacobian here."""
         if self.system.on_a_switch:
             raise ZeroDivisionError
         return characteristic_factors([list(map(self.at, row)) for row in self.system.jacobian], self.radicals)
@@ -146,7 +146,7 @@ class SolutionFormula:
         return self._briefly_positive(strict), len(strict) < len(products)
 
     def _is_evidently_stable(self) -> bool:
-        """By the signs of the terms, with each species that is present left as a symbol and not as its long formula."""
+        """Whether the signs of the terms show stability, with each species that is present left as a symbol."""
         system = self.system
         if system.on_a_switch or self.triangle.free or len(system.rates) > _LARGEST_UNSOLVED:
             return False
@@ -157,7 +157,7 @@ class SolutionFormula:
         return all(sign == 1 for sign in products)
 
     def _briefly_positive(self, products: list[list[Poly]]) -> Condition:
-        """Where it exists. The cases that are rid of a radical can be far longer than a claim that holds it."""
+        """A short condition for the products to be positive. Removing a radical can make one far longer."""
         each = [self.positive(*parts) for parts in products]
         cases = [clause for condition in each for clause in condition]
         if not self.radicals or len(self.system.meanings) - self.system.unknowns <= 1:
@@ -174,7 +174,7 @@ class SolutionFormula:
         return cases if length(cases) <= 2 * length(mixed) else mixed
 
     def _shortest(self, polynomial: Poly) -> Poly:
-        """One with the same value."""
+        """The shortest polynomial that has the same value at this solution."""
         for _, equation in self.implicit:
             polynomial = min(polynomial, polynomial % equation, key=len)
         return reduced(polynomial, self.radicals)
@@ -194,7 +194,7 @@ class SolutionFormula:
         return [], True
 
     def eigenvalues(self) -> tuple[sympy.Expr, ...] | None:
-        """None unless all of them are short."""
+        """The eigenvalues as formulas, or None unless all of them are short."""
         found, facts = [], facts_in(self.exists)
         for terms in self.characteristic:
             if len(terms) > 3 or sum(map(len, terms)) > _LONGEST_EIGENVALUE:
@@ -223,7 +223,7 @@ def _square_part(polynomial: Poly) -> tuple[Poly, Poly]:
 
 
 def solutions(system: PolynomialSystem, triangle: TriangularSet, radicals: bool = True) -> list[SolutionFormula]:
-    """An isolated root of a quadratic in x or x^2 gets radicals. On a continuum, the equation is left as it is."""
+    """The solutions of a triangular set. An isolated root of a quadratic in x or x^2 gets radicals."""
     found = [SolutionFormula(system, triangle)]
     for step in triangle.steps:
         found = [new for old in found for new in _extended(old, step, radicals and not triangle.free)]
@@ -259,7 +259,7 @@ def _is_power(solution: SolutionFormula, variable: int, terms: list[Poly]) -> bo
 def _quadratic_roots(
     solution: SolutionFormula, c: Poly, b: Poly, a: Poly
 ) -> Iterator[tuple[SolutionFormula, Quotient]]:
-    """Each with the solution that has its radical."""
+    """The roots of a*x^2 + b*x + c, each with the solution that has its radical."""
     outside, inside = _square_part(reduced(b * b - 4 * a * c, solution.radicals))
     slots = [slot for slot, radicand in solution.radicals if radicand == inside]
     rational = inside.is_zero() or inside.is_one()

@@ -68,7 +68,7 @@ class SymbolicEquilibria(Found[SymbolicEquilibrium]):
         return self._report(heading, [_entry(Wording.of(self._network), *pair) for pair in enumerate(self, start=1)])
 
     def to_latex(self) -> str:
-        """For use in display mathematics, with amsmath. The notes on the whole list are comments."""
+        """The equilibria as one `aligned` block, for amsmath. The notes on the whole list are comments."""
         wording = Wording.of(self._network, Latex())
         labelled: list[tuple[str, SymbolicEquilibrium | Continuum]]
         labelled = [(f"Equilibrium {position}", one) for position, one in enumerate(self, start=1)]

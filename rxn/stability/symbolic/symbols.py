@@ -18,7 +18,7 @@ from rxn.stability.autonomous import AutonomousSystem, dynamics_of
 def with_symbols(
     file: Network, values: Mapping[str, object] | None, numeric: bool, also: Collection[Expr] = ()
 ) -> AutonomousSystem:
-    """The arguments are those of `kept_symbols`."""
+    """The system in which the values that `kept_symbols` gives for these arguments stay symbols."""
     net = given(file, values)
     return dynamics_of(net, kept_symbols(file, values, numeric, also=also))
 

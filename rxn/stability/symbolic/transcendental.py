@@ -28,7 +28,7 @@ class Linearisation(NamedTuple):
 
 
 def linearisations(dynamics: AutonomousSystem, positive: Collection[Expr]) -> Iterator[Linearisation]:
-    """One for each root that is found, and at which the rates have a slope."""
+    """The linearisation at each root that is found, if the rates are differentiable there."""
     signs = {label(x): x in positive or None for x in variables([*dynamics.residuals, *dynamics.unknowns])}
     signed = {sympy.Symbol(x): sympy.Symbol(x, real=True, positive=sign) for x, sign in signs.items()}
     unknowns = [signed[sympy.Symbol(species)] for species in dynamics.species]
@@ -52,7 +52,7 @@ def linearisations(dynamics: AutonomousSystem, positive: Collection[Expr]) -> It
             provided = list(map(from_sympy, _domain([*root.values(), *jacobian])))
             rows = [list(map(from_sympy, row)) for row in jacobian.tolist()]
         except RxnError:
-            continue  # The rates have no slope there.
+            continue  # The rates have no derivative there.
         right_sides = [ZERO] * len(unknowns)
         for index, row in zip(dynamics.independent, rows, strict=True):
             right_sides[index] = total(d * (x - x0) for d, x, x0 in zip(row, dynamics.unknowns, state, strict=True))

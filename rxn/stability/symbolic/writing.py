@@ -16,7 +16,7 @@ _HIGHEST_SOLVED = 12
 
 
 class TooLongError(Exception):
-    """Nobody could read the formula, and sympy would take long to build it."""
+    """A formula is too long to read, and sympy would take long to build it."""
 
 
 class FormulaWriter:
@@ -29,7 +29,7 @@ class FormulaWriter:
         return to_formula(polynomial, self.symbols)
 
     def factored(self, quotient: Quotient, facts: Sequence[Poly] = ()) -> sympy.Expr:
-        """A factor that the facts give a sign is written so that it is positive."""
+        """The quotient in factors. One that the facts give a sign is written so that it is positive."""
         size, parts = sympy.S.One, []
         for polynomial, side in ((quotient.numerator, 1), (quotient.denominator, -1)):
             content, factors = polynomial.factor()
@@ -41,7 +41,7 @@ class FormulaWriter:
         return size * sympy.Mul(*parts)
 
     def condition(self, condition: Condition, strict: bool = True) -> sympy.Basic:
-        """The clauses that bear on one symbol alone become its intervals."""
+        """The condition in sympy. The clauses that bear on one symbol alone become its intervals."""
         alone: dict[int, Condition] = {}
         others = []
         for clause in condition:
@@ -58,7 +58,7 @@ class FormulaWriter:
         return sympy.And(*(self._intervals(clauses, x, strict) for x, clauses in alone.items()), *others)
 
     def collected(self, polynomial: Poly, variable: int) -> sympy.Expr:
-        """By powers of the variable."""
+        """The polynomial by powers of the variable."""
         if max(variables_in(polynomial)) < self.unknowns:
             return self.expanded(polynomial)
         terms = enumerate(coefficients(polynomial, variable))
@@ -96,7 +96,7 @@ class FormulaWriter:
         return sympy.Rel(right, left, less) if left.is_number else sympy.Rel(left, right, greater)
 
     def _intervals(self, condition: Condition, variable: int, strict: bool) -> sympy.Basic:
-        """From the largest values down: each irreducible factor changes its sign at each of its real roots."""
+        """The intervals where it holds, from the top down: an irreducible factor changes sign at each real root."""
         x, signed = self.symbols[variable], variable in self.signs.positive
         factors = distinct(factor for clause in condition for claim in clause for factor in claim.factors)
         roots = [(root, k) for k, p in enumerate(factors) for root in sympy.Poly(self.expanded(p), x).real_roots()]
