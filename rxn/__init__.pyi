@@ -33,6 +33,8 @@ from .simulation.simulate import simulate as simulate
 from .simulation.stochastic_ensemble import StochasticEnsemble as StochasticEnsemble
 from .simulation.stochastic_ensemble import ensemble as ensemble
 from .simulation.trajectory import Trajectory as Trajectory
+from .stability.epidemics.reproduction_number import ReproductionNumber as ReproductionNumber
+from .stability.epidemics.reproduction_number import reproduction_number as reproduction_number
 from .stability.equilibria.find import Equilibria as Equilibria
 from .stability.equilibria.find import equilibria as equilibria
 from .stability.equilibria.results import Continuum as Continuum

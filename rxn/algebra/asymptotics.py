@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -70,10 +71,9 @@ class Growth:
         if trend < 0:
             return ZERO
         if size.has(self._x):
-            waves = terms_of(size, [self._x])
-            if trend > 0 and ONE in waves and (sign := self._sign(size)):
+            if trend > 0 and (sign := self._sign(size)):
                 return sign * sympy.oo
-            return self._oscillating(size) if not trend or ONE not in waves else self._unknown()
+            return self._oscillating(size) if not trend or self._changes_sign(size) else self._unknown()
         return _simplest(size) if not trend else (self._signs.of(size) or self._unknown()) * sympy.oo
 
     def _unknown(self) -> sympy.Expr:
@@ -88,6 +88,13 @@ class Growth:
             self._signs.is_nonzero(min(sizes, key=sympy.count_ops))
         return sympy.nan
 
+    def _changes_sign(self, wave: sympy.Expr) -> bool:
+        """Whether it is seen to have both signs. A growing multiple of a wave that has not may tend to infinity."""
+        if all(shape.func in (sympy.sin, sympy.cos) for shape in terms_of(wave, [self._x])):
+            return True
+        values = [self._signs.point.at({self._x: mp.mpf(1.7) ** power})(wave) for power in range(-20, 40)]
+        return bool(min(values) < 0 < max(values))
+
     def _sign(self, size: sympy.Expr) -> int:
         """The sign of a leading coefficient; 0 for a wave that may come near 0."""
         if not size.has(self._x):
@@ -95,6 +102,10 @@ class Growth:
         constant, rest = size.as_independent(self._x, as_Add=False)
         if rest.func is sympy.exp:
             return self._signs.of(constant)
+        if rest.is_Mul:
+            return self._signs.of(constant) * math.prod(map(self._sign, rest.args))
+        if rest.is_Pow and rest.exp.is_Integer:
+            return self._signs.of(constant) * int(self._sign(rest.base) ** abs(rest.exp))
         waves = terms_of(size, [self._x])
         mean = waves.pop(ONE, ZERO)
         if mean == 0 or not all(shape.func in (sympy.sin, sympy.cos) for shape in waves):

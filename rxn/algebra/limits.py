@@ -12,7 +12,8 @@ from rxn.algebra.symbols import Symbols
 from rxn.algebra.terms import T
 from rxn.budget import checked_seconds, within
 from rxn.errors import RxnError, did_you_mean, listing
-from rxn.model.formulas.notation import typed_name
+from rxn.model.assumptions import declared_signs
+from rxn.model.formulas.notation import label, typed_name
 from rxn.model.network import Network, given
 
 
@@ -48,7 +49,8 @@ def _limits(net: Network, growing: str, values: Mapping[str, object] | None, num
     scheme, dynamics = net.scheme, symbols.dynamics
     reactions = {name: rate for name, rate in dynamics.quantities.items() if name not in scheme.derived}
     rates = dynamics.right_sides | reactions
-    real = scheme.equations.keys() - {growing}
+    nonnegative = {label(key) for key, sign in declared_signs(scheme).items() if sign == 1}
+    real = {x for x in scheme.equations if x != growing and x not in nonnegative}
     species = {x: sympy.Symbol(x, **{"real" if x in real else "positive": True}) for x in scheme.species}
     # Parameters that events change have their initial values.
     state = symbols.starts() | {symbols.variables[name]: symbol for name, symbol in species.items()}

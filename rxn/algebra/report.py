@@ -3,23 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
-from itertools import count
 from typing import TYPE_CHECKING, Any
 
 import sympy
 
 from rxn.formats.equations import tidy_sides
 from rxn.language.writer import Writer, to_text
+from rxn.model.assumptions import declared_signs
+from rxn.model.expression import variables
 from rxn.model.formulas.latex import Latex, latex_name
-from rxn.model.formulas.notation import quoted
+from rxn.model.formulas.notation import label, quoted
 from rxn.model.network import Network
 from rxn.model.symbolic.from_sympy import from_sympy
+from rxn.stability.wording import named_roots
 
 if TYPE_CHECKING:
     from rxn.algebra.closed_forms.solution import Solution
     from rxn.algebra.nondimensional.scaling import Scaling
-
-_LONGEST_ROOT = 4  # operations; a longer square root that recurs gets a name
 
 
 class AlgebraReport:
@@ -70,16 +70,21 @@ class AlgebraReport:
     def _assumptions(self, shown: Iterable[sympy.Basic | None], conditions: Iterable[sympy.Basic]) -> Iterator[str]:
         values = {**self._net.parameters, **{f"{x}(0)": value for x, value in self._net.initial.items()}}
         used = {symbol.name for part in shown if part is not None for symbol in part.free_symbols} & {*values}
-        negative = [sympy.Symbol(text) < 0 for text, value in values.items() if text in used and (value or 0) < 0]
+        declared = {label(key) for key in declared_signs(self._net.scheme)}
+        negative = [sympy.Symbol(x) < 0 for x, value in values.items() if x in used - declared and (value or 0) < 0]
         if used:
             yield self._remark("Parameters and initial values count as positive, unless their value is not.")
+        claims = (assumption.claim for assumption in self._net.scheme.assumptions)
+        if claims_used := [claim for claim in claims if any(label(key) in used for key in variables([claim]))]:
+            parts = [part for x in claims_used for part in (self._write(x), " real" * (not x.args) + ", ")]
+            yield self._remark("The model assumes ", *parts[:-1], parts[-1].removesuffix(", "))
         for condition in (*negative, *conditions):
             timed = sympy.Symbol("t") in condition.free_symbols
             yield self._remark("This holds as long as " if timed else "This holds if ", self.formula(condition))
 
     def solution(self, solution: Solution) -> str:
         formulas = {**solution, **solution.derived}
-        short = self._named_roots(formulas.values())
+        short = named_roots(self._net, formulas.values(), "R")
         lines = [line for x, formula in formulas.items() for line in self._pieces(x, formula.xreplace(short))]
         roots = [self._row(self.formula(x), "=", self.formula(root)) for root, x in short.items() if x.is_Symbol]
         remarks = list(self._assumptions(formulas.values(), solution.conditions))
@@ -90,7 +95,31 @@ class AlgebraReport:
             return self._joined(lines, roots, [*remarks, end])
         limits = {x: None if limit is None else limit.xreplace(short) for x, limit in solution.limits.items()}
         ends = [line for x in formulas for line in self._limit(self._name(x), limits[x], "#   ")]
-        return self._joined(lines, roots, remarks, [self._remark("As ", "t", " grows:"), *ends])
+        return self._joined(
+            lines, roots, remarks, self._general(solution, short), [self._remark("As ", "t", " grows:"), *ends]
+        )
+
+    def _general(self, solution: Solution, short: Mapping[sympy.Expr, sympy.Expr]) -> Iterator[str]:
+        """The general solution of a linear system, as a sum of constants times vectors times exponentials."""
+
+        def vector(entries: Iterable[str]) -> str:
+            return (
+                r"\begin{pmatrix}" + r" \\ ".join(entries) + r"\end{pmatrix}"
+                if self._latex
+                else f"({', '.join(entries)})"
+            )
+
+        terms, times = [], r"\," if self._latex else "*"
+        for constant, entries, growth in solution._modes:
+            factors = [] if constant == 1 else [self.formula(constant)]
+            *parts, last = (self.formula(part.xreplace(short)) for part in (*entries, growth))
+            factors += [vector(parts), *([] if growth == 1 else [last])]
+            terms.append(times.join(factors))
+        if terms:
+            yield self._remark("From any start, the general solution is:")
+            left = vector(map(self._name, self._net.species))
+            yield self._remark("  ", f"{left} = {terms[0]}")
+            yield from (self._remark("  " if self._latex else " " * (len(left) + 3), f"+ {term}") for term in terms[1:])
 
     def _pieces(self, x: str, formula: sympy.Expr) -> list[str]:
         if formula.func is not sympy.Piecewise or (self._latex and len(formula.args) == 2):
@@ -103,17 +132,6 @@ class AlgebraReport:
         held = [f"({self.formula(value)})" if value.is_Piecewise else self.formula(value) for value, _ in cases]
         rows = [f"    {value} if {self.formula(case[1])} else" for value, case in zip(held, cases, strict=True)]
         return [f"{self._name(x)} = (", *rows, f"    {self.formula(last)})"]
-
-    def _named_roots(self, formulas: Iterable[sympy.Expr]) -> dict[sympy.Expr, sympy.Expr]:
-        powers = [part for formula in formulas for part in sympy.preorder_traversal(formula) if part.is_Pow]
-        powers = [part for part in powers if part.exp.is_Rational and part.exp.q == 2]
-        bases = [part.base for part in powers if sympy.Symbol("t") not in part.free_symbols]
-        long = [x for x in dict.fromkeys(bases) if bases.count(x) > 1 and sympy.count_ops(x) > _LONGEST_ROOT]
-        taken = {*self._order, *self._net.scheme.derived, *(reaction.name for reaction in self._net.scheme.reactions)}
-        names = (sympy.Symbol(text) for index in count(1) if (text := f"R{index}") not in taken)
-        roots = dict(zip(long, names, strict=False))
-        named = {sympy.sqrt(base): symbol for base, symbol in roots.items()}
-        return named | {part: roots[part.base] ** part.exp.p for part in powers if part.base in roots}
 
     def solution_data(self, solution: Solution) -> dict[str, Any]:
         def limit(value: sympy.Expr | None) -> Any:
@@ -139,7 +157,8 @@ class AlgebraReport:
     def rate_limits(self, species: str, limits: Mapping[str, sympy.Expr]) -> str:
         lefts = {x: self._derivative(x) if x in self._net.species else self._name(x) for x in limits}
         lines = [line for x, limit in limits.items() for line in self._limit(lefts[x], limit)]
-        return self._joined([self._remark("As ", self._name(species), " grows:"), *lines])
+        heading = self._remark("As ", self._name(species), " grows:")
+        return self._joined([heading, *lines], self._assumptions(limits.values(), ()))
 
     def scaling(self, scaling: Scaling) -> str:
         new, old = len(scaling.groups), len(self._net.parameters)

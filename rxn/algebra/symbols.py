@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import copy
 import random
 from collections.abc import Iterator, Mapping, Sequence
@@ -11,15 +12,16 @@ import sympy
 
 from rxn.algebra.evaluation import SamplePoint, mp
 from rxn.algebra.explicit_model import ExplicitModel
-from rxn.algebra.signs import proven
+from rxn.algebra.signs import SignConditions, proven
 from rxn.algebra.terms import T
+from rxn.model.assumptions import bounds_of
 from rxn.model.expression import Expr, name, start, substitute
 from rxn.model.formulas.notation import label
 from rxn.model.network import Network, given
-from rxn.model.symbolic.symbols import assumed_sign, kept_symbols, values_but
+from rxn.model.symbolic.symbols import assumed_sign, kept_symbols, signed_symbols, values_but
 from rxn.model.symbolic.to_sympy import to_sympy
 
-_ASSUMPTIONS = {1: "positive", -1: "negative", None: "real"}
+_MOST_TRIED = 200  # points
 
 
 class Symbols:
@@ -38,8 +40,9 @@ class Symbols:
         self.variables = {x: sympy.Dummy(x, real=True) for x in (*scheme.species, *self.dynamics.changed)}
 
     def _symbol(self, key: Expr) -> sympy.Symbol:
-        symbol = sympy.Symbol(label(key), **{_ASSUMPTIONS[assumed_sign(self.net, key)]: True})
-        if (key in self.net.definitions or key in self._put_in) and (value := self.net.known[key]) is not None:
+        (symbol,) = signed_symbols(self.net, [key]).values()
+        value = self.net.known[key] if key in self.net.definitions or key in self._put_in else None
+        if value is not None and value * (assumed_sign(self.net, key) or 0) >= 0:
             self.values[symbol] = sympy.Rational(*value.as_integer_ratio())
         self._signed[sympy.Symbol(label(key))] = symbol
         return symbol
@@ -68,16 +71,29 @@ class Symbols:
 
     def sign_in_file(self, expression: sympy.Expr) -> int | None:
         """The sign by the file's definitions and values. None if they leave it open."""
+        return proven(self.unfolded(expression).xreplace(self.values))
+
+    def unfolded(self, expression: sympy.Expr) -> sympy.Expr:
+        """The expression with each symbol that the file defines from others written out."""
         defined = {self._signed[sympy.Symbol(label(key))]: formula for key, formula in self._unfolded.items()}
         used = [symbol for symbol in expression.free_symbols if symbol in defined]
         unfolded = to_sympy([defined[symbol] for symbol in used])
-        expression = expression.xreplace({x: y.xreplace(self._signed) for x, y in zip(used, unfolded, strict=True)})
-        return proven(expression.xreplace(self.values))
+        return expression.xreplace({x: y.xreplace(self._signed) for x, y in zip(used, unfolded, strict=True)})
+
+    def sign_conditions(self) -> SignConditions:
+        """What `assume` says beyond the symbols' own signs, at a point where it holds; nothing if none is found."""
+        margins = [self.constant(bound.margin) for bound in bounds_of(self.net.scheme, on_species=False)]
+        for point in points_around(self.typical_point(), _MOST_TRIED if margins else 0):
+            signs = SignConditions(point)
+            with contextlib.suppress(ArithmeticError):
+                if all(signs.of(margin) > 0 for margin in margins if proven(margin) is None):
+                    return signs
+        return SignConditions(self.typical_point())
 
     def typical_point(self) -> SamplePoint:
         """A point next to the file's values, which avoids a coincidence such as two equal rates."""
         rng = random.Random(1)
-        nudges = {symbol: mp.mpf(rng.uniform(1, 2)) for symbol in self.constants}
+        nudges = {x: mp.mpf(rng.uniform(1, 2)) * (-1 if x.is_negative else 1) for x in self.constants}
         exact = SamplePoint({})
         near = {x: exact(value) * (1 + nudges[x] * 1e-12) or nudges[x] * 1e-12 for x, value in self.values.items()}
         unset = [symbol for symbol in self.constants[len(self.net.parameters) :] if symbol not in self.values]

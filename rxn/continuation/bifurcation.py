@@ -23,8 +23,7 @@ from rxn.model.formulas.arithmetic import evaluate
 from rxn.model.formulas.notation import label
 from rxn.model.network import Network, given, require_values
 from rxn.model.values import as_definitions
-from rxn.stability.autonomous import dynamics_of, warn_of_events
-from rxn.stability.conserved_totals import written_sum
+from rxn.stability.autonomous import confined, dynamics_of, warn_of_events
 from rxn.stability.vector_field import Flow
 
 _MOST_BRANCHES = 200
@@ -56,10 +55,7 @@ def bifurcation(
     net, (low, high), seconds = given(net, values), checked_span(span, str(parameter)), checked_seconds(seconds)
     (key,) = as_definitions(net.scheme, {parameter: low})
     require_values(net.with_values({parameter: low + OFFSET * (high - low)}))
-    dynamics, held = dynamics_of(net, [key]), []
-    if 0 < len(dynamics.further_laws) < len(dynamics.independent):  # Without them no equilibrium is isolated.
-        sums = listing([written_sum(law) for law in dynamics.further_laws], most=4)
-        dynamics, held = dynamics.with_further_laws(), [f"these rates keep {sums} constant, as at the initial state"]
+    dynamics, held = confined(dynamics_of(net, [key]), always=True)
     if key not in variables(dynamics.residuals) or not dynamics.independent:
         hint = "an initial value matters only through a conserved total" if key.op == "start" else None
         raise RxnError(f"the equilibria do not depend on {label(key)}", net.scheme.places.get(key), hint)

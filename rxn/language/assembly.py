@@ -61,6 +61,7 @@ def assemble(draft: Draft, vocabulary: Vocabulary, structural: set[str], title: 
         structural=frozenset(structural),
         places=places,
         title=title,
+        assumptions=tuple(dict.fromkeys(draft.assumptions)),
     )
     return scheme, definitions
 

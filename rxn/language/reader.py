@@ -16,6 +16,7 @@ from rxn.language.expansion import Families, File, Includes
 from rxn.language.formulas import Scope, Vocabulary
 from rxn.language.source import MOST_FAULTS, title_of
 from rxn.language.statements import Draft, is_initial_value
+from rxn.model.assumptions import broken_assumptions, faulty_assumptions
 from rxn.model.network import Network
 
 Statements = list[tuple[Tree[Any], Scope, File]]
@@ -48,7 +49,7 @@ def read(text: str, path: Path | None) -> Network:
     if not draft.species and not draft.definitions:
         raise RxnError(f"{path or 'the text'} holds no model", hint="write a reaction, such as A + B -> P @ k")
     scheme, definitions = assemble(draft, vocabulary, families.structural, title_of(text))
-    raise_all(broken_rules(scheme, definitions, draft))
+    raise_all([*broken_rules(scheme, definitions, draft), *faulty_assumptions(scheme)])
     lines = {id(statement.line): statement.line for statement in includes.statements}
     slips = [*name_warnings(scheme, definitions, vocabulary.first_mentions), *text_warnings(lines.values())]
     slips += law_warnings(scheme, definitions, draft)
@@ -57,6 +58,8 @@ def read(text: str, path: Path | None) -> Network:
 
         scheme, definitions, more = apply_units(scheme, definitions, draft, vocabulary)
         slips += more
+    if scheme.assumptions:
+        slips += broken_assumptions(Network(scheme, definitions))
     network = Network(scheme, definitions, tuple(sorted(slips, key=lambda slip: slip.place or ())))
     for slip in network.slips[:MOST_FAULTS]:
         warn(slip)

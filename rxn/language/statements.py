@@ -12,9 +12,10 @@ from rxn.errors import Place
 from rxn.language.expansion import File
 from rxn.language.formulas import Scope
 from rxn.language.parser import span, text_of
-from rxn.model.expression import ONE, Expr, literal, name, op_named
+from rxn.model.assumptions import claims_in
+from rxn.model.expression import ONE, Expr, literal, name, op_named, substitute
 from rxn.model.formulas.tidy import tidy
-from rxn.model.scheme import Event, Function, Law, Reaction, Schedule, Side, as_formula
+from rxn.model.scheme import Assumption, Event, Function, Law, Reaction, Schedule, Side, as_formula
 
 Kind = Literal["value", "start", "equation", "function", "reaction"]
 
@@ -69,6 +70,7 @@ class Draft:
     amounts: dict[str, Place] = field(default_factory=dict)
     units: list[UnitClaim] = field(default_factory=list)
     own_units: dict[str, Place] = field(default_factory=dict)
+    assumptions: list[Assumption] = field(default_factory=list)
 
     def add(self, tree: Tree[Any], scope: Scope, file: File) -> None:
         parts: list[Any] = tree.children
@@ -91,6 +93,8 @@ class Draft:
                 self.units.append(UnitClaim(measured, scope.unit(parts[1]), scope.place(parts[0]), file, True))
             case "own_units":
                 self.own_units |= {scope.name(token): scope.place(token) for token in parts[0].children}
+            case "assume":
+                self._assume(parts, scope)
             case "compartment":
                 self._compartment(parts, scope, file)
             case "timed":
@@ -140,6 +144,25 @@ class Draft:
             if home != compartment:
                 hint = f"a species is in one place; give the other pool its own name, such as {token}_{compartment}"
                 raise scope.fault(token, f"{token} is already in {home}", hint)
+
+    def _assume(self, parts: list[Any], scope: Scope) -> None:
+        """A bare name shares the claim that follows it, as in `assume a, b real` and `assume u, v >= 0`."""
+        # An assumption makes no parameter of a name, so that a misspelt one is found.
+        aside, waiting = replace(scope, vocabulary=replace(scope.vocabulary, first_mentions={})), []
+        hint = "write an inequality, as in assume N >= 0, a < 1; or lift a sign with assume r real"
+        for part in parts:
+            formula, is_real = aside.formula(part.children[0]), part.children[1] is not None
+            is_name, claims = formula.op in ("name", "start"), claims_in(formula)
+            if is_name and not is_real and part is not parts[-1]:
+                waiting.append(formula)
+                continue
+            is_plain = is_name if is_real else all(claim.op in ("<", "<=", ">", ">=") for claim in claims)
+            subject = formula if is_real or not is_plain else formula.args[0]
+            if not is_plain or (waiting and subject.op not in ("name", "start")):
+                raise scope.fault(part, "this cannot be assumed", hint)
+            shared = [substitute([formula], {subject: other})[0] for other in waiting]
+            self.assumptions += [Assumption(claim, scope.place(part)) for claim in (*shared, *claims)]
+            waiting = []
 
     def _event(self, trigger: Schedule | Expr, tree: Tree[Any], scope: Scope) -> None:
         assignments: dict[str, Expr] = {}

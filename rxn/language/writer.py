@@ -66,6 +66,9 @@ class Writer(Notation):
             species = tuple(species for species, _ in reaction.reactants + reaction.products)
             yield _Statement(self.noted(f"{head:{width}} @ {laws}{site}", reaction.name), species)
 
+    def claim(self, claim: Expr) -> str:
+        return self(claim) if claim.args else f"{self(claim)} real"
+
     def event(self, event: Event) -> str:
         if isinstance(event.trigger, Schedule):
             words = zip(("at", "every", "until"), event.trigger, strict=True)
@@ -149,6 +152,7 @@ def to_text(network: Network) -> str:
         formulas,
         values,
         units,
+        [f"assume {write.claim(assumption.claim)}" for assumption in scheme.assumptions],
         [write.event(event) for event in scheme.events],
         ["# These names stand for amounts, or amounts per time, and not for concentrations", *amounts] * bool(amounts),
     ]

@@ -112,6 +112,14 @@ class Event:
         )
 
 
+@dataclass(frozen=True)
+class Assumption:
+    """One part of an `assume` statement. Its `claim` is an inequality, or else a name that may have either sign."""
+
+    claim: Expr
+    place: Place | None = field(default=None, compare=False)
+
+
 class Factor(NamedTuple):
     """A named unit to a power. Its size and dimension are in SI base units, and in the model's own."""
 
@@ -171,6 +179,7 @@ class Scheme:
     notes: Mapping[str, str] = field(default_factory=dict, compare=False)
     aliases: Mapping[str, str] = field(default_factory=dict, compare=False)
     units: Units | None = None
+    assumptions: tuple[Assumption, ...] = ()
 
     def says_the_same_as(self, other: Scheme) -> bool:
         """Places and the order of parameters do not count."""

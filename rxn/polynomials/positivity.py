@@ -33,10 +33,14 @@ def evident_sign(polynomial: Poly, positive: frozenset[int], strict: bool = Fals
 
 
 class SignProver:
-    """Proves signs under further inequalities, after trying to refute them at sample points."""
+    """Proves signs under further inequalities, after trying to refute them at sample points.
 
-    def __init__(self, ring: fmpq_mpoly_ctx, positive: frozenset[int]) -> None:
+    What is `assumed` counts as positive throughout.
+    """
+
+    def __init__(self, ring: fmpq_mpoly_ctx, positive: frozenset[int], assumed: Sequence[Poly] = ()) -> None:
         self.positive, draw = positive, random.Random(0)
+        self.assumed = [_without_content(fact, positive) for fact in assumed]
         self._samples = [
             [
                 fmpq(int(1000 * 10 ** draw.uniform(-spread, spread)) + 1, 997)
@@ -52,6 +56,7 @@ class SignProver:
         """The sign, given that the facts are positive; None if it may be either."""
         if sign := evident_sign(polynomial, self.positive):
             return sign
+        facts = [*facts, *self.assumed]
         if polynomial in facts or -polynomial in facts:
             return 1 if polynomial in facts else -1
         if len(polynomial) > _LONGEST:
@@ -91,7 +96,7 @@ class SignProver:
 
 def _without_content(fact: Poly, positive: frozenset[int]) -> Poly:
     size, factors = fact.factor()
-    kept = fact.context().constant(size)
+    kept = fact.context().constant(size / abs(size) if size else 0)
     for factor, power in factors:
         kept *= (evident_sign(factor, positive) or factor) ** (power % 2)
     return kept

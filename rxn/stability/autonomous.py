@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rxn.errors import Diagnostic, RxnError, listing, warn
+from rxn.model.assumptions import Inequality, bounds_of, declared_signs
 from rxn.model.equations import equations_of
 from rxn.model.expression import (
     CONDITIONS,
@@ -36,7 +37,8 @@ from rxn.model.formulas.balls import enclosures, rational
 from rxn.model.formulas.notation import show
 from rxn.model.network import Network
 from rxn.model.symbolic.symbols import values_but
-from rxn.stability.conserved_totals import Law, laws_of, sampled_laws
+from rxn.model.values import Values
+from rxn.stability.conserved_totals import laws_of, sampled_laws, written_sum
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,7 @@ class AutonomousSystem:
     """dx/dt = f(x) for the `species` that can change; the rest are `constants`. A law has a weight for each.
 
     The laws give the `dependent` species from the rest, which are the coordinates of the reduced system.
+    The states that count are `nonnegative` and within the `bounds`; the `facts` are assumed to be positive.
     """
 
     species: tuple[str, ...]
@@ -54,6 +57,8 @@ class AutonomousSystem:
     dependent: tuple[int, ...]
     constants: Mapping[str, Expr]
     every_species: tuple[str, ...]
+    bounds: tuple[Inequality, ...] = ()
+    facts: tuple[Expr, ...] = ()
 
     @cached_property
     def unknowns(self) -> list[Expr]:
@@ -80,17 +85,18 @@ class AutonomousSystem:
 
         constants = dict(zip(self.constants, put(list(self.constants.values())), strict=True))
         laws = tuple(map(put, self.laws))
-        return replace(self, right_sides=put(self.right_sides), start=put(self.start), laws=laws, constants=constants)
+        bounds = tuple(bound._replace(margin=put([bound.margin])[0]) for bound in self.bounds)
+        changed = replace(self, right_sides=put(self.right_sides), start=put(self.start), facts=put(self.facts))
+        return replace(changed, laws=laws, constants=constants, bounds=bounds)
 
-    @cached_property
-    def further_laws(self) -> list[Law]:
-        """Sums that these rates happen to keep constant too, as where births equal deaths."""
-        return sampled_laws({self.species[index]: self.right_sides[index] for index in self.independent})
-
-    def with_further_laws(self) -> AutonomousSystem:
-        further = [tuple(law.get(x, ZERO) for x in self.species) for law in self.further_laws]
-        laws, dependent = _pivots([*self.laws, *further], self.right_sides)
-        return replace(self, laws=tuple(laws), dependent=dependent)
+    def is_in_range(self, values: Sequence[float]) -> bool:
+        """Whether these values of the species are within the bounds, but for rounding."""
+        known: Values = dict(zip(self.unknowns, map(float, values), strict=True))
+        for margin, strict, _ in self.bounds:
+            size = 1e-12 * sum(abs(float(known[x] or 0)) for x in variables([margin]))
+            if not (evaluate(margin, known) or 0) > (size if strict else -size - 1e-300):
+                return False
+        return True
 
     def link_matrix(self, laws: NDArray[Any], one: Any = 1.0, size: Callable[[Any], Any] = abs) -> NDArray[Any]:
         """L = dx/dy, where y are the independent species and the totals stay. The reduced Jacobian is (df/dx)·L.
@@ -121,14 +127,19 @@ def as_float(constant: Expr) -> float:
     return math.nan if value is None else float(value)
 
 
-def dynamics_of(network: Network, kept: Collection[Expr] = ()) -> AutonomousSystem:
-    """The network with its values put in. The parameters and initial values that are `kept` stay symbols."""
+def dynamics_of(
+    network: Network, kept: Collection[Expr] = (), begin: Mapping[str, Expr] | None = None
+) -> AutonomousSystem:
+    """The network with its values put in. The parameters and initial values that are `kept` stay symbols.
+
+    The conserved totals are those of the initial state, or else of the state `begin`.
+    """
     scheme, values = network.scheme, values_but(network, kept)
     put_in = dict(zip(values, simplified(list(values.values())), strict=True))
     if not scheme.species:
         raise RxnError("the model has no species, so it has no equilibria", hint="add a reaction, or dx/dt = ...")
     written = dict(zip(scheme.species, equations_of(scheme).right_sides, strict=True))
-    initial = {species: put_in.get(start(species), start(species)) for species in scheme.species}
+    initial = begin or {species: put_in.get(start(species), start(species)) for species in scheme.species}
     declared = laws_of(network, put_in)
     alone = {species for law in declared if len(law) == 1 for species in law}
     constants = {species: initial[species] for species in scheme.species if species in alone}
@@ -139,10 +150,46 @@ def dynamics_of(network: Network, kept: Collection[Expr] = ()) -> AutonomousSyst
     _require_defined(network, dict(zip(species, right_sides, strict=True)))
     laws = [tuple(simplified(substitute([law.get(x, ZERO) for x in species], replacements))) for law in declared]
     laws, dependent = _pivots(laws, right_sides)
-    starts, nonnegative = tuple(initial[x] for x in species), tuple(x not in scheme.equations for x in species)
-    return AutonomousSystem(
+    starts, signs = tuple(initial[x] for x in species), declared_signs(scheme)
+    nonnegative = tuple(x not in scheme.equations or signs.get(name(x)) == 1 for x in species)
+    system = AutonomousSystem(
         species, tuple(right_sides), starts, nonnegative, tuple(laws), dependent, constants, scheme.species
     )
+    return _with_assumptions(system, network, kept, replacements) if scheme.assumptions else system
+
+
+def _with_assumptions(
+    system: AutonomousSystem, network: Network, kept: Collection[Expr], replacements: Mapping[Expr, Expr]
+) -> AutonomousSystem:
+    """The system with the bounds that go beyond x >= 0, and with what is assumed of the symbols in its rates."""
+    bounds = []
+    for bound in bounds_of(network.scheme, on_species=True):
+        (margin,) = simplified(substitute([bound.margin], replacements))
+        if set(variables([margin])).intersection(system.unknowns) and (bound.strict or margin not in system.unknowns):
+            bounds.append(bound._replace(margin=margin))
+    # An assumption on a quantity such as R0 = beta/gamma bears on the symbols that it is made of.
+    used = set(variables(system.residuals))
+    formulas = {key: equations_of(network.scheme).written_out([x])[0] for key, x in network.definitions.items()}
+    put_in = values_but(network, [key for key in kept if key in used or not variables([formulas.get(key, ZERO)])])
+    facts = simplified(substitute([bound.margin for bound in bounds_of(network.scheme, on_species=False)], put_in))
+    return replace(system, bounds=tuple(bounds), facts=tuple(x for x in facts if used.intersection(variables([x]))))
+
+
+def confined(dynamics: AutonomousSystem, always: bool = False) -> tuple[AutonomousSystem, tuple[str, ...]]:
+    """The system within the totals that only these rates conserve, as where births equal deaths; and a note on them.
+
+    Totals that only share out end products, on which no rate depends, are just noted, unless `always` is set.
+    """
+    further = sampled_laws({dynamics.species[index]: dynamics.right_sides[index] for index in dynamics.independent})
+    if not further:
+        return dynamics, ()
+    sums, used = listing(list(map(written_sum, further)), most=4), set(variables(dynamics.right_sides))
+    if len(further) == len(dynamics.independent) or not (always or any(used >= {*map(name, law)} for law in further)):
+        return dynamics, (f"these rates also keep {sums} constant, so an orbit reaches only part of a continuum",)
+    rows = [tuple(law.get(x, ZERO) for x in dynamics.species) for law in further]
+    laws, dependent = _pivots([*dynamics.laws, *rows], dynamics.right_sides)
+    note = f"these rates keep {sums} constant, as at the initial state"
+    return replace(dynamics, laws=tuple(laws), dependent=dependent), (note,)
 
 
 def warn_of_events(network: Network) -> tuple[str, ...]:
@@ -165,6 +212,8 @@ def _simplify(node: Expr, args: list[Expr]) -> Expr:
     if node.op == "if":
         if values[0] is not None:
             return args[1] if values[0] else args[2]
+        if args[1] is args[2]:
+            return args[1]
         return node.with_args([args[0] if args[0].op in CONDITIONS else Expr("!=", args[0], ZERO), *args[1:]])
     if (node.op == "and" and 0 in values) or (node.op == "or" and any(values)):
         return ONE if node.op == "or" else ZERO

@@ -4,16 +4,20 @@ from __future__ import annotations
 
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import count
 from typing import Any
 
 import sympy
 
+from rxn.model.equations import equations_of
 from rxn.model.expression import name
 from rxn.model.formulas.notation import Notation
 from rxn.model.network import Network
 from rxn.model.symbolic.from_sympy import from_sympy
 
 WIDTH = 100
+LARGEST_MATRIX = 4  # rows that a report prints
+_LONGEST_ROOT = 4  # operations
 _LONGEST_FORMULA = 1500  # characters
 
 
@@ -22,7 +26,7 @@ def counted(count: int, one: str, several: str) -> str:
 
 
 def sentence(text: str) -> str:
-    return textwrap.fill(f"Note: {text}.", WIDTH, subsequent_indent="      ")
+    return textwrap.fill(f"Note: {text}.", WIDTH, subsequent_indent="      ", break_on_hyphens=False)
 
 
 def assignments(state: Mapping[str, float]) -> str:
@@ -42,12 +46,32 @@ def wrapped(text: str, first: str, rest: str) -> str:
     return "\n".join(lines).replace("\1", " ")
 
 
+def matrix(lead: str, rows: Sequence[Sequence[str]]) -> list[str]:
+    """A line for each row, with the columns aligned."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    texts = (", ".join(entry.rjust(width) for entry, width in zip(row, widths, strict=True)) for row in rows)
+    return [f"{'' if index else lead:{len(lead)}} [{text}]" for index, text in enumerate(texts)]
+
+
 def readable(formula: Any) -> Any:
     """The formula with six digits for each number that is too long to take in."""
     long = [x for x in formula.atoms(sympy.Rational) if min(len(str(part).strip("-0")) for part in (x.p, x.q)) > 5]
     long += [x for x in formula.atoms(sympy.Rational) if len(str(x.p).strip("-0")) > 12]
     long += formula.atoms(sympy.CRootOf, sympy.Float)
     return formula.xreplace({x: sympy.Float(f"{float(x):.6g}", 6) for x in long})
+
+
+def named_roots(net: Network, formulas: Iterable[sympy.Basic], letter: str) -> dict[sympy.Expr, sympy.Expr]:
+    """A new symbol for each long square root that recurs, and each power of the root in terms of that."""
+    powers = [part for formula in formulas for part in sympy.preorder_traversal(formula) if part.is_Pow]
+    powers = [part for part in powers if part.exp.is_Rational and part.exp.q == 2]
+    bases = [part.base for part in powers if sympy.Symbol("t") not in part.free_symbols]
+    long = [x for x in dict.fromkeys(bases) if bases.count(x) > 1 and sympy.count_ops(x) > _LONGEST_ROOT]
+    taken = {*net.parameters, *net.species, *equations_of(net.scheme).quantities}
+    names = (sympy.Symbol(text) for index in count(1) if (text := f"{letter}{index}") not in taken)
+    roots = dict(zip(long, names, strict=False))
+    named = {sympy.sqrt(base): symbol for base, symbol in roots.items()}
+    return named | {part: roots[part.base] ** part.exp.p for part in powers if part.base in roots}
 
 
 class Wording:
@@ -75,6 +99,9 @@ class Wording:
         return text if len(text) <= _LONGEST_FORMULA else f"(a formula of {len(text)} characters; --json prints it)"
 
     def condition(self, lead: str, condition: Any) -> list[str]:
+        if isinstance(condition, sympy.Or) and any(isinstance(case, sympy.And) for case in condition.args):
+            cases = sorted(" ".join(" ".join(self.condition("", case)).split()) for case in condition.args)
+            return self.listed(lead, [cases[0], *(f"or {case}" for case in cases[1:])])
         claims = sympy.And.make_args(condition)
         lower = {claim.lhs: claim for claim in claims if getattr(claim, "rel_op", "") in (">", ">=")}
         upper = {claim.lhs: claim for claim in claims if getattr(claim, "rel_op", "") in ("<", "<=")}
@@ -112,7 +139,8 @@ class Wording:
             parts.append(f"{self.short(sympy.together(middle))} {either} {spread}" if middle else f"{either}{spread}")
         return parts
 
-    def listed(self, lead: str, parts: Sequence[str]) -> list[str]:
+    @staticmethod
+    def listed(lead: str, parts: Sequence[str]) -> list[str]:
         if len(line := f"{lead} {', '.join(parts)}") <= WIDTH:
             return [line]
         return [f"{lead} {parts[0]}", *(f"{'':{len(lead)}} {part}" for part in parts[1:])]

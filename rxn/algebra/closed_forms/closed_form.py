@@ -15,7 +15,7 @@ from rxn.algebra.closed_forms.systems import UnsolvedError
 from rxn.algebra.closed_forms.verification import digits_for, is_solution, needs_rounding, rounded
 from rxn.algebra.closed_forms.zeros import NEVER, first_change_of_sign
 from rxn.algebra.evaluation import UndefinedError
-from rxn.algebra.signs import Assumed, SignConditions, all_hold, as_condition
+from rxn.algebra.signs import Assumed, all_hold, as_condition
 from rxn.algebra.symbols import Symbols, plain, points_around
 from rxn.algebra.terms import ZERO, T, fully_factored, one_fraction, with_joined_exponentials
 from rxn.errors import RxnError, listing
@@ -31,7 +31,7 @@ class ClosedForm:
 
     def __init__(self, symbols: Symbols, names: list[str], numeric: bool) -> None:
         self.symbols, self._numeric = symbols, numeric
-        self._signs = SignConditions(symbols.typical_point())
+        self._signs = symbols.sign_conditions()
         quantities = {name: formula for name, formula in symbols.dynamics.quantities.items() if name in names}
         self._wanted = {name: symbols.variables[name] for name in names if name not in quantities}
         self._wanted |= zip(quantities, symbols.varying([*quantities.values()]), strict=True)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import sympy
 
+from rxn.algebra.closed_forms.general_solution import NormalMode
 from rxn.errors import listing
 
 
@@ -29,6 +30,8 @@ class Solution(Mapping[str, sympy.Expr]):
     conditions: tuple[sympy.Basic, ...]
     until: sympy.Expr | None
     exact: bool
+    # The terms of the general solution, if the system is linear.
+    _modes: tuple[NormalMode, ...] = ()
 
     def __getitem__(self, name: str) -> sympy.Expr:
         return self.derived[name] if name in self.derived else self._species[name]

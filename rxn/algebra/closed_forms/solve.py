@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import sympy
 
 from rxn.algebra.closed_forms.closed_form import USE_NUMBERS, ClosedForm
+from rxn.algebra.closed_forms.general_solution import may_have_modes, normal_modes
+from rxn.algebra.closed_forms.implicit import implicit_solution
 from rxn.algebra.closed_forms.solution import Solution
 from rxn.algebra.closed_forms.stages import SIMULATE
 from rxn.algebra.signs import as_condition, solved_for_a_symbol
@@ -18,6 +21,8 @@ from rxn.model.equations import equations_of
 from rxn.model.formulas.notation import show, typed_name
 from rxn.model.network import Network, given
 from rxn.model.symbolic.from_sympy import from_sympy
+
+_SECONDS_FOR_MORE = 4.0  # for a general or an implicit solution
 
 
 def solve(
@@ -40,14 +45,26 @@ def solve(
     """
     names = _wanted(given(net, values), only)
     seconds = checked_seconds(seconds)
-    results, _ = as_far_as(seconds, _results, net, names, values, numeric)
+    deadline = time.monotonic() + seconds
+    try:
+        results, _ = as_far_as(seconds, _results, net, names, values, numeric)
+    except RxnError as fault:
+        left = min(deadline - time.monotonic(), _SECONDS_FOR_MORE)
+        lines, _ = as_far_as(left, implicit_solution, net, values, numeric)
+        if not lines:
+            raise
+        first = fault.diagnostics[0]
+        message = "\n".join([first.message, "The solution is given implicitly by a first integral:", *lines])
+        raise RxnError(message, first.place, first.hint) from None
     if not results:
         hint = f"{SIMULATE}; or allow longer with --seconds{'' if numeric else ', or try --numeric'}"
         raise RxnError(f"no closed form was found within {seconds:g} s", hint=hint)
-    formulas, details = results[0]
+    formulas, (conditions, until, exact) = results[0]
     species = {name: formula for name, formula in formulas.items() if name in net.species}
     derived = {name: formula for name, formula in formulas.items() if name not in species}
-    return Solution(species, derived, dict.fromkeys(formulas) | dict(results[1:]), *details)
+    left = min(deadline - time.monotonic(), _SECONDS_FOR_MORE) if only is None and may_have_modes(net) else 0
+    modes = next(iter(as_far_as(left, normal_modes, net, values, numeric)[0]), ())
+    return Solution(species, derived, dict.fromkeys(formulas) | dict(results[1:]), conditions, until, exact, modes)
 
 
 def _wanted(net: Network, only: Sequence[str] | None) -> list[str]:

@@ -16,9 +16,9 @@ from rxn.algebra.nondimensional.symmetry import Powers
 from rxn.algebra.signs import NONZERO, Assumed, proven
 from rxn.algebra.terms import ONE
 from rxn.errors import RxnError
-from rxn.model.expression import Expr, name, number, start
+from rxn.model.expression import ZERO, Expr, name, number, start, variables
 from rxn.model.network import Network
-from rxn.model.scheme import Scheme
+from rxn.model.scheme import Assumption, Scheme
 from rxn.model.symbolic.from_sympy import from_sympy
 
 _LETTERS = "alpha beta gamma delta epsilon zeta eta theta kappa mu nu xi rho sigma phi chi psi omega".split()
@@ -98,6 +98,9 @@ class Rescaled:
         initial = {}
         for x in model.species:
             size = starts[x] / self.scales[x]
+            size = (
+                unfolded if (unfolded := symbols.unfolded(size)).free_symbols < {*self.scales[x].free_symbols} else size
+            )
             if size.is_number or symbols.net.initial[x.name] != 0:
                 initial[x.name] = self._carried(size, f"{x.name}_0")
         order = [*(group.name for group in self.groups), *symbols.net.species]
@@ -117,6 +120,7 @@ class Rescaled:
             equations=dict(zip(symbols.net.species, written, strict=False)),
             events=tuple(changed_event(event, next_part) for event in model.events),
             title=symbols.net.scheme.title and f"{symbols.net.scheme.title} (scaled)",
+            assumptions=tuple(filter(self._is_free_of_scale, symbols.net.scheme.assumptions)),
         )
         values = {name(group.name): self._value(meaning) for group, meaning in self.groups.items()}
         values |= {start(x): size for x, size in initial.items()}
@@ -126,6 +130,13 @@ class Rescaled:
             if value is not None
         }
         return Network(scheme, definitions)
+
+    def _is_free_of_scale(self, assumption: Assumption) -> bool:
+        """Whether it gives only the sign of a species, which no unit changes."""
+        allowed = {ZERO, *map(name, self._model.symbols.net.species)}
+        return (
+            allowed.issuperset(assumption.claim.args or [assumption.claim]) and len(variables([assumption.claim])) == 1
+        )
 
     def _check(self, formulas: list[Any], data: dict[sympy.Symbol, sympy.Expr]) -> None:
         """Check that each new formula, scaled back, has the value of the old one."""

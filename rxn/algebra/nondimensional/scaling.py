@@ -15,6 +15,7 @@ from rxn.algebra.terms import T
 from rxn.arguments import exact
 from rxn.budget import checked_seconds, within
 from rxn.errors import Diagnostic, OptionError, RxnError, did_you_mean, warn
+from rxn.model.equations import equations_of
 from rxn.model.expression import Expr, name, number, start, variables
 from rxn.model.formulas.notation import label, show, typed_name
 from rxn.model.network import Network, given
@@ -100,7 +101,11 @@ def _scaling(net: Network, chosen: Mapping[str, Expr]) -> Scaling:
         put_in |= more
     network = scaled.network()
     # To measure a species by its initial value is usual, although it brings that value into the groups.
-    by_start = any(used.op == "start" for used in variables(chosen.values()))
+    in_rates = variables(equations_of(net.scheme).right_sides)
+    starts = variables(formula for key, formula in net.definitions.items() if key.op == "start")
+    by_start = any(
+        used.op == "start" or (used in starts and used not in in_rates) for used in variables(chosen.values())
+    )
     if chosen and not by_start and (fewest := _fewest(net, {}, put_in)[1].left) < parametrisation.left:
         warn(Diagnostic(f"these scales leave {parametrisation.left} parameters, where others would leave {fewest}"))
     conditions = [as_condition(item, signs) for item, signs in scaled.needed.items()]

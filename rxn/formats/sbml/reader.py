@@ -8,19 +8,21 @@ from typing import Any
 
 import libsbml
 
-from rxn.errors import warn
+from rxn.errors import raise_all, warn
 from rxn.formats.sbml.document import members
 from rxn.formats.sbml.events import finished, read_events
 from rxn.formats.sbml.hierarchy import open_document
 from rxn.formats.sbml.kinetics import Kinetics, divided, read_laws
 from rxn.formats.sbml.mathml import real
-from rxn.formats.sbml.symbols import Identifiers
+from rxn.formats.sbml.symbols import Identifiers, marked
+from rxn.language.typed import typed_formula
+from rxn.model.assumptions import claims_in, faulty_assumptions
 from rxn.model.definitions import Definitions
 from rxn.model.equations import Equations
 from rxn.model.expression import ONE, TIME, ZERO, Expr, fold, name, start, substitute, variables, walk
 from rxn.model.formulas.tidy import tidy
 from rxn.model.network import Network
-from rxn.model.scheme import Scheme
+from rxn.model.scheme import Assumption, Scheme
 
 _MOST_WARNINGS = 20
 
@@ -138,6 +140,10 @@ class _SbmlReader:
         scheme, definitions = self._assembled(rates)
         if scheme.events:
             scheme = replace(scheme, events=finished(Network(scheme, definitions)))
+        if assumed := marked(self.symbols.model, "assume"):
+            claims = claims_in(typed_formula(assumed, "the model's assumptions", "mend or remove that annotation"))
+            scheme = replace(scheme, assumptions=tuple(map(Assumption, claims)))
+            raise_all(faulty_assumptions(scheme))
         return Network(scheme, definitions, tuple(dict.fromkeys(self.symbols.warnings)))
 
     def _assembled(self, rates: dict[str, Expr]) -> tuple[Scheme, dict[Expr, Expr]]:

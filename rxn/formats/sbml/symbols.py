@@ -52,7 +52,7 @@ class Identifiers:
             self._declare(element)
         # What a file of our own says of itself: the names that only SBML needed, and which laws are mass action.
         self.made_up, self.mass_action = (
-            {self.names[x] for x in _marked(model, mark) if x in self.names} for mark in ("madeUp", "massAction")
+            {self.names[x] for x in marked(model, mark).split() if x in self.names} for mark in ("madeUp", "massAction")
         )
 
     def _declare(self, element: Any) -> None:
@@ -158,9 +158,10 @@ class Identifiers:
         return {function: body for function, body in self.functions.items() if function not in self._inlined}
 
 
-def _marked(model: Any, mark: str) -> set[str]:
+def marked(model: Any, mark: str) -> str:
+    """What a file of our own says under this mark; nothing for any other file."""
     is_ours = model.isSetAnnotation() and model.getAnnotation().hasChild("asWritten")
-    return set(model.getAnnotation().getChild("asWritten").getAttrValue(mark).split()) if is_ours else set()
+    return str(model.getAnnotation().getChild("asWritten").getAttrValue(mark)) if is_ours else ""
 
 
 def _is_name(text: str) -> bool:

@@ -13,6 +13,7 @@ from rxn.model.definitions import Definitions
 from rxn.model.equations import equations_of, rate, site
 from rxn.model.expression import ONE, TIME, ZERO, Expr, fold, literal, name, number, start, substitute, total, variables
 from rxn.model.formulas.arithmetic import Value
+from rxn.model.formulas.notation import show
 from rxn.model.network import Network, writing
 from rxn.model.scheme import Event, Measure, Reaction, Schedule
 from rxn.model.values import followers, volume_changes
@@ -103,7 +104,9 @@ class _SbmlWriter:
         self.lists["UnitDefinitions"] = self.units.elements
         lists = [list_of(kind, self.lists[kind]) for kind in _LISTS]
         marks = {"madeUp": " ".join(self.made_up), "massAction": " ".join(self.mass_action)}
-        annotation = element("annotation", element("asWritten", xmlns="urn:rxn:sbml", **marks))
+        claims = self.without_calls([assumption.claim for assumption in scheme.assumptions])
+        assumed = " and ".join(map(show, claims)) or None
+        annotation = element("annotation", element("asWritten", xmlns="urn:rxn:sbml", assume=assumed, **marks))
         model = element(
             "model", annotation, *lists, id=self.layout.fresh("model"), name=scheme.title or None, **defaults
         )

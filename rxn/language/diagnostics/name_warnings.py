@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 
 from rxn.errors import Diagnostic
 from rxn.model.equations import changes, equations_of, homes
-from rxn.model.expression import Expr, name, start, walk
+from rxn.model.expression import ZERO, Expr, name, start, variables, walk
 from rxn.model.formulas.notation import quoted
 from rxn.model.scheme import Scheme
 
@@ -23,6 +23,7 @@ def name_warnings(
     steps, assigned = equations_of(scheme).steps, set(scheme.assigned())
     reacting = {species for step in steps for species, _ in step.reactants + step.products}
     used = {key.value for key in mentioned} | reacting | {*scheme.equations, *scheme.compartments}
+    used |= {key.value for assumption in scheme.assumptions for key in variables(assumption.claim.args)}
     used |= {*scheme.structural, *assigned, *homes(scheme.compartments), *scheme.amounts}
     unused = {
         text: start(text) if start(text) in definitions else name(text)
@@ -50,7 +51,7 @@ def name_warnings(
                 hint += f" Nothing uses {other}, which is set on line {scheme.places[unused[other]].line}"
             yield Diagnostic(f"{text} {lack}, and is one slip away from {other}", scheme.places[name(text)], hint)
     for text, key in unused.items():
-        if text not in explained:
+        if text not in explained and not _is_group(definitions.get(key)):
             yield Diagnostic(f"nothing uses {text}", scheme.places[key], "remove it, or check its spelling")
     for species in scheme.species:
         steered = species in scheme.equations or species in scheme.fixed or species in assigned
@@ -81,10 +82,18 @@ def _other_notations(
         yield "e", "e is an ordinary name here, and has no value", "for the exponential, write exp(x)"
     for text in (*unused, *scheme.derived):
         first, derivative = re.fullmatch("(.+?)_?(0|init)", text), re.fullmatch("d(.+?)_?dt", text)
+        formula = definitions.get(name(text))
+        if _is_group(formula) or (text in ("R0", "R_0") and formula is not ZERO):
+            continue  # R0 is the reproduction number far more often than R(0).
         if first and text in unused and first[1] in species and start(first[1]) not in definitions:
             yield text, f"nothing uses {text}, so {first[1]} starts at 0", f"write {quoted(first[1])}(0) = ..."
         elif derivative and name(derivative[1]) in scheme.places and not (scheme.equations or scheme.reactions):
             yield text, f"{text} is an ordinary name, not a derivative", f"write d{quoted(derivative[1])}/dt = ..."
+
+
+def _is_group(formula: Expr | None) -> bool:
+    """Whether it is a product or ratio of several names, such as beta/gamma, which is there to be reported."""
+    return formula is not None and formula.op in ("*", "/", "^", "sqrt") and len(variables([formula])) > 1
 
 
 def _stuck_at_zero(scheme: Scheme, definitions: Mapping[Expr, Expr]) -> dict[str, None]:

@@ -154,6 +154,7 @@ MISTAKES = (
     Mistake(r"\s*", r"\{\\rtf", "this file is in Rich Text Format", "save it as plain text"),
     Mistake(r"", r"(?P<at>`)[^`]*$", "this backquote is never closed", "a name in backquotes ends on its line"),
     Mistake(r"^\s*include", r"", "include needs a file name in double quotes", 'write include "base.rxn"'),
+    Mistake(r"\s*assume\b[^@]*", r"(?!.*@)", "this cannot be assumed", "write assume N >= 0, a < 1, r real"),
     *_OTHER_LANGUAGES,
     Mistake(r"\s*d\S+\s*/\s*dt", r"(?P<at>==|:=|:|~)", "{at} does not make an equation", "write a plain ="),
     Mistake(

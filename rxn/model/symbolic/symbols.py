@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 
 import sympy
 
+from rxn.errors import listing
+from rxn.model.assumptions import declared_signs, written_claim
 from rxn.model.equations import equations_of
 from rxn.model.expression import TIME, ZERO, Expr, literal, name, start, substitute, variables
+from rxn.model.formulas.notation import label, show
 from rxn.model.network import Network, given, require_values
 from rxn.model.ordering import in_order
 from rxn.model.symbolic.to_sympy import to_sympy
@@ -57,10 +60,40 @@ def values_but(network: Network, kept: Collection[Expr] = ()) -> dict[Expr, Expr
 
 
 def assumed_sign(net: Network, symbol: Expr) -> int | None:
-    """The sign of its value, or 1 if it has none. None where it may be either: at 0, and for r = b - d."""
+    """The sign that `assume` gives it; or else that of its value, or 1 if it has none.
+
+    None where it may be either: if it is real, at 0, and for r = b - d.
+    """
+    declared = declared_signs(net.scheme)
+    if symbol in declared:
+        return declared[symbol]
+    if symbol.op == "start" and declared.get(name(symbol.value), 1) != 1 and symbol not in net.definitions:
+        return declared[name(symbol.value)]
     if symbol not in net.definitions:
         return 1
     if (value := net.known[symbol]) is not None:
         return 1 if value > 0 else -1 if value < 0 else None
     (formula,) = to_sympy(equations_of(net.scheme).written_out([net.definitions[symbol]]))
-    return 1 if formula.xreplace({x: sympy.Dummy(positive=True) for x in formula.free_symbols}).is_positive else None
+    keys = variables(equations_of(net.scheme).written_out([net.definitions[symbol]]))
+    return 1 if formula.xreplace(signed_symbols(net, keys)).is_positive else None
+
+
+def signed_symbols(net: Network, keys: Iterable[Expr]) -> dict[sympy.Symbol, sympy.Symbol]:
+    """For each plain symbol of a parameter or an initial value, one that carries its assumed sign."""
+    kinds = {1: "positive", -1: "negative", None: "real"}
+    return {sympy.Symbol(label(key)): sympy.Symbol(label(key), **{kinds[assumed_sign(net, key)]: True}) for key in keys}
+
+
+def stated_assumptions(net: Network, used: Collection[str]) -> str:
+    """What a formula in the symbols named `used` takes for granted, and how to lift it; nothing if it has none."""
+    keys = [key for key in (*map(name, net.parameters), *map(start, net.species)) if label(key) in used]
+    declared = declared_signs(net.scheme)
+    positive = [key for key in keys if key not in declared and assumed_sign(net, key) == 1]
+    parts = []
+    if positive:
+        names, several = listing(list(map(label, positive)), most=12), len(positive) > 1
+        lifted = f"'assume {show(positive[0])} real' lifts that{' for one' * several}"
+        parts.append(f"{names} {'are' if several else 'is'} taken as positive ({lifted})")
+    if claims := list(map(written_claim, net.scheme.assumptions)):
+        parts.append(f"the model assumes {listing(claims, most=12)}")
+    return "; ".join(parts)

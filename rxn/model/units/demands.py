@@ -12,7 +12,7 @@ from rxn.model.equations import changes, homes, site
 from rxn.model.expression import ONE, Expr, name
 from rxn.model.formulas.arithmetic import evaluate
 from rxn.model.formulas.notation import label
-from rxn.model.scheme import Event, Law, Reaction, Schedule, Scheme, Side, as_formula
+from rxn.model.scheme import Assumption, Event, Law, Reaction, Schedule, Scheme, Side, as_formula
 from rxn.model.units.algebra import PURE, Exponent, Unit, UnknownUnit
 from rxn.model.units.measuring import Measured, Measurer, unscaled
 from rxn.model.units.solver import Demand, Message, Rank, Spot
@@ -75,8 +75,14 @@ class Statements:
             reactions=tuple(map(self._reaction, scheme.reactions, self._law_places)),
             equations={species: self._equation(species, side) for species, side in scheme.equations.items()},
             events=tuple(map(self._event, scheme.events)),
+            assumptions=tuple(map(self._assumption, scheme.assumptions)),
             functions={},
         )
+
+    def _assumption(self, assumption: Assumption) -> Assumption:
+        self._measurer.begin_statement()
+        measured = self._measurer.measure(assumption.claim, Spot(assumption.place, None, assumption.claim))
+        return replace(assumption, claim=measured.formula)
 
     def _equation(self, species: str, side: Expr) -> Expr:
         self._measurer.begin_statement()

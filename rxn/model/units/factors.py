@@ -40,6 +40,7 @@ def filled(scheme: Scheme, fill: Callable[[Expr], Expr], yields: list[dict[str, 
         equations={species: fill(side) for species, side in scheme.equations.items()},
         reactions=tuple(map(reaction, scheme.reactions, yields)),
         events=tuple(event.with_formulas(fill) for event in scheme.events),
+        assumptions=tuple(replace(one, claim=fill(one.claim)) for one in scheme.assumptions),
     )
 
 

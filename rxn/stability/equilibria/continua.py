@@ -25,7 +25,7 @@ _GUESSES = 40
 
 
 def is_allowed(point: AlgebraicPoint, system: PolynomialSystem, nonzero: Sequence[Poly]) -> bool:
-    """Whether no species is negative, and the point is in the case and the piece that it was found for."""
+    """Whether each species is in its range, and the point is in the case and the piece that it was found for."""
     signed = [system.ring.gen(x) for x in range(system.unknowns) if x in system.signed]
     try:
         return (
@@ -33,6 +33,7 @@ def is_allowed(point: AlgebraicPoint, system: PolynomialSystem, nonzero: Sequenc
             and all(point.sign(polynomial) for polynomial in nonzero)
             and all(point.sign(x) >= 0 for x in signed)
             and all(point.sign(switch) > 0 for switch in system.positive)
+            and all(point.sign(margin) >= strict for margin, strict in system.bounds)
         )
     except ZeroDivisionError:
         return False
@@ -144,6 +145,7 @@ def edges(solution: SolutionFormula, filled: bool) -> Iterator[tuple[list[Poly],
         return  # A polyhedron is the closure of its inside.
     system, equations = solution.system, [step.polynomial for step in _steps(solution)]
     signed = [system.ring.gen(x) for x in range(system.unknowns) if x in system.signed]
+    signed += [margin for margin, strict in system.bounds if not strict]
     boundaries = [x for x in signed if solution.at(x)] + [step.derivative(x) for x, step in solution.implicit]
     for index, boundary in enumerate(boundaries):
         yield [*equations, boundary], [*solution.triangle.nonzero, *boundaries[:index]]

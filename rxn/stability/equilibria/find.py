@@ -3,29 +3,38 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
 
 from rxn.budget import as_far_as, checked_seconds
-from rxn.errors import listing
+from rxn.errors import OptionError, RxnError, listing
+from rxn.model.assumptions import bounds_of, with_nonnegative, written_claim
+from rxn.model.equations import equations_of
 from rxn.model.expression import walk
 from rxn.model.formulas.functions import DISCONTINUOUS
 from rxn.model.formulas.notation import show
 from rxn.model.network import Network, given, require_values
 from rxn.polynomials.elimination import UnsolvableError
-from rxn.stability.autonomous import AutonomousSystem, dynamics_of, warn_of_events
+from rxn.stability.autonomous import AutonomousSystem, confined, dynamics_of, warn_of_events
 from rxn.stability.classification import by_eigenvalues
-from rxn.stability.conserved_totals import written_sum
 from rxn.stability.equilibria.exact import Findings, exact_answers
+from rxn.stability.equilibria.linearisation import finer_kind
+from rxn.stability.equilibria.restless import reasons_for_no_rest
 from rxn.stability.equilibria.results import Equilibrium, Found, apart_from, equilibrium
 from rxn.stability.equilibria.rounding import DIGITS, irrationals, rounded
+from rxn.stability.first_integrals import TRUE_CENTER, closed_orbits
+from rxn.stability.quadrant import kept_nonnegative, quadrant_note
 from rxn.stability.symbolic.writing import TooLongError
-from rxn.stability.wording import assignments, wrapped
+from rxn.stability.wording import LARGEST_MATRIX, Wording, assignments, matrix, sentence, wrapped
 
 if TYPE_CHECKING:
     import pandas
     from matplotlib.axes import Axes
 
 _MOST_IN_FULL = 12
+_SECONDS_FOR_A_REASON = 3.0
 _JUMPS = "where a rate jumps, the state may be held at the jump with no rate being zero; such states are not listed"
 
 
@@ -36,10 +45,24 @@ class Equilibria(Found[Equilibrium]):
     """
 
     def __str__(self) -> str:
-        entries = [_entry(*pair) for pair in enumerate(self, start=1)]
-        if len(entries) > _MOST_IN_FULL:
-            entries = [[f"{state}: {kind.strip()}" for state, kind, *_ in entries], ["--json gives the eigenvalues."]]
-        return self._report(self._heading(), entries)
+        populations = kept_nonnegative(self._network)
+        negative = [one for one in self if any(one.state[x] < 0 for x in populations)]
+        leading = [one for one in self if one not in negative]
+        heading, entries = self._heading(), self._entries(leading, 1)
+        if negative:
+            heading += "\n" + sentence(quadrant_note(populations, "the equilibria with no negative value come first"))
+            entries = entries or [["There is none with no negative value."]]
+            entries += [["With a negative value, and so out of reach:"], *self._entries(negative, len(leading) + 1)]
+        return self._report(heading, entries)
+
+    def _entries(self, points: list[Equilibrium], first: int) -> list[list[str]]:
+        is_brief = len(self) > _MOST_IN_FULL
+        entries = [_entry(self._network, *pair, is_brief) for pair in enumerate(points, start=first)]
+        return (
+            [[*(line for entry in entries for line in entry), "--json gives the eigenvalues."]]
+            if is_brief and entries
+            else entries
+        )
 
     def to_pandas(self) -> pandas.DataFrame:
         """A row for each isolated equilibrium: its state, kind and stability, and its leading eigenvalue."""
@@ -52,16 +75,27 @@ class Equilibria(Found[Equilibrium]):
         """The table, between the report's first paragraph and what it says of continua and limits."""
         from rxn.notebook import table_as_html
 
-        heading, *paragraphs = str(self).split("\n\n")
         notes = [f"{number}. {one.note}" for number, one in enumerate(self, start=1) if one.note]
-        return table_as_html(self.to_pandas(), [heading], [*notes, *paragraphs[len(self) :]])
+        return table_as_html(self.to_pandas(), [self._heading()], [*notes, *self._closing()])
 
-    def plot(self, *, ax: Axes | None = None) -> Axes:
-        """The phase portrait, with these equilibria marked."""
+    def plot(self, *, ax: Axes | None = None, kind: Literal["phase", "trace-determinant"] = "phase") -> Axes:
+        """The phase portrait with these equilibria marked, or their places in the trace-determinant plane."""
+        from rxn.plotting.marks import Mark
+        from rxn.plotting.trace_determinant import draw_trace_determinant
         from rxn.stability.portraits.picture import draw
         from rxn.stability.portraits.portrait import Portrait
 
-        return draw(Portrait(self._network, self), ax)
+        if kind == "phase":
+            return draw(Portrait(self._network, self), ax)
+        if kind != "trace-determinant":
+            raise OptionError(f"there is no picture of equilibria named {kind}", hint="use phase or trace-determinant")
+        if not self or any(len(one.eigenvalues) != 2 for one in self):
+            message = "the trace-determinant plane is for isolated equilibria of two free species"
+            raise RxnError(f"{message}, and this model has {'none' if not self else len(self[0].eigenvalues)}")
+        marks = {
+            assignments(one.state): Mark(np.array([one.trace, one.determinant]), one.kind, one.stable) for one in self
+        }
+        return draw_trace_determinant(self._network, marks, self.complete, ax)
 
 
 def table_of(found: Equilibria) -> tuple[list[str], list[list[Any]]]:
@@ -73,16 +107,41 @@ def table_of(found: Equilibria) -> tuple[list[str], list[list[Any]]]:
     return [*species, *apart_from(species, ["kind", "stable", "leading_real", "leading_imaginary"])], rows
 
 
-def _entry(position: int, one: Equilibrium) -> list[str]:
+def _entry(net: Network, position: int, one: Equilibrium, is_brief: bool) -> list[str]:
     verdict = {True: "stable", False: "unstable", None: "stability not decided"}[one.stable]
-    lines = [wrapped(assignments(one.state), f"{position}. ", "   ")]
-    lines.append(f"   {one.kind}" if "stable" in one.kind else f"   {one.kind}, {verdict}")
+    verdict = "neutrally stable" if one.note.startswith(TRUE_CENTER) else verdict
+    state = wrapped(assignments(one.state), f"{position}. ", "   ")
+    kind = one.kind if "stable" in one.kind else f"{one.kind}, {verdict}"
+    if is_brief:
+        return [f"{state}: {kind}"]
+    lines, quantities = [state], equations_of(net.scheme).quantities
+    if 0 < len(quantities) <= _MOST_IN_FULL:
+        lines.append(wrapped(assignments({x: one[x] for x in quantities}), "   where ", " " * 9))
+    lines.append(f"   {kind}")
     if len(one.eigenvalues) and one.trace == one.trace:
-        lead = f"   eigenvalue{'s' * (len(one.eigenvalues) > 1)} "
-        lines.append(wrapped(_eigenvalues(one.eigenvalues), lead, " " * 15))
-        if len(one.eigenvalues) == 2:
-            lines.append(f"   trace {one.trace:.6g}, determinant {one.determinant:.6g}")
-    return lines + [f"   {one.note}"] * bool(one.note)
+        lines += _linear_analysis(one)
+    return lines + [wrapped(one.note, "   ", "   ")] * bool(one.note)
+
+
+def _linear_analysis(one: Equilibrium) -> list[str]:
+    count, lines = len(one.eigenvalues), []
+    if 1 < len(one.state) <= LARGEST_MATRIX:
+        lines += matrix("   Jacobian", [[f"{entry:.6g}" for entry in row] for row in one.jacobian])
+    lines.append(wrapped(_eigenvalues(one.eigenvalues), f"   eigenvalue{'s' * (count > 1)} ", " " * 15))
+    if 1 < len(one.state) <= LARGEST_MATRIX:
+        # As in textbooks, the first component that is not zero is 1.
+        pairs = [
+            (z.real, v.real / v.real[v != 0][0])
+            for z, v in zip(one.eigenvalues, one.eigenvectors.T, strict=True)
+            if not z.imag
+        ]
+        texts = [f"({', '.join(f'{x + 0.0:.6g}' for x in vector)}) for {value:.6g}" for value, vector in pairs]
+        if texts := list(dict.fromkeys(texts)):
+            lines += Wording.listed(f"   eigenvector{'s' * (len(texts) > 1)}", texts)
+    if count == 2:
+        lines.append(f"   trace {one.trace:.6g}, determinant {one.determinant:.6g}")
+    finer = finer_kind(one.kind, one.eigenvalues, lambda: one.eigenvectors)
+    return lines + [f"   {finer}"] * bool(finer)
 
 
 def _eigenvalues(values: Iterable[complex]) -> str:
@@ -95,11 +154,13 @@ def _eigenvalues(values: Iterable[complex]) -> str:
     return ", ".join(parts)
 
 
-def equilibria(net: Network, *, values: Mapping[str, object] | None = None, seconds: float = 10.0) -> Equilibria:
+def equilibria(
+    net: Network, *, values: Mapping[str, object] | None = None, seconds: float = 10.0, nonnegative: bool = False
+) -> Equilibria:
     """Find the steady states (fixed points), each with its eigenvalues, kind and stability.
 
     Species of reactions range over non-negative values, at the conserved totals of the initial state, and the
-    variables of dx/dt equations over all real numbers.
+    variables of dx/dt equations over what `assume` allows. With `nonnegative`, none of those is below zero.
 
     Rates made of polynomials, quotients, roots and pieces are solved exactly, and `.complete` is then true. For
     other rates, or if that takes more than `seconds`, a numeric search gives what it finds and `.notes` say so.
@@ -109,14 +170,19 @@ def equilibria(net: Network, *, values: Mapping[str, object] | None = None, seco
     """
     net, seconds = given(net, values), checked_seconds(seconds)
     require_values(net)
-    dynamics = dynamics_of(net)
-    events = warn_of_events(net)
+    net = with_nonnegative(net) if nonnegative else net
+    (dynamics, held), events = confined(dynamics_of(net)), warn_of_events(net)
     answer, complete = _answer(dynamics, seconds)
-    notes = [*answer.notes, *[_JUMPS] * any(node.op in DISCONTINUOUS for node in walk(dynamics.right_sides)), *events]
-    if answer.continua and (sums := [written_sum(law) for law in dynamics.further_laws]):
-        kept = listing(sums, most=4)
-        notes.append(f"these rates also keep {kept} constant, so an orbit reaches only part of a continuum")
+    has_jumps = any(node.op in DISCONTINUOUS for node in walk(dynamics.right_sides))
+    notes = [*answer.notes, *held, *[_JUMPS] * has_jumps, *events]
+    if complete and not answer.isolated and not answer.continua:
+        notes[:0] = as_far_as(min(seconds, _SECONDS_FOR_A_REASON), reasons_for_no_rest, net)[0]
+    if ranges := [written_claim(bound.assumption) for bound in bounds_of(net.scheme, on_species=True)]:
+        notes.append(f"only states with {listing(ranges, most=8)} count")
     isolated = sorted(answer.isolated, key=lambda one: list(one.state.values()))
+    isolated = [replace(one, _model=(net, dynamics)) for one in isolated]
+    if any(one.kind == "center" for one in isolated) and (proof := closed_orbits(net, dynamics, seconds)):
+        isolated = [replace(one, note=proof) if one.kind == "center" else one for one in isolated]
     return Equilibria(net, tuple(isolated), tuple(answer.continua), complete, tuple(notes))
 
 

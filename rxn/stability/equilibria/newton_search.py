@@ -13,7 +13,7 @@ from collections.abc import Sequence
 import numpy as np
 import sympy
 
-from rxn.arrays import Array
+from rxn.arrays import Array, Mask
 from rxn.errors import RxnError
 from rxn.model.expression import walk
 from rxn.stability.autonomous import AutonomousSystem, as_float
@@ -124,7 +124,9 @@ class NewtonSearch:
         return np.where(self.flow.nonnegative, np.maximum(states + steps, states / 100), states + steps)
 
     def _distinct(self, states: Array) -> Array:
-        order = np.lexsort((np.abs(states - self.start).sum(axis=1), ~self.flow.balanced(self._points(states))))
+        """Isolated states come first, so that the countless ones of a continuum cannot crowd them out."""
+        distances, balanced = np.abs(states - self.start).sum(axis=1), self.flow.balanced(self._points(states))
+        order = np.lexsort((distances, ~self.are_regular(states), ~balanced))
         waiting, kept = states[order], list[Array]()
         while len(waiting) and len(kept) < 10 * _MOST_LISTED:
             kept.append(waiting[0])
@@ -135,12 +137,12 @@ class NewtonSearch:
     def is_defined(self, state: Array) -> bool:
         return bool(np.isfinite(self._linearised(state[None])[0]).all())
 
-    def is_regular(self, state: Array) -> bool:
-        """Whether the Jacobian is far enough from singular that the equilibrium must be isolated."""
+    def are_regular(self, states: Array) -> Mask:
+        """For each row, whether the Jacobian is far enough from singular that the equilibrium must be isolated."""
         with np.errstate(all="ignore"):
-            _, (jacobian,), _, _ = self._scaled(state[None])
-            jacobian /= np.abs(jacobian).max(axis=0) + 1e-300
-        return bool(np.linalg.svd(np.nan_to_num(jacobian), compute_uv=False)[-1] > _SINGULAR)
+            jacobians = self._scaled(states)[1]
+            jacobians /= np.abs(jacobians).max(axis=1, keepdims=True) + 1e-300
+        return np.asarray(np.linalg.svd(np.nan_to_num(jacobians), compute_uv=False)[:, -1] > _SINGULAR)
 
 
 def _steps(jacobian: Array, values: Array) -> Array:
@@ -173,7 +175,9 @@ def searched_answer(
         pattern = tuple(state == 0)
         enough = failures[pattern] >= _MOST_FAILURES or members[pattern] >= _MOST_MEMBERS
         enough |= members.total() > 5 * _MOST_MEMBERS or time.monotonic() > deadline
-        if enough and not search.is_regular(state):
+        if enough and not search.are_regular(state[None])[0]:
+            continue
+        if not dynamics.is_in_range(list(state)):
             continue
         if len(isolated) == most:
             notes.append(f"there are more, perhaps without end: these are the {most} nearest to the initial state")

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property, reduce
 from itertools import islice, permutations
+from operator import mul
 
 import numpy as np
 from flint import fmpq, fmpq_mpoly_ctx
@@ -50,6 +51,10 @@ class PolynomialSystem:
     laws: list[list[Quotient]]
     # For each root, its order and what it is the root of.
     roots: dict[int, tuple[int, Quotient]]
+    # What must not be negative in the assumed ranges, and whether it may not be zero either.
+    bounds: list[tuple[Poly, bool]]
+    # What is assumed to be positive.
+    facts: list[Poly]
 
     def triangular_sets(self, equations: list[Poly], nonzero: list[Poly]) -> Iterator[TriangularSet]:
         """The triangular decomposition of these equations. The species that most rates mention stay free."""
@@ -130,6 +135,7 @@ class _Translation:
         roots: dict[Expr, None] = {}
         moving, opaque = set(dynamics.unknowns), []
         formulas = [*dynamics.residuals, *(switch for switch, _ in signs)]
+        formulas += [*(bound.margin for bound in dynamics.bounds), *dynamics.facts]
         for node in walk(formulas):
             power = _power_in(node)
             if moving.intersection(node.args):
@@ -207,6 +213,8 @@ class _Translation:
             [right_sides[index] for index in dynamics.independent],
             [[self(weight) for weight in law] for law in dynamics.laws],
             roots,
+            [(mul(*self(bound.margin).parts), bound.strict) for bound in dynamics.bounds],
+            [mul(*self(fact).parts) for fact in dynamics.facts],
         )
 
     def _sparse(self, right_sides: Sequence[Expr]) -> list[Poly]:

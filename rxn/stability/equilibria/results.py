@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TypeVar, overload
 
 import numpy as np
@@ -11,8 +12,11 @@ import sympy
 from numpy.typing import NDArray
 
 from rxn.arguments import EquilibriumKind
+from rxn.arrays import Array
 from rxn.model.network import Network
+from rxn.stability.autonomous import AutonomousSystem
 from rxn.stability.classification import Verdict
+from rxn.stability.equilibria.linearisation import eigenvectors_of, jacobian_at, quantity, values_at
 from rxn.stability.wording import Wording, assignments, counted, sentence, wrapped
 
 T = TypeVar("T")
@@ -27,6 +31,9 @@ class Equilibrium:
     `eigenvalues` are those of the Jacobian with the conservation laws removed, the greatest real part first; `trace`
     and `determinant` are their sum and product. `kind` is such as "stable node" or "saddle". `stable` is None where
     it cannot be told, and `note` says what limits or settles the verdict.
+
+    `jacobian` has a row and a column for each species, in the model's order, and `eigenvectors` a column for each
+    eigenvalue. `point["x"]` is the value of any species, derived quantity or named reaction.
     """
 
     state: Mapping[str, float]
@@ -34,6 +41,22 @@ class Equilibrium:
     kind: EquilibriumKind
     stable: bool | None
     note: str = ""
+    _model: tuple[Network, AutonomousSystem] | None = None
+
+    def __getitem__(self, name: str) -> float:
+        assert self._model
+        return values_at(self._model[0], self.state, [quantity(self._model[0], name)])[0]
+
+    @cached_property
+    def jacobian(self) -> Array:
+        assert self._model
+        jacobian = jacobian_at(self._model[0], self.state)
+        return jacobian * np.nan if np.isnan(self.eigenvalues).any() else jacobian
+
+    @cached_property
+    def eigenvectors(self) -> NDArray[np.complex128]:
+        assert self._model
+        return eigenvectors_of(self.jacobian, self.eigenvalues, self._model[1])
 
     @property
     def trace(self) -> float:
@@ -138,10 +161,13 @@ class Found(Sequence[T]):
             return "There is no equilibrium, and that is proved."
         return f"{count[0].upper()}{count[1:]}. It is proved that there is no other."
 
+    def _closing(self) -> list[str]:
+        """The paragraphs on the continua and the notes."""
+        continua = ["\n".join(continuum._lines(Wording.of(self._network))) for continuum in self.continua]
+        return continua + ["\n".join(map(sentence, self.notes))] * bool(self.notes)
+
     def _report(self, heading: str, entries: list[list[str]]) -> str:
-        entries = entries + [continuum._lines(Wording.of(self._network)) for continuum in self.continua]
-        notes = ["\n".join(map(sentence, self.notes))] * bool(self.notes)
-        return "\n\n".join([heading, *("\n".join(lines) for lines in entries), *notes])
+        return "\n\n".join([heading, *("\n".join(lines) for lines in entries), *self._closing()])
 
 
 def apart_from(names: Sequence[str], headings: Sequence[str]) -> list[str]:

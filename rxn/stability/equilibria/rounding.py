@@ -17,7 +17,7 @@ DIGITS = 20
 
 def irrationals(dynamics: AutonomousSystem) -> list[Expr]:
     """The constants that are not rational, such as ln(2) and 3^2.5."""
-    nodes = walk([*dynamics.residuals, *dynamics.constants.values()])
+    nodes = walk([*dynamics.residuals, *dynamics.constants.values(), *(bound.margin for bound in dynamics.bounds)])
     moving: set[Expr] = set()
     for node in nodes:
         if node.op in ("name", "start") or moving.intersection(node.args):

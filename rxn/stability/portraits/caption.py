@@ -7,8 +7,9 @@ from dataclasses import dataclass
 
 from rxn.errors import RxnError, listing
 from rxn.model.formulas.notation import label, quoted
-from rxn.stability.portraits.nullclines import nullclines, potential, reduced_rates
+from rxn.stability.portraits.nullclines import nullclines, potential
 from rxn.stability.portraits.portrait import Portrait
+from rxn.stability.subsystem import reduced_rates
 from rxn.stability.symbolic.symbols import positive_parts, with_symbols
 from rxn.stability.wording import Wording
 
@@ -44,7 +45,7 @@ def caption_of(portrait: Portrait, values: Mapping[str, object], numeric: bool) 
     window = dict(zip(view.names, portrait.window.tolist(), strict=True))
     if not view.faithful:
         return Caption(view.names, window, True, {})
-    dynamics = with_symbols(portrait.net, values, numeric)
+    dynamics, _ = with_symbols(portrait.net, values, numeric)
 
     def written(formula: object) -> str | None:
         try:

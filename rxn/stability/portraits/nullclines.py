@@ -8,8 +8,9 @@ from typing import NamedTuple
 import sympy
 
 from rxn.budget import as_far_as
-from rxn.model.symbolic.to_sympy import to_sympy
 from rxn.stability.autonomous import AutonomousSystem
+from rxn.stability.first_integrals import antiderivative, with_real_logarithms
+from rxn.stability.subsystem import reduced_rates
 
 _SECONDS = 3.0
 
@@ -21,14 +22,6 @@ class Nullcline(NamedTuple):
     left: sympy.Expr
     right: sympy.Expr
     factor: sympy.Expr
-
-
-def reduced_rates(dynamics: AutonomousSystem, shown: Sequence[str]) -> list[sympy.Expr]:
-    """The rates of the shown species, with the conservation laws put in for the others."""
-    others = [sympy.Symbol(species) for species in dynamics.species if species not in shown]
-    right_sides = to_sympy([dynamics.right_sides[dynamics.species.index(species)] for species in shown])
-    solved = next(iter(sympy.linsolve(list(map(sympy.expand, to_sympy(dynamics.balances))), others))) if others else ()
-    return [side.xreplace(dict(zip(others, solved, strict=True))) for side in right_sides]
 
 
 def nullclines(dynamics: AutonomousSystem, shown: Sequence[str], positive: Sequence[str] = ()) -> list[Nullcline]:
@@ -66,13 +59,5 @@ def _potential(dynamics: AutonomousSystem, species: str) -> Iterator[sympy.Expr]
     (rate,), axis = reduced_rates(dynamics, [species]), sympy.Symbol(species)
     signed = {symbol: sympy.Dummy(positive=True) for symbol in rate.free_symbols - {axis}}
     signed[axis] = sympy.Dummy(real=True)
-    try:
-        found = sympy.integrate(-rate.xreplace(signed), signed[axis])
-    except (NotImplementedError, ValueError, TypeError, sympy.PolynomialError):
-        return
-    functions = {call.func for call in found.atoms(sympy.Function)}
-    elementary = functions <= {sympy.log, sympy.exp, sympy.atan, sympy.sin, sympy.cos}
-    if elementary and not found.has(sympy.Integral, sympy.RootSum, sympy.I) and sympy.count_ops(found) < 60:
-        found = found.xreplace({dummy: symbol for symbol, dummy in signed.items()})
-        # The logarithm is real on both sides of a pole.
-        yield found.replace(sympy.log, lambda x: sympy.log(x if x.xreplace(signed).is_positive else sympy.Abs(x)))
+    if (found := antiderivative(-rate.xreplace(signed), signed[axis])) is not None:
+        yield with_real_logarithms(found).xreplace({dummy: symbol for symbol, dummy in signed.items()})

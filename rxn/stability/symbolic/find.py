@@ -12,24 +12,30 @@ import sympy
 
 from rxn.budget import OutOfTimeError, as_far_as, checked_seconds, within
 from rxn.errors import RxnError, listing
+from rxn.model.assumptions import with_nonnegative
 from rxn.model.expression import Expr, variables, walk
 from rxn.model.formulas.notation import label
 from rxn.model.network import Network, given
+from rxn.model.symbolic.symbols import kept_symbols, stated_assumptions
 from rxn.polynomials.arithmetic import Poly
 from rxn.polynomials.elimination import UnsolvableError
-from rxn.polynomials.inequalities import NEVER, simplest
+from rxn.polynomials.inequalities import NEVER
 from rxn.stability.autonomous import AutonomousSystem, warn_of_events
 from rxn.stability.equilibria.continua import described, edges, is_flat, lies_on, with_stability
 from rxn.stability.equilibria.exact import allowed_points, classified
 from rxn.stability.equilibria.polynomial_system import PolynomialSystem, polynomial_systems
 from rxn.stability.equilibria.results import Continuum, Equilibrium
+from rxn.stability.first_integrals import closed_orbits
 from rxn.stability.symbolic.formulas import SolutionFormula, solutions
 from rxn.stability.symbolic.results import SymbolicEquilibria, SymbolicEquilibrium
 from rxn.stability.symbolic.symbols import positive_parts, with_symbols
+from rxn.stability.symbolic.thresholds import thresholds
 from rxn.stability.symbolic.transcendental import linearisations
 from rxn.stability.symbolic.writing import TooLongError
 
 _PENDING = "the conditions for stability were not worked out in the time allowed"
+_CENTER = "a center by the linear test only: nonlinear terms decide whether it is stable"
+_SECONDS_FOR_THRESHOLDS = 3.0
 _NUMBERS = "leave out --symbolic (rxn.equilibria in Python) to find the equilibria as numbers"
 _SMALLER = "put in some of the values with --set (values= in Python), or all of them with --numeric"
 
@@ -45,23 +51,31 @@ class _Progress(NamedTuple):
 
 
 def symbolic_equilibria(
-    net: Network, *, values: Mapping[str, object] | None = None, numeric: bool = False, seconds: float = 20.0
+    net: Network,
+    *,
+    values: Mapping[str, object] | None = None,
+    numeric: bool = False,
+    seconds: float = 20.0,
+    nonnegative: bool = False,
 ) -> SymbolicEquilibria:
     """Find each steady state as a formula, with the conditions on the parameters for it to exist and to be stable.
 
-    Parameters stay symbols, and count as positive unless the file's value is not. What `values` gives is put in
-    first; `numeric` puts in all of the file's values. The formulas hold for general values: where a denominator
-    vanishes or a condition is an equality, ask `rxn.equilibria`.
+    Parameters stay symbols, and count as positive unless `assume` or the file's value says otherwise. What `values`
+    gives is put in first; `numeric` puts in all of the file's values. With `nonnegative`, no variable is below zero.
+    The formulas hold for general values: where a denominator vanishes or a condition is an equality, ask
+    `rxn.equilibria`.
 
     The algebra stops after `seconds`, and the result says what is then missing.
 
     >>> [one.stable for one in rxn.symbolic_equilibria(rxn.parse("X -> 2 X @ b; X -> 0 @ d; 2 X -> X @ 1"))]
-    [d > b, b > d]
+    [b < d, b > d]
     """
-    file, net, seconds = net, given(net, values), checked_seconds(seconds)
+    file = with_nonnegative(given(net, None)) if nonnegative else net
+    net, seconds = given(file, values), checked_seconds(seconds)
     deadline = time.monotonic() + seconds
-    dynamics = within(seconds, with_symbols, file, values, numeric)  # Even the conservation laws can take long.
-    notes, obstacle = list(warn_of_events(net)), None
+    dynamics, held = within(seconds, with_symbols, file, values, numeric)  # Even the conservation laws can take long.
+    notes, obstacle = [*held, *warn_of_events(net)], None
+    put_in: list[Expr] = []
     try:
         progress, finished = as_far_as(deadline - time.monotonic(), _algebraic, net, dynamics)
     except UnsolvableError as fault:
@@ -72,10 +86,10 @@ def symbolic_equilibria(
         if exponents and not (finished and any(map(_is_beyond_the_origin, progress))):
             chosen = listing([f"{label(key)} = {net.parameters[key.value]:g}" for key in exponents])
             with contextlib.suppress(UnsolvableError):
-                fixed = with_symbols(file, values, numeric, exponents)
+                fixed, _ = with_symbols(file, values, numeric, exponents)
                 steps, ended = as_far_as(deadline - time.monotonic(), _algebraic, net, fixed)
                 if any(step.position is not None for step in steps):
-                    progress, finished = steps, ended
+                    progress, finished, put_in = steps, ended, exponents
                     notes[-1] = f"this holds for {chosen} only: no formula was found with a symbol as an exponent"
     latest = {step.position: step.content for step in progress}
     parts = [part for position, part in latest.items() if position is not None and part]
@@ -92,7 +106,18 @@ def symbolic_equilibria(
     isolated = [part for part in parts if isinstance(part, SymbolicEquilibrium)]
     isolated.sort(key=lambda one: sum(value != 0 for value in one.state.values()))
     continua = tuple(part for part in parts if isinstance(part, Continuum))
-    return SymbolicEquilibria(net, tuple(isolated), continua, complete, tuple(notes))
+    assumed = stated_assumptions(net, list(map(label, variables(dynamics.residuals))))
+    notes += [assumed] * bool(assumed)
+    kept = kept_symbols(file, values, numeric, also=put_in)
+    isolated = [replace(one, _model=(net, kept)) for one in isolated]
+    if any(one.note == _CENTER for one in isolated):
+        proof = closed_orbits(net, dynamics, deadline - time.monotonic())
+        isolated = [replace(one, note=proof) if proof and one.note == _CENTER else one for one in isolated]
+    conditions = (part for one in isolated for part in (one.exists, one.positive, one.stable, one._stable_if_positive))
+    inequalities = {part for condition in conditions if condition is not None for part in condition.atoms(sympy.Rel)}
+    left = min(deadline - time.monotonic(), _SECONDS_FOR_THRESHOLDS) if inequalities else 0
+    named, _ = as_far_as(left, thresholds, net, kept, inequalities)
+    return SymbolicEquilibria(net, tuple(isolated), continua, complete, tuple(notes), tuple(named), assumed)
 
 
 def _is_beyond_the_origin(step: _Progress) -> bool:
@@ -163,7 +188,8 @@ def _as_numbers(one: Equilibrium) -> SymbolicEquilibrium:
     numbers = (sympy.Float(z.real) + sympy.I * float(z.imag) for z in one.eigenvalues)
     eigenvalues = None if one.trace != one.trace else tuple(numbers)
     stable, positive = sympy.S(bool(one.stable)), sympy.S(min(one.state.values()) >= 0)
-    return SymbolicEquilibrium(state, eigenvalues, sympy.true, stable, positive, note=one.note)
+    trace, determinant = (None if eigenvalues is None else sympy.Float(x) for x in (one.trace, one.determinant))
+    return SymbolicEquilibrium(state, eigenvalues, sympy.true, stable, positive, (), one.note, trace, determinant)
 
 
 def _transcendental(net: Network, dynamics: AutonomousSystem) -> Iterator[_Progress]:
@@ -183,14 +209,19 @@ def _classified(located: SymbolicEquilibrium, solution: SolutionFormula) -> Symb
         hurwitz, marginal = solution.stability()
     except ZeroDivisionError:
         return replace(located, note="the rates have no slope here, so the linear test does not apply")
-    condition = simplest(solution.exists + hurwitz, solution.signs)
-    located = replace(located, eigenvalues=solution.eigenvalues(), note="")
+    condition, (trace, determinant) = solution.shortest(solution.exists + hurwitz), solution.trace_and_determinant()
+    located = replace(located, eigenvalues=solution.eigenvalues(), note="", trace=trace, determinant=determinant)
     if marginal and condition != NEVER:
         note = "an eigenvalue can have real part zero for all values, so the linear test never shows it to be stable"
         if (
             all(len(terms) == 3 and terms[1].is_zero() for terms in solution.characteristic)
             and condition == solution.exists
         ):
-            note = "a center by the linear test only: nonlinear terms decide whether it is stable"
+            note = _CENTER
         return replace(located, stable=sympy.false, note=note)
-    return replace(located, stable=solution.written(condition))
+    located = replace(located, stable=solution.written(condition))
+    if located.positive == located.exists:
+        return located
+    return replace(
+        located, _stable_if_positive=solution.written(solution.shortest(solution.nowhere_negative() + condition))
+    )

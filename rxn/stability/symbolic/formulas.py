@@ -17,6 +17,7 @@ from rxn.polynomials.elimination import Eliminated, TriangularSet
 from rxn.polynomials.inequalities import NEVER, Condition, facts_in, is_positive, length, reduced, simplest
 from rxn.polynomials.positivity import SignProver, evident_sign
 from rxn.polynomials.routh_hurwitz import characteristic_factors, hurwitz_products
+from rxn.polynomials.shortening import pruned
 from rxn.stability.equilibria.polynomial_system import SPARE_VARIABLES, PolynomialSystem, directional_derivative
 from rxn.stability.symbolic.writing import FormulaWriter
 
@@ -54,7 +55,8 @@ class SolutionFormula:
 
     @cached_property
     def signs(self) -> SignProver:
-        return SignProver(self.system.ring, self.system.signed | {variable for variable, _ in self.radicals})
+        positive = self.system.signed | {variable for variable, _ in self.radicals}
+        return SignProver(self.system.ring, positive, self.system.facts)
 
     @cached_property
     def _powers(self) -> dict[int, Quotient]:
@@ -77,10 +79,12 @@ class SolutionFormula:
 
     @cached_property
     def guards(self) -> list[Quotient]:
-        """What must be positive, apart from the radicands: species that are not zero throughout, and switches."""
+        """What must be positive, apart from the radicands: switches, and species or margins that are not zero."""
         system = self.system
         signed = [self.at(system.ring.gen(x)) for x in sorted(system.signed) if x < system.unknowns]
-        return [value for value in signed if value] + [self.at(switch) for switch in system.positive]
+        signed += [self.at(margin) for margin, strict in system.bounds if not strict]
+        strictly = [*system.positive, *(margin for margin, strict in system.bounds if strict)]
+        return [value for value in signed if value] + list(map(self.at, strictly))
 
     def positive(self, *parts: Poly) -> Condition:
         return is_positive(parts, self.signs, self.radicals)
@@ -92,12 +96,16 @@ class SolutionFormula:
         needs = [*(Quotient.of(radicand) for _, radicand in self.radicals), *self._powers.values(), *self.guards]
         # An equation whose terms have one sign has no root.
         needs += [Quotient.of(0 * polynomial) for _, polynomial in self.implicit if self.signs.of(polynomial)]
-        return simplest([clause for need in needs for clause in self.positive(*need.parts)], self.signs)
+        return self.shortest([clause for need in needs for clause in self.positive(*need.parts)])
+
+    def shortest(self, condition: Condition) -> Condition:
+        condition = simplest(condition, self.signs)
+        return condition if self.triangle.free else pruned(condition, self.signs)
 
     def nowhere_negative(self) -> Condition:
         """The condition that it exists, with the variables of dx/dt equations positive too, unless they are 0."""
         values = [self.at(self.system.ring.gen(x)) for x in range(len(self.system.dynamics.species))]
-        return simplest(self.exists + [clause for x in values if x for clause in self.positive(*x.parts)], self.signs)
+        return self.shortest(self.exists + [clause for x in values if x for clause in self.positive(*x.parts)])
 
     def state(self) -> dict[str, sympy.Expr]:
         dynamics, facts = self.system.dynamics, facts_in(self.exists)
@@ -192,6 +200,21 @@ class SolutionFormula:
                 inward = () if order % 2 else (boundaries[0].numerator, boundaries[0].denominator)
                 return self.positive(-value.numerator, value.denominator, *inward), False
         return [], True
+
+    def trace_and_determinant(self) -> tuple[sympy.Expr | None, ...]:
+        """The sum and the product of the eigenvalues, each None if it is long."""
+        one = Quotient.of(self.system.ring.constant(1))
+        trace, determinant = one - one, one
+        if sum(len(term) for terms in self.characteristic for term in terms) > _LONGEST_CASES:
+            return None, None
+        for terms in self.characteristic:
+            trace -= Quotient.of(terms[-2], terms[-1])
+            determinant *= Quotient.of(terms[0] * (-1) ** (len(terms) - 1), terms[-1])
+        values = (self.rationalised(self.at(value)) for value in (trace, determinant))
+        facts = facts_in(self.exists)
+        return tuple(
+            self.writer.factored(x, facts) if sum(map(len, x.parts)) <= _LONGEST_CASES else None for x in values
+        )
 
     def eigenvalues(self) -> tuple[sympy.Expr, ...] | None:
         """The eigenvalues as formulas, or None unless all of them are short."""

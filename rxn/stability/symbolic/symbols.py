@@ -12,15 +12,15 @@ from rxn.model.formulas.notation import label
 from rxn.model.network import Network, given
 from rxn.model.symbolic.symbols import assumed_sign, kept_symbols
 from rxn.model.symbolic.to_sympy import to_sympy
-from rxn.stability.autonomous import AutonomousSystem, dynamics_of
+from rxn.stability.autonomous import AutonomousSystem, confined, dynamics_of
 
 
 def with_symbols(
     file: Network, values: Mapping[str, object] | None, numeric: bool, also: Collection[Expr] = ()
-) -> AutonomousSystem:
-    """The system in which the values that `kept_symbols` gives for these arguments stay symbols."""
+) -> tuple[AutonomousSystem, tuple[str, ...]]:
+    """The system in which the values that `kept_symbols` gives for these arguments stay symbols; and notes."""
     net = given(file, values)
-    return dynamics_of(net, kept_symbols(file, values, numeric, also=also))
+    return confined(dynamics_of(net, kept_symbols(file, values, numeric, also=also)))
 
 
 def positive_parts(net: Network, dynamics: AutonomousSystem, provided: Sequence[Expr] = ()) -> set[Expr]:
@@ -28,7 +28,7 @@ def positive_parts(net: Network, dynamics: AutonomousSystem, provided: Sequence[
 
     A power of what is `provided` to be positive is one of those.
     """
-    formulas = [*dynamics.residuals, *provided]
+    formulas = [*dynamics.residuals, *provided, *dynamics.facts, *(bound.margin for bound in dynamics.bounds)]
     symbols = [symbol for symbol in variables(formulas) if symbol not in dynamics.unknowns]
     positive = {symbol for symbol in symbols if assumed_sign(net, symbol) == 1}
     signed = {sympy.Symbol(label(x)): sympy.Dummy(positive=x in positive or None, real=True) for x in symbols}

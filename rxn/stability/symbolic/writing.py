@@ -10,6 +10,7 @@ import sympy
 from rxn.polynomials.arithmetic import Poly, Quotient, coefficients, degree, distinct, to_formula, variables_in
 from rxn.polynomials.inequalities import Claim, Condition
 from rxn.polynomials.positivity import SignProver, evident_sign
+from rxn.polynomials.shortening import alternatives, grouped
 
 _LONGEST = 1500  # terms
 _HIGHEST_SOLVED = 12
@@ -26,6 +27,8 @@ class FormulaWriter:
     def expanded(self, polynomial: Poly) -> sympy.Expr:
         if len(polynomial) > _LONGEST:
             raise TooLongError
+        if parts := grouped(polynomial):
+            return sympy.Add(*(self.factored(Quotient.of(part)) for part in parts))
         return to_formula(polynomial, self.symbols)
 
     def factored(self, quotient: Quotient, facts: Sequence[Poly] = ()) -> sympy.Expr:
@@ -42,6 +45,9 @@ class FormulaWriter:
 
     def condition(self, condition: Condition, strict: bool = True) -> sympy.Basic:
         """The condition in sympy. The clauses that bear on one symbol alone become its intervals."""
+        return sympy.Or(*(self._clauses(part, strict) for part in alternatives(condition, self.signs)))
+
+    def _clauses(self, condition: Condition, strict: bool) -> sympy.Basic:
         alone: dict[int, Condition] = {}
         others = []
         for clause in condition:
@@ -60,7 +66,7 @@ class FormulaWriter:
     def collected(self, polynomial: Poly, variable: int) -> sympy.Expr:
         """The polynomial by powers of the variable."""
         if max(variables_in(polynomial)) < self.unknowns:
-            return self.expanded(polynomial)
+            return to_formula(polynomial, self.symbols)
         terms = enumerate(coefficients(polynomial, variable))
         return sympy.Add(*(self.factored(Quotient.of(term)) * self.symbols[variable] ** k for k, term in terms))
 
@@ -72,13 +78,16 @@ class FormulaWriter:
             return self._intervals([(claim,)], used[0], strict)
         if len(claim.factors) > 1:
             return sympy.Rel(sympy.Mul(*map(self.expanded, claim.factors)), 0, greater if claim.sign > 0 else less)
+        if len({size > 0 for size in polynomial.coeffs()}) == 1 and all(map(any, polynomial.monoms())):
+            sign = 1 if polynomial.leading_coefficient() > 0 else -1
+            return sympy.Rel(self.expanded(polynomial * sign), 0, greater if sign > 0 else less)
         # A bound on a state says more than one on a parameter. The variable in most terms leaves the shortest.
         options = []
         for x in [x for x in used if x < self.unknowns] or used:
             if degree(polynomial, x) == 1:
                 rest, slope = coefficients(polynomial, x)
                 rising, fixed = evident_sign(slope, positive) or 0, evident_sign(rest, positive) or 0
-                rank = (not rising, not fixed and x in positive, -len(slope), slope.total_degree(), -rising, x)
+                rank = (not rising, not fixed and x in positive, -len(slope), slope.total_degree(), x)
                 if fixed or (rising and (x < self.unknowns or x not in positive)):
                     options.append((rank, rising, fixed, rest, slope))
         if options:
@@ -92,6 +101,8 @@ class FormulaWriter:
                 *(self.factored(Quotient.of(side)) for side in (left, right)), less if fixed > 0 else greater
             )
         gains = polynomial.context().from_dict({powers: size for powers, size in polynomial.terms() if size > 0})
+        if parts := grouped(polynomial):
+            gains = parts[self.signs.of(parts[0]) == -1]
         left, right = (self.factored(Quotient.of(part)) for part in (gains, gains - polynomial))
         return sympy.Rel(right, left, less) if left.is_number else sympy.Rel(left, right, greater)
 
@@ -99,7 +110,9 @@ class FormulaWriter:
         """The intervals where it holds, from the top down: an irreducible factor changes sign at each real root."""
         x, signed = self.symbols[variable], variable in self.signs.positive
         factors = distinct(factor for clause in condition for claim in clause for factor in claim.factors)
-        roots = [(root, k) for k, p in enumerate(factors) for root in sympy.Poly(self.expanded(p), x).real_roots()]
+        roots = [
+            (root, k) for k, p in enumerate(factors) for root in sympy.Poly(to_formula(p, self.symbols), x).real_roots()
+        ]
         roots = sorted((pair for pair in roots if not signed or pair[0] > 0), key=lambda pair: -pair[0].evalf(50))
         signs = [1 if factor.leading_coefficient() > 0 else -1 for factor in factors]
 

@@ -1,0 +1,91 @@
+"""The Jacobian at an equilibrium, its eigenvectors, and what they add to the equilibrium's kind."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rxn.arrays import Array
+from rxn.model.equations import equations_of
+from rxn.model.expression import Expr, name
+from rxn.model.formulas.arithmetic import evaluate
+from rxn.model.network import Network
+from rxn.simulation.trajectory import resolved
+from rxn.stability.autonomous import AutonomousSystem, as_float
+
+Complex = NDArray[np.complex128]
+
+_NEARLY_ZERO = 1e-150  # The derivative of x*sqrt(x) is 0*inf at zero, and is taken from here instead.
+_SAME = 1e-10
+
+
+def quantity(net: Network, text: str) -> Expr:
+    """The formula for a name as the user typed it, with derived quantities and named reactions written out."""
+    (found,) = resolved(net, [text])
+    return equations_of(net.scheme).written_out([name(found)])[0]
+
+
+def values_at(net: Network, state: Mapping[str, float], formulas: Sequence[Expr]) -> list[float]:
+    """The values of the model's formulas at a state; NaN where one has none."""
+    known = {**net.known, **{name(x): float(value) for x, value in state.items()}}
+    values = (evaluate(formula, known) for formula in equations_of(net.scheme).written_out(formulas))
+    return [math.nan if value is None else float(value) + 0.0 for value in values]
+
+
+def jacobian_at(net: Network, state: Mapping[str, float]) -> Array:
+    """The derivative of each species' rate of change by each species. What is only rounding error is zero."""
+    entries = equations_of(net.scheme).jacobian
+    formulas = list(entries.values())
+    values = np.array(values_at(net, state, formulas))
+    if np.isnan(values).any():
+        beside = np.array(values_at(net, {x: value or _NEARLY_ZERO for x, value in state.items()}, formulas))
+        values = np.where(np.isnan(values), np.where(np.abs(beside) < 1e-15, 0, beside), values)
+    moved = {x: value * (1 + 1e-13 * math.sin(index + 1)) for index, (x, value) in enumerate(state.items())}
+    values[np.abs(values) < 0.1 * np.abs(values - values_at(net, moved, formulas))] = 0
+    jacobian = np.zeros((len(state), len(state)))
+    jacobian[[row for row, _ in entries], [column for _, column in entries]] = values
+    return jacobian
+
+
+def eigenvectors_of(jacobian: Array, eigenvalues: Complex, dynamics: AutonomousSystem) -> Complex:
+    """A column of length 1 for each eigenvalue, among the displacements that keep the conserved totals.
+
+    A repeated eigenvalue with too few eigenvectors has the last of them again.
+    """
+    moving = [dynamics.every_species.index(x) for x in dynamics.species]
+    vectors = np.zeros((len(jacobian), len(eigenvalues)), dtype=complex)
+    if not len(eigenvalues) or not np.isfinite(jacobian[np.ix_(moving, moving)]).all():
+        return np.full_like(vectors, np.nan)
+    link = dynamics.link_matrix(np.array([list(map(as_float, law)) for law in dynamics.laws]))
+    reduced = jacobian[np.ix_(moving, moving)][dynamics.independent] @ link
+    rough, directions = np.linalg.eig(reduced)
+    for column, value in enumerate(eigenvalues):
+        repeats = np.flatnonzero(np.abs(eigenvalues - value) <= _SAME * abs(value))
+        direction = directions[:, np.abs(rough - value).argmin()]
+        if len(repeats) > 1:
+            rows = np.maximum(np.abs(reduced).max(axis=1, keepdims=True), abs(value) or 1.0)
+            _, sizes, basis = np.linalg.svd((reduced - value * np.eye(len(reduced))) / rows)
+            space = basis[-max(int((sizes < 100 * _SAME).sum()), 1) :].conj()
+            direction = space[min(int((repeats < column).sum()), len(space) - 1)]
+        vector = link @ direction
+        vector = vector / vector[np.abs(vector).argmax()]
+        vectors[moving, column] = np.where(np.abs(vector) < 1e-14, 0, vector) / np.linalg.norm(vector)
+    return vectors
+
+
+def finer_kind(kind: str, eigenvalues: Complex, eigenvectors: Callable[[], Complex]) -> str | None:
+    """What tells a star from a degenerate node, or how a stable state with complex eigenvalues is approached."""
+    if "node" in kind and len(eigenvalues) == 2 and abs(np.ptp(eigenvalues)) <= _SAME * abs(eigenvalues[0]):
+        if np.allclose(*eigenvectors().T):
+            return "a degenerate (improper) node: the eigenvalue is repeated, and has only one eigenvector"
+        return "a star (proper node): the eigenvalue is repeated, and every direction is an eigenvector"
+    if turning := [value for value in eigenvalues if value.imag > 0]:
+        period = f"{2 * math.pi / turning[0].imag:.6g}"
+        if kind.startswith("stable"):
+            return f"approached in damped oscillations of period {period}"
+        if kind == "center":
+            return f"small oscillations have the period {period}"
+    return None
