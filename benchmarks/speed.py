@@ -27,7 +27,7 @@ import roadrunner
 
 import rxn
 from rxn.model import expression
-from rxn.ode.batch.steppers import LANES
+from rxn.ode.lanes.steppers import LANES
 from rxn.ode.settings import output_times, settings_for
 from rxn.simulation.scan_chunks import ScanWork
 

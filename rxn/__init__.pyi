@@ -24,6 +24,7 @@ from .language.reader import parse as parse
 from .model.checking import CheckReport as CheckReport
 from .model.checking import check as check
 from .model.network import Network as Network
+from .ode.record import SolverReport as SolverReport
 from .plotting.graph import graph as graph
 from .simulation.ensemble import Ensemble as Ensemble
 from .simulation.scan import scan as scan

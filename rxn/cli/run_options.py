@@ -48,7 +48,8 @@ def checked(
 
     listed = [float(number_from(time, "a time")) for time in split_list(times)] or None
     check = stochastic_settings if by_chance else settings_for
-    return dict(vars(check(start, output_times(start, until, points, listed), method, rtol, atol, step, seed)))
+    settings = check(start, output_times(start, until, points, listed), method, rtol, atol, step, seed)
+    return {option: value for option, value in vars(settings).items() if option != "most_steps"}
 
 
 @contextmanager

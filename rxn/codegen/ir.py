@@ -24,6 +24,11 @@ class Layout(NamedTuple):
     constants: Mapping[Expr, int]
 
 
+def hexadecimal(value: float) -> str:
+    """A float as LLVM reads it exactly."""
+    return "0x" + struct.pack(">d", value).hex()
+
+
 def leaf_value(node: Expr) -> float:
     return float(node.value) if node.op == "number" else {"pi": math.pi, **NOT_FINITE}[node.op]
 
@@ -64,7 +69,7 @@ class Body:
         return value
 
     def _constant(self, value: float) -> str:
-        bits = "0x" + struct.pack(">d", value).hex()
+        bits = hexadecimal(value)
         return bits if self._lanes == 1 else f"splat (double {bits})"
 
     def _number(self, node: Expr, register: str) -> str:
@@ -133,28 +138,16 @@ class Body:
 
 def lanes_module(formulas: Sequence[Expr], layout: Layout, lanes: int) -> str:
     """`lanes(y, p, out)`, in whose arrays each variable is followed by its copies for the other runs."""
-    body = Body(layout, lanes)
-    for index, formula in enumerate(formulas):
-        body.store(formula, index)
-    head = "define void @lanes(ptr noalias %y, ptr noalias %p, ptr noalias %out) nounwind {"
-    return "\n".join([*sorted(body.declarations), head, *body.lines, "ret void", "}"])
+    return _function("lanes(", formulas, Body(layout, lanes))
 
 
 def module(formulas: Sequence[Expr], layout: Layout) -> str:
-    """`one(t, y, p, out)`, which says whether every result is finite."""
-    body = Body(layout)
-    check = "0.0"
-    for index, formula in enumerate(formulas):
-        value = body.store(formula, index)
-        # x - x is 0 for a finite x, and otherwise NaN.
-        check = body.emit(f"fadd double {check}, {body.emit(f'fsub double {value}, {value}')}")
-    finite = body.emit(f"zext i1 {body.emit(f'fcmp oeq double {check}, 0.0')} to i32")
-    newline = "\n"
-    return f"""
-{newline.join(sorted(body.declarations))}
+    """`one(t, y, p, out)`"""
+    return _function("one(double %t, ", formulas, Body(layout))
 
-define i32 @one(double %t, ptr noalias %y, ptr noalias %p, ptr noalias %out) nounwind {{
-{newline.join(body.lines)}
-ret i32 {finite}
-}}
-"""
+
+def _function(opening: str, formulas: Sequence[Expr], body: Body) -> str:
+    for index, formula in enumerate(formulas):
+        body.store(formula, index)
+    head = f"define void @{opening}ptr noalias %y, ptr noalias %p, ptr noalias %out) nounwind {{"
+    return "\n".join([*sorted(body.declarations), head, *body.lines, "ret void", "}"])

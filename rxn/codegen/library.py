@@ -2,29 +2,24 @@
 
 from __future__ import annotations
 
+import ctypes
 import threading
 import weakref
-from collections.abc import Callable
-from functools import cache, lru_cache, wraps
-from typing import Any, TypeVar
+from functools import cache, lru_cache
+from typing import Any
 
+import llvmlite
 import llvmlite.binding as llvm
 
-T = TypeVar("T")
-
 _compiling = threading.Lock()
-
-
-def once(make: Callable[[], T]) -> Callable[[], T]:
-    """Like functools.cache, under which two threads could each make machine code, and one's be freed as it ran."""
-    made: dict[None, T] = {}
-    return wraps(make)(lambda: made[None] if made else made.setdefault(None, make()))
 
 
 @cache
 def _target() -> Any:
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
+    for symbol in ("PyMem_RawMalloc", "PyMem_RawCalloc", "PyMem_RawRealloc", "PyMem_RawFree"):
+        llvm.add_symbol(symbol, ctypes.cast(getattr(ctypes.pythonapi, symbol), ctypes.c_void_p).value)
     return llvm.Target.from_triple(llvm.get_process_triple())
 
 
@@ -33,40 +28,42 @@ def _processor() -> tuple[str, str]:
     return llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
 
 
-def _close(engine: Any, context: Any) -> None:
-    engine.close()
-    context.close()
+def machine_name() -> str:
+    """What must be the same for compiled code to be used again."""
+    return " ".join([llvmlite.__version__, llvm.get_process_triple(), *_processor()])
+
+
+def object_code(text: str, effort: int) -> bytes:
+    """Compile LLVM code: as quickly as can be (0), with care for registers (1), or with all optimisations (2)."""
+    with _compiling:
+        machine = _target().create_target_machine(*_processor() if effort else (), opt=2 * bool(effort), jit=True)
+        # A context never frees its constants, so each module has its own.
+        with machine, llvm.create_context() as context, llvm.parse_assembly(text, context) as module:
+            module.triple, module.data_layout = machine.triple, str(machine.target_data)
+            if effort > 1:
+                module.verify()
+                passes = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(speed_level=3))
+                passes.getModulePassManager().run(module, passes)
+            return bytes(machine.emit_object(module))
 
 
 class Library:
-    """Optimising takes several times as long as a whole run of most models, so only code that `is_hot` gets it."""
+    """Object code, loaded."""
 
-    def __init__(self, code: str, is_hot: bool) -> None:
+    def __init__(self, code: bytes) -> None:
         with _compiling:
-            machine = _target().create_target_machine(*_processor() if is_hot else (), opt=2 * is_hot, jit=True)
-            # A context never frees its constants, so each library has its own.
-            context = llvm.create_context()
-            self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(code, context), machine)
-            # The garbage collector frees a cycle's members in any order, but the context must outlive the engine.
-            weakref.finalize(self, _close, self._engine, context).atexit = False
+            self._engine = llvm.create_mcjit_compiler(
+                llvm.parse_assembly(""), _target().create_target_machine(jit=True)
+            )
+            weakref.finalize(self, self._engine.close).atexit = False
+            self._engine.add_object_file(llvm.ObjectFileRef.from_data(code))
             self._engine.finalize_object()
 
     def address(self, function: str) -> int:
         return int(self._engine.get_function_address(function))
 
 
-def shared(code: str) -> Callable[[], int]:
-    """Gives the address of the function `call` in code that serves all models, and is compiled at its first use."""
-
-    @once
-    def made() -> tuple[int, Library]:
-        library = Library(code, is_hot=True)
-        return library.address("call"), library
-
-    return lambda: made()[0]
-
-
 @lru_cache(maxsize=32)
 def compiled(code: str, is_hot: bool = False) -> Library:
-    """A model that is read again and again is compiled once."""
-    return Library(code, is_hot)
+    """A model that is read again and again is compiled once. Only code that `is_hot` repays any optimising."""
+    return Library(object_code(code, int(is_hot)))

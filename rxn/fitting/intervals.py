@@ -10,9 +10,8 @@ from scipy.special import stdtrit
 
 from rxn.arrays import Array
 from rxn.fitting.local_optimiser import Iterate, minimise
-from rxn.fitting.predictions import EXACT, FAIR
+from rxn.fitting.predictions import EXACT, FAIR, Effort
 from rxn.fitting.problem import Problem
-from rxn.fitting.smooth import Effort
 from rxn.parallel import Flag, parallel_map, progress
 
 _FAR = 1e6  # A profile that is still flat at this many times a value's size has no end.
@@ -46,7 +45,7 @@ def profile_intervals(
 
     jobs = [(j, side) for j in range(len(best.theta)) for side in (0, 1)]
     with progress(len(jobs)) as advance:
-        for job, found, lowest in parallel_map(end, jobs, workers if problem.is_native else 1, None):
+        for job, found, lowest in parallel_map(end, jobs, workers, None):
             ends[job], met[job] = found, lowest
             advance(1)
     return ends, min((met[job] for job in jobs), key=lambda point: point.rss)

@@ -10,9 +10,8 @@ import numpy as np
 from scipy.optimize import least_squares, leastsq, lsq_linear
 
 from rxn.arrays import Array
-from rxn.fitting.predictions import EXACT, FINE
+from rxn.fitting.predictions import EXACT, FINE, Effort
 from rxn.fitting.problem import Indices, Problem
-from rxn.fitting.smooth import Effort
 from rxn.parallel import Flag
 
 Ending = Literal["minimum", "corner", "valley", "unfinished"]

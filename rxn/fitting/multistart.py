@@ -35,7 +35,7 @@ class Multistart(NamedTuple):
 def search(problem: Problem, starts: int | None, seed: int, workers: int) -> Multistart:
     """Find the lowest minimum. With no number of `starts`, rounds go on until several starts agree on it."""
     random = np.random.default_rng(seed)
-    if starts != 1 or not problem.is_native:
+    if starts != 1:
         _choose_step_limit(problem)
     _choose_derivatives(problem, random)
     ends = [minimise(problem, problem.guess, FAIR)] if starts == 1 else _explore(problem, starts, random, workers)
@@ -53,8 +53,7 @@ def search(problem: Problem, starts: int | None, seed: int, workers: int) -> Mul
 
 
 def _explore(problem: Problem, starts: int | None, random: np.random.Generator, workers: int) -> list[Iterate]:
-    is_native = problem.is_native
-    count = starts or (min(12 + 2 * len(problem.guess), 40) if is_native else min(6 + len(problem.guess), 16))
+    count = starts or min(12 + 2 * len(problem.guess), 40)
     ends: list[Iterate] = []
 
     # An oscillation that is out of phase traps a fit, and so does a jump on the wrong side of a sample. So every other
@@ -69,13 +68,13 @@ def _explore(problem: Problem, starts: int | None, random: np.random.Generator, 
 
     for _ in range(1 if starts else _MOST_ROUNDS):
         centre = _best_ends(problem, ends)[0].theta if _best_ends(problem, ends) else problem.guess
-        samples = _samples(problem, random, count * (16 if is_native else 8), centre)
+        samples = _samples(problem, random, count * 16, centre)
         judges = (problem, stages[0] if stages else problem)
         ranked = [sorted(samples[j::2], key=partial(judge.rss, effort=ROUGH)) for j, judge in enumerate(judges)]
         chosen = [*([] if ends else [problem.guess] * 2), *chain(*zip(*ranked, strict=True))][:count]
         reached = {}
         with progress(count) as advance:
-            for index, point in parallel_map(follow, enumerate(chosen), workers if is_native else 1, None):
+            for index, point in parallel_map(follow, enumerate(chosen), workers, None):
                 reached[index] = point
                 advance(1)
         ends += [reached[index] for index in range(count)]

@@ -14,9 +14,8 @@ from numpy.typing import NDArray
 
 from rxn.arrays import Array
 from rxn.errors import Diagnostic, OptionError, RxnError, collected_warnings
-from rxn.fitting.predictions import Predictor, predictor_of
-from rxn.fitting.scales import natural_sizes, species_sizes
-from rxn.fitting.smooth import Effort
+from rxn.fitting.predictions import Effort, Predictor, predictor_of
+from rxn.fitting.scales import natural_sizes
 from rxn.fitting.unknowns import Unknown, keys_of, sources
 from rxn.formats.tables.measurements import Measurements, Observation
 from rxn.model.equations import equations_of
@@ -90,7 +89,6 @@ class Problem:
         first = numbered[observations[0].experiment]
         sizes = natural_sizes(first, keys, largest, float(self.t.max() - start) or 1.0)
         self.natural = sizes[[keys.index(unknown.key) for unknown in unknowns]]
-        self._species_sizes = np.array(list(species_sizes(first, largest).values()))
         stated = np.array([math.nan if unknown.guess is None else unknown.guess for unknown in unknowns])
         self.guess = np.clip(np.where(np.isnan(stated), self.natural, stated), self.low, self.high)
 
@@ -111,11 +109,6 @@ class Problem:
             )
         # Each stage of a fit begins where the one before it ended.
         self._latest: tuple[tuple[bytes, float, bool], Linearised] | None = None
-
-    @property
-    def is_native(self) -> bool:
-        """Whether runs stay in machine code. Otherwise they hold the GIL, and gain nothing from threads."""
-        return not self.by_differences and all(part.predictor.is_native for part in self.experiments)
 
     @cached_property
     def has_corners(self) -> bool:
@@ -156,7 +149,7 @@ class Problem:
         """The model's value for each observation. Raises RxnError if a run fails."""
         values, effort = np.empty(len(self.t)), effort.times(self.patience)
         for part in self.experiments:
-            table = part.predictor.values(part.row(theta), part.times, part.names, effort, self._species_sizes)
+            table = part.predictor.values(part.row(theta), part.times, part.names, effort)
             values[part.rows] = table[part.when, part.which]
         return values
 
@@ -206,8 +199,8 @@ class Problem:
         values, jacobian = np.empty(len(self.t)), np.zeros((len(self.t), len(theta)))
         changes, effort = self.sizes(theta) * (1e6 if self.is_relative else 1e2), effort.times(self.patience)
         for part in self.experiments:
-            table, gradients = part.predictor.slopes(
-                part.row(theta), part.times, part.names, effort, self._species_sizes, changes[part.columns]
+            table, gradients = part.predictor.derivatives(
+                part.row(theta), part.times, part.names, effort, changes[part.columns]
             )
             values[part.rows] = table[part.when, part.which]
             jacobian[part.rows[:, None], part.columns] = gradients[part.when, part.which]

@@ -1,4 +1,4 @@
-"""A system's rates, Jacobian and guards as machine code, each made when it is first needed."""
+"""A system's rates, Jacobian and guards as code for the driver, for each set of switches that it slides along."""
 
 from __future__ import annotations
 
@@ -8,12 +8,19 @@ from functools import cached_property
 
 import numpy as np
 
-from rxn.codegen.kernel import Evaluator, Kernel
-from rxn.codegen.tables import Indices, Sums, Tables
-from rxn.model.expression import ONE, TIME, Expr, substitute, total
+from rxn.arrays import Integers
+from rxn.codegen.interpreter import Code
+from rxn.codegen.ir import Layout
+from rxn.codegen.kernel import Kernel
+from rxn.codegen.native import indices, ints
+from rxn.codegen.tables import Tables
+from rxn.model.expression import ONE, TIME, ZERO, Expr, literal, substitute, total, variable, walk
 from rxn.model.formulas.calculus import gradients, rounding_bounds
 from rxn.model.formulas.discontinuities import level
 from rxn.model.formulas.radicands import clamped, radicands
+from rxn.ode.events.enclosures import enclosure_of
+from rxn.ode.solvers.ordering import pattern_of
+from rxn.ode.structs import NEEDS_JACOBIAN, NEEDS_PATTERN, NEEDS_ROUNDING, Gradient, ModeCode
 from rxn.ode.system import System
 
 
@@ -25,19 +32,24 @@ class Mode:
     """
 
     def __init__(self, system: System, sliding: tuple[int, ...]) -> None:
-        self._system = weakref.proxy(system)
+        self._system, self.sliding = weakref.proxy(system), sliding
         self._mixes: list[tuple[dict[Expr, Expr], dict[Expr, Expr], Expr]] = []
         self._sides = system.sides if sliding else None
         # For each sliding switch, its rate of change just below and just above it.
         self._pushes: list[Expr] = []
         for index in sliding:
             below = {level(index): level(index) - ONE}
-            above = {} if system.is_floor[index] else {level(index): level(index) + ONE}
+            above = {} if system.switches[index].is_floor else {level(index): level(index) + ONE}
             (flow,) = self._flows([system.switches[index].function])
             up, down = (substitute([flow], side)[0] for side in (below, above))
             self._mixes.append((below, above, up / (up - down)))
             self._sides = self.mixed(self.sides, first=len(self._mixes) - 1)
             self._pushes = [*self.mixed(self._pushes, first=len(self._mixes) - 1), up, down]
+        is_sliding = ints([index in sliding for index in range(len(system.switches))])
+        self.struct = ModeCode(slider_count=len(sliding)).hold(is_sliding=is_sliding, sliders=ints(sliding))
+        self._add_rates()
+        self._add_radicands()
+        self._add_guards()
 
     @property
     def sides(self) -> list[Expr]:
@@ -54,71 +66,80 @@ class Mode:
             formulas = [low if low is high else low + share * (high - low) for low, high in pairs]
         return list(formulas)
 
+    def _side(self, variable: Expr) -> Expr:
+        return ONE if variable is TIME else self.sides[self._system.layout.state[variable]]
+
     def _flows(self, functions: Sequence[Expr]) -> list[Expr]:
-        speeds = dict(zip(self._system.species, self.sides, strict=True)) | {TIME: ONE}
-        return [total(slope * speeds[x] for x, slope in slopes.items()) for slopes in gradients(functions, speeds)]
+        rows = gradients(functions, [*self._system.species, TIME])
+        return [total(derivative * self._side(x) for x, derivative in gradient.items()) for gradient in rows]
 
-    def _kernel(self, formulas: Sequence[Expr]) -> Kernel:
-        return Kernel(self._system.clamped(formulas), self._system.layout)
+    def _code(self, formulas: Sequence[Expr]) -> Code:
+        code: Code = self._system.code(self._system.clamped(formulas))
+        return code
+
+    def _add_rates(self) -> None:
+        """The parts that depend on the constants alone are computed once for each stretch."""
+        system, formulas = self._system, self._system.clamped(self.sides)
+        varying = {node for node in walk(formulas) if system.depends(node)}
+        parts = dict.fromkeys(arg for node in walk(formulas) if node in varying for arg in node.args)
+        steady = [part for part in parts if part.args and part not in varying and literal(part) is None]
+        state, constants = system.layout
+        slots = {variable("constant", index): len(constants) + index for index in range(len(steady))}
+        formulas = substitute(formulas, dict(zip(steady, slots, strict=True)))
+        self.struct.hold(prepare=system.code(steady), rates=system.code(formulas, Layout(state, constants | slots)))
+
+    def _add_radicands(self) -> None:
+        system = self._system
+        self.radicands = radicands(self._formulas, system.depends)
+        if self.radicands:  # The second is NaN if one is further below zero than the species' margins can take it.
+            strict = clamped(self._formulas, system.depends, system.reach)
+            parts = system.code([total(Expr("*", ZERO, formula) for formula in strict)])
+            self.struct.hold(radicands=self._code(self.radicands), strict_parts=parts)
+
+    def _add_guards(self) -> None:
+        """The guards are the function of each switch, and then the two pushes on each sliding one.
+
+        The flows are the rate of change of each function; then the `reach` of each; then, for each, NaN if the rates
+        of the species that it compares have an infinite derivative.
+        """
+        system = self._system
+        functions = [switch.function for switch in system.switches]
+        guards, steepness = system.clamped([*functions, *self._pushes]), [ZERO] * len(functions)
+        for index, function in enumerate(functions if self.radicands else ()):
+            compared = [node for node in walk([function]) if node in system.layout.state]
+            rows = gradients(system.clamped([self._side(x) for x in compared]), compared)
+            steepness[index] = total(Expr("*", ZERO, entry) for row in rows for entry in row.values())
+        unwatched = {*self.sliding, *(index for index, is_timed in enumerate(system.is_timed) if is_timed)}
+        watched = {index: guard for index, guard in enumerate(guards) if index not in unwatched}
+        self.struct.hold(
+            guards=system.code(guards),
+            guard_rounding=self._code(rounding_bounds(functions)),
+            flows=self._code([*self._flows(functions), *map(system.reach, functions), *steepness]),
+            enclosure=enclosure_of(watched, system.layout, system.code),
+        )
 
     @cached_property
-    def rates(self) -> Kernel | Sums:
-        return self._kernel(self.sides)
-
-    @cached_property
-    def jacobian(self) -> tuple[Indices, Indices, Kernel | Sums]:
-        """The rows, columns and values of the non-zero entries."""
+    def jacobian(self) -> tuple[Integers, Integers, Kernel]:
+        """The rows, in order, the columns and the values of the non-zero entries."""
         columns = self._system.layout.state
         rows = gradients(self._system.clamped(self.sides), columns)
-        entries = [(row, columns[x], slope) for row, slopes in enumerate(rows) for x, slope in slopes.items()]
-        positions = np.array([entry[:2] for entry in entries], dtype=np.intp).reshape(-1, 2)
+        entries = [(row, columns[x], value) for row, gradient in enumerate(rows) for x, value in gradient.items()]
+        positions = np.array([entry[:2] for entry in entries], dtype=np.int64).reshape(-1, 2)
         return positions[:, 0], positions[:, 1], Kernel([entry[2] for entry in entries], self._system.layout)
 
-    @property
-    def has_needed_jacobian(self) -> bool:
-        return "jacobian" in vars(self)
+    def provide(self, need: int) -> None:
+        """Make the part for which the driver has returned, unless another thread has."""
+        if need == NEEDS_JACOBIAN and not self.struct.jacobian:
+            rows, columns, kernel = self.jacobian
+            entries = self._system.keep(kernel)
+            self.struct.hold(jacobian=Gradient().hold(entries=entries, rows=indices(rows), columns=indices(columns)))
+        elif need == NEEDS_PATTERN and not self.struct.pattern:
+            self.struct.hold(pattern=pattern_of(len(self._system.species), *self.jacobian[:2]))
+        elif need == NEEDS_ROUNDING and not self.struct.rounding:
+            self.struct.hold(rounding=self._rounding())
 
-    @cached_property
-    def guards(self) -> Kernel:
-        """The function of each switch, then the two pushes on each sliding one."""
-        return self._kernel([switch.function for switch in self._system.switches] + self._pushes)
-
-    @cached_property
-    def guard_rounding(self) -> Kernel:
-        return self._kernel(rounding_bounds([switch.function for switch in self._system.switches] + self._pushes))
-
-    @cached_property
-    def flows(self) -> Kernel:
-        """The rate of change of each switch's function, then the `reach` of each."""
-        functions = [switch.function for switch in self._system.switches]
-        return self._kernel([*self._flows(functions), *map(self._system.reach, functions)])
-
-    @cached_property
-    def rounding(self) -> Evaluator:
-        return self._kernel(rounding_bounds(self.sides))
-
-    @cached_property
-    def roots(self) -> list[Expr]:
-        """What roots are taken of."""
-        return radicands(self._formulas, self._system.depends)
-
-    @cached_property
-    def radicands(self) -> Kernel:
-        return self._kernel(self.roots)
-
-    @property
-    def strict(self) -> Kernel | Sums:
-        """The rates, but not finite where `strict_parts` are not."""
-        return self.strict_parts if self.roots else self.rates
-
-    @property
-    def _strict_formulas(self) -> list[Expr]:
-        return clamped(self._formulas, self._system.depends, self._system.reach)
-
-    @cached_property
-    def strict_parts(self) -> Kernel:
-        """Not finite if a root is taken of something further below zero than its reach."""
-        return Kernel(self._strict_formulas, self._system.layout)
+    def _rounding(self) -> Code:
+        return self._code(rounding_bounds(self.sides))
 
 
 class TabulatedMode(Mode):
@@ -128,29 +149,16 @@ class TabulatedMode(Mode):
     def _formulas(self) -> list[Expr]:
         return list(self._system.terms.general)
 
-    @cached_property
-    def _tables(self) -> Tables:
-        return Tables(self._system.terms, self._system.layout)
+    def _add_rates(self) -> None:
+        system = self._system
+        self._tables, self._general = Tables(system.terms, system.layout), system.clamped(self._formulas)
+        self.struct.hold(
+            prepare=system.keep(self._tables.weights()), rates=system.keep(self._tables.rates(self._general))
+        )
 
     @cached_property
-    def rates(self) -> Sums:
-        return self._tables.rates(self._system.clamped(self._formulas))
+    def jacobian(self) -> tuple[Integers, Integers, Kernel]:
+        return self._tables.jacobian(self._general)
 
-    @cached_property
-    def jacobian(self) -> tuple[Indices, Indices, Sums]:
-        return self._tables.jacobian(self._system.clamped(self._formulas))
-
-    @cached_property
-    def rounding(self) -> Evaluator:
-        return self.rates.gross
-
-    @cached_property
-    def strict(self) -> Sums:
-        return self._tables.rates(self._strict_formulas) if self.roots else self.rates
-
-
-def mode_of(system: System, sliding: tuple[int, ...] = ()) -> Mode:
-    if sliding not in system.modes:
-        system.modes[sliding] = (TabulatedMode if system.terms and not sliding else Mode)(system, sliding)
-    mode: Mode = system.modes[sliding]
-    return mode
+    def _rounding(self) -> Code:
+        return self._tables.rates(self._general, adds_sizes=True).code

@@ -7,37 +7,38 @@ both sides of S = 0. Then the run is made again, with a stop where the species p
 from __future__ import annotations
 
 import weakref
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from rxn.arrays import Array, Mask
+from rxn.arrays import Mask
 from rxn.errors import Diagnostic, listing, warn
 from rxn.model.expression import ZERO, Expr, name
 from rxn.model.network import Network
 from rxn.model.scheme import Event, Scheme
-from rxn.ode.modes import mode_of
+from rxn.ode.record import Record
 from rxn.ode.system import system_of
 
 
-def clip_negatives(network: Network, states: Array, initial: Array, negligible: Array) -> Mask:
-    """Mend `states`, whose last two axes are times and species. Returns where it has truly fallen below zero."""
-    reacting = np.array([species not in network.scheme.equations for species in network.species])
-    below = (states < 0) & reacting
-    states[below & (states >= -negligible[..., None, :])] = 0
-    return np.asarray(below & (states < 0) & (initial[..., None, :] >= 0))
+def reacting(network: Network) -> Mask:
+    return np.array([species not in network.scheme.equations for species in network.species], dtype=bool)
 
 
-def overshot(network: Network, below: Mask, times: Array, states: Array, p_at: Callable[[int], Array]) -> list[str]:
+def _below_zero(record: Record) -> Mask:
+    """By time and species. The driver has already mended what is below zero by its own error."""
+    initial = record.stretches[0].p[system_of(record.network.scheme).initial]
+    return np.asarray((record.states < 0) & reacting(record.network) & (initial >= 0))
+
+
+def overshot(record: Record) -> list[str]:
     """The species that have fallen below zero though their rates would not take them down from there."""
-    rates, found = mode_of(system_of(network.scheme)).rates, []
+    system, below, found = system_of(record.network.scheme), _below_zero(record), []
     for column in np.flatnonzero(below.any(axis=0)):
         row = int(below[:, column].argmax())
-        y = states[row].copy()
+        y, p = record.states[row].copy(), next(part.p for part in record.stretches if row < part.rows.stop)
         y[column] = 0
-        if rates(times[row], y, p_at(row))[column] >= 0:
-            found.append(network.species[column])
+        if system.kernel(system.clamped([system.sides[column]]))(record.times[row], y, p)[0] >= 0:
+            found.append(record.network.species[column])
     return found
 
 
@@ -53,12 +54,9 @@ def with_stops_at_zero(network: Network, species: tuple[str, ...]) -> Network:
     return Network(made[species], network.definitions)
 
 
-def fallen(network: Network, below: Mask) -> list[str]:
-    return [network.species[index] for index in np.flatnonzero(below.any(axis=0))]
-
-
-def warn_of_negatives(network: Network, below: Mask, times: Array, has_fixed_step: bool) -> None:
-    names = fallen(network, below)
-    hint = f"a rate or an event takes {names[0]} when there is none; guard it with if {names[0]} > 0 else 0"
-    message = f"{listing(names, most=5)} fell below zero by t = {times[below.any(axis=1).argmax()]:.6g}"
-    warn(Diagnostic(message, hint="try a smaller step" if has_fixed_step else hint))
+def warn_of_negatives(record: Record, has_fixed_step: bool) -> None:
+    below = _below_zero(record)
+    if names := [record.network.species[index] for index in np.flatnonzero(below.any(axis=0))]:
+        hint = f"a rate or an event takes {names[0]} when there is none; guard it with if {names[0]} > 0 else 0"
+        message = f"{listing(names, most=5)} fell below zero by t = {record.times[below.any(axis=1).argmax()]:.6g}"
+        warn(Diagnostic(message, hint="try a smaller step" if has_fixed_step else hint))

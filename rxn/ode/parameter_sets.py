@@ -15,11 +15,13 @@ from rxn.codegen.kernel import Kernel
 from rxn.errors import OptionError, listing
 from rxn.memory import require_room
 from rxn.model.equations import equations_of
-from rxn.model.expression import Expr, name, start, substitute, variables
+from rxn.model.expression import ONE, ZERO, Expr, name, start, substitute, variables
 from rxn.model.formulas.notation import label
 from rxn.model.network import Network, missing_values, require_values
 from rxn.model.ordering import in_order
+from rxn.model.scheme import Schedule
 from rxn.model.values import as_definitions, work_out
+from rxn.ode.problem import Start, compiled_scheme
 from rxn.ode.settings import MOST_RUNS, number_list
 from rxn.ode.system import system_of
 
@@ -61,14 +63,18 @@ def values_in_terms_of(net: Network, keys: Sequence[Expr]) -> dict[Expr, Expr]:
     return following
 
 
-class Variations:
-    """Values that are defined from the varied ones follow them, in machine code."""
+class ParameterSets:
+    """The constants of runs in which some `keys` vary. Values that are defined from those follow them."""
 
     def __init__(self, net: Network, keys: Sequence[Expr], begin: float) -> None:
-        self.network, self.labels, self._begin = net, [label(key) for key in keys], begin
+        self._net, self.labels, self._begin = net, [label(key) for key in keys], begin
         scheme, written_out, self.system = net.scheme, equations_of(net.scheme).written_out, system_of(net.scheme)
         if (missing := set(missing_values(net))).difference(self.labels):
             require_values(net.with_values(dict.fromkeys(missing.intersection(self.labels), 1)))
+        # This one stands for them all, as the keys follow nothing in it.
+        kept = {key: formula for key, formula in net.definitions.items() if key not in keys or not variables([formula])}
+        self.network = net if len(kept) == len(net.definitions) else Network(scheme, kept)
+        self._followers = compiled_scheme(scheme).followers(scheme, self.network.definitions)
         following = values_in_terms_of(net, keys)
         known = work_out(scheme, net.definitions, exact(begin, "start")) if begin else net.known
         slots = self.system.layout.constants
@@ -80,19 +86,25 @@ class Variations:
             size for step in steps if step.law.mass_action for _, size in step.reactants if isinstance(size, Expr)
         ]
         self._checked = written_out([*self._orders, *map(name, scheme.compartments)])
+        schedules = [event.trigger for event in scheme.events if isinstance(event.trigger, Schedule)]
+        for first, period, last in schedules:  # The last term is NaN if the time is not finite.
+            is_ordered = Expr(">=", last, first) if last else ONE
+            self._checked += written_out([is_ordered * (period or ONE) + Expr("*", ZERO, first)])
 
     def network_of(self, row: Array) -> Network:
-        return self.network.with_values(dict(zip(self.labels, row, strict=True)))
+        return self._net.with_values(dict(zip(self.labels, row, strict=True)))
+
+    def start(self, p: Array) -> Start:
+        return Start(p, self._followers)
 
     def constants(self, rows: Array) -> tuple[Array, Array]:
         """The initial state and the constants of each run."""
         p = np.tile(self._p, (len(rows), 1))
         p[:, self._slots] = self._kernel.rows(np.full(len(rows), self._begin), rows, self._p)
-        margins = self.system.margins
-        return p[:, margins.start - len(self.system.species) : margins.start].copy(), p
+        return p[:, self.system.initial].copy(), p
 
     def are_sound(self, y: Array, p: Array) -> Mask:
-        """Which runs have finite values, positive volumes, and whole numbers of reactants."""
+        """Which runs have finite values, positive volumes, sound schedules, and whole numbers of reactants."""
         sound = np.isfinite(p[:, self._slots]).all(axis=1)
         if self._checked:
             values = self.system.kernel(self._checked).runs(np.array([self._begin]), y, p)[:, 0]

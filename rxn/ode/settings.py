@@ -2,22 +2,23 @@
 
 from __future__ import annotations
 
+import math
 import operator
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
+from typing import Literal, cast, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rxn.arguments import exact, positive
+from rxn.arguments import DeterministicMethod, PictureKind, StochasticMethod, exact, positive
 from rxn.arrays import Array
 from rxn.errors import Diagnostic, OptionError, did_you_mean, listing, warn
 
 FIXED_STEP = ("euler", "rk4")
-METHODS = ("auto", "lsoda", "bdf", "radau", "dop853", *FIXED_STEP)
-STOCHASTIC = ("ssa", "tau", "langevin")
-_PICTURES = ("band", "paths", "histogram")
+METHODS, STOCHASTIC, _PICTURES = get_args(DeterministicMethod), get_args(StochasticMethod), get_args(PictureKind)
+Method = Literal[DeterministicMethod, StochasticMethod]
 
 MOST_OUTPUTS = 10_000_000
 MOST_RUNS = 1_000_000_000
@@ -32,11 +33,13 @@ class Settings:
 
     start: float
     times: Array
-    method: str
+    method: Method
     rtol: float | None
     atol: float | None
     step: float | None
     seed: int | None
+    # For runs that are only tried, as in a fit. Such a run is also not handed to SciPy if it fails.
+    most_steps: float = math.inf
 
 
 def settings_for(
@@ -132,12 +135,12 @@ def picture_row(kind: str, at: float | None, times: Array) -> int:
     return row
 
 
-def _known_method(method: str) -> str:
+def _known_method(method: str) -> Method:
     method, known = str(method).lower(), (*METHODS, *STOCHASTIC)
     if method not in known:
         hint = "did you mean ssa?" if method == "gillespie" else did_you_mean(method, known)
         raise OptionError(f"there is no method {method}", hint=hint or f"there are {listing(known)}")
-    return method
+    return cast(Method, method)
 
 
 def _checked_atol(atol: float | None) -> float | None:

@@ -2,25 +2,28 @@
 
 from __future__ import annotations
 
+import contextlib
 import weakref
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from rxn.arrays import Array, Mask
+from rxn.arrays import Mask
+from rxn.codegen.interpreter import Code
 from rxn.codegen.ir import Layout
-from rxn.codegen.kernel import Kernel
+from rxn.codegen.kernel import INTERPRETED_CALLS, Kernel
 from rxn.codegen.tables import Terms, terms_of
 from rxn.model.equations import equations_of
-from rxn.model.expression import Expr, name, start, total, variable
+from rxn.model.expression import TIME, Expr, name, start, total, variable
 from rxn.model.formulas.calculus import gradients
 from rxn.model.formulas.discontinuities import Depends, Switches, level
+from rxn.model.formulas.forcings import forcings
 from rxn.model.formulas.radicands import clamped
 from rxn.model.formulas.tidy import factors, terms
 from rxn.model.scheme import Schedule, Scheme
 
+_CALLS_TO_COMPILE = 10
 _MOST_WRITTEN_OUT = 200  # Beyond this many reactions, tables beat straight-line code and need no compiling.
 
 
@@ -46,23 +49,24 @@ class System:
         self.conditions = self.lock(self.written_out(conditions))
         self.contained = [index for index, species in enumerate(scheme.species) if species in equations.volumes]
         self.volumes = self.lock([equations.volumes[scheme.species[index]] for index in self.contained])
-        self.first_landmark = len(switches.found)
-        switches.add_landmarks(formulas)
+        self.forcings = forcings(formulas, self.depends)
         switches.close()
         self.switches = list(switches.found)
-        self.is_floor = np.array([switch.is_floor for switch in self.switches], dtype=bool)
-        self.is_timed = np.array([self.depends(g) is Depends.TIME for g, _ in self.switches], dtype=bool)
+        self.is_timed = [self.depends(g) is Depends.TIME for g, _ in self.switches]
+        self.depends_on_time = any(Depends.TIME in self.depends(formula) for formula in formulas)
 
         self._margins = {species: variable("margin", species.value) for species in self.species}
         constants = [*map(name, scheme.parameters), *map(start, scheme.species), *self._margins.values()]
         self.margins = slice(len(constants) - len(self.species), len(constants))
-        self.levels = slice(len(constants), None)
+        self.initial = slice(self.margins.start - len(self.species), self.margins.start)
         constants += map(level, range(len(self.switches)))
         self.layout = Layout(*({key: index for index, key in enumerate(keys)} for keys in (self.species, constants)))
-        # The exact values that the last run began with, and the arrays that they round to.
-        self.last_start: tuple[object, Array, Array] = None, np.empty(0), np.empty(0)
         self._kernels: dict[tuple[Expr, ...], Kernel] = {}
-        self.modes: dict[tuple[int, ...], Any] = {}
+        # Those that the driver calls and that are not yet compiled, and how many runs have begun.
+        self._interpreted: list[Kernel] = []
+        self._kept: list[Kernel] = []
+        self._runs = self._kept_before = 0
+        self._named: dict[tuple[str, ...], list[Expr]] = {}
 
     @cached_property
     def sides(self) -> list[Expr]:
@@ -73,6 +77,40 @@ class System:
         if key not in self._kernels:
             self._kernels[key] = Kernel(key, self.layout)
         return self._kernels[key]
+
+    def code(self, formulas: Sequence[Expr], layout: Layout | None = None) -> Code:
+        """For the driver."""
+        return self.keep(Kernel(formulas, layout or self.layout))
+
+    def keep(self, kernel: Kernel) -> Code:
+        self._kept.append(kernel)
+        self._interpreted.append(kernel)
+        return kernel.code
+
+    def formulas_of(self, names: tuple[str, ...]) -> list[Expr]:
+        if names not in self._named:
+            self._named[names] = self.written_out([TIME if text == "t" else name(text) for text in names])
+        return self._named[names]
+
+    @property
+    def is_warm(self) -> bool:
+        """Whether there have been runs enough to have had compiled what they need."""
+        return self._runs > 1
+
+    def count_run(self) -> None:
+        self._runs += 1
+        if self._runs > 1 and (self._runs & (self._runs - 1) == 0 or self._kept_before != len(self._kept)):
+            self._kept_before = len(self._kept)
+            self.compile_what_is_used()
+
+    def compile_what_is_used(self) -> None:
+        """A first run is interpreted unless it is long. After it, whatever runs call at every step is compiled."""
+        enough = _CALLS_TO_COMPILE if self.is_warm else INTERPRETED_CALLS
+        for kernel in self._interpreted[:]:
+            if kernel.code.interpreted > enough:
+                kernel.compile()
+                with contextlib.suppress(ValueError):  # Another thread has done the same.
+                    self._interpreted.remove(kernel)
 
     def clamped(self, formulas: Sequence[Expr]) -> list[Expr]:
         return clamped(formulas, self.depends)

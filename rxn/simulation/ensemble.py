@@ -16,7 +16,7 @@ from rxn.model.expression import name
 from rxn.model.formulas.notation import unused_name
 from rxn.model.network import Network, columns_of
 from rxn.model.values import as_definitions
-from rxn.ode.parameter_sets import Variations
+from rxn.ode.parameter_sets import ParameterSets
 from rxn.simulation.trajectory import UnknownNameError, resolved
 
 if TYPE_CHECKING:
@@ -91,10 +91,10 @@ class Ensemble:
 
     def _parameter(self, text: str) -> Array:
         keys = list(as_definitions(self._network.scheme, dict.fromkeys(self._varied, 0)))
-        variations = Variations(self._network, keys, self._start)
+        sets = ParameterSets(self._network, keys, self._start)
         rows = np.array(list(self._varied.values())).reshape(len(keys), len(self)).T
-        slot = variations.system.layout.constants[name(text)]
-        return np.concatenate([variations.constants(rows[i : i + 1024])[1][:, slot] for i in range(0, len(rows), 1024)])
+        slot = sets.system.layout.constants[name(text)]
+        return np.concatenate([sets.constants(rows[i : i + 1024])[1][:, slot] for i in range(0, len(rows), 1024)])
 
     def __contains__(self, name: object) -> bool:
         constants = set(self._network.parameters).difference(columns_of(self._network))

@@ -23,7 +23,6 @@ from rxn.simulation.scan_chunks import ScanWork
 
 _VALUES_A_CHUNK = 250_000
 _LARGEST_CHUNK = 512
-_CHUNK_IN_PYTHON = 8
 _KEEP_LESS = "vary fewer values, or ask for fewer --points or --columns, or for the --final values alone"
 
 
@@ -65,29 +64,25 @@ def scan(
     settings = replace(settings, times=settings.times[-1:]) if final else settings
     keys, rows, shape = table_of_values(net, vary, grid)
     work, threads = ScanWork(net, keys, settings, kept_columns(net, columns)), worker_count(workers)
-    size = _CHUNK_IN_PYTHON
-    if work.goes_together:
-        room = _VALUES_A_CHUNK // (len(settings.times) * (len(net.species) + len(work.columns)))
-        size = max(work.lanes, min(room, _LARGEST_CHUNK, -(-len(rows) // (4 * threads))))
-    under_way = min(len(rows), size * threads) if work.goes_together else 2
+    room = _VALUES_A_CHUNK // (len(settings.times) * (len(net.species) + len(work.columns)))
+    size = max(work.lanes if work.uses_lanes else 1, min(room, _LARGEST_CHUNK, -(-len(rows) // (4 * threads))))
+    under_way = min(len(rows), size * threads) if work.uses_lanes else threads
     require_room(len(settings.times) * (len(work.columns) * len(rows) + len(net.species) * under_way), _KEEP_LESS)
     table = np.empty((len(work.columns), len(rows), len(settings.times)))
     chunks = ((first, rows[first : first + size]) for first in range(0, len(rows), size))
     failures: dict[int, str] = {}
-    doubts: dict[int, str] = {}
+    warnings: dict[int, str] = {}
     with progress(len(rows)) as count:
-        for finished in parallel_map(
-            partial(work, table=table) if client is None else work.whole, chunks, threads, client
-        ):
-            values_of_chunk = work.complete(finished).values
+        for finished in parallel_map(partial(work, table=table) if client is None else work, chunks, threads, client):
+            values_of_chunk = finished.values
             if client is not None:
                 table[:, finished.first : finished.first + values_of_chunk.shape[1]] = values_of_chunk
             failures |= finished.failures
-            doubts |= finished.doubts
+            warnings |= finished.warnings
             count(values_of_chunk.shape[1])
-    varied = dict(zip(work.variations.labels, rows.T, strict=True))
+    varied = dict(zip(work.sets.labels, rows.T, strict=True))
     _report(failures, "failed", varied)
-    _report(doubts, "had a warning", varied)
+    _report(warnings, "had a warning", varied)
     kept = dict(zip(work.columns, table, strict=True))
     return Ensemble(net, settings.start, settings.times, kept, varied, shape, dict(sorted(failures.items())))
 

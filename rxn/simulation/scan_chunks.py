@@ -1,24 +1,24 @@
-"""One chunk of a scan's runs, by the fastest way that the model allows."""
+"""One chunk of a scan's runs: in the processor's lanes if the model allows, and otherwise one after another."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from rxn.arrays import Array, Mask
-from rxn.errors import RxnError, collected_warnings, listing
-from rxn.model.expression import Expr, name
+from rxn.codegen.native import address, untyped
+from rxn.errors import RxnError, collected_warnings
+from rxn.model.expression import Expr
 from rxn.model.network import Network
-from rxn.ode.batch.lanes import run_together
-from rxn.ode.batch.loop import DONE
-from rxn.ode.batch.single import finish
-from rxn.ode.batch.steppers import LANES, is_compilable
-from rxn.ode.integration import Run
-from rxn.ode.negatives import clip_negatives, fallen, overshot
-from rxn.ode.parameter_sets import Variations
+from rxn.ode import driver
+from rxn.ode.integration import integrate, run_struct
+from rxn.ode.lanes.batch import run_in_lanes
+from rxn.ode.lanes.steppers import LANES, fits_lanes
+from rxn.ode.negatives import reacting
+from rxn.ode.parameter_sets import ParameterSets
 from rxn.ode.settings import Settings
 from rxn.parallel import Flag
 from rxn.simulation.trajectory import values_in
@@ -30,9 +30,7 @@ class Finished(NamedTuple):
     first: int
     values: Array
     failures: dict[int, str]
-    doubts: dict[int, str]
-    # The runs that are still to do, by their position in the chunk.
-    left: dict[int, Array]
+    warnings: dict[int, str]
 
 
 @dataclass
@@ -49,72 +47,78 @@ class ScanWork:
         return {key: value for key, value in vars(self).items() if key in self.__dataclass_fields__}
 
     @cached_property
-    def variations(self) -> Variations:
-        return Variations(self.network, self.keys, self.settings.start)
+    def sets(self) -> ParameterSets:
+        return ParameterSets(self.network, self.keys, self.settings.start)
 
     @cached_property
-    def is_compiled(self) -> bool:
-        return self.settings.method == "auto" and is_compilable(self.variations.system)
-
-    @property
-    def goes_together(self) -> bool:
-        return self.is_compiled and not self.variations.system.switches and not self.network.scheme.events
+    def uses_lanes(self) -> bool:
+        return self.settings.method == "auto" and not self.network.scheme.events and fits_lanes(self.sets.system)
 
     def __call__(self, chunk: tuple[int, Array], cancel: Flag, table: Array | None = None) -> Finished:
-        """Those of the runs that need no Python. The rest are left for `complete`.
-
-        If the whole scan's `table` is at hand, the values are a view of it.
-        """
+        """If the whole scan's `table` is at hand, the values are a view of it."""
         first, rows = chunk
         shape = len(self.columns), len(rows), len(self.settings.times)
-        values = np.empty(shape) if table is None else table[:, first : first + len(rows)]
-        finished = Finished(first, values, {}, {}, dict(enumerate(rows)) if not self.goes_together else {})
-        if self.goes_together:
-            with np.errstate(all="ignore"):
-                finished.left.update((index, rows[index]) for index in self._together(rows, finished, cancel))
+        finished = Finished(first, np.empty(shape) if table is None else table[:, first : first + len(rows)], {}, {})
+        y, p = self.sets.constants(rows)
+        is_sound = self.sets.are_sound(y, p)
+        if self.uses_lanes:
+            for index in np.flatnonzero(~self._in_lanes(y, p.copy(), finished.values, cancel) | ~is_sound).tolist():
+                self._run_one(finished, index, rows[index], p[index] if is_sound[index] else None, cancel)
+            return finished
+        done = 0
+        for end in [*np.flatnonzero(~is_sound).tolist(), len(rows)]:
+            while done <= end and done < len(rows) and not cancel[0]:
+                done += self._in_turn(p[done:end], finished.values[:, done:], cancel)
+                if done < len(rows):
+                    self._run_one(finished, done, rows[done], p[done] if done < end else None, cancel)
+                    done += 1
         return finished
 
-    def complete(self, finished: Finished) -> Finished:
-        """These runs hold the GIL, so they gain nothing from threads; and on the main one, Ctrl-C reaches them."""
-        while finished.left:
-            index, row = finished.left.popitem()
-            with collected_warnings() as doubts:
-                try:
-                    make = partial(Run, self.variations.network_of(row), self.settings)
-                    run = finish(make) if self.is_compiled and not self.goes_together else make().finish()
-                    finished.values[:, index] = values_in(run, self.columns).T
-                except RxnError as fault:
-                    finished.values[:, index] = np.nan
-                    finished.failures[finished.first + index] = fault.diagnostics[0].message
-            if doubts:
-                finished.doubts[finished.first + index] = doubts[0].message
-        return finished
+    def _run_one(self, finished: Finished, index: int, row: Array, p: Array | None, cancel: Flag) -> None:
+        """A run of which there may be something to say. Without `p`, a network is likely to refuse its values."""
+        if cancel[0]:
+            return
+        with collected_warnings() as warnings:
+            try:
+                network, start = (
+                    (self.sets.network_of(row), None) if p is None else (self.sets.network, self.sets.start(p))
+                )
+                record = integrate(network, self.settings, start, cancel=cancel)
+                finished.values[:, index] = values_in(record, self.columns).T
+            except RxnError as fault:
+                finished.values[:, index] = np.nan
+                finished.failures[finished.first + index] = fault.diagnostics[0].message
+        if warnings:
+            finished.warnings[finished.first + index] = warnings[0].message
 
-    def whole(self, chunk: tuple[int, Array], cancel: Flag) -> Finished:
-        return self.complete(self(chunk, cancel))
+    def _in_turn(self, p: Array, values: Array, cancel: Flag) -> int:
+        """Returns how many runs the driver has got through before one that needs Python."""
+        system = self.sets.system
+        if not len(p) or not system.is_warm:
+            return 0
+        columns = system.kernel(system.formulas_of(tuple(self.columns)))
+        columns.compile()
+        states = np.empty((len(self.settings.times), len(system.species)))
+        model = run_struct(self.sets.network, self.settings, self.sets.start(p[0])).hold(states=states)
+        table = untyped(values.ctypes.data), values.strides[0] // values.itemsize
+        try:
+            return driver.run_batch(address(model), address(p), len(p), address(columns.code), *table, address(cancel))
+        finally:
+            driver.close(address(model))
 
-    def _is_overshot(self, below: Mask, states: Array, p: Array) -> bool:
-        return bool(overshot(self.network, below, self.settings.times, states, lambda _: p))
-
-    def _together(self, rows: Array, finished: Finished, cancel: Flag) -> list[int]:
-        """Returns the runs that did not get through, which SciPy's solvers then finish or explain."""
-        system, species = self.variations.system, self.network.species
-        y, p = self.variations.constants(rows)
-        is_sound = self.variations.are_sound(y, p)
-        runs = run_together(system, y, p, self.settings, self.lanes, cancel)
-        is_done = is_sound & (runs.status == DONE)
-        runs.states[np.flatnonzero(~is_done)] = 0
-        if runs.states.min() < 0:
-            below = clip_negatives(self.network, runs.states, y, p[:, system.margins])
-            for index in np.flatnonzero(below.any(axis=(1, 2))).tolist():
-                is_done[index] = not self._is_overshot(below[index], runs.states[index], p[index])
-                if is_done[index]:
-                    names = listing(fallen(self.network, below[index]), most=5)
-                    finished.doubts[finished.first + index] = f"{names} fell below zero"
-        values = dict(zip(species, np.moveaxis(runs.states, 2, 0), strict=True))
-        if others := [text for text in self.columns if text not in values]:
-            kernel = system.kernel(system.written_out([name(text) for text in others]))
-            values |= zip(others, np.moveaxis(kernel.runs(self.settings.times, runs.states, p), 2, 0), strict=True)
+    def _in_lanes(self, y: Array, p: Array, values: Array, cancel: Flag) -> Mask:
+        """Says which runs have got through, and have stayed above zero but for the method's error."""
+        system, species = self.sets.system, self.network.species
+        states, is_done = run_in_lanes(system, y, p, self.settings, self.lanes, cancel)
+        states[np.flatnonzero(~is_done)] = 0
+        if states.min() < 0:
+            below = (states < 0) & reacting(self.network)
+            states[below & (states >= -p[:, None, system.margins])] = 0
+            is_done &= ~(below & (states < 0) & (y[:, None] >= 0)).any(axis=(1, 2))
+        found = dict(zip(species, np.moveaxis(states, 2, 0), strict=True))
+        if others := tuple(text for text in self.columns if text not in found):
+            computed = system.kernel(system.formulas_of(others)).runs(self.settings.times, states, p)
+            found |= zip(others, np.moveaxis(computed, 2, 0), strict=True)
         for column, text in enumerate(self.columns):
-            finished.values[column] = values[text]
-        return [int(index) for index in np.flatnonzero(~is_done)]
+            values[column] = found[text]
+        return is_done

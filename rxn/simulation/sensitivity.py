@@ -14,11 +14,13 @@ from rxn.errors import Diagnostic, RxnError, listing, warn
 from rxn.memory import within_memory
 from rxn.model.expression import Expr, name, start
 from rxn.model.formulas.notation import label
+from rxn.model.formulas.radicands import radicands
 from rxn.model.network import Network, columns_of, given, require_values
 from rxn.model.values import as_definitions, followers
-from rxn.ode.sensitivity.forward_equations import Tangents, hidden_name, slope_name
-from rxn.ode.sensitivity.jump_conditions import ShiftingRun
+from rxn.ode.integration import integrate
+from rxn.ode.record import Record, SolverReport
 from rxn.ode.settings import output_times, settings_for
+from rxn.ode.system import system_of
 from rxn.simulation.ensemble import kept_columns
 from rxn.simulation.trajectory import Trajectory, UnknownNameError, name_list, resolved
 
@@ -63,11 +65,21 @@ def sensitivity(
             f"this needs more than {MOST_EQUATIONS:,} equations" if keys else "there is nothing to differentiate by"
         )
         raise RxnError(problem, hint="name the values that matter, with --by (by= in Python)")
-    run = Trajectory(ShiftingRun(Tangents(net, keys), net, settings).finish())
-    if steep := [label(key) for key in keys if not net.known[key] and run[hidden_name(key)][run.t > start].any()]:
+    record = integrate(net, settings, keys=keys)
+    if steep := _steep_keys(record, keys, settings.start):
         message = f"the derivatives by {listing(steep, most=5)} are not reliable: a root of zero has an infinite slope"
         warn(Diagnostic(message, hint="start from a small positive value, or leave them out with --by (by= in Python)"))
-    return Sensitivity(net, keys, run)
+    return Sensitivity(net, keys, record)
+
+
+def _steep_keys(record: Record, keys: list[Expr], start: float) -> list[str]:
+    """Those that are zero, and move something whose root is at zero."""
+    system, is_zero = system_of(record.network.scheme), [not record.network.known[key] for key in keys]
+    rooted = [side for side in system.sides if radicands([side], lambda _: True)] if any(is_zero) else []
+    if not rooted:
+        return []
+    is_steep = ~np.isfinite(record.derivatives_of(system.clamped(rooted))[record.times > start]).all(axis=(0, 1))
+    return [label(keys[index]) for index in np.flatnonzero(is_steep) if is_zero[index]]
 
 
 def _keys(net: Network, names: Sequence[str]) -> list[Expr]:
@@ -84,11 +96,16 @@ class Sensitivity:
     """The result of `rxn.sensitivity`: `result["A", "k"]` is dA/dk at the times `t`, and `result["A"]` is A itself.
 
     The quantities are the `columns`, and the values are those in `by`. `result.scaled["A", "k"]` is (k/A) dA/dk: the
-    per cent by which A changes for each per cent of k.
+    per cent by which A changes for each per cent of k. `solver` is as for a `Trajectory`.
     """
 
-    def __init__(self, network: Network, keys: list[Expr], run: Trajectory, is_scaled: bool = False) -> None:
-        self._network, self._keys, self._run, self._is_scaled = network, keys, run, is_scaled
+    def __init__(self, network: Network, keys: list[Expr], record: Record, is_scaled: bool = False) -> None:
+        self._network, self._keys, self._record, self._is_scaled = network, keys, record, is_scaled
+        self._run, self._derivatives = Trajectory(record), dict[str, Array]()
+
+    @property
+    def solver(self) -> SolverReport | None:
+        return self._record.solver
 
     @property
     def t(self) -> Array:
@@ -107,7 +124,7 @@ class Sensitivity:
     @property
     def scaled(self) -> Sensitivity:
         """Where a quantity is 0, its scaled sensitivity is NaN."""
-        return Sensitivity(self._network, self._keys, self._run, is_scaled=True)
+        return Sensitivity(self._network, self._keys, self._record, is_scaled=True)
 
     def __getitem__(self, names: str | tuple[str, str]) -> Array:
         if isinstance(names, str):
@@ -118,12 +135,17 @@ class Sensitivity:
         if key not in self._keys or quantity not in self.columns:
             hint = f"there are those of {listing(self.columns, most=8)} by {listing(self.by, most=8)}"
             raise UnknownNameError(f"there is no derivative of {quantity} by {label(key)}", hint=hint)
-        slope = self._run[slope_name(quantity, key)]
+        if quantity not in self._derivatives:
+            self._derivatives[quantity] = self._record.derivatives([quantity])[:, 0]
+        derivative = self._derivatives[quantity][:, self._keys.index(key)].copy()
         if not self._is_scaled:
-            return slope
+            return derivative
         values = self._run[quantity]
         return np.divide(
-            slope * float(self._network.known[key] or 0), values, out=np.full_like(slope, np.nan), where=values != 0
+            derivative * float(self._network.known[key] or 0),
+            values,
+            out=np.full_like(derivative, np.nan),
+            where=values != 0,
         )
 
     def __contains__(self, names: object) -> bool:

@@ -10,7 +10,7 @@ from rxn.arguments import DeterministicMethod, StochasticMethod, positive
 from rxn.errors import OptionError
 from rxn.memory import within_memory
 from rxn.model.network import Network, given
-from rxn.ode.integration import Run
+from rxn.ode.integration import integrate
 from rxn.ode.settings import is_stochastic, output_times, settings_for, stochastic_settings
 from rxn.simulation.trajectory import Trajectory
 
@@ -61,7 +61,7 @@ def simulate(
     if not is_stochastic(method):
         if volume is not None or max_steps is not None:
             raise OptionError("volume and max_steps are for the stochastic methods", hint='add method="ssa"')
-        return Trajectory(Run(net, settings).finish())
+        return Trajectory(integrate(net, settings))
 
     from rxn.simulation.stochastic_run import single_run
     from rxn.stochastic.job import Job

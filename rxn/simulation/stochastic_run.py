@@ -51,7 +51,7 @@ def single_run(job: Job, every_firing: bool) -> Trajectory:
         times, slots = np.append(np.minimum(rows[:, 0], times[-1]), times[-1]), np.vstack([rows[:, 1:], slots[-1]])
     job.review(run.held_at_start, run.clock[SCARCE])
     states = job.plan.values(job.network.species, times, slots).T
-    record = _Counts(job.network, times, states, filled=len(times), job=job, slots=slots)
+    record = _Counts(job.network, times, states, job=job, slots=slots)
     # A condition such as t > 5 turns one rounding step after 5.
     record.event_times = np.array([float(f"{time:.15g}") for time in run.event_times[:events]])
     firings = steps if job.settings.method == "ssa" else None

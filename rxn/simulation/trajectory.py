@@ -13,7 +13,7 @@ from rxn.memory import within_memory
 from rxn.model.equations import equations_of
 from rxn.model.formulas.notation import typed_name
 from rxn.model.network import Network, columns_of
-from rxn.ode.record import Record
+from rxn.ode.record import Record, SolverReport
 
 if TYPE_CHECKING:
     import pandas
@@ -30,7 +30,8 @@ class Trajectory:
     """The result of one run: `t` holds the output times, and `run["A"]` the values at those times.
 
     Any species, derived quantity, parameter, compartment or named reaction can be asked for; `columns` names those
-    that a table shows. `event_times` tells when events fired. A stochastic run has its `seed` and number of `firings`.
+    that a table shows. `event_times` tells when events fired, and `solver` how a deterministic run was made. A
+    stochastic one has its `seed` and number of `firings`.
     """
 
     def __init__(self, record: Record, seed: int | None = None, firings: int | None = None) -> None:
@@ -45,6 +46,11 @@ class Trajectory:
     def firings(self) -> int | None:
         """How many times the reactions fired; None unless the method was ssa."""
         return self._firings
+
+    @property
+    def solver(self) -> SolverReport | None:
+        """Which solver made a deterministic run, with its counts of steps, evaluations and events."""
+        return self._record.solver
 
     @property
     def t(self) -> Array:
@@ -103,7 +109,7 @@ class Trajectory:
 def _with_jumps(record: Record, names: list[str]) -> tuple[Array, Array, Array]:
     """The outputs' times and values, merged with those just before and after each event; and the events' times."""
     times, table, jumps = record.times, values_in(record, names), record.jumps
-    if jumps is None or not len(jumps.times):
+    if not len(jumps.times):
         return times, table, np.empty(0)
     inside = jumps.times > times[0]
     times, table = np.append(jumps.times[inside], times), np.vstack([values_in(jumps, names)[inside], table])

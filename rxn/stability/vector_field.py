@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, suppress
 from functools import cached_property
 
 import numpy as np
@@ -12,10 +12,17 @@ from numpy.typing import ArrayLike
 from rxn.arrays import Array, Mask
 from rxn.codegen.ir import Layout
 from rxn.codegen.kernel import Kernel
-from rxn.model.expression import Expr
+from rxn.errors import RxnError
+from rxn.model.expression import ONE, Expr, name, substitute
 from rxn.model.formulas.calculus import gradients, rounding_bounds
+from rxn.model.network import Network
+from rxn.model.scheme import Scheme
+from rxn.ode.integration import Integration
+from rxn.ode.problem import Start, compiled_scheme
+from rxn.ode.settings import Settings
 from rxn.stability.autonomous import AutonomousSystem
 
+_STEPS_AN_OUTPUT = 2000
 _STEEPEST = 1e100  # stands for the infinite derivative of a root at zero
 _NEARLY_ZERO = 1e-150  # The derivative of x*sqrt(x) is 0*inf at zero, and is taken from here instead.
 
@@ -80,39 +87,36 @@ class Flow:
         rates = jacobian[: self.dimension, : self.size]
         return rates @ self.link_matrix(jacobian) if self.dynamics.dependent else rates
 
-    def velocity(self, parameter: float | None = None, direction: int = 1) -> Callable[[float, Array], Array]:
-        """f(t, x) for an integrator. Where a step has overshot zero under a root, the rate is that at zero."""
-        point, kernel = np.append(np.zeros(self.size), [] if parameter is None else [parameter]), self._sides
+    @cached_property
+    def _network(self) -> Network:
+        """dx/dt = direction·f(x). The backquotes keep the two parameters apart from any name of a user's."""
+        parameter, direction = name("`parameter"), name("`direction")
+        sides = substitute(self.dynamics.right_sides, dict.fromkeys(list(self._layout.state)[self.size :], parameter))
+        equations = {species: direction * side for species, side in zip(self.dynamics.species, sides, strict=True)}
+        scheme = Scheme(self.dynamics.species, (parameter.value, direction.value), equations=equations)
+        return Network(scheme, {parameter: ONE, direction: ONE})
 
-        def clipped(_: float, at: Array) -> Array:
-            at = at.copy()
-            at[: self.size][self.nonnegative] = np.maximum(at[: self.size][self.nonnegative], 0)
-            return kernel(0, at, ())
-
-        bound = kernel.bind(np.empty(0)).callable(0, clipped)
-
-        def velocity(time: float, state: Array) -> Array:
-            point[: self.size] = state
-            return bound(time, point) if direction > 0 else -bound(time, point)
-
-        return velocity
+    def _integration(self, state: Array, settings: Settings, atol: Array, parameter: float, way: int) -> Integration:
+        p = compiled_scheme(self._network.scheme).start(self._network, 0).p.copy()
+        p[: 2 + self.size] = parameter, way, *state
+        run = Integration(self._network, settings, Start(p, None))
+        run.struct.hold(atol_scales=np.maximum(atol, 1e-280))
+        return run
 
     def orbit(
         self, state: Array, times: Array, scales: Array, parameter: float | None = None, rtol: float = 1e-8
     ) -> Array:
         """The states at the times, as far as the integration gets in a bounded number of steps."""
-        from scipy.integrate import odeint
+        settings = Settings(0.0, times, "auto", rtol, 1.0, None, None, most_steps=_STEPS_AN_OUTPUT * len(times))
+        with closing(self._integration(state, settings, rtol * scales, parameter or 0.0, 1)) as run:
+            with suppress(RxnError):
+                for _ in run.pauses():
+                    pass
+            return run.states[: max(run.struct.filled, 1)]
 
-        with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-            states, report = odeint(  # type: ignore[call-overload, unused-ignore]  # Older stubs lack these options.
-                self.velocity(parameter),
-                state,
-                times,
-                tfirst=True,
-                rtol=rtol,
-                atol=rtol * scales,
-                mxstep=2000,
-                full_output=True,
-            )
-        reached = np.append(True, (report["tcur"] >= times[1:]) & np.isfinite(states[1:]).all(axis=1))
-        return np.asarray(states[: int(np.cumprod(reached).sum())])
+    def steps(self, state: Array, direction: int, until: float, atol: Array) -> Iterator[Callable[[Array], Array]]:
+        """For each step that the integration takes, a function from fractions of that step to states."""
+        settings = Settings(0.0, np.array([until]), "auto", 1e-7, 1.0, None, None, most_steps=1e9)
+        with closing(self._integration(state, settings, atol, 0.0, direction)) as run, suppress(RxnError):
+            run.struct.work_between_pauses = 0
+            yield from (run.within_last_step for _ in run.pauses())

@@ -17,7 +17,7 @@ from rxn.model.network import Network
 from rxn.model.ordering import in_order
 from rxn.model.scheme import Reaction, Scheme, as_formula
 from rxn.model.values import followers
-from rxn.ode.state import State
+from rxn.ode.problem import values_at_start
 from rxn.stochastic.codes import ANY, LARGEST_AMOUNT, LARGEST_COUNT, NOT_NEGATIVE, WHOLE
 
 UNIT, WINDOW_END = variable("one"), variable("window")
@@ -35,7 +35,7 @@ class Counting:
     def __init__(self, network: Network, begin: float, volume: float | None) -> None:
         scheme, equations = network.scheme, equations_of(network.scheme)
         raise_all(_obstacles(scheme, volume))
-        self.known = dict(State.initial(network, begin, begin).known)
+        self.known = dict(values_at_start(network, begin))
         self.species, self.fixed, self.places, self.steps = scheme.species, scheme.fixed, scheme.places, equations.steps
         self.size = ONE if volume is None else number(exact(volume, "volume"))
         self.rounds = volume is not None

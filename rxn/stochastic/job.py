@@ -2,21 +2,25 @@
 
 from __future__ import annotations
 
+import math
 import secrets
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from rxn.arguments import whole_number
+from rxn.arguments import exact, whole_number
 from rxn.arrays import Array, Integers
-from rxn.errors import Diagnostic, warn
+from rxn.errors import Diagnostic, RxnError, warn
 from rxn.memory import FEWER_POINTS, require_room
+from rxn.model.expression import Expr
 from rxn.model.network import Network
-from rxn.model.scheme import Schedule
+from rxn.model.scheme import Event, Schedule
 from rxn.ode.events.faults import warn_of_waiting
-from rxn.ode.events.queue import scheduled_times
+from rxn.ode.events.queue import MOST_REPEATS, instant
 from rxn.ode.settings import STOCHASTIC, Settings
 from rxn.parallel import Flag
 from rxn.stochastic import codes
@@ -150,6 +154,24 @@ class Job:
                 f"a reacting species has fewer than {FEW_MOLECULES} molecules"
             )
             warn(Diagnostic(message, hint="use the method tau or ssa"))
+
+
+def scheduled_times(event: Event, value_of: Callable[[Expr], object], start: float, end: float) -> Iterator[float]:
+    """Worked out exactly, so that the 72nd step of 0.1 falls on 7.2 and the last time is included."""
+    assert isinstance(event.trigger, Schedule)
+    first, period, last = (None if time is None else exact(value_of(time), "a time") for time in event.trigger)
+    assert first is not None
+    earliest, latest = Fraction(start - instant(start)), Fraction(end + instant(end))
+    latest = latest if last is None else min(latest, last + Fraction(instant(float(last))))
+    if not period:
+        return iter([float(first)] * (earliest <= first <= latest))
+    low, high = max(0, math.ceil((earliest - first) / period)), math.floor((latest - first) / period)
+    if high - low >= MOST_REPEATS:
+        message = f"this event would fire more than {MOST_REPEATS:,} times"
+        raise RxnError(message, event.place, "lengthen its period, or write it as a reaction")
+    scale = first.denominator * period.denominator
+    base, stride = int(first * scale), int(period * scale)
+    return ((base + count * stride) / scale for count in range(low, high + 1))
 
 
 def timetable(plan: Plan, start: float, end: float) -> tuple[Array, Integers]:

@@ -17,7 +17,7 @@ from rxn.codegen.library import compiled
 from rxn.model.expression import TIME, ZERO, Expr, fold, name, walk
 from rxn.model.formulas.calculus import rounding_bounds
 from rxn.model.formulas.functions import primitive
-from rxn.model.formulas.intervals import enclosure
+from rxn.model.formulas.intervals import enclosures
 from rxn.model.network import Network
 from rxn.model.scheme import Event, Schedule, Scheme
 from rxn.stochastic.arrays import Model
@@ -67,7 +67,9 @@ class Plan:
         groups: dict[str, list[Group]] = {
             "constants_code": [tuple(constants) or (ZERO,)],
             "code": [(formula,) if formula else () for formula in formulas],
-            "bounds_code": [enclosure(f, WINDOW_END) if f and TIME in walk([f]) else () for f in formulas],
+            "bounds_code": [
+                enclosures([f], {TIME: (TIME, WINDOW_END)})[0] if f and TIME in walk([f]) else () for f in formulas
+            ],
             "rounding_code": [_rounding(p.law) for p in propensities],
             "delay_code": [self._group([event.delay]) for event in events],
             "priority_code": [self._group([event.priority]) for event in events],
@@ -126,7 +128,9 @@ class Plan:
         slots, formulas = self.counting.layout.state, self.counting.in_counts([name(text) for text in names])
         computed = [row for row, formula in enumerate(formulas) if formula not in slots]
         kernel = Kernel([formulas[row] for row in computed], self.counting.layout) if computed else None
-        if kernel and kernel.address:  # All its machine code is made now, by one thread, before several share it.
+        if kernel and kernel.compile(
+            is_hot=False
+        ):  # All its machine code is made now, by one thread, before several share it.
             kernel.rows([0.0], self.model.initial, self.model.constants)
         return _integers(slots.get(formula, 0) for formula in formulas), computed, kernel
 

@@ -125,7 +125,7 @@ def test_faults_and_wrong_usage(command, arguments, status, phrase):
     ("arguments", "unwanted"),
     [
         ("compile chemostat", {"numba", "scipy", "matplotlib", "sympy", "numpy"}),
-        ("simulate lynx-hare --until 1", {"numba", "matplotlib", "sympy", "pandas"}),
+        ("simulate lynx-hare --until 1", {"numba", "scipy", "matplotlib", "sympy", "pandas"}),
     ],
 )
 def test_a_command_loads_only_what_it_needs(arguments, unwanted):

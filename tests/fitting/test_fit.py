@@ -279,7 +279,7 @@ PULSES = rxn.parse("0 -> A @ rate(1 if mod(t, period) < period/2 else 0); A -> 0
 
 def test_a_trial_run_at_absurd_values_is_given_up():
     predictor = predictor_of(PULSES, [name("period")], [], 0)
-    run = partial(predictor.values, times=np.array([1.0, 50]), names=("A",), effort=ROUGH, sizes=np.ones(1))
+    run = partial(predictor.values, times=np.array([1.0, 50]), names=("A",), effort=ROUGH)
     assert run(np.array([2.0]))[0, 0] == pytest.approx(-np.expm1(-0.3) / 0.3, rel=1e-4)
     with pytest.raises(rxn.RxnError, match="too many steps"):
         run(np.array([0.01]))

@@ -13,7 +13,7 @@ from rxn.formats.python import equations_as_python
 from rxn.formats.storage import example_paths
 from rxn.model.equations import equations_of
 from rxn.model.formulas.latex import latex_name
-from rxn.ode.state import State
+from rxn.ode.problem import compiled_scheme
 
 CLAIMED = """S + I -> 2 I @ beta/N; I -> R @ gamma; E -> 0 @ lambda + deg
 N=1000; beta=0.3; gamma=0.1; lambda=1; deg=1; S=990; I=10; E=1"""
@@ -26,8 +26,9 @@ def module_of(net):
 
 
 def rates_of(net):
-    state = State.initial(net, 0.7, 1)
-    return state.evaluate(equations_of(net.scheme).right_sides)
+    compiled = compiled_scheme(net.scheme)
+    p = compiled.start(net, 0.7).p
+    return compiled.system.kernel(equations_of(net.scheme).right_sides)(0.7, p[compiled.system.initial], p)
 
 
 @pytest.mark.parametrize(

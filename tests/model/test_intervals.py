@@ -8,7 +8,7 @@ from rxn.codegen.ir import Layout
 from rxn.codegen.kernel import Kernel
 from rxn.model.expression import TIME, Expr
 from rxn.model.formulas.functions import SMOOTH
-from rxn.model.formulas.intervals import enclosure
+from rxn.model.formulas.intervals import enclosures
 
 FORMULAS = [
     *(f"{function}(t)" for function in (*SMOOTH, "abs", "sign", "floor", "ceil", "factorial")),
@@ -21,7 +21,7 @@ FORMULAS = [
 def test_the_bounds_hold_and_close_in(text):
     formula, end = rxn.parse(f"f = {text}").scheme.derived["f"], Expr("end")
     layout, random = Layout({end: 0}, {}), np.random.default_rng(1)
-    bounds, point = Kernel(enclosure(formula, end), layout), Kernel([formula, TIME], layout)
+    bounds, point = Kernel(enclosures([formula], {TIME: (TIME, end)})[0], layout), Kernel([formula, TIME], layout)
     starts = random.uniform(-4, 4, 300)
     for width in (5, 0.5, 1e-9):
         low, high = bounds.rows(starts, starts + width, []).T

@@ -8,7 +8,6 @@ from pytest import approx
 
 import rxn
 from rxn import memory
-from rxn.ode.events import chattering as pace
 
 DECAY = rxn.parse("A -> B @ k; k = 1; A = 100")
 MILLION = np.arange(1_000_000)
@@ -46,7 +45,7 @@ def test_the_limit_of_the_process_counts_as_its_memory(monkeypatch):
 
 
 def test_memory_that_runs_out_on_the_way_is_a_fault_like_any_other(monkeypatch):
-    monkeypatch.setattr("rxn.ode.integration.leap", lambda *_: np.empty(2**55))
+    monkeypatch.setattr("rxn.ode.driver.advance", lambda *_: np.empty(2**55))
     with pytest.raises(rxn.RxnError, match="not enough memory"):
         rxn.simulate(DECAY, until=1)
 
@@ -54,11 +53,6 @@ def test_memory_that_runs_out_on_the_way_is_a_fault_like_any_other(monkeypatch):
 def test_a_million_workers_are_not_a_million_threads():
     result = rxn.scan(DECAY, {"k": np.ones(20_000)}, until=1, final=True, workers=10**6)
     assert result["A"] == approx(100 / math.e)
-
-
-@pytest.fixture
-def impatient(monkeypatch):
-    monkeypatch.setattr(pace, "_LIMITS", {40: 10_000_000, 120: 1_000_000})
 
 
 @pytest.mark.parametrize(
@@ -73,16 +67,16 @@ def impatient(monkeypatch):
         ("dx/dt = 1 if sin(1e9*t) > 0 else 0", r"sin\(1e9\*t\) passes zero so often"),
     ],
 )
-def test_conditions_that_change_too_often_are_refused_by_their_pace(text, message, impatient):
+def test_conditions_that_change_too_often_are_refused_by_their_pace(text, message):
     with pytest.raises(rxn.RxnError, match=message):
         rxn.simulate(rxn.parse(text), until=2)
 
 
 @pytest.mark.parametrize(
     ("events", "count"),
-    [("when x > 1e-9 and n < 30: x = 0, n += 1", 30), ("at 1e-9 every 1e-9 until 2e-7: n += 1", 200)],
+    [("when x > 1e-9 and n < 3000: x = 0, n += 1", 3000), ("at 1e-9 every 1e-9 until 2e-5: n += 1", 20_000)],
 )
-def test_a_short_burst_or_a_scheduled_one_is_not_refused(events, count, impatient):
+def test_a_short_burst_or_a_scheduled_one_is_not_refused(events, count):
     assert rxn.simulate(rxn.parse(f"dx/dt = 1; n = 0; {events}"), until=2)["n"][-1] == count
 
 

@@ -84,15 +84,13 @@ def test_a_state_comes_to_rest_on_a_step_of_a_staircase():
 @pytest.mark.parametrize(
     ("text", "until", "times"),
     [
-        # The first takes several solves to reach its event. The second is stiff, and its event is inside a step.
         ("dx/dt = y; dy/dt = -x; dz/dt = 1; x = 1; when z > 500: z = 0", 600, [500]),
         ("dx/dt = 1e6*(cos(t) - x) - sin(t); x = 1; dz/dt = 1; when (z - 3)^2 < 1e-12: z = 0", 7, [3, 6]),
     ],
 )
-def test_a_watched_run_needs_no_solver_that_steps_in_python(text, until, times, monkeypatch):
-    monkeypatch.delattr("rxn.ode.solvers.adaptive.Adaptive._solver")
+def test_an_event_late_in_a_run_or_inside_a_stiff_step(text, until, times):
     run = rxn.simulate(rxn.parse(text), until=until, points=5001)
-    assert run.event_times == approx(times)
+    assert run.event_times == approx(times) and run.solver.method in ("dopri5", "dopri5+ndf")
     assert run["x"] == approx(np.cos(run.t), abs=1e-5)
 
 

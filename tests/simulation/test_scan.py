@@ -16,17 +16,13 @@ ROBERTSON = "X -> Y @ k; 2 Y -> Y + Z @ 3e7; Y + Z -> X + Z @ 1e4; X = 1"
 
 
 @pytest.fixture
-def no_scipy(monkeypatch):
-    """A run that the compiled methods give up on goes to SciPy, which would hide their faults from a test."""
-
-    def refuse(*_):
-        raise AssertionError("a run left the compiled methods")
-
-    monkeypatch.setattr("rxn.ode.integration.leap", refuse)
-    monkeypatch.setattr("rxn.ode.solvers.adaptive.Adaptive.steps", refuse)
+def only_lanes(monkeypatch):
+    """A run that the lanes give up on goes to the driver, which would hide their faults from a test."""
+    monkeypatch.delattr("rxn.simulation.scan_chunks.integrate")
+    monkeypatch.delattr("rxn.ode.driver.run_batch")
 
 
-def test_values_follow_the_varied_ones(no_scipy):
+def test_values_follow_the_varied_ones(only_lanes):
     p = np.linspace(5, 20, 31)
     result = rxn.scan(rxn.parse("A -> 0 @ k; p=5; k=p/50; A(0)=2*p; twice = 2*A"), {"p": p}, until=5)
     assert result["A"] == approx(2 * p[:, None] * np.exp(-np.outer(p / 50, result.t)))
@@ -35,7 +31,7 @@ def test_values_follow_the_varied_ones(no_scipy):
     assert result["k"] == approx(np.tile(p[:, None] / 50, 101))
 
 
-def test_lists_are_zipped_or_crossed(no_scipy):
+def test_lists_are_zipped_or_crossed(only_lanes):
     net, vary = rxn.parse("dx/dt = k*t"), {"k": [2, 4], "x(0)": [10, 20]}
     assert rxn.scan(net, vary, times=[2], start=1)["x"] == approx(np.array([[13], [26]]))
     crossed = rxn.scan(net, vary, until=1, grid=True, final=True)
@@ -50,7 +46,7 @@ def test_only_chosen_columns_are_kept():
         result["H"]
 
 
-def test_runs_that_turn_out_stiff_agree_with_scipy(no_scipy):
+def test_runs_that_turn_out_stiff_agree_with_scipy(only_lanes):
     def sides(_, y, k):
         slow, fast = k * y[0] - 1e4 * y[1] * y[2], 3e7 * y[1] ** 2
         return [-slow, slow - fast, fast]
@@ -63,7 +59,7 @@ def test_runs_that_turn_out_stiff_agree_with_scipy(no_scipy):
 
 
 @pytest.mark.parametrize("problem", ["rober", "hires", "orego_reactions"])
-def test_the_published_stiff_problems(data, problem, no_scipy):
+def test_the_published_stiff_problems(data, problem, only_lanes):
     case, net = (
         json.loads((data / "stiff" / f"{problem}.json").read_text()),
         rxn.load(data / "stiff" / f"{problem}.rxn"),
@@ -81,7 +77,7 @@ def test_a_scan_equals_single_runs(seed):
         assert np.array([result[x][index] for x in net.species]) == approx(np.array([run[x] for x in net.species]))
 
 
-def test_every_function_works_in_lanes(no_scipy):
+def test_every_function_works_in_lanes(only_lanes):
     net = rxn.parse("dx/dt = cos(k*t) + (2 if k > 1 and not k > 2 else 0) + exp(-k) + sqrt(k) + floor(k) + k^0.3")
     k = np.linspace(0.1, 3, 11)
     expected = np.sin(k) / k + 2 * ((k > 1) & (k <= 2)) + np.exp(-k) + np.sqrt(k) + np.floor(k) + k**0.3
@@ -100,11 +96,12 @@ def test_every_function_works_in_lanes(no_scipy):
         "A <-> B @ 1e6, 1e6; B -> 0 @ k; A = 1; when A < 0.1: A = 1",
     ],
 )
-def test_events_and_switches(text, request):
+def test_events_and_switches(text, monkeypatch):
     net, values = rxn.parse(text), [0.71, 1.03]
     expected = np.array([rxn.simulate(net, until=10, values={"k": k})["A"] for k in values])
-    request.getfixturevalue("no_scipy")
-    assert rxn.scan(net, {"k": values}, until=10)["A"] == approx(expected, rel=1e-5, abs=1e-9)
+    if "else 0); A" not in text:  # Python takes a run that slides.
+        monkeypatch.delattr("rxn.simulation.scan_chunks.integrate")
+    assert np.array_equal(rxn.scan(net, {"k": values}, until=10)["A"], expected)
 
 
 @pytest.mark.parametrize(

@@ -12,8 +12,8 @@ from enum import Flag, auto
 from functools import reduce
 from typing import NamedTuple
 
-from rxn.model.expression import COMPARISONS, CONDITIONS, PI, TIME, TWO, ZERO, Expr, Op, fold, walk
-from rxn.model.formulas.functions import NOT_SMOOTH, SMOOTH, primitive
+from rxn.model.expression import COMPARISONS, CONDITIONS, TIME, ZERO, Expr, Op, fold, walk
+from rxn.model.formulas.functions import NOT_SMOOTH, primitive
 from rxn.model.formulas.notation import show
 from rxn.model.formulas.radicands import tests_finiteness
 
@@ -90,19 +90,3 @@ class Switches:
         if self._closed and switch not in self.found:
             return None
         return level(self.found.setdefault(switch, len(self.found)))
-
-    def add_landmarks(self, formulas: Sequence[Expr]) -> None:
-        """Switches that change nothing, but make a solver stop inside each smooth pulse and so notice it.
-
-        exp(-(t - 50)^2) and tanh(k*(t - 50)) act where a sum inside them is zero, and sin(t)^100 at a
-        quarter turn.
-        """
-        nodes = walk(formulas)
-        curved = [node for node in (nodes if TIME in nodes else ()) if node.op in SMOOTH or node.op in ("^", "/")]
-        parts = [node.args[node.op == "/"] for node in curved if node.op not in ("sin", "cos")]
-        for node in walk([part for part in parts if Depends.TIME in self.depends(part)]):
-            if self.depends(node) is Depends.TIME:
-                if node.op in ("+", "log", "log10", "log2"):
-                    self._level(Switch(node, is_floor=False))
-                elif node.op in ("sin", "cos"):
-                    self._level(Switch(TWO * node.args[0] / PI, is_floor=True))

@@ -1,13 +1,14 @@
-"""Bounds on a formula over a stretch of time, as two formulas, so that they can become machine code.
+"""Interval arithmetic: bounds on a formula, as two formulas, so that they can become machine code.
 
-This is interval arithmetic. A condition's bounds are whether it surely holds and whether it may.
+A condition's bounds are whether it surely holds and whether it may.
 """
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from functools import reduce
 
-from rxn.model.expression import CONDITIONS, ONE, PI, TIME, TWO, ZERO, Expr, Op, choice, fold, total
+from rxn.model.expression import CONDITIONS, ONE, PI, TWO, ZERO, Expr, Op, choice, fold, total
 from rxn.model.formulas.functions import primitive
 
 Bounds = tuple[Expr, Expr]
@@ -20,9 +21,9 @@ _DOMAINS = {
 }
 
 
-def enclosure(formula: Expr, end: Expr) -> Bounds:
-    """The least and the greatest that the formula can be from t to `end`, while all else stays as it is."""
-    return fold(fold([formula], primitive), _enclose, {TIME: (TIME, end)})[0]
+def enclosures(formulas: Sequence[Expr], ranges: Mapping[Expr, Bounds]) -> list[Bounds]:
+    """The least and the greatest that each formula can be while these variables range, and all else stays."""
+    return fold(fold(formulas, primitive), _enclose, dict(ranges))
 
 
 def _hull(*values: Expr) -> Bounds:

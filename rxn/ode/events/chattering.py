@@ -1,38 +1,64 @@
-"""A run whose conditions change so often that it would never end is refused by its pace, long before that."""
+"""Native code that refuses a run whose conditions change so often that it would never end."""
 
 from __future__ import annotations
 
-from collections import deque
+from rxn.ode.events.queue import instant
+from rxn.ode.events.switch_states import levels, same
+from rxn.ode.structs import CHATTERING, PASSED_PILE_UP, PILE_UP, Run
+from rxn.ode.workspace import fail, log_warning
 
-import numpy as np
-
-from rxn.arrays import Array
-from rxn.errors import RxnError
-from rxn.model.formulas.discontinuities import described
-from rxn.model.scheme import Event
-from rxn.ode.events.switch_states import same
-from rxn.ode.state import State
-
+_MOST_AT_ONCE = 12
 # At the pace of so many stops, the most that may be left. A burst is not refused unless it is long as well as fast.
-_LIMITS = {5_000: 10_000_000, 50_000: 1_000_000}
+_FEW_STOPS, _MOST_AFTER_FEW = 5_000, 10_000_000
+_MANY_STOPS, _MOST_AFTER_MANY = 50_000, 1_000_000
 
 
-class Pace:
-    def __init__(self, state: State) -> None:
-        self._state = state
-        self._times: deque[float] = deque(maxlen=max(_LIMITS) + 1)
+def count_crossing(run: Run, t: float) -> bool:
+    """Refuse crossings that pile up at one time, as a ball's bounces do. Says whether this one stands.
 
-    def count(self, event: Event | None, levels_before: Array) -> None:
-        """For a stop that a condition has brought about, with the last event that fired there."""
-        state, times = self._state, self._times
-        times.append(state.t)
-        for stops, most in _LIMITS.items():
-            if len(times) > stops and stops * (state.end - state.t) > most * (state.t - times[-1 - stops]):
-                changed = np.flatnonzero(~same(levels_before, state.levels))
-                what = described(state.system.switches, changed[0]) if changed.size else "a condition changes"
-                raise RxnError(
-                    f"at t = {state.t:.6g}, {'this event fires' if event else what} so often "
-                    f"that the end is more than {most:,} stops away",
-                    event.place if event else None,
-                    "stop earlier (--until), widen the gap or the period between its changes, or write it as a rate",
-                )
+    If they pile up at an undiminished speed, the state does go on beyond them; slack then takes it there.
+    """
+    problem, is_apart = run.problem, t - run.last_crossing > 1e-10 * abs(t - run.start) + instant(t)
+    run.last_crossing = t
+    for guard in range(run.mode.guards.size):
+        run.pile[guard] = (0 if is_apart else run.pile[guard]) + (run.crossed[guard] != 0)
+        speed = abs(run.flows[guard]) if guard < problem.switches else 0.0
+        if run.crossed[guard] and run.pile[guard] == 1:
+            run.first_speeds[guard] = speed
+        if run.pile[guard] > _MOST_AT_ONCE:
+            index = guard if guard < problem.switches else run.mode.sliders[(guard - problem.switches) // 2]
+            reach, may_pass = (
+                run.flows[problem.switches + index],
+                problem.is_trigger[index] and not run.is_passed[index],
+            )
+            if 0 < 0.99 * run.first_speeds[guard] < speed and may_pass and reach:
+                log_warning(run, PASSED_PILE_UP, t, index)
+                run.is_passed[index], run.slack[index] = True, max(reach, 1e-9 * speed * (t - run.start))
+                run.last_crossing = -1e300
+            else:
+                fail(run, PILE_UP, index, t)
+            return False
+    return True
+
+
+def count_stop(run: Run, event: int) -> None:
+    """For a stop that a condition has brought about, with the last event that fired there or -1.
+
+    The culprit is that event or, counting back from -2, a switch that has changed.
+    """
+    most, left = 0, run.end - run.t
+    if run.counted_stops % _FEW_STOPS == 0:
+        if run.counted_stops and _FEW_STOPS * left > _MOST_AFTER_FEW * (run.t - run.short_mark):
+            most = _MOST_AFTER_FEW
+        run.short_mark = run.t
+    if run.counted_stops % _MANY_STOPS == 0:
+        if run.counted_stops and _MANY_STOPS * left > _MOST_AFTER_MANY * (run.t - run.long_mark):
+            most = _MOST_AFTER_MANY
+        run.long_mark = run.t
+    run.counted_stops += 1
+    if most:
+        before = run.before[1 + run.size + run.problem.levels :]
+        for index in range(run.problem.switches if event < 0 else 0):
+            if event == -1 and (run.crossed[index] or not same(before[index], levels(run)[index])):
+                event = -2 - index
+        fail(run, CHATTERING, event, most)

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 from rxn.errors import Diagnostic, RxnError, warn
 from rxn.model.scheme import Event
+from rxn.ode.events.queue import BAD_DELAY, ENDLESS, MOST_REPEATS, TOO_MANY_REPEATS
 
 UNDEFINED = "look for a division by zero, or a root or logarithm of a negative number"
 
@@ -25,6 +27,16 @@ def bad_delay(event: Event, when: str, delay: float) -> RxnError:
 def endless(event: Event, when: str) -> RxnError:
     hint = "make each event leave the others' conditions false"
     return RxnError(f"{when} events set each other off without end", event.place, hint)
+
+
+def queue_fault(events: Sequence[Event], status: int, culprit: int, value: float, when: str) -> Exception:
+    """The error for the status of a `Queue`."""
+    if status == TOO_MANY_REPEATS:
+        message = f"this event would fire more than {MOST_REPEATS:,} times"
+        return RxnError(message, events[culprit].place, "lengthen its period, or write it as a reaction")
+    if status == BAD_DELAY:
+        return bad_delay(events[culprit], when, value)
+    return endless(events[culprit], when) if status == ENDLESS else MemoryError()
 
 
 def warn_of_waiting(event: Event) -> None:

@@ -1,170 +1,230 @@
-"""A run's events: which are due, in what order they fire, and what they change."""
+"""Native code for the rules of events: which are due, and in what order. Deterministic and stochastic runs share it."""
 
 from __future__ import annotations
 
+import ctypes
 import math
-import random
-import weakref
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from fractions import Fraction
-from functools import cached_property
-from typing import Protocol
+from typing import Any
 
-from rxn.arguments import exact
-from rxn.arrays import Array
-from rxn.errors import RxnError
-from rxn.model.expression import Expr, name
-from rxn.model.formulas.arithmetic import evaluate
-from rxn.model.scheme import Event, Schedule
-from rxn.model.values import followers
-from rxn.ode.events.faults import bad_delay, bad_value, endless, warn_of_waiting
-from rxn.ode.state import State, instant
+from rxn.codegen.interpreter import Code, evaluate
+from rxn.codegen.native import Doubles, Ints, Pointer, Struct, calloc, copy, fill, floor, free, realloc, struct, untyped
 
 MOST_REPEATS = 1_000_000
 MOST_AT_ONCE = 10_000
+NO_MEMORY, BAD_DELAY, ENDLESS, TOO_MANY_REPEATS = range(-1, -5, -1)
+# The parts of a pending event. `REPEAT` counts a schedule's periods; its values follow, and then the owner's extras.
+WHEN, WHICH, REPEAT, IS_KNOWN, VALUES = range(5)
+# A schedule's k-th time is (BASE + k·STRIDE)/SCALE, up to k = LAST.
+_BASE, _STRIDE, _SCALE, _LAST, _SCHEDULE = range(5)
 
 
-def scheduled_times(event: Event, value_of: Callable[[Expr], object], start: float, end: float) -> Iterator[float]:
-    """Worked out exactly, so that the 72nd step of 0.1 falls on 7.2 and the last time is included."""
-    assert isinstance(event.trigger, Schedule)
-    first, period, last = (None if time is None else exact(value_of(time), "a time") for time in event.trigger)
-    assert first is not None
-    earliest, latest = Fraction(start - instant(start)), Fraction(end + instant(end))
-    latest = latest if last is None else min(latest, last + Fraction(instant(float(last))))
-    if not period:
-        return iter([float(first)] * (earliest <= first <= latest))
-    low, high = max(0, math.ceil((earliest - first) / period)), math.floor((latest - first) / period)
-    if high - low >= MOST_REPEATS:
-        message = f"this event would fire more than {MOST_REPEATS:,} times"
-        raise RxnError(message, event.place, "lengthen its period, or write it as a reaction")
-    scale = first.denominator * period.denominator
-    base, stride = int(first * scale), int(period * scale)
-    return ((base + count * stride) / scale for count in range(low, high + 1))
+@struct
+class EventCode(Struct):
+    """`schedule` gives the first time, the period or 0, and the last time. It, `delay` and `priority` may be null."""
+
+    schedule: Code
+    delay: Code
+    priority: Code
+    values: Code
+    # The position of each in y, or else -1 less its position in p
+    targets: Ints
+    is_persistent: bool
+    takes_values_early: bool
+    fires_at_start: bool
 
 
-@dataclass(eq=False)
-class Pending:
-    time: float
-    index: int
-    values: Array | None = None
+@struct
+class Events(Struct):
+    count: int
+    each: Pointer[EventCode]
+    # One for each event, which is 0 for one that has a schedule
+    conditions: Code
+    most_targets: int
 
 
-class Listener(Protocol):
-    def on_trigger(self, pending: Pending) -> None:
-        """A condition has turned true, and its event's values have not yet been taken."""
+@struct
+class Queue(Struct):
+    """A fault is left in `status`, with the event as its `culprit`."""
 
-    def before_event(self, pending: Pending) -> None: ...
+    events: Events
+    y: Doubles
+    p: Doubles
+    status: int
+    culprit: int
+    value: float
+    # Whether each condition held when it was last looked at, and whether it holds now
+    held: Doubles
+    holding: Doubles
+    has_begun: bool
+    schedules: Doubles
+    pending: Doubles
+    count: int
+    room: int
+    stride: int
+    # The event that `take_next` has taken
+    firing: Doubles
+    last_time: float
+    at_once: int
+    lots: int
 
-    def after_event(self, assigned: list[int]) -> None:
-        """`assigned` holds the positions of the species that the event has set."""
+
+_QUEUE_WORDS = ctypes.sizeof(Queue) // 8
 
 
-class Events:
-    def __init__(self, state: State, listener: Listener, seed: int | None) -> None:
-        self._seed = seed or 0
-        self._state, self._listener = state, weakref.proxy(listener)
-        self._events = state.network.scheme.events
-        # The time of each firing, and whose it was.
-        self.times: list[float] = []
-        self.fired: list[Event] = []
-        self._pending: list[Pending] = []
-        self._conditional = [i for i, event in enumerate(self._events) if not isinstance(event.trigger, Schedule)]
-        self._held: list[bool] | None = None
-        self._schedules = {i: self._times(event) for i, event in enumerate(self._events) if i not in self._conditional}
-        for index in self._schedules:
-            self._schedule(index)
-        self._prepared: dict[tuple[Expr, ...], list[Expr]] = {}
-        self._followers = followers(state.network.scheme, state.network.definitions) if self._events else {}
+def instant(t: float) -> float:
+    """Times that differ by less than this differ by rounding alone, and count as one."""
+    return max(1e-14 * abs(t), 1e-100)
 
-    def _times(self, event: Event) -> Iterator[float]:
-        state, known = self._state, dict(self._state.known)
-        return scheduled_times(
-            event, lambda time: evaluate(state.system.written_out([time])[0], known), state.start, state.end
-        )
 
-    def _schedule(self, index: int) -> None:
-        if (time := next(self._schedules[index], None)) is not None:
-            self._pending.append(Pending(time, index))
+def open_queue(events: Events, y: Doubles, p: Doubles, start: float, end: float, seed: int, extras: int) -> Queue:
+    """For a run whose state and constants are always at these addresses. Null if there is no memory."""
+    stride = VALUES + events.most_targets + extras
+    words: Pointer[Any] = calloc(_QUEUE_WORDS + (2 + _SCHEDULE) * events.count + stride, 8)
+    queue: Queue = untyped(words)
+    if not words:
+        return queue
+    queue.events, queue.y, queue.p, queue.stride, queue.lots, queue.last_time = events, y, p, stride, seed, math.nan
+    queue.held, queue.holding = words[_QUEUE_WORDS:], words[_QUEUE_WORDS + events.count :]
+    queue.firing = queue.holding[events.count :]
+    queue.schedules = queue.firing[stride:]
+    for index in range(events.count):
+        if events.each[index].schedule:
+            _plan(queue, index, start, end)
+    return queue
 
-    def next_time(self) -> float:
-        return min((pending.time for pending in self._pending), default=math.inf)
 
-    def _evaluate(self, formulas: tuple[Expr, ...]) -> Array:
-        if formulas not in self._prepared:
-            system = self._state.system
-            self._prepared[formulas] = system.written_out(formulas)
-        return self._state.evaluate(self._prepared[formulas])
+def close_queue(queue: Queue) -> None:
+    if queue:
+        free(queue.pending)
+        free(untyped(queue))
 
-    def fire_all(self) -> bool:
-        """Fire what is due, and what that sets off. Says whether anything fired."""
-        state, earlier = self._state, len(self.times)
-        while self._events:
-            self._notice_triggers()
-            due = [pending for pending in self._pending if pending.time <= state.t + instant(state.t)]
-            if not due:
-                break
-            first = min(due, key=self._rank) if len(due) > 1 else due[0]
-            self._pending = [pending for pending in self._pending if pending is not first]
-            if first.index in self._schedules:
-                self._schedule(first.index)
-            self._fire(first)
-        return len(self.times) > earlier
 
-    @cached_property
-    def _lots(self) -> random.Random:
-        return random.Random(self._seed)
+def _fail(queue: Queue, status: int, index: int, value: float) -> None:
+    if not queue.status:
+        queue.status, queue.culprit, queue.value = status, index, value
 
-    def _rank(self, pending: Pending) -> tuple[float, float]:
-        """Equal priorities are decided by lot, as SBML asks. Events with none come last, in file order."""
-        priority = self._events[pending.index].priority
-        return (-self._evaluate((priority,))[0], self._lots.random()) if priority else (math.inf, pending.index)
 
-    def _notice_triggers(self) -> None:
-        state = self._state
-        holding = [bool(value) for value in state.evaluate(state.system.conditions)]
-        for position, (index, holds) in enumerate(zip(self._conditional, holding, strict=True)):
-            event = self._events[index]
-            if self._held is None and holds and event.at_start is None:
-                warn_of_waiting(event)
-            if holds and (event.at_start if self._held is None else not self._held[position]):
-                delay = self._evaluate((event.delay,))[0] if event.delay else 0.0
-                if not delay >= 0:
-                    raise bad_delay(event, f"at t = {state.t:.6g}", delay)
-                pending = Pending(state.t + delay, index)
-                self._listener.on_trigger(pending)
-                pending.values = self._values(event) if event.values_at_trigger else None
-                self._pending.append(pending)
-            elif not holds and not event.persistent:
-                self._pending = [pending for pending in self._pending if pending.index != index]
-        self._held = holding
+def _denominator(x: float) -> float:
+    """Of the simple fraction that x is but for rounding, by its continued fraction; or 0."""
+    rest, before, denominator = abs(x) - floor(abs(x)), 0.0, 1.0
+    while denominator < 1e9:
+        if abs(floor(x * denominator + 0.5) / denominator - x) <= 3e-16 * abs(x):
+            return denominator
+        before, denominator, rest = denominator, floor(1 / rest) * denominator + before, 1 / rest - floor(1 / rest)
+    return 0.0
 
-    def _values(self, event: Event) -> Array:
-        return self._evaluate(tuple(value for _, value in event.assignments))
 
-    def _fire(self, pending: Pending) -> None:
-        state, event = self._state, self._events[pending.index]
-        most = MOST_AT_ONCE + len(self._events)
-        if len(self.times) >= most and self.times[-most] == state.t:
-            raise endless(event, f"at t = {state.t:.6g}")
-        self.times.append(state.t)
-        self.fired.append(event)
-        self._listener.before_event(pending)
-        species = []
-        values = self._values(event) if pending.values is None else pending.values
-        for (target, _), value in zip(event.assignments, values, strict=True):
-            self._set(name(target), value, event)
-            species += [state.system.layout.state[name(target)]] if name(target) in state.system.layout.state else []
-        for parameter, value in zip(self._followers, state.evaluate(list(self._followers.values())), strict=True):
-            self._set(parameter, value, event)
-        self._listener.after_event(species)
+def _plan(queue: Queue, index: int, start: float, end: float) -> None:
+    """The times are quotients of whole numbers, so that the 72nd step of 0.1 falls on 7.2."""
+    schedule = queue.schedules[_SCHEDULE * index :]
+    evaluate(queue.events.each[index].schedule, start, queue.y, queue.p, schedule)
+    first, period, last = schedule[0], schedule[1], schedule[2]
+    earliest, latest = start - instant(start), min(end + instant(end), last + instant(last))
+    low, high = 0.0, 0.0 if earliest <= first <= latest else -1.0
+    if period:
+        low, high = max(0.0, -floor((first - earliest) / period)), floor((latest - first) / period)
+    if not high - low < MOST_REPEATS:
+        _fail(queue, TOO_MANY_REPEATS, index, 0.0)
+    scale = _denominator(first) * _denominator(period)
+    if scale and scale * max(abs(first), abs(latest)) < 2.0**52:
+        first, period = floor(first * scale + 0.5), floor(period * scale + 0.5)
+    else:
+        scale = 1.0
+    schedule[_BASE], schedule[_STRIDE], schedule[_SCALE], schedule[_LAST] = first, period, scale, high
+    _schedule(queue, index, low)
 
-    def _set(self, target: Expr, value: float, event: Event) -> None:
-        state = self._state
-        if not math.isfinite(value):
-            raise bad_value(event, f"at t = {state.t:.6g}", target.value, value)
-        species, constants = state.system.layout
-        if target in species:
-            state.y[species[target]] = value
-        else:
-            state.p[constants[target]] = value
+
+def _schedule(queue: Queue, index: int, repeat: float) -> None:
+    schedule = queue.schedules[_SCHEDULE * index :]
+    if repeat <= schedule[_LAST]:
+        _add(queue, index, (schedule[_BASE] + repeat * schedule[_STRIDE]) / schedule[_SCALE])[REPEAT] = repeat
+
+
+def _add(queue: Queue, index: int, time: float) -> Doubles:
+    if queue.count == queue.room:
+        larger: Doubles = realloc(queue.pending, 8 * queue.stride * (2 * queue.room + 4))
+        if not larger:
+            _fail(queue, NO_MEMORY, index, 0.0)
+            return queue.firing
+        queue.pending, queue.room = larger, 2 * queue.room + 4
+    pending = queue.pending[queue.count * queue.stride :]
+    fill(pending, 0.0, queue.stride)
+    pending[WHEN], pending[WHICH] = time, index
+    queue.count += 1
+    return pending
+
+
+def _remove(queue: Queue, place: int) -> None:
+    queue.count -= 1
+    pending = queue.pending[place * queue.stride :]
+    copy(pending[queue.stride :], pending, (queue.count - place) * queue.stride)
+
+
+def next_time(queue: Queue) -> float:
+    time = math.inf
+    for place in range(queue.count):
+        time = min(time, queue.pending[place * queue.stride + WHEN])
+    return time
+
+
+def _value(queue: Queue, code: Code, t: float) -> float:
+    evaluate(code, t, queue.y, queue.p, queue.firing)
+    return queue.firing[0]
+
+
+def notice_triggers(queue: Queue, t: float) -> None:
+    """Queue each event whose condition has turned true, and drop those that have not persisted."""
+    evaluate(queue.events.conditions, t, queue.y, queue.p, queue.holding)
+    for index in range(queue.events.count):
+        event, holds = queue.events.each[index], queue.holding[index] != 0
+        if holds and (queue.held[index] == 0 if queue.has_begun else event.fires_at_start):
+            delay = _value(queue, event.delay, t) if event.delay else 0.0
+            if not delay >= 0:
+                _fail(queue, BAD_DELAY, index, delay)
+            pending = _add(queue, index, t + delay)
+            if event.takes_values_early:
+                evaluate(event.values, t, queue.y, queue.p, pending[VALUES:])
+        elif queue.held[index] and not holds and not event.is_persistent:
+            for place in range(queue.count - 1, -1, -1):
+                if queue.pending[place * queue.stride + WHICH] == index:
+                    _remove(queue, place)
+        queue.held[index] = holds
+    queue.has_begun = True
+
+
+def _draw_lot(queue: Queue) -> float:
+    """SplitMix64 (Steele, Lea and Flood, 2014)."""
+    queue.lots += 0x9E3779B97F4A7C15
+    bits = (queue.lots ^ (queue.lots >> 30)) * 0xBF58476D1CE4E5B9
+    bits = (bits ^ (bits >> 27)) * 0x94D049BB133111EB
+    return (bits ^ (bits >> 31)) >> 11
+
+
+def take_next(queue: Queue, t: float) -> int:
+    """The event to fire now, with its values in `queue.firing`; or -1.
+
+    Equal priorities are decided by lot, as SBML asks. Events with none come last, in file order.
+    """
+    first, highest, best_lot = -1, -math.inf, -math.inf
+    for place in range(queue.count):
+        pending = queue.pending[place * queue.stride :]
+        if pending[WHEN] <= t + instant(t):
+            priority, lot, code = -math.inf, -pending[WHICH], queue.events.each[int(pending[WHICH])].priority
+            if code:
+                priority, lot = _value(queue, code, t), _draw_lot(queue)
+            if first < 0 or priority > highest or (priority == highest and lot > best_lot):
+                first, highest, best_lot = place, priority, lot
+    if first < 0 or queue.status:
+        return -1
+    copy(queue.pending[first * queue.stride :], queue.firing, queue.stride)
+    _remove(queue, first)
+    index = int(queue.firing[WHICH])
+    event = queue.events.each[index]
+    if event.schedule:
+        _schedule(queue, index, queue.firing[REPEAT] + 1)
+    if event.schedule or not event.takes_values_early:
+        evaluate(event.values, t, queue.y, queue.p, queue.firing[VALUES:])
+    queue.at_once, queue.last_time = queue.at_once + 1 if t == queue.last_time else 1, t
+    if queue.at_once > MOST_AT_ONCE + queue.events.count:
+        _fail(queue, ENDLESS, index, 0.0)
+    return -1 if queue.status else index

@@ -1,39 +1,40 @@
-"""When a volume jumps, the concentrations in it jump the other way, so that their amounts are conserved."""
+"""Native code for a jump in volume: the concentrations jump the other way, so that their amounts are conserved."""
 
 from __future__ import annotations
 
-import numpy as np
+from rxn.codegen.interpreter import evaluate
+from rxn.codegen.native import copy
+from rxn.ode.events.switch_states import refresh
+from rxn.ode.sensitivity.jump_conditions import follow_volume_tangents
+from rxn.ode.structs import BAD_VOLUME, Run
+from rxn.ode.workspace import fail
 
-from rxn.arrays import Array
-from rxn.errors import RxnError
-from rxn.model.equations import homes
-from rxn.model.expression import name
-from rxn.ode.state import State
+
+def note_volumes(run: Run) -> None:
+    """Take the present volumes as those from which the next jump is made."""
+    if run.problem.volumes:
+        evaluate(run.problem.volumes, run.t, run.y, run.p, run.volumes)
+        run.has_volumes = True
 
 
-class Volumes:
-    def __init__(self, state: State) -> None:
-        self._state = state
-        self._can_jump = bool(state.system.volumes and (state.system.switches or state.network.scheme.events))
-        self.last: Array | None = None
-
-    def note(self) -> None:
-        """Take the present volumes as those from which the next jump is made."""
-        if self._can_jump:
-            self.last = self._state.evaluate(self._state.system.volumes)
-
-    def follow(self, assigned: list[int]) -> bool:
-        """Rescale all but the species that an event has just set. Says whether any volume has jumped."""
-        state, earlier = self._state, self.last
-        self.note()
-        if self.last is None:
-            return False
-        contained = state.system.contained
-        if not (self.last > 0).all():
-            home = homes(state.network.scheme.compartments)[state.network.species[contained[self.last.argmin()]]]
-            message = f"the volume of {home} is {self.last.min():g} at t = {state.t:.6g}, but must be positive"
-            raise RxnError(message, state.network.scheme.places.get(name(home)), "stop before this time")
-        if earlier is None or (earlier == self.last).all():
-            return False
-        state.y[contained] *= np.where(np.isin(contained, assigned), 1, earlier / self.last)
-        return True
+def follow_volumes(run: Run) -> None:
+    """Rescale all but the species that an event has just set."""
+    problem, had_volumes, has_jumped = run.problem, run.has_volumes, False
+    if not problem.volumes:
+        return
+    copy(run.volumes, run.earlier_volumes, problem.volumes.size)
+    note_volumes(run)
+    if not had_volumes:
+        copy(run.volumes, run.earlier_volumes, problem.volumes.size)
+    if run.keys:
+        follow_volume_tangents(run)
+    for position in range(problem.volumes.size):
+        species, volume = problem.contained[position], run.volumes[position]
+        if not volume > 0:
+            fail(run, BAD_VOLUME, species, volume)
+        elif volume != run.earlier_volumes[position]:
+            has_jumped = True
+            run.y[species] *= 1.0 if run.is_assigned[species] else run.earlier_volumes[position] / volume
+        run.is_assigned[species] = False
+    if has_jumped:
+        refresh(run)

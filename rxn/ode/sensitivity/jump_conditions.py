@@ -1,146 +1,152 @@
-"""A run of a network with its variational equations, carried across events and switches.
+"""Native code that carries sensitivities across events and switches.
 
 When θ moves a stop's time by τ' = dτ/dθ, the state at that moving time changes by s + f τ'. That total is what passes
-through the stop unchanged, or through an event's own derivative; afterwards the new f τ' is taken off again.
+through the stop unchanged, or through an event's own derivative; afterwards the new f τ' is taken off again. The
+present τ', the *shift*, is the tangent of time.
 """
 
 from __future__ import annotations
 
-import math
-
-import numpy as np
-
-from rxn.arrays import Array
-from rxn.errors import Diagnostic, RxnError, warn
-from rxn.model.expression import ZERO, Expr, name
-from rxn.model.network import Network
-from rxn.model.scheme import Schedule
-from rxn.ode.events.queue import Pending
-from rxn.ode.events.switch_states import Crossings, levels_of, same
-from rxn.ode.integration import Run
-from rxn.ode.sensitivity.forward_equations import Tangents, slope_name
-from rxn.ode.settings import Settings
-from rxn.ode.state import instant
+from rxn.codegen.interpreter import evaluate
+from rxn.codegen.native import Doubles, copy, simd
+from rxn.ode.events.queue import IS_KNOWN, REPEAT, VALUES, WHICH, instant
+from rxn.ode.events.switch_states import functions_at, levels, same
+from rxn.ode.outputs import output_now
+from rxn.ode.rates import level_of, prepare, rates
+from rxn.ode.sensitivity.forward_equations import chain, tangent
+from rxn.ode.structs import COINCIDENCE, GRAZING, SLIDING, Run
+from rxn.ode.workspace import fail, log_warning
 
 
-class ShiftingRun(Run):
-    def __init__(
-        self,
-        tangents: Tangents,
-        net: Network,
-        settings: Settings,
-        stops_at_zero: tuple[str, ...] = (),
-        most_work: float = math.inf,
-    ) -> None:
-        super().__init__(tangents.network(net), settings, stops_at_zero, most_work)
-        self._tangents, self._plain, self._size = tangents, net, len(net.species)
-        slots = self.state.system.layout.constants
-        self._slots = [slots[name(slope_name("t", key))] for key in tangents.keys]
-        self._of_switch: Array | None = None
-        self._is_grazing = self._has_grazed = False
-        self._due: dict[Pending, Array] = {}
-        self._volume_slopes: Array | None = None
-        self._compiled: dict[tuple[tuple[Expr, ...], bool], list[Expr]] = {}
+def _shift(run: Run) -> Doubles:
+    return run.tangents[(run.derivatives.moving - 1) * run.keys :]
 
-    def _again(self, stops_at_zero: tuple[str, ...]) -> Run:
-        return ShiftingRun(self._tangents, self._plain, self.settings, stops_at_zero, self._most_work)
 
-    def _slopes(self, formulas: list[Expr], timed: bool) -> Array:
-        """A row for each formula and a column for each key."""
-        key = tuple(formulas), timed
-        if key not in self._compiled:
-            self._compiled[key] = [slope for row in self._tangents.of(formulas, timed) for slope in row]
-        return self.state.evaluate(self._compiled[key]).reshape(len(formulas), len(self._slots))
+def _no_shift(run: Run) -> Doubles:
+    return run.switch_shift[2 * run.keys :]
 
-    def _rates(self) -> Array:
-        """Of the model's own species."""
-        state = self.state
-        return state.mode.rates(state.t, state.y, state.p)[: self._size]
 
-    def _move_to(self, shift: Array) -> None:
-        state = self.state
-        if (change := shift - state.p[self._slots]).any():
-            state.y[self._size :] += np.outer(change, self._rates()).ravel()
-            state.p[self._slots] = shift
+def _present_rates(run: Run, out: Doubles) -> Doubles:
+    prepare(run, run.p)
+    rates(run, run.t, run.y, out)
+    return out
 
-    def _settle(self, crossings: Crossings | None) -> None:
-        self._is_grazing = False
-        self._of_switch = None if crossings is None else self._shift_of_switches(crossings)
-        if self._of_switch is not None:
-            self._move_to(self._of_switch)
-        self._volume_slopes = self._relative_volume_slopes()
-        state, fired, rates = self.state, len(self.events.times), self._rates() if self._is_grazing else None
-        super()._settle(crossings)
-        if rates is not None and (len(self.events.times) > fired or not np.allclose(rates, self._rates(), 1e-6, 0)):
-            self._has_grazed = True
-            message = f"at t = {state.t:.6g} a threshold is reached at zero speed, so the derivatives after that"
-            warn(Diagnostic(f"{message} are not reliable", hint="move the threshold to where the state still moves"))
 
-    def _shift_of_switches(self, crossings: Crossings) -> Array | None:
-        """τ' = -(dg/dθ)/(dg/dt), for the switches that are changing."""
-        state, system = self.state, self.state.system
-        if not system.first_landmark:
-            return None
-        ahead = levels_of(state.mode.guards(state.t + instant(state.t), state.y, state.p), system.is_floor)
-        changing = system.is_timed & ~same(ahead, state.levels)
-        indices = [
-            i
-            for i in range(system.first_landmark)
-            if changing[i] or (i in crossings and (system.is_floor[i] or state.levels[i]))
-        ]
-        flows = state.mode.flows(state.t, state.y, state.p)
-        self._is_grazing = not self._has_grazed and any(not flows[i] for i in indices if i in crossings)
-        shifts = [-self._slopes([system.switches[i].function], False)[0] / flows[i] for i in indices if flows[i]]
-        if any(not np.allclose(shift, shifts[0], rtol=1e-6, atol=0) for shift in shifts[1:]):
-            message = f"at t = {state.t:.6g} conditions change together that a parameter would part"
-            warn(Diagnostic(f"{message}, so the derivatives after that are not reliable", hint="set their times apart"))
-        return shifts[0] if shifts else None
+def _move_to(run: Run, shift: Doubles) -> None:
+    present, is_moved = _shift(run), False
+    for j in range(run.keys):
+        is_moved |= shift[j] != present[j]
+    if is_moved:
+        speeds = _present_rates(run, run.point)
+        for i in range(run.size):
+            row = tangent(run, run.y, i)
+            for j in simd(run.keys):
+                row[j] += (shift[j] - present[j]) * speeds[i]
+        copy(shift, present, run.keys)
+    _note_volume_tangents(run, run.volume_tangents)
 
-    def on_trigger(self, pending: Pending) -> None:
-        delay = self.state.network.scheme.events[pending.index].delay
-        self._due[pending] = self.state.p[self._slots] + self._slopes([delay or ZERO], True)[0]
 
-    def before_event(self, pending: Pending) -> None:
-        trigger = self.state.network.scheme.events[pending.index].trigger
-        if not isinstance(trigger, Schedule):
-            self._move_to(self._due.pop(pending))
-        else:
-            parts = [trigger.first, trigger.period or ZERO]
-            first, period = self.state.evaluate(self.state.system.written_out(parts))
-            self._move_to(
-                np.array([1, round((pending.time - first) / period) if period else 0]) @ self._slopes(parts, False)
-            )
-        self._volume_slopes = self._relative_volume_slopes()
+def enter_stop(run: Run) -> None:
+    """τ' = -(dg/dθ)/(dg/dt), for the switches that are changing."""
+    problem, shift, is_parted = run.problem, run.switch_shift, False
+    run.has_switch_shift = run.is_grazing = False
+    if run.stops and problem.switches:
+        ahead = functions_at(run, run.t + instant(run.t), run.guards)
+        evaluate(run.mode.flows, run.t, run.y, run.p, run.flows)
+        chain(run, run.derivatives.switches, run.t, run.y, run.chained)
+        for index in range(problem.switches):
+            is_floor, level, flow = problem.is_floor[index], levels(run)[index], run.flows[index]
+            is_crossed = run.crossed[index] != 0 and (is_floor != 0 or level != 0)
+            run.is_grazing |= is_crossed and not flow and not run.has_grazed
+            if flow and (is_crossed or (problem.is_timed[index] and not same(level_of(ahead[index], is_floor), level))):
+                for j in range(run.keys):
+                    own = -run.chained[index * run.keys + j] / flow
+                    shift[j] = shift[j] if run.has_switch_shift else own
+                    is_parted |= abs(own - shift[j]) > 1e-6 * abs(shift[j])
+                run.has_switch_shift = True
+    if is_parted:
+        log_warning(run, COINCIDENCE, run.t, 0)
+    if run.is_grazing:
+        _present_rates(run, run.stages)
+    _move_to(run, shift if run.has_switch_shift else _no_shift(run))
 
-    def _leave(self) -> None:
-        if self._of_switch is not None:
-            self._move_to(self._of_switch)
-        self._volume_slopes = self._relative_volume_slopes()
-        super()._leave()
-        if self.state.sliding:
-            message = f"from t = {self.state.t:.6g} the state slides along a threshold, where rxn has no sensitivities"
-            raise RxnError(message, hint="smooth the switch, as in S/(S + K) with a small K")
 
-    def _output(self) -> None:
-        self._move_to(np.zeros(len(self._slots)))
-        super()._output()
+def before_leaving(run: Run) -> None:
+    _move_to(run, run.switch_shift if run.has_switch_shift else _shift(run))
 
-    def _relative_volume_slopes(self) -> Array | None:
-        volumes = self.state.system.volumes
-        return self._slopes(volumes, True) / self.state.evaluate(volumes)[:, None] if volumes else None
 
-    def _follow_volumes(self, assigned: list[int]) -> None:
-        """x V is conserved, and so is its derivative, (s + x V'/V) V."""
-        state, earlier = self.state, self._volume_slopes
-        if earlier is None:
-            return super()._follow_volumes(assigned)
-        before, old = state.y.copy(), self.volumes.last
-        super()._follow_volumes(assigned)
-        self._volume_slopes = later = self._relative_volume_slopes()
-        slopes, new = state.y[self._size :].reshape(len(self._slots), -1), self.volumes.last
-        if old is not None and new is not None and later is not None:
-            for row, species in enumerate(state.system.contained):
-                if species not in assigned:
-                    slopes[:, species] += before[species] * (earlier[row] - later[row])
-                    slopes[:, species] *= old[row] / new[row]
-        return None
+def output_unshifted(run: Run) -> None:
+    """An output is at a fixed time."""
+    kept = run.switch_shift[run.keys :]
+    copy(_shift(run), kept, run.keys)
+    _move_to(run, _no_shift(run))
+    output_now(run)
+    _move_to(run, kept)
+
+
+def leave_stop(run: Run, has_fired: bool) -> None:
+    if run.mode.slider_count:
+        fail(run, SLIDING, 0, 0.0)
+    _move_to(run, _no_shift(run))
+    if run.is_grazing:
+        speeds, is_changed = _present_rates(run, run.point), has_fired
+        for i in range(run.size):
+            is_changed |= abs(speeds[i] - run.stages[i]) > 1e-6 * abs(speeds[i])
+        if is_changed:
+            run.has_grazed = True
+            log_warning(run, GRAZING, run.t, 0)
+
+
+def note_triggers(run: Run) -> None:
+    """Keep with each event that has just been triggered the shift of its time, and the derivatives of its values."""
+    queue, keys = run.queue, run.keys
+    for place in range(queue.count):
+        pending = queue.pending[place * queue.stride :]
+        index, shift = int(pending[WHICH]), pending[VALUES + queue.events.most_targets :]
+        if not pending[IS_KNOWN] and not queue.events.each[index].schedule:
+            pending[IS_KNOWN] = True
+            delay = chain(run, run.derivatives.timing[index], run.t, run.y, run.chained)
+            for j in range(keys):
+                shift[j] = _shift(run)[j] + delay[j]
+            chain(run, run.derivatives.values[index], run.t, run.y, shift[keys:])
+
+
+def pass_event(run: Run, index: int) -> None:
+    """Give the event's targets the derivatives of their new values. The targets themselves are set afterwards."""
+    queue, keys, event = run.queue, run.keys, run.queue.events.each[index]
+    shift = queue.firing[VALUES + queue.events.most_targets :]
+    if event.schedule:
+        timing = chain(run, run.derivatives.timing[index], run.t, run.y, run.chained)
+        for j in range(keys):
+            shift[j] = timing[j] + queue.firing[REPEAT] * timing[keys + j]
+    _move_to(run, shift)
+    if event.schedule or not event.takes_values_early:
+        chain(run, run.derivatives.values[index], run.t, run.y, shift[keys:])
+    for position in range(event.values.size):
+        target = event.targets[position]
+        column = target if target >= 0 else run.size + run.derivatives.row_of[-1 - target]
+        copy(shift[(1 + position) * keys :], tangent(run, run.y, column), keys)
+
+
+def follow_parameters(run: Run) -> None:
+    rows = chain(run, run.derivatives.followers, run.t, run.y, run.chained)
+    for position in range(run.followers.code.size):
+        row = run.derivatives.row_of[run.followers.slots[position]]
+        copy(rows[position * run.keys :], run.tangents[row * run.keys :], run.keys)
+
+
+def _note_volume_tangents(run: Run, out: Doubles) -> None:
+    if run.problem.volumes:
+        chain(run, run.derivatives.volumes, run.t, run.y, out)
+
+
+def follow_volume_tangents(run: Run) -> None:
+    """x V is conserved, and so is its derivative, s V + x V'. This comes before x is rescaled."""
+    problem, keys, later = run.problem, run.keys, run.chained
+    _note_volume_tangents(run, later)
+    for position in range(problem.volumes.size if run.stops or run.firings else 0):
+        species, old, new = problem.contained[position], run.earlier_volumes[position], run.volumes[position]
+        row, earlier = tangent(run, run.y, species), run.volume_tangents[position * keys :]
+        for j in range(0 if run.is_assigned[species] else keys):
+            row[j] = (row[j] + run.y[species] * (earlier[j] / old - later[position * keys + j] / new)) * (old / new)
+    copy(later, run.volume_tangents, problem.volumes.size * keys)

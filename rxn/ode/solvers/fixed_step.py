@@ -1,54 +1,37 @@
-"""Euler's method and the classical Runge-Kutta method, on the grid start + n*step."""
+"""Native code for Euler's method and the classical Runge-Kutta method, on the grid start + n*step."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterator
-from functools import partial
+from rxn.codegen.native import constants, copy, floor, simd
+from rxn.ode.rates import all_finite
+from rxn.ode.sensitivity.forward_equations import extended_rates
+from rxn.ode.structs import EULER, OVERFLOW, Run
+from rxn.ode.workspace import fail
 
-import numpy as np
-
-from rxn.arrays import Array
-from rxn.errors import RxnError
-from rxn.ode.failures import failure, largest
-from rxn.ode.solvers.steps import Step
-from rxn.ode.state import State
+_NODES, _SCALES = constants(0.0, 0.0, 0.0), constants(1.0, 1.0, 1.0)
 
 
-def fixed_steps(state: State, stop: float, method: str, step: float) -> Iterator[Step]:
+def fixed_step(run: Run) -> None:
     """A stop between two points of the grid splits that one step."""
-    t, y = state.t, state.y.copy()
-
-    def undefined(time: float, values: Array) -> Array:
-        hint = f"try a step smaller than {step:g}, or the default method"
-        if not np.all(np.abs(values) < 1e100):
-            raise RxnError(
-                f"{largest(state, values)} grows without bound near t = {time:.6g} under {method}", hint=hint
-            )
-        raise failure(state, time, values, hint)
-
-    rates = state.mode.rates.bind(state.p).callable(0.0, undefined)
-    count = math.floor((t - state.start) / step + 1e-9)
-    while t < stop:
-        count += 1
-        ahead = state.start + count * step
-        ahead = stop if ahead > stop - 1e-9 * step else ahead
-        h = ahead - t
-        k1 = rates(t, y)
-        if method == "euler":
-            series = [y, h * k1]
-        else:
-            k2 = rates(t + h / 2, y + h / 2 * k1)
-            k3 = rates(t + h / 2, y + h / 2 * k2)
-            k4 = rates(ahead, y + h * k3)
-            # The method's continuous extension of third order (Hairer, Nørsett and Wanner, section II.6).
-            series = [y, h * k1, h * (k2 + k3 - 1.5 * k1 - 0.5 * k4), h * 2 / 3 * (k1 - k2 - k3 + k4)]
-        y = y + sum(series[2:], series[1])
-        if not np.isfinite(y).all():
-            undefined(ahead, y)
-        yield Step(t, 0.0, h, y, partial(_polynomial, series, h), ahead == stop)
-        t = ahead
-
-
-def _polynomial(series: list[Array], h: float, times: Array) -> Array:
-    return np.asarray(np.vander(times / h, len(series), increasing=True) @ np.array(series))
+    width, dense, k, step = run.width, run.dense, run.stages, run.fixed_step
+    end = run.start + (floor((run.t - run.start) / step + 1e-6) + 1) * step
+    run.is_last = end > run.stop - 1e-9 * step
+    run.t_low, run.degree, run.nodes, run.scales = 0.0, 1 if run.method == EULER else 3, _NODES, _SCALES
+    run.h = h = (run.stop if run.is_last else end) - run.t
+    for stage in range(1 if run.method == EULER else 4):
+        elapsed, before = 0.0 if stage == 0 else h if stage == 3 else h / 2, k[max(stage - 1, 0) * width :]
+        for i in simd(width):
+            run.point[i] = run.y[i] + elapsed * before[i] if stage else run.y[i]
+        if not extended_rates(run, run.t + elapsed, run.point, k[stage * width :]):
+            fail(run, OVERFLOW, 0, 0.0)
+            return
+    for i in simd(width):
+        # The method's continuous extension of third order (Hairer, Nørsett and Wanner, section II.6).
+        k1, k2, k3, k4 = k[i], k[width + i], k[2 * width + i], k[3 * width + i]
+        square, cube = h * (k2 + k3 - 1.5 * k1 - 0.5 * k4), h * 2 / 3 * (k1 - k2 - k3 + k4)
+        dense[i], dense[width + i], dense[2 * width + i], dense[3 * width + i] = run.y[i], h * k1, square, cube
+        run.ahead[i] = run.y[i] + (h * k1 if run.method == EULER else h * k1 + square + cube)
+    if not all_finite(run.ahead, width):
+        run.trial_time = run.t + h
+        copy(run.ahead, run.trial, run.size)
+        fail(run, OVERFLOW, 0, 0.0)

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 import sympy
-from scipy.integrate import LSODA
 
 from rxn.arrays import Array, Mask
 from rxn.errors import OptionError
@@ -89,29 +88,24 @@ class Portrait:
         view, sizes = self.view, self._sizes.copy()
         sizes[view.axes] = np.ptp(self.window, axis=1)
         states, gone, furthest = [start], 0.0, 0.0
-        with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-            velocity = view.flow.velocity(direction=direction)
-            if not np.isfinite(speed := np.abs(velocity(0, start) / sizes).max()) or not speed:
+        with np.errstate(all="ignore"):
+            if not np.isfinite(speed := np.abs(view.flow.rates(start) / sizes).max()) or not speed:
                 return np.array(states)
-            solver = LSODA(velocity, 0, start, 1e9 / speed, rtol=1e-7, atol=1e-13 * sizes)
-            for _ in range(_MOST_STEPS):
-                if solver.status != "running" or solver.step() or not np.isfinite(solver.y).all():
-                    break
-                stride = float(np.linalg.norm((solver.y - states[-1]) / sizes))
+            for step in islice(view.flow.steps(start, direction, 1e9 / speed, 1e-13 * sizes), _MOST_STEPS):
+                (end,) = step(np.ones(1))
+                stride = float(np.linalg.norm((end - states[-1]) / sizes))
                 pieces = int(min(stride / _FINE, 200)) + 1
-                new = solver.dense_output()(np.linspace(solver.t_old or 0, solver.t, pieces + 1)[1:]).T
+                new = step(np.arange(1, pieces + 1) / pieces)
                 distances = np.linalg.norm((new - start) / sizes, axis=1)
                 if distances.min() < min(0.7 * _FINE, 0.02 * furthest) and view.faithful:
                     return np.array([*states, *new[: distances.argmin()], start])
                 states += list(new)
                 gone, furthest = gone + stride, max(furthest, distances.max())
-                escaped = np.abs(self.relative(solver.y) - 0.5).max() > reach or not view.allowed(
-                    solver.y + 1e-6 * sizes
-                )
+                escaped = np.abs(self.relative(end) - 0.5).max() > reach or not view.allowed(end + 1e-6 * sizes)
                 if (
                     escaped
                     or gone > length
-                    or (furthest > 0.01 and self._is_at_rest(solver.y, sizes, 0 if joins else direction))
+                    or (furthest > 0.01 and self._is_at_rest(end, sizes, 0 if joins else direction))
                 ):
                     break
         orbit = np.array(states)

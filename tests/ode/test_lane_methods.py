@@ -11,9 +11,9 @@ import rxn
 from rxn.codegen.ir import Layout
 from rxn.codegen.kernel import Kernel
 from rxn.model.expression import TIME
-from rxn.ode.batch.dormand_prince import dormand_prince
-from rxn.ode.batch.formulas import STEP, Ode
-from rxn.ode.batch.rosenbrock import rosenbrock
+from rxn.ode.lanes.dormand_prince import dormand_prince
+from rxn.ode.lanes.formulas import STEP, Ode
+from rxn.ode.lanes.rosenbrock import rosenbrock
 from rxn.ode.system import system_of
 
 NET = rxn.parse("dx/dt = cos(t)*x + log(x) - y*x; dy/dt = y^2/x - y^2/exp(sin(t)) + x - y")
@@ -37,7 +37,7 @@ def test_the_orders_of_the_step_the_error_estimate_and_the_dense_output(method, 
     attempt = method(Ode(system.species, system.sides))
     inputs = {key: index for index, key in enumerate([*system.species, TIME, STEP])}
     kernel = Kernel(
-        [*attempt.end, *attempt.error, *(part for bend in attempt.bends for part in bend)], Layout(inputs, {})
+        [*attempt.end, *attempt.error, *(part for bend in attempt.dense for part in bend)], Layout(inputs, {})
     )
 
     def errors(h, s=0.4):

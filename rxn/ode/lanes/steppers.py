@@ -5,15 +5,15 @@ from __future__ import annotations
 import threading
 import weakref
 from fractions import Fraction
+from typing import Any
 
 from rxn.codegen.ir import Layout, lanes_module
 from rxn.codegen.library import Library, compiled
 from rxn.model.expression import TIME, ZERO, Expr, number, total, variable, walk
 from rxn.model.formulas.radicands import clamped, finite_or_zero, radicands
-from rxn.ode.batch.dormand_prince import dormand_prince
-from rxn.ode.batch.formulas import STEP, Attempt, Ode
-from rxn.ode.batch.rosenbrock import rosenbrock
-from rxn.ode.modes import mode_of
+from rxn.ode.lanes.dormand_prince import dormand_prince
+from rxn.ode.lanes.formulas import STEP, Attempt, Ode
+from rxn.ode.lanes.rosenbrock import rosenbrock
 from rxn.ode.system import System
 
 LANES = 8
@@ -22,36 +22,36 @@ _MOST_PARTS = 1500
 _MOST_SPECIES = 80
 _RTOL = variable("rtol")
 
-_built: weakref.WeakKeyDictionary[System, dict[tuple[bool, int, tuple[int, ...]], tuple[int, Library]]] = (
-    weakref.WeakKeyDictionary()
-)
+_built: weakref.WeakKeyDictionary[System, dict[tuple[bool, int], tuple[int, Library]]] = weakref.WeakKeyDictionary()
 _building = threading.Lock()
 
 
-def is_compilable(system: System) -> bool:
+def fits_lanes(system: System) -> bool:
+    if system.switches or system.forcings:
+        return False
     return 0 < len(system.species) <= _MOST_SPECIES and not system.terms and len(walk(system.sides)) <= _MOST_PARTS
 
 
-def stepper(system: System, sliding: tuple[int, ...], stiff: bool, lanes: int) -> int:
+def stepper(system: System, stiff: bool, lanes: int) -> Any:
     """The function's address, which holds as long as the system lives.
 
-    Its inputs are y, atol, t, h and rtol. Its results are the attempt's end and three bends, the square of the
-    error in tolerances, the factor for the next step, and the stiffness.
+    Its inputs are y, atol, t, h and rtol. Its results are the attempt's end and three dense-output coefficients,
+    the square of the error in tolerances, the factor for the next step, and the stiffness.
     """
     with _building:
         built = _built.setdefault(system, {})
-        if (stiff, lanes, sliding) not in built:
+        if (stiff, lanes) not in built:
             atol = [variable("atol", index) for index in range(len(system.species))]
             inputs = {key: index for index, key in enumerate([*system.species, *atol, TIME, STEP, _RTOL])}
-            formulas = _results(_attempt(system, sliding, stiff), system.species, atol, stiff)
+            formulas = _results(_attempt(system, stiff), system.species, atol, stiff)
             code = lanes_module(formulas, Layout(inputs, system.layout.constants), lanes)
             library = compiled(code, is_hot=True)
-            built[stiff, lanes, sliding] = library.address("lanes"), library
-        return built[stiff, lanes, sliding][0]
+            built[stiff, lanes] = library.address("lanes"), library
+        return built[stiff, lanes][0]
 
 
-def _attempt(system: System, sliding: tuple[int, ...], stiff: bool) -> Attempt:
-    sides = mode_of(system, sliding).sides
+def _attempt(system: System, stiff: bool) -> Attempt:
+    sides = system.sides
     problem = Ode(system.species, clamped(sides, system.depends, system.reach))
     if not stiff:
         return dormand_prince(problem)
@@ -69,5 +69,5 @@ def _results(attempt: Attempt, y: list[Expr], atol: list[Expr], stiff: bool) -> 
     # not, so 3/16 stands in for 1/5.
     eighth = Expr("sqrt", Expr("sqrt", Expr("sqrt", squared)))
     power = eighth if stiff else Expr("sqrt", eighth * Expr("sqrt", eighth))
-    first, second, third = attempt.bends
+    first, second, third = attempt.dense
     return [*attempt.end, *first, *second, *third, squared, number(Fraction(9, 10)) / power, attempt.stiffness]

@@ -10,7 +10,7 @@ from fractions import Fraction
 
 from rxn.model.expression import ONE, TIME, ZERO, Expr, number, total
 from rxn.model.formulas.calculus import gradients
-from rxn.ode.batch.formulas import STEP, Attempt, Ode, Vector, combination, plus
+from rxn.ode.lanes.formulas import STEP, Attempt, Ode, Vector, combination, plus
 
 _LAST = "1.221224509226641 6.019134481288629 12.53708332932087 -0.6878860361058950"
 # For each stage after the first: its time, the weight of df/dt, and the weights in its point and its right side.

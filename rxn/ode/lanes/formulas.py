@@ -26,11 +26,11 @@ class Ode(NamedTuple):
 
 
 class Attempt(NamedTuple):
-    """Within the step, y(t + s*h) = y + s*(end - y + (1 - s)*(a + s*(b + (1 - s)*c))) for the three `bends`."""
+    """Within the step, y(t + s*h) = y + s*(end - y + (1 - s)*(a + s*(b + (1 - s)*c))) for the three in `dense`."""
 
     end: Vector
     error: Vector
-    bends: tuple[Vector, Vector, Vector]
+    dense: tuple[Vector, Vector, Vector]
     # The square of h times the fastest rate, where the method's stability depends on it.
     stiffness: Expr
 

@@ -6,7 +6,7 @@ The coefficients are in Hairer, Nørsett and Wanner, Solving Ordinary Differenti
 from __future__ import annotations
 
 from rxn.model.expression import ONE, total
-from rxn.ode.batch.formulas import STEP, Attempt, Ode, combination, plus
+from rxn.ode.lanes.formulas import STEP, Attempt, Ode, combination, plus
 
 _STAGES = (
     ("1/5", "1/5"),
