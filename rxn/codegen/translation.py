@@ -36,12 +36,12 @@ def translate(entries: Iterable[Callable[..., Any]]) -> str:
     exported, texts = len(module.functions), list[str]()
     while len(texts) < len(module.functions):
         function = list(module.functions)[len(texts)]
-        texts.append(_Translation(module, function, loops).text("" if len(texts) < exported else "internal"))
+        texts.append(_NativeFunction(module, function, loops).text("" if len(texts) < exported else "internal"))
     metadata = (f"!{_FIRST_LOOP + index} = distinct !{{{text}}}" for index, text in enumerate(loops))
     return "\n".join([*module.declarations.values(), *texts, _METADATA, *metadata])
 
 
-class _Translation(Expressions):
+class _NativeFunction(Expressions):
     def __init__(self, module: Module, function: Callable[..., Any], loops: list[str]) -> None:
         super().__init__(module, function)
         self._types, self._loop_metadata = get_type_hints(function), loops
