@@ -97,3 +97,12 @@ def shipped_folder(name: str) -> Path:
     """A data folder: inside the package in a wheel, beside it in a checkout."""
     package = Path(__file__).parent
     return package / name if (package / name).is_dir() else package.parent / name
+
+
+def shipped_tables() -> dict[str, Path]:
+    return {table.stem: table for table in sorted(shipped_folder("networks").glob("*.csv"))}
+
+
+def table_path(path: PathLike) -> Path:
+    """A file if there is one of that name, else a table that ships with rxn."""
+    return Path(path) if os.path.exists(path) else shipped_tables().get(str(path).removesuffix(".csv"), Path(path))

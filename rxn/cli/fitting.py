@@ -9,7 +9,19 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from rxn.cli.inputs import model_path, open_model
-from rxn.cli.options import Json, Model, Out, Plot, Set, number_from, split_list, values_from
+from rxn.cli.options import (
+    Column,
+    Ignore,
+    Json,
+    Model,
+    Out,
+    Plot,
+    Set,
+    number_from,
+    reading_options,
+    split_list,
+    values_from,
+)
 from rxn.cli.output import print_json, print_table, write_picture
 from rxn.cli.run_options import LogX, LogY, Start, Workers
 from rxn.errors import Diagnostic, OptionError, RxnError, collected_warnings, warn
@@ -28,9 +40,6 @@ Bounds = Annotated[
     list[str] | None, typer.Option(metavar="NAME=LOW:HIGH", help="As in k=0:10, f=:1 or b=-inf:. May be repeated.")
 ]
 Relative = Annotated[bool, typer.Option("--relative", help="Errors are in proportion to the measurements.")]
-Ignore = Annotated[
-    list[str] | None, typer.Option(metavar="TEXT", help='Leave out a column, or cells such as "<LOD". May be repeated.')
-]
 Starts = Annotated[int | None, typer.Option(metavar="N", help="How many starts; by default, until several agree.")]
 Seed = Annotated[int, typer.Option(metavar="S", help="The seed from which the starts are drawn.")]
 
@@ -47,6 +56,7 @@ def fit(
     separate: Separate = None,
     bounds: Bounds = None,
     relative: Relative = False,
+    column: Column = None,
     ignore: Ignore = None,
     start: Start = 0,
     profile: Annotated[bool, typer.Option("--profile", help="Find the intervals by profile likelihood.")] = False,
@@ -75,7 +85,7 @@ def fit(
     net = open_model(model, out, plot, save, tables=data)
     options |= {"relative": relative, "start": start, "starts": starts, "seed": seed, "workers": workers}
     tables = data if len(data) > 1 else data[0]
-    result = rxn.fit(net, tables, ignore=_ignored(ignore), profile=profile, level=level, **options)
+    result = rxn.fit(net, tables, profile=profile, level=level, **reading_options(column, ignore), **options)
     if plot:
         write_picture(plot, lambda: result.plot(logx=logx, logy=logy))
     is_read = sys.stdout.isatty() and not as_json
@@ -100,6 +110,7 @@ def compare(
     separate: Separate = None,
     bounds: Bounds = None,
     relative: Relative = False,
+    column: Column = None,
     ignore: Ignore = None,
     start: Start = 0,
     starts: Starts = None,
@@ -126,7 +137,9 @@ def compare(
         if not any(_has(net, text) for net in nets.values()):
             raise RxnError(f"none of the models has a parameter or initial value named {text}")
     common: dict[str, Any] = {"relative": relative, "start": start, "starts": starts, "seed": seed, "workers": workers}
-    fits = {text: _rival(text, net, data, named, common | {"ignore": _ignored(ignore)}) for text, net in nets.items()}
+    fits = {
+        text: _rival(text, net, data, named, common | reading_options(column, ignore)) for text, net in nets.items()
+    }
     result = rxn.compare(fits)
     if plot:
         write_picture(plot, lambda: result.plot(logx=logx, logy=logy))
@@ -199,11 +212,6 @@ def _bounds_from(text: str) -> tuple[str, tuple[float | None, ...]]:
         float(end if end.lstrip("+-") == "inf" else number_from(end, f"a bound of {target}")) if end else None
         for end in ends
     )
-
-
-def _ignored(texts: list[str] | None) -> list[str]:
-    """The texts to leave out, each both whole and split at commas, since a heading may hold a comma."""
-    return [*(texts or ()), *(text for text in split_list(texts) if not text.isdigit())]
 
 
 def _as_mapping(result: Fit) -> dict[str, Any]:

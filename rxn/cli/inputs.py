@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from rxn.cli.waiting import working
 from rxn.errors import OptionError, RxnError, did_you_mean
+from rxn.files import table_path
 
 if TYPE_CHECKING:
     from rxn.model.network import Network
@@ -34,11 +35,7 @@ def open_model(model: str, *outputs: Path | None, tables: Sequence[str] = ()) ->
 
     path, named = model_path(model), [output for output in outputs if output]
     _check_targets(named)
-    if tables:
-        from rxn.formats.tables.grids import table_path
-
-        _protect(map(table_path, tables), named)
-    _protect([path], named)
+    _protect([path, *map(table_path, tables)], named)
     with working("reading"):
         net = load(path)
     _protect({Path(place.file) for place in net.scheme.places.values()} if named else (), named)

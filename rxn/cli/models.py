@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import sys
-import warnings
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -12,9 +11,9 @@ import typer
 
 from rxn.cli.algebra import print_limits
 from rxn.cli.inputs import open_model
-from rxn.cli.options import PLOT, Json, Model, Set, values_from
+from rxn.cli.options import PLOT, Column, Ignore, Json, Model, Set, reading_options, values_from
 from rxn.cli.output import print_json, write_picture
-from rxn.errors import Diagnostic, OptionError, RxnError, RxnWarning, listing, raise_all, warn
+from rxn.errors import Diagnostic, OptionError, RxnError, collected_warnings, listing, raise_all, warn
 
 if TYPE_CHECKING:
     from rxn.model.network import Network
@@ -68,32 +67,54 @@ def compile_model(
         warn(Diagnostic("these equations hold between the model's events, which they leave out"))
 
 
-@app.command(epilog="Example: rxn check association")
-def check(model: Model, settings: Set = None, as_json: Json = False) -> None:
-    """Look for errors, likely mistakes and mismatched units."""
+@app.command(epilog="Example: rxn check pesticide-4b pesticide-simulated")
+def check(
+    model: Model,
+    data: Annotated[
+        list[str] | None, typer.Argument(metavar="[DATA]...", help="Tables to read as a fit would.")
+    ] = None,
+    column: Column = None,
+    ignore: Ignore = None,
+    settings: Set = None,
+    as_json: Json = False,
+) -> None:
+    """Look for errors, likely mistakes and mismatched units, and show how a table is read."""
     import rxn
 
-    values = values_from(settings)
+    values, reading, table = values_from(settings), reading_options(column, ignore), None
+    if (column or ignore) and not data:
+        raise OptionError("--column and --ignore are about a table", hint="name it after the model")
     try:
-        with warnings.catch_warnings(action="ignore", category=RxnWarning):
+        with collected_warnings():
             net = open_model(model)
         report = rxn.check(net, values=values)
+        with collected_warnings() as doubts:
+            if data:
+                from rxn.formats.tables.measurements import read_measurements
+
+                table = read_measurements(data if len(data) > 1 else data[0], net.with_values(values), **reading)
     except RxnError as fault:
         if as_json:
             errors = [_described(error) for error in fault.diagnostics]
             print_json({"errors": errors, "warnings": [], "missing": [], "units": {}})
         raise
-    for warning in report.warnings:
+    warnings = [*report.warnings, *doubts, *(table.guesses if table else ())]
+    for warning in warnings:
         warn(warning)
     if as_json:
-        errors, warned = ([_described(item) for item in items] for items in (report.errors, report.warnings))
-        print_json({"errors": errors, "warnings": warned, "missing": report.missing, "units": report.units})
+        errors, warned = ([_described(item) for item in items] for items in (report.errors, warnings))
+        read = {"columns": [one._asdict() for one in table.readings], "notes": table.notes} if table else {}
+        print_json({"errors": errors, "warnings": warned, "missing": report.missing, "units": report.units} | read)
     raise_all(report.errors)
     if not as_json:
-        print(f"{model}: no errors, {_counted(len(report.warnings), 'warning')}")
+        print(f"{model}: no errors, {_counted(len(warnings), 'warning')}")
         print(*_summary(net), *_units(net), sep="\n")
         if report.missing:
             print(f"without a value: {listing(report.missing)} (a simulation needs them)")
+        if table:
+            from rxn.formats.tables.measurements import readings_as_text
+
+            print("", readings_as_text(table.readings), *(f"note: {note}" for note in table.notes), sep="\n")
 
 
 def _described(diagnostic: Diagnostic) -> dict[str, Any]:
@@ -144,9 +165,8 @@ def _units(net: Network) -> list[str]:
 @app.command(epilog="Example: rxn examples lynx-hare > my-model.rxn")
 def examples(name: Annotated[str | None, typer.Argument(help="The example to print.")] = None) -> None:
     """List the shipped models and tables, or print one."""
-    from rxn.files import read_text
+    from rxn.files import read_text, shipped_tables
     from rxn.formats.storage import example_path, example_paths
-    from rxn.formats.tables.grids import shipped_tables
     from rxn.language.source import title_of
 
     paths = example_paths() | shipped_tables()

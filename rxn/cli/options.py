@@ -48,6 +48,13 @@ Set = Annotated[
 Out = Annotated[Path | None, typer.Option("--out", metavar="FILE", help="Write the table to this file, as CSV.")]
 PLOT = typer.Option("--plot", metavar="FILE", callback=_a_picture, help="Draw a picture: .png, .svg or .pdf.")
 Plot = Annotated[Path | None, PLOT]
+Ignore = Annotated[
+    list[str] | None, typer.Option(metavar="TEXT", help='Leave out a column, or cells such as "<LOD". May be repeated.')
+]
+Column = Annotated[
+    list[str] | None,
+    typer.Option(metavar="HEADING=MEANING", help='What a column holds: "OD600=N", "total=A+B". May be repeated.'),
+]
 Json = Annotated[bool, typer.Option("--json", help="Print the whole result as JSON.")]
 Form = Annotated[Format, typer.Option("--format", help="Formulas in the language's own notation, or in LaTeX.")]
 Numeric = Annotated[bool, typer.Option("--numeric", help="Put the file's values into the formulas.")]
@@ -75,6 +82,18 @@ def values_from(settings: list[str] | None) -> dict[str, Value]:
             raise OptionError(f"cannot read {setting} in --set {' '.join(settings or ())}", hint=hint)
         values[target.strip()] = number_from(value, f"the value of {target.strip()}")
     return values
+
+
+def reading_options(columns: list[str] | None, ignore: list[str] | None) -> dict[str, Any]:
+    """The arguments `columns=` and `ignore=`. A text to leave out counts both whole and split at its commas."""
+    meanings: dict[str, str] = {}
+    for text in columns or ():
+        if not (parts := re.fullmatch(r"(.*[^<>=!]|)=(?!=)(.*\S.*)", text)):
+            raise OptionError(f"cannot read --column {text}", hint='write HEADING=MEANING, such as "OD600=N"')
+        if meanings.setdefault(parts[1].strip(), parts[2]) != parts[2]:
+            raise OptionError(f"--column gives {parts[1]} two meanings")
+    pieces = [text for text in split_list(ignore) if not text.isdigit()]
+    return {"columns": meanings, "ignore": [*(ignore or ()), *pieces]}
 
 
 def number_from(text: str, what: str) -> Value:

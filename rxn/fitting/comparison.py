@@ -147,7 +147,7 @@ class Comparison(Sequence[RankedFit]):
         from rxn.plotting.fit import Rival, plot_comparison
 
         rivals = [
-            Rival(one.name, one.weight, one.delta, [] if ax else list(one.fit._data.series(one.fit.networks, logx)))
+            Rival(one.name, one.weight, one.delta, [] if ax else list(one.fit._data.series(one.fit._observing, logx)))
             for one in self
         ]
         return plot_comparison(rivals, self[0].fit._data.units, ax, logx, logy)

@@ -8,12 +8,13 @@ import numpy as np
 from scipy.special import chdtr
 
 from rxn.arrays import Array
-from rxn.errors import listing
+from rxn.errors import RxnError, collected_warnings, listing
 from rxn.fitting.multistart import Multistart
 from rxn.fitting.predictions import FAIR
 from rxn.fitting.problem import Problem
 from rxn.fitting.uncertainty import Uncertainty
 from rxn.model.scheme import Schedule
+from rxn.simulation.simulate import simulate
 
 
 def warnings_on(problem: Problem, found: Multistart, errors: Uncertainty) -> Iterator[str]:
@@ -39,6 +40,7 @@ def notes_on(problem: Problem, found: Multistart, errors: Uncertainty, intervals
         yield f"{labels[j]} ended on its bound, {theta[j]:g}; its standard error takes no account of that"
     if weak := labels[(errors.stderr > np.abs(theta)) & ~is_bound & ~errors.is_undetermined].tolist():
         yield f"poorly determined, with a standard error larger than the value: {listing(weak)}"
+    yield from _at_doses(problem, theta)
     yield from _rivals(problem, found, errors, intervals)
     yield from _misfits(problem, found)
     if problem.by_differences:
@@ -50,6 +52,29 @@ def _jumping(problem: Problem) -> list[str]:
     events = [event for event in problem.network.scheme.events if not isinstance(event.trigger, Schedule)]
     assigned = {target for event in events for target, _ in event.assignments}
     return [text for text in problem.observed if text in assigned] if problem.has_corners else []
+
+
+def _at_doses(problem: Problem, theta: Array) -> Iterator[str]:
+    """A sample that is taken as an event makes its quantity jump, such as a trough level, counts as after the event."""
+    for part in problem.experiments if problem.network.scheme.events else ():
+        moment = 1e-9 * (np.abs(part.times).max() or 1)
+        times, net = np.concatenate([part.times - moment, part.times]), problem.network_of(part, theta)
+        try:
+            with collected_warnings():
+                run = simulate(net, times=np.unique(times), start=problem.start - moment)
+        except RxnError:
+            continue
+        for index, text in enumerate(part.names):
+            before, after = run[text][np.searchsorted(run.t, times)].reshape(2, -1)
+            jumps = np.abs(after - before) > 1e-4 * np.abs(run[text]).max()
+            if sampled := [part.times[at] for at in np.unique(part.when[part.which == index]) if jumps[at]]:
+                earlier = f"{sampled[-1] - 1e-4 * part.times[-1]:.8g}"
+                yield (
+                    f"{text} is sampled at t = {listing([f'{t:g}' for t in sampled], most=6)}, just as a dose or other "
+                    f"event changes it, and counts as after that; to mean before, write a time such as {earlier}"
+                    + ", and make --start as early"
+                    * bool(sampled[-1] == problem.start)
+                )
 
 
 def _rivals(problem: Problem, found: Multistart, errors: Uncertainty, intervals: Array) -> Iterator[str]:

@@ -5,11 +5,12 @@ from __future__ import annotations
 import math
 import numbers
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from rxn.arguments import exact
-from rxn.errors import Diagnostic, OptionError, RxnError, listing, warn
+from rxn.errors import Diagnostic, OptionError, RxnError, listing, raise_all, warn
 from rxn.fitting.diagnostics import notes_on, warnings_on
 from rxn.fitting.intervals import linear_intervals, profile_intervals
 from rxn.fitting.local_optimiser import polish
@@ -20,7 +21,7 @@ from rxn.fitting.residuals import FittedData
 from rxn.fitting.result import Fit
 from rxn.fitting.uncertainty import uncertainty
 from rxn.fitting.unknowns import Bounds, keys_of, rate_constants, unknowns_of
-from rxn.formats.tables.measurements import Measurements, read_measurements
+from rxn.formats.tables.measurements import Measurements, observing, read_measurements
 from rxn.model.expression import Expr
 from rxn.model.formulas.notation import label
 from rxn.model.network import Network, given
@@ -38,6 +39,7 @@ def fit(
     separate: Sequence[str] = (),
     bounds: Bounds | None = None,
     relative: bool = False,
+    columns: Mapping[str, str] | None = None,
     ignore: Sequence[str] = (),
     start: float = 0,
     profile: bool = False,
@@ -50,8 +52,9 @@ def fit(
     """Parameter estimation: the values with which the network comes closest to `data`, by least squares.
 
     `data` is a file's path, a DataFrame or a mapping of columns; or a list or mapping of those, one for each
-    experiment. `ignore` names columns, or texts of cells such as "<LOD", to leave out. With `relative`, errors are in
-    proportion to the measurements. The initial values hold at `start`.
+    experiment. `columns` gives a heading its meaning, a name or a formula, as in `{"OD600": "N"}`. `ignore` names
+    columns, or texts of cells such as "<LOD", to leave out. With `relative`, errors are in proportion to the
+    measurements. The initial values hold at `start`.
 
     `free` names what to fit, by default the rate constants, and `also` adds to that. What `separate` names is fitted
     for each experiment apart. `bounds` is as in `{"k": (0, 10), "b": (None, 0)}`. `values` replaces the network's
@@ -66,15 +69,18 @@ def fit(
     """
     net, begin, threads = given(net, values), float(exact(start, "start")), worker_count(workers)
     _check(level, starts, seed)
-    measurements = read_measurements(data, net, _names(ignore, "ignore"))
+    measurements = read_measurements(data, net, _names(ignore, "ignore"), _meanings(columns))
     shared, apart, notes = _chosen(net, measurements, free, also, separate)
+    if len(measurements.conditions) > 1 and not apart and not any(measurements.conditions.values()):
+        raise_all(measurements.guesses)
+        notes.append("the experiments share every value; --separate (separate= in Python) fits one for each apart")
     unknowns = unknowns_of(net, shared, apart, list(measurements.conditions), bounds)
     if len(unknowns) > len(measurements.observations):
         message = f"{len(unknowns)} values cannot be found from {len(measurements.observations)} measurements"
         raise RxnError(message, hint="fit fewer, with --free (free= in Python)")
-    problem = Problem(net, measurements, unknowns, begin, bool(relative))
+    problem = Problem(observing(net, measurements.formulas), measurements, unknowns, begin, bool(relative))
     found = search(problem, starts, int(seed), threads)
-    result = _result(problem, found, float(level), threads if profile else 0, measurements, notes)
+    result = _result(net, problem, found, float(level), threads if profile else 0, measurements, notes)
     for warning in result.warnings:
         warn(Diagnostic(warning))
     return result
@@ -93,6 +99,12 @@ def _names(names: object, option: str) -> list[str]:
     if isinstance(names, Mapping) or not isinstance(names, Iterable):
         raise OptionError(f"{option} must be a list of names, not {names!r}", hint="starting values go in values=")
     return [names] if isinstance(names, str) else [str(text) for text in names]
+
+
+def _meanings(columns: object) -> dict[str, str]:
+    if columns is not None and not (isinstance(columns, Mapping) and all(isinstance(x, str) for x in columns.values())):
+        raise OptionError(f'columns must map headings to texts, such as {{"OD600": "N"}}, not {columns!r}')
+    return {str(heading): meaning for heading, meaning in (columns or {}).items()}
 
 
 def _chosen(
@@ -116,7 +128,13 @@ def _chosen(
 
 
 def _result(
-    problem: Problem, found: Multistart, level: float, profilers: int, data: Measurements, notes: list[str]
+    net: Network,
+    problem: Problem,
+    found: Multistart,
+    level: float,
+    profilers: int,
+    data: Measurements,
+    notes: list[str],
 ) -> Fit:
     """`profilers` is the number of threads for profile intervals, or 0 for linear ones."""
     for attempt in range(3):
@@ -134,7 +152,7 @@ def _result(
         found = found._replace(best=best, ending=ending, hits=1)
 
     (theta, rss, _), labels = found.best, problem.labels
-    networks = {part.label: problem.network_of(part, theta) for part in problem.experiments}
+    networks = {part.label: replace(problem.network_of(part, theta), scheme=net.scheme) for part in problem.experiments}
     shared = {text: value for text, value in zip(labels, theta, strict=True) if text in problem.shared}
     fitted_data = FittedData(
         problem.observations,
@@ -148,6 +166,8 @@ def _result(
         jacobian,
         f"{found.hits} of {found.starts} starts reached this fit" if found.starts > 1 else "from one start",
         bool(profilers),
+        data.formulas,
+        data.readings,
     )
     return Fit(
         dict(zip(labels, theta.tolist(), strict=True)),
@@ -165,7 +185,7 @@ def _result(
         tuple(text for text, is_loose in zip(labels, errors.is_undetermined, strict=True) if is_loose),
         tuple(dict.fromkeys([*warnings_on(problem, found, errors), *(warning.message for warning in warnings)])),
         (*notes, *data.notes, *notes_on(problem, found, errors, intervals)),
-        problem.network.with_values(shared) if len(networks) > 1 else next(iter(networks.values())),
+        net.with_values(shared) if len(networks) > 1 else next(iter(networks.values())),
         networks,
         _data=fitted_data,
     )

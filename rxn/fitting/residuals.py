@@ -9,7 +9,7 @@ import numpy as np
 
 from rxn.arrays import Array, FittedSeries
 from rxn.errors import collected_warnings
-from rxn.formats.tables.measurements import Observation
+from rxn.formats.tables.measurements import Observation, Reading
 from rxn.model.expression import Expr
 from rxn.model.network import Network
 from rxn.simulation.simulate import simulate
@@ -31,6 +31,9 @@ class FittedData(NamedTuple):
     jacobian: Array
     search: str
     is_profiled: bool
+    # The observed quantities that the model does not name, and what each column of the tables became.
+    formulas: Mapping[str, Expr] = {}
+    readings: Sequence[Reading] = ()
 
     def end_of(self, experiment: str) -> float:
         return max(seen.t for seen in self.observations if seen.experiment == experiment)

@@ -9,8 +9,10 @@ from functools import cached_property
 from itertools import combinations
 from typing import TYPE_CHECKING
 
+from rxn.errors import listing
 from rxn.fitting import degradation
 from rxn.fitting.residuals import FittedData
+from rxn.formats.tables.measurements import observing, readings_as_text
 from rxn.model.formulas.notation import with_unit
 from rxn.model.network import Network
 
@@ -65,14 +67,19 @@ class Fit:
     @cached_property
     def chi2_error_percent(self) -> Mapping[str, float]:
         """For a degradation study, the FOCUS error level of `all` the data and of each quantity; otherwise empty."""
-        return degradation.error_levels(self.network, self._data) if any(self._declining.values()) else {}
+        net = observing(self.network, self._data.formulas)
+        return degradation.error_levels(net, self._data) if any(self._declining.values()) else {}
+
+    @cached_property
+    def _observing(self) -> dict[str, Network]:
+        return {label: observing(net, self._data.formulas) for label, net in self.networks.items()}
 
     @cached_property
     def _declining(self) -> dict[str, list[str]]:
         data = self._data
         return {
             label: degradation.declining(net, data.observed, data.start, data.end_of(label))
-            for label, net in self.networks.items()
+            for label, net in self._observing.items()
         }
 
     def _decline_times(self, left: float) -> dict[str, float]:
@@ -80,7 +87,7 @@ class Fit:
         for text in data.observed:
             times = {
                 label: degradation.decline_time(net, text, text in falling, left, data.start, data.end_of(label))
-                for label, net in self.networks.items()
+                for label, net in self._observing.items()
                 if (falling := self._declining[label])
             }
             is_shared = len(times) == len(self.networks) and len(set(times.values())) == 1
@@ -94,7 +101,11 @@ class Fit:
         from rxn.notebook import table_as_html
 
         scores = f"RSS {self.rss:.6g} over {self.observations} observations; AICc {self.aicc:.6g}"
-        return table_as_html(self.to_pandas(), self.warnings, [scores, *self.notes])
+        read = [
+            f"{one.column} is {one.meaning} ({one.values} values{one.unit and ', ' + one.unit})"
+            for one in self._data.readings
+        ]
+        return table_as_html(self.to_pandas(), self.warnings, [scores, listing(read, most=20), *self.notes])
 
     def to_pandas(self) -> pandas.DataFrame:
         """A row for each fitted value: name, value, stderr, low and high."""
@@ -117,7 +128,7 @@ class Fit:
         from rxn.plotting.fit import plot_fit
 
         data, title = self._data, ("" if self.converged else "NOT CONVERGED. ") + self.network.scheme.title
-        return plot_fit(list(data.series(self.networks, logx)), data.units, data.weighting, title, ax, logx, logy)
+        return plot_fit(list(data.series(self._observing, logx)), data.units, data.weighting, title, ax, logx, logy)
 
 
 def estimates(fit: Fit) -> tuple[list[str], list[list[object]]]:
@@ -147,7 +158,7 @@ def figure(value: float | None, form: str = ".4g") -> str:
 def report(fit: Fit, with_estimates: bool = True, with_warnings: bool = True) -> str:
     remarks = [f"warning: {text}" for text in fit.warnings if with_warnings] + [f"note: {text}" for text in fit.notes]
     parts = [_estimates(fit) if with_estimates else "", _correlations(fit), _quality(fit), _degradation(fit)]
-    return "\n\n".join(part for part in (*parts, "\n".join(remarks)) if part)
+    return "\n\n".join(part for part in (*parts, readings_as_text(fit._data.readings), "\n".join(remarks)) if part)
 
 
 def _estimates(fit: Fit) -> str:

@@ -1,20 +1,28 @@
-"""Measurements, from tables as laboratories save them. Whatever is not understood is an error that names it."""
+"""Measurements, from tables as laboratories save them. A cell is used, left out with a note, or named in an error."""
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass, field
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import NamedTuple
 
 from rxn.errors import Diagnostic, Place, RxnError, listing, raise_all, warn
-from rxn.formats.tables.grids import Grid, Row, grids_of
-from rxn.formats.tables.headings import Heading, HeadingNames, Role, conversion, time_unit
-from rxn.formats.tables.numerals import decimal_mark, is_gap, looks_numeric, readings
+from rxn.formats.tables.cells import CellReader
+from rxn.formats.tables.column import Column
+from rxn.formats.tables.grids import grids_of
+from rxn.formats.tables.headings import HeadingNames, ignoring_hint, mapping_hint
+from rxn.formats.tables.layout import Block
+from rxn.formats.tables.numerals import is_gap, numeral
+from rxn.formats.tables.replicates import relate
+from rxn.formats.tables.roles import columns_in, gather
+from rxn.formats.tables.rows import Row
+from rxn.formats.tables.units import conversion
+from rxn.model.expression import Expr
 from rxn.model.network import Network
 
-_MOST_FAULTS = 100  # The rest of such a table is not worth reading.
-_NUMERIC: tuple[Role, ...] = ("time", "observed", "condition", "sd", "cv", "value")
+_MOST_LISTED = 100
 
 
 class Observation(NamedTuple):
@@ -31,6 +39,15 @@ class Observation(NamedTuple):
         return self.row.place(self.column)
 
 
+class Reading(NamedTuple):
+    """What a column became, the units that its cells were read in, and how many were used."""
+
+    column: str
+    meaning: str
+    unit: str
+    values: int
+
+
 @dataclass
 class Measurements:
     """Observations in the model's units. `conditions` holds the values that the tables set, for each experiment."""
@@ -38,223 +55,228 @@ class Measurements:
     observations: list[Observation] = field(default_factory=list)
     conditions: dict[str, dict[str, float]] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
-    # The unit that a table first stated for each name, where the model has none.
+    readings: list[Reading] = field(default_factory=list)
+    # The unit of each name for which the model has none, but a table states one.
     units: dict[str, str] = field(default_factory=dict)
+    # The observed quantities that are formulas of the model's names, and not among them.
+    formulas: dict[str, Expr] = field(default_factory=dict)
+    # Labels that were taken for experiments only since they differ. A fit must not pool these unasked.
+    guesses: list[Diagnostic] = field(default_factory=list)
 
 
-def read_measurements(source: object, net: Network, ignore: Collection[str] = ()) -> Measurements:
-    """Read tables of measurements. `ignore` holds the headings, names and texts of cells to leave out."""
-    grids, found = grids_of(source), Measurements()
+def readings_as_text(readings: Sequence[Reading]) -> str:
+    """A line for each column that was used. Those of a very wide table are counted."""
+    rows = [("column", "read as", "unit", "values"), *((*one[:3], str(one.values)) for one in readings[:_MOST_LISTED])]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = ["  ".join([*map(str.ljust, row[:3], widths), row[3].rjust(widths[3])]) for row in rows]
+    return "\n".join(lines + [f"and {len(readings) - _MOST_LISTED} more columns"] * (len(readings) > _MOST_LISTED))
+
+
+def observing(net: Network, formulas: Mapping[str, Expr]) -> Network:
+    """The network with the formulas as further derived quantities."""
+    return replace(net, scheme=replace(net.scheme, derived={**net.scheme.derived, **formulas})) if formulas else net
+
+
+def read_measurements(
+    source: object, net: Network, ignore: Collection[str] = (), columns: Mapping[str, str] | None = None
+) -> Measurements:
+    """Read tables of measurements.
+
+    `ignore` holds the headings, names and texts of cells to leave out. `columns` gives headings their meanings.
+    """
+    found = Measurements()
+    names = HeadingNames(net, ignore, columns or {}, found.notes)
+    grids = grids_of(source, names)
     for grid in grids:
-        _TableReader(grid, net, ignore, found, grid.name if len(grids) > 1 else "").read()
+        titles = [section.title for block in grid.blocks for section in block.sections]
+        for block in grid.blocks:
+            for section in block.sections:
+                section.title = (section.title or "untitled") if len(set(titles)) > 1 else ""
+            _BlockReader(block, grid.delimiter, names, found, grid.name if len(grids) > 1 else "").read()
+    names.check_mappings()
     used = dict.fromkeys(observation.experiment for observation in found.observations)
+    if not used:
+        raise RxnError("every measurement is left out")
     found.conditions = {experiment: found.conditions[experiment] for experiment in used}
     if len(used) > 1:
         found.notes.append(f"there are {len(used)} experiments: {listing(list(used), most=12)}")
     if settings := list(dict.fromkeys(text for values in found.conditions.values() for text in values)):
         found.notes.append(f"the table sets {listing(settings)}")
+    observed = {observation.name for observation in found.observations}
+    found.formulas = {text: formula for text, formula in names.formulas.items() if text in observed}
+    _check_scales(net, found.units)
+    found.units |= {text: names.units[text] for text in found.formulas if text in names.units}
     found.notes = list(dict.fromkeys(found.notes))
     return found
 
 
-class _TableReader:
-    def __init__(self, grid: Grid, net: Network, ignore: Collection[str], found: Measurements, label: str) -> None:
-        self._header, self._net, self._found, self._label = grid.header, net, found, label
-        self._rows = [row for row in grid.rows if row.cells != grid.header.cells]
-        self._ignored = {" ".join(text.split()).casefold() for text in ignore}
-        self._vocabulary = HeadingNames(net)
-        self._factors: dict[tuple[int, str], float] = {}
-        self._places = list(grid.header.places(max(len(row.cells) for row in (grid.header, *self._rows))))
-        self._headings = self._read_header()
-        self._columns: dict[Role, list[int]] = defaultdict(list)
-        for column, heading in enumerate(self._headings):
-            self._columns[heading.role].append(column)
-        self._spreads = {self._headings[at].name: at for at in self._columns["sd"] + self._columns["cv"]}
-        cells = {row.cell(column) for role in _NUMERIC for column in self._columns[role] for row in self._rows}
-        self._readings = {cell: readings(cell) for cell in cells}
-        self._mark = decimal_mark(self._readings, grid.delimiter)
+def _check_scales(net: Network, units: Mapping[str, str]) -> None:
+    """In a model without units, a species that becomes another is counted in the same unit as that."""
+    if len({units[text] for text in net.species if text in units}) < 2:
+        return
+    linked = {text: {text} for text in net.species}
+    for reaction in net.scheme.reactions:
+        sides = (*reaction.reactants, *reaction.products)
+        if all(isinstance(size, int) for _, size in sides) and not net.scheme.compartments:
+            group = set[str]().union(*(linked[text] for text, _ in sides))
+            linked |= dict.fromkeys(group, group)
+    for one, other in ((one, other) for one in units for other in units if other in linked.get(one, ())):
+        try:
+            factor = conversion(units[other], units[one], net)
+        except RxnError:
+            continue
+        if factor not in (None, 1):
+            message = f"{one} is in {units[one]} and {other} in {units[other]}, but the model counts both alike"
+            raise RxnError(message, hint=f"add a line such as {one} [{units[one]}] to the model, which then converts")
 
-    def _is_ignored(self, cell: float | str) -> bool:
-        if is_ignored := bool(self._ignored) and str(cell).casefold() in self._ignored:
-            self._found.notes.append(f"{cell} is left out, as asked")
-        return is_ignored
 
-    def _read_header(self) -> list[Heading]:
-        texts = [_as_label(self._header.cell(column)) for column in range(len(self._places))]
-        unused = [bool(text) and self._is_ignored(text) for text in texts]
-        time = self._vocabulary.time_column(["" if skip else text for text, skip in zip(texts, unused, strict=True)])
-        if time is None:
-            raise RxnError("the table has no column of times", self._header.place(0), "head it t or time")
-        headings, faults = list[Heading](), list[Diagnostic]()
-        for column, text in enumerate(texts):
-            try:
-                if column == time:
-                    headings.append(Heading("time", "t", time_unit(text) or ""))
-                elif unused[column] or ((not text or text.startswith("Unnamed: ")) and self._is_idle(column)):
-                    headings.append(Heading("unused"))
-                else:
-                    headings.append(self._vocabulary.meaning(text, self._places[column]))
-            except RxnError as fault:
-                _gather(faults, fault)
-        raise_all(faults)
-        if self._rows and _is_row_of_units(self._rows[0], time):
-            units = [str(cell).strip("()[]") if not is_gap(cell) else "" for cell in self._rows.pop(0).cells]
-            for column, unit in enumerate(units):
-                headings[column] = headings[column]._replace(unit=headings[column].unit or unit)
-        return self._checked(headings)
-
-    def _is_idle(self, column: int) -> bool:
-        """A column with no heading must be empty, or the row numbers that pandas and R put first."""
-        cells = [_as_label(row.cell(column)) for row in self._rows]
-        if column == 0 and any(cells == list(map(str, range(first, first + len(cells)))) for first in (0, 1)):
-            return True
-        for row in self._rows:
-            if not is_gap(row.cell(column)) and not self._is_ignored(row.cell(column)):
-                hint = "give it a heading; if the numbers have decimal commas, separate the columns with semicolons"
-                raise RxnError(f"{row.cell(column)} is in a column that has no heading", row.place(column), hint)
-        return True
-
-    def _checked(self, headings: list[Heading]) -> list[Heading]:
-        roles = [heading.role for heading in headings]
-        measured = {heading.name for heading in headings if heading.role == "observed"}
-        seen: set[tuple[str, str]] = set()
-        for column, (role, name, _) in enumerate(headings):
-            place, text = self._places[column], self._header.cell(column)
-            if role in ("name", "value") and not {"name", "value"} <= set(roles):
-                error = self._vocabulary.unknown(f"the column {text}", str(text), place)
-                hint = f"{error.diagnostics[0].hint}. A long table has the columns name, time and value"
-                raise RxnError(error.diagnostics[0].message, place, hint)
-            if role in ("sd", "cv") and name and name not in measured:
-                raise RxnError(f"{text} is the spread of {name}, but no column holds {name}", place)
-            kind = ("sd" if role == "cv" else role, name)
-            if kind in seen and role not in ("observed", "value", "replicate", "unused"):
-                raise RxnError(f"the column {text} says what an earlier one does", place, "remove one of the two")
-            if kind in seen and role == "observed":
-                self._found.notes.append(f"the columns of {name} are taken as replicates")
-            seen.add(kind)
-        return headings
+class _BlockReader:
+    def __init__(self, block: Block, delimiter: str, names: HeadingNames, found: Measurements, table: str) -> None:
+        self._block, self._names, self._found, self._table = block, names, found, table
+        self._all = columns_in(block, names)
+        relate(self._all, names)
+        self._columns: dict[str, list[Column]] = defaultdict(list)
+        for column in self._all:
+            self._columns["measured" if column.is_measured else column.role].append(column)
+        self._cells = CellReader(self._all, block.footnotes, delimiter, names, found.units)
+        self._seen: list[tuple[Observation, Column]] = []
+        self._origins: dict[str, tuple[float, str]] = {}
 
     def read(self) -> None:
         faults: list[Diagnostic] = []
-        before = len(self._found.observations)
-        for row in self._rows:
-            try:
-                self._read_row(row)
-            except RxnError as fault:
-                _gather(faults, fault)
+        sections = [section for section in self._block.sections if not self._names.is_ignored(section.title)]
+        for section in sections:
+            for row in section.rows:
+                try:
+                    self._read_row(row, section.title)
+                except RxnError as fault:
+                    gather(
+                        faults,
+                        fault,
+                        partial(row.place, self._columns["name"][0].index if self._columns["name"] else 0),
+                    )
         raise_all(faults)
-        read = {observation.name for observation in self._found.observations[before:]}
-        if not read:
-            hint = f"under the header, give numbers for some of {listing(self._vocabulary.observable, most=12)}"
-            raise RxnError("the table holds no measurements", self._header.place(0), hint)
-        empty = [self._headings[column].name for column in self._columns["observed"]]
-        self._found.notes += [f"the column {name} is empty" for name in empty if name not in read]
+        if sections and not self._seen:
+            hint = f"under the header, give numbers for some of {listing(self._names.observable, most=12)}"
+            raise RxnError("the table holds no measurements", self._block.header.place(0), hint)
+        for seen, column in self._seen:
+            is_dated = column.time in self._cells.dated
+            self._found.observations.append(
+                seen._replace(t=seen.t - self._origins[seen.experiment][0]) if is_dated else seen
+            )
+        self._found.readings += self._readings()
+        self._found.notes += self._notes()
+        self._found.guesses += self._guesses()
 
-    def _read_row(self, row: Row) -> None:
-        columns = [(column, self._headings[column].name) for column in self._columns["observed"]]
-        for at in self._columns["name"]:
-            if not self._is_ignored(row.cell(at)):
-                filled = [column for column in self._columns["value"] if not is_gap(row.cell(column))]
-                columns += [(column, self._name(row, at)) for column in filled]
-        (time,) = self._columns["time"]
-        t = self._number(row, time, "t")
-        values = [(column, name, self._number(row, column, name)) for column, name in columns]
-        if all(value is None for _, _, value in values) or self._is_ignored(row.cell(time)):
+    def _read_row(self, row: Row, title: str) -> None:
+        names, cells, columns = self._names, self._cells, self._columns
+        labels = [row.label(column.index) for role in ("name", "note") for column in columns[role]]
+        labels += [column.labels_by_row[row] for column in columns["experiment"]]
+        if any(names.is_ignored(label) for label in labels if not numeral(label)):
             return
-        if t is None:
-            raise RxnError("this row has measurements but no time", row.place(time), "repeat the time in every row")
-        experiment = self._experiment(row)
-        self._found.observations += [
-            Observation(experiment, name, t, value, self._spread(row, column, name, value), row, column)
-            for column, name, value in values
-            if value is not None
-        ]
+        for column in columns["measured"]:
+            time = column.time or column
+            if names.is_ignored(row.cell(time.index)):
+                continue
+            t = cells.time(row, time)
+            if t is not None and time in cells.dated:
+                experiment, moment = self._experiment(row, title, column), (t, row.label(time.index))
+                self._origins[experiment] = min(self._origins.get(experiment, moment), moment)
+            if is_gap(row.cell(column.index)):
+                continue
+            name, unit = (column.heading.name, "") if column.role == "observed" else self._name(row)
+            if (value := cells.value(row, column, name, unit)) is None:
+                continue
+            if t is None:
+                hint = "repeat the time in every row"
+                raise RxnError("this row has measurements but no time", row.place(time.index), hint)
+            experiment, sd = self._experiment(row, title, column), cells.spread(row, column, name, unit, value)
+            self._seen.append((Observation(experiment, name, t, value, sd, row, column.index), column))
 
-    def _name(self, row: Row, column: int) -> str:
-        text, place = _as_label(row.cell(column)), row.place(column)
-        if not text:
-            raise RxnError("this row has a value but no name", place, "repeat the name in every row")
-        found = self._vocabulary.named(text, place)
-        if found is None or found.role != "observed" or found.unit:
-            raise self._vocabulary.unknown(f"the name {text}", text, place)
-        return found.name
+    def _name(self, row: Row) -> tuple[str, str]:
+        """The quantity of a long table's row, and the unit that is stated with it."""
+        (column,) = self._columns["name"]
+        if not (text := column.labels_by_row[row]):
+            raise RxnError("this row has a value but no name", hint="repeat the name in every row")
+        found = self._names.meaning(text)
+        if found.role != "observed" or found.label or found.number:
+            raise self._names.unknown(f"the name {text}", text)
+        return found.name, found.unit
 
-    def _experiment(self, row: Row) -> str:
-        labels = [self._label] if self._label else []
+    def _experiment(self, row: Row, title: str, measured: Column) -> str:
+        labels = [self._table, title, measured.experiment]
         for column in self._columns["experiment"]:
-            if row.cell(column) == "":
-                raise RxnError("this row names no experiment", row.place(column), "repeat the name in every row")
-            labels.append(_as_label(row.cell(column)))
-        experiment = " ".join(labels)
+            if not column.labels_by_row[row]:
+                raise RxnError("this row names no experiment", row.place(column.index), "repeat the name in every row")
+            labels.append(column.labels_by_row[row])
+        experiment = " ".join(filter(None, labels))
         conditions = self._found.conditions.setdefault(experiment, {})
         for column in self._columns["condition"]:
-            name = self._headings[column].name
-            value = self._number(row, column, name)
+            name = column.heading.name
+            value = self._cells.value(row, column, name)
             if value is not None and conditions.setdefault(name, value) != value:
                 message = f"{name} is a constant of the model, but changes here from {conditions[name]:g} to {value:g}"
-                raise RxnError(message, row.place(column), "tell the experiments apart in a column headed experiment")
+                hint = "tell the experiments apart in a column headed experiment"
+                raise RxnError(message, row.place(column.index), hint)
         return experiment
 
-    def _spread(self, row: Row, measured: int, name: str, value: float) -> float | None:
-        if (column := self._spreads.get(name, self._spreads.get(""))) is None:
-            return None
-        role, _, unit = self._headings[column]
-        if role == "cv":
-            sd = (self._number(row, column, None) or 0) * abs(value) / (100 if unit == "%" else 1)
-        elif unit:
-            sd = self._number(row, column, name) or 0
-        else:
-            sd = (self._number(row, column, None) or 0) * self._factor(measured, name)
-        if sd <= 0:
-            hint = "give one, such as that of the other samples, or leave the measurement out"
-            raise RxnError(f"{name} = {value:g} needs a positive standard deviation", row.place(column), hint)
-        return sd
+    def _readings(self) -> Iterator[Reading]:
+        counts = Counter((column, seen.name) for seen, column in self._seen)
+        titles = dict.fromkeys(section.title for section in self._block.sections)
+        where = " ".join(filter(None, (self._table, *(titles if len(titles) == 1 else ()))))
+        for column in self._all:
+            title, own = f"{where}: {column.title}" if where else column.title, column.heading
+            owners = [name for owner, name in counts if column is owner.spread]
+            rows = len({seen.row for seen, owner in self._seen if column.role != "time" or column is owner.time})
+            if column.is_measured:
+                for name in (name for owner, name in counts if owner is column):
+                    meaning = f"{name}, in {column.experiment}" if column.experiment else name
+                    yield Reading(title, meaning, self._unit(column, name), counts[column, name])
+            elif column.role in ("time", "condition"):
+                yield Reading(title, own.name, self._unit(column, own.name), rows)
+            elif owners:
+                count = sum(count for (owner, _), count in counts.items() if column is owner.spread)
+                yield Reading(title, f"{column.role} of {listing(list(dict.fromkeys(owners)), 4)}", own.unit, count)
+            elif column.role in ("name", "experiment", "replicate", "unit"):
+                yield Reading(title, f"the {column.role}s", "", rows)
 
-    def _number(self, row: Row, column: int, name: str | None) -> float | None:
-        """In the unit that the model has for `name`. None for a gap."""
-        cell = row.cell(column)
-        if is_gap(cell) or self._is_ignored(cell):
-            return None
-        values = self._readings[cell]
-        if not values:
-            hint = f'write a number, or NA for a gap; --ignore "{cell}" (ignore= in Python) leaves all such cells out'
-            message = f"{cell}, in the column {self._header.cell(column)}, is not a number"
-            raise RxnError(message, row.place(column), hint)
-        if len(set(values.values())) == 1:
-            value = next(iter(values.values()))
-        elif self._mark is None:
-            hint = "use one decimal mark throughout, and none between thousands"
-            raise RxnError(f"{cell} could be {values['.']:g} or {values[',']:g}", row.place(column), hint)
-        else:
-            value = values[self._mark]
-            if self._mark not in str(cell):
-                self._found.notes.append(f"the '{'.,'.replace(self._mark, '')}' in a number is taken to mark thousands")
-        return value * self._factor(column, name) if name else value
+    def _unit(self, column: Column, name: str) -> str:
+        stated, wanted = (
+            listing([*filter(None, self._cells.units_read.get((column, name), ()))]),
+            self._cells.unit_of(name),
+        )
+        return f"{stated} -> {wanted}" if stated and wanted and stated != wanted else wanted or stated
 
-    def _factor(self, column: int, name: str) -> float:
-        if (column, name) not in self._factors:
-            stated, place, factor = self._headings[column].unit, self._places[column], None
-            wanted = self._net.units.get(name.removesuffix("(0)"))
-            if stated:
-                wanted = wanted or self._found.units.setdefault(name, stated)
-                if (factor := conversion(stated, wanted, place)) is None:
-                    warn(Diagnostic(f"rxn does not know the unit {stated}, and takes {name} to be in {wanted}", place))
-                elif factor != 1:
-                    self._found.notes.append(f"{name} is converted from {stated} to {wanted}")
-            self._factors[column, name] = factor or 1.0
-        return self._factors[column, name]
+    def _notes(self) -> Iterator[str]:
+        read = {column for _, column in self._seen}
+        for column in self._all:
+            if column.role == "observed" and column not in read:
+                yield f"the column {column.title} is empty"
+            elif column.role == "note" or (column.role == "unused" and column.reason):
+                yield f"the column {column.title} is left out: {column.reason or 'it holds remarks'}"
+        for experiment, (_, cell) in self._origins.items():
+            yield f"t counts from {cell}" + (f" in {experiment}" if experiment else "")
+        block = self._block
+        remarks = [row for section in block.sections for row in section.remarks if row.words != section.title]
+        remarks = [row for row in (*remarks, *block.footnotes) if row.number not in block.heading_rows and row.words]
+        for row in remarks:
+            has_numbers = sum(bool(numeral(cell)) for cell in row.cells) > 1 and numeral(row.cell(block.times[0]))
+            if has_numbers and row.number < block.header.number:
+                warn(Diagnostic("this row has numbers, but is above the header and is not used", row.place(0)))
+        if remarks:
+            lines = [f"{row.number} ({row.words[:40]}{'...' * (len(row.words) > 40)})" for row in remarks]
+            yield f"left out of {remarks[0].file}, as no data: line{'s' * (len(lines) > 1)} {listing(lines, most=6)}"
 
-
-def _gather(faults: list[Diagnostic], fault: RxnError) -> None:
-    faults += fault.diagnostics
-    if len(faults) >= _MOST_FAULTS:
-        raise_all(faults)
-
-
-def _as_label(cell: float | str) -> str:
-    return cell if isinstance(cell, str) else f"{cell:.12g}"
-
-
-def _is_row_of_units(row: Row, time: int) -> bool:
-    cells: Sequence[float | str] = row.cells
-    return not any(map(looks_numeric, cells)) and bool(time_unit(f"t {str(row.cell(time)).strip('()[]')}"))
+    def _guesses(self) -> Iterator[Diagnostic]:
+        guessed = [column for column in self._all if column.is_guessed]
+        for column in guessed[:1] + [column for column in guessed[1:] if not column.is_measured]:
+            if column.is_measured:
+                alike = [other.text for other in guessed if other.heading.name == column.heading.name]
+                message = f"{listing(alike, most=4)} seem to be different experiments"
+                pooling = " ".join(mapping_hint(text, column.heading.name or "value") for text in alike[:4])
+            else:
+                labels = listing(list(dict.fromkeys(column.labels)), most=4)
+                message = f"the column {column.title} seems to tell experiments apart: {labels}"
+                pooling = f"{mapping_hint(column.text, 'experiment')} or {ignoring_hint(column.text)}"
+            hint = f"name the values that differ, as in --separate k; if none do, say so with {pooling}"
+            yield Diagnostic(message, column.place, hint)

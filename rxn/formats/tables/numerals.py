@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import math
-import numbers
 import re
-from collections.abc import Mapping
-from decimal import Decimal
+from collections.abc import Collection
+from functools import lru_cache
+from typing import NamedTuple
 
-_GAPS = frozenset({"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", "-", "--", "–", "—", "."})
+from rxn.formats.tables.rows import Cell
+from rxn.formats.tables.units import is_unit
+
+_GAPS = {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "null", "none", "-", "--", "---", "–", "—", "."}
 _GROUP = "[ '’]"
 _EXPONENT = r"(?:[eE][+-]?\d+)?"
 # For each decimal mark: digits, which the other mark or a space may group in threes, and then the decimals.
@@ -20,27 +23,37 @@ _FORMS = {
     for mark, other in (".,", ",.")
 }
 _AS_PYTHON = {mark: str.maketrans(mark, ".", f"{other} '’") for mark, other in (".,", ",.")}
-_INVISIBLE = re.compile("[\u200b-\u200f\u2060\ufeff]")
+_PLAIN = str.maketrans("−–⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "---0123456789")
+_POWER = re.compile(r"(?<=\d) ?[x×*·] ?10(?:\^|(?=[⁻⁰¹²³⁴-⁹]))|(?<=\d)[dD](?=[+-]\d)")
+_NUMBER = rf"[+\-−–]?[\d.,]+(?:{_GROUP}\d{{3}}[\d.,]*)*(?:(?:[eE]|{_POWER.pattern})[+\-−⁻]?[\d⁰¹²³⁴-⁹]+)?"
+_NUMERAL = re.compile(rf"'?({_NUMBER}) ?([^±*†‡]*?) ?(?:(?:±|\+/?[-−]) ?({_NUMBER}) ?([^±*†‡]*?))? ?([*†‡]*)")
+_LONGEST = 100  # A longer cell is prose.
 
 
-def tidied(cell: object) -> float | str:
-    """A float for a finite number, and otherwise a text without stray spaces. None and NaN are empty."""
-    if isinstance(cell, str):
-        return " ".join(_INVISIBLE.sub("", cell).split())
-    if isinstance(cell, float | numbers.Real | Decimal) and not isinstance(cell, bool):
-        return float(cell) if math.isfinite(cell) else "" if math.isnan(cell) else str(cell)
-    return "" if cell is None else tidied(str(cell))
+class Numeral(NamedTuple):
+    """A cell such as `12.3 ± 0.4 mM*`. The spread is in per cent of the number if `is_relative`."""
+
+    number: Cell
+    unit: str = ""
+    spread: str = ""
+    is_relative: bool = False
+    footnote: str = ""
 
 
-def is_gap(cell: float | str) -> bool:
+def is_gap(cell: Cell) -> bool:
     return isinstance(cell, str) and cell.casefold() in _GAPS
 
 
-def readings(cell: float | str) -> dict[str, float]:
-    """The cell's value under each decimal mark with which it makes sense."""
+@lru_cache(maxsize=1 << 16)
+def readings(cell: Cell) -> dict[str, float]:
+    """A bare number's value under each decimal mark with which it makes sense."""
     if not isinstance(cell, str):
-        return dict.fromkeys(".,", cell)
-    text = cell.replace("−", "-").removeprefix("'")
+        return dict.fromkeys(".,", float(cell))
+    text = cell.removeprefix("'") if cell.isascii() and "^" not in cell and "D" not in cell else None
+    if text is None:
+        if re.search("[⁰¹²³⁴-⁹]", cell) and not _POWER.search(cell):
+            return {}
+        text = _POWER.sub("e", cell.removeprefix("'")).translate(_PLAIN)
     return {
         mark: value
         for mark, form in _FORMS.items()
@@ -48,14 +61,38 @@ def readings(cell: float | str) -> dict[str, float]:
     }
 
 
-def looks_numeric(cell: float | str) -> bool:
-    return bool(readings(cell))
+def numeral(cell: Cell) -> Numeral | None:
+    """The parts of a cell that holds a number; None for any other."""
+    if not isinstance(cell, str) or readings(cell):
+        return Numeral(cell)
+    if len(cell) > _LONGEST or not (parts := _NUMERAL.fullmatch(cell)):
+        return None
+    number, unit, spread, last, footnote = parts.groups("")
+    is_relative = last == "%" and unit not in ("", "%")
+    if not readings(number) or (spread and not readings(spread)) or (unit and last not in ("", "%", unit)):
+        return None
+    unit = unit or last
+    return Numeral(number, unit, spread, is_relative, footnote) if not unit or is_unit(unit) else None
 
 
-def decimal_mark(cells: Mapping[float | str, Mapping[str, float]], delimiter: str) -> str | None:
-    """The mark that settles a cell such as 1,234: the one that the others' readings show. None if that is in doubt."""
-    shown = {mark for values in cells.values() if len(values) == 1 for mark in values}
-    if shown:
-        return shown.pop() if len(shown) == 1 else None
-    ambiguous = "".join(str(cell) for cell, values in cells.items() if len(set(values.values())) > 1)
-    return "." if "," not in ambiguous else "," if delimiter == ";" and "." not in ambiguous else None
+def marks_shown(numbers: Collection[Cell]) -> set[str]:
+    """The decimal marks that some of the numbers cannot do without."""
+    return {mark for values in map(readings, numbers) if len(values) == 1 for mark in values}
+
+
+def likely_mark(column: Collection[Cell], delimiter: str) -> str | None:
+    """The decimal mark of a column in which no number shows it, such as 100 and 60.653. None if it is in doubt.
+
+    A mark is for decimals if that keeps the numbers closer together than thousands would. If it makes no difference, it
+    must be the one that goes with the delimiter.
+    """
+    numbers = [values for values in map(readings, column) if len(values) == 2 and values["."]]
+    used = {"." if abs(values["."]) < abs(values[","]) else "," for values in numbers if values["."] != values[","]}
+    if len(used) != 1:
+        return None
+    (mark,) = used
+    sizes = {either: [abs(values[either]) for values in numbers] for either in ".,"}
+    as_decimals, as_thousands = (max(sizes[one]) / min(sizes[one]) for one in (mark, ".,".replace(mark, "")))
+    if mark == ("," if delimiter == ";" else "."):
+        return mark if as_decimals < 10 * as_thousands else None
+    return mark if 10 * as_decimals < as_thousands and delimiter != "," else None

@@ -1,0 +1,157 @@
+"""How the columns of one quantity go together: as replicates, as experiments, or as a mean with its spread."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+
+from rxn.errors import Diagnostic, RxnError, warn
+from rxn.formats.tables.column import Column
+from rxn.formats.tables.headings import HeadingNames, ignoring_hint, mapping_hint
+from rxn.formats.tables.qualifiers import DERIVED
+from rxn.formats.tables.units import is_period
+
+
+def relate(columns: list[Column], names: HeadingNames) -> None:
+    """Give each column of measurements its experiment, its spread and its column of units."""
+    texts = {column.text for column in columns}
+    groups: dict[str, list[Column]] = defaultdict(list)
+    settings: set[str] = set()
+    for column in columns:
+        name = column.heading.name
+        if column.is_measured and name not in texts and names.is_ignored(name):
+            column.become("unused")
+        elif column.is_measured:
+            groups[name].append(column)
+        elif column.role == "condition" and name in settings:
+            hint = f"leave one of the two out with {ignoring_hint(column.text)}"
+            raise RxnError(f"the column {column.text} says what an earlier one does", column.place, hint)
+        settings.add(name)
+    for name, group in groups.items():
+        _sort_out(name or "value", group, names)
+    measured = [column for column in columns if column.is_measured]
+    if experiments := list(dict.fromkeys(column.experiment for column in measured if column.experiment)):
+        for column in measured:
+            column.experiment = column.heading.label or column.heading.number
+            if column.experiment not in experiments and not column.heading.label:
+                hint = (
+                    f"head it as in {column.text} ({experiments[0]}), or leave it out with {ignoring_hint(column.text)}"
+                )
+                raise RxnError(f"{column.text} could be of {' or of '.join(experiments[:3])}", column.place, hint)
+    _link_spreads(columns, names)
+    _link_units(columns)
+
+
+def _sort_out(name: str, group: list[Column], names: HeadingNames) -> None:
+    for column in group:
+        _check_is_itself(column, name, group, names)
+    singles = {column.heading.label for column in group if not column.heading.is_mean}
+    for column in group:
+        if column.heading.is_mean and column.heading.label in singles:
+            column.become("unused", "it is the mean of other columns")
+    group = [column for column in group if column.is_measured]
+    # Replicates count 1, 2, 3. Other numbers may be doses or temperatures.
+    numbers = sorted({int(column.heading.number or -1) for column in group})
+    counted = [number for number in numbers if number >= 0]
+    firsts = (1, 2) if -1 in numbers else (0, 1) if len(counted) > 1 else (1,)
+    if counted and (counted[0] not in firsts or counted[-1] - counted[0] >= len(counted)):
+        for column in group:
+            own = column.heading
+            column.heading = own._replace(label=f"{own.label} {own.number}".strip())
+    labels = {column.heading.label for column in group}
+    for column in (column for column in group if column.heading.label):
+        label, text = column.heading.label, column.text
+        if len(labels) > 1 and "" not in labels:
+            column.experiment, column.is_guessed = label, True
+        elif len(labels) > 1:
+            raise _in_doubt(column, f"{text} may or may not be a replicate of {name}", name)
+        elif column.heading.is_joined:
+            error = names.unknown(f"the column {text}", text, name).diagnostics[0]
+            raise RxnError(error.message, column.place, error.hint)
+        elif name in names.units and not column.heading.unit:
+            message = f"rxn does not know the unit {label}, and takes {name} to be in {names.units[name]}"
+            warn(Diagnostic(message, column.place))
+        else:
+            names.notes.append(f"{text} is taken as {name}, since {label} is no unit")
+    if name != "value" and len(group) > len(labels):
+        names.notes.append(f"the columns of {name} are taken as replicates")
+
+
+def _check_is_itself(column: Column, name: str, group: list[Column], names: HeadingNames) -> None:
+    """Raise an error for a column that seems to hold something else than measurements of its quantity."""
+    own, first = column.heading, group[0].heading
+    if word := DERIVED.search(own.label):
+        logarithm = "log" if word[0].lower() == "ln" else "log10" if word[0].lower().startswith(("log", "lg")) else ""
+        formula = f"{word[0].lower() if word[0].lower() == 'log2' else logarithm}({name})" if logarithm else name
+        raise _in_doubt(column, f"{column.text} seems to be worked out from {name}, and not {name} itself", formula)
+    is_other_kind = (own.unit == "%") != (first.unit == "%") and bool(own.unit)
+    if not names.is_mapped(column.text) and (
+        is_other_kind
+        or (own.unit and not first.unit and name not in names.units)
+        or (first.unit == "%" and not own.unit and own.replicate == own.number == "" and name not in names.units)
+        or (column.text != name and column.text.lower() == name.lower() and any(c.text == name for c in group))
+    ):
+        raise _in_doubt(column, f"{column.text} may or may not be a replicate of {group[0].text}", name)
+
+
+def _in_doubt(column: Column, message: str, target: str) -> RxnError:
+    hint = (
+        f"say what it is, as in {mapping_hint(column.text, target)}, or leave it out with {ignoring_hint(column.text)}"
+    )
+    return RxnError(message, column.place, hint)
+
+
+def _owners(column: Column, columns: list[Column], is_alone: bool) -> list[Column]:
+    """The measurements that a column of spreads or units is about: all, if it is alone at an end; else those before."""
+    own = column.heading
+    numeric = [c for c in columns if c.is_measured or (c.role == "unused" and c.is_numeric and not c.heading.form)]
+    fitting = [
+        c for c in numeric if not own.name or (c.heading.name == own.name and own.label in ("", c.heading.label))
+    ]
+    marked = [c for c in fitting if (c.heading.replicate, c.heading.number) == (own.replicate, own.number)]
+    before = [c for c in fitting if c.index < column.index]
+    if own.name and is_alone:
+        return marked if marked and (own.replicate or own.number) else fitting
+    if is_alone and not any(c.is_measured for c in fitting[len(before) :]) and all(c.is_measured for c in before[-1:]):
+        return [c for c in fitting if c.is_measured]
+    if not before:
+        return fitting if is_alone else []
+    last = before[-1].heading
+    return [c for c in before if (c.heading[:2], c.heading.label) == (last[:2], last.label)]
+
+
+def _link_spreads(columns: list[Column], names: HeadingNames) -> None:
+    spreads = [column for column in columns if column.role in ("sd", "cv")]
+    kinds = {c: (c.heading.name, c.heading.label, *(c.heading[3:5] if c.heading.name else ())) for c in spreads}
+    runs = Counter(kinds[c] for c in spreads if kinds.get(columns[c.index - 1]) != kinds[c])
+    for column in sorted(spreads, key=lambda column: not column.heading.name):
+        own, owners = column.heading, _owners(column, columns, runs[kinds[column]] <= 1)
+        if own.label and not own.is_joined and not owners:
+            column.heading = own._replace(label="")  # a unit that rxn does not know
+            owners = _owners(column, columns, runs[kinds[column]] <= 1)
+        if own.label and own.is_joined and not own.name:
+            error = names.unknown(f"the column {column.text}", column.text, "sd").diagnostics[0]
+            raise RxnError(error.message, column.place, error.hint)
+        if not owners and not names.is_ignored(own.name):
+            message = f"{column.text} is the spread of {own.name}, but no column holds {own.name}"
+            raise _in_doubt(column, message if own.name else f"{column.text} follows no measurements", "A_sd")
+        free = [owner for owner in owners if owner.is_measured and not owner.spread]
+        if not all(owner.is_measured for owner in owners) or not owners:
+            column.become("unused", "it is the spread of what is left out")
+        elif not column.entries:
+            column.become("unused", "it is empty")
+        elif not free and any(owner.spread and owner.spread.text == column.text for owner in owners):
+            hint = "head each with its quantity, as in A_sd"
+            raise RxnError(f"the column {column.text} says what an earlier one does", column.place, hint)
+        elif not free:
+            column.become("unused", "another column gives the spread")
+        for owner in free if column.role != "unused" else ():
+            owner.spread = column
+
+
+def _link_units(columns: list[Column]) -> None:
+    units = [column for column in columns if column.role == "unit" and column.entries]
+    of_times = [column for column in units if all(is_period(str(cell)) for cell in set(column.entries))]
+    for column in units:
+        is_alone = len(units) - len(of_times) == 1
+        for owner in [column.time or column] if column in of_times else _owners(column, columns, is_alone):
+            owner.units = owner.units or column
