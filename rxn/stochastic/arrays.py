@@ -54,6 +54,7 @@ class Model(NamedTuple):
     bounds_code: Integers
     rounding_code: Integers
     # For each event. Its parameters come before its species, whose volumes they may change.
+    boundary_code: Integers
     delay_code: Integers
     priority_code: Integers
     values_code: Integers

@@ -35,6 +35,17 @@ def begin_events(model: Model, run: Workspace) -> None:
 
 
 @inner
+def turns_strictly(model: Model, run: Workspace) -> bool:
+    """Whether a condition has just turned true by leaving a threshold in time, as `t > 5` does."""
+    for event in range(model.events):
+        if model.boundary_code[event] and not run.holds[event]:
+            holds = compute(model, run, model.code[model.reactions + event], run.clock[NOW]) != 0
+            if holds and not compute(model, run, model.boundary_code[event], run.clock[NOW]):
+                return True
+    return False
+
+
+@inner
 def next_event_time(run: Workspace) -> float:
     time = run.schedule_times[run.tally[SCHEDULED]]
     for place in range(run.tally[QUEUED]):

@@ -26,7 +26,7 @@ from rxn.stochastic.codes import (
     WIDTH,
     WINDOW,
 )
-from rxn.stochastic.events import begin_events, fire_events, next_event_time
+from rxn.stochastic.events import begin_events, fire_events, next_event_time, turns_strictly
 from rxn.stochastic.gillespie import fire_until, renew_bounds
 from rxn.stochastic.randomness import Stream, begin_stream, exponential
 from rxn.stochastic.tau_leaping import leap
@@ -59,6 +59,10 @@ def _run_one(model: Model, run: Workspace) -> None:
         is_timed |= model.bounds_code[dependent] != 0
     rounds, period = 0, max(_WORK_A_REVIEW // (1 + model.reactions + model.events), _LEAST_ROUNDS)
     while not run.tally[STATUS]:
+        if is_timed and not is_first and turns_strictly(model, run):
+            report_before(model, run, run.clock[NOW] + 2e-14 * abs(run.clock[NOW]))
+            if run.tally[ROW] == run.rows:
+                break
         if (model.events and fire_events(model, run)) or is_first:
             compute_constants(model, run)
             is_first, is_stale, run.tally[NARROW] = False, True, 0

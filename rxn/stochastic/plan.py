@@ -14,7 +14,7 @@ from rxn.arrays import Array, Integers
 from rxn.codegen.ir import Body, Layout
 from rxn.codegen.kernel import Kernel
 from rxn.codegen.library import compiled
-from rxn.model.expression import TIME, ZERO, Expr, fold, name, walk
+from rxn.model.expression import COMPARISONS, TIME, ZERO, Expr, choice, fold, name, number, substitute, walk
 from rxn.model.formulas.calculus import rounding_bounds
 from rxn.model.formulas.functions import primitive
 from rxn.model.formulas.intervals import enclosures
@@ -71,6 +71,7 @@ class Plan:
                 enclosures([f], {TIME: (TIME, WINDOW_END)})[0] if f and TIME in walk([f]) else () for f in formulas
             ],
             "rounding_code": [_rounding(p.law) for p in propensities],
+            "boundary_code": [_on_boundary(formula) for formula in formulas[len(columns) :]],
             "delay_code": [self._group([event.delay]) for event in events],
             "priority_code": [self._group([event.priority]) for event in events],
             "values_code": [self._group(value for _, value in pairs) for pairs in assignments],
@@ -150,6 +151,22 @@ def _rounding(law: Expr | None) -> Group:
     """A bound on the law's rounding error, if it has a difference: nothing else can fall below zero by rounding."""
     plain = fold([law], primitive) if law else []
     return tuple(rounding_bounds(plain)) if any(node.op == "neg" for node in walk(plain)) else ()
+
+
+def _on_boundary(condition: Expr | None) -> Group:
+    """A condition on time in which sides that meet within an instant are equal: `t > 5` is false just after 5."""
+    if not condition or TIME not in walk([condition]):
+        return ()
+
+    def widened(node: Expr, args: list[Expr]) -> Expr:
+        plain = node.with_args(args)
+        if node.op not in COMPARISONS or TIME not in walk([node]):
+            return plain
+        gap = node.args[0] - node.args[1]
+        (later,) = substitute([gap], {TIME: TIME + Expr("abs", TIME) / number(10**14)})
+        return choice(Expr("<=", Expr("abs", gap), Expr("abs", later - gap)), Expr(node.op, ZERO, ZERO), plain)
+
+    return tuple(fold(fold([condition], primitive), widened))
 
 
 def _module(groups: Sequence[Group], layout: Layout) -> str:

@@ -17,6 +17,8 @@ METHODS = ("ssa", "tau", "langevin")
         "at 0 every 0.1 until 7.2: X += 1",
         "X(0) = 32; Y(0) = 1; at 1: X = 0, Y = Y + X",
         "when t >= 2: X = 5; when t > 4: X = 7; when t > 0: Y = 1",
+        "when t > 0.3: X = 1; when t >= 0.3: Y = 1; when 3*t > 2.1: X = 2; when t > 10: X = 3",
+        "when not (t <= 2): X = 1; when floor(t) > 3: Y = 1; when t > 6 or X > 5: X = 2; at 6: Y = 2",
         "when sin(t) > 0.5: X += 1",
         "when t > 5 and t < 5.0001: X += 1",
         "at 3: X = 4; when X > 3: Y = X + 1; when Y > 4: X = 2",
