@@ -107,6 +107,12 @@ def simd(count: int) -> range:
     return range(padded(count))
 
 
+def inlined(function: F) -> F:
+    """Marks a function whose body is copied into each of its callers, however long it is."""
+    vars(function)["is_inlined"] = True
+    return function
+
+
 def external(symbol: str) -> Callable[[F], F]:
     """Declares a function of LLVM's, C's or Python's library."""
 
@@ -119,6 +125,11 @@ def external(symbol: str) -> Callable[[F], F]:
 
 @external("floor")
 def floor(x: float) -> float:
+    raise NotImplementedError
+
+
+@external("rint")
+def rint(x: float) -> float:
     raise NotImplementedError
 
 

@@ -59,7 +59,8 @@ class _NativeFunction(Expressions):
         signature = ", ".join(f"{llvm_type(kind)} %{name}.given" for name, kind in arguments.items())
         head = f"define {linkage} {llvm_type(self._types['return'])} @{self.module.functions[self.function]}"
         slots = [f"{place.address} = alloca {place.stored_as}" for place in self.variables.values()]
-        return "\n".join([f"{head}({signature}) nounwind {{", "entry:", *slots, *self.lines, "}"])
+        inlining = "alwaysinline" if hasattr(self.function, "is_inlined") else ""
+        return "\n".join([f"{head}({signature}) nounwind {inlining} {{", "entry:", *slots, *self.lines, "}"])
 
     def _variable(self, name: str, kind: Any) -> Location:
         return self.variables.setdefault(name, Location(f"%{name}.slot", kind, llvm_type(kind), ""))

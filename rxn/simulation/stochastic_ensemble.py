@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rxn.arguments import PictureKind, StochasticMethod, positive, whole_number
-from rxn.arrays import Array, Integers
+from rxn.arrays import Array
 from rxn.errors import Diagnostic, RxnError, collected_warnings, warn
 from rxn.memory import require_room, within_memory
 from rxn.model.expression import name as symbol
@@ -23,7 +23,6 @@ from rxn.simulation.ensemble import Ensemble, kept_columns, quantile_levels
 from rxn.simulation.simulate import simulate
 from rxn.simulation.summary import Summary
 from rxn.simulation.trajectory import resolved
-from rxn.stochastic.codes import SCARCE
 from rxn.stochastic.job import Job
 
 if TYPE_CHECKING:
@@ -42,7 +41,7 @@ class _Chunk(NamedTuple):
 
     first: int
     values: Array
-    held_at_start: Integers
+    held_at_start: Array
     scarce_time: float
 
 
@@ -108,12 +107,10 @@ def ensemble(
 
 
 def _work(job: Job, names: list[str], chunk: range, cancel: Flag) -> _Chunk:
-    states, run = job.runs(chunk.start, len(chunk), cancel)
+    states, run, held_at_start, *_ = job.runs(chunk.start, len(chunk), cancel)
     times = job.settings.times
     values = job.plan.values(names, np.tile(times, len(chunk)), states.reshape(-1, states.shape[2]))
-    return _Chunk(
-        chunk.start, values.reshape(len(names), len(chunk), len(times)), run.held_at_start, float(run.clock[SCARCE])
-    )
+    return _Chunk(chunk.start, values.reshape(len(names), len(chunk), len(times)), held_at_start, run.scarce_time)
 
 
 def _in_order(results: Iterable[_Chunk]) -> Iterator[_Chunk]:

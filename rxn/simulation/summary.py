@@ -6,11 +6,26 @@ import math
 
 import numpy as np
 
-from rxn.arrays import Array, Mask
-from rxn.codegen.shared_loops import kernel
+from rxn.arrays import Array
+from rxn.codegen.entries import entry
+from rxn.codegen.native import Doubles, Struct, address, copy, fill, floor, struct
 from rxn.memory import require_room
 
 BINS = 512
+
+
+@struct
+class _Cells(Struct):
+    """A `Summary` for native code. A cell is a column at a time, and `spare` has room for the bins of one."""
+
+    mean: Doubles
+    squares: Doubles
+    lowest: Doubles
+    highest: Doubles
+    widths: Doubles
+    is_blurred: Doubles
+    bins: Doubles
+    spare: Doubles
 
 
 class Summary:
@@ -30,9 +45,11 @@ class Summary:
 
     def add(self, values: Array) -> None:
         """`values` is by column, run and time."""
-        parts = self.mean, self.squares, self.lowest, self.highest, self.widths, self.is_blurred, self._bins
-        _add(np.ascontiguousarray(values), self.runs, *parts)
-        self.runs += values.shape[1]
+        values, is_blurred = np.ascontiguousarray(values, dtype=np.float64), self.is_blurred.astype(np.float64)
+        cells = _Cells().hold(mean=self.mean, squares=self.squares, lowest=self.lowest, highest=self.highest)
+        cells.hold(widths=self.widths, is_blurred=is_blurred, bins=self._bins, spare=np.empty(2 * BINS))
+        add_runs(address(cells), address(values), len(values), values.shape[1], values.shape[2], self.runs)
+        self.runs, self.is_blurred = self.runs + values.shape[1], is_blurred != 0
 
     def histogram(self, column: int, time: int) -> tuple[Array, Array]:
         """The values in order, and how many runs had each."""
@@ -48,44 +65,39 @@ class Summary:
         return result
 
 
-@kernel
-def _put(bins: Array, width: float, value: float, runs: float) -> bool:
-    """The bins are a ring. Says whether the value met a different one."""
-    index = int(np.floor(value / width) % BINS) if width else 0
-    held, largest = bins[index, 0], bins[index, 1]
-    bins[index, 0], bins[index, 1] = held + runs, max(largest, value) if held else value
-    return bool(held and largest != value)
-
-
-@kernel
-def _add(
-    values: Array,
-    earlier: int,
-    mean: Array,
-    squares: Array,
-    lowest: Array,
-    highest: Array,
-    widths: Array,
-    is_blurred: Mask,
-    bins: Array,
-) -> None:
+@entry
+def add_runs(cells: _Cells, values: Doubles, columns: int, runs: int, times: int, earlier: int) -> None:
     """The moments follow Welford's recurrence."""
-    for column in range(values.shape[0]):
-        for time in range(values.shape[2]):
-            cell, ring = (column, time), bins[column, time]
-            for run in range(values.shape[1]):
-                value = values[column, run, time]
-                gap = value - mean[cell]
-                mean[cell] += gap / (earlier + run + 1)
-                squares[cell] += gap * (value - mean[cell])
-                if not math.isfinite(value):
-                    continue
-                low, high = lowest[cell], highest[cell] = min(lowest[cell], value), max(highest[cell], value)
-                if high - low > widths[cell] * (BINS - 2):
-                    widths[cell] = 2.0 ** np.ceil(np.log2((high - low) / (BINS - 2)))
-                    old = ring.copy()
-                    ring[:] = 0
-                    for index in range(BINS):
-                        if old[index, 0]:
-                            is_blurred[cell] |= _put(ring, widths[cell], old[index, 1], old[index, 0])
-                is_blurred[cell] |= _put(ring, widths[cell], value, 1.0)
+    for cell in range(columns * times):
+        series = values[cell // times * runs * times + cell % times :]
+        for run in range(runs):
+            value = series[run * times]
+            gap = value - cells.mean[cell]
+            cells.mean[cell] += gap / (earlier + run + 1)
+            cells.squares[cell] += gap * (value - cells.mean[cell])
+            if math.isfinite(value):
+                _widen(cells, cell, value)
+                _put(cells, cell, value, 1.0)
+
+
+def _widen(cells: _Cells, cell: int, value: float) -> None:
+    """Make the histogram reach the value."""
+    low, high = min(cells.lowest[cell], value), max(cells.highest[cell], value)
+    cells.lowest[cell], cells.highest[cell] = low, high
+    if high - low > cells.widths[cell] * (BINS - 2):
+        cells.widths[cell] = 2.0 ** -floor(-math.log2((high - low) / (BINS - 2)))
+        copy(cells.bins[2 * BINS * cell :], cells.spare, 2 * BINS)
+        fill(cells.bins[2 * BINS * cell :], 0.0, 2 * BINS)
+        for index in range(BINS):
+            if cells.spare[2 * index]:
+                _put(cells, cell, cells.spare[2 * index + 1], cells.spare[2 * index])
+
+
+def _put(cells: _Cells, cell: int, value: float, runs: float) -> None:
+    """The bins are a ring, and each holds a number of runs and their largest value."""
+    place = floor(value / cells.widths[cell]) if cells.widths[cell] else 0.0
+    index = int(place - BINS * floor(place / BINS)) if math.isfinite(place) else 0
+    pair = cells.bins[2 * (BINS * cell + index) :]
+    if pair[0] and pair[1] != value:
+        cells.is_blurred[cell] = True
+    pair[0], pair[1] = pair[0] + runs, max(pair[1], value) if pair[0] else value

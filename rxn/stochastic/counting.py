@@ -18,7 +18,7 @@ from rxn.model.ordering import in_order
 from rxn.model.scheme import Reaction, Scheme, as_formula
 from rxn.model.values import followers
 from rxn.ode.problem import values_at_start
-from rxn.stochastic.codes import ANY, LARGEST_AMOUNT, LARGEST_COUNT, NOT_NEGATIVE, WHOLE
+from rxn.stochastic.structs import ANY, LARGEST_AMOUNT, LARGEST_COUNT, NOT_NEGATIVE, WHOLE
 
 UNIT, WINDOW_END = variable("one"), variable("window")
 

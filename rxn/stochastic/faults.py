@@ -5,47 +5,47 @@ from __future__ import annotations
 import numpy as np
 
 from rxn.arrays import Array
+from rxn.codegen.native import view
 from rxn.errors import RxnError
 from rxn.model.expression import name
-from rxn.ode.events.faults import UNDEFINED, bad_delay, bad_value, endless, not_finite
-from rxn.stochastic import codes
-from rxn.stochastic.arrays import Workspace
+from rxn.ode.events.faults import UNDEFINED, bad_value, not_finite, queue_fault
+from rxn.stochastic import structs
 from rxn.stochastic.counting import written
+from rxn.stochastic.events import MOST_WAITING
 from rxn.stochastic.plan import Plan
+from rxn.stochastic.structs import Workspace
 
 _RAISE_THE_LIMIT = "raise --max-steps (max_steps= in Python)"
 
 
-def fault_of(plan: Plan, run: Workspace, which: str) -> RxnError:
+def fault_of(plan: Plan, run: Workspace, which: str) -> Exception:
     """The error for a run that stopped. `which` says how to repeat the run."""
-    culprit, value = int(run.tally[codes.CULPRIT]), float(run.clock[codes.CULPRIT_VALUE])
-    when = f"at t = {run.clock[codes.NOW]:.6g} ({which})"
-    match int(run.tally[codes.STATUS]):
-        case codes.BAD_RATE:
+    culprit, value = run.culprit, run.value
+    when = f"at t = {run.t:.6g} ({which})"
+    if run.status < 0:
+        return queue_fault(plan.events, run.status, culprit, value, when)
+    match run.status:
+        case structs.BAD_RATE:
             step = plan.counting.steps[culprit]
             hint = "write a backward flow as a reaction of its own, or cut the rate off with max(0, ...)"
             message = f"{when} the propensity of {written(step)} is {not_finite(value) or 'negative'}"
             return RxnError(message, step.place, UNDEFINED if not_finite(value) else hint)
-        case codes.BAD_VALUE:
-            event, target = plan.assignments[culprit]
+        case structs.BAD_VALUE:
+            event, target = plan.events[run.last_event], plan.names[culprit]
             if not_finite(value):
                 return bad_value(event, when, target, value)
             hint = f"a count is a whole number, 0 or more: use {'max(0, ...)' if value < 0 else 'floor(...)'}"
             return RxnError(f"{when} this event leaves {value:.10g} molecules of {target}", event.place, hint)
-        case codes.BAD_DELAY:
-            return bad_delay(plan.events[culprit], when, value)
-        case codes.ENDLESS:
-            return endless(plan.events[culprit], when)
-        case codes.TOO_SLOW:
+        case structs.TOO_SLOW:
             message = f"{when} the steps are so short that reaching the end would take {value:.0e} more"
-            causes = "frequent events" if run.method == codes.EXACT else "a very fast reaction, a small rtol or step"
+            causes = "frequent events" if run.method == structs.EXACT else "a very fast reaction, a small rtol or step"
             return RxnError(message, hint=f"look for {causes}; or stop earlier, or {_RAISE_THE_LIMIT}")
-        case codes.QUEUE_FULL:
-            message = f"{when} more than {run.queue_size:,} firings of events are waiting"
+        case structs.QUEUE_FULL:
+            message = f"{when} more than {MOST_WAITING:,} firings of events are waiting"
             return RxnError(message, plan.events[culprit].place, "shorten the delay, or write it as reactions")
-        case codes.UNDECIDED:
+        case structs.UNDECIDED:
             message = f"{when} this condition stays too near to its boundary to tell when it turns"
-            return RxnError(message, plan.event_of(culprit).place, "write it so that t appears once")
+            return RxnError(message, plan.events[culprit].place, "write it so that t appears once")
     return _explosion(plan, run, when)
 
 
@@ -61,15 +61,15 @@ def check_volumes(plan: Plan, times: Array, states: Array) -> None:
 
 
 def _explosion(plan: Plan, run: Workspace, when: str) -> RxnError:
-    counts, species = run.y[: plan.model.species], plan.counting.species
+    counts, species = view(run.y, plan.model.species), plan.counting.species
     largest = species[counts.argmax()] if species else None
     size = f", with {counts.max():.4g} molecules of {largest}" if largest else ""
     place = plan.counting.places.get(name(largest)) if largest else None
-    if run.tally[codes.STATUS] == codes.TOO_LARGE:
+    if run.status == structs.TOO_LARGE:
         hint = "if the population explodes, stop earlier; otherwise use a deterministic method"
         return RxnError(f"{when} the numbers are too large to count{size}", place, hint)
     hint = f"if the population explodes, stop earlier; otherwise {_RAISE_THE_LIMIT}"
-    if run.method == codes.EXACT:
+    if run.method == structs.EXACT:
         hint += ", or use the method tau"
-    steps = "firings" if run.method == codes.EXACT else "steps"
+    steps = "firings" if run.method == structs.EXACT else "steps"
     return RxnError(f"{when} the run reached the limit of {run.most_steps:,} {steps}{size}", place, hint)

@@ -14,51 +14,46 @@ from __future__ import annotations
 
 import math
 
-import numpy as np
-
-from rxn.stochastic.arrays import Model, Workspace, compute, fail, inlined, inner, log_state, report_before
-from rxn.stochastic.codes import LARGEST_COUNT, NOW, ROW, STATUS, STEPS, TOO_LARGE, WINDOW
-from rxn.stochastic.randomness import exponential, uniform
-from rxn.stochastic.sum_tree import add_up, descend, set_bound
+from rxn.codegen.native import floor
+from rxn.stochastic.randomness import exponential
+from rxn.stochastic.structs import LARGEST_COUNT, TOO_LARGE, Model, Workspace, compute, fail, log_state, report_before
+from rxn.stochastic.sum_tree import add_up, pick_candidate, set_bound
 from rxn.stochastic.time_windows import can_fire, checked_law, narrow_window
 
 _HEADROOM = 1 / 16
+_NEVER = 2**62
 # A law of time is bounded to within one wasted candidate, or a quarter of itself.
 _SLACK, _SPREAD = 1.0, 0.25
 
 
-@inner
 def _at_ceilings(model: Model, run: Workspace, reaction: int) -> float:
     partners = max(run.ceilings[model.second[reaction]] - model.repeated[reaction], 0.0)
-    return float(run.rate_constants[reaction] * run.ceilings[model.first[reaction]] * partners)
+    return run.rate_constants[reaction] * run.ceilings[model.first[reaction]] * partners
 
 
-@inner
 def _allowance(model: Model, species: int) -> int:
     """The rejections after which a ceiling comes down. The number 1 has none to lower."""
     users = model.user_starts[species + 1] - model.user_starts[species]
-    return int(32 + 12 * users) if users else 2**62
+    return 32 + 12 * users if users else _NEVER
 
 
-@inner
 def _move_ceiling(model: Model, run: Workspace, species: int, extra: float) -> None:
     count = run.y[species]
     if count >= LARGEST_COUNT and extra:
         fail(run, TOO_LARGE, species, count)
-    ceiling, run.allowance[species] = count + np.floor(count * _HEADROOM) + extra, _allowance(model, species)
+    ceiling, run.allowance[species] = count + floor(count * _HEADROOM) + extra, _allowance(model, species)
     if ceiling != run.ceilings[species]:
         run.ceilings[species] = ceiling
         for entry in range(model.user_starts[species], model.user_starts[species + 1]):
             set_bound(run, model.users[entry], _at_ceilings(model, run, model.users[entry]))
 
 
-@inner
 def _update(model: Model, run: Workspace, dependent: int) -> bool:
     """Bring a law's bound up to date. For a condition, say whether it has changed."""
-    t, is_law = run.clock[NOW], dependent < model.reactions
+    t, is_law = run.t, dependent < model.reactions
     if is_law:
         bound = checked_law(model, run, dependent, t)
-    elif (compute(model, run, model.code[dependent], t) != 0) != run.holds[dependent - model.reactions]:
+    elif (compute(model, run, model.code[dependent], t) != 0) != run.queue.held[dependent - model.reactions]:
         return True
     if model.bounds_code[dependent] and (not is_law or can_fire(model, run, dependent)):
         bound = narrow_window(model, run, dependent, _SLACK, _SPREAD)
@@ -67,31 +62,30 @@ def _update(model: Model, run: Workspace, dependent: int) -> bool:
     return False
 
 
-@inner
 def renew_bounds(model: Model, run: Workspace, everything: bool) -> None:
     """Compute the propensities' bounds afresh: all of them, or only those that depend on time."""
     if everything:
         for slot in range(model.width):
             count = run.y[slot]
-            run.ceilings[slot], run.allowance[slot] = count + np.floor(count * _HEADROOM), _allowance(model, slot)
+            run.ceilings[slot], run.allowance[slot] = count + floor(count * _HEADROOM), _allowance(model, slot)
         for reaction in range(model.reactions):
             run.tree[run.first_leaf + reaction] = _at_ceilings(model, run, reaction)
         for node in range(run.first_leaf - 1, -1, -1):
             add_up(run, node)
-    for dependent in range(model.reactions + model.events):
+    for dependent in range(model.reactions + model.events.count):
         if model.bounds_code[dependent] or (everything and model.code[dependent]):
             _update(model, run, dependent)
 
 
-@inner
 def _follow(model: Model, run: Workspace, reaction: int) -> bool:
     """Follow the dependency graph from a candidate. Says whether the run must pause, for an event or a fault."""
     first, end = model.change_starts[reaction], model.change_starts[reaction + 1]
-    for species in (model.first[reaction], model.second[reaction]):
+    for side in range(2):
+        species = model.second[reaction] if side else model.first[reaction]
         if run.allowance[species] < 0:
             _move_ceiling(model, run, species, 0.0)
     # A state that an event replaces at once needs no propensities, so the conditions come first.
-    for conditions in range(1 if model.events else 0, -1, -1):
+    for conditions in range(1 if model.events.count else 0, -1, -1):
         for entry in range(first, end):
             species = model.changed[entry]
             if run.y[species] > run.ceilings[species]:
@@ -100,10 +94,9 @@ def _follow(model: Model, run: Workspace, reaction: int) -> bool:
                 dependent = model.dependents[edge]
                 if (dependent >= model.reactions) == conditions and _update(model, run, dependent):
                     return True
-    return bool(run.tally[STATUS])
+    return bool(run.status)
 
 
-@inlined
 def _try(model: Model, run: Workspace, reaction: int, draw: float) -> bool:
     """Fire a candidate of mass action if its draw is below its propensity. Says whether `_follow` is needed.
 
@@ -113,32 +106,28 @@ def _try(model: Model, run: Workspace, reaction: int, draw: float) -> bool:
     fires = draw < run.rate_constants[reaction] * y[first] * (y[second] - model.repeated[reaction])
     run.allowance[first] -= 1 - fires
     run.allowance[second] -= 1 - fires
-    return _change(model, run, reaction, fires) | bool((run.allowance[first] | run.allowance[second]) < 0)
+    return _change(model, run, reaction, fires) | ((run.allowance[first] | run.allowance[second]) < 0)
 
 
-@inlined
 def _change(model: Model, run: Workspace, reaction: int, fires: bool) -> bool:
     is_notable, times = model.has_dependents[reaction] != 0, 1.0 * fires
-    entry, end = model.change_starts[reaction], model.change_starts[reaction + 1]
-    while entry < end:
+    for entry in range(model.change_starts[reaction], model.change_starts[reaction + 1]):
         species = model.changed[entry]
         count = run.y[species] = run.y[species] + times * model.changes[entry]
         is_notable |= count > run.ceilings[species]
-        entry += 1
-    run.tally[STEPS] += fires
-    return bool(is_notable)
+    run.steps += fires
+    return is_notable
 
 
-@inner
 def fire_until(model: Model, run: Workspace, stop: float, candidates: int) -> bool:
     """Go on to `stop` or the window's end, or for so many candidates. Says whether the bounds need renewing."""
-    t, next_look, mean_wait, logged = run.clock[NOW], -math.inf, 1 / run.tree[0], run.tally[STEPS]
+    t, next_look, mean_wait, logged = run.t, -math.inf, 1 / run.tree[0], run.steps
     # Each candidate is picked a turn ahead, so that the processor can work on two at once.
-    upcoming = descend(run, uniform(run.stream) * run.tree[0])
+    pick_candidate(run)
     for _ in range(candidates):
         t += exponential(run.stream) * mean_wait
         if not t < next_look:
-            horizon = min(stop, run.clock[WINDOW])
+            horizon = min(stop, run.window)
             if mean_wait == 0:
                 fail(run, TOO_LARGE, -1, math.inf)
                 break
@@ -146,28 +135,28 @@ def fire_until(model: Model, run: Workspace, stop: float, candidates: int) -> bo
             if t >= horizon:
                 t = horizon
                 break
-            next_look = min(horizon, run.times_due[run.tally[ROW]])
-        # What is left of the draw at the leaf is uniform below the leaf's bound, and so decides the firing too.
-        (node, draw), upcoming = upcoming, descend(run, uniform(run.stream) * run.tree[0])
-        reaction = node - run.first_leaf
-        if not draw < run.tree[node]:
+            next_look = min(horizon, run.times_due[run.filled])
+        leaf, draw, reaction = run.leaf, run.draw, run.leaf - run.first_leaf
+        pick_candidate(run)
+        if not draw < run.tree[leaf]:
             continue
         if not model.code[reaction]:
             is_notable = _try(model, run, reaction, draw)
         elif not model.bounds_code[reaction] or draw < checked_law(model, run, reaction, t):
             is_notable = _change(model, run, reaction, True)
-        elif run.tally[STATUS]:
+        elif run.status:
             break
         else:
             continue
-        if run.log_room and run.tally[STEPS] > logged:
+        if run.log_room and run.steps > logged:
             logged += 1
             log_state(model, run, t)
         if is_notable:
-            run.clock[NOW] = t
+            run.t = t
             if _follow(model, run, reaction):
                 return True
-            mean_wait, upcoming = 1 / run.tree[0], descend(run, uniform(run.stream) * run.tree[0])
-            next_look = min(next_look, run.clock[WINDOW]) if mean_wait else -math.inf
-    run.clock[NOW] = t
+            pick_candidate(run)
+            mean_wait = 1 / run.tree[0]
+            next_look = min(next_look, run.window) if mean_wait else -math.inf
+    run.t = t
     return False

@@ -6,11 +6,11 @@ import threading
 import weakref
 from collections.abc import Iterable, Sequence
 from itertools import accumulate, chain
-from typing import Any
 
 import numpy as np
 
 from rxn.arrays import Array, Integers
+from rxn.codegen.interpreter import Code
 from rxn.codegen.ir import Body, Layout
 from rxn.codegen.kernel import Kernel
 from rxn.codegen.library import compiled
@@ -20,10 +20,10 @@ from rxn.model.formulas.functions import primitive
 from rxn.model.formulas.intervals import enclosures
 from rxn.model.network import Network
 from rxn.model.scheme import Event, Schedule, Scheme
-from rxn.stochastic.arrays import Model
-from rxn.stochastic.codes import ANY
+from rxn.ode.events.queue import EventCode, Events
 from rxn.stochastic.counting import UNIT, WINDOW_END, Counting, count
 from rxn.stochastic.propensities import propensities_of
+from rxn.stochastic.structs import ANY, Model
 
 # Short lists of changes are padded to one length, so that the processor can predict the loop over them.
 _PADDED_CHANGES = 3
@@ -61,38 +61,37 @@ class Plan:
 
         padding = [(slots[UNIT], 0)] * min(_PADDED_CHANGES, max(map(len, columns), default=0))
         padded = [[*column.items(), *padding[len(column) :]] for column in columns]
-        assignments = [sorted(event.assignments, key=lambda pair: pair[0] in counting.scales) for event in events]
-        targets = [target for pairs in assignments for target, _ in pairs]
-        self.assignments = [(event, x) for event, pairs in zip(events, assignments, strict=True) for x, _ in pairs]
+        self.dependencies = sum(map(len, dependents))
+        self.names = [*counting.species, *(key.value for key in counting.assigned)]
+        self.initial = np.array([*counts, *map(counting.known.get, counting.assigned), 1, 0], dtype=np.float64)
+        self.constants = np.array([counting.known[key] for key in counting.layout.constants], dtype=np.float64)
+        assigned, tests = set(network.scheme.assigned()), formulas[len(columns) :]
         groups: dict[str, list[Group]] = {
-            "constants_code": [tuple(constants) or (ZERO,)],
             "code": [(formula,) if formula else () for formula in formulas],
             "bounds_code": [
                 enclosures([f], {TIME: (TIME, WINDOW_END)})[0] if f and TIME in walk([f]) else () for f in formulas
             ],
             "rounding_code": [_rounding(p.law) for p in propensities],
-            "boundary_code": [_on_boundary(formula) for formula in formulas[len(columns) :]],
-            "delay_code": [self._group([event.delay]) for event in events],
-            "priority_code": [self._group([event.priority]) for event in events],
-            "values_code": [self._group(value for _, value in pairs) for pairs in assignments],
-            "scale_code": [(counting.scales[x],) if x in counting.scales else () for x in targets],
+            "boundary_code": [_on_boundary(test) for test in tests],
+            "scale_code": [(counting.scales[x],) if x in assigned and x in counting.scales else () for x in self.names],
         }
-        code = self._compile(groups)
+        constants_group, tests_group = tuple(constants) or (ZERO,), tuple(test or ZERO for test in tests)
+        parts = [self._parts(event) for event in events]
+        self._compile([constants_group, tests_group, *chain(*groups.values()), *chain(*(p.values() for p in parts))])
         demands = [*counting.demands.values(), *[ANY] * len(counting.assigned)]
-        self.model = Model(
+        self.model = Model().hold(
             species=len(counts),
             reactions=len(columns),
-            events=len(events),
             width=len(slots),
-            initial=np.array([*counts, *map(counting.known.get, counting.assigned), 1, 0], dtype=np.float64),
-            constants=np.array([counting.known[key] for key in counting.layout.constants], dtype=np.float64),
+            initial=self.initial,
+            constants=self.constants,
             demands=_integers(demands),
             rounds=counting.rounds,
             first=_integers(slots[p.first] for p in propensities),
             second=_integers(slots[p.second] for p in propensities),
             repeated=np.array([p.first is p.second is not UNIT for p in propensities], dtype=np.float64),
             constant_of=_integers(constants[p.constant] for p in propensities),
-            constants_code=int(code.pop("constants_code")[0]),
+            constants_code=self._addresses[constants_group],
             change_starts=_starts(padded),
             changed=_integers(slot for slot, _ in chain(*padded)),
             changes=np.array([change for _, change in chain(*padded)], dtype=np.float64),
@@ -101,38 +100,56 @@ class Plan:
             dependent_starts=_starts(dependents),
             dependents=_integers(chain(*dependents)),
             has_dependents=_integers(any(dependents[slot] for slot in column) for column in columns),
-            is_persistent=_integers(event.persistent for event in events),
-            takes_values_early=_integers(event.values_at_trigger for event in events),
-            fires_at_start=_integers(bool(event.at_start) for event in events),
-            target_starts=_starts(assignments),
-            targets=_integers(slots[count(x) if x in counting.scales else name(x)] for x in targets),
-            most_targets=max(map(len, assignments), default=0),
-            **code,
+            is_timed=any(groups["bounds_code"]),
+            events=Events(count=len(events)).hold(
+                each=list(map(self._event, events, parts)),
+                conditions=self._code(tests_group),
+                most_targets=max((len(event.assignments) for event in events), default=0),
+            ),
+            **{field: _integers(self._addresses[group] for group in listed) for field, listed in groups.items()},
         )
-        self.most_results = max(2, len(constants), self.model.most_targets)
+        self.most_results = max(2, len(constants))
         self._readers: dict[tuple[str, ...], _Reader] = {}
 
-    def _group(self, formulas: Iterable[Expr | None]) -> Group:
-        return tuple(self.counting.in_counts([formula for formula in formulas if formula]))
-
-    def _compile(self, groups: dict[str, list[Group]]) -> dict[str, Any]:
-        """The address of each group's function."""
-        distinct = [group for group in dict.fromkeys(chain(*groups.values())) if group]
+    def _compile(self, groups: list[Group]) -> None:
+        distinct = [group for group in dict.fromkeys(groups) if group]
         self._library = compiled(_module(distinct, self.counting.layout))
-        addresses = {group: self._library.address(f"group{index}") for index, group in enumerate(distinct)}
-        return {field: _integers(addresses.get(group, 0) for group in listed) for field, listed in groups.items()}
+        self._addresses = {group: self._library.address(f"group{index}") for index, group in enumerate(distinct)}
+        self._addresses[()] = 0
 
-    def event_of(self, dependent: int) -> Event:
-        return self.events[dependent - self.model.reactions]
+    def _code(self, group: Group) -> Code:
+        return Code(size=len(group), machine_code=self._addresses[group])
+
+    def _assignments(self, event: Event) -> list[tuple[str, Expr]]:
+        return sorted(event.assignments, key=lambda pair: pair[0] in self.counting.scales)
+
+    def _parts(self, event: Event) -> dict[str, Group]:
+        """The formulas for the fields of an `EventCode`."""
+        at = event.trigger
+        parts: dict[str, list[Expr | None]] = {
+            "schedule": [at.first, at.period or ZERO, at.last or Expr("inf")] if isinstance(at, Schedule) else [],
+            "delay": [event.delay],
+            "priority": [event.priority],
+            "values": [value for _, value in self._assignments(event)],
+        }
+        return {field: tuple(self.counting.in_counts([x for x in part if x])) for field, part in parts.items()}
+
+    def _event(self, event: Event, parts: dict[str, Group]) -> EventCode:
+        slots, scales = self.counting.layout.state, self.counting.scales
+        return EventCode().hold(
+            targets=_integers(slots[count(x) if x in scales else name(x)] for x, _ in self._assignments(event)),
+            is_persistent=event.persistent,
+            takes_values_early=event.values_at_trigger,
+            fires_at_start=bool(event.at_start),
+            **{field: self._code(group) for field, group in parts.items() if group or field == "values"},
+        )
 
     def _reader(self, names: Sequence[str]) -> _Reader:
         slots, formulas = self.counting.layout.state, self.counting.in_counts([name(text) for text in names])
         computed = [row for row, formula in enumerate(formulas) if formula not in slots]
         kernel = Kernel([formulas[row] for row in computed], self.counting.layout) if computed else None
-        if kernel and kernel.compile(
-            is_hot=False
-        ):  # All its machine code is made now, by one thread, before several share it.
-            kernel.rows([0.0], self.model.initial, self.model.constants)
+        if kernel:  # Its machine code is made now, by one thread, before several share it.
+            kernel.compile(is_hot=False)
         return _integers(slots.get(formula, 0) for formula in formulas), computed, kernel
 
     def values(self, names: Sequence[str], times: Array, states: Array) -> Array:
@@ -143,7 +160,7 @@ class Plan:
         copied, computed, kernel = self._readers[key]
         table = states.T[copied]
         if kernel:
-            table[computed] = kernel.rows(times, states, self.model.constants).T
+            table[computed] = kernel.rows(times, states, self.constants).T
         return table
 
 

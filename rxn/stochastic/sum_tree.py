@@ -7,15 +7,9 @@ build up.
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any
-
-import numba
-from llvmlite import ir
-from numba.extending import intrinsic
-
-from rxn.arrays import Array
-from rxn.stochastic.arrays import Workspace, inlined, inner
+from rxn.codegen.native import simd
+from rxn.stochastic.randomness import uniform
+from rxn.stochastic.structs import Workspace
 
 _CHILDREN = 8
 
@@ -28,24 +22,6 @@ def tree_shape(reactions: int) -> tuple[int, int]:
     return first_leaf, first_leaf + leaves
 
 
-def _vector_count(_: Any, values: Any, first: Any, limit: Any) -> Any:
-    def build(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        shape, index = ir.VectorType(ir.DoubleType(), _CHILDREN), ir.IntType(32)
-        row = builder.load(builder.bitcast(builder.gep(args[0], [args[1]]), shape.as_pointer()), align=8)
-        limits = ir.Constant(shape, None)
-        for lane in range(_CHILDREN):
-            limits = builder.insert_element(limits, args[2], index(lane))
-        bits = builder.bitcast(builder.fcmp_ordered("<=", row, limits), ir.IntType(_CHILDREN))
-        return builder.ctpop(builder.zext(bits, ir.IntType(64)))
-
-    return numba.int64(values, first, limit), build
-
-
-# How many of the eight values from `first` on are within a limit: one comparison, and no branch to mispredict.
-_count_within: Callable[[Array, int, float], int] = intrinsic(_vector_count)
-
-
-@inner
 def add_up(run: Workspace, node: int) -> None:
     total = 0.0
     for child in range(_CHILDREN):
@@ -54,7 +30,6 @@ def add_up(run: Workspace, node: int) -> None:
     run.tree[node] = total
 
 
-@inner
 def set_bound(run: Workspace, reaction: int, bound: float) -> None:
     node = run.first_leaf + reaction
     if run.tree[node] != bound:
@@ -64,11 +39,14 @@ def set_bound(run: Workspace, reaction: int, bound: float) -> None:
             add_up(run, node)
 
 
-@inlined
-def descend(run: Workspace, draw: float) -> tuple[int, float]:
-    """The leaf in whose share a draw below the whole sum falls, and how far into that share."""
-    node = 0
+def pick_candidate(run: Workspace) -> None:
+    """Find the leaf in whose share a draw below the whole sum falls, and how far into that share."""
+    node, draw = 0, uniform(run.stream) * run.tree[0]
     while node < run.first_leaf:
-        node = _CHILDREN * node + _count_within(run.before, _CHILDREN * node, draw)
+        # Counting the children that begin below the draw leaves no branch to mispredict.
+        before, passed = run.before[_CHILDREN * node :], 0
+        for child in simd(_CHILDREN):
+            passed += before[child] <= draw
+        node = _CHILDREN * node + passed
         draw -= run.before[node - 1]
-    return node, draw
+    run.leaf, run.draw = node, draw

@@ -13,46 +13,40 @@ from __future__ import annotations
 
 import math
 
-import numpy as np
-
-from rxn.arrays import Array
-from rxn.stochastic.arrays import Model, Workspace, compute, fail, inner
-from rxn.stochastic.codes import (
+from rxn.codegen.native import Doubles, floor
+from rxn.stochastic.randomness import exponential, normal, poisson, uniform
+from rxn.stochastic.structs import (
     BAD_RATE,
-    HAZARD,
     LANGEVIN,
     LARGEST_AMOUNT,
     LARGEST_COUNT,
-    NOW,
-    SCARCE,
-    STEPS,
     TAU,
     TOO_LARGE,
-    WINDOW,
+    Model,
+    Workspace,
+    compute,
+    fail,
 )
-from rxn.stochastic.randomness import exponential, normal, poisson, uniform
 from rxn.stochastic.time_windows import can_fire, law_at, narrow_window
 
 FEW_MOLECULES = 10
 
 
-@inner
-def _compute_rates(model: Model, run: Workspace, rates: Array, t: float) -> None:
+def _compute_rates(model: Model, run: Workspace, rates: Doubles, t: float) -> None:
     for reaction in range(model.reactions):
         if model.code[reaction]:
             rates[reaction] = law_at(model, run, reaction, t)
-            if not abs(rates[reaction]) < math.inf:
+            if not math.isfinite(rates[reaction]):
                 fail(run, BAD_RATE, reaction, rates[reaction])
         else:
             partners = max(run.y[model.second[reaction]] - model.repeated[reaction], 0.0)
             rates[reaction] = run.rate_constants[reaction] * run.y[model.first[reaction]] * partners
 
 
-@inner
 def _room_for(model: Model, run: Workspace, species: int, dependent: int) -> float:
     """Found by moving the count both ways, further than a step can."""
-    t, count, room = min(run.clock[NOW], run.last), run.y[species], math.inf
-    for side in (-1.0, 1.0):
+    t, count, room = min(run.t, run.last), run.y[species], math.inf
+    for side in range(-1, 2, 2):
         shift = max(2 * run.accuracy * count, 1.0)
         while True:
             run.y[species] = max(count + side * shift, 0.0)
@@ -67,7 +61,7 @@ def _room_for(model: Model, run: Workspace, species: int, dependent: int) -> flo
                 break
             # Steps shorten as a condition comes near, so that it is met to within about a molecule.
             holds = compute(model, run, model.code[dependent], t) != 0
-            if holds == run.holds[dependent - model.reactions] or shift <= max(1.0, 1e-9 * count):
+            if holds == run.queue.held[dependent - model.reactions] or shift <= max(1.0, 1e-9 * count):
                 break
             shift /= 2
             room = min(room, shift / (4 * run.accuracy))
@@ -75,7 +69,6 @@ def _room_for(model: Model, run: Workspace, species: int, dependent: int) -> flo
     return room
 
 
-@inner
 def _longest_step(model: Model, run: Workspace) -> float:
     """Also marks the critical reactions."""
     for species in range(model.width):
@@ -102,14 +95,13 @@ def _longest_step(model: Model, run: Workspace) -> float:
     return step
 
 
-@inner
 def _fire(model: Model, run: Workspace, reaction: int, firings: float) -> None:
     """As many of the firings as the counts allow. The Langevin equation can ask for a negative number."""
     first, end = model.change_starts[reaction], model.change_starts[reaction + 1]
     for entry in range(first, end):
         count, change = run.y[model.changed[entry]], model.changes[entry]
         if count + firings * change < 0:
-            firings = -count / change if run.method == LANGEVIN else np.floor(-count / change)
+            firings = -count / change if run.method == LANGEVIN else floor(-count / change)
     for entry in range(first, end):
         species = model.changed[entry]
         run.y[species] = max(run.y[species] + firings * model.changes[entry], 0.0)
@@ -117,42 +109,38 @@ def _fire(model: Model, run: Workspace, reaction: int, firings: float) -> None:
             fail(run, TOO_LARGE, species, run.y[species])
 
 
-@inner
-def _critical_rate(model: Model, run: Workspace, rates: Array) -> float:
+def _critical_rate(model: Model, run: Workspace, rates: Doubles) -> float:
     total = 0.0
     for reaction in range(model.reactions):
         total += max(rates[reaction], 0.0) * run.is_critical[reaction]
     return total
 
 
-@inner
 def _fire_a_critical_one(model: Model, run: Workspace) -> None:
-    _compute_rates(model, run, run.rates, run.clock[NOW])
+    _compute_rates(model, run, run.rates, run.t)
     draw = uniform(run.stream) * _critical_rate(model, run, run.rates)
     for reaction in range(model.reactions):
         draw -= max(run.rates[reaction], 0.0) * run.is_critical[reaction]
         if draw < 0:
             _fire(model, run, reaction, 1.0)
             break
-    run.clock[HAZARD] = exponential(run.stream)
+    run.hazard = exponential(run.stream)
 
 
-@inner
 def leap(model: Model, run: Workspace, stop: float) -> bool:
     """Take one leap towards `stop`; or else return False, where single firings would be quicker."""
-    t = run.clock[NOW]
+    t = run.t
     _compute_rates(model, run, run.rates, t)
     step, critical, total = _longest_step(model, run), _critical_rate(model, run, run.rates), 0.0
     for reaction in range(model.reactions):
         total += run.rates[reaction]
     if run.method == TAU and not total * min(step, 1 / critical) > 10 + 2 * model.reactions:
         return False
-    for dependent in range(model.reactions + model.events):
+    for dependent in range(model.reactions + model.events.count):
         if model.bounds_code[dependent] and (dependent >= model.reactions or can_fire(model, run, dependent)):
             narrow_window(model, run, dependent, run.accuracy**2, run.accuracy)
-    # HAZARD is what is left of the integral of the critical propensities before the next of them fires.
-    critical_time = t + run.clock[HAZARD] / critical
-    end = min(stop, run.clock[WINDOW], critical_time, max(t + step, np.nextafter(t, math.inf)))
+    critical_time = t + run.hazard / critical
+    end = min(stop, run.window, critical_time, max(t + step, math.nextafter(t, math.inf)))
     step = end - t
     for half in range(2):
         if half:
@@ -165,11 +153,11 @@ def leap(model: Model, run: Workspace, stop: float) -> bool:
                 _fire(model, run, reaction, firings)
     for species in range(model.species if run.method == LANGEVIN else 0):
         if run.y[species] < FEW_MOLECULES and run.gains[species] + run.losses[species] > 0:
-            run.clock[SCARCE] += step
+            run.scarce_time += step
             break
-    run.clock[NOW] = end
-    run.tally[STEPS] += 1
-    run.clock[HAZARD] -= step * _critical_rate(model, run, run.later_rates)
-    if end == critical_time or run.clock[HAZARD] <= 0:
+    run.t = end
+    run.steps += 1
+    run.hazard -= step * _critical_rate(model, run, run.later_rates)
+    if end == critical_time or run.hazard <= 0:
         _fire_a_critical_one(model, run)
     return True

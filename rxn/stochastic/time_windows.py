@@ -4,25 +4,19 @@ from __future__ import annotations
 
 import math
 
-import numpy as np
-
-from rxn.codegen.shared_loops import call_one
-from rxn.stochastic.arrays import Model, Workspace, address, compute, fail, inner
-from rxn.stochastic.codes import BAD_RATE, LANGEVIN, NARROW, NOW, UNDECIDED, WIDTH, WINDOW
+from rxn.stochastic.structs import BAD_RATE, LANGEVIN, UNDECIDED, Model, Workspace, compute, fail
 
 _MOST_NARROW_WINDOWS = 1_000_000
 
 
-@inner
 def compute_constants(model: Model, run: Workspace) -> None:
-    call_one(model.constants_code, run.clock[NOW], address(run.y), address(model.constants), address(run.results))
+    compute(model, run, model.constants_code, run.t)
     for reaction in range(model.reactions):
         constant = run.rate_constants[reaction] = run.results[model.constant_of[reaction]]
         if not 0 <= constant < math.inf:
             fail(run, BAD_RATE, reaction, constant)
 
 
-@inner
 def can_fire(model: Model, run: Workspace, reaction: int) -> bool:
     """Whether there is enough of what the reaction uses up, whatever its law says."""
     for entry in range(model.change_starts[reaction], model.change_starts[reaction + 1]):
@@ -32,7 +26,6 @@ def can_fire(model: Model, run: Workspace, reaction: int) -> bool:
     return True
 
 
-@inner
 def law_at(model: Model, run: Workspace, reaction: int, t: float) -> float:
     """The propensity as written, unchecked. One that is negative by rounding alone is 0."""
     if not can_fire(model, run, reaction):
@@ -44,7 +37,6 @@ def law_at(model: Model, run: Workspace, reaction: int, t: float) -> float:
     return value
 
 
-@inner
 def checked_law(model: Model, run: Workspace, reaction: int, t: float) -> float:
     value = law_at(model, run, reaction, t)
     if 0 <= value < math.inf:
@@ -53,32 +45,28 @@ def checked_law(model: Model, run: Workspace, reaction: int, t: float) -> float:
     return 0.0
 
 
-@inner
 def _tick(run: Workspace) -> float:
     """The shortest window: to the next number after the present time, but not absurdly near to 0."""
-    t = run.clock[NOW]
-    return float(max(np.nextafter(t, math.inf) - t, 1e-30 * (run.last - run.start), 1e-99))
+    return max(math.nextafter(run.t, math.inf) - run.t, 1e-30 * (run.last - run.start), 1e-99)
 
 
-@inner
 def open_window(run: Workspace) -> None:
     """Begin a window twice as wide as the last. Each formula of time then narrows it as far as it needs."""
-    run.clock[WIDTH] = max(min(2 * run.clock[WIDTH], run.last - run.start), _tick(run))
-    run.clock[WINDOW] = run.clock[NOW] + run.clock[WIDTH]
+    run.window_width = max(min(2 * run.window_width, run.last - run.start), _tick(run))
+    run.window = run.t + run.window_width
 
 
-@inner
 def narrow_window(model: Model, run: Workspace, dependent: int, slack: float, spread: float) -> float:
     """Shorten the window until a condition cannot change in it, or a law is known well enough; return its bound.
 
     Well enough is to within `slack` firings, or to a fraction `spread` of itself.
     """
-    t, span, is_law = run.clock[NOW], run.last - run.start, dependent < model.reactions
+    t, span, is_law = run.t, run.last - run.start, dependent < model.reactions
     while True:
-        end = min(run.clock[WINDOW], run.last) if is_law else run.clock[WINDOW]
-        run.y[model.width - 1], width = end, run.clock[WINDOW] - t
+        end = min(run.window, run.last) if is_law else run.window
+        run.y[model.width - 1], width = end, run.window - t
         low = compute(model, run, model.bounds_code[dependent], min(t, end))
-        high = float(run.results[1])
+        high = run.results[1]
         if is_law:
             # A law that may be negative is looked at often, though it may be too slow ever to fire.
             is_known = (high - low) * width <= slack or high - low <= spread * low
@@ -90,9 +78,9 @@ def narrow_window(model: Model, run: Workspace, dependent: int, slack: float, sp
         shortest = _tick(run)
         if width < 2 * shortest:
             return max(law_at(model, run, dependent, t), checked_law(model, run, dependent, end)) if is_law else high
-        run.clock[WIDTH] = max(width / 4, shortest)
-        run.clock[WINDOW] = t + run.clock[WIDTH]
-        run.tally[NARROW] = run.tally[NARROW] + 1 if width < 1e-9 * span and not is_law else 0
-        if run.tally[NARROW] > _MOST_NARROW_WINDOWS:
-            fail(run, UNDECIDED, dependent, 0.0)
+        run.window_width = max(width / 4, shortest)
+        run.window = t + run.window_width
+        run.narrow_windows = run.narrow_windows + 1 if width < 1e-9 * span and not is_law else 0
+        if run.narrow_windows > _MOST_NARROW_WINDOWS:
+            fail(run, UNDECIDED, dependent - model.reactions, 0.0)
             return 0.0

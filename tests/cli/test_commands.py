@@ -124,8 +124,8 @@ def test_faults_and_wrong_usage(command, arguments, status, phrase):
 @pytest.mark.parametrize(
     ("arguments", "unwanted"),
     [
-        ("compile chemostat", {"numba", "scipy", "matplotlib", "sympy", "numpy"}),
-        ("simulate lynx-hare --until 1", {"numba", "scipy", "matplotlib", "sympy", "pandas"}),
+        ("compile chemostat", {"scipy", "matplotlib", "sympy", "numpy"}),
+        ("simulate lynx-hare --until 1", {"scipy", "matplotlib", "sympy", "pandas"}),
     ],
 )
 def test_a_command_loads_only_what_it_needs(arguments, unwanted):

@@ -72,5 +72,15 @@ def test_ctrl_c_stops_a_run_that_would_take_years(work):
 
 
 def test_a_deterministic_run_loads_none_of_this():
-    code = "import rxn, sys; rxn.simulate(rxn.example('lynx-hare'), 1); sys.exit('numba' in sys.modules)"
+    code = "import rxn, sys; rxn.simulate(rxn.example('lynx-hare'), 1); sys.exit('rxn.stochastic' in sys.modules)"
     assert not subprocess.run([sys.executable, "-c", code], check=False).returncode
+
+
+@pytest.mark.parametrize(
+    ("method", "counts"),
+    [("ssa", [2470, 2516, 2519]), ("tau", [2556, 2586, 2477]), ("langevin", [2574.4306467, 2450.3788297, 2552.292655])],
+)
+def test_a_seed_gives_the_numbers_of_the_release(method, counts):
+    """Lots between events come from the run's own stream, so they count too."""
+    net = rxn.parse("0 <-> X @ 4000, 1; Y -> 0 @ 0; when X > 500, priority 1: Y = 7; when X > 500, priority 1: Y = 9")
+    assert rxn.ensemble(net, 1, runs=3, seed=1, method=method)["X"][:, -1] == pytest.approx(counts, rel=1e-9)

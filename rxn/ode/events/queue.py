@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ctypes
 import math
+from collections.abc import Callable
 from typing import Any
 
 from rxn.codegen.interpreter import Code, evaluate
@@ -65,7 +66,10 @@ class Queue(Struct):
     firing: Doubles
     last_time: float
     at_once: int
+    # Lots come from this seed, or from `draw(stream)` if the owner has a stream of random numbers.
     lots: int
+    stream: Ints
+    draw: Callable[[Ints], float]
 
 
 _QUEUE_WORDS = ctypes.sizeof(Queue) // 8
@@ -211,7 +215,7 @@ def take_next(queue: Queue, t: float) -> int:
         if pending[WHEN] <= t + instant(t):
             priority, lot, code = -math.inf, -pending[WHICH], queue.events.each[int(pending[WHICH])].priority
             if code:
-                priority, lot = _value(queue, code, t), _draw_lot(queue)
+                priority, lot = _value(queue, code, t), queue.draw(queue.stream) if queue.stream else _draw_lot(queue)
             if first < 0 or priority > highest or (priority == highest and lot > best_lot):
                 first, highest, best_lot = place, priority, lot
     if first < 0 or queue.status:
