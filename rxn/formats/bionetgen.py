@@ -1,15 +1,17 @@
-"""BioNetGen's `.net` files: a network written out as numbered species and mass-action reactions."""
+"""BioNetGen's `.net` files: a network written out as numbered species and reactions."""
 
 from __future__ import annotations
 
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
-from rxn.errors import Place, RxnError, did_you_mean
+from rxn.errors import Diagnostic, Place, RxnError, collected_warnings, did_you_mean, warn
 from rxn.files import counted
+from rxn.formats.bionetgen_functions import FUNCTIONS, called, rate_law, table_function
 from rxn.language.expansion import Families
 from rxn.language.formulas import Scope
 from rxn.language.parser import parse_line
@@ -17,6 +19,7 @@ from rxn.language.source import MOST_WORDS, TOO_MANY_WORDS, WORD, Line
 from rxn.model.definitions import Definitions
 from rxn.model.expression import ONE, PI, TIME, ZERO, Expr, fold, name, number, start, total
 from rxn.model.formulas.functions import BUILT_IN
+from rxn.model.formulas.notation import unused_name
 from rxn.model.network import Network
 from rxn.model.scheme import Law, Reaction, Scheme, Side
 
@@ -26,6 +29,7 @@ _SOURCES = ("molecule types", "observables", "reaction rules", "compartments", "
 _NAME = re.compile(r"(?<![\w.])([A-Za-z_]\w*)\s*(\(\s*\)|\()?")
 # A row's number, its name or pattern, and a reaction's species are no formula, and cost no more than one word of one.
 _WORD = re.compile(rf"(?<![^\r\n])[ \t]*\d+[ \t]+[^\s=#]+(?:[ \t]+[\d,]+(?=[ \t]))?|{WORD.pattern}")
+_TABLE = re.compile(r"""\btfun\s*\(((?:"[^"]*"|'[^']*'|\(\)|[^()"'])*)\)""")
 _SIGNS = {"&&": " and ", "||": " or ", "~=": "!="}
 _CONSTANTS = {"_pi": PI, "_e": Expr("exp", ONE), "time": TIME}
 
@@ -44,13 +48,25 @@ class _BlockLine(NamedTuple):
         return fields
 
 
+@contextmanager
+def _at(row: _BlockLine) -> Iterator[None]:
+    """Give an error that has no place the row's."""
+    try:
+        yield
+    except RxnError as fault:
+        message, place, hint = vars(fault.diagnostics[0]).values()
+        raise RxnError(message, place or row.place, hint) from None
+
+
 def read_net(path: Path, text: str) -> Network:
     """Read a `.net` file. Species are named by their patterns, and groups and functions become derived quantities."""
     counted(_WORD, text, str(path), MOST_WORDS, TOO_MANY_WORDS)
     blocks = _blocks(path, text)
     if not blocks["species"]:
         raise RxnError(f"{path} has no species block", hint="a .net file is what BioNetGen's generate_network writes")
-    return _NetReader(blocks).network(path.stem)
+    with collected_warnings():  # How many terms an mratio needs depends on values that are known only once all is read.
+        draft = _NetReader(blocks, path.parent, None).network(path.stem) if "mratio" in text else None
+    return _NetReader(blocks, path.parent, draft).network(path.stem)
 
 
 def _blocks(path: Path, content: str) -> dict[str, list[_BlockLine]]:
@@ -85,15 +101,15 @@ def _blocks(path: Path, content: str) -> dict[str, list[_BlockLine]]:
 
 
 class _NetReader:
-    def __init__(self, blocks: dict[str, list[_BlockLine]]) -> None:
-        self.blocks = blocks
+    def __init__(self, blocks: dict[str, list[_BlockLine]], folder: Path, draft: Network | None) -> None:
+        self.blocks, self._folder, self._draft = blocks, folder, draft
         self.places: dict[Expr, Place] = {}
         self.names: dict[str, str] = {}
         self.species: dict[str, str] = {}
         self._formulas: dict[str, Expr] = {}
         self._sides: dict[str, Side] = {"0": ()}
         self._vocabulary = Families([], []).vocabulary
-        self._vocabulary.functions = {"if": 3}
+        self._vocabulary.functions = dict.fromkeys(FUNCTIONS)
 
     def _declare(self, text: str, row: _BlockLine) -> str:
         known = "t_" if text == "t" else text
@@ -122,6 +138,13 @@ class _NetReader:
         groups = {}
         for row in self.blocks["groups"]:
             text, *members = row.text.split(maxsplit=1) or row.fields(1, "a name and its species")
+            if text in written:
+                free = unused_name(
+                    text, {*self.names, *(other.text.partition(" ")[0] for other in self.blocks["groups"])}
+                )
+                message = f"the group {text} has a parameter's name, and becomes {free}"
+                warn(Diagnostic(message, row.place, f"in formulas {text} is the parameter, as it is to BioNetGen"))
+                text = free
             groups[self._declare(text, row)] = total(self._members("".join(members), row))
 
         values = {text: self._formula(*source) for text, source in written.items()}
@@ -163,11 +186,13 @@ class _NetReader:
 
     def _reaction(self, row: _BlockLine) -> Reaction:
         left, right, rate = row.fields(3, "a number, reactants, products and a rate constant")
-        if special := re.match(r"(Sat|MM|Hill)\s+[\w.]", rate):
-            hint = "write it as a function in the BioNetGen model"
-            raise RxnError(f"the rate law {special[1]} is not supported", row.place, hint)
-        constant = self._formula(rate.partition(" unit_conversion")[0], row)
-        return Reaction(self._side(left, row), self._side(right, row), Law(constant, True), place=row.place)
+        rate, sides = rate.partition(" unit_conversion")[0], (self._side(left, row), self._side(right, row))
+        if not (special := re.fullmatch(r"(?:(\S+)\*)?(Sat|MM|Hill)\s+([\w.].*)", rate)):
+            return Reaction(*sides, Law(self._formula(rate, row), True), place=row.place)
+        factor, *constants = (self._formula(text, row) for text in (special[1] or "1", *special[3].split()))
+        reactants = [name(self._species(index, row)) for index in left.split(",") if index != "0"]
+        with _at(row):
+            return Reaction(*sides, rate_law(special[2], factor, constants, reactants), place=row.place)
 
     def _formula(self, text: str, row: _BlockLine) -> Expr:
         if text not in self._formulas:
@@ -177,7 +202,17 @@ class _NetReader:
     def _parsed(self, text: str, row: _BlockLine) -> Expr:
         """With each name in backquotes, the formula is one of the language's."""
 
+        tables: list[Expr] = []
+
+        def set_aside(call: re.Match[str]) -> str:
+            """A table has a syntax of its own. A name that no file can have stands in for it."""
+            with _at(row):
+                tables.append(table_function(call[1], self._folder, lambda index: self._formula(index, row)))
+            return f"`§{len(tables) - 1}`"
+
         def quote(word: re.Match[str]) -> str:
+            if word[2] == "(" and word[1] in self._vocabulary.functions:
+                return f"`{word[1]}`(0, "  # The language's functions of any number of arguments take at least two.
             if word[2] == "(":
                 return f"{word[1]}(" if word[1] in BUILT_IN else f"`{word[1]}`("
             if word[1] not in self.names and word[1] not in _CONSTANTS:
@@ -190,11 +225,15 @@ class _NetReader:
             if node.op == "unit":
                 raise RxnError("a formula in a .net file has no square brackets", row.place)
             if node.op == "name" and node not in self.places:
+                if node.value in (stand_ins := [f"§{index}" for index in range(len(tables))]):
+                    return tables[stand_ins.index(node.value)]
                 if node.value not in _CONSTANTS:
                     raise RxnError(f"{node.value} is not defined", row.place)
                 return _CONSTANTS[node.value]
-            return Expr("if", *args) if node.op == "call" else node.with_args(args)
+            with _at(row):
+                return called(node.value, args[1:], self._draft) if node.op == "call" else node.with_args(args)
 
+        text = _TABLE.sub(set_aside, text)
         plain = re.sub("|".join(map(re.escape, _SIGNS)), lambda sign: _SIGNS[sign[0]], _NAME.sub(quote, text))
         file, line_number, column, width, whole = row.place
         line = Line(plain, file, line_number, [whole], [(0, column - 1, column - 1 + width)] * (len(plain) + 1))

@@ -29,8 +29,8 @@ class Vocabulary:
     """What reading a formula needs to know of the whole model, and what it finds out."""
 
     constant: Callable[[Expr, Place], Value]
-    # The number of arguments of each of the user's functions.
-    functions: Mapping[str, int] = field(default_factory=dict)
+    # The number of arguments of each of the user's functions. None stands for two or more.
+    functions: Mapping[str, int | None] = field(default_factory=dict)
     pi_is_a_name: bool = False
     first_mentions: dict[Expr, Place] = field(default_factory=dict)
     # Each `dX/dt` on a right side, which is a quotient only if X is no species and dt has a value.
