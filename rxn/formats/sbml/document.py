@@ -59,7 +59,6 @@ def members(elements: Any) -> list[Any]:
 def read_document(path: Path, text: str) -> Document:
     source, body = screened(str(path), text)
     root = libsbml.readSBMLFromString(f'<?xml version="1.0" encoding="UTF-8"?>{body}')  # It insists on a declaration.
-    root.setLocationURI(f"file:{path.resolve().as_posix()}")
     document = Document(root, source)
     _require_known_packages(document)
     raise_all(faults_in(document))

@@ -237,10 +237,15 @@ def including(source):
     return document(head=f"{CORE} {COMP}", after=submodel).replace("</sbml>", definitions)
 
 
-def test_a_submodel_in_another_file(tmp_path):
-    (tmp_path / "the part.xml").write_text(document(parameter("x"), rule("rate", "x", "3")))
-    (tmp_path / "m.xml").write_text(including("the part.xml"))
-    assert at(rxn.load(tmp_path / "m.xml"), 1, "part__x") == approx([3])
+@pytest.mark.parametrize("source", ["the pärt.xml", "the%20p%C3%A4rt.xml", "file:the%20pärt.xml", "{uri}", "{host}"])
+def test_a_submodel_in_another_file(tmp_path, source):
+    (folder := tmp_path / "données 100%").mkdir()
+    (part := folder / "the pärt.xml").write_text(document(parameter("x"), rule("rate", "x", "3")))
+    source = source.format(uri=part.as_uri(), host=part.as_uri().replace("//", "//localhost"))
+    (folder / "m.xml").write_text(including(source), "utf-8")
+    assert at(rxn.load(folder / "m.xml"), 1, "part__x") == approx([3])
+    (tmp_path / "top.xml").write_text(including("donn%C3%A9es%20100%25/m.xml"))
+    assert at(rxn.load(tmp_path / "top.xml"), 1, "part__part__x") == approx([3])
 
 
 PLAIN = document(parameter("x"), rule("rate", "x", "1"))
