@@ -8,6 +8,8 @@ brings along the modules that are loaded. So import what the work needs before c
 from __future__ import annotations
 
 import contextlib
+import ctypes
+import faulthandler
 import io
 import os
 import pickle
@@ -20,24 +22,47 @@ import threading
 import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator
+from contextvars import ContextVar
 from typing import IO, Any, Literal, NoReturn, TypeVar
 
-from rxn.errors import OptionError, RxnError
+from rxn.errors import OptionError, RxnError, warn
 
 T = TypeVar("T")
 _Work = tuple[Callable[..., Iterable[Any]], tuple[Any, ...]]
 
 _LENGTH = struct.Struct("<Q")
-_Kind = Literal["result", "warning", "error", "end"]
+_Kind = Literal["result", "warning", "error", "end", "pulse"]
 _LONGEST = 1e6  # seconds; the system's timers overflow not far beyond
-_GRACE = 1.0  # A child whose parent has died ends itself this long after its time is up.
+_GRACE = 1.0  # A child that nothing has ended ends itself this long after its time is up.
+_SECONDS_TO_START = 300
+_PULSE = 0.25  # seconds between two looks at another process
+_PR_SET_PDEATHSIG = 1
+
+# -P keeps the working folder off the path. The channel is moved aside, out of the way of what libraries print.
+_PROGRAM = (
+    "import os, pickle, sys; channel = open(os.dup(1), 'wb'); os.dup2(2, 1); "
+    "sys.path[:] = pickle.load(sys.stdin.buffer); from rxn.budget import _be_spawned; _be_spawned(channel)"
+)
 
 _forking = threading.Lock()
+_starting: ContextVar[float] = ContextVar("starting", default=0.0)  # seconds spent in waiting for children to start
 _deadline = float("inf")  # In a child: its own, which the children that it starts must not outlive.
 
 
 class OutOfTimeError(RxnError):
-    """The work did not end in the time that it was given, or the system ended it."""
+    """The work did not end in the time that it was given."""
+
+
+class CrashError(OutOfTimeError):
+    """The work's process died. Whoever can do without a late result can do without this one."""
+
+    def __init__(self, message: str = "the process that did this work crashed, or the system ended it") -> None:
+        super().__init__(message, hint="it may have run out of memory; more time would not help")
+
+
+def clock() -> float:
+    """Seconds on a clock that stands still while a child starts, for a deadline that several calls share."""
+    return time.monotonic() - _starting.get()
 
 
 def within(seconds: float, function: Callable[..., T], *args: Any) -> T:
@@ -46,19 +71,22 @@ def within(seconds: float, function: Callable[..., T], *args: Any) -> T:
     The function's errors and warnings are raised here, and nothing else that it changes is seen. Its result
     must be picklable; so must the function and its arguments, for the systems that cannot fork.
     """
-    results: list[T]
-    results, finished = as_far_as(seconds, _once, function, args)
-    if not finished and not results:
+    results: list[T] = as_far_as(seconds, _once, function, args, is_vital=True)[0]
+    if not results:
         raise OutOfTimeError(f"the algebra did not finish within {seconds:g} s")
     return results[0]
 
 
-def as_far_as(seconds: float, function: Callable[..., Iterable[T]], *args: Any) -> tuple[list[T], bool]:
-    """What the generator `function(*args)` yields within `seconds`, and whether that is all."""
-    if not seconds > 0:
+def as_far_as(
+    seconds: float, function: Callable[..., Iterable[T]], *args: Any, is_vital: bool = False
+) -> tuple[list[T], bool]:
+    """What the generator `function(*args)` yields within `seconds`, and whether that is all.
+
+    A crash is a warning; or `CrashError`, if the work `is_vital` and has yielded nothing.
+    """
+    if not (seconds := min(seconds, _LONGEST, _deadline - time.monotonic())) > 0:
         return [], False
-    deadline = min(time.monotonic() + min(seconds, _LONGEST), _deadline)
-    received = (_forked if hasattr(os, "fork") else _spawned)((function, args), deadline)
+    received, is_late = (_forked if hasattr(os, "fork") else _spawned)((function, args), seconds)
     results: list[T] = []
     for kind, content in _messages(received):
         if kind == "result":
@@ -67,8 +95,12 @@ def as_far_as(seconds: float, function: Callable[..., Iterable[T]], *args: Any) 
             warnings.warn(content, stacklevel=3)
         elif kind == "error":
             raise content
-        else:
+        elif kind == "end":
             return results, True
+    if not is_late and is_vital and not results:
+        raise CrashError
+    if not is_late:
+        warn(CrashError().diagnostics[0])
     return results, False
 
 
@@ -92,12 +124,28 @@ def _messages(received: bytes) -> Iterator[tuple[_Kind, Any]]:
             yield pickle.loads(body)
 
 
-def _serve(work: _Work, channel: IO[bytes]) -> None:
+def _serve(work: _Work, channel: IO[bytes], seconds: float) -> None:
+    """The child's whole life. It ends with its parent: on Linux at once, and elsewhere when it finds no one reading."""
+    global _deadline
+    _deadline, sending = time.monotonic() + seconds, threading.Lock()
+
     def send(kind: _Kind, content: object) -> None:
         body = pickle.dumps((kind, content))
-        channel.write(_LENGTH.pack(len(body)) + body)
-        channel.flush()
+        with sending:
+            try:
+                channel.write(_LENGTH.pack(len(body)) + body)
+                channel.flush()
+            except OSError:
+                os._exit(0)
 
+    def pulse() -> None:
+        while True:
+            time.sleep(_PULSE)
+            send("pulse", None)
+
+    if not _dies_with_parent():
+        threading.Thread(target=pulse, daemon=True).start()
+    send("pulse", None)
     warnings.showwarning = lambda message, *_, **__: send("warning", message)
     try:
         for result in work[0](*work[1]):
@@ -111,9 +159,15 @@ def _serve(work: _Work, channel: IO[bytes]) -> None:
         send("error", fault)
 
 
-def _forked(work: _Work, deadline: float) -> bytes:
-    # The lock keeps this pipe out of other threads' children.
-    with _forking, warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+def _dies_with_parent() -> bool:
+    """Ask Linux to kill this process when its parent ends, which works even inside a C library."""
+    return sys.platform == "linux" and not ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, ctypes.c_ulong(signal.SIGKILL))
+
+
+def _forked(work: _Work, seconds: float) -> tuple[bytes, bool]:
+    """What the child sends, and whether its time ran out."""
+    deadline = time.monotonic() + seconds
+    with _forking:  # The lock keeps this pipe out of other threads' children.
         reading, writing = os.pipe()
         try:
             if child := os.fork():
@@ -123,7 +177,8 @@ def _forked(work: _Work, deadline: float) -> bytes:
             os.close(writing)
             raise
     if not child:
-        _be_the_child(work, writing, deadline)
+        os.close(reading)
+        _be_forked(work, writing, seconds)
     chunks = []
     try:
         with selectors.DefaultSelector() as selector:
@@ -137,29 +192,50 @@ def _forked(work: _Work, deadline: float) -> bytes:
         with contextlib.suppress(ProcessLookupError, ChildProcessError):
             os.kill(child, signal.SIGKILL)
             os.waitpid(child, 0)
-    return b"".join(chunks)
+    return b"".join(chunks), time.monotonic() >= deadline
 
 
-def _be_the_child(work: _Work, writing: int, deadline: float) -> NoReturn:
-    global _deadline
+def _be_forked(work: _Work, writing: int, seconds: float) -> NoReturn:
     try:
-        _deadline = deadline
         signal.signal(signal.SIGALRM, signal.SIG_DFL)
-        signal.setitimer(signal.ITIMER_REAL, max(deadline - time.monotonic(), 0) + _GRACE)
+        signal.setitimer(signal.ITIMER_REAL, seconds + _GRACE)
         with open(writing, "wb", closefd=False) as channel:
-            _serve(work, channel)
+            _serve(work, channel, seconds)
     finally:
         os._exit(0)  # The parent's buffers and exit handlers are not the child's to run.
 
 
-def _spawned(work: _Work, deadline: float) -> bytes:
-    program = (
-        "import pickle, sys; sys.path[:] = pickle.load(sys.stdin.buffer); from rxn.budget import _serve; "
-        "channel, sys.stdout = sys.stdout.buffer, sys.stderr; _serve(pickle.load(sys.stdin.buffer), channel)"
-    )
-    command = [sys.executable, "-c", program]
-    request, left = pickle.dumps(sys.path) + pickle.dumps(work), deadline - time.monotonic()
-    try:
-        return subprocess.run(command, input=request, stdout=subprocess.PIPE, timeout=left).stdout
-    except subprocess.TimeoutExpired as stopped:
-        return stopped.stdout or b""
+def _spawned(work: _Work, seconds: float) -> tuple[bytes, bool]:
+    """`_forked`, with a new Python. Its time begins with its first byte, which it sends once it has imported all."""
+    paths = sorted(sys.path, key=lambda path: path in ("", os.getcwd()))
+    request, began = pickle.dumps(paths) + pickle.dumps((work, seconds)), time.monotonic()
+    # In a group of its own, the child does not get the terminal's Ctrl-C.
+    apart: dict[str, Any] = {"creationflags": getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0)}
+    command, pipe = [sys.executable, "-P", "-c", _PROGRAM], subprocess.PIPE
+    with subprocess.Popen(command, stdin=pipe, stdout=pipe, start_new_session=True, **apart) as child:
+        assert child.stdin and child.stdout
+        (patience := threading.Timer(_SECONDS_TO_START, child.kill)).start()
+        try:
+            with contextlib.suppress(OSError):
+                child.stdin.write(request)
+                child.stdin.flush()
+            first = os.read(child.stdout.fileno(), 1)
+            patience.cancel()
+            _starting.set(_starting.get() + time.monotonic() - began)
+            deadline = time.monotonic() + seconds
+            while time.monotonic() < deadline:  # Windows sees Ctrl-C only between two waits.
+                with contextlib.suppress(subprocess.TimeoutExpired):
+                    return first + child.communicate(timeout=_PULSE)[0], time.monotonic() >= deadline
+            child.kill()
+            return first + child.communicate()[0], True
+        finally:
+            patience.cancel()
+            child.kill()
+
+
+def _be_spawned(channel: IO[bytes]) -> NoReturn:
+    work, seconds = pickle.load(sys.stdin.buffer)
+    with open(os.devnull, "w") as nowhere:
+        faulthandler.dump_traceback_later(seconds + _GRACE, exit=True, file=nowhere)  # This timer needs no GIL.
+        _serve(work, channel, seconds)
+        os._exit(0)

@@ -94,7 +94,7 @@ def progress(total: int) -> Iterator[Callable[[int], None]]:
             from rich.console import Console
             from rich.progress import Progress
 
-            bar = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
+            bar = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False, redirect_stderr=False)
             bar.add_task(f"{total:,} runs", total=total)
             bar.start()
         if bar:

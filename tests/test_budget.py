@@ -1,6 +1,7 @@
 import math
 import multiprocessing
 import os
+import signal
 import subprocess
 import sys
 import time
@@ -11,7 +12,7 @@ import flint
 import pytest
 
 import rxn
-from rxn.budget import OutOfTimeError, as_far_as, within
+from rxn.budget import CrashError, OutOfTimeError, as_far_as, clock, within
 
 forks = pytest.mark.skipif(not hasattr(os, "fork"), reason="uses functions that cannot be pickled")
 
@@ -49,9 +50,19 @@ def test_a_warning_reaches_the_caller():
         within(30, warnings.warn, rxn.RxnWarning("doubt"))
 
 
-def test_a_crash_is_no_result():
-    with pytest.raises(OutOfTimeError):
+@pytest.fixture
+def no_fork(monkeypatch):
+    monkeypatch.delattr(os, "fork", raising=False)
+
+
+@pytest.mark.parametrize("can_fork", [True, False])
+def test_a_crash_is_not_called_a_time_out(can_fork, request):
+    if not can_fork:
+        request.getfixturevalue("no_fork")
+    with pytest.raises(CrashError, match="crashed"):
         within(30, os._exit, 1)
+    with pytest.warns(rxn.RxnWarning, match="crashed"):
+        assert as_far_as(30, map, os._exit, [1]) == ([], False)
 
 
 def test_from_threads_and_nested():
@@ -70,8 +81,49 @@ def test_from_a_script_with_no_guard(tmp_path):
     assert subprocess.run([sys.executable, script], capture_output=True, text=True).stdout.split() == ["once", "32"]
 
 
-def test_where_the_system_cannot_fork(monkeypatch):
-    monkeypatch.delattr(os, "fork", raising=False)
-    assert within(30, pow, 2, 5) == 32
-    with pytest.raises(OutOfTimeError):
+def test_where_the_system_cannot_fork(no_fork, tmp_path, monkeypatch):
+    for module in ("struct", "selectors"):
+        (tmp_path / f"{module}.py").write_text("raise SystemExit")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend("")
+    assert within(30, bytes, 5_000_000) == bytes(5_000_000)
+    assert within(30, os.write, 1, b"noise") == 5
+    with pytest.raises(OutOfTimeError, match="within"):
         within(0.2, time.sleep, 60)
+    assert as_far_as(0.5, map, time.sleep, [0, 60]) == ([None], False)
+
+
+def test_a_slow_start_is_not_charged(no_fork, tmp_path, monkeypatch):
+    (tmp_path / "sitecustomize.py").write_text("import time; time.sleep(1.5)")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    began = clock()
+    assert within(1, pow, 2, 5) == 32
+    assert clock() - began < 1
+
+
+def running(tmp_path, setting, **options):
+    """A script whose child and grandchild each wait for long, and which share its standard error."""
+    waiting = "import sys, time; print('waiting', file=sys.stderr, flush=True); time.sleep(100)"
+    script = f"import os, sys, rxn.budget as b\n{setting}\ntry: b.within(100, b.within, 100, exec, {waiting!r})\n"
+    (tmp_path / "script.py").write_text(script + "except KeyboardInterrupt: pass")
+    parent = subprocess.Popen([sys.executable, tmp_path / "script.py"], stderr=subprocess.PIPE, text=True, **options)
+    assert parent.stderr.readline() == "waiting\n"
+    return parent
+
+
+NO_FORK = "vars(os).pop('fork', None)"
+
+
+@pytest.mark.parametrize("setting", ["", NO_FORK, "b._dies_with_parent = bool"])
+def test_no_process_outlives_a_killed_parent(tmp_path, setting):
+    (parent := running(tmp_path, setting)).kill()
+    assert parent.communicate(timeout=20) == (None, "")
+
+
+@pytest.mark.skipif(not hasattr(os, "killpg"), reason="a test cannot press Ctrl-C on Windows")
+@pytest.mark.parametrize("setting", ["", NO_FORK])
+def test_ctrl_c_leaves_no_traceback(tmp_path, setting):
+    listening = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"
+    parent = running(tmp_path, f"{listening}\n{setting}", start_new_session=True)
+    os.killpg(parent.pid, signal.SIGINT)
+    assert parent.communicate(timeout=20) == (None, "")

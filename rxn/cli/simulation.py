@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import sys
-import warnings
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, cast
@@ -15,7 +14,7 @@ from rxn.cli.inputs import open_model
 from rxn.cli.options import Json, Model, Out, Plot, Set, split_list, values_from
 from rxn.cli.output import print_columns, print_json, write_picture
 from rxn.cli.waiting import working
-from rxn.errors import OptionError, RxnWarning, listing
+from rxn.errors import OptionError, collected_warnings, listing
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -192,7 +191,7 @@ def _picture(run: Trajectory, run_at: Any, columns: list[str] | None, logx: bool
         )
     elif len(times) < _POINTS_IN_A_PICTURE:
         times = np.union1d(times, np.linspace(first, last, _POINTS_IN_A_PICTURE))
-    with warnings.catch_warnings(action="ignore", category=RxnWarning):
+    with collected_warnings():
         fine: Trajectory = run_at(times=times)
     return fine.plot(columns, logx=logx, logy=logy)
 
@@ -203,7 +202,7 @@ def _first_change(run_at: Any, last: float) -> float:
 
     from rxn.simulation.trajectory import table_of
 
-    with warnings.catch_warnings(action="ignore", category=RxnWarning):
+    with collected_warnings():
         table = table_of(run_at(times=np.geomspace(last * 1e-20, last, 81)))[1]
     moved = (np.abs(table[:, 1:] - table[0, 1:]) > 0.01 * np.ptp(table[:, 1:], axis=0)).any(axis=1)
     return float(min(table[max(int(moved.argmax()) - 1, 0), 0] if moved.any() else last, last / 100))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -15,7 +14,7 @@ from rxn.algebra.closed_forms.solution import Solution
 from rxn.algebra.closed_forms.stages import SIMULATE
 from rxn.algebra.signs import as_condition, solved_for_a_symbol
 from rxn.algebra.symbols import Symbols, plain
-from rxn.budget import as_far_as, checked_seconds
+from rxn.budget import as_far_as, checked_seconds, clock
 from rxn.errors import Diagnostic, OptionError, RxnError, did_you_mean, listing, warn
 from rxn.model.equations import equations_of
 from rxn.model.formulas.notation import show, typed_name
@@ -45,11 +44,11 @@ def solve(
     """
     names = _wanted(given(net, values), only)
     seconds = checked_seconds(seconds)
-    deadline = time.monotonic() + seconds
+    deadline = clock() + seconds
     try:
-        results, _ = as_far_as(seconds, _results, net, names, values, numeric)
+        results, _ = as_far_as(seconds, _results, net, names, values, numeric, is_vital=True)
     except RxnError as fault:
-        left = min(deadline - time.monotonic(), _SECONDS_FOR_MORE)
+        left = min(deadline - clock(), _SECONDS_FOR_MORE)
         lines, _ = as_far_as(left, implicit_solution, net, values, numeric)
         if not lines:
             raise
@@ -62,7 +61,7 @@ def solve(
     formulas, (conditions, until, exact) = results[0]
     species = {name: formula for name, formula in formulas.items() if name in net.species}
     derived = {name: formula for name, formula in formulas.items() if name not in species}
-    left = min(deadline - time.monotonic(), _SECONDS_FOR_MORE) if only is None and may_have_modes(net) else 0
+    left = min(deadline - clock(), _SECONDS_FOR_MORE) if only is None and may_have_modes(net) else 0
     modes = next(iter(as_far_as(left, normal_modes, net, values, numeric)[0]), ())
     return Solution(species, derived, dict.fromkeys(formulas) | dict(results[1:]), conditions, until, exact, modes)
 

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import contextlib
-import time
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import sympy
 
-from rxn.budget import OutOfTimeError, as_far_as, checked_seconds, within
+from rxn.budget import OutOfTimeError, as_far_as, checked_seconds, clock, within
 from rxn.errors import RxnError, listing
 from rxn.model.assumptions import with_nonnegative
 from rxn.model.expression import Expr, variables, walk
@@ -72,22 +71,22 @@ def symbolic_equilibria(
     """
     file = with_nonnegative(given(net, None)) if nonnegative else net
     net, seconds = given(file, values), checked_seconds(seconds)
-    deadline = time.monotonic() + seconds
+    deadline = clock() + seconds
     dynamics, held = within(seconds, with_symbols, file, values, numeric)  # Even the conservation laws can take long.
     notes, obstacle = [*held, *warn_of_events(net)], None
     put_in: list[Expr] = []
     try:
-        progress, finished = as_far_as(deadline - time.monotonic(), _algebraic, net, dynamics)
+        progress, finished = as_far_as(deadline - clock(), _algebraic, net, dynamics, is_vital=True)
     except UnsolvableError as fault:
         obstacle, exponents = str(fault), [key for key in _exponents(dynamics) if net.known[key] is not None]
-        share = (deadline - time.monotonic()) / (8 if exponents else 1)
+        share = (deadline - clock()) / (8 if exponents else 1)
         progress, finished = as_far_as(share, _transcendental, net, dynamics)
         notes.append(f"there may be others, because {obstacle}")
         if exponents and not (finished and any(map(_is_beyond_the_origin, progress))):
             chosen = listing([f"{label(key)} = {net.parameters[key.value]:g}" for key in exponents])
             with contextlib.suppress(UnsolvableError):
                 fixed, _ = with_symbols(file, values, numeric, exponents)
-                steps, ended = as_far_as(deadline - time.monotonic(), _algebraic, net, fixed)
+                steps, ended = as_far_as(deadline - clock(), _algebraic, net, fixed)
                 if any(step.position is not None for step in steps):
                     progress, finished, put_in = steps, ended, exponents
                     notes[-1] = f"this holds for {chosen} only: no formula was found with a symbol as an exponent"
@@ -111,11 +110,11 @@ def symbolic_equilibria(
     kept = kept_symbols(file, values, numeric, also=put_in)
     isolated = [replace(one, _model=(net, kept)) for one in isolated]
     if any(one.note == _CENTER for one in isolated):
-        proof = closed_orbits(net, dynamics, deadline - time.monotonic())
+        proof = closed_orbits(net, dynamics, deadline - clock())
         isolated = [replace(one, note=proof) if proof and one.note == _CENTER else one for one in isolated]
     conditions = (part for one in isolated for part in (one.exists, one.positive, one.stable, one._stable_if_positive))
     inequalities = {part for condition in conditions if condition is not None for part in condition.atoms(sympy.Rel)}
-    left = min(deadline - time.monotonic(), _SECONDS_FOR_THRESHOLDS) if inequalities else 0
+    left = min(deadline - clock(), _SECONDS_FOR_THRESHOLDS) if inequalities else 0
     named, _ = as_far_as(left, thresholds, net, kept, inequalities)
     return SymbolicEquilibria(net, tuple(isolated), continua, complete, tuple(notes), tuple(named), assumed)
 
