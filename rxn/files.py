@@ -7,6 +7,7 @@ import os
 import re
 import shutil
 from collections import deque
+from collections.abc import Iterable
 from itertools import islice
 from pathlib import Path
 
@@ -73,24 +74,36 @@ def counted(pattern: re.Pattern[str], text: str, file: str, most: int, refusal: 
     return count
 
 
-def write_whole(path: PathLike, content: str | bytes) -> None:
+def require_writable(path: PathLike) -> None:
+    """A file is written by replacing it, which the system would allow even if it is marked read-only."""
+    if os.path.isfile(path) and not (os.access(path, os.W_OK) and os.stat(path).st_mode & 0o222):
+        raise RxnError(f"cannot write {path}: it is read-only", hint="choose another name")
+
+
+def write_whole(path: PathLike, content: str | bytes | Iterable[str]) -> None:
     """Write the file whole or not at all: if writing fails, a file that was there is left as it was."""
-    data = content.encode() if isinstance(content, str) else content
+
+    def write(target: Path) -> None:
+        with target.open("wb") as file:
+            for part in [content] if isinstance(content, str | bytes) else content:
+                file.write(part.encode() if isinstance(part, str) else part)
+
+    require_writable(path)
     try:
         if Path(path).exists() and not Path(path).is_file():
-            Path(path).write_bytes(data)  # A pipe or a device cannot be replaced.
-            return
+            return write(Path(path))  # A pipe or a device cannot be replaced.
         target = Path(path).resolve()
         draft = target.with_name(f".{os.urandom(6).hex()}.part")
         try:
-            draft.write_bytes(data)
+            write(draft)
             if target.exists():
                 shutil.copymode(target, draft)
             draft.replace(target)
         finally:
             draft.unlink(missing_ok=True)
     except (OSError, ValueError) as fault:
-        raise RxnError(f"cannot write {path}: {getattr(fault, 'strerror', fault)}") from None
+        hint = "if a program has it open, close it there" if isinstance(fault, PermissionError) else None
+        raise RxnError(f"cannot write {path}: {getattr(fault, 'strerror', fault)}", hint=hint) from None
 
 
 def shipped_folder(name: str) -> Path:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from rxn.cli.waiting import working
 from rxn.errors import OptionError, RxnError, did_you_mean
-from rxn.files import table_path
+from rxn.files import require_writable, table_path
 
 if TYPE_CHECKING:
     from rxn.model.network import Network
@@ -48,6 +48,7 @@ def _check_targets(outputs: Sequence[Path]) -> None:
             raise RxnError(f"cannot write {output}: it is a folder", hint="give the name of a file")
         if not os.path.isdir(output.parent):
             raise RxnError(f"cannot write {output}: there is no folder {output.parent}")
+        require_writable(output)
     files = [os.path.realpath(output) for output in outputs if os.path.isfile(output) or not os.path.exists(output)]
     if len(set(files)) < len(files):
         raise OptionError("two outputs have the same name")

@@ -7,7 +7,8 @@ import io
 import json
 import math
 import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -21,36 +22,53 @@ if TYPE_CHECKING:
 Rows = Sequence[Sequence[Any]]
 
 _MOST_ROWS = 21
+_CELLS_AT_ONCE = 100_000
 _FORMULA = tuple("=+-@\t\r")
 
 
+class _ColumnRows:
+    """The rows of some arrays, which become Python's numbers only a slice at a time."""
+
+    def __init__(self, columns: Collection[Any]) -> None:
+        self._columns = columns
+
+    def __len__(self) -> int:
+        return len(next(iter(self._columns)))
+
+    def __getitem__(self, part: slice) -> Rows:
+        return list(zip(*(column[part].tolist() for column in self._columns), strict=True))
+
+
 def print_table(
-    headings: Sequence[str], rows: Rows, out: Path | None = None, units: Mapping[str, str] | None = None
+    headings: Sequence[str], rows: Rows | _ColumnRows, out: Path | None = None, units: Mapping[str, str] | None = None
 ) -> None:
     """CSV into `out` or a pipe; a short table on a terminal, where a heading that is in `units` shows its unit."""
     if out:
-        write_whole(out, as_csv(headings, rows))
+        write_whole(out, _as_csv(headings, rows))
     elif sys.stdout.isatty():
         _print_readable([with_unit(heading, units or {}) for heading in headings], rows)
     else:
-        sys.stdout.write(as_csv(headings, rows))
+        sys.stdout.writelines(_as_csv(headings, rows))
 
 
 def print_columns(columns: Mapping[str, Any], out: Path | None, units: Mapping[str, str]) -> None:
     """`print_table`, from an array for each heading."""
-    print_table(list(columns), list(zip(*(column.tolist() for column in columns.values()), strict=True)), out, units)
+    print_table(list(columns), _ColumnRows(columns.values()), out, units)
 
 
-def as_csv(headings: Sequence[str], rows: Rows) -> str:
-    """The table as CSV, with every digit. Text that a spreadsheet would run as a formula gets an apostrophe."""
-    text = io.StringIO()
-    table = csv.writer(text, lineterminator="\n")
-    for row in (headings, *rows):
-        table.writerow([f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA) else cell for cell in row])
-    return text.getvalue()
+def _as_csv(headings: Sequence[str], rows: Rows | _ColumnRows) -> Iterator[str]:
+    """The table as CSV, in pieces, with every digit. Text that a spreadsheet would run gets an apostrophe."""
+    step = max(1, _CELLS_AT_ONCE // max(1, len(headings)))
+    for piece in chain([[headings]], (rows[first : first + step] for first in range(0, len(rows), step))):
+        text = io.StringIO()
+        csv.writer(text, lineterminator="\n").writerows(
+            [f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA) else cell for cell in row]
+            for row in piece
+        )
+        yield text.getvalue()
 
 
-def _print_readable(headings: Sequence[str], rows: Rows) -> None:
+def _print_readable(headings: Sequence[str], rows: Rows | _ColumnRows) -> None:
     from rich import box
     from rich.console import Console
     from rich.table import Table

@@ -7,16 +7,17 @@ from typing import Annotated, Any
 
 import typer
 
+from rxn.arguments import whole_number
 from rxn.cli import run_options
 from rxn.cli.inputs import open_model
 from rxn.cli.options import Json, Model, Out, Plot, Set, number_from, split_list, values_from
 from rxn.cli.output import print_columns, print_json, write_picture
 from rxn.cli.waiting import working
 from rxn.errors import OptionError, RxnError
+from rxn.memory import require_room
 
 app = typer.Typer()
 
-_MOST_VALUES = 10_000_000
 _VARY = 'Values to run with: k=0.1:1:50 (from, to, count), k=1e-3:1:50:log, or "A(0)=1,2,5". May be repeated.'
 
 
@@ -72,21 +73,25 @@ def scan(
 def _range_from(text: str) -> tuple[str, Any]:
     import numpy as np
 
+    from rxn.ode.settings import MOST_RUNS
+
     target, _, written = (part.strip() for part in text.rpartition("="))
     parts = [part.strip() for part in written.split(":")]
     is_log = parts[-1] == "log"
-    is_range = len(parts) == 3 + is_log and re.fullmatch("[0-9]{1,9}", parts[2])
+    is_range = len(parts) == 3 + is_log and re.fullmatch(r"[0-9][0-9_.e+]*", parts[2])
     if not target or not written or not (len(parts) == 1 or is_range):
         raise OptionError(f"cannot read --vary {text}", hint="write NAME=FROM:TO:COUNT, such as k=0.1:1:50, or k=1,2,5")
     numbers = [float(number_from(x, f"a value of {target}")) for x in (parts[:2] if is_range else split_list(parts))]
     if len(parts) == 1:
         return target, numbers
-    if not 1 <= int(parts[2]) <= _MOST_VALUES:
-        raise OptionError(f"the count in --vary {text} must be from 1 to {_MOST_VALUES:,}")
+    asked = number_from(parts[2].replace("_", ""), "a count")
+    count = whole_number(int(asked) if asked % 1 == 0 else float(asked), f"the count in --vary {text}", MOST_RUNS)
+    require_room(4 * count, "vary fewer values")
     if is_log and min(numbers) <= 0:
         raise OptionError(f"a logarithmic range needs positive ends, unlike --vary {text}")
-    values = (np.geomspace if is_log else np.linspace)(numbers[0], numbers[1], int(parts[2]))
-    return target, [float(f"{x:.15g}") for x in values]  # Rounded, so that the third of 0.1:1:10 is 0.3.
+    values = (np.geomspace if is_log else np.linspace)(numbers[0], numbers[1], count)
+    # Rounded, so that the third of 0.1:1:10 is 0.3.
+    return target, np.fromiter((float(f"{x:.15g}") for x in values), float, count)
 
 
 @app.command(epilog="Example: rxn sensitivity lynx-hare --until 20 --by r,d --scaled --plot influence.png")
