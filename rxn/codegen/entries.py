@@ -8,6 +8,7 @@ import hashlib
 import os
 import sys
 import threading
+import time
 from collections import defaultdict
 from collections.abc import Callable
 from functools import cache, wraps
@@ -19,7 +20,8 @@ from rxn.codegen.native import F
 
 _PACKAGE = Path(__file__).parent.parent
 _NATIVE_FOLDERS = ("codegen", "ode", "stochastic")
-_C_TYPES: dict[str, Any] = {"float": ctypes.c_double, "int": ctypes.c_int64, "None": None}
+_C_TYPES: dict[str, Any] = {"float": ctypes.c_double, "int": ctypes.c_int64, "bool": ctypes.c_bool, "None": None}
+_IMPORTED_AT = time.time()
 _LONG_TO_COMPILE = 100_000  # characters of LLVM's language
 
 _entries: dict[str, list[Callable[..., Any]]] = defaultdict(list)
@@ -46,8 +48,9 @@ def entry(function: F) -> F:
 def _library(module: str) -> Library:
     with _loading:
         if module not in _libraries:
-            files = [folder / f"{module}.o" for folder in cache_folders()]
-            _libraries[module] = Library(next(filter(None, map(_read, files)), None) or _compile(module, files))
+            files = [] if _has_changed(module) else [folder / f"{module}.o" for folder in cache_folders()]
+            kept = (_read(file, module) for file in files)
+            _libraries[module] = Library(next(filter(None, kept), None) or _compile(module, files))
         return _libraries[module]
 
 
@@ -58,23 +61,42 @@ def cache_folders() -> list[Path]:
 
 
 @cache
-def _origin() -> bytes:
-    """A digest of all that the machine code depends on."""
-    sources = sorted(path for folder in _NATIVE_FOLDERS for path in (_PACKAGE / folder).rglob("*.py"))
-    return hashlib.sha256(b"".join([machine_name().encode(), *map(Path.read_bytes, sources)])).digest()
+def _shared_sources() -> tuple[Path, ...]:
+    return tuple(sorted(path for folder in _NATIVE_FOLDERS for path in (_PACKAGE / folder).rglob("*.py")))
 
 
-def _checksum(code: bytes) -> bytes:
-    return hashlib.sha256(_origin() + code).digest()
+def _sources(module: str) -> tuple[Path, ...]:
+    """The files in which a module's native code and its constants may be, with its own first."""
+    return Path(_entries[module][0].__code__.co_filename), *_shared_sources()
 
 
-def _read(file: Path) -> bytes | None:
+def _has_changed(module: str) -> bool:
+    """Whether the files may differ from what this process has imported, so that their digest does not describe it."""
+    try:
+        times = [max(status.st_mtime, status.st_ctime) for status in map(os.stat, _sources(module))]
+    except OSError:
+        return True
+    return any(_IMPORTED_AT < changed <= time.time() for changed in times)
+
+
+@cache
+def _digest(*sources: Path) -> bytes:
+    return hashlib.sha256(b"".join(map(Path.read_bytes, sources))).digest()
+
+
+def _checksum(code: bytes, module: str) -> bytes:
+    """A digest of the machine code and of all that it depends on."""
+    own, *shared = _sources(module)
+    return hashlib.sha256(b"".join([machine_name().encode(), _digest(own), _digest(*shared), code])).digest()
+
+
+def _read(file: Path, module: str) -> bytes | None:
     """None if the file is missing, damaged, or from other source code or another processor."""
     try:
         content = file.read_bytes()
     except OSError:
         return None
-    return content[32:] if content[:32] == _checksum(content[32:]) else None
+    return content[32:] if content[:32] == _checksum(content[32:], module) else None
 
 
 def _compile(module: str, files: list[Path]) -> bytes:
@@ -84,11 +106,11 @@ def _compile(module: str, files: list[Path]) -> bytes:
     if len(text) > _LONG_TO_COMPILE:
         print("rxn: compiling its shared loops, which takes some seconds, once", file=sys.stderr)
     code = object_code(text, effort=2)
-    for file in files:
+    for file in [] if _has_changed(module) else files:
         draft = file.with_suffix(f".{os.getpid()}")
         try:
             file.parent.mkdir(parents=True, exist_ok=True)
-            draft.write_bytes(_checksum(code) + code)
+            draft.write_bytes(_checksum(code, module) + code)
             draft.replace(file)
             break
         except OSError:

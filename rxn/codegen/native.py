@@ -89,7 +89,7 @@ def indices(values: Sequence[int] | np.ndarray[Any, Any]) -> np.ndarray[Any, Any
 
 def constants(*values: float) -> Doubles:
     """A table for native code, at the level of a module."""
-    return cast(Doubles, values)
+    return cast(Doubles, tuple(map(float, values)))
 
 
 def untyped(pointer: Any) -> Any:

@@ -23,6 +23,10 @@ _SIGNS = {ast.Lt: "olt slt", ast.LtE: "ole sle", ast.Gt: "ogt sgt", ast.GtE: "og
 _SIGNS[ast.NotEq] = "une ne"
 _CASTS = {(bool, int): "zext", (bool, float): "uitofp", (int, float): "sitofp"}
 _MATH_SYMBOLS = {"fabs": "llvm.fabs.f64", "gamma": "tgamma"}
+# The functions of `math` that C's library has, and how many floats each takes
+_MATH_ARITY = dict.fromkeys("exp expm1 log log1p log2 log10 sqrt cbrt fabs floor ceil gamma lgamma erf erfc".split(), 1)
+_MATH_ARITY |= dict.fromkeys("sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh".split(), 1)
+_MATH_ARITY |= dict.fromkeys("pow nextafter atan2 hypot copysign fmod".split(), 2)
 _hints = cache(get_type_hints)
 
 
@@ -92,6 +96,8 @@ class Expressions:
         """Nothing is lost: a boolean may become an integer, and either a float. Any pointer may become any other."""
         if llvm_type(value.kind) == llvm_type(kind):
             return Value(value.text, kind)
+        if (value.kind, kind) not in _CASTS:
+            raise TypeError(f"{llvm_type(value.kind)} cannot become {llvm_type(kind)}")
         return self.emit(f"{_CASTS[value.kind, kind]} {llvm_type(value.kind)} {value.text} to {llvm_type(kind)}", kind)
 
     def typed(self, value: Value, kind: Any) -> str:
@@ -143,7 +149,8 @@ class Expressions:
         if not isinstance(value, tuple):
             return self._function(value)
         items = [self._literal(item) for item in value]
-        text = f"[{len(items)} x {llvm_type(items[0].kind)}] [{', '.join(self.typed(x, x.kind) for x in items)}]"
+        (stored_as,) = {llvm_type(item.kind) for item in items}
+        text = f"[{len(items)} x {stored_as}] [{', '.join(self.typed(x, x.kind) for x in items)}]"
         line = self.module.declarations.setdefault(
             text, f"@table.{len(self.module.declarations)} = private constant {text}"
         )
@@ -154,7 +161,7 @@ class Expressions:
         function, functions = inspect.unwrap(function), self.module.functions
         if function.__module__ == "math":
             symbol = _MATH_SYMBOLS.get(function.__name__, function.__name__)
-            *arguments, result = [float] * (3 if function in (math.pow, math.nextafter) else 2)
+            *arguments, result = [float] * (_MATH_ARITY[function.__name__] + 1)
         else:
             *arguments, result = _hints(function).values()
             symbol = getattr(function, "symbol", "")
@@ -181,15 +188,13 @@ class Expressions:
             case ast.BinOp(left, operator, right):
                 return self.arithmetic(operator, self.value(left), self.value(right))
             case ast.Compare(left, signs, rights):
-                values = list(map(self.value, [left, *rights]))
-                tests = map(self.comparison, signs, values, values[1:])
-                return reduce(lambda a, b: self.arithmetic(ast.BitAnd(), a, b), tests)
-            case ast.BoolOp(operator, [first, *rest]):
-                others = ast.BoolOp(operator, rest) if len(rest) > 1 else rest[0]
-                sides = [lambda: self._truth(self.value(others)), lambda: self._literal(isinstance(operator, ast.Or))]
-                return self._choice(first, *(sides[::-1] if isinstance(operator, ast.Or) else sides))
+                return self._chain(self.value(left), signs, rights)
+            case ast.BoolOp(operator, [head, *rest]):
+                left_value, others = self.value(head), ast.BoolOp(operator, rest) if len(rest) > 1 else rest[0]
+                sides = [lambda: self.value(others), lambda: left_value]
+                return self._choice(left_value, *(sides[::-1] if isinstance(operator, ast.Or) else sides))
             case ast.IfExp(test, yes, no):
-                return self._choice(test, lambda: self.value(yes), lambda: self.value(no))
+                return self._choice(self.value(test), lambda: self.value(yes), lambda: self.value(no))
             case ast.Subscript(array, ast.Slice(ast.expr() as first, None, None)):
                 return self._item(self.value(array), first)
             case ast.Call(function, arguments, []):
@@ -197,18 +202,26 @@ class Expressions:
                 return self._built_in(self.constant(function), values) or self._call(self.value(function), values)
         return self.load(self.place(node))
 
-    def _choice(self, test: ast.expr, *sides: Callable[[], Value]) -> Value:
-        """Only the side that is chosen is computed."""
+    def _chain(self, left: Value, signs: list[ast.cmpop], rights: list[ast.expr]) -> Value:
+        right = self.value(rights[0])
+        test = self.comparison(signs[0], left, right)
+        return (
+            self._choice(test, lambda: self._chain(right, signs[1:], rights[1:]), lambda: test) if signs[1:] else test
+        )
+
+    def _choice(self, test: Value, *sides: Callable[[], Value]) -> Value:
+        """Only the side that is chosen is computed. Of a pointer and a number, only the truth is kept."""
         yes, no, yes_end, no_end, end = (self.label() for _ in range(5))
-        self.branch(self.value(test), yes, no)
+        self.branch(test, yes, no)
         first = sides[0]()
         self.jump(yes_end, no)
         second = sides[1]()
         self.jump(no_end, no_end)
-        kind = _common(first, second)
-        second = self.converted(second, kind)
+        is_mixed = (first.kind in _SCALARS) != (second.kind in _SCALARS)
+        kind = bool if is_mixed else _common(first, second)
+        second = self.converted(self._truth(second) if is_mixed else second, kind)
         self.jump(end, yes_end)
-        first = self.converted(first, kind)
+        first = self.converted(self._truth(first) if is_mixed else first, kind)
         self.jump(end, end)
         return self.emit(f"phi {llvm_type(kind)} [{first.text}, %{yes_end}], [{second.text}, %{no_end}]", kind)
 
@@ -220,6 +233,7 @@ class Expressions:
         if isinstance(operator, ast.Pow):
             return self._call(self._function(math.pow), [a, b])
         if type(operator) in _ON_BITS:
+            kind = bool if kind is bool and not isinstance(operator, ast.LShift | ast.RShift) else int
             return self._binary(_ON_BITS[type(operator)], a, b, kind, kind)
         if kind is float or isinstance(operator, ast.Div):
             return self._binary(_ON_FLOATS[type(operator)], a, b, float, float)
@@ -227,6 +241,7 @@ class Expressions:
 
     def comparison(self, sign: ast.cmpop, a: Value, b: Value) -> Value:
         kind, (on_floats, on_ints) = _common(a, b), _SIGNS[type(sign)].split()
+        kind = int if kind is bool else kind  # As one signed bit, true would be -1.
         return self._binary(f"fcmp {on_floats}" if kind is float else f"icmp {on_ints}", a, b, kind, bool)
 
     def _call(self, function: Value, values: list[Value]) -> Value:
@@ -251,6 +266,8 @@ class Expressions:
             return self.converted(values[0], function)
         if function is math.isnan:
             return self.comparison(ast.NotEq(), values[0], values[0])
+        if function is abs and values[0].kind is int:
+            return self._built_in(max, [values[0], self.arithmetic(ast.Sub(), self._literal(0), values[0])])
         if function in (abs, math.isfinite):
             size = self._call(self._function(math.fabs), values)
             return size if function is abs else self.comparison(ast.Lt(), size, self._literal(math.inf))

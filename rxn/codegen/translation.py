@@ -1,7 +1,8 @@
 """Native code (see `native.py`) translated to LLVM's language, statement by statement.
 
 Every argument and result is annotated, and a variable has the type of its first value. Module-level numbers and
-tuples are constants. `//` and `%` are for integers that are not negative, and `>>` shifts in zeros.
+tuples are constants. `//` and `%` are for integers that are not negative, and `>>` shifts in zeros. The step of
+a `range` is a constant.
 """
 
 from __future__ import annotations
@@ -50,19 +51,31 @@ class _NativeFunction(Expressions):
 
     def text(self, linkage: str) -> str:
         (tree,) = ast.parse(inspect.getsource(self.function)).body
-        assert isinstance(tree, ast.FunctionDef)
+        if not isinstance(tree, ast.FunctionDef) or tree.name != self.function.__name__:
+            raise self._refusal(tree, "the file has changed since it was imported")
+        if [argument.arg for argument in tree.args.args] + ["return"] != list(self._types):
+            raise self._refusal(tree, "it needs positional arguments, and a type for each and for the result")
         arguments = {argument.arg: self._types[argument.arg] for argument in tree.args.args}
         for name, kind in arguments.items():
             self.store(self._variable(name, kind), Value(f"%{name}.given", kind))
         self._block(tree.body)
         self.lines.append("ret void" if self._types["return"] is NONE else "unreachable")
         signature = ", ".join(f"{llvm_type(kind)} %{name}.given" for name, kind in arguments.items())
+        if not linkage and self._types["return"] is bool:  # Python reads a whole byte.
+            linkage = "zeroext"
         head = f"define {linkage} {llvm_type(self._types['return'])} @{self.module.functions[self.function]}"
         slots = [f"{place.address} = alloca {place.stored_as}" for place in self.variables.values()]
         inlining = "alwaysinline" if hasattr(self.function, "is_inlined") else ""
         return "\n".join([f"{head}({signature}) nounwind {inlining} {{", "entry:", *slots, *self.lines, "}"])
 
+    def _refusal(self, node: ast.stmt, reason: object) -> SyntaxError:
+        code = self.function.__code__
+        where = f"{code.co_filename}:{code.co_firstlineno + node.lineno - 1}"
+        return SyntaxError(f"{where}: this is not native code: {reason}")
+
     def _variable(self, name: str, kind: Any) -> Location:
+        if kind is NONE:
+            raise TypeError(f"{name} is given no value")
         return self.variables.setdefault(name, Location(f"%{name}.slot", kind, llvm_type(kind), ""))
 
     def _annotated(self, node: ast.expr) -> Any:
@@ -82,10 +95,8 @@ class _NativeFunction(Expressions):
         for statement in statements:
             try:
                 self._statement(statement)
-            except (TypeError, KeyError, AttributeError) as fault:
-                code = self.function.__code__
-                where = f"{code.co_filename}:{code.co_firstlineno + statement.lineno - 1}"
-                raise SyntaxError(f"{where}: this is not native code: {fault}") from fault
+            except (TypeError, ValueError, LookupError, AttributeError) as fault:
+                raise self._refusal(statement, fault) from fault
 
     def _statement(self, node: ast.stmt) -> None:
         match node:
@@ -103,9 +114,9 @@ class _NativeFunction(Expressions):
             case ast.AnnAssign(ast.Name(name), annotation, ast.expr() as source):
                 self.store(self._variable(name, self._annotated(annotation)), self.value(source))
             case ast.AugAssign(target, operator, source):
-                place, value = self.place(target), self.value(source)
-                self.store(place, self.arithmetic(operator, self.load(place), value))
-            case ast.Return(None):
+                place = self.place(target)
+                self.store(place, self.arithmetic(operator, self.load(place), self.value(source)))
+            case ast.Return(None) if self._types["return"] is NONE:
                 self._leave("ret void")
             case ast.Return(ast.expr() as source):
                 self._leave(f"ret {self.typed(self.value(source), self._types['return'])}")
@@ -129,6 +140,7 @@ class _NativeFunction(Expressions):
         limits = [self.converted(self.value(argument), int) for argument in arguments]
         first, end, step = [*[Value("0", int)] * (len(limits) == 1), *limits, Value("1", int)][:3]
         if is_simd:
+            (end,) = limits
             end = self.emit(
                 f"and i64 {self.emit(f'add nsw i64 {end.text}, {VECTOR_WIDTH - 1}', int).text}, -{VECTOR_WIDTH}", int
             )
