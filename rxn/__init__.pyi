@@ -5,6 +5,8 @@ from .algebra.closed_forms.solve import solve as solve
 from .algebra.limits import limits as limits
 from .algebra.nondimensional.scaling import Scaling as Scaling
 from .algebra.nondimensional.scaling import nondimensionalize as nondimensionalize
+from .algebra.quasi_steady.reduce import ReducedModel as ReducedModel
+from .algebra.quasi_steady.reduce import reduce as reduce
 from .continuation.bifurcation import bifurcation as bifurcation
 from .continuation.diagram import BifurcationPoint as BifurcationPoint
 from .continuation.diagram import Branch as Branch
@@ -41,6 +43,8 @@ from .stability.equilibria.find import equilibria as equilibria
 from .stability.equilibria.results import Continuum as Continuum
 from .stability.equilibria.results import Equilibrium as Equilibrium
 from .stability.portraits.phase_portrait import phase_portrait as phase_portrait
+from .stability.rate_curves import RateCurves as RateCurves
+from .stability.rate_curves import rate_curves as rate_curves
 from .stability.structure import Structure as Structure
 from .stability.structure import structure as structure
 from .stability.symbolic.find import symbolic_equilibria as symbolic_equilibria

@@ -20,3 +20,26 @@ class FittedSeries(NamedTuple):
     errors: Array | None
     residuals: Array
     curve: tuple[Array, Array]
+
+
+class Window(NamedTuple):
+    """What a picture shows: a row of `ends` for each axis, and whether each is `logarithmic`."""
+
+    ends: Array
+    logarithmic: tuple[bool, ...] = (False, False)
+
+    def _even(self, points: Array) -> Array:
+        """The coordinates in which the axes are evenly spaced."""
+        logarithmic = self.logarithmic[: len(self.ends)]
+        return np.where(logarithmic, np.log(np.maximum(points, 1e-300)), points) if any(logarithmic) else points
+
+    def relative(self, points: Array) -> Array:
+        """The points' places in the window, from 0 to 1."""
+        low, high = self._even(self.ends.T)
+        return np.asarray((self._even(points) - low) / (high - low))
+
+    def at(self, places: Array) -> Array:
+        """The points at these places."""
+        (low, high), logarithmic = self._even(self.ends.T), self.logarithmic[: len(self.ends)]
+        even = low + places * (high - low)
+        return np.where(logarithmic, np.exp(np.where(logarithmic, even, 0)), even)

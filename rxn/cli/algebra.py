@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from rxn.cli.inputs import open_model
-from rxn.cli.options import Form, Format, Json, Model, Numeric, Seconds, Set, split_list, time_limit, values_from
-from rxn.cli.output import print_json
+from rxn.cli.options import Form, Format, Json, Model, Numeric, Plot, Seconds, Set, split_list, time_limit, values_from
+from rxn.cli.output import print_json, write_picture
 from rxn.cli.waiting import working
 from rxn.errors import Diagnostic, OptionError, warn
 
@@ -80,6 +80,38 @@ def nondimensionalize(
         print_json(report.scaling_data(scaling))
     else:
         print(report.scaling(scaling))
+
+
+@app.command(epilog="Example: rxn reduce enzyme --fast C --plot compared.png")
+def reduce(
+    model: Model,
+    fast: Annotated[list[str], typer.Option(metavar="A,B", help="The species that settle quickly.")],
+    until: Annotated[
+        float | None, typer.Option(metavar="T", help="The last time at which to measure the error.")
+    ] = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the reduced model to this file.")] = None,
+    seconds: Seconds = None,
+    settings: Set = None,
+    as_json: Json = False,
+    plot: Plot = None,
+) -> None:
+    """Put fast species at their quasi-steady state. The text form is a model that runs."""
+    import rxn
+    from rxn.language.writer import to_text
+    from rxn.stability.wording import Wording
+
+    values, net = values_from(settings), open_model(model, out, plot)
+    with working("reducing"):
+        reduced = rxn.reduce(net, fast=split_list(fast), until=until, values=values, **time_limit(seconds))
+    if plot:
+        write_picture(plot, reduced.plot)
+    if out:
+        rxn.save(reduced.network, out)
+    if as_json:
+        formulas = {x: Wording.of(net).exactly(formula) for x, formula in reduced.eliminated.items()}
+        print_json({"network": to_text(reduced.network), "eliminated": formulas, "error": reduced.error})
+    else:
+        print(reduced)
 
 
 def print_limits(net: Network, species: str, values: Mapping[str, object], latex: bool, as_json: bool) -> None:

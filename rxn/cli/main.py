@@ -24,7 +24,9 @@ _SYNONYMS = {
     "simulate": "run integrate plot time-course ssa gillespie tau-leaping stochastic ensemble",
     "scan": "sweep parameter-sweep",
     "equilibria": "steady steady-state fixed-point equilibrium stability",
-    "phase": "phase-portrait portrait nullclines",
+    "phase": "phase-portrait portrait nullclines slope-field direction-field",
+    "r0": "reproduction-number next-generation",
+    "reduce": "qssa quasi-steady-state michaelis-menten",
     "bifurcation": "continuation bistability limit-cycle cycle hopf saddle-node transcritical",
     "fit": "estimate parameter-estimation calibrate optimize confidence-interval identifiability",
 }
@@ -87,7 +89,16 @@ def _fail(message: object, status: int) -> NoReturn:
     sys.exit(status)
 
 
+def _discard_output() -> None:
+    """Python flushes once more on leaving, so that must have somewhere to go."""
+    with contextlib.suppress(OSError):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
+    if (own := sys.__stdout__) and own is sys.stdout and isinstance(own.buffer, io.FileIO):
+        # Unbuffered, Python drops the rest of a text that the system has taken only part of.
+        sys.stdout = open(own.fileno(), "w", 1, own.encoding, closefd=False)  # noqa: SIM115
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             keeps_encoding = stream.isatty() or "PYTHONIOENCODING" in os.environ
@@ -103,13 +114,13 @@ def main(arguments: Sequence[str] | None = None) -> None:
     except RxnError as fault:
         _fail(fault, 2 if isinstance(fault, OptionError) else 1)
     except BrokenPipeError:
-        # Python flushes once more on leaving, so that must have somewhere to go.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _discard_output()
     except KeyboardInterrupt:
         sys.exit(130)
     except MemoryError:
         _fail("there is not enough memory for this", 1)
     except OSError as fault:
+        _discard_output()
         _fail(fault, 1)
     except Exception as fault:
         _fail(

@@ -1,10 +1,10 @@
-"""`rxn equilibria`, `rxn phase`, `rxn bifurcation` and `rxn structure`"""
+"""`rxn equilibria`, `rxn phase`, `rxn rates`, `rxn r0`, `rxn bifurcation` and `rxn structure`"""
 
 from __future__ import annotations
 
 import dataclasses
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -26,17 +26,23 @@ from rxn.cli.options import (
     time_limit,
     values_from,
 )
-from rxn.cli.output import print_json, print_table, write_picture
+from rxn.cli.output import print_columns, print_json, print_table, write_picture
 from rxn.cli.waiting import working
 from rxn.errors import OptionError
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
     from rxn.model.network import Network
     from rxn.stability.equilibria.results import Found
 
 app = typer.Typer()
 
 Species = Annotated[list[str] | None, typer.Option(metavar="A,B", help="The species to draw.")]
+Ranges = Annotated[list[str] | None, typer.Option("--window", metavar="A=LOW:HIGH", help="The range of an axis.")]
+Nonnegative = Annotated[bool, typer.Option("--nonnegative", help="Assume that no variable is below zero.")]
+LogX = Annotated[bool, typer.Option("--logx", help="Make the horizontal axis logarithmic.")]
+LogY = Annotated[bool, typer.Option("--logy", help="Make the vertical axis logarithmic.")]
 
 _EXAMPLE = "Example: rxn equilibria chemostat --symbolic. Also called rxn stability."
 
@@ -47,6 +53,8 @@ def equilibria(
     model: Model,
     symbolic: Annotated[bool, typer.Option("--symbolic", help="Give formulas, and conditions for stability.")] = False,
     numeric: Numeric = False,
+    nonnegative: Nonnegative = False,
+    kind: Annotated[str | None, typer.Option(metavar="NAME", help="The picture: phase or trace-determinant.")] = None,
     form: Form = Format.text,
     seconds: Seconds = None,
     settings: Set = None,
@@ -61,7 +69,9 @@ def equilibria(
         raise OptionError("--format latex writes formulas, so it needs --symbolic and cannot go with --json")
     if symbolic and plot:
         raise OptionError("formulas have no picture", hint="leave out --symbolic, or use rxn phase")
-    values, limit = values_from(settings), time_limit(seconds)
+    if kind is not None and not (plot and kind in ("phase", "trace-determinant")):
+        raise OptionError("--kind chooses the picture for --plot: phase or trace-determinant")
+    values, limit = values_from(settings), time_limit(seconds) | {"nonnegative": nonnegative}
     net = open_model(model, out, plot)
     if symbolic:
         with working("finding formulas"):
@@ -77,7 +87,7 @@ def equilibria(
     with working("finding equilibria"):
         found = rxn.equilibria(net, values=values, **limit)
     if plot:
-        write_picture(plot, found.plot)
+        write_picture(plot, partial(found.plot, kind="trace-determinant" if kind == "trace-determinant" else "phase"))
     if out:
         print_table(*table_of(found), out)
     _show(found, _described(net, found) if as_json else None)
@@ -91,7 +101,10 @@ def phase(
         list[str] | None,
         typer.Option("--from", metavar="X,Y", help="Draw the orbit from here; also x=1,y=2. May be repeated."),
     ] = None,
-    window: Annotated[list[str] | None, typer.Option(metavar="A=LOW:HIGH", help="The range of an axis.")] = None,
+    window: Ranges = None,
+    nonnegative: Nonnegative = False,
+    logx: LogX = False,
+    logy: LogY = False,
     numeric: Numeric = False,
     seconds: Seconds = None,
     settings: Set = None,
@@ -99,34 +112,107 @@ def phase(
     as_json: Json = False,
     plot: Plot = None,
 ) -> None:
-    """Draw the phase portrait, and print its nullclines."""
+    """Draw the phase portrait or the slope field, and print the nullclines."""
     import rxn
+    from rxn.model.assumptions import with_nonnegative
     from rxn.stability.portraits.caption import caption_of
     from rxn.stability.portraits.picture import draw
     from rxn.stability.portraits.portrait import Portrait
+    from rxn.stability.portraits.slope_field import SlopeField, has_slope_field
+    from rxn.stability.portraits.view import names_in
+    from rxn.stability.subsystem import planar_part
 
-    values, ranges = values_from(settings), dict(_range(text, "--window") for text in split_list(window))
+    values, ranges, names = values_from(settings), _ranges(window), split_list(species) or None
     starts = [_start(text) for text in start] if start else None
     net = open_model(model, out, plot).with_values(values)
-    with working("finding equilibria and orbits"):
-        found = rxn.equilibria(net, **time_limit(seconds))
-        portrait = Portrait(net, found, split_list(species) or None, starts, ranges)
-        caption = caption_of(portrait, values, numeric)
+    net = with_nonnegative(net) if nonnegative else net
+    if has_slope_field(net, names):
+        field = SlopeField(net, starts, ranges, (logx, logy))
+        picture: Callable[[], Axes] = field.draw
+        table, text = field.table, str(field)
+        described = {"species": field.names, "window": dict(zip(field.names, field.window.tolist(), strict=True))}
+    else:
+        with working("finding equilibria and orbits"):
+            found, part = rxn.equilibria(net, **time_limit(seconds)), planar_part(net, names_in(names, starts, ranges))
+            shown = found if part is net else rxn.equilibria(part, **time_limit(seconds))
+            portrait = Portrait(net, shown, names, starts, ranges, (logx, logy))
+            caption = caption_of(portrait, values, numeric)
+        # The table has every species, also those that the plane leaves out.
+        table = (
+            portrait if part is net or not out else Portrait(net, found, portrait.view.names, starts, ranges)
+        ).table
+        picture, text = partial(draw, portrait), f"{caption}\n\n{found}"
+        described = _described(net, found) | _plain(caption, str) if as_json else {}
     if plot:
-        write_picture(plot, partial(draw, portrait))
+        write_picture(plot, picture)
     if out:
-        print_table(*portrait.table(), out)
-    described = _described(net, portrait.equilibria) | _plain(caption, str) if as_json else None
-    _show(f"{caption}\n\n{portrait.equilibria}", described)
+        print_table(*table(), out)
+    _show(text, described if as_json else None)
     if not (plot or out or as_json):
         print("hint: --plot FILE draws the portrait", file=sys.stderr)
+
+
+@app.command(epilog="Example: rxn rates budworm --vary N=0:10 --plot rates.png")
+def rates(
+    model: Model,
+    vary: Annotated[str, typer.Option(metavar="NAME=LOW:HIGH", help="A species, and its range.")],
+    columns: Annotated[
+        list[str] | None,
+        typer.Option(metavar="A,B,...", help="Derived quantities or reactions, in place of those two."),
+    ] = None,
+    logx: LogX = False,
+    logy: LogY = False,
+    settings: Set = None,
+    out: Out = None,
+    as_json: Json = False,
+    plot: Plot = None,
+) -> None:
+    """Draw a species' gains and losses against it, and find where they cross."""
+    import rxn
+
+    (species, span), values = _range(vary, "--vary"), values_from(settings)
+    curves = rxn.rate_curves(
+        open_model(model, out, plot), species, span, columns=split_list(columns) or None, values=values
+    )
+    table = {text: curves[text] for text in curves.columns}
+    if plot:
+        write_picture(plot, partial(curves.plot, logx=logx, logy=logy))
+    if out:
+        print_columns({curves.species: curves.values, **table}, out, {})
+    _show(curves, _plain(curves, str) | {"curves": table} if as_json else None)
+
+
+@app.command(epilog="Example: rxn r0 seir")
+def r0(
+    model: Model,
+    infected: Annotated[list[str] | None, typer.Option(metavar="E,I", help="The infected species.")] = None,
+    seconds: Seconds = None,
+    settings: Set = None,
+    as_json: Json = False,
+) -> None:
+    """Find the basic reproduction number, as a formula."""
+    import rxn
+    from rxn.stability.wording import Wording
+
+    values, net = values_from(settings), open_model(model)
+    with working("finding the next generation"):
+        found = rxn.reproduction_number(
+            net, infected=split_list(infected) or None, values=values, **time_limit(seconds)
+        )
+    _show(found, _plain(found, Wording.of(net).exactly) if as_json else None)
 
 
 @app.command(epilog="Example: rxn bifurcation chemostat --vary F=0.1:2.5 --plot washout.png")
 def bifurcation(
     model: Model,
     vary: Annotated[str, typer.Option(metavar="NAME=LOW:HIGH", help='A parameter, or "A(0)", and its range.')],
-    species: Species = None,
+    species: Annotated[
+        list[str] | None, typer.Option(metavar="A,B", help="The species, or other quantities, to draw.")
+    ] = None,
+    window: Ranges = None,
+    nonnegative: Nonnegative = False,
+    logx: LogX = False,
+    logy: LogY = False,
     seconds: Seconds = None,
     settings: Set = None,
     out: Out = None,
@@ -140,14 +226,14 @@ def bifurcation(
     import rxn
     from rxn.continuation.diagram import table_of
 
-    (parameter, span), values = _range(vary, "--vary"), values_from(settings)
+    (parameter, span), values, ranges = _range(vary, "--vary"), values_from(settings), _ranges(window)
     net = open_model(model, out, plot)
     with working("following the equilibria"):
-        diagram = rxn.bifurcation(net, parameter, span, values=values, **time_limit(seconds))
+        diagram = rxn.bifurcation(net, parameter, span, values=values, nonnegative=nonnegative, **time_limit(seconds))
     if plot:
-        write_picture(plot, partial(diagram.plot, split_list(species) or None))
+        write_picture(plot, partial(diagram.plot, split_list(species) or None, window=ranges, logx=logx, logy=logy))
     if out:
-        print_table(*table_of(diagram), out)
+        print_table(*table_of(diagram, split_list(species)), out)
     _show(diagram, _plain(diagram, str) if as_json else None)
 
 
@@ -178,6 +264,10 @@ def _range(text: str, option: str) -> tuple[str, list[float]]:
     ]
 
 
+def _ranges(window: list[str] | None) -> dict[str, list[float]]:
+    return dict(_range(text, "--window") for text in split_list(window))
+
+
 def _start(text: str) -> dict[str, float] | list[float]:
     if "=" in text:
         return {species: float(value) for species, value in values_from([text]).items()}
@@ -201,6 +291,8 @@ def _plain(value: Any, write: Any) -> Any:
             name for name, member in vars(type(value)).items() if hasattr(member, "fget") or hasattr(member, "func")
         ]
         return {name: _plain(getattr(value, name), write) for name in names if not name.startswith("_")}
+    if isinstance(value, sympy.MatrixBase):
+        return _plain(value.tolist(), write)
     if isinstance(value, Mapping):
         return {key: _plain(item, write) for key, item in value.items()}
     if isinstance(value, list | tuple):

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from fractions import Fraction
 from functools import cached_property
 from itertools import pairwise
 
@@ -18,12 +20,14 @@ from rxn.continuation.pseudo_arclength import CurvePoint, Ending, Tracer, revers
 from rxn.continuation.seeds import OFFSET, Seeds
 from rxn.continuation.special_points import SpecialPoint, crossings, is_supercritical
 from rxn.errors import RxnError, listing
-from rxn.model.expression import Expr, variables
+from rxn.model.assumptions import with_nonnegative
+from rxn.model.expression import Expr, number, variables
 from rxn.model.formulas.arithmetic import evaluate
 from rxn.model.formulas.notation import label
 from rxn.model.network import Network, given, require_values
 from rxn.model.values import as_definitions
-from rxn.stability.autonomous import confined, dynamics_of, warn_of_events
+from rxn.stability.autonomous import AutonomousSystem, confined, dynamics_of, warn_of_events
+from rxn.stability.quadrant import kept_nonnegative
 from rxn.stability.vector_field import Flow
 
 _MOST_BRANCHES = 200
@@ -42,17 +46,20 @@ def bifurcation(
     *,
     values: Mapping[str, object] | None = None,
     seconds: float = 9.0,
+    nonnegative: bool = False,
 ) -> Diagram:
     """Follow the steady states as a parameter, or an initial value such as "A(0)", runs over `span`.
 
     Branches are followed from all equilibria at several values, so that detached ones are found too. Folds
     (saddle-nodes), Hopf points and branch points (transcritical or pitchfork) are located to six digits or better.
     `seconds` limits the algebra that finds the starts; beyond it they come from a numeric search, with a note.
+    The states are those that `assume` allows, and with `nonnegative` none has a variable below zero.
 
     >>> rxn.bifurcation(rxn.parse("dx/dt = r - 1 - x^2"), "r", (0, 2)).points
     (<fold at 1>,)
     """
     net, (low, high), seconds = given(net, values), checked_span(span, str(parameter)), checked_seconds(seconds)
+    net = with_nonnegative(net) if nonnegative else net
     (key,) = as_definitions(net.scheme, {parameter: low})
     require_values(net.with_values({parameter: low + OFFSET * (high - low)}))
     dynamics, held = confined(dynamics_of(net, [key]), always=True)
@@ -65,8 +72,16 @@ def bifurcation(
         continuation.run()
         points = tuple(continuation.point(crossing) for crossing in continuation.distinct_crossings())
     branches = (*map(continuation.branch, continuation.curves), *continuation.sampled_branches)
-    notes = (*continuation.notes(), *held, *events)
-    return Diagram(net, label(key), (low, high), branches, points, notes, continuation.oscillations)
+    margins = [bound.margin for bound in dynamics.bounds]
+    branches = tuple(part for branch in branches for part in replace(branch, _model=(net, key))._within(margins))
+    points = tuple(replace(point, _model=(net, key)) for point in points if _is_in_range(point, dynamics, key))
+    notes, populations = (*continuation.notes(), *held, *events), kept_nonnegative(net, {key: low})
+    return Diagram(net, label(key), (low, high), branches, points, notes, continuation.oscillations, populations)
+
+
+def _is_in_range(point: BifurcationPoint, dynamics: AutonomousSystem, key: Expr) -> bool:
+    there = dynamics.with_replaced({key: number(Fraction(point.value))}) if dynamics.bounds else dynamics
+    return there.is_in_range([point.state[x] for x in dynamics.species])
 
 
 class _Continuation:

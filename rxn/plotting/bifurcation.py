@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from rxn.arrays import Array, Mask
+from rxn.errors import OptionError
 from rxn.model.network import Network
 from rxn.plotting.marks import Legend, add_key
 from rxn.plotting.style import COLOURS, add_title, axis_label, new_panels
@@ -27,20 +28,38 @@ class Panel(NamedTuple):
     branches: list[tuple[Array, Array, Mask]]  # the parameter, the species, and where it is stable
     points: list[tuple[str, float, float]]  # the name, the parameter and the species
     oscillations: list[tuple[Array, Array, Array, Array]]  # the parameter, the lowest and highest values, the period
+    span: tuple[float, float] | None
 
 
 def draw_diagram(
-    network: Network, parameter: str, span: tuple[float, float], shown: list[Panel], ax: Axes | None
+    network: Network,
+    parameter: str,
+    span: tuple[float, float],
+    shown: list[Panel],
+    ax: Axes | None,
+    logarithmic: tuple[bool, bool],
+    remark: str | None,
 ) -> Axes:
     panels = [ax] if ax else new_panels([max(4.4 / len(shown), 2.1)] * len(shown), width=8)
     legend: Legend = {}
+    if logarithmic[0]:
+        if span[1] <= 0:
+            raise OptionError(f"a logarithmic axis needs values of {parameter} above zero")
+        span = span[0] if span[0] > 0 else span[1] / 1e3, span[1]
     for panel, content in zip(panels, shown, strict=True):
         _draw_panel(content, panel, legend)
+        panel.set_xscale("log" if logarithmic[0] else "linear")
         panel.set(xlim=span, ylabel=axis_label(network, content.species))
-        _cut_asymptotes(content, span, panel)
+        if logarithmic[1]:
+            panel.set_yscale("log", nonpositive="mask")
+            panel.set_ylim(bottom=max(panel.get_ylim()[0], panel.get_ylim()[1] / 1e6))
+        else:
+            _cut_asymptotes(content, span, panel)
+        if content.span:
+            panel.set_ylim(content.span)
     panels[-1].set_xlabel(axis_label(network, parameter))
     _label_points([value for _, value, _ in shown[0].points], span, panels[0])
-    add_key(panels[0], legend)
+    add_key(panels[0], legend, title=remark)
     if not legend:
         panels[0].text(0.5, 0.5, "no isolated equilibrium was found", ha="center", transform=panels[0].transAxes)
     if ax is None:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
-from rxn.arrays import Array
+from rxn.arrays import Array, Mask
 from rxn.model.network import Network
 from rxn.plotting.marks import Legend, Mark, add_key, arrowhead, mark
 from rxn.plotting.style import COLOURS, add_title, axis_label, new_panels, short
@@ -23,6 +23,8 @@ class PhaseLine(NamedTuple):
     starts: list[Array]
     marks: list[Mark]
     complete: bool
+    remark: str | None
+    logarithmic: bool
 
 
 def draw_phase_line(network: Network, shown: PhaseLine, ax: Axes | None) -> Axes:
@@ -32,15 +34,19 @@ def draw_phase_line(network: Network, shown: PhaseLine, ax: Axes | None) -> Axes
     legend: Legend = {}
     x, rate = shown.x, np.where(np.isfinite(shown.rate), shown.rate, np.nan)
     places = np.array([one.place[0] for one in shown.marks])
+    held = [*places, *(start[0] for start in shown.starts)]
+    middle = (x >= min(held, default=x[0])) & (x <= max(held, default=x[-1])) if len(places) > 1 else np.isfinite(x)
     poles = _poles(rate)
     rate[poles] = np.nan
 
     graph.axhline(0, color="0.3", linewidth=0.9)
     graph.plot(x, rate, color=COLOURS[0], linewidth=2)
-    graph.set(xlim=(x[0], x[-1]), ylabel=f"d{short(shown.name)}/dt")
+    graph.set(xscale="log" if shown.logarithmic else "linear", xlim=(x[0], x[-1]), ylabel=f"d{short(shown.name)}/dt")
     if len(poles):
         low, high = np.nanpercentile(rate, [6, 94])
         graph.set_ylim(min(low, 0) - 0.3 * (high - low), max(high, 0) + 0.3 * (high - low))
+    else:
+        _cut_tails(graph, rate, middle, 0.9)
     (well or line).set_xlabel(axis_label(network, shown.name))
     height = _potential(x, rate)
     if well:
@@ -52,6 +58,7 @@ def draw_phase_line(network: Network, shown: PhaseLine, ax: Axes | None) -> Axes
         well.plot(x, height, color=COLOURS[1], linewidth=2)
         well.set_ylabel("potential")
         well.margins(y=0.12)
+        _cut_tails(well, height, middle, 0.6)
         graph.figure.align_ylabels()
     if (resting := (rate == 0) & (np.roll(rate, 1) == 0)).sum() > 2:
         level = np.where(resting, 0, np.nan)
@@ -64,10 +71,19 @@ def draw_phase_line(network: Network, shown: PhaseLine, ax: Axes | None) -> Axes
                 mark(panel, place, y, one, legend, from_left=rate[max(index - 3, 0)] > 0)
     for start in shown.starts:
         (legend["start"],) = line.plot(start[0], 0, "|", markersize=12, markeredgewidth=2, color=COLOURS[0])
-    add_key(graph, legend, shown.complete)
+    add_key(graph, legend, shown.complete, shown.remark)
     if ax is None:
         add_title(graph, network.scheme.title)
     return graph
+
+
+def _cut_tails(ax: Axes, values: Array, middle: Mask, room: float) -> None:
+    """Limit the vertical range, so that what lies beyond the outermost equilibria does not flatten the `middle`."""
+    inner = values[middle & np.isfinite(values)]
+    if len(inner) and (size := np.ptp(inner)):
+        bottom, top = ax.get_ylim()
+        low, high = max(np.nanmin(values), inner.min() - room * size), min(np.nanmax(values), inner.max() + room * size)
+        ax.set_ylim(max(bottom, low - 0.12 * size), min(top, high + 0.12 * size))
 
 
 def _poles(rate: Array) -> np.typing.NDArray[np.intp]:
@@ -85,10 +101,11 @@ def _potential(x: Array, rate: Array) -> Array:
 
 
 def _draw_arrows(line: Axes, x: Array, signs: Array, rests: Array) -> None:
-    width = x[-1] - x[0]
-    edges = np.union1d([x[0], x[-1], *np.clip(rests, x[0], x[-1])], x[1:][np.diff(signs) != 0])
+    """Arrowheads between the equilibria. Places are counted along `x`, which is evenly spaced in the picture."""
+    width, reach = len(x) - 1, len(x) // 80
+    edges = np.union1d([0, width, *np.minimum(np.searchsorted(x, rests), width)], np.flatnonzero(np.diff(signs)) + 1)
     for left, right in pairwise(edges):
         count = int(np.ceil((right - left) / width * 3)) if right - left > 0.04 * width else 0
-        for place in left + (np.arange(count) + 0.5) / max(count, 1) * (right - left):
-            if reach := 0.012 * width * signs[np.searchsorted(x, place)]:
-                arrowhead(line, (place - reach, 0), (place + reach, 0), "0.15", 21)
+        for place in (left + (np.arange(count) + 0.5) / max(count, 1) * (right - left)).astype(int):
+            if step := reach * int(signs[place]):
+                arrowhead(line, (x[place - step], 0), (x[place + step], 0), "0.15", 21)

@@ -57,8 +57,19 @@ def _family(ax: Axes, times: Array, values: Array, colours: Array, label: str) -
     width = 1.6 if len(picked) <= 20 else 0.8
     lines = LineCollection(curves, array=colours[picked], cmap=_COLOUR_MAP, norm=scale, linewidths=width)
     ax.add_collection(lines)
+    _cut_blow_ups(ax, values[picked])
     shown = f" ({len(picked)} of {len(values):,} runs)" if len(picked) < len(values) else ""
     ax.figure.colorbar(lines, ax=ax, label=label + shown, pad=0.02)
+
+
+def _cut_blow_ups(ax: Axes, values: Array) -> None:
+    """Limit the range that the axis scales to, so that the last values of runs that fail do not flatten all else."""
+    is_cut_short = np.isnan(values[:, -1]) & np.isfinite(values[:, 0])
+    if is_cut_short.any():
+        early = [row[: 1 + 4 * np.isfinite(row).sum() // 5] for row in values[is_cut_short]]
+        usual = np.concatenate([*early, *values[np.isfinite(values).all(axis=1)]])
+        low, high = usual.min() - np.ptp(usual), usual.max() + np.ptp(usual)
+        ax.dataLim.intervaly = np.clip(ax.dataLim.intervaly, low, high)
 
 
 def _heat_map(ax: Axes, x: Array, y: Array, values: Array, label: str) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Iterator, Mapping, Sequence
 from types import MappingProxyType
 from typing import TYPE_CHECKING
@@ -10,18 +11,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rxn.arrays import Array
-from rxn.errors import OptionError, listing
+from rxn.errors import OptionError, RxnError, collected_warnings, listing
 from rxn.memory import within_memory
 from rxn.model.expression import name
 from rxn.model.formulas.notation import unused_name
 from rxn.model.network import Network, columns_of
 from rxn.model.values import as_definitions
 from rxn.ode.parameter_sets import ParameterSets
+from rxn.simulation.simulate import simulate
 from rxn.simulation.trajectory import UnknownNameError, resolved
 
 if TYPE_CHECKING:
     import pandas
     from matplotlib.axes import Axes
+
+_SECONDS_FOR_FAILURES = 15.0
 
 
 class Ensemble:
@@ -126,8 +130,29 @@ class Ensemble:
 
         names = self.columns if columns is None else kept_columns(self._network, columns)
         panels = panels_for(self._network, list(names), columns is not None, ax)
-        plot_scan(self._network, panels, self._times, {text: self[text] for text in panels}, self._varied, self._shape)
+        plot_scan(self._network, panels, self._times, self._as_far_as_they_go(list(panels)), self._varied, self._shape)
         return finish_panels(panels, logx, logy, ax is None)
+
+    def _as_far_as_they_go(self, names: list[str]) -> dict[str, Array]:
+        """The runs, with those that failed made again up to the last output that they reach, as time allows."""
+        if not self._failures or not self._varied or sum(size > 1 for size in self._shape) == 2:
+            return {text: self[text] for text in names}
+        runs, deadline = {text: self[text].copy() for text in names}, time.monotonic() + _SECONDS_FOR_FAILURES
+        for row in self._failures:
+            reached, failed = 0, len(self._times)
+            values = {text: column[row] for text, column in self._varied.items()}
+            while failed - reached > 1 and time.monotonic() < deadline:
+                count = (reached + failed) // 2
+                try:
+                    with collected_warnings():
+                        run = simulate(self._network, times=self._times[:count], start=self._start, values=values)
+                except RxnError:
+                    failed = count
+                    continue
+                reached = count
+                for text in names:
+                    runs[text][row, :count] = run[text]
+        return runs
 
 
 def quantile_levels(q: ArrayLike) -> Array:

@@ -19,6 +19,7 @@ from rxn.ode.parameter_sets import table_of_values
 from rxn.ode.settings import output_times, settings_for
 from rxn.parallel import parallel_map, progress, worker_count
 from rxn.simulation.ensemble import Ensemble, kept_columns
+from rxn.simulation.ranges import warn_of_ranges
 from rxn.simulation.scan_chunks import ScanWork
 
 _VALUES_A_CHUNK = 250_000
@@ -84,6 +85,7 @@ def scan(
     _report(failures, "failed", varied)
     _report(warnings, "had a warning", varied)
     kept = dict(zip(work.columns, table, strict=True))
+    warn_of_ranges(net, settings.times, kept)
     return Ensemble(net, settings.start, settings.times, kept, varied, shape, dict(sorted(failures.items())))
 
 

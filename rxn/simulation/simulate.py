@@ -12,6 +12,7 @@ from rxn.memory import within_memory
 from rxn.model.network import Network, given
 from rxn.ode.integration import integrate
 from rxn.ode.settings import is_stochastic, output_times, settings_for, stochastic_settings
+from rxn.simulation.ranges import warn_of_ranges
 from rxn.simulation.trajectory import Trajectory
 
 
@@ -61,7 +62,10 @@ def simulate(
     if not is_stochastic(method):
         if volume is not None or max_steps is not None:
             raise OptionError("volume and max_steps are for the stochastic methods", hint='add method="ssa"')
-        return Trajectory(integrate(net, settings))
+        record = integrate(net, settings)
+        if net.scheme.assumptions:
+            warn_of_ranges(net, record.times, dict(zip(net.species, record.states.T, strict=True)))
+        return Trajectory(record)
 
     from rxn.simulation.stochastic_run import single_run
     from rxn.stochastic.job import Job

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from itertools import combinations
 
@@ -15,13 +15,14 @@ from rxn.model.assumptions import with_nonnegative
 from rxn.model.equations import equations_of
 from rxn.model.expression import Expr, name, start, substitute, variables
 from rxn.model.formulas.arithmetic import evaluate
-from rxn.model.network import Network
+from rxn.model.formulas.notation import typed_name
+from rxn.model.network import Network, require_values
 from rxn.model.scheme import Scheme
 from rxn.model.symbolic.symbols import values_but
 from rxn.model.symbolic.to_sympy import to_sympy
 from rxn.model.values import Values
 from rxn.simulation.trajectory import resolved
-from rxn.stability.autonomous import AutonomousSystem
+from rxn.stability.autonomous import AutonomousSystem, confined, dynamics_of
 
 
 def species_named(net: Network, names: Sequence[str]) -> list[str]:
@@ -90,6 +91,16 @@ def plane_of(dynamics: AutonomousSystem) -> tuple[str, str] | None:
         return first, second
     left = list(without_passive(dict(zip(dynamics.species, dynamics.right_sides, strict=True)), 2))
     return (left[0], left[1]) if len(left) == 2 < len(dynamics.independent) else None
+
+
+def planar_part(net: Network, wanted: Collection[str] = ()) -> Network:
+    """The model of two species that depend on no other, if it has more and no other is `wanted`; or else itself."""
+    require_values(net)
+    dynamics, _ = confined(dynamics_of(net))
+    plane = plane_of(dynamics) if len(dynamics.independent) > 2 else None
+    if plane is None or not {typed_name(text, net.species) for text in wanted} <= set(plane):
+        return net
+    return subsystem(net, {x: side for x, side in right_sides_of(net).items() if x in plane})
 
 
 def reduced_rates(dynamics: AutonomousSystem, shown: Sequence[str]) -> list[sympy.Expr]:

@@ -29,8 +29,8 @@ def sentence(text: str) -> str:
     return textwrap.fill(f"Note: {text}.", WIDTH, subsequent_indent="      ", break_on_hyphens=False)
 
 
-def assignments(state: Mapping[str, float]) -> str:
-    return ", ".join(f"{species} = {value:.6g}" for species, value in state.items())
+def assignments(state: Mapping[str, float], digits: int = 6) -> str:
+    return ", ".join(f"{species} = {value:.{digits}g}" for species, value in state.items())
 
 
 def wrapped(text: str, first: str, rest: str) -> str:

@@ -26,6 +26,7 @@ from rxn.stability.equilibria.results import Equilibrium, Found, apart_from, equ
 from rxn.stability.equilibria.rounding import DIGITS, irrationals, rounded
 from rxn.stability.first_integrals import TRUE_CENTER, closed_orbits
 from rxn.stability.quadrant import kept_nonnegative, quadrant_note
+from rxn.stability.subsystem import planar_part
 from rxn.stability.symbolic.writing import TooLongError
 from rxn.stability.wording import LARGEST_MATRIX, Wording, assignments, matrix, sentence, wrapped
 
@@ -86,14 +87,16 @@ class Equilibria(Found[Equilibrium]):
         from rxn.stability.portraits.portrait import Portrait
 
         if kind == "phase":
-            return draw(Portrait(self._network, self), ax)
+            part = planar_part(self._network)
+            return draw(Portrait(self._network, self if part is self._network else equilibria(part)), ax)
         if kind != "trace-determinant":
             raise OptionError(f"there is no picture of equilibria named {kind}", hint="use phase or trace-determinant")
         if not self or any(len(one.eigenvalues) != 2 for one in self):
             message = "the trace-determinant plane is for isolated equilibria of two free species"
             raise RxnError(f"{message}, and this model has {'none' if not self else len(self[0].eigenvalues)}")
         marks = {
-            assignments(one.state): Mark(np.array([one.trace, one.determinant]), one.kind, one.stable) for one in self
+            assignments(one.state, digits=3): Mark(np.array([one.trace, one.determinant]), one.kind, one.stable)
+            for one in self
         }
         return draw_trace_determinant(self._network, marks, self.complete, ax)
 

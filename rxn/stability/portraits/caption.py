@@ -6,17 +6,21 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from rxn.errors import RxnError, listing
+from rxn.model.expression import variables
 from rxn.model.formulas.notation import label, quoted
+from rxn.model.symbolic.symbols import stated_assumptions
+from rxn.stability.first_integrals import first_integral
 from rxn.stability.portraits.nullclines import nullclines, potential
 from rxn.stability.portraits.portrait import Portrait
+from rxn.stability.quadrant import quadrant_note
 from rxn.stability.subsystem import reduced_rates
 from rxn.stability.symbolic.symbols import positive_parts, with_symbols
-from rxn.stability.wording import Wording
+from rxn.stability.wording import Wording, sentence
 
 
 @dataclass(frozen=True)
 class Caption:
-    """What `rxn phase` prints, as text: `nullclines` for a plane, and `rate` and `potential` for a line."""
+    """What `rxn phase` prints: a plane's `nullclines` and `first_integral`; a line's `rate` and `potential`."""
 
     species: list[str]
     window: dict[str, list[float]]
@@ -24,8 +28,14 @@ class Caption:
     nullclines: dict[str, list[str]]
     rate: str | None = None
     potential: str | None = None
+    first_integral: str | None = None
+    notes: tuple[str, ...] = ()
 
     def __str__(self) -> str:
+        integral = [f"A first integral, constant along each orbit: {self.first_integral}"] * bool(self.first_integral)
+        return "\n".join([self._formulas(), *integral, *map(sentence, self.notes)])
+
+    def _formulas(self) -> str:
         if self.projection:
             return f"Orbits projected on {listing(self.species)}. They may cross, and there are no nullclines to draw."
         if len(self.species) == 1:
@@ -43,9 +53,15 @@ class Caption:
 def caption_of(portrait: Portrait, values: Mapping[str, object], numeric: bool) -> Caption:
     view, wording = portrait.view, Wording.of(portrait.net)
     window = dict(zip(view.names, portrait.window.tolist(), strict=True))
+    notes = [quadrant_note(portrait.populations, "only non-negative values are drawn")] if portrait.populations else []
+    if left_out := [x for x in portrait.net.species if x not in view.dynamics.every_species]:
+        notes.append(f"the plane leaves out {listing(left_out, most=6)}, which {listing(view.names)} do not depend on")
     if not view.faithful:
-        return Caption(view.names, window, True, {})
+        return Caption(view.names, window, True, {}, notes=tuple(notes))
     dynamics, _ = with_symbols(portrait.net, values, numeric)
+
+    used = [label(key) for key in variables(dynamics.residuals)]
+    notes += filter(None, [stated_assumptions(portrait.net, used)])
 
     def written(formula: object) -> str | None:
         try:
@@ -55,8 +71,17 @@ def caption_of(portrait: Portrait, values: Mapping[str, object], numeric: bool) 
 
     if len(view.names) == 1:
         (rate,) = reduced_rates(dynamics, view.names)
-        return Caption(view.names, window, False, {}, written(rate), written(potential(dynamics, view.names[0])))
+        return Caption(
+            view.names,
+            window,
+            False,
+            {},
+            written(rate),
+            written(potential(dynamics, view.names[0])),
+            notes=tuple(notes),
+        )
     positive = [label(part) for part in positive_parts(portrait.net, dynamics) if not part.args and part.op != "pi"]
     curves = nullclines(dynamics, view.names, positive)
     texts = {x: [f"{written(c.left)} = {written(c.right)}" for c in curves if c.species == x] for x in view.names}
-    return Caption(view.names, window, False, texts)
+    integral = first_integral(portrait.net, dynamics)
+    return Caption(view.names, window, False, texts, None, None, written(integral and integral.formula), tuple(notes))

@@ -9,13 +9,17 @@ from itertools import islice
 import numpy as np
 import sympy
 
-from rxn.arrays import Array, Mask
-from rxn.errors import OptionError
+from rxn.arguments import checked_span, exact
+from rxn.arrays import Array, Mask, Window
+from rxn.errors import OptionError, listing
+from rxn.model.assumptions import with_nonnegative
 from rxn.model.network import Network
 from rxn.model.symbolic.from_sympy import from_sympy
-from rxn.stability.autonomous import dynamics_of
+from rxn.stability.autonomous import confined, dynamics_of
 from rxn.stability.equilibria.results import Equilibrium, Found, apart_from
+from rxn.stability.portraits.framing import Frame
 from rxn.stability.portraits.view import Start, View
+from rxn.stability.quadrant import kept_nonnegative
 from rxn.stability.wording import readable
 
 _MOST_STEPS = 3000
@@ -26,46 +30,93 @@ _EMPTY = 0.12
 
 
 class Portrait:
-    """The window and orbits of a phase portrait. An orbit is an array of states; `window` has a row for each axis."""
+    """The window and orbits of a phase portrait. An orbit is an array of states; `window` has a row for each axis.
+
+    `found` are the equilibria of `net`, or of the part of it that is drawn. The `populations` are the variables that
+    are shown only where they are not negative.
+    """
 
     def __init__(
         self,
         net: Network,
-        equilibria: Found[Equilibrium],
+        found: Found[Equilibrium],
         species: Sequence[str] | None = None,
         starts: Sequence[Start] | None = None,
         window: Mapping[str, Sequence[float]] | None = None,
+        logarithmic: tuple[bool, bool] = (False, False),
     ) -> None:
         if window is not None and not isinstance(window, Mapping):
             raise OptionError('the window must give a range for a species, as in {"x": (0, 4)}')
-        self.net, self.equilibria = net, equilibria
-        self.view = view = View(dynamics_of(net), [species] if isinstance(species, str) else species)
-        states = [[one.state[x] for x in view.dynamics.species] for one in equilibria]
-        self.fixed_points = np.reshape(states, (-1, view.flow.size))
-        self._fill = starts is None
+        spans = {text: checked_span(span, text) for text, span in (window or {}).items()}
         starts = [starts] if isinstance(starts, Mapping) else starts
-        self.starts = [view.initial] if starts is None else list(map(view.start, starts))
-        self._frame(window)
+        self.net, self.found, self._fill, self._logarithmic = net, found, starts is None, (False, False)
+        asked = [
+            *spans.values(),
+            *(list(x.values()) if isinstance(x, Mapping) else x for x in (() if starts is None else starts)),
+        ]
+        is_wider = any(exact(value, "a start") < 0 for values in asked for value in np.ravel(values))
+        self.populations = () if is_wider else kept_nonnegative(found._network)
+        dynamics, _ = confined(dynamics_of(with_nonnegative(found._network, self.populations)))
+        self.view = view = View(dynamics, [species] if isinstance(species, str) else species)
+        self.equilibria = [one for one in found if all(one.state[x] >= 0 for x in self.populations)]
+        states = [[one.state[x] for x in dynamics.species] for one in self.equilibria]
+        self.fixed_points = np.reshape(states, (-1, view.flow.size))
+        self.starts = (
+            [view.initial] * bool(view.allowed(view.initial)) if starts is None else list(map(view.start, starts))
+        )
+        frame = self._frame()
+        self._loops, self.cycles = frame.loops, frame.cycles if self._fill else []
+        self._set_window(frame, spans, logarithmic)
 
-    def _frame(self, given: Mapping[str, Sequence[float]] | None) -> None:
-        """Set the window around the equilibria and the starts, and then around the orbits that come back."""
-        view, equilibria = self.view, self.equilibria
-        samples = [[part.sample[x] for x in view.dynamics.species] for part in equilibria.continua if part.sample]
-        fixed_points = self.fixed_points
-        if len(fixed_points) > _MOST_FRAMED and not equilibria.complete:  # They may go on for ever, as a pendulum's do.
-            fixed_points = fixed_points[np.argsort(np.abs(fixed_points - view.initial).sum(axis=1))[:5]]
-        points = np.vstack([fixed_points, *(self.starts or [view.initial]), *samples * (len(view.axes) == 1)])
-        self._sizes = np.where(points.any(axis=0), np.abs(points).max(axis=0), np.abs(points).max() or 1.0)
-        self.window = view.window(points[:, view.axes])
-        kept = []
-        for reach, orbits in ((30, self._trial_orbits), (1, self._separatrices)) if len(view.axes) > 1 else ():
-            kept += [orbit for orbit in orbits() if np.abs(self.relative(orbit) - 0.5).max() < 0.95 * reach]
-        tight, loose = view.window(points[:, view.axes], given), np.vstack([points, *kept])[:, view.axes]
-        both = np.hstack([tight, view.window(loose, given, spare=0.12)])
-        self.window = np.column_stack([both.min(axis=1), both.max(axis=1)])
+    def _frame(self) -> Frame:
+        """What the window must hold: the equilibria, the bounded orbits from the starts, and closed ones."""
+        view, found, pairs = self.view, self.found, list(zip(self.equilibria, self.fixed_points, strict=True))
+        if len(pairs) > _MOST_FRAMED and not found.complete:  # They may go on for ever, as a pendulum's do.
+            pairs = sorted(pairs, key=lambda pair: np.abs(pair[1] - view.initial).sum())[:5]
+        samples = [np.array([part.sample[x] for x in view.dynamics.species]) for part in found.continua if part.sample]
+        samples = [sample for sample in samples if len(view.axes) == 1 and view.allowed(sample)]
+        points = np.reshape([*(state for _, state in pairs), *samples], (-1, view.flow.size))
+        frame = Frame(view, points, self.starts or [view.initial] * (not len(points)), self._traced)
+        everything = np.abs(np.vstack([points, frame.paths]))
+        self._sizes = np.where(everything.any(axis=0), everything.max(axis=0), everything.max() or 1.0)
+        if len(view.axes) == 1:
+            return frame
+        orbits = [orbit for orbit in map(frame.bounded, self.starts) if orbit is not None]
+        if not view.faithful and not orbits:
+            orbits = [orbit for orbit in map(frame.bounded, self._departures()[:3]) if orbit is not None]
+        frame.add(*orbits)
+        if view.faithful:
+            self.window = frame.window()
+            near = [orbit for orbit in self._separatrices() if np.abs(self.relative(orbit) - 0.5).max() < 1.2]
+            frame.add(*(orbit for orbit in near if self._joins(orbit, points)))
+            frame.add_cycles(pairs, orbits)
+        return frame
 
-    def _trial_orbits(self) -> list[Array]:
-        return [self.orbit(start, reach=30, length=150) for start in self.starts]
+    def _traced(self, start: Array, direction: int, window: Array) -> Array:
+        self.window = window
+        return self.orbit(start, direction, reach=30, length=50)
+
+    def _joins(self, orbit: Array, points: Array) -> bool:
+        """Whether both ends are at these equilibria."""
+        gaps = np.abs(self.relative(points) - self.relative(orbit[[0, -1], None])).max(axis=2)
+        return bool((gaps.min(axis=1) < 0.02).all())
+
+    def _set_window(self, frame: Frame, spans: Mapping[str, tuple[float, float]], logs: tuple[bool, bool]) -> None:
+        view, self.window, self._logarithmic = self.view, frame.window(), logs
+        if logs[1] and len(view.axes) == 1:
+            raise OptionError("a rate has both signs, so its axis cannot be logarithmic")
+        for axis in np.flatnonzero(logs):
+            self.window[axis] = frame.logarithmic(int(axis))
+        for text, span in spans.items():
+            if (index := view.index(text)) not in view.axes:
+                raise OptionError(f"the window names {text}, but the portrait shows {listing(view.names)}")
+            if logs[view.axes.index(index)] and span[0] <= 0:
+                raise OptionError(f"a logarithmic axis needs a range of {text} above zero")
+            self.window[view.axes.index(index)] = span
+
+    @property
+    def shown(self) -> Window:
+        return Window(self.window, self._logarithmic)
 
     def table(self) -> tuple[list[str], list[list[float]]]:
         """The states along each orbit, which are numbered from 1."""
@@ -76,7 +127,7 @@ class Portrait:
 
     def relative(self, states: Array) -> Array:
         """Places in the window, from 0 to 1."""
-        return np.asarray((states[..., self.view.axes] - self.window[:, 0]) / np.ptp(self.window, axis=1))
+        return self.shown.relative(states[..., self.view.axes])
 
     def orbit(
         self, start: Array, direction: int = 1, reach: float = 1.5, length: float = 12, joins: bool = False
@@ -101,7 +152,7 @@ class Portrait:
                     return np.array([*states, *new[: distances.argmin()], start])
                 states += list(new)
                 gone, furthest = gone + stride, max(furthest, distances.max())
-                escaped = np.abs(self.relative(end) - 0.5).max() > reach or not view.allowed(end + 1e-6 * sizes)
+                escaped = np.abs(self.relative(end) - 0.5).max() > reach or not view.allowed(end, 1e-6 * sizes)
                 if (
                     escaped
                     or gone > length
@@ -109,7 +160,7 @@ class Portrait:
                 ):
                     break
         orbit = np.array(states)
-        return orbit[view.allowed(orbit + 1e-6 * sizes)] if view.allowed(start) else orbit
+        return orbit[view.allowed(orbit, 1e-6 * sizes)] if view.allowed(start) else orbit
 
     def _is_at_rest(self, state: Array, sizes: Array, direction: int) -> bool:
         near = np.flatnonzero(np.abs((self.fixed_points - state) / sizes).max(axis=1, initial=0) < _FINE / 2)
@@ -125,6 +176,11 @@ class Portrait:
                 start = np.where((state == 0) & (np.abs(start) < 1e-14 * self._sizes), 0, start)
                 if self.view.allowed(start):
                     yield int(np.sign(value.real)), start
+
+    def _departures(self) -> list[Array]:
+        return [start for state in self.fixed_points[:6] for way, start in self._leaving(state) if way > 0][
+            :_MOST_CHOSEN
+        ]
 
     @cached_property
     def separatrices(self) -> list[Array]:
@@ -147,13 +203,14 @@ class Portrait:
         if not self._fill:
             return []
         if not self.view.faithful:
-            leaving = [start for state in self.fixed_points[:6] for way, start in self._leaving(state) if way > 0]
-            return [self.orbit(start, length=8) for start in leaving[:_MOST_CHOSEN]]
+            has_orbit = any(len(orbit) > 1 for orbit in self.given)
+            return [self.orbit(start, length=8 if has_orbit else 30) for start in self._departures()]
         shares = np.stack(np.meshgrid(*[np.linspace(0.09, 0.91, 24)] * 2), axis=-1).reshape(-1, 2)
-        states = self.view.states(self.window[:, 0] + shares * np.ptp(self.window, axis=1))
+        states = self.view.states(self.shown.at(shares))
         room = np.where(self.view.allowed(states) & np.isfinite(self.view.flow.rates(states)).all(axis=1), 1.0, 0.0)
-        found, new = list[Array](), [*self.given, *self.separatrices, self.fixed_points]
-        while len(found) < _MOST_CHOSEN:
+        found = list(self._loops)
+        new = [*self.given, *self.separatrices, *found, *(cycle for cycle, _ in self.cycles), self.fixed_points]
+        while len(found) < _MOST_CHOSEN + len(self._loops):
             if len(drawn := self.relative(np.vstack([orbit[:: 1 + len(orbit) // 400] for orbit in new]))):
                 room = np.minimum(room, np.linalg.norm(shares[:, None] - drawn, axis=2).min(axis=1))
             if room.max() < _EMPTY / (1 if len(found) > 2 else 1.8):
@@ -168,7 +225,7 @@ class Portrait:
     def resting(self, samples: int = 400) -> list[tuple[Array, Mask]]:
         """States on each curve of equilibria that has a formula, and whether it is stable at each."""
         dynamics, curves = self.view.dynamics, []
-        for part in self.equilibria.continua:
+        for part in self.found.continua:
             free = [index for index, x in enumerate(dynamics.species) if str(part.state[x]) == x]
             if part.dimension != 1 or len(free) != 1 or part.exists is None:
                 continue
@@ -182,5 +239,6 @@ class Portrait:
             stable = sympy.false if part.stable is None else part.stable
             formulas = [*(part.state[x] for x in dynamics.species), part.exists, stable]
             rows = self.view.flow.evaluate([from_sympy(readable(formula)) for formula in formulas], states)
-            curves.append((np.where(rows[:, -2:-1] == 1, rows[:, :-2], np.nan), rows[:, -1] == 1))
+            exists = (rows[:, -2] == 1) & self.view.allowed(rows[:, :-2], 1e-9 * self._sizes)
+            curves.append((np.where(exists[:, None], rows[:, :-2], np.nan), rows[:, -1] == 1))
         return curves

@@ -1,0 +1,1 @@
+"""The quasi-steady-state approximation: a model without its fast species."""
