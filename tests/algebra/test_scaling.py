@@ -151,3 +151,9 @@ def test_a_start_that_cannot_be_converted_is_not_dropped():
     scaling = rxn.nondimensionalize(rxn.parse("dN/dt = r*N*(1 - N/K); N(0) = 3"))
     assert scaling.groups == {"N_0": sympy.Symbol("N(0)") / K}
     assert scaling.network.initial["N"] is None
+
+
+def test_an_initial_value_that_is_its_own_scale_is_no_parameter(recwarn):
+    net = rxn.parse("E + S <-> C @ k_on, k_off; C -> E + P @ k_cat; E(0) = e0; S(0) = s0")
+    scaled = rxn.nondimensionalize(net, scales={"S": "s0", "C": "e0", "E": "e0", "t": "1/(k_on*e0)"}).network
+    assert (len(scaled.parameters), scaled.initial, len(recwarn)) == (3, {"E": 1, "S": 1, "C": 0, "P": 0}, 0)

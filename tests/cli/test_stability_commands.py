@@ -71,3 +71,27 @@ def test_structure(command):
 def test_faults(command, arguments, status):
     outcome = command(*arguments.split())
     assert outcome.status == status and outcome.err.startswith("error: ") and "fault in rxn" not in outcome.err
+
+
+def test_the_linear_analysis_as_data(command):
+    saddle, _ = as_json(command, "equilibria", "plane-4")["equilibria"]
+    assert saddle["jacobian"] == [[5, 0], [0, -1]] and saddle["eigenvectors"] == [[[1, 0], [0, 0]], [[0, 0], [1, 0]]]
+    origin, *_ = as_json(command, "equilibria", "competition", "--symbolic")["equilibria"]
+    assert (origin["jacobian"], origin["determinant"]) == ([["1", "0"], ["0", "rho"]], "rho")
+    assert len(as_json(command, "equilibria", "plane-2", "--nonnegative")["equilibria"]) == 2
+
+
+def test_r0_rates_and_reduce(command):
+    found = as_json(command, "r0", "sir", "--infected", "I")
+    assert (found["formula"], found["value"], found["next_generation"]) == ("beta/gamma", approx(3), [["beta/gamma"]])
+    assert command("rates", "budworm", "--vary", "N=0:10", "--out", "r.csv", "--plot", "r.png").status == 0
+    assert Path("r.csv").read_text().startswith("N,gains,losses\n")
+    assert len(as_json(command, "rates", "budworm", "--vary", "N=0:10")["crossings"]) == 4
+    assert "Km" in command("reduce", "enzyme", "--fast", "C", "--out", "slow.rxn", "--plot", "slow.png").out
+    assert command("simulate", "slow.rxn", "--until", "1").out.startswith("t,S,P,E,C\n")
+
+
+def test_the_table_of_a_portrait_has_the_species_that_its_plane_leaves_out(command):
+    Path("m.rxn").write_text("0 -> A @ 1; A -> B @ 1; B -> C @ 1; C -> 0 @ 1")
+    assert "leaves out C" in command("phase", "m.rxn", "--out", "o.csv").out
+    assert Path("o.csv").read_text().startswith("A,B,C,orbit\n")

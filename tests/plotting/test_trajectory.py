@@ -64,7 +64,7 @@ def ylabels(ax):
 
 
 def test_each_unit_and_each_scale_has_a_panel():
-    weights = rxn.parse("dW/dt = -W/10 [1/day]; W(0) = 80 [kg]; pounds = W; pounds [lb]")
+    weights = rxn.parse("dW/dt = -k*W; k = 0.1 [1/day]; W(0) = 80 [kg]; pounds = W; pounds [lb]")
     assert ylabels(rxn.simulate(weights, until=1).plot(["W", "pounds"])) == ["W [kg]", "pounds [lb]"]
     gates = rxn.parse("dV/dt = -V; dm/dt = 1 - m; dh/dt = -h; V(0) = -65; h(0) = 0.6")
     assert ylabels(rxn.simulate(gates, until=5).plot()) == ["V", "m and h"]

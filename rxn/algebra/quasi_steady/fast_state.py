@@ -10,7 +10,7 @@ import sympy
 
 from rxn.errors import RxnError, collected_warnings, listing
 from rxn.model.assumptions import declared_signs, with_nonnegative
-from rxn.model.expression import ZERO, Expr, name, start
+from rxn.model.expression import TIME, ZERO, Expr, name, start, substitute, variables
 from rxn.model.network import Network
 from rxn.model.scheme import Assumption
 from rxn.stability.equilibria.find import equilibria
@@ -46,7 +46,8 @@ def fast_state(
     populations = {*kept_nonnegative(net), *(x for x in net.species if x not in net.scheme.equations)}
     part = _fast_part(net, eliminated, populations)
     names, wording = listing(eliminated), Wording.of(net)
-    points = [{x: value for x, value in state.items() if x not in eliminated} for state in visited]
+    used = {key.value for key in variables(part.scheme.formulas())}.difference(eliminated)
+    points = [{x: value for x, value in state.items() if x in used} for state in visited]
     try:
         found = symbolic_equilibria(part, seconds=seconds)
     except RxnError as fault:
@@ -77,13 +78,17 @@ def fast_state(
             )
         )
     one = candidates[chosen.pop()]
-    if not found.complete and points:
+    if not found.complete:
+        if not points:
+            raise RxnError(
+                f"it could not be shown that {names} would rest at one state only", hint="give the model values"
+            )
         _require_single(part, points)
     return FastState(one.state, one.stable)
 
 
 def _fast_part(net: Network, eliminated: Sequence[str], populations: set[str]) -> Network:
-    """The equations of the eliminated species. The slow ones are parameters with no value, real unless populations."""
+    """The equations of the eliminated species. The slow ones are parameters, real unless populations; so is t."""
     part = subsystem(net, {x: side for x, side in right_sides_of(net).items() if x in eliminated})
     declared = declared_signs(net.scheme)
     signs = [
@@ -91,7 +96,11 @@ def _fast_part(net: Network, eliminated: Sequence[str], populations: set[str]) -
         for x in net.species
         if x not in eliminated and name(x) not in declared
     ]
-    scheme = replace(part.scheme, assumptions=(*part.scheme.assumptions, *map(Assumption, signs)))
+    sides = substitute(list(part.scheme.equations.values()), {TIME: name("t")})
+    scheme = replace(
+        part.scheme, parameters=(*part.parameters, "t"), equations=dict(zip(part.species, sides, strict=True))
+    )
+    scheme = replace(scheme, assumptions=(*part.scheme.assumptions, *map(Assumption, signs)))
     # A start at zero is said outright, since a file that gives no start would get a formula for any.
     zeros = {start(x): ZERO for x in eliminated if any(net.initial.values()) or None in net.initial.values()}
     return with_nonnegative(Network(scheme, zeros | dict(part.definitions)), populations.intersection(eliminated))
@@ -114,7 +123,7 @@ def _not_single(eliminated: Sequence[str], count: int, point: Mapping[str, float
 def _require_single(part: Network, points: Sequence[Mapping[str, float]]) -> None:
     for point in points[:: 1 + len(points) // 6]:
         with collected_warnings():
-            if (count := sum(bool(one.stable) for one in equilibria(part, values=point, seconds=2))) != 1:
+            if (count := sum(bool(one.stable) for one in equilibria(part, values={"t": 0, **point}, seconds=2))) != 1:
                 raise _not_single(part.species, count, point)
 
 

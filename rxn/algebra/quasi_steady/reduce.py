@@ -15,8 +15,9 @@ from rxn.arguments import positive
 from rxn.budget import checked_seconds, clock, within
 from rxn.errors import RxnError, collected_warnings, listing
 from rxn.language.writer import to_text
+from rxn.model.equations import equations_of
 from rxn.model.expression import TIME, variables
-from rxn.model.network import Network, given, missing_values
+from rxn.model.network import Network, columns_of, given, missing_values
 from rxn.model.symbolic.symbols import stated_assumptions
 from rxn.simulation.simulate import simulate
 from rxn.simulation.trajectory import Trajectory
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
 _POINTS = 801
 _CHECKED_STATES = 40
 _DOUBLINGS = 50
+_POOR = 0.2  # an error
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -92,7 +94,8 @@ def reduce(
     obstacle = _why_no_run(net)
     whole = None if obstacle else simulate(net, until or _duration(net), points=_POINTS)
     rows = range(1, _POINTS, _POINTS // _CHECKED_STATES)
-    courses = {x: whole[x] for x in net.species} if whole else {}
+    changing = [x for x in ("t", *columns_of(net)) if x not in equations_of(net.scheme).quantities]
+    courses = {x: whole[x] for x in changing} if whole else {}
     visited = [{x: float(course[row]) for x, course in courses.items()} for row in rows if courses]
     formulas, condition = fast_state(net, eliminated, visited, max(0.7 * (deadline - clock()), 1e-3))
     network = within(max(deadline - clock(), 1.0), slow_model, net, formulas)
@@ -112,6 +115,7 @@ def reduce(
     error = {x: float(np.abs(reduced[x] - whole[x]).max() / (np.abs(whole[x]).max() or 1)) for x in network.species}
     remarks.append(f"The greatest error up to t = {whole.t[-1]:.6g}, as a share of each species' greatest size:")
     remarks += [f"  {x}: {float(f'{100 * share:.2g}'):g}%" for x, share in error.items()]
+    remarks += ["The approximation is poor at these values."] * (max(error.values()) > _POOR)
     return ReducedModel(network, formulas, error, net, (whole, reduced), tuple(remarks))
 
 
@@ -138,7 +142,7 @@ def _duration(net: Network) -> float:
             is_moving = spread > 1e-6 * np.abs(states).max(axis=0)
             signs = np.where(np.abs(steps) > 1e-3 * spread, np.sign(steps), 0)[:, is_moving]
             turns = max((np.count_nonzero(np.diff(column[column != 0])) for column in signs.T), default=0)
-            has_settled = is_moving.any() and (np.ptp(states[100:], axis=0) <= 0.1 * spread)[is_moving].all()
+            has_settled = is_moving.any() and (np.ptp(states[140:], axis=0) <= 0.03 * spread)[is_moving].all()
             if has_settled or turns >= 6 or np.abs(states).max() > 1e4 * (np.abs(states[0]).max() or 1e4):
                 break
     return until

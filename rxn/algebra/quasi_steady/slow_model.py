@@ -33,12 +33,8 @@ def slow_model(net: Network, fast: Mapping[str, sympy.Expr]) -> Network:
         raise RxnError(f"an event sets {listing(touched)}, which would be eliminated", net.scheme.events[0].place)
     taken = {*net.species, *net.parameters, *model.quantities}
     starts = values_but(net, [*map(name, net.parameters)])
-    renamed = {
-        start(x): starts[start(x)]
-        if starts[start(x)].op == "name" or net.initial[x] == 0
-        else name(unused_name(f"{x}_0", taken))
-        for x in fast
-    }
+    renamed = {start(x): name(unused_name(f"{x}_0", taken)) for x in fast}
+    renamed |= {key: starts[key] for key in renamed if starts[key].op == "name"}
     in_names = dict(zip(to_sympy(list(renamed)), to_sympy(list(renamed.values())), strict=True))
     formulas = {sympy.Symbol(x): formula.xreplace(in_names) for x, formula in fast.items()}
     constants = _SaturationConstants({*map(sympy.Symbol, slow), sympy.Symbol("t")}, taken)

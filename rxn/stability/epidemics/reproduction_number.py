@@ -44,6 +44,7 @@ class ReproductionNumber:
         answers = [wording.short(self.formula)] if self.formula is not None and not self.formula.is_Rational else []
         answers += [] if self.value is None else [f"{self.value:.6g}"]
         lines = [f"R0 = {' = '.join(answers)}" if answers else "R0 is the spectral radius of the matrix below"]
+        lines += self._with_totals_named(wording)
         if self.value is not None and abs(self.value - 1) > 1e-12:
             lines.append(f"   so a few infections {'spread' if self.value > 1 else 'die out'}")
         details = [f"infected species: {listing(self.infected)}"]
@@ -59,6 +60,22 @@ class ReproductionNumber:
             rows = [list(map(wording.short, row)) for row in self.next_generation.tolist()]
             details += ["next-generation matrix:", *matrix("  ", rows)]
         return "\n\n".join("\n".join(part) for part in (lines, details, list(map(sentence, self._notes))) if part)
+
+    def _with_totals_named(self, wording: Wording) -> list[str]:
+        """The shorter formula that holds where a total happens to be a parameter, or 1, as in S(0) + I(0) = N."""
+        net = self._network
+        starts = {sympy.Symbol(f"{x}(0)"): value for x, value in net.initial.items() if value is not None}
+        if self.formula is None or self.value is None:
+            return []
+        for total in self.state.values():
+            if total.free_symbols and (size := total.subs(starts)).is_number:
+                for text, value in ((None, 1), *net.parameters.items()):
+                    named = sympy.Symbol(text) if text else sympy.S.One
+                    is_telling = not text or self.formula.has(named)
+                    if is_telling and value and abs(size / value - 1) < 1e-12 and self.formula.has(total):
+                        shorter = wording.short(self.formula.xreplace({total: named}))
+                        return [f"   which is {shorter}, since {wording.short(total)} = {wording.short(named)}"]
+        return []
 
 
 def reproduction_number(

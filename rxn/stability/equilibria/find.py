@@ -86,19 +86,17 @@ class Equilibria(Found[Equilibrium]):
         from rxn.stability.portraits.picture import draw
         from rxn.stability.portraits.portrait import Portrait
 
-        if kind == "phase":
-            part = planar_part(self._network)
-            return draw(Portrait(self._network, self if part is self._network else equilibria(part)), ax)
-        if kind != "trace-determinant":
+        if kind not in ("phase", "trace-determinant"):
             raise OptionError(f"there is no picture of equilibria named {kind}", hint="use phase or trace-determinant")
-        if not self or any(len(one.eigenvalues) != 2 for one in self):
+        part = planar_part(self._network)
+        found = self if part is self._network else equilibria(part)
+        if kind == "phase":
+            return draw(Portrait(self._network, found), ax)
+        if not found or any(len(one.eigenvalues) != 2 for one in found):
             message = "the trace-determinant plane is for isolated equilibria of two free species"
-            raise RxnError(f"{message}, and this model has {'none' if not self else len(self[0].eigenvalues)}")
-        marks = {
-            assignments(one.state, digits=3): Mark(np.array([one.trace, one.determinant]), one.kind, one.stable)
-            for one in self
-        }
-        return draw_trace_determinant(self._network, marks, self.complete, ax)
+            raise RxnError(f"{message}, and this model has {len(found[0].eigenvalues) if found else 'none'}")
+        marks = {assignments(x.state, 3): Mark(np.array([x.trace, x.determinant]), x.kind, x.stable) for x in found}
+        return draw_trace_determinant(self._network, marks, found.complete, ax)
 
 
 def table_of(found: Equilibria) -> tuple[list[str], list[list[Any]]]:

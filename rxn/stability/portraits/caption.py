@@ -60,8 +60,8 @@ def caption_of(portrait: Portrait, values: Mapping[str, object], numeric: bool) 
         return Caption(view.names, window, True, {}, notes=tuple(notes))
     dynamics, _ = with_symbols(portrait.net, values, numeric)
 
-    used = [label(key) for key in variables(dynamics.residuals)]
-    notes += filter(None, [stated_assumptions(portrait.net, used)])
+    used = [label(key) for key in variables(dynamics.right_sides) if key not in dynamics.unknowns]
+    notes += filter(None, [stated_assumptions(portrait.net, used)] * bool(used))
 
     def written(formula: object) -> str | None:
         try:

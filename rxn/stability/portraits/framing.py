@@ -103,14 +103,19 @@ class Frame:
             self._add_cycle(orbit, 1)
         ways = {"unstable spiral": 1, "unstable node": 1, "stable spiral": -1}
         foci = [(state, ways[one.kind]) for one, state in equilibria if one.kind in ways][:_MOST_PROBED]
-        # The probes start beside each focus, in the direction of time that leaves it, and far from the first.
-        for state, direction, share in [
-            *((*focus, 0.03) for focus in foci),
-            *((x, 1, 0.8) for x, _ in foci[: not centers]),
-        ]:
-            around = (attracts for cycle, attracts in self.cycles if _winds_round((cycle - state)[:, self.view.axes]))
-            if (direction > 0) not in around and self.view.allowed(start := self._beside(state, share)):
-                self._add_cycle(self.bounded(start, direction, 3 if direction > 0 else 1), direction)
+        for state, direction in foci:
+            self._probe(state, 0.03, direction)
+        if foci and not centers:
+            self._probe(foci[0][0], 0.8, 1)
+
+    def _probe(self, focus: Array, share: float, direction: int) -> None:
+        """Follow an orbit from this far off the focus, unless a cycle that it could end on is known."""
+        around = (attracts for cycle, attracts in self.cycles if _winds_round((cycle - focus)[:, self.view.axes]))
+        if (direction > 0) not in around and self.view.allowed(start := self._beside(focus, share)):
+            orbit = self.bounded(start, direction, 3 if direction > 0 else 1)
+            if orbit is not None and _is_closed(orbit):  # It may have started on the cycle.
+                orbit = self.bounded(self._beside(focus, 1.3 * share), direction, 1)
+            self._add_cycle(orbit, direction)
 
     def _beside(self, state: Array, share: float) -> Array:
         return np.asarray(self.view.states(state[self.view.axes] + share * np.ptp(self.window(), axis=1) * (1, 0.3))[0])
