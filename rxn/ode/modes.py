@@ -41,6 +41,8 @@ class Mode:
             below = {level(index): level(index) - ONE}
             above = {} if system.switches[index].is_floor else {level(index): level(index) + ONE}
             (flow,) = self._flows([system.switches[index].function])
+            if level(index) not in walk([flow]):  # The switch acts on the acceleration; see `_averages_out`.
+                (flow,) = self._flows([flow])
             up, down = (substitute([flow], side)[0] for side in (below, above))
             self._mixes.append((below, above, up / (up - down)))
             self._sides = self.mixed(self.sides, first=len(self._mixes) - 1)

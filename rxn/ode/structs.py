@@ -290,6 +290,11 @@ class Run(Struct):
     first_speeds: Doubles
     is_doubted: Ints
     is_passed: Ints
+    # For each switch: its crossings, its speed when last they were a round number, and whether that has fallen.
+    crossings: Ints
+    marked_speeds: Doubles
+    is_damped: Ints
+    is_converging: bool
     counted_stops: int
     short_mark: float
     long_mark: float

@@ -8,6 +8,7 @@ from rxn.ode.structs import CHATTERING, PASSED_PILE_UP, PILE_UP, Run
 from rxn.ode.workspace import fail, log_warning
 
 _MOST_AT_ONCE = 12
+_CROSSINGS_A_MARK, _DAMPED = 1000, 0.999
 # At the pace of so many stops, the most that may be left. A burst is not refused unless it is long as well as fast.
 _FEW_STOPS, _MOST_AFTER_FEW = 5_000, 10_000_000
 _MANY_STOPS, _MOST_AFTER_MANY = 50_000, 1_000_000
@@ -25,6 +26,8 @@ def count_crossing(run: Run, t: float) -> bool:
         speed = abs(run.flows[guard]) if guard < problem.switches else 0.0
         if run.crossed[guard] and run.pile[guard] == 1:
             run.first_speeds[guard] = speed
+        if run.crossed[guard] and guard < problem.switches:
+            _follow_damping(run, guard, speed)
         if run.pile[guard] > _MOST_AT_ONCE:
             index = guard if guard < problem.switches else run.mode.sliders[(guard - problem.switches) // 2]
             reach, may_pass = (
@@ -41,6 +44,15 @@ def count_crossing(run: Run, t: float) -> bool:
     return True
 
 
+def _follow_damping(run: Run, index: int, speed: float) -> None:
+    """On-off feedback that switches ever faster, and ever more gently, is not refused: it will come to slide."""
+    run.crossings[index] += 1
+    if run.crossings[index] % _CROSSINGS_A_MARK == 0:
+        run.is_damped[index] = speed < _DAMPED * run.marked_speeds[index] and not run.problem.is_trigger[index]
+        run.is_converging |= run.is_damped[index] != 0
+        run.marked_speeds[index] = speed
+
+
 def count_stop(run: Run, event: int) -> None:
     """For a stop that a condition has brought about, with the last event that fired there or -1.
 
@@ -55,6 +67,8 @@ def count_stop(run: Run, event: int) -> None:
         if run.counted_stops and _MANY_STOPS * left > _MOST_AFTER_MANY * (run.t - run.long_mark):
             most = _MOST_AFTER_MANY
         run.long_mark = run.t
+    if run.counted_stops % _FEW_STOPS == 0:
+        most, run.is_converging = 0 if run.is_converging else most, False
     run.counted_stops += 1
     if most:
         before = run.before[1 + run.size + run.problem.levels :]

@@ -36,15 +36,16 @@ def open_events(run: Run) -> None:
     parts, volumes = problem.timed.parts if problem.timed else 0, problem.volumes.size if problem.volumes else 0
     for index in range(run.known_modes):
         parts = max(parts, problem.modes[index].enclosure.parts if problem.modes[index].enclosure else 0)
-    numbers: Doubles = allocate(run, 10 * count)
+    numbers: Doubles = allocate(run, 11 * count)
     run.edges, run.slack, run.seen, run.low = numbers, numbers[count:], numbers[2 * count :], numbers[3 * count :]
     run.high, run.guards, run.spare_guards = numbers[4 * count :], numbers[5 * count :], numbers[6 * count :]
     run.flows, run.earlier_levels, run.first_speeds = numbers[7 * count :], numbers[8 * count :], numbers[9 * count :]
-    flags: Ints = allocate(run, 9 * count + run.size)
+    flags: Ints = allocate(run, 11 * count + run.size)
     run.is_sliding, run.is_on_edge, run.headings = flags, flags[count:], flags[2 * count :]
     run.crossed, run.is_sampled, run.pile = flags[3 * count :], flags[4 * count :], flags[5 * count :]
     run.is_doubted, run.is_passed, run.wanted_mode = flags[6 * count :], flags[7 * count :], flags[8 * count :]
-    run.is_assigned, run.before = flags[9 * count :], allocate(run, 1 + run.size + problem.constants)
+    run.crossings, run.is_damped, run.marked_speeds = flags[9 * count :], flags[10 * count :], numbers[10 * count :]
+    run.is_assigned, run.before = flags[11 * count :], allocate(run, 1 + run.size + problem.constants)
     run.polynomials, run.ranges = (
         allocate(run, (3 * parts + 1) * (HIGHEST_DEGREE + 1)),
         allocate(run, 4 * (parts + count)),

@@ -18,6 +18,7 @@ from rxn.ode.workspace import fail
 
 # In `run.crossed`, for a guard that has become NaN or ceased to be. Others have gone up, 1, or down, -1.
 UNDEFINED = 2
+_RIPPLE = 5e-5  # of each species' peak. Rounding in the times of the crossings keeps it from falling much further.
 
 
 def same(one: float, other: float) -> bool:
@@ -151,17 +152,45 @@ def _flow(run: Run, mode: ModeCode, index: int, side: int) -> float:
 
 
 def _decide(run: Run, index: int) -> None:
-    run.is_sliding[index] = False
+    may_average = run.is_sliding[index] or run.is_damped[index]
+    run.is_sliding[index] = run.is_damped[index] = False
     mode, direction = _mode(run), run.headings[index]
     below, on, above = _flow(run, mode, index, -1), _flow(run, mode, index, 0), _flow(run, mode, index, 1)
     heading = 1 if on > 0 else -1 if on < 0 else 0 if on == 0 else direction
     if (direction > 0 and above > 0) or (direction < 0 and below < 0):
         heading = direction
     is_opposed = (heading > 0 and above < 0) or (heading < 0 and below > 0)
-    if below > 0 > above or (is_opposed and (below if heading > 0 else above) == 0):
+    slides = below > 0 > above or (is_opposed and (below if heading > 0 else above) == 0)
+    if slides or (may_average and below == above and _averages_out(run, mode, index, on)):
         levels(run)[index], run.is_sliding[index] = run.edges[index], True
     else:
         _set(run, index, -heading if is_opposed else heading, functions_at(run, run.t, run.spare_guards)[index])
+
+
+def _averages_out(run: Run, mode: ModeCode, index: int, speed: float) -> bool:
+    """Whether the state can slide on a switch that acts on its function's acceleration, as a thermostat's does.
+
+    The state swings about such a switch. If both sides push it back, and the ripple is small, the state is moved
+    to the middle of the ripple, where the function is at rest.
+    """
+    run.is_sliding[index], levels(run)[index] = True, run.edges[index]
+    sliding, pushes, run.is_sliding[index] = _mode(run), run.problem.switches, False
+    for other in range(index):
+        pushes += 2 * run.is_sliding[other]
+    if run.status:
+        return False
+    evaluate(sliding.guards, run.t, run.y, run.p, run.spare_guards)
+    up, down, below, above = run.spare_guards[pushes], run.spare_guards[pushes + 1], run.point, run.ahead
+    for side in range(-1, 2, 2):
+        levels(run)[index] = _beside(run, index, side)
+        evaluate(mode.prepare, run.t, run.y, run.p, run.p[run.problem.constants :])
+        evaluate(mode.rates, run.t, run.y, run.p, below if side < 0 else above)
+    is_small, time = up > 0 > down, speed / (up - down)
+    for i in range(run.size):
+        is_small &= abs(time * (above[i] - below[i])) <= _RIPPLE * run.peaks[i]
+    for i in range(run.size if is_small else 0):
+        run.y[i] += time * (above[i] - below[i])
+    return is_small
 
 
 def _beside(run: Run, index: int, side: int) -> float:
