@@ -35,7 +35,8 @@ RTOL, ATOL, POINTS = 1e-6, 1e-8, 101
 END_TIMES = {"multistate": 20, "multisite2": 2, "egfr_net": 10, "BCR": 1000, "fceri_gamma2": 150}
 LARGEST_FOR_ROADRUNNER = 100  # species
 ROBERTSON = "A -> B @ k1; 2 B -> B + C @ 3e7; B + C -> A + C @ 1e4; k1 = 0.04; A(0) = 1"
-HARVEST = "H -> 2 H @ 0.5; H + L -> 1.2 L @ 0.024; L -> 0 @ 0.9; H(0) = 100; L(0) = 15; when H > 250: H = 150"
+HARVEST = "H -> 2 H @ r; H + L -> 1.2 L @ 0.024; L -> 0 @ 0.9; r = 0.5; H(0) = 100; L(0) = 15; when H > 250: H = 150"
+DOSES = "G -> C @ ka; C <-> P @ 0.4, 0.2; C -> 0 @ rate(5*C/(20 + C)); ka = 1; at 0.3 every 8: G += 100"
 AGREEMENT = 2e-3  # of each species' largest value, which the global error at these tolerances stays within
 
 Work = Callable[[], np.ndarray]
@@ -169,6 +170,8 @@ def main(data: Path, parts: list[str]) -> None:
         ):
             one_scan(*case)
             lanes(*case)
+        one_scan("repeated doses", rxn.parse(DOSES), "ka", np.linspace(0.5, 2, 1000), 100)
+        one_scan("hares culled at a threshold", rxn.parse(HARVEST), "r", np.linspace(0.4, 0.8, 1000), 50)
     if "loading" in parts:
         loading(data / "biomodels", "each at its default tolerances")
     if "loading-equal" in parts:  # A run of its own, since libRoadRunner keeps the models that it has compiled.

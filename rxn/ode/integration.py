@@ -13,6 +13,7 @@ from rxn.codegen.native import address, padded, view
 from rxn.errors import RxnError
 from rxn.memory import FEWER_POINTS, require_room
 from rxn.model.expression import Expr
+from rxn.model.formulas.notation import label
 from rxn.model.network import Network
 from rxn.ode import driver, structs
 from rxn.ode.failures import explained, failure_of, warn_of_doubts
@@ -127,6 +128,10 @@ class Integration:
                     self._compiled.mode_of(run).provide(status)
             elif status == structs.STUCK and self._may_hand_over():
                 run.method, run.is_last_resort, run.has_new_tolerances = structs.SCIPY, True, True
+            elif status == structs.NO_DERIVATIVE and self._differentiation:
+                key = label(self._differentiation.keys[run.culprit])
+                hint = "start from a small positive value, or leave it out with --by (by= in Python)"
+                raise RxnError(f"a value that is defined from {key} has no finite derivative by it", hint=hint)
             else:
                 if self._settings.most_steps == math.inf:
                     warn_of_doubts(self._network, run, view(run.log, run.logged))

@@ -7,6 +7,7 @@ import operator
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
+from numbers import Real
 from typing import Literal, cast, get_args
 
 import numpy as np
@@ -23,6 +24,7 @@ Method = Literal[DeterministicMethod, StochasticMethod]
 MOST_OUTPUTS = 10_000_000
 MOST_RUNS = 1_000_000_000
 MOST_FIXED_STEPS = 100_000_000
+_PLAIN = (int, float)
 _LARGEST_LEAP = 0.3
 _SMALLEST_RTOL = 2.3e-14  # SciPy's limit, a hundred times the machine's precision
 
@@ -145,7 +147,7 @@ def _known_method(method: str) -> Method:
 
 def _checked_atol(atol: float | None) -> float | None:
     """0 is as good as none."""
-    return None if np.isscalar(atol) and atol == 0 else positive(atol, "atol")
+    return None if atol is None or (isinstance(atol, Real) and atol == 0) else positive(atol, "atol")
 
 
 def _checked_seed(seed: int | None) -> int | None:
@@ -171,15 +173,21 @@ def number_list(values: ArrayLike, what: str, most: int) -> Array:
 
 
 def output_times(start: float, until: float | None, points: int, times: ArrayLike | None) -> Array:
+    if times is None and type(start) in _PLAIN and type(until) in _PLAIN and type(points) is int:
+        return _last_even_times(start, until, points).copy()
     first = exact(start, "start")
     if times is not None:
         return _given_times(times, float(first), None if until is None else float(exact(until, "until")))
     if until is None:
         raise OptionError("a simulation needs an end", hint="give --until (until= or times= in Python)")
-    return _even_times(first, exact(until, "until"), exact(points, "points")).copy()
+    return _even_times(first, exact(until, "until"), exact(points, "points"))
 
 
-@lru_cache(maxsize=1)  # The exact arithmetic would be a tenth of a small model's run.
+@lru_cache(maxsize=1, typed=True)  # The exact arithmetic would be a fifth of a small model's run.
+def _last_even_times(start: float, until: float, points: int) -> Array:
+    return _even_times(exact(start, "start"), exact(until, "until"), exact(points, "points"))
+
+
 def _even_times(first: Fraction, last: Fraction, count: Fraction) -> Array:
     if float(last) <= float(first):
         raise OptionError(f"the end, {float(last):g}, must come after the start, {float(first):g}")

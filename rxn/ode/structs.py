@@ -16,7 +16,7 @@ BEGIN, SETTLE, RESTART, STEP, ACCEPT, REVIEW = range(6)
 # Why the driver has returned. After those up to NEEDS_MODE it can go on; a `Queue` has the negative ones.
 RUNNING, PAUSED, NEEDS_STEP, NEEDS_JACOBIAN, NEEDS_PATTERN, NEEDS_ROUNDING, NEEDS_MODE, DONE = range(8)
 STUCK, NO_RATE, OVERFLOW, TOO_SLOW, TOO_STIFF, OVER_BUDGET, CHATTERING, PILE_UP, BAD_VOLUME, BAD_VALUE = range(8, 18)
-SLIDING = 18
+SLIDING, NO_DERIVATIVE = 18, 19
 # The kinds of entry in a run's log. Those from WAITING on are warnings, and hold a time and an index.
 STRETCH, JUMP, FIRING, WAITING, SLOW_CROSSING, PASSED_PILE_UP, GRAZING, COINCIDENCE = range(8)
 
@@ -231,6 +231,7 @@ class Run(Struct):
     stages: Doubles
     stiff_above: float
     stiff_steps: int
+    stiff_mode: ModeCode
     is_last_resort: bool
     short_steps: int
     size_before: float

@@ -67,7 +67,10 @@ class Trajectory:
         return columns_of(self._record.network)
 
     def __getitem__(self, name: str) -> Array:
-        return values_in(self._record, resolved(self._record.network, [name]))[:, 0]
+        record = self._record
+        if type(name) is str and name in record.network.species and name not in record.network.scheme.aliases:
+            return record.states[:, record.network.species.index(name)].copy()
+        return values_in(record, resolved(record.network, [name]))[:, 0]
 
     def __contains__(self, name: object) -> bool:
         return isinstance(name, str) and name in (*_names(self._record.network), *self._record.network.scheme.aliases)

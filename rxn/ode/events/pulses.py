@@ -1,7 +1,8 @@
 """Native code that keeps a solver from stepping over a smooth pulse in time, such as exp(-(t - 50)^2).
 
 A *forcing* is a part of the rates that is a curved function of time alone. Interval arithmetic bounds each over the
-time ahead, and no step may let one change by more than half the range in which it has been seen.
+time ahead, and no step may let one change by more than half the size that it has been seen to have. The terms of
+a sum are forcings too, so a small pulse on a high baseline is not missed.
 """
 
 from __future__ import annotations
@@ -49,7 +50,7 @@ def look_ahead(run: Run) -> None:
         bounds, is_too_long = _bound(run, run.horizon), False
         for index in range(run.problem.forcings.size // 3):
             record, own = run.forcings[RECORD_LENGTH * index :], bounds[3 * index :]
-            seen = record[_GREATEST] - record[_LEAST] + 1e-12 * abs(record[_GREATEST])
+            seen = max(record[_GREATEST], 0.0) - min(record[_LEAST], 0.0)
             if own[1] - own[0] > seen / 2 and record[_IN_VAIN] < _MOST_IN_VAIN:
                 record[_IN_VAIN], is_too_long = record[_IN_VAIN] + 1, True
             elif own[1] - own[0] <= seen / 2 and abs(own[2] - record[_PRESENT]) > seen / 20:

@@ -36,7 +36,7 @@ class Differentiation:
             raise RxnError(f"{stuck[0]} follows a parameter that events change, so it has no one value", hint=hint)
         # One key at a time, since one may be defined from another and then follows it.
         initial = [
-            (variable, column, gradient[key])
+            (variable, column, _without_log_of_zero([gradient[key]], [following[variable]])[0])
             for column, key in enumerate(keys)
             for following in [values_in_terms_of(net, [key])]
             for variable, gradient in zip(following, gradients(list(following.values()), [key]), strict=True)
@@ -86,10 +86,7 @@ class Differentiation:
     def _entries(self, formulas: Sequence[Expr], by: Sequence[Expr] | None = None) -> list[tuple[int, int, Expr]]:
         rows = gradients(formulas, self._columns if by is None else by)
         places = [(row, self._columns[x]) for row, gradient in enumerate(rows) for x in gradient]
-        # The derivative of x^n by n is x^n ln x, which is 0 and not NaN at x = 0.
-        bases = [node.args[0] for node in walk(formulas) if node.op == "^" and literal(node.args[1]) is None]
-        logs = {Expr("log", x): Expr("log", x * x + _TINY) / TWO for x in bases if literal(x) is None}
-        values = substitute([value for gradient in rows for value in gradient.values()], logs)
+        values = _without_log_of_zero([value for gradient in rows for value in gradient.values()], formulas)
         return [(*place, value) for place, value in zip(places, values, strict=True)]
 
     def _gradient(self, formulas: Sequence[Expr], by: Sequence[Expr] | None = None) -> Gradient:
@@ -111,6 +108,12 @@ class Differentiation:
                 moved = s[:, column] if column < size else tangents[column - size]
                 result[:, row] += np.where(moved != 0, values[:, None] * moved, 0)
         return result
+
+
+def _without_log_of_zero(derivatives: list[Expr], formulas: Sequence[Expr]) -> list[Expr]:
+    """The derivative of x^n by n is x^n ln x, which is 0 and not NaN at x = 0."""
+    bases = [node.args[0] for node in walk(formulas) if node.op == "^" and literal(node.args[1]) is None]
+    return substitute(derivatives, {Expr("log", x): Expr("log", x * x + _TINY) / TWO for x in bases if not literal(x)})
 
 
 def differentiation_of(net: Network, keys: Sequence[Expr]) -> Differentiation:

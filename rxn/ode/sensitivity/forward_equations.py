@@ -5,11 +5,13 @@ The keys θ lie side by side in memory, so each entry of a Jacobian serves them 
 
 from __future__ import annotations
 
+import math
+
 from rxn.codegen.interpreter import evaluate
 from rxn.codegen.native import Doubles, fill, padded, simd
 from rxn.ode.rates import rates, update_jacobian, without_infinities
-from rxn.ode.structs import Gradient, Run
-from rxn.ode.workspace import allocate
+from rxn.ode.structs import NO_DERIVATIVE, Gradient, Run
+from rxn.ode.workspace import allocate, fail
 
 
 def tangent(run: Run, y: Doubles, column: int) -> Doubles:
@@ -30,6 +32,8 @@ def open_sensitivities(run: Run) -> None:
         evaluate(initial.entries, run.t, run.y, run.p, run.entries)
         for k in range(initial.entries.size):
             tangent(run, run.y, initial.rows[k])[initial.columns[k]] = run.entries[k]
+            if not math.isfinite(run.entries[k]):
+                fail(run, NO_DERIVATIVE, initial.columns[k], 0.0)
 
 
 def _add_product(run: Run, gradient: Gradient, entries: Doubles, y: Doubles, out: Doubles) -> None:

@@ -132,8 +132,8 @@ class ScipySteps:
         while True:
             try:
                 if run.has_new_tolerances or not self._solver or self._solver.status != "running":
+                    self._longest = math.inf if self._solver else self._longest
                     self._start()
-                    self._longest = math.inf
                 solver, began = self._solver, self._solver.t
                 with contextlib.suppress(ValueError):  # as when a matrix overflows
                     solver.step()
@@ -141,10 +141,8 @@ class ScipySteps:
                 is_lost = run.short_steps > _MOST_SHORT_STEPS or not math.isfinite(solver.y.sum())
                 return solver.status != "failed" and solver.t > began and not is_lost
             except _NotFiniteError:
-                longest = min(
-                    self._longest, self._solver.max_step if self._solver and self.method != "lsoda" else math.inf
-                )
-                self._longest, self._solver = min(longest, abs(run.trial_time - run.t) or run.stop - run.t) / 4, None
+                distance = abs(run.trial_time - run.t)
+                self._longest, self._solver = min(self._longest, run.stop - run.t, distance or math.inf) / 4, None
                 if not self._longest > instant(run.t) + 1e-30 * (run.end - run.start):
                     raise stuck(self._network, run) from None
 

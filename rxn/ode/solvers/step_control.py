@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 
-from rxn.codegen.native import fill
+from rxn.codegen.native import Doubles, fill
 from rxn.ode.events.pulses import is_at_pole, look_ahead
 from rxn.ode.events.queue import instant
 from rxn.ode.rates import has_jacobian, prepare, update_jacobian
@@ -55,6 +55,8 @@ def restart(run: Run) -> None:
     for i in range(run.size):
         if run.y[i]:
             fastest = max(fastest, abs(run.stages[i]) / (abs(run.y[i]) + run.atol[i] / run.rtol))
+    if run.method == IMPLICIT and run.mode == run.stiff_mode:  # A longer step would only be unstable.
+        fastest = max(fastest, run.stiff_above / 20 * run.point[_relaxation_rates(run, run.point)])
     # An output far inside the first step would lose digits.
     longest = min(run.next_h if run.steps else 1e-4 * (run.end - run.start), run.times[run.filled] - run.t)
     accurate = math.pow(run.rtol, 0.2)  # about what accuracy alone makes h times the fastest rate
@@ -79,7 +81,7 @@ def take_step(run: Run) -> None:
         if not (has_jacobian(run) and has_pattern(run)):
             return
         take_over(run)
-        run.method, run.calm_reviews = IMPLICIT, 0
+        run.method, run.calm_reviews, run.stiff_mode = IMPLICIT, 0, run.mode
     if run.horizon < run.stop and run.horizon - run.t < run.next_h:
         look_ahead(run)
         run.next_h = run.next_h if run.horizon == run.stop else min(run.next_h, run.horizon - run.t)
@@ -114,14 +116,21 @@ def review(run: Run) -> None:
     run.reviewed_steps, run.reviewed_time, run.newton_failures = run.steps, run.t, 0
 
 
-def _review(run: Run, steps: int, advance: float) -> None:
-    jacobian, relaxation, fastest = run.mode.jacobian, run.point, 0
-    update_jacobian(run, run.t, run.y)
-    fill(relaxation, 0.0, run.size)
+def _relaxation_rates(run: Run, out: Doubles) -> int:
+    """Of each species, by the last Jacobian. Returns the fastest."""
+    jacobian, fastest = run.mode.jacobian, 0
+    fill(out, 0.0, run.size)
     for k in range(jacobian.entries.size):
         if jacobian.rows[k] == jacobian.columns[k]:
-            relaxation[jacobian.rows[k]] = -run.jacobian[k]
-            fastest = jacobian.rows[k] if -run.jacobian[k] > relaxation[fastest] else fastest
+            out[jacobian.rows[k]] = -run.jacobian[k]
+            fastest = jacobian.rows[k] if -run.jacobian[k] > out[fastest] else fastest
+    return fastest
+
+
+def _review(run: Run, steps: int, advance: float) -> None:
+    update_jacobian(run, run.t, run.y)
+    relaxation = run.point
+    fastest = _relaxation_rates(run, relaxation)
     stiffness, to_go = advance / steps * relaxation[fastest], steps * (run.end - run.t) / advance
     if not run.given_atol:
         follow_rounding(run, relaxation, run.stages[run.width :])
