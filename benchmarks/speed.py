@@ -117,7 +117,7 @@ def one_scan(title: str, net: rxn.Network, parameter: str, values: np.ndarray, u
     def roadrunners() -> np.ndarray:
         states = np.empty((len(values), POINTS, len(net.species)))
         for index, value in enumerate(values):
-            runner.reset()
+            runner.resetAll() if net.scheme.events else runner.reset()
             runner[parameter] = value
             states[index] = runner.simulate(0, until, POINTS)
         return states

@@ -104,14 +104,12 @@ def _change_step(run: Run, h: float) -> None:
 def _predict(run: Run) -> None:
     """Extrapolate to `ahead`, and sum the history ψ that the formula needs."""
     width, ahead, change, history = run.width, run.ahead, run.stages, run.stages[run.width :]
-    scale, first = 1 / _ALPHA[run.order], run.dense[width:]
+    d, order, scale = run.dense, run.order, 1 / _ALPHA[run.order]
     for i in simd(width):
-        ahead[i], history[i], change[i] = run.dense[i] + first[i], scale * first[i], 0.0
-    for j in range(2, run.order + 1):
-        row, weight = run.dense[j * width :], _HARMONIC[j] * scale
-        for i in simd(width):
-            ahead[i] += row[i]
-            history[i] += weight * row[i]
+        d1, d2 = d[width + i], d[2 * width + i] * (order > 1)
+        d3, d4, d5 = d[3 * width + i] * (order > 2), d[4 * width + i] * (order > 3), d[5 * width + i] * (order > 4)
+        ahead[i], change[i] = d[i] + (d1 + ((d2 + d3) + (d4 + d5))), 0.0
+        history[i] = scale * ((d1 + _HARMONIC[2] * d2 + _HARMONIC[3] * d3) + (_HARMONIC[4] * d4 + _HARMONIC[5] * d5))
     set_weights(run, 0, run.size)
 
 

@@ -13,10 +13,15 @@ HIGHEST_DEGREE = 12  # LSODA's
 
 
 def interpolate(run: Run, elapsed: float, count: int, out: Doubles) -> None:
-    s, row = elapsed / run.h, run.dense[run.degree * run.width :]
-    for i in simd(count):
-        out[i] = row[i]
-    for k in range(run.degree - 1, -1, -1):
-        factor, row = run.scales[k] * (s - run.nodes[k]), run.dense[k * run.width :]
+    s, degree, width, d = elapsed / run.h, run.degree, run.width, run.dense
+    top = d[degree * width :]
+    for k in range(degree - 1, 3 if degree > 3 else -1, -1):
+        factor = run.scales[k] * (s - run.nodes[k])
         for i in simd(count):
-            out[i] = row[i] + factor * out[i]
+            out[i] = d[k * width + i] + factor * top[i]
+        top = out
+    if degree > 3:  # The usual case is quicker in one pass.
+        a, b = run.scales[0] * (s - run.nodes[0]), run.scales[1] * (s - run.nodes[1])
+        c, e = run.scales[2] * (s - run.nodes[2]), run.scales[3] * (s - run.nodes[3])
+        for i in simd(count):
+            out[i] = d[i] + a * (d[width + i] + b * (d[2 * width + i] + c * (d[3 * width + i] + e * top[i])))

@@ -7,14 +7,14 @@ from __future__ import annotations
 
 import math
 
-from rxn.codegen.native import Doubles, constants, simd
+from rxn.codegen.native import Doubles, constants, inlined, simd
 from rxn.ode.sensitivity.forward_equations import extended_rates
 from rxn.ode.solvers.step_size import planned_step, reject, time_after
 from rxn.ode.structs import Run
 from rxn.ode.tolerances import norm, set_weights
 
-TIMES = (1 / 5, 3 / 10, 4 / 5, 8 / 9, 1.0, 1.0)
-# The weights of the stages so far in each next point
+TIMES = constants(1 / 5, 3 / 10, 4 / 5, 8 / 9, 1.0, 1.0)
+# The weights of the stages so far in each next point, row after row
 POINTS = constants(
     *(1 / 5,),
     *(3 / 40, 9 / 40),
@@ -34,16 +34,19 @@ _SAFETY, _LEAST_FACTOR, _MOST_FACTOR = 0.85, 0.1, 10.0
 
 def explicit_step(run: Run) -> float:
     """Takes one step, from the rates in the first stage. Returns h times the fastest rate, as far as it shows."""
-    most = _MOST_FACTOR
+    most, errors = _MOST_FACTOR, run.stages[7 * run.width :]
     while not run.status:
         run.h = planned_step(run)
-        has_rates = _take_stages(run)
-        error = math.nan
+        has_rates = _stage(run, 1) and _stage(run, 2) and _stage(run, 3) and _stage(run, 4) and _stage(run, 5)
+        has_rates, error = has_rates and _stage(run, 6), math.nan
         if has_rates:
-            _combine(run, ERROR, 7, run.stages[7 * run.width :])
+            for i in simd(run.width):
+                errors[i] = run.h * _weighted(run, ERROR, 7, i)
             set_weights(run, 0, run.width)
-            error = norm(run, run.stages[7 * run.width :])
-        factor = max(_LEAST_FACTOR, _SAFETY * error**-0.2)
+            error = norm(run, errors)
+        # The step should scale as the error to the -1/5. Square roots are quicker than a power, and give -3/16.
+        eighth = math.sqrt(math.sqrt(math.sqrt(error)))
+        factor = max(_LEAST_FACTOR, _SAFETY / (eighth * math.sqrt(eighth)))
         if error <= 1:
             run.next_h = run.next_h if run.is_last else run.h * min(factor, most)
             stiffness = _stiffness(run)
@@ -54,27 +57,26 @@ def explicit_step(run: Run) -> float:
     return 0.0
 
 
-def _combine(run: Run, weights: Doubles, count: int, out: Doubles) -> None:
-    """h times a weighted sum of the stages."""
-    stage, weight = run.stages, run.h * weights[0]
-    for i in simd(run.width):
-        out[i] = weight * stage[i]
-    for k in range(1, count):
-        stage, weight = run.stages[k * run.width :], run.h * weights[k]
-        for i in simd(run.width):
-            out[i] += weight * stage[i]
+@inlined
+def _weighted(run: Run, weights: Doubles, count: int, i: int) -> float:
+    """A sum over the first stages. Since `count` is a constant at each call, no branch is left in the machine code."""
+    k, width = run.stages[i:], run.width
+    total = weights[0] * k[0]
+    total = total + weights[1] * k[width] if count > 1 and weights[1] else total
+    total = total + weights[2] * k[2 * width] if count > 2 else total
+    total = total + weights[3] * k[3 * width] if count > 3 else total
+    total = total + weights[4] * k[4 * width] if count > 4 else total
+    total = total + weights[5] * k[5 * width] if count > 5 else total
+    return total + weights[6] * k[6 * width] if count > 6 else total
 
 
-def _take_stages(run: Run) -> bool:
+@inlined
+def _stage(run: Run, stage: int) -> bool:
     """The last two points are left in `point` and `ahead`."""
-    for stage in range(1, 7):
-        point = run.ahead if stage == 6 else run.point
-        _combine(run, POINTS[stage * (stage - 1) // 2 :], stage, point)
-        for i in simd(run.width):
-            point[i] += run.y[i]
-        if not extended_rates(run, time_after(run, TIMES[stage - 1] * run.h), point, run.stages[stage * run.width :]):
-            return False
-    return True
+    point = run.ahead if stage == 6 else run.point
+    for i in simd(run.width):
+        point[i] = run.y[i] + run.h * _weighted(run, POINTS[stage * (stage - 1) // 2 :], stage, i)
+    return extended_rates(run, time_after(run, TIMES[stage - 1] * run.h), point, run.stages[stage * run.width :])
 
 
 def _stiffness(run: Run) -> float:
@@ -90,9 +92,8 @@ def _stiffness(run: Run) -> float:
 def _fill_dense_output(run: Run) -> None:
     """Also makes the last stage the first of the next step."""
     width, dense, first, last = run.width, run.dense, run.stages, run.stages[6 * run.width :]
-    _combine(run, DENSE, 7, dense[4 * width :])
     for i in simd(width):
-        rise = run.ahead[i] - run.y[i]
+        rise, dense[4 * width + i] = run.ahead[i] - run.y[i], run.h * _weighted(run, DENSE, 7, i)
         curve = run.h * first[i] - rise
         dense[i], dense[width + i], dense[2 * width + i] = run.y[i], rise, curve
         dense[3 * width + i], first[i] = rise - run.h * last[i] - curve, last[i]
