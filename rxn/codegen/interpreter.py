@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable
 
 from rxn.codegen.entries import entry
-from rxn.codegen.native import Doubles, Indices, Ints, Struct, copy, fill, floor, free, malloc, struct
+from rxn.codegen.native import Doubles, Indices, Ints, Struct, copy, fill, floor, free, inlined, malloc, struct
 
 OPERATIONS = ("y", "p", "number", "time", "+", "*", "/", "neg", "^", "<", "<=", "==", "!=", "and", "or", "not", "if")
 Y, P, NUMBER, TIME, ADD, TIMES, OVER, MINUS, POWER, LESS, AT_MOST, EQUAL, UNEQUAL, AND, OR, NOT, IF = range(17)
@@ -56,6 +56,7 @@ def evaluate(code: Code, t: float, y: Doubles, p: Doubles, out: Doubles) -> None
         _run(code, t, y, p, out)
 
 
+@inlined
 def _run(code: Code, t: float, y: Doubles, p: Doubles, out: Doubles) -> None:
     if code.machine_code:  # type: ignore[truthy-function]
         code.machine_code(t, y, p, out)

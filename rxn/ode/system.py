@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import weakref
 from collections.abc import Sequence
 from functools import cached_property
@@ -23,7 +22,7 @@ from rxn.model.formulas.radicands import clamped
 from rxn.model.formulas.tidy import factors, terms
 from rxn.model.scheme import Schedule, Scheme
 
-_CALLS_TO_COMPILE = 10
+_FEW_CALLS = 5
 _MOST_WRITTEN_OUT = 200  # Beyond this many reactions, tables beat straight-line code and need no compiling.
 
 
@@ -62,10 +61,9 @@ class System:
         constants += map(level, range(len(self.switches)))
         self.layout = Layout(*({key: index for index, key in enumerate(keys)} for keys in (self.species, constants)))
         self._kernels: dict[tuple[Expr, ...], Kernel] = {}
-        # Those that the driver calls and that are not yet compiled, and how many runs have begun.
-        self._interpreted: list[Kernel] = []
+        # Those that the driver calls, and how many runs have begun.
         self._kept: list[Kernel] = []
-        self._runs = self._kept_before = 0
+        self._runs = 0
         self._named: dict[tuple[str, ...], list[Expr]] = {}
 
     @cached_property
@@ -84,7 +82,6 @@ class System:
 
     def keep(self, kernel: Kernel) -> Code:
         self._kept.append(kernel)
-        self._interpreted.append(kernel)
         return kernel.code
 
     def formulas_of(self, names: tuple[str, ...]) -> list[Expr]:
@@ -98,19 +95,15 @@ class System:
         return self._runs > 1
 
     def count_run(self) -> None:
+        """A first run is interpreted unless it is long. The second compiles whatever the first called often."""
         self._runs += 1
-        if self._runs > 1 and (self._runs & (self._runs - 1) == 0 or self._kept_before != len(self._kept)):
-            self._kept_before = len(self._kept)
-            self.compile_what_is_used()
+        if self._runs == 2 or self._runs % 256 == 0:
+            self.compile_what_is_used(_FEW_CALLS if self._runs == 2 else INTERPRETED_CALLS // 10)
 
-    def compile_what_is_used(self) -> None:
-        """A first run is interpreted unless it is long. After it, whatever runs call at every step is compiled."""
-        enough = _CALLS_TO_COMPILE if self.is_warm else INTERPRETED_CALLS
-        for kernel in self._interpreted[:]:
+    def compile_what_is_used(self, enough: int = INTERPRETED_CALLS) -> None:
+        for kernel in self._kept:
             if kernel.code.interpreted > enough:
                 kernel.compile()
-                with contextlib.suppress(ValueError):  # Another thread has done the same.
-                    self._interpreted.remove(kernel)
 
     def clamped(self, formulas: Sequence[Expr]) -> list[Expr]:
         return clamped(formulas, self.depends)

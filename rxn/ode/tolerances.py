@@ -41,7 +41,7 @@ def rescale(run: Run, speeds: Doubles) -> None:
     if run.given_atol:
         for i in range(run.size):
             # One that dwarfs a species would let the solver's errors take that below zero, and the run off to infinity.
-            share = min(max(1e-3 * run.peaks[i] / run.given_atol, 1e-6), 1.0) if run.peaks[i] else 1.0
+            share = min(max(1e-4 * run.peaks[i] / run.given_atol, 1e-6), 1.0) if run.peaks[i] else 1.0
             run.floors[i] = run.given_atol * (run.atol_scales[i] if run.atol_scales else share)
     else:
         absolute_tolerances(run.size, problem.can_regrow, run.y, run.peaks, speeds, run.end - run.start, run.floors)

@@ -98,6 +98,7 @@ class ScanWork:
             return 0
         columns = system.kernel(system.formulas_of(tuple(self.columns)))
         columns.compile()
+        system.compile_what_is_used()
         states = np.empty((len(self.settings.times), len(system.species)))
         model = run_struct(self.sets.network, self.settings, self.sets.start(p[0])).hold(states=states)
         table = untyped(values.ctypes.data), values.strides[0] // values.itemsize

@@ -40,6 +40,6 @@ def forcings(formulas: Sequence[Expr], depends: Callable[[Expr], Depends]) -> li
 
 
 def _is_plain(node: Expr, inner: list[Expr], straight: set[Expr]) -> bool:
-    if not (node.op in SMOOTH or node.op == "^") or len(inner) > 1 or inner[0] not in straight:
+    if node.op == "tan" or not (node.op in SMOOTH or node.op == "^") or len(inner) > 1 or inner[0] not in straight:
         return False
     return node.op in ("sin", "cos") or all(part.op != "+" or TIME not in walk([part]) for part in walk(inner))

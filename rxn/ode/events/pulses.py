@@ -16,6 +16,7 @@ from rxn.ode.structs import Run
 
 # Where large terms cancel, the bounds are far too wide. A forcing that shortens so many windows in vain is left alone.
 _MOST_IN_VAIN = 600
+_STEEP = 1e6
 # What `run.forcings` holds for each
 _LEAST, _GREATEST, _IN_VAIN, _PRESENT, RECORD_LENGTH = range(5)
 
@@ -66,7 +67,9 @@ def is_at_pole(run: Run) -> bool:
     near = 1000 * instant(run.t)
     if not run.problem.forcings or run.h > near or min(run.t - run.restarted, run.stop - run.t) < 2 * near:
         return False
-    bounds, is_unbounded = _bound(run, run.t + near), False
+    bounds, is_unbounded, is_steep = _bound(run, run.t + near), False, False
+    for i in range(run.size):  # The bounds on sin(t)/t are infinite too, but there the rates stay small.
+        is_steep |= abs(run.ahead[i] - run.y[i]) * (run.end - run.start) > _STEEP * run.h * run.peaks[i]
     for index in range(run.problem.forcings.size // 3):
         is_unbounded |= bounds[3 * index] == -math.inf and bounds[3 * index + 1] == math.inf
-    return is_unbounded
+    return is_unbounded and is_steep

@@ -22,6 +22,7 @@ from rxn.ode.structs import (
     IMPLICIT,
     NEEDS_ROUNDING,
     NEEDS_STEP,
+    POLE,
     SCIPY,
     STUCK,
     TOO_SLOW,
@@ -91,7 +92,9 @@ def take_step(run: Run) -> None:
         stiffness = explicit_step(run)
         run.stiff_steps = run.stiff_steps + 1 if stiffness > run.stiff_above else max(run.stiff_steps - 1, 0)
     run.short_steps = run.short_steps + 1 if run.h < instant(run.t) else 0
-    if (run.short_steps and _is_lost(run)) or is_at_pole(run):
+    if is_at_pole(run):
+        fail(run, POLE, 0, 0.0)
+    if run.short_steps and _is_lost(run):
         fail(run, STUCK, 0, 0.0)
 
 
