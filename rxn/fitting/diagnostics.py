@@ -72,8 +72,8 @@ def _at_doses(problem: Problem, theta: Array) -> Iterator[str]:
                 yield (
                     f"{text} is sampled at t = {listing([f'{t:g}' for t in sampled], most=6)}, just as a dose or other "
                     f"event changes it, and counts as after that; to mean before, write a time such as {earlier}"
-                    + ", and make --start as early"
-                    * bool(sampled[-1] == problem.start)
+                    + ", and make --start no later than the first"
+                    * bool(sampled[0] == problem.start)
                 )
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cache
 
 from rxn.errors import Diagnostic, RxnError, warn
@@ -18,6 +19,7 @@ from rxn.model.expression import name as symbol
 from rxn.model.formulas.arithmetic import evaluate
 
 _MISSING = re.compile(r"-9{2,}(?:\.9+)?|9{3,}(?:\.9+)?")
+_DATE = re.compile("dat[eu]", re.I)
 _RULES_OUT = re.compile("exclu|outl|omit|ignor|discard|not use|invalid|reject", re.I)
 
 
@@ -52,28 +54,36 @@ class CellReader:
         }
         self.units_read: dict[tuple[Column, str], dict[str, None]] = {}
         self._clocks: dict[Column, dict[Row, float]] = {}
-        # The columns whose times are dates or times of day.
-        self.dated: set[Column] = set()
+        # The columns whose times are moments in seconds, yet to be counted from the first; with the size of t's unit.
+        self.dated: dict[Column, float] = {}
         for column in numeric:
             if column.is_measured:
                 self._check_codes(column, numbers[column])
-            elif column.role == "time" and any(map(is_spelled_time, self._numerals[column])):
+            elif column.role == "time" and any(
+                is_spelled_time(x) for x, one in self._numerals[column].items() if not one
+            ):
                 self._read_clock(column)
-            elif column.role == "time" and re.match("dat[eu]", column.text, re.I) and not names.is_mapped(column.text):
+            elif (
+                column.role == "time"
+                and numbers[column]
+                and _DATE.match(column.text)
+                and not names.is_mapped(column.text)
+            ):
                 hint = f"if its numbers are the time since the start, say so: {mapping_hint(column.text, 't')}"
                 raise RxnError(f"what the column {column.text} holds is no date", column.place, hint)
 
     def _check_codes(self, column: Column, numbers: set[Cell]) -> None:
         """-999 among small numbers is an instrument's or a database's word for a gap."""
-        values = {max(readings(cell).values()): cell for cell in numbers if readings(cell)}
-        for value, cell in values.items():
-            if _MISSING.fullmatch(f"{value:.12g}") and cell in column.cells and (value < 0 or column.cells[0] != cell):
-                others = [other / value for other in values if other != value]
-                if others and max(others) < 0.1 and not self._names.is_mapped(column.text):
-                    place = column.rows[column.cells.index(cell)].place(column.index)
-                    keeping = mapping_hint(column.text, column.heading.name or "value")
-                    hint = f"leave such cells out with {ignoring_hint(as_label(cell))}, or keep them with {keeping}"
-                    raise RxnError(f"{as_label(cell)}, in the column {column.title}, seems to mark a gap", place, hint)
+        for cell in (cell for cell in numbers if "99" in str(cell) and readings(cell)):
+            value = max(readings(cell).values())
+            if not _MISSING.fullmatch(f"{value:.12g}") or cell not in column.cells[value > 0 :]:
+                continue
+            others = {min(readings(text).values(), key=abs) / value for text in numbers if readings(text)} - {1}
+            if others and max(others) < 0.1 and "as is" not in column.heading.form:
+                place = column.rows[column.cells.index(cell)].place(column.index)
+                keeping = mapping_hint(column.text, f"{column.heading.name or 'value'} [as is]")
+                hint = f"leave such cells out with {ignoring_hint(as_label(cell))}, or keep them with {keeping}"
+                raise RxnError(f"{as_label(cell)}, in the column {column.title}, seems to mark a gap", place, hint)
 
     def _read_clock(self, column: Column) -> None:
         rows = [row for row in column.rows if is_time(row.cell(column.index))]
@@ -103,9 +113,21 @@ class CellReader:
             message = f"the times are written as {as_label(cells[-1])}, but the model's t has no unit to put them in"
             raise RxnError(message, rows[-1].place(column.index), hint)
         size = conversion(wanted, "s", self._names.net) or 1.0
+        if times.are_moments:
+            self.dated[column], size = size, 1.0
         self._clocks[column] = {row: seconds / size for row, seconds in zip(rows, times.seconds, strict=True)}
-        self.dated |= {column} if times.are_moments else set()
         self.units_read[column, "t"] = {"dates" if times.are_moments else "durations": None}
+
+    def check_units_in(self, remark: Row) -> None:
+        """Warn of a remark such as "residues in soil, in µg/kg", if numbers were taken to be in another such unit."""
+        for unit in filter(is_unit, re.findall(r"\bin ([^\s,;()]*[^\s,;().])", remark.words[:300])):
+            bare = {name for (_, name), units in self.units_read.items() if "" in units}
+            for name in sorted(bare.intersection(self._names.units)):
+                with suppress(RxnError):
+                    if conversion(unit, wanted := self._names.units[name], self._names.net) not in (None, 1):
+                        message = f"this line speaks of {unit}, but {name} is taken to be in {wanted}"
+                        hint = f"give its unit, as in {mapping_hint(name, f'{name} [{unit}]')}"
+                        warn(Diagnostic(message, remark.place(0), hint))
 
     def unit_of(self, name: str) -> str:
         return self._names.units.get(name.removesuffix("(0)")) or self._stated.get(name, "")
@@ -213,6 +235,9 @@ class CellReader:
             raise RxnError(
                 f"this column is in {unit}, which does not convert to {wanted}", column.place, hint
             ) from None
+        if found is None and name not in names.units and is_unit(unit, names.own):
+            hint = f"leave one of the two out, as with {ignoring_hint(column.text)}"
+            raise RxnError(f"{name} is in {unit} here, but elsewhere in {wanted}", column.place, hint)
         if found is None:
             warn(Diagnostic(f"rxn does not know the unit {unit}, and takes {name} to be in {wanted}", column.place))
         elif found != 1:
@@ -228,7 +253,7 @@ class CellReader:
         if in_cells and 0 < size <= 2:
             self._names.notes.append(f"100% of {name} is taken as 1, since the model's values are fractions")
             return 0.01
-        if 0 < size <= 2 or (in_cells and size and not 50 <= size <= 200):
+        if 0 < size <= 2 or ((in_cells or column.heading.label) and size and not 50 <= size <= 200):
             hint = f"for a share of the initial value, pass {mapping_hint(column.text, f'100*{name}/{name}(0)')}"
             warn(Diagnostic(f"100% of {name} is taken as 100, but the model begins at {size:g}", column.place, hint))
         return 1.0

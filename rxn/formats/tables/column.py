@@ -89,7 +89,7 @@ def _carried_on(texts: list[str]) -> list[str]:
 
 
 def add_rows(columns: list[Column], block: Block, names: HeadingNames) -> None:
-    """Complete the headings from the rows under the header, and from those above it that say something of them."""
+    """Complete the headings from the rows under the header, and from titles and footnotes that bear on them."""
     for before, column in pairwise(columns):
         is_spanned = not column.text and any(not is_gap(row.cell(column.index)) for row in block.below)
         if is_spanned and before.role != "time":
@@ -98,7 +98,7 @@ def add_rows(columns: list[Column], block: Block, names: HeadingNames) -> None:
         are_units = any(is_period(row.label(at).strip("()[]")) for at in block.times)
         for column in columns:
             _add(column, row.label(column.index), names, may_name=not are_units or column.role == "value")
-    for row in block.above:
+    for row in (*block.above, *block.footnotes[:3]):
         texts = [row.words] if row.is_comment else [row.label(column.index) for column in columns]
         spanned = _carried_on(texts + [""] * len(columns))
         said = {column: spanned[column.index] for column in columns if column.role != "time" and column.is_numeric}
@@ -108,7 +108,9 @@ def add_rows(columns: list[Column], block: Block, names: HeadingNames) -> None:
         if are_units and not has_names and not any(one.label or one.number for one in stated):
             said = {column: spanned[column.index] for column in columns if column.is_measured or column.role == "time"}
             said = {c: text for c, text in said.items() if (c.role == "time") == is_period(text.strip("()[]"))}
-        elif not _gives_names(said, row.cell(block.times[0]) == "", names) and not _tells_apart(said):
+        elif row in block.footnotes or not (
+            _gives_names(said, row.cell(block.times[0]) == "", names) or _tells_apart(said)
+        ):
             continue
         block.heading_rows.add(row.number)
         for column, text in said.items():

@@ -143,8 +143,9 @@ class HeadingNames:
             before, after = text[:first], text[end:]
             if is_enclosed := before[-1:] + after[:1] in ("()", "[]"):
                 before, after = before[:-1], after[1:]
+            before = "" if before in ("c", "c_", "C_") else before  # a chemist's concentration
             lead = qualified(before, self.own)
-            if lead.label or lead.number or (is_enclosed and before and is_molar(text[first:end])):
+            if lead.label or lead.number or before == "-" or (is_enclosed and before and is_molar(text[first:end])):
                 continue
             if found := self._lookup(text[first:end]):
                 rest = qualified(f"{before}(){after}", self.own)
@@ -156,7 +157,7 @@ class HeadingNames:
 
     def _written_formula(self, text: str) -> Heading | None:
         """A heading such as `B/A` or `ln(A)`. `A-B` may be a complex, `A/L` per litre, and `log` of either base."""
-        formula, unit = re.sub(r"\[(\w+)\]", r"\1", text) if text.startswith("[") else text, ""
+        formula, unit = re.sub(r"(?<![\w ])\[(\w+)\]", r"\1", re.sub(r"^(ln|log10) ?(\[\w+\])", r"\1(\2)", text)), ""
         if (parts := re.fullmatch(r"(.+?)(?: \((.*)\)| ?\[(.*)\])", formula)) and is_unit(parts[2] or parts[3] or ""):
             formula, unit = parts[1], parts[2] or parts[3]
         formula = re.sub(r"^(ln|log10|log2|sqrt)[ _](\w+)$", r"\1(\2)", formula)
@@ -210,8 +211,10 @@ class HeadingNames:
 
     def _with_stated_unit(self, target: Heading, text: str) -> Heading:
         """A mapped column keeps a unit that its heading states, unless the mapping gives another."""
-        stated = time_heading(text) or time_heading(re.sub(r"^[^(\[/,]+", "t", text)) if target.role == "time" else None
-        stated = stated or qualified(re.sub(r"^[^(\[/,]+", "", text), self.own)
+        rest = re.sub(r"^[^ _(\[/,]+", "", text)
+        stated = (target.role == "time" and (time_heading(text) or time_heading(f"t{rest}"))) or qualified(
+            rest, self.own
+        )
         unit, wanted = target.unit or stated.unit * is_unit(stated.unit, self.own), self.units.get(target.name)
         has_factor = target.name in self.formulas and re.search(r"(?<![\w(])\d", target.name)
         if has_factor and wanted and unit and not target.unit and conversion(unit, wanted, self.net) != 1:

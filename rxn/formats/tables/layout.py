@@ -49,13 +49,12 @@ def blocks_of(rows: list[Row], names: HeadingNames) -> list[Block]:
     """The tables among the rows, which may be transposed. There are none without a header that has times under it."""
     blocks = _blocks(rows, names)
     if not any(block.rows and _known(block.header, names) for block in blocks):
-        tops = [
-            at for at, row in enumerate(rows[:-1]) if _runs_across(row, names) and not is_time(rows[at + 1].cell(0))
-        ]
+        unders = [*(row.cell(0) for row in rows[1:]), ""]
+        tops = [at for at, row in enumerate(rows) if _runs_across(row, names) and not is_time(unders[at])]
         if len(tops) > 1:
             hint = "put each on a sheet of its own, or write the times down a column"
             raise RxnError("a second transposed table begins here", rows[tops[1]].place(0), hint)
-        if tops:
+        if tops and len(rows) > 1:
             top = rows[tops[0]]
             if not any(names.time(cell) for cell in top.cells if isinstance(cell, str)):
                 top = replace(top, cells=["t", *top.cells[1:]])
@@ -183,7 +182,8 @@ def _close(block: Block, pending: list[Row]) -> list[Row]:
     rows = block.sections[-1].rows
     while pending and _has_numbers(pending[0]) and not re.match(r"[*†‡]|Notes?\b", pending[0].label(0), re.I):
         has_no_time = all(is_gap(pending[0].cell(at)) for at in (0, *block.times))
-        if pending[0].number > (rows[-1] if rows else block.header).number + 1 and not has_no_time:
+        is_mistyped = pending[0].label(block.times[0])[:1].isdigit() and block.times[0] == 0
+        if pending[0].number > (rows[-1] if rows else block.header).number + 1 and not (has_no_time or is_mistyped):
             break
         rows.append(pending.pop(0))
     return pending
@@ -194,13 +194,14 @@ def _entitle(blocks: list[Block], names: HeadingNames) -> None:
     series: list[list[Section]] = []
     for block in blocks:
         series.append(block.sections[:1])
-        for section in block.sections[1:]:
-            earlier = [row.cell(block.times[0]) for part in series[-1] for row in part.rows]
+        for before, section in pairwise(block.sections):
+            earlier = [row.cell(block.times[0]) for row in before.rows]
             series += [[]] if begins_again(earlier, section.rows[0].cell(block.times[0])) else []
             series[-1].append(section)
     remarks = [[row.words for row in sections[0].remarks] for sections in series]
+    common = set.intersection(*map(set, remarks)) if remarks else set()
     for sections, texts in zip(series, remarks, strict=True):
-        title = next((text for text in reversed(texts) if not all(text in other for other in remarks)), "")
+        title = next((text for text in reversed(texts) if text not in common), "")
         meaning = names.meaning(title)
         for section in sections:
             section.title = "" if not meaning.label and (meaning.name or meaning.replicate) else title

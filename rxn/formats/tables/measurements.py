@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import pairwise
+from textwrap import shorten
 from typing import NamedTuple
 
 from rxn.errors import Diagnostic, Place, RxnError, listing, raise_all, warn
@@ -13,11 +16,12 @@ from rxn.formats.tables.cells import CellReader
 from rxn.formats.tables.column import Column
 from rxn.formats.tables.grids import grids_of
 from rxn.formats.tables.headings import HeadingNames, ignoring_hint, mapping_hint
-from rxn.formats.tables.layout import Block
+from rxn.formats.tables.layout import Block, begins_again
 from rxn.formats.tables.numerals import is_gap, numeral
 from rxn.formats.tables.replicates import relate
 from rxn.formats.tables.roles import columns_in, gather
 from rxn.formats.tables.rows import Row
+from rxn.formats.tables.times import origins
 from rxn.formats.tables.units import conversion
 from rxn.model.expression import Expr
 from rxn.model.network import Network
@@ -88,11 +92,18 @@ def read_measurements(
     names = HeadingNames(net, ignore, columns or {}, found.notes)
     grids = grids_of(source, names)
     for grid in grids:
-        titles = [section.title for block in grid.blocks for section in block.sections]
+        titles, readers = {section.title for block in grid.blocks for section in block.sections}, []
         for block in grid.blocks:
             for section in block.sections:
-                section.title = (section.title or "untitled") if len(set(titles)) > 1 else ""
-            _BlockReader(block, grid.delimiter, names, found, grid.name if len(grids) > 1 else "").read()
+                section.title = (section.title or "untitled") if len(titles) > 1 else ""
+            readers.append(_BlockReader(block, grid.delimiter, names, found, grid.name if len(grids) > 1 else ""))
+            readers[-1].read()
+        moments: dict[str, dict[float, str]] = defaultdict(dict)
+        for experiment, moment, cell in (entry for reader in readers for entry in reader.moments):
+            moments[experiment][moment] = cell
+        began, written = origins(moments), {t: cell for cells in moments.values() for t, cell in cells.items()}
+        found.notes += [f"t counts from {written[t]}{label and ' in '}{label}" for label, t in began.items()]
+        found.observations += [seen for reader in readers for seen in reader.observations(began)]
     names.check_mappings()
     used = dict.fromkeys(observation.experiment for observation in found.observations)
     if not used:
@@ -100,6 +111,12 @@ def read_measurements(
     found.conditions = {experiment: found.conditions[experiment] for experiment in used}
     if len(used) > 1:
         found.notes.append(f"there are {len(used)} experiments: {listing(list(used), most=12)}")
+    spellings: dict[str, str] = {}
+    for text in used:
+        if (other := spellings.setdefault(unicodedata.normalize("NFKC", text).casefold().strip(". "), text)) != text:
+            warn(
+                Diagnostic(f"{other} and {text} are taken as two experiments", hint="if they are one, spell them alike")
+            )
     if settings := list(dict.fromkeys(text for values in found.conditions.values() for text in values)):
         found.notes.append(f"the table sets {listing(settings)}")
     observed = {observation.name for observation in found.observations}
@@ -140,7 +157,8 @@ class _BlockReader:
             self._columns["measured" if column.is_measured else column.role].append(column)
         self._cells = CellReader(self._all, block.footnotes, delimiter, names, found.units)
         self._seen: list[tuple[Observation, Column]] = []
-        self._origins: dict[str, tuple[float, str]] = {}
+        # The experiment, the seconds and the text of each date or time of day.
+        self.moments: list[tuple[str, float, str]] = []
 
     def read(self) -> None:
         faults: list[Diagnostic] = []
@@ -159,14 +177,14 @@ class _BlockReader:
         if sections and not self._seen:
             hint = f"under the header, give numbers for some of {listing(self._names.observable, most=12)}"
             raise RxnError("the table holds no measurements", self._block.header.place(0), hint)
-        for seen, column in self._seen:
-            is_dated = column.time in self._cells.dated
-            self._found.observations.append(
-                seen._replace(t=seen.t - self._origins[seen.experiment][0]) if is_dated else seen
-            )
         self._found.readings += self._readings()
         self._found.notes += self._notes()
         self._found.guesses += self._guesses()
+
+    def observations(self, began: Mapping[str, float]) -> Iterator[Observation]:
+        for seen, column in self._seen:
+            size = self._cells.dated.get(column.time or column)
+            yield seen._replace(t=(seen.t - began[seen.experiment]) / size) if size else seen
 
     def _read_row(self, row: Row, title: str) -> None:
         names, cells, columns = self._names, self._cells, self._columns
@@ -174,14 +192,14 @@ class _BlockReader:
         labels += [column.labels_by_row[row] for column in columns["experiment"]]
         if any(names.is_ignored(label) for label in labels if not numeral(label)):
             return
+        times: dict[Column, float | None] = {}
         for column in columns["measured"]:
             time = column.time or column
             if names.is_ignored(row.cell(time.index)):
                 continue
-            t = cells.time(row, time)
+            t = times[time] = times[time] if time in times else cells.time(row, time)
             if t is not None and time in cells.dated:
-                experiment, moment = self._experiment(row, title, column), (t, row.label(time.index))
-                self._origins[experiment] = min(self._origins.get(experiment, moment), moment)
+                self.moments.append((self._experiment(row, title, column), t, row.label(time.index)))
             if is_gap(row.cell(column.index)):
                 continue
             name, unit = (column.heading.name, "") if column.role == "observed" else self._name(row)
@@ -221,22 +239,25 @@ class _BlockReader:
         return experiment
 
     def _readings(self) -> Iterator[Reading]:
-        counts = Counter((column, seen.name) for seen, column in self._seen)
+        counts: dict[Column | None, Counter[str]] = defaultdict(Counter)
+        timed: dict[Column | None, set[Row]] = defaultdict(set)
+        for seen, column in self._seen:
+            counts[column][seen.name] += 1
+            counts[column.spread][seen.name] += 1
+            timed[column.time].add(seen.row)
+        rows = len(set[Row]().union(*timed.values()))
         titles = dict.fromkeys(section.title for section in self._block.sections)
         where = " ".join(filter(None, (self._table, *(titles if len(titles) == 1 else ()))))
         for column in self._all:
             title, own = f"{where}: {column.title}" if where else column.title, column.heading
-            owners = [name for owner, name in counts if column is owner.spread]
-            rows = len({seen.row for seen, owner in self._seen if column.role != "time" or column is owner.time})
             if column.is_measured:
-                for name in (name for owner, name in counts if owner is column):
+                for name, count in counts[column].items():
                     meaning = f"{name}, in {column.experiment}" if column.experiment else name
-                    yield Reading(title, meaning, self._unit(column, name), counts[column, name])
+                    yield Reading(title, meaning, self._unit(column, name), count)
             elif column.role in ("time", "condition"):
-                yield Reading(title, own.name, self._unit(column, own.name), rows)
-            elif owners:
-                count = sum(count for (owner, _), count in counts.items() if column is owner.spread)
-                yield Reading(title, f"{column.role} of {listing(list(dict.fromkeys(owners)), 4)}", own.unit, count)
+                yield Reading(title, own.name, self._unit(column, own.name), len(timed[column]) or rows)
+            elif owners := counts[column]:
+                yield Reading(title, f"{column.role} of {listing(list(owners), most=4)}", own.unit, owners.total())
             elif column.role in ("name", "experiment", "replicate", "unit"):
                 yield Reading(title, f"the {column.role}s", "", rows)
 
@@ -254,17 +275,23 @@ class _BlockReader:
                 yield f"the column {column.title} is empty"
             elif column.role == "note" or (column.role == "unused" and column.reason):
                 yield f"the column {column.title} is left out: {column.reason or 'it holds remarks'}"
-        for experiment, (_, cell) in self._origins.items():
-            yield f"t counts from {cell}" + (f" in {experiment}" if experiment else "")
-        block = self._block
+        block, time = self._block, self._block.times[0]
+        for before, row in (pair for section in block.sections for pair in pairwise(section.rows)):
+            is_apart = row.number > before.number + 1 and not self._columns["experiment"] + self._columns["name"]
+            if is_apart and begins_again([before.cell(time)], row.cell(time)):
+                yield f"the times begin again at line {row.number}, which has no title, and so counts as a replicate"
         remarks = [row for section in block.sections for row in section.remarks if row.words != section.title]
         remarks = [row for row in (*remarks, *block.footnotes) if row.number not in block.heading_rows and row.words]
         for row in remarks:
             has_numbers = sum(bool(numeral(cell)) for cell in row.cells) > 1 and numeral(row.cell(block.times[0]))
             if has_numbers and row.number < block.header.number:
                 warn(Diagnostic("this row has numbers, but is above the header and is not used", row.place(0)))
+            self._cells.check_units_in(row)
         if remarks:
-            lines = [f"{row.number} ({row.words[:40]}{'...' * (len(row.words) > 40)})" for row in remarks]
+            lines = [
+                f"{row.number} ({shorten(row.text.strip(' #,;') or row.words, 44, placeholder=' ...')})"
+                for row in remarks
+            ]
             yield f"left out of {remarks[0].file}, as no data: line{'s' * (len(lines) > 1)} {listing(lines, most=6)}"
 
     def _guesses(self) -> Iterator[Diagnostic]:

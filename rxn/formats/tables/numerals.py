@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Collection
-from functools import lru_cache
 from typing import NamedTuple
 
 from rxn.formats.tables.rows import Cell
@@ -22,8 +21,9 @@ _FORMS = {
     )
     for mark, other in (".,", ",.")
 }
+_USUAL = re.compile(r"-?(?![1-9]\d?\d?\.\d{3}$)\d{1,30}(\.\d+)?", re.ASCII)
 _AS_PYTHON = {mark: str.maketrans(mark, ".", f"{other} '’") for mark, other in (".,", ",.")}
-_PLAIN = str.maketrans("−–⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "---0123456789")
+_PLAIN = str.maketrans("−–⁻－．⁰¹²³⁴⁵⁶⁷⁸⁹０１２３４５６７８９", "----.01234567890123456789")
 _POWER = re.compile(r"(?<=\d) ?[x×*·] ?10(?:\^|(?=[⁻⁰¹²³⁴-⁹]))|(?<=\d)[dD](?=[+-]\d)")
 _NUMBER = rf"[+\-−–]?[\d.,]+(?:{_GROUP}\d{{3}}[\d.,]*)*(?:(?:[eE]|{_POWER.pattern})[+\-−⁻]?[\d⁰¹²³⁴-⁹]+)?"
 _NUMERAL = re.compile(rf"'?({_NUMBER}) ?([^±*†‡]*?) ?(?:(?:±|\+/?[-−]) ?({_NUMBER}) ?([^±*†‡]*?))? ?([*†‡]*)")
@@ -44,16 +44,15 @@ def is_gap(cell: Cell) -> bool:
     return isinstance(cell, str) and cell.casefold() in _GAPS
 
 
-@lru_cache(maxsize=1 << 16)
 def readings(cell: Cell) -> dict[str, float]:
     """A bare number's value under each decimal mark with which it makes sense."""
     if not isinstance(cell, str):
         return dict.fromkeys(".,", float(cell))
-    text = cell.removeprefix("'") if cell.isascii() and "^" not in cell and "D" not in cell else None
-    if text is None:
-        if re.search("[⁰¹²³⁴-⁹]", cell) and not _POWER.search(cell):
-            return {}
-        text = _POWER.sub("e", cell.removeprefix("'")).translate(_PLAIN)
+    if plain := _USUAL.fullmatch(cell):  # Most cells, and much quicker.
+        return {".": float(cell)} if plain[1] else dict.fromkeys(".,", float(cell))
+    if re.search("[⁰¹²³⁴-⁹]", cell) and not _POWER.search(cell):
+        return {}
+    text = _POWER.sub("e", cell.removeprefix("'")).translate(_PLAIN)
     return {
         mark: value
         for mark, form in _FORMS.items()

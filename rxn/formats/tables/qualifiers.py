@@ -37,7 +37,7 @@ def _words(pattern: str) -> re.Pattern[str]:
 
 
 _FORM = _words(
-    r"decimal (?:point|comma)|clock|of day|elapsed|(?:\[?h+\]?:)?m+:s+|min:s(?:ec)?|h+:m+(?:in)?|"
+    r"decimal (?:point|comma)|as is|clock|of day|elapsed|(?:\[?h+\]?:)?m+:s+|min:s(?:ec)?|h+:m+(?:in)?|"
     r"[dmy]+[./-][dmy]+[./-][dmy]+"
 )
 _CV = _words(r"cv|rsd|rel(?:ative)?[ _.]*(?:err(?:or)?|sd)")
@@ -48,18 +48,22 @@ _SD = _words(
 _MEAN = _words(r"mean|average|avg|mittelwert")
 _REPLICATE = _words(
     r"(?:rep(?:l|licate|eat)?|run|trial|well|tube|flask|vial|sample|measurement|reading|no)[ _.#-]*\d+|"
-    r"(?:rep|replicate)[ _.#-]*[a-z]|r\d+|#\d+"
+    r"(?:rep|replicate)[ _.#-]*[a-z]|r\d+|#\d+|\d+(?:st|nd|rd|th)|(?<=\.\.\.)\d+"
 )
 _VALUE = _words(
     r"values?|measure(?:d|ments?)|obs|observed|concentrations?|conc|konzentration|amount|residues?|results?|dv|level"
 )
-_FILLER = _words(r"of|(?<= )in(?= )|all|data|units?(?=:)|n ?= ?\d+")
+_FILLER = _words(
+    r"of(?! total)|remaining|(?:blank|background)[ -](?:corrected|subtracted)|"
+    r"(?<= )in(?= )|all|data|units?(?=:)|n ?= ?\d+"
+)
 # A column with one of these words holds something that was worked out from its quantity.
 DERIVED = _words(
     r"log\w*|ln|lg|sqrt|squared?|inverse|norm\w*|scaled|rel|relative|ratio|fold|fraction|conver\w+|degrad\w+|consum\w+|"
     r"inhib\w+|remov\w+|lo(?:ss|st)|change|delta|Δ|diff\w*|rate|slope|auc|cumul\w+|sum|blank|background|baseline|"
     r"fit(?:ted)?|model\w*|pred\w*|calc\w*|sim\w*|theor\w+|expected|smooth\w*|resid(?:uals?)?|weights?|"
-    r"min(?:imum)?|max(?:imum)?|ci|[lu]c[il]|conf\w*|lower|upper|range|iqr|q\d+|var(?:iance)?|lo[dq]|initial|^n$"
+    r"min(?:imum)?|max(?:imum)?|ci|[lu]c[il]|conf\w*|lower|upper|range|iqr|q\d+|var(?:iance)?|lo[dq]|initial|of total|"
+    r"dilut\w+|per|^n$|\d+ ?[x×]|[x×] ?\d+|^[\d.,]+[:/]\d+$|^10{2,}$"
 )
 _ROLES: dict[Role, str] = {
     "name": "name|variable|species|compound|substance|analyte|quantity|observable",
@@ -69,7 +73,8 @@ _ROLES: dict[Role, str] = {
     "id": r"(?:\w+[ _.]|sample|subject)?id|(?:\w+[ _.])?(?:(?-i:[Nn]o)|nr|#)\.?|sample(?:[ _.](?:number|name))?|"
     r"index|level_0|row|run|cycle|well|vial|tube|flask|subject|\.\.\.\d+|",
     "note": r"(?:note|comment|remark)s?|bemerkung(?:en)?|operator|analyst|initials|file(?: ?name)?",
-    "flag": r"(?:\w+[ _.])?(?:exclude|outlier|flag|valid|include|omit|censor|qualifier|blo?q|mdv|use)(?:e?d|s)?\??",
+    "flag": r"(?:\w+[ _.])?(?:exclude|outlier|flag|valid|include|omit|censor|qualifier|"
+    r"blo?q|mdv|use|dilution)(?:e?d|s)?\??",
 }
 _TIME = re.compile(
     r"(?:(?:sampl\w+|incubation|reaction|culture|exposure|relative|study|nominal|actual|run|kinetic)[ _.]?)?"

@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter, defaultdict
 
 from rxn.errors import Diagnostic, RxnError, warn
 from rxn.formats.tables.column import Column
 from rxn.formats.tables.headings import HeadingNames, ignoring_hint, mapping_hint
 from rxn.formats.tables.qualifiers import DERIVED
-from rxn.formats.tables.units import is_period
+from rxn.formats.tables.units import is_period, is_scale
+
+_FARTHEST = 100  # columns between a spread and the first of its replicates
+_COUNTING = ("abc", ("i", "ii", "iii", "iv", "v", "vi"))
 
 
 def relate(columns: list[Column], names: HeadingNames) -> None:
@@ -57,7 +61,12 @@ def _sort_out(name: str, group: list[Column], names: HeadingNames) -> None:
         for column in group:
             own = column.heading
             column.heading = own._replace(label=f"{own.label} {own.number}".strip())
+            _check_is_itself(column, name, group, names)
     labels = {column.heading.label for column in group}
+    if len(labels) > 1 and any({label.lower() for label in labels} == set(row[: len(labels)]) for row in _COUNTING):
+        for column in group:
+            column.heading = column.heading._replace(label="", replicate=column.heading.label)
+        labels = {""}
     for column in (column for column in group if column.heading.label):
         label, text = column.heading.label, column.text
         if len(labels) > 1 and "" not in labels:
@@ -79,7 +88,17 @@ def _sort_out(name: str, group: list[Column], names: HeadingNames) -> None:
 def _check_is_itself(column: Column, name: str, group: list[Column], names: HeadingNames) -> None:
     """Raise an error for a column that seems to hold something else than measurements of its quantity."""
     own, first = column.heading, group[0].heading
-    if word := DERIVED.search(own.label):
+    # Another quantity in the label or under the unit's stroke, as in B (B/A) or B per A, makes it a formula.
+    words = [word for word in re.findall(r"\w+", own.label) if word != name and len(group) == 1]
+    words += re.findall(r"\b[^\W\dMLUgl]\b", own.unit) if re.search("/|per ", own.unit) else []
+    if any(word in names.observable for word in words):
+        raise _in_doubt(column, f"{column.text} may be a formula of the model's quantities", name)
+    if is_scale(own.unit) and name not in names.units and not names.is_mapped(column.text):
+        raise _in_doubt(
+            column, f"the numbers under {column.text} may or may not be on the model's scale", f"{name}/1000"
+        )
+    label = own.label.replace("initial", "") if own.unit == "%" else own.label
+    if (word := DERIVED.search(label)) and not (word[0].isdigit() and len(group) > 1):
         logarithm = "log" if word[0].lower() == "ln" else "log10" if word[0].lower().startswith(("log", "lg")) else ""
         formula = f"{word[0].lower() if word[0].lower() == 'log2' else logarithm}({name})" if logarithm else name
         raise _in_doubt(column, f"{column.text} seems to be worked out from {name}, and not {name} itself", formula)
@@ -102,7 +121,7 @@ def _in_doubt(column: Column, message: str, target: str) -> RxnError:
 
 def _owners(column: Column, columns: list[Column], is_alone: bool) -> list[Column]:
     """The measurements that a column of spreads or units is about: all, if it is alone at an end; else those before."""
-    own = column.heading
+    own, columns = column.heading, columns if is_alone else columns[max(column.index - _FARTHEST, 0) : column.index]
     numeric = [c for c in columns if c.is_measured or (c.role == "unused" and c.is_numeric and not c.heading.form)]
     fitting = [
         c for c in numeric if not own.name or (c.heading.name == own.name and own.label in ("", c.heading.label))
@@ -135,7 +154,8 @@ def _link_spreads(columns: list[Column], names: HeadingNames) -> None:
             message = f"{column.text} is the spread of {own.name}, but no column holds {own.name}"
             raise _in_doubt(column, message if own.name else f"{column.text} follows no measurements", "A_sd")
         free = [owner for owner in owners if owner.is_measured and not owner.spread]
-        if not all(owner.is_measured for owner in owners) or not owners:
+        are_means = [owner.heading.is_mean for owner in owners if not owner.is_measured]
+        if any(are_means) or len(are_means) == len(owners):
             column.become("unused", "it is the spread of what is left out")
         elif not column.entries:
             column.become("unused", "it is empty")

@@ -17,6 +17,7 @@ from rxn.formats.tables.qualifiers import Heading
 from rxn.formats.tables.rows import Cell, as_label
 from rxn.formats.tables.times import is_date, is_spelled_time, is_time
 
+_VERDICT = re.compile("[<>≤≥]|false|fail(?:ed)?|excluded?|outlier|invalid|rejected|blank|standard", re.I)
 _MOST_FAULTS = 100  # The rest of such a table is not worth reading.
 
 
@@ -130,6 +131,9 @@ def _find_names(columns: list[Column], names: HeadingNames) -> None:
     is_long = any(column.is_numeric for column in values) or not any(column.role == "observed" for column in columns)
     texts = [c for c in columns if c.role in ("name", "value", "unknown", "id") and c.entries and not c.is_numeric]
     best = max([*stated, *texts], key=named, default=None) if is_long else None
+    if best and len(values) > 1 and (twins := [column for column in stated if column is not best and named(column)]):
+        hint = "put the tables under each other"
+        raise RxnError(f"{twins[0].text} is a second column of names", twins[0].place, hint)
     for column in stated:
         column.become("unknown")
     if best and (best in stated or named(best)):
@@ -148,12 +152,14 @@ def _by_cells(column: Column, columns: list[Column], time: Column, names: Headin
     is_measured = (role == "value" and is_long) or (role == "observed" and (numbers or not heading.label))
     if role in ("sd", "cv") and any(parts.spread for parts in numbers):
         column.become("observed" if heading.name else "value")  # A ± SD
-    elif column.text == "n" and len(entries) <= 3 and any(other.role in ("sd", "cv") for other in columns):
+    elif (column.text == "n" or heading.label == "n") and len(entries) <= 3 and _is_summary(columns, column):
         if heading.name == "n" and not names.is_mapped("n"):
             hint = f"say which: {mapping_hint('n', 'n')}, or {ignoring_hint('n')}"
             raise RxnError("n could be the model's, or the number of replicates", hint=hint)
         column.become(role if names.is_mapped("n") else "unused", "it counts replicates")
-    elif role == "flag":
+    elif role == "flag" or (
+        role == "unknown" and not numbers and any(_VERDICT.fullmatch(str(cell)) for cell in column.entries)
+    ):
         _by_flags(column, entries, names)
     elif role in ("sd", "cv", "condition") or is_measured:
         return
@@ -173,6 +179,11 @@ def _by_cells(column: Column, columns: list[Column], time: Column, names: Headin
         raise names.unknown(f"the column {column.text}", column.text, "value" if is_long else "")
 
 
+def _is_summary(columns: list[Column], count: Column) -> bool:
+    others = [column for column in columns if column is not count]
+    return any(other.is_measured for other in others) and any(other.role in ("sd", "cv") for other in others)
+
+
 def _by_flags(column: Column, entries: list[Cell], names: HeadingNames) -> None:
     """A column such as `exclude` may rule rows out, but only the user knows by which of its cells."""
     if len(entries) < len(set(column.entries)):
@@ -181,7 +192,10 @@ def _by_flags(column: Column, entries: list[Cell], names: HeadingNames) -> None:
         rarest = as_label(min(entries, key=column.cells.count, default=""))
         rows = "delete those rows" if numeral(rarest) else f"leave out the rows marked so with {ignoring_hint(rarest)}"
         hint = f"{rows}; or keep them all with {ignoring_hint(column.text)}"
-        raise RxnError(f"the column {column.text} marks some rows {rarest}, which may rule them out", hint=hint)
+        raise RxnError(
+            f"the column {column.text} marks some rows {rarest}, which may rule them out or change their meaning",
+            hint=hint,
+        )
     else:
         column.become("unused", "it is the same in every row")
 
@@ -197,15 +211,15 @@ def _is_index(column: Column, columns: list[Column]) -> bool:
 
 def _by_labels(column: Column, time: Column) -> None:
     """Labels are left out, unless they part the rows into series: then they name experiments."""
-    if column.role == "note":
+    if column.role == "note" and ("" in column.cells or not re.match("note|comment|remark", column.text, re.I)):
         return
     labels = column.labels
     if is_unique := len(set(labels)) == len(labels):  # control_1, control_2, treated_1, treated_2
         labels = [re.sub(r"[\W\d_].*", "", label) for label in labels]
-    stems = {re.sub(r"\d+|\b[^\W\d]$", "", label) for label in labels}
+    stems = {re.sub(r"\b[^\W\d]?\d*$|\d+", "", label) for label in labels}
     is_serial = column.role == "id" and len(stems) == 1
     if "" in labels or (is_unique and is_serial) or not _are_series(labels, time):
-        column.become("unused", "it holds labels")
+        column.become("note" if column.role == "note" else "unused", "it holds labels")
     else:
         column.labels, column.is_guessed = labels, not is_serial
         column.become("experiment")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from datetime import datetime
 from functools import lru_cache
@@ -19,10 +19,12 @@ from rxn.model.units.catalogue import common_units
 Refusal = Callable[[int, str, Sequence[str]], RxnError]
 
 _HOUR, _DAY = 3600, 86400
+_EPOCH = datetime(2020, 1, 1).toordinal()  # A near day, so that fractions of a second keep their digits.
 _CLOCK = re.compile(r"(?:(-?\d+) ?(?:days?|d),? \+?)?(\d+):([0-5]\d)(?::([0-5]\d))?([.,]\d+)? ?([ap]m|h)?", re.I)
 _PART = re.compile(rf"(\d+(?:\.\d+)?) ?({PERIODS}|[dhms]) ?", re.I)
 _DATE = re.compile(r"(.*?\d)(?:(?:T|,? )(\d\d?:[\d:.,]+(?: ?[ap]m)?) ?(?:Z|UTC|([+-]\d\d):?(\d\d))?)?", re.I)
 _ORDERS = {"y": ["%Y %m %d"], "d": ["%d %m %Y", "%d %m %y"], "m": ["%m %d %Y", "%m %d %y"]}
+_FORMS = {"y": "yy-mm-dd", "d": "dd/mm/yyyy", "m": "mm/dd/yyyy"}
 _NAMED_MONTHS = [f"{order} {year}" for order in ("%d %b", "%d %B", "%b %d", "%B %d") for year in ("%Y", "%y")]
 
 
@@ -76,7 +78,8 @@ def _days_of(date: str) -> dict[str, int]:
     found, fields = {}, re.sub("[ ,./-]+", " ", date)
     is_numeric = re.fullmatch(r"\d+([./-]) ?\d+\1 ?\d+", date)
     for order, forms in _ORDERS.items() if fields.count(" ") == 2 else ():
-        for form in forms if is_numeric else _NAMED_MONTHS:
+        short = ["%y %m %d"] if order == "y" and "-" in date else []
+        for form in forms + short if is_numeric else _NAMED_MONTHS:
             with suppress(ValueError):
                 found[order] = datetime.strptime(fields, form).toordinal()
     if "." in date and "d" in found:
@@ -125,6 +128,14 @@ def read_times(cells: Sequence[Cell], form: str, unit: str, refusal: Refusal) ->
     return Times(seconds, False)
 
 
+def origins(moments: Mapping[str, Collection[float]]) -> dict[str, float]:
+    """When each experiment began: at its first moment, or with another experiment that has all of its moments."""
+    return {
+        label: min(min(others) for others in moments.values() if all(moment in others for moment in own))
+        for label, own in moments.items()
+    }
+
+
 def _may_be_of_day(seconds: list[float], has_unit: bool) -> bool:
     """Durations begin near zero. Times of day begin in working hours, and may wrap round at midnight."""
     first, last = min(seconds), max(seconds)
@@ -140,11 +151,11 @@ def _dated(texts: list[str], form: str, refusal: Refusal) -> list[float]:
             raise refusal(at, "is not a date in the form of the others, or of the heading", ())
     for at, day in enumerate(days):
         if len({day[order] - days[0][order] for order in orders}) > 1:
-            raise refusal(at, "could have the day or the month first", ("dd/mm/yyyy", "mm/dd/yyyy"))
-    order, first, seconds = min(orders), days[0][min(orders)], []
+            raise refusal(at, "could have the day or the month first", [_FORMS[one] for one in sorted(orders)])
+    order, seconds = min(orders), []
     for at, parts in enumerate(filter(None, map(_DATE.fullmatch, texts))):
         if (clock := _on_the_clock(parts[2] or "0:00")) is None:
             raise refusal(at, "has no valid time of day", ())
         zone = int(parts[3]) * _HOUR + int(parts[3][0] + parts[4]) * 60 if parts[3] else 0
-        seconds.append((days[at][order] - first) * _DAY + clock - zone)
+        seconds.append((days[at][order] - _EPOCH) * _DAY + clock - zone)
     return seconds

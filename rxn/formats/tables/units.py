@@ -14,7 +14,12 @@ from rxn.model.units.catalogue import common_units
 
 PERIODS = "(?:second|minute|hour|day|week|month|year|sec|min|hr|wk|yr)s?"
 
-_OTHER_PERIODS = {"mins": "min", "dat": "day", "dpi": "day", "hpi": "h", "std": "h", "tage": "day", "jours": "day"}
+_OTHER_PERIODS = {
+    "s": r"se[ck]\.|(?:sekunde|seconde|segundo)[ns]?",
+    "min": r"min(?:s|\.|ut\w+)",
+    "h": r"(?-i:H)|hrs?\.|hpi|std\.?|(?:stunde|heure|hora)[ns]?",
+    "day": r"dat|dpi|(?:tage?|jour|d[ií]a)[ns]?",
+}
 # What instruments count. These have no size, so they convert only to a model's own unit of the same name.
 _COUNTED = re.compile(
     r"a\.? ?u\.?|arb\.?|units?|r[fl]u|mfi|od\d*|abs|[cp]fu|[cd]pm|iu|.?bq|.?ci|k?da|cc|"
@@ -28,8 +33,11 @@ _SCALE = re.compile(r"(?:[x×*] ?)?(?:10 ?\^ ?[+-]?\d+|10[⁻⁰¹²³⁴-⁹]+|
 def spelled(text: str) -> str:
     """The unit in the language's notation: `mg L-1` is `mg L^-1`, and `x10^6 per mL` is `10^6/mL`."""
     text = normal_name(text).replace("−", "-")
-    if re.fullmatch(PERIODS, text, re.I) or text.lower() in _OTHER_PERIODS:
-        return _OTHER_PERIODS.get(text.lower(), text.lower())
+    if re.fullmatch(PERIODS, text, re.I):
+        return text.lower()
+    if period := next((unit for unit, words in _OTHER_PERIODS.items() if re.fullmatch(words, text, re.I)), ""):
+        return period
+    text = re.sub(r"(?<=[^\W\d]{2})\.(?=[^\W\d])", "*" if re.search("[-⁻]", text) else "/", text)
     text = re.sub(r"^[x×*] ?(?=1)", "", re.sub(r"(?:^| )per ", "/", text))
     text = re.sub(r"(?<=[^\W\d])(?<!\de)(-\d|[23])(?!\d)", r"^\1", text)
     return re.sub(r"^/", "1/", re.sub(r"/ ?(\d+) ?(\w+)$", r"/(\1 \2)", text))
@@ -44,13 +52,18 @@ def is_unit(text: str, own: Collection[str] | None = None) -> bool:
     words = _WORD.findall(spelled(rest))
     if (
         not words
-        or not re.fullmatch(r"[^\W\d][\w /*·^()%°⁻-]*|[%/°].*", rest)
+        or not re.fullmatch(r"(?:[^\W\d]|[%/°])[\w /*·^()%°⁻.−-]*", rest)
         or re.search(r"(?<![/^\d]) ?\b\d+$", spelled(rest).replace("^-", "^"))
     ):
         return False
     known = [word in common_units() or (own is not None and word.removesuffix("s") in own) for word in words]
     is_ratio = own is not None and " " not in spelled(rest) and "/" in spelled(rest)
     return (all(known) and not re.search(r"_|[^\W\d]\d", spelled(rest))) or (is_ratio and any(known))
+
+
+def is_scale(text: str) -> bool:
+    """Whether the unit is a bare factor, such as x1000."""
+    return bool(_SCALE.fullmatch(text))
 
 
 def is_period(text: str) -> bool:
@@ -83,7 +96,9 @@ def conversion(stated: str, wanted: str, net: Network) -> float | None:
             [part for part in re.findall(rf"\d+|{_WORD.pattern}", text) if part.isdigit() or part in common_units()]
             for text in (stated, wanted.removeprefix("1/"))
         ]
-        if (sizes[0] == sizes[1] or not sizes[0]) and not re.search("thousand|million", stated, re.I):
+        if (sizes[0] == sizes[1] or not sizes[0] or stated == wanted.upper()) and not re.search(
+            "thousand|million", stated, re.I
+        ):
             return None
         raise
 
@@ -95,6 +110,11 @@ def in_model_units(formula: Expr, net: Network) -> tuple[Expr, str]:
     stand_ins = {used: name(f"x{index}") for index, used in enumerate(variables([formula]))}
     units = {x: net.units.get(used.value or "t") for used, x in stand_ins.items()}
     lines = [f"{show(x)} = 1 [{unit}]" if unit else f"{show(x)} = 1" for x, unit in units.items()]
-    found = _model(net, "\n".join([*lines, f"y = {show(*substitute([formula], stand_ins))}", "t [s]"]))
+    try:
+        found = _model(net, "\n".join([*lines, f"y = {show(*substitute([formula], stand_ins))}", "t [s]"]))
+    except RxnError:
+        if len(stand_ins) > 1:
+            raise
+        return formula, ""  # such as the logarithm of a count per mL
     (converted,) = substitute([found.definitions[name("y")]], {x: used for used, x in stand_ins.items()})
     return converted, found.units.get("y", "")

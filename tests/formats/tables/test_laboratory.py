@@ -115,6 +115,7 @@ def test_one_series(read, case):
                 *(",A, / t,rep 1,rep 2", "t,A, / ,1,2", ",A,A / t,1,2", ",rep1,rep2 / t,A,A", "Operator,JS / t,A,A"),
             )
         ),
+        *(f"t,{names} / {TWO}" for names in ("A (I),A (II)", "A (a),A (b)", "A...2,A...3", "c(A),C_A")),
         "t,A_1,A_2,mean,SD / 5,60.7,61,60.85,0.2 / 10,36.8,37,36.9,0.1",
         "t,A_1,A_2,A_mean,A_sd / 5,60.7,61,60.85,0.2 / 10,36.8,37,36.9,0.1",
         "t,A,,t,A / 5,60.7,,10,37 / 10,36.8,,5,61",
@@ -154,6 +155,7 @@ def test_replicates(read, case):
         "t,A ± SD / 5,60.7±2 / 10,36.8±1",
         "t   A / 5   60.7 ± 2 / 10  36.8 ± 1",
         "t,A (mM),SD (µM) / 5,60.7,2000 / 10,36.8,1000",
+        "t,A,A (SD),A (n) / 5,60.7,2,3 / 10,36.8,1,3",
         "t,A,SD,SEM,n / 5,60.7,2,1,4 / 10,36.8,1,0.5,4",
         "compound,t,mean,sd,unit / A,5,60.7,2,mM / A,10,36800,1000,µM",
         "t,5,10 / A,60.7,36.8 / SD,2,1",
@@ -238,6 +240,7 @@ def test_gaps(read, case):
         ("Time (min)", "5:00", "10:00"),
         ("Time [h:mm]", "0:05", "0:10"),
         ("Time (secs)", "300", "600"),
+        ("Zeit (Sekunden)", "300", "600"),
     ],
 )
 def test_durations(read, header, first, second):
@@ -256,6 +259,9 @@ def test_durations(read, header, first, second):
         "t,A / 12:55 PM, / 1:00 PM,60.7 / 1:05 PM,36.8",
         't,A / 09:00, / 09:05,60.7 / 09:10,36.8 @ --column "t=t [clock]"',
         't,A / 01/03/2024 23:55, / 02/03/2024,60.7 / 02/03/2024 0:05,36.8 @ --column "t=t [dd/mm/yyyy]"',
+        "experiment,date,A / x,2024-03-01, / x,2024-03-01 00:05,60.7 / x,2024-03-01 00:10, / y,2024-03-01 00:10,36.8",
+        "experiment,date,A / x,2024-03-01, / x,2024-03-01 00:05,60.7 / y,2024-04-01, / y,2024-04-01 00:10,36.8",
+        "date,A,date,A / 2024-03-01,,2024-03-01 00:10,36.8 / 2024-03-01 00:05,60.7",
         "Clock time,Elapsed (min),A / 09:05,5,60.7 / 09:10,10,36.8",
         "t (s),t (min),A / 300,5,60.7 / 600,10,36.8",
     ],
@@ -312,11 +318,28 @@ def test_per_cent_of_a_model_in_fractions(read):
             (f"t,A,A ({word}) / {SD}", "A \\(.*\\) (seems to be worked out|may or may not)", "--ignore")
             for word in ("95% CI", "%", "log10", "max", "min", "corrected", "n", "fit", "s", "10")
         ),
+        *(
+            (f"t,{text} / {ONE}", "worked out|may be a formula|model's scale", "--column")
+            for text in (
+                "B (B/A)",
+                "B per A",
+                "A (A+B)",
+                "A (A/A0)",
+                "A (1:10)",
+                "A (x1000)",
+                "A (1000)",
+                "A (of total)",
+            )
+        ),
+        ("t,A (counts),A (OD) / 5,6000,60", "in OD here, but elsewhere in counts", "--ignore"),
+        ("t,op,A / 5,,60.7 / 20,<,1", "marks some rows <", "--ignore"),
+        ("t,name,value,name,value / 5,A,60.7,B,39.3", "second column of names", "under each other"),
+        ("t,A / 5,60.7 /  / 1O,36.8", "1O, in the column t", "write a number"),
         (f"t,A (log10) / {ONE}", "worked out", r"=log10\(A\)"),
         (f"t,A (log CFU/mL) / {ONE}", "worked out", r"=log10\(A\)"),
         (f"t,A (% conversion) / {ONE}", "worked out", "--column"),
         *(
-            (f"t,{text} / {ONE}", "matches nothing|worked out", "--column")
+            (f"t,{text} / {ONE}", "matches nothing|worked out|may be a formula", "--column")
             for text in ("log(A)", "A/A0", "A_total", "A1", "A_2", "Vitamin A", "A-B", "Sample A", "Conc", "Lipid")
         ),
         (f"t,A,pH / {SD}", "the column pH matches nothing", "--ignore"),
@@ -342,6 +365,7 @@ def test_per_cent_of_a_model_in_fractions(read):
         ("t,A / 09:00:00,100 / 09:05:00,60.7", "time of day", "clock"),
         ("t,A / 0:05:00,60.7 / 10,36.8", "not written as the other", "one way"),
         ("t,A / 01/03/2024,100 / 02/03/2024,60.7", "day or the month first", "dd/mm"),
+        ("t,A / 24-03-01,100 / 24-03-05,60.7", "day or the month first", "yy-mm-dd"),
         ("date,A / 45352,100 / 45353,60.7", "is no date", "--column"),
         ("Day,Time,A / 1,08:00,100 / 1,20:00,60.7", "second column of times", "--ignore"),
         ("t,A / 5,60.7 / ,B / 5,39.3", "B, in the column A, is not a number", "NA"),
@@ -361,10 +385,39 @@ def test_what_is_in_doubt_gets_its_cause_and_a_way_out(read, case, message, hint
         ("sample,t,A / S1,5,60.7 / S2,10,36.8", "the column sample is left out"),
         (",t,A / 3,5,60.7 / 1,10,36.8", "the column number 1 is left out"),
         ("t,A,notes / 5,60.7,spilt", "the column notes is left out"),
-        ("t,A / 5,60.7 / #7,50 / kept dark", "lines 3 (7 50) and 4 (kept dark)"),
+        ("t,A / 5,60.7 / #7,50 / kept dark", "lines 3 (7,50) and 4 (kept dark)"),
+        ("t,A / 10,36.8 /  / 5,60.7", "the times begin again at line 4"),
         ("t,A (HPLC) / 5,60.7", "A (HPLC) is taken as A"),
         ("t (day),A / 2024-03-01,60.7", "t counts from 2024-03-01"),
     ],
 )
 def test_what_is_left_out_has_a_note(read, case, note):
     assert note in "\n".join(read(case).notes)
+
+
+def test_labels_that_differ_only_in_letter_case(read):
+    with pytest.warns(rxn.RxnWarning, match="soil and Soil are taken as two experiments"):
+        read("experiment,t,A / soil,5,60.7 / Soil,10,36.8")
+
+
+def test_a_unit_in_a_remark(read):
+    assert values(read("t,A / 5,60700 / 10,36800 / All values in µM", MEASURED)) == A
+    with pytest.warns(rxn.RxnWarning, match="speaks of µM, but A is taken to be in mM"):
+        read("Plasma levels in µM / t,A / 5,60700", MEASURED)
+
+
+def test_a_mapped_column_keeps_its_unit(read):
+    options = '--column x_sec=t --column "y umol.L-1=A"'
+    assert values(read(f"x_sec,y umol.L-1 / 300,60700 / 600,36800 @ {options}", MEASURED)) == A
+    assert values(read('t,y / 5,1.8 @ --column "y=log10(A)"', MEASURED)) == [("log10(A)", 5, 1.8)]
+
+
+def test_n_is_a_count_of_replicates_only_beside_other_measurements(read):
+    net = rxn.parse("N -> 0 @ k")
+    assert values(read("t,N,SD,n / 5,60.7,1,3", net)) == values(read("t,n,SD / 5,60.7,1", net)) == [("N", 5, 60.7)]
+
+
+def test_a_code_for_gaps_in_a_mapped_column(read):
+    with pytest.raises(rxn.RxnError, match="seems to mark a gap"):
+        read("t,y / 5,60.7 / 10,-999 @ --column y=A")
+    assert values(read('t,y / 5,60.7 / 10,-999 @ --column "y=A [as is]"'))[1] == ("A", 10, -999)
