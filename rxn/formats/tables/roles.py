@@ -17,7 +17,7 @@ from rxn.formats.tables.qualifiers import Heading
 from rxn.formats.tables.rows import Cell, as_label
 from rxn.formats.tables.times import is_date, is_spelled_time, is_time
 
-_VERDICT = re.compile("[<>≤≥]|false|fail(?:ed)?|excluded?|outlier|invalid|rejected|blank|standard", re.I)
+_VERDICT = re.compile("[<>≤≥]|false|fail(?:ed)?|excluded?|outlier|invalid|rejected|blank", re.I)
 _MOST_FAULTS = 100  # The rest of such a table is not worth reading.
 
 
@@ -136,7 +136,7 @@ def _find_names(columns: list[Column], names: HeadingNames) -> None:
         raise RxnError(f"{twins[0].text} is a second column of names", twins[0].place, hint)
     for column in stated:
         column.become("unknown")
-    if best and (best in stated or named(best)):
+    if best and ((best in stated and values) or named(best)):
         for column in values:
             column.become("value")
         best.become("name")
@@ -166,13 +166,12 @@ def _by_cells(column: Column, columns: list[Column], time: Column, names: Headin
     elif not entries:
         column.become("unused", "it is empty" if column.text else "")
     elif not (column.is_numeric if column.text else numbers) or _is_index(column, columns):
-        _by_labels(column, time)
+        _by_labels(column, columns, time)
     elif not column.text:
         row = column.cells.index(cell := next(cell for cell in entries if numeral(cell)))
         hint = "give it a heading; if the numbers have decimal commas, separate the columns with semicolons"
-        raise RxnError(
-            f"{as_label(cell)} is in a column that has no heading", column.rows[row].place(column.index), hint
-        )
+        place = column.rows[row].place(column.index)
+        raise RxnError(f"{as_label(cell)} is in a column that has no heading", place, hint)
     elif heading.is_mean and not heading.label and any(other.role == "observed" for other in columns[: column.index]):
         column.become("unused", "it is the mean of other columns")
     else:
@@ -209,7 +208,7 @@ def _is_index(column: Column, columns: list[Column]) -> bool:
     return column.text == "X" and is_first and labels == [str(number + 1) for number in range(len(labels))]
 
 
-def _by_labels(column: Column, time: Column) -> None:
+def _by_labels(column: Column, columns: list[Column], time: Column) -> None:
     """Labels are left out, unless they part the rows into series: then they name experiments."""
     if column.role == "note" and ("" in column.cells or not re.match("note|comment|remark", column.text, re.I)):
         return
@@ -218,17 +217,22 @@ def _by_labels(column: Column, time: Column) -> None:
         labels = [re.sub(r"[\W\d_].*", "", label) for label in labels]
     stems = {re.sub(r"\b[^\W\d]?\d*$|\d+", "", label) for label in labels}
     is_serial = column.role == "id" and len(stems) == 1
-    if "" in labels or (is_unique and is_serial) or not _are_series(labels, time):
+    known = [other for other in columns if other.role in ("name", "experiment")]
+    # Flasks within a treatment are its replicates, and the index of joined frames counts again and again.
+    is_idle = is_serial and (is_unique or any(other.role == "experiment" for other in known))
+    is_idle = is_idle or (column.is_numeric and column.text.lower() in ("", "index", "row", "#"))
+    if "" in labels or is_idle or not _are_series(labels, time, known):
         column.become("note" if column.role == "note" else "unused", "it holds labels")
     else:
         column.labels, column.is_guessed = labels, not is_serial
         column.become("experiment")
 
 
-def _are_series(labels: list[str], time: Column) -> bool:
-    """Whether two labels share a time, or each has a run of rows and the times begin again; and one has several."""
-    pairs = set(zip(labels, time.cells, strict=True))
-    changes = [at for at, (one, other) in enumerate(pairwise(labels)) if one != other]
-    are_runs = len(changes) == len(set(labels)) - 1
+def _are_series(labels: list[str], time: Column, known: list[Column]) -> bool:
+    """Whether the labels part rows that the `known` columns do not: two share a time, or the times begin again."""
+    keys = list(zip(*(column.labels for column in known), strict=True)) or [()] * len(labels)
+    series, samples = set(zip(labels, keys, strict=True)), set(zip(labels, keys, time.cells, strict=True))
+    changes = [at for at, (one, other) in enumerate(pairwise(labels)) if one != other and keys[at] == keys[at + 1]]
+    are_runs = len(changes) < len(series)
     begin_again = are_runs and any(begins_again(time.cells[at : at + 1], time.cells[at + 1]) for at in changes)
-    return len(pairs) > len(set(labels)) and (begin_again or len(pairs) > len(set(time.cells)))
+    return len(samples) > len(series) and (begin_again or len(samples) > len({sample[1:] for sample in samples}))

@@ -421,3 +421,18 @@ def test_a_code_for_gaps_in_a_mapped_column(read):
     with pytest.raises(rxn.RxnError, match="seems to mark a gap"):
         read("t,y / 5,60.7 / 10,-999 @ --column y=A")
     assert values(read('t,y / 5,60.7 / 10,-999 @ --column "y=A [as is]"'))[1] == ("A", 10, -999)
+
+
+@pytest.mark.parametrize(
+    ("case", "experiments"),
+    [
+        (",t,A / 0,0,100 / 1,5,60 / 0,5,61 / 1,10,37", [""]),
+        ("name,method,t,value / A,GC,5,60 / A,GC,10,37 / B,LC,5,40 / B,LC,10,63", [""]),
+        ("experiment,soil,t,A / x,clay,5,60 / x,clay,10,37 / y,sand,5,61 / y,sand,10,36", ["x", "y"]),
+        ("group,flask,t,A / x,1,5,60 / x,1,10,37 / x,2,5,61 / x,2,10,36 / y,3,5,30", ["x", "y"]),
+        ("subject,t,A / 1,5,60 / 1,10,37 / 2,6,55 / 2,12,30", ["1", "2"]),
+    ],
+)
+def test_labels_that_add_nothing_make_no_experiments(read, case, experiments):
+    table = read(case)
+    assert (list(table.conditions), table.guesses) == (experiments, [])
