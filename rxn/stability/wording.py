@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import count
@@ -26,7 +27,9 @@ def counted(count: int, one: str, several: str) -> str:
 
 
 def sentence(text: str) -> str:
-    return textwrap.fill(f"Note: {text}.", WIDTH, subsequent_indent="      ", break_on_hyphens=False)
+    """A note in lines, which are not broken inside an inequality."""
+    whole = re.sub(r" ([<>]=?) ", "\0\\1\0", f"Note: {text}.")
+    return textwrap.fill(whole, WIDTH, subsequent_indent="      ", break_on_hyphens=False).replace("\0", " ")
 
 
 def assignments(state: Mapping[str, float], digits: int = 6) -> str:

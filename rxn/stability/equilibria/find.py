@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from rxn.budget import as_far_as, checked_seconds
+from rxn.budget import CrashError, as_far_as, checked_seconds
 from rxn.errors import OptionError, RxnError, listing
 from rxn.model.assumptions import bounds_of, with_nonnegative, written_claim
 from rxn.model.equations import equations_of
@@ -192,7 +192,10 @@ def _answer(dynamics: AutonomousSystem, seconds: float) -> tuple[Findings, bool]
     if not dynamics.species:
         return Findings([equilibrium(dynamics.state([]), by_eigenvalues([]))], [], []), True
     answers: list[Findings | str]
-    answers, _ = as_far_as(seconds, _attempts, dynamics)
+    try:
+        answers, _ = as_far_as(seconds, _attempts, dynamics, is_vital=True)
+    except CrashError:
+        answers = ["the process that solves exactly crashed, perhaps for want of memory"]
     last = answers[-1] if answers else f"solving exactly took more than {seconds:g} s"
     if not isinstance(last, str):
         return last, True

@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     import pandas
 
 _SECONDS_TO_FACTOR = 2.0
-_WIDEST_MATRIX = 130  # characters
+_WIDEST_MATRIX = 120  # characters
 _IMPLICIT = (
     "Some have no formula: an entry that begins with an equation stands for each of its real roots that meets "
     "the conditions."
@@ -138,9 +138,9 @@ class SymbolicEquilibria(Found[SymbolicEquilibrium]):
         labelled: list[tuple[str, SymbolicEquilibrium | Continuum]]
         labelled = [(f"Equilibrium {position}", one) for position, one in enumerate(self, start=1)]
         labelled += [(f"Continuum {position}", one) for position, one in enumerate(self.continua, start=1)]
-        said = {old: new for threshold in self._thresholds for old, new in threshold.inequalities.items()}
+        report = _FormulaReport(self)
         blocks = [f"& {wording.formula(one.symbol)} = {wording.formula(one.formula)}" for one in self._thresholds]
-        blocks += [" \\\\\n".join(_rows(wording, *pair, said)) for pair in labelled]
+        blocks += [" \\\\\n".join(_rows(wording, *pair, report)) for pair in labelled]
         if not self.complete:
             blocks.append(r"& \text{There may be others.}")
         body = " \\\\[2ex]\n".join(blocks or [r"& \text{There is no equilibrium.}"])
@@ -176,7 +176,7 @@ class _FormulaReport:
         write = self.wording.short
         negative = [one for one in self.found if self.populations and one.positive == sympy.false]
         ordered = [*(one for one in self.found if one not in negative), *negative]
-        entries = [self._entry(position, one, one not in negative) for position, one in enumerate(ordered, start=1)]
+        entries = [self._entry(*pair) for pair in enumerate(ordered, start=1)]
         if negative:
             entries.insert(len(entries) - len(negative), ["Always with a negative value, and so out of reach:"])
         if self.populations:
@@ -188,6 +188,19 @@ class _FormulaReport:
         names += [f"{write(symbol)} = {write(root)}" for root, symbol in self.roots.items() if symbol.is_Symbol]
         return heading, [names, *entries] if names else entries
 
+    def conditions(self, one: SymbolicEquilibrium) -> tuple[sympy.Basic, sympy.Basic | None]:
+        """For it to exist and to be stable; with no negative value, where the variables are populations."""
+        if not self.populations or one.positive == sympy.false:
+            return one.exists, one.stable
+        return one.positive, one.stable if one._stable_if_positive is None else one._stable_if_positive
+
+    def jacobian(self, one: SymbolicEquilibrium) -> list[list[sympy.Expr]]:
+        """Its rows, if it is small enough to print."""
+        if not 1 < len(one.state) <= LARGEST_MATRIX or one.trace is None or one.jacobian is None:
+            return []
+        rows: list[list[sympy.Expr]] = one.jacobian.tolist()
+        return rows if max(map(len, matrix("", [list(map(self._text, row)) for row in rows]))) <= _WIDEST_MATRIX else []
+
     def _text(self, formula: sympy.Expr) -> str:
         return self.wording.short(formula.xreplace(self.roots))
 
@@ -197,16 +210,15 @@ class _FormulaReport:
             return [both]
         return lines
 
-    def _entry(self, position: int, one: SymbolicEquilibrium, is_in_reach: bool) -> list[str]:
+    def _entry(self, position: int, one: SymbolicEquilibrium) -> list[str]:
         state = self.wording.state({x: value.xreplace(self.roots) for x, value in one.state.items()}, one.equations)
         state = [", ".join(state)] if len(", ".join(state)) < WIDTH - 40 else state
         lines = [f"{position}. {state[0]}", *(f"   {line}" for line in state[1:])]
         if len(quantities := equations_of(self.net.scheme).quantities) <= LARGEST_MATRIX:
             texts = {x: self._text(value) for x in quantities if not (value := one[x]).has(sympy.nan, sympy.zoo)}
             lines += [f"   where {quoted(x)} = {text}" for x, text in texts.items() if len(text) < WIDTH]
-        exists, stable = one.exists, one.stable
-        if self.populations and is_in_reach and one.positive != exists:
-            exists, stable = one.positive, stable if one._stable_if_positive is None else one._stable_if_positive
+        exists, stable = self.conditions(one)
+        if exists != one.exists:
             lines += self._condition("   positive if", exists)
             elsewhere = "has a negative value" + " or is not real" * (one.exists != sympy.true)
             lines.append(f"   elsewhere it {elsewhere}" + ", and may be stable" * (one.stable not in (None, stable)))
@@ -229,11 +241,7 @@ class _FormulaReport:
         return lines + [wrapped(one.note, "   ", "   ")] * bool(one.note)
 
     def _linear_analysis(self, one: SymbolicEquilibrium) -> list[str]:
-        lines = []
-        if 1 < len(one.state) <= LARGEST_MATRIX and one.trace is not None and one.jacobian is not None:
-            rows = [list(map(self._text, row)) for row in one.jacobian.tolist()]
-            if max(map(len, printed := matrix("   Jacobian", rows))) <= _WIDEST_MATRIX:
-                lines += printed
+        lines = matrix("   Jacobian", [list(map(self._text, row)) for row in self.jacobian(one)])
         parts = self.wording.eigenvalues([value.xreplace(self.roots) for value in one.eigenvalues or ()])
         if len(one.eigenvalues or one.state) == 2 and one.trace is not None and one.determinant is not None:
             texts = [f"trace {self._text(one.trace)}", f"determinant {self._text(one.determinant)}"]
@@ -255,23 +263,27 @@ def _as_text(note: str) -> str:
     return r"& \text{" + words.translate({1: r"}<\text{", 2: r"}>\text{", ord("^"): r"}\hat{\ }\text{"}) + "}"
 
 
-def _rows(wording: Wording, label: str, one: SymbolicEquilibrium | Continuum, said: Mapping[Any, Any]) -> Iterator[str]:
+def _rows(wording: Wording, label: str, one: SymbolicEquilibrium | Continuum, report: _FormulaReport) -> Iterator[str]:
     def rows(lead: str, parts: list[str]) -> Iterator[str]:
         return (rf"\text{{{lead}}} \quad & {part}" if not index else f"& {part}" for index, part in enumerate(parts))
 
     def condition(lead: str, holds: Any) -> Iterator[str]:
         if holds in (sympy.true, sympy.false):
             return rows(lead, [rf"\text{{{'always' if holds else 'never'}}}"])
-        parts = sorted(map(wording.formula, sympy.And.make_args(holds.xreplace(said))), key=len)
+        parts = sorted(map(wording.formula, sympy.And.make_args(holds.xreplace(report.said))), key=len)
         return rows(f"{lead} if", [parts[0], *(rf"\text{{and }} {part}" for part in parts[1:])])
 
     state = [f"{wording.formula(equation)} = 0" for equation in one.equations]
     state += [f"{latex_name(x)} = {wording.formula(y)}" for x, y in one.state.items() if y != sympy.Symbol(x)]
     yield from rows(f"{label}:", state or [r"\text{every state}"])
-    yield from condition("exists", one.exists)
+    exists, stable = report.conditions(one) if isinstance(one, SymbolicEquilibrium) else (one.exists, one.stable)
+    yield from condition("exists" if exists == one.exists else "positive", exists)
+    if isinstance(one, SymbolicEquilibrium) and (entries := report.jacobian(one)):
+        body = r" \\ ".join(" & ".join(map(wording.formula, row)) for row in entries)
+        yield from rows("Jacobian", [rf"\begin{{pmatrix}} {body} \end{{pmatrix}}"])
     if isinstance(one, SymbolicEquilibrium) and one.eigenvalues:
         yield from rows("eigenvalues", wording.eigenvalues(one.eigenvalues, r"\pm ", r"\,"))
     if one.note:
         yield _as_text(one.note)
-    elif one.stable is not None:
-        yield from condition("stable", one.stable)
+    elif stable is not None:
+        yield from condition("stable", stable)
