@@ -65,6 +65,16 @@ def test_a_crash_is_not_called_a_time_out(can_fork, request):
         assert as_far_as(30, map, os._exit, [1]) == ([], False)
 
 
+@forks
+def test_no_function_calls_a_crash_a_time_out(monkeypatch):
+    net = rxn.parse("dx/dt = 1 - x")
+    for work in ("stability.equilibria.find._attempts", "algebra.closed_forms.solve._results"):
+        monkeypatch.setattr(f"rxn.{work}", lambda *_: os._exit(1))
+    assert "crashed" in str(rxn.equilibria(net))
+    with pytest.raises(rxn.RxnError, match="crashed"):
+        rxn.solve(net)
+
+
 def test_from_threads_and_nested():
     with ThreadPoolExecutor(4) as pool:
         assert list(pool.map(lambda n: within(30, within, 30, pow, n, 2), range(12))) == [n * n for n in range(12)]

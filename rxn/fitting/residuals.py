@@ -35,6 +35,11 @@ class FittedData(NamedTuple):
     formulas: Mapping[str, Expr] = {}
     readings: Sequence[Reading] = ()
 
+    @property
+    def named(self) -> list[str]:
+        """The observed quantities that are the model's own, and not a table's formulas."""
+        return [text for text in self.observed if text not in self.formulas]
+
     def end_of(self, experiment: str) -> float:
         return max(seen.t for seen in self.observations if seen.experiment == experiment)
 

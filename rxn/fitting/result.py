@@ -78,16 +78,16 @@ class Fit:
     def _declining(self) -> dict[str, list[str]]:
         data = self._data
         return {
-            label: degradation.declining(net, data.observed, data.start, data.end_of(label))
-            for label, net in self._observing.items()
+            label: degradation.declining(net, data.named, data.start, data.end_of(label))
+            for label, net in self.networks.items()
         }
 
     def _decline_times(self, left: float) -> dict[str, float]:
         data, found = self._data, dict[str, float]()
-        for text in data.observed:
+        for text in data.named:
             times = {
                 label: degradation.decline_time(net, text, text in falling, left, data.start, data.end_of(label))
-                for label, net in self._observing.items()
+                for label, net in self.networks.items()
                 if (falling := self._declining[label])
             }
             is_shared = len(times) == len(self.networks) and len(set(times.values())) == 1

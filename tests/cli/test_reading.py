@@ -32,6 +32,11 @@ def test_a_ratio_is_fitted_as_its_formula(run):
     assert rxn.load("s.rxn").scheme.derived == {}
 
 
+def test_a_ratio_that_begins_infinite_has_no_half_life():
+    fit = rxn.fit(rxn.parse(MODEL), {"t": [5, 10], "A": [60.65, 36.79], "A/B": [1.5415, 0.582]})
+    assert fit.dt50 == {"A": pytest.approx(10 * math.log(2), 1e-3)}
+
+
 def test_a_formula_converts_the_units_of_its_names():
     net = rxn.parse("A -> B @ k; A = 100 [mM]; B [uM]; t [min]")
     table = {"x": [300, 600], "total (M)": [0.1 * (2 - math.exp(-t)) for t in (0.5, 1)]}

@@ -258,6 +258,8 @@ class _BlockReader:
                 yield Reading(title, own.name, self._unit(column, own.name), len(timed[column]) or rows)
             elif owners := counts[column]:
                 yield Reading(title, f"{column.role} of {listing(list(owners), most=4)}", own.unit, owners.total())
+            elif any(column is time.dates for time in self._columns["time"]):
+                yield Reading(title, "the dates", "", rows)
             elif column.role in ("name", "experiment", "replicate", "unit"):
                 yield Reading(title, f"the {column.role}s", "", rows)
 
