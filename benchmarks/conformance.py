@@ -4,6 +4,7 @@ Run as `python benchmarks/conformance.py DATA`, where DATA holds `sbml-suite` an
 is run as it is, after conversion to .rxn, and after conversion to SBML. The exit status is 1 if any gives a wrong
 answer or fails, other than by a refusal of a construct that its tags name. A stochastic case is judged by the
 mean and variance of 10,000 exact runs; `python benchmarks/conformance.py DATA stochastic` runs those alone.
+`--through scan`, `sensitivity` or `fit` makes the deterministic runs with that function in place of `simulate`.
 """
 
 import argparse
@@ -21,6 +22,9 @@ import libsbml
 import numpy as np
 
 import rxn
+from rxn.fitting.predictions import FINE, predictor_of
+from rxn.model.formulas.notation import label
+from rxn.simulation.trajectory import resolved
 
 ROUTES = ("direct", ".rxn", ".xml")
 REFUSED = {"AlgebraicRule", "CSymbolDelay", "FastReaction", "fbc"}
@@ -60,10 +64,37 @@ def suite_values(folder: Path, net: rxn.Network, simulate: Callable) -> Iterator
         yield variable, run.t, values
 
 
-def judge_suite_case(folder: Path, net: rxn.Network) -> str | None:
+class Columns:
+    """What a judge reads of a run."""
+
+    def __init__(self, t: np.ndarray, column: Callable[[str], np.ndarray]) -> None:
+        self.t, self._column = t, column
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        return self._column(name)
+
+
+def run_through(caller: str, net: rxn.Network, **times: object) -> object:
+    """The same run as `simulate` makes, by another function, with one value "varied" to what it is."""
+    numbers = [key for key, formula in net.definitions.items() if formula.op == "number"]
+    if caller == "simulate" or not numbers:
+        return rxn.simulate(net, **times)
+    key, value = numbers[0], float(net.known[numbers[0]])
+    if caller == "sensitivity":
+        return rxn.sensitivity(net, by=[label(key)], **times)
+    result = rxn.scan(net, {label(key): [value] * 3}, workers=1, **times)
+    if caller == "scan":
+        return Columns(result.t, lambda name: result[name][-1])
+    predictor = predictor_of(net, [key], [], times.get("start", 0))
+    return Columns(
+        result.t, lambda name: predictor.values(np.array([value]), result.t, (*resolved(net, [name]),), FINE)[:, 0]
+    )
+
+
+def judge_suite_case(folder: Path, simulate: Callable, net: rxn.Network) -> str | None:
     """The first variable that is out of tolerance, if there is one."""
     settings, expected = settings_of(folder), np.loadtxt(folder / "results.csv", delimiter=",", skiprows=1, ndmin=2)
-    for (variable, times, values), wanted in zip(suite_values(folder, net, rxn.simulate), expected.T[1:], strict=True):
+    for (variable, times, values), wanted in zip(suite_values(folder, net, simulate), expected.T[1:], strict=True):
         close = np.isclose(values, wanted, float(settings["relative"]), float(settings["absolute"]), equal_nan=True)
         if not close.all():
             row = close.argmin()
@@ -85,15 +116,15 @@ def judge_stochastic_case(folder: Path, net: rxn.Network) -> str | None:
         scores = {"Z": (np.sqrt(len(values)) * (values.mean(axis=0) - mean) / spread, MOST_Z)}
         if folder.name not in JUDGED_BY_MEAN_ALONE:
             scores["Y"] = np.sqrt(len(values) / 2) * (values.var(axis=0, ddof=1) / spread**2 - 1), MOST_Y
-        for label, (score, most) in scores.items():
+        for title, (score, most) in scores.items():
             if not (np.abs(score) <= most).all():
                 row = np.abs(score).argmax()
-                return f"{label} of {variable}({times[varies][row]:g}) is {score[row]:.3g}, beyond {most}"
+                return f"{title} of {variable}({times[varies][row]:g}) is {score[row]:.3g}, beyond {most}"
     return None
 
 
-def judge_biomodel(reference: dict, net: rxn.Network) -> str | None:
-    run = rxn.simulate(net, times=reference["t"])
+def judge_biomodel(reference: dict, simulate: Callable, net: rxn.Network) -> str | None:
+    run = simulate(net, times=reference["t"])
     for variable, wanted in reference["values"].items():
         if not (error := np.abs(run[variable] - wanted).max()) <= reference["tolerance"][variable]:
             return f"{variable} is off by {error:.3g}, where {reference['tolerance'][variable]:.3g} is allowed"
@@ -118,18 +149,18 @@ def outcomes(path: Path, judge: Judge) -> list[tuple[str, str]]:
     return results
 
 
-def cases_in(data: Path) -> dict[str, tuple[Path, Judge, list[str]]]:
+def cases_in(data: Path, simulate: Callable = rxn.simulate) -> dict[str, tuple[Path, Judge, list[str]]]:
     suite, cases = data / "sbml-suite" / "semantic", {}
     for line in (suite / "tags.tsv").read_text().splitlines()[1:]:
         case, *tags = line.split()
         group = "suite, refused constructs" if REFUSED.intersection(tags) else "suite, all others"
         group = "suite, random event order" if RANDOM in tags else group
-        cases[case] = suite / case / "model.xml", partial(judge_suite_case, suite / case), [group, *tags]
+        cases[case] = suite / case / "model.xml", partial(judge_suite_case, suite / case, simulate), [group, *tags]
     for path in sorted(data.glob("sbml-suite/stochastic/*/model.xml")):
         judge = partial(judge_stochastic_case, path.parent)
         cases[f"stochastic/{path.parent.name}"] = path, judge, ["stochastic"]
     for model, reference in json.loads((data / "biomodels" / "reference.json").read_text()).items():
-        cases[model] = data / "biomodels" / f"{model}.xml", partial(judge_biomodel, reference), ["BioModels"]
+        cases[model] = data / "biomodels" / f"{model}.xml", partial(judge_biomodel, reference, simulate), ["BioModels"]
     return cases
 
 
@@ -138,8 +169,9 @@ def main() -> int:
     parser.add_argument("data", type=Path)
     parser.add_argument("only", nargs="*", help="the cases or features to run; by default all but the slow random ones")
     parser.add_argument("--workers", type=int)
+    parser.add_argument("--through", choices=["simulate", "scan", "sensitivity", "fit"], default="simulate")
     arguments = parser.parse_args()
-    cases = cases_in(arguments.data)
+    cases = cases_in(arguments.data, partial(run_through, arguments.through))
     chosen = {*arguments.only} or {"BioModels", "suite, all others", "suite, refused constructs", "stochastic"}
     cases = {case: parts for case, parts in cases.items() if chosen & {case, *parts[2]}}
     paths, judges, features = zip(*cases.values(), strict=True)

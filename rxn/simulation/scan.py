@@ -65,7 +65,7 @@ def scan(
     settings = replace(settings, times=settings.times[-1:]) if final else settings
     keys, rows, shape = table_of_values(net, vary, grid)
     work, threads = ScanWork(net, keys, settings, kept_columns(net, columns)), worker_count(workers)
-    room = _VALUES_A_CHUNK // (len(settings.times) * (len(net.species) + len(work.columns)))
+    room = _VALUES_A_CHUNK // (len(settings.times) * (len(net.species) + len(work.columns) or 1))
     size = max(work.lanes if work.uses_lanes else 1, min(room, _LARGEST_CHUNK, -(-len(rows) // (4 * threads))))
     under_way = min(len(rows), size * threads) if work.uses_lanes else threads
     require_room(len(settings.times) * (len(work.columns) * len(rows) + len(net.species) * under_way), _KEEP_LESS)

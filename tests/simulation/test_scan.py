@@ -168,3 +168,7 @@ def test_ctrl_c_stops_work_that_would_take_hours(work):
 def test_senseless_scans_are_refused(vary, message):
     with pytest.raises(rxn.RxnError, match=message):
         rxn.scan(rxn.example("lynx-hare"), vary, until=1)
+
+
+def test_a_model_in_which_nothing_changes():
+    assert rxn.scan(rxn.parse("a = 1; b = 2*a"), {"a": [1, 2, 3, 4]}, until=1)["b"][:, -1].tolist() == [2, 4, 6, 8]
