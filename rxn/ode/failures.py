@@ -150,7 +150,7 @@ def _pile_up(network: Network, t: float, switch: int) -> str:
     return f"at t = {t:.6g}, {described(system_of(network.scheme).switches, switch)} ever faster, without end"
 
 
-def warn_of_doubts(network: Network, run: Run, log: Array) -> None:
+def issue_warnings(network: Network, run: Run, log: Array) -> None:
     """The warnings in the driver's log, and that of an end on a blow-up."""
     unreliable = "so the derivatives after that are not reliable"
     for kind, entry in log_entries(log, *range(structs.WAITING, structs.COINCIDENCE + 1)) if run.warnings else ():

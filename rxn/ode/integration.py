@@ -16,7 +16,7 @@ from rxn.model.expression import Expr
 from rxn.model.formulas.notation import label
 from rxn.model.network import Network
 from rxn.ode import driver, structs
-from rxn.ode.failures import explained, failure_of, warn_of_doubts
+from rxn.ode.failures import explained, failure_of, issue_warnings
 from rxn.ode.negatives import overshot, warn_of_negatives, with_stops_at_zero
 from rxn.ode.problem import Start, compiled_scheme
 from rxn.ode.record import Record, SolverReport
@@ -54,7 +54,7 @@ def integrate(
             missed = [] if settings.step or not run.struct.has_fallen else overshot(record)
             if set(missed).issubset(stops_at_zero):
                 if run.struct.warnings or run.struct.has_fallen or run.struct.ends_steeply:
-                    warn_of_doubts(watched, run.struct, record.log)
+                    issue_warnings(watched, run.struct, record.log)
                     warn_of_negatives(record, bool(settings.step))
                 return record
         finally:
@@ -134,7 +134,7 @@ class Integration:
                 raise RxnError(f"a value that is defined from {key} has no finite derivative by it", hint=hint)
             else:
                 if self._settings.most_steps == math.inf:
-                    warn_of_doubts(self._network, run, view(run.log, run.logged))
+                    issue_warnings(self._network, run, view(run.log, run.logged))
                 raise failure_of(self._network, run, self._settings.method)
 
     def _may_hand_over(self) -> bool:

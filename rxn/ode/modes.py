@@ -34,7 +34,7 @@ class Mode:
     def __init__(self, system: System, sliding: tuple[int, ...]) -> None:
         self._system, self.sliding = weakref.proxy(system), sliding
         self._mixes: list[tuple[dict[Expr, Expr], dict[Expr, Expr], Expr]] = []
-        self._sides = system.sides if sliding else None
+        self._right_sides = system.right_sides if sliding else None
         # For each sliding switch, its rate of change just below and just above it.
         self._pushes: list[Expr] = []
         for index in sliding:
@@ -45,7 +45,7 @@ class Mode:
                 (flow,) = self._flows([flow])
             up, down = (substitute([flow], side)[0] for side in (below, above))
             self._mixes.append((below, above, up / (up - down)))
-            self._sides = self.mixed(self.sides, first=len(self._mixes) - 1)
+            self._right_sides = self.mixed(self.right_sides, first=len(self._mixes) - 1)
             self._pushes = [*self.mixed(self._pushes, first=len(self._mixes) - 1), up, down]
         is_sliding = ints([index in sliding for index in range(len(system.switches))])
         self.struct = ModeCode(slider_count=len(sliding)).hold(is_sliding=is_sliding, sliders=ints(sliding))
@@ -54,13 +54,13 @@ class Mode:
         self._add_guards()
 
     @property
-    def sides(self) -> list[Expr]:
-        return self._system.sides if self._sides is None else self._sides
+    def right_sides(self) -> list[Expr]:
+        return self._system.right_sides if self._right_sides is None else self._right_sides
 
     @property
     def _formulas(self) -> list[Expr]:
         """The parts of the rates that can be undefined."""
-        return self.sides
+        return self.right_sides
 
     def mixed(self, formulas: Sequence[Expr], first: int = 0) -> list[Expr]:
         for below, above, share in self._mixes[first:]:
@@ -69,7 +69,7 @@ class Mode:
         return list(formulas)
 
     def _side(self, variable: Expr) -> Expr:
-        return ONE if variable is TIME else self.sides[self._system.layout.state[variable]]
+        return ONE if variable is TIME else self.right_sides[self._system.layout.state[variable]]
 
     def _flows(self, functions: Sequence[Expr]) -> list[Expr]:
         rows = gradients(functions, [*self._system.species, TIME])
@@ -81,7 +81,7 @@ class Mode:
 
     def _add_rates(self) -> None:
         """The parts that depend on the constants alone are computed once for each stretch."""
-        system, formulas = self._system, self._system.clamped(self.sides)
+        system, formulas = self._system, self._system.clamped(self.right_sides)
         varying = {node for node in walk(formulas) if system.depends(node)}
         parts = dict.fromkeys(arg for node in walk(formulas) if node in varying for arg in node.args)
         steady = [part for part in parts if part.args and part not in varying and literal(part) is None]
@@ -124,7 +124,7 @@ class Mode:
     def jacobian(self) -> tuple[Integers, Integers, Kernel]:
         """The rows, in order, the columns and the values of the non-zero entries."""
         columns = self._system.layout.state
-        rows = gradients(self._system.clamped(self.sides), columns)
+        rows = gradients(self._system.clamped(self.right_sides), columns)
         entries = [(row, columns[x], value) for row, gradient in enumerate(rows) for x, value in gradient.items()]
         positions = np.array([entry[:2] for entry in entries], dtype=np.int64).reshape(-1, 2)
         return positions[:, 0], positions[:, 1], Kernel([entry[2] for entry in entries], self._system.layout)
@@ -141,7 +141,7 @@ class Mode:
             self.struct.hold(rounding=self._rounding())
 
     def _rounding(self) -> Code:
-        return self._code(rounding_bounds(self.sides))
+        return self._code(rounding_bounds(self.right_sides))
 
 
 class TabulatedMode(Mode):

@@ -37,7 +37,7 @@ def overshot(record: Record) -> list[str]:
         row = int(below[:, column].argmax())
         y, p = record.states[row].copy(), next(part.p for part in record.stretches if row < part.rows.stop)
         y[column] = 0
-        if system.kernel(system.clamped([system.sides[column]]))(record.times[row], y, p)[0] >= 0:
+        if system.kernel(system.clamped([system.right_sides[column]]))(record.times[row], y, p)[0] >= 0:
             found.append(record.network.species[column])
     return found
 

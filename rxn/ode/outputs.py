@@ -17,14 +17,14 @@ def row_length(run: Run) -> int:
 
 
 def _add_row(run: Run, y: Doubles) -> None:
-    """A stretch of rows is logged with its first row, its mode, its constants and their tangents."""
+    """A stretch of rows is logged with its first row, its mode, its constants and their derivatives."""
     if run.is_new_stretch:
-        constants, tangents = run.problem.constants, run.derivatives.moving * run.keys if run.keys else 0
-        entry = log(run, STRETCH, 2 + constants + tangents)
+        constants, p_derivatives = run.problem.constants, run.derivatives.moving * run.keys if run.keys else 0
+        entry = log(run, STRETCH, 2 + constants + p_derivatives)
         if entry:
             entry[0], entry[1], run.is_new_stretch = run.filled, run.mode.index, False
             copy(run.p, entry[2:], constants)
-            copy(run.tangents, entry[2 + constants :], tangents)
+            copy(run.p_derivatives, entry[2 + constants :], p_derivatives)
     copy(y, run.states[run.filled * row_length(run) :], row_length(run))
     run.filled += 1
 

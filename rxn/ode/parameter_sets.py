@@ -44,8 +44,8 @@ def table_of_values(
     if not grid and len(set(lengths) - {1}) > 1:
         sizes = listing([f"{length} of {text}" for text, length in zip(vary, lengths, strict=True)])
         raise OptionError(f"values are taken in step, but there are {sizes}", hint="cross them with --grid (grid=True)")
-    spread = np.meshgrid(*columns, indexing="ij") if grid else np.broadcast_arrays(*columns)
-    return keys, np.column_stack([column.ravel() for column in spread]), lengths if grid else (runs,)
+    crossed = np.meshgrid(*columns, indexing="ij") if grid else np.broadcast_arrays(*columns)
+    return keys, np.column_stack([column.ravel() for column in crossed]), lengths if grid else (runs,)
 
 
 def values_in_terms_of(net: Network, keys: Sequence[Expr]) -> dict[Expr, Expr]:

@@ -36,12 +36,12 @@ class SolverReport(NamedTuple):
 
 
 class Stretch(NamedTuple):
-    """Rows over which the constants, their tangents and the mode are the same."""
+    """Rows over which the constants, their derivatives and the mode are the same."""
 
     rows: slice
     mode: int
     p: Array
-    tangents: Array
+    p_derivatives: Array
 
 
 def log_entries(log: Array, *kinds: int) -> Iterator[tuple[int, Array]]:
@@ -113,7 +113,7 @@ class Record:
         assert self.differentiation and self.sensitivities is not None
         keys = len(self.differentiation.keys)
         result = np.empty((len(self.times), len(formulas), keys))
-        for rows, _, p, tangents in self.stretches:
+        for rows, _, p, p_derivatives in self.stretches:
             point = self.times[rows], self.states[rows], self.sensitivities[rows], p
-            result[rows] = self.differentiation.of(formulas, *point, tangents.reshape(-1, padded(keys))[:, :keys])
+            result[rows] = self.differentiation.of(formulas, *point, p_derivatives.reshape(-1, padded(keys))[:, :keys])
         return result

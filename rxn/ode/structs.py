@@ -23,7 +23,7 @@ STRETCH, JUMP, FIRING, WAITING, SLOW_CROSSING, PASSED_PILE_UP, GRAZING, COINCIDE
 
 @struct
 class Gradient(Struct):
-    """The non-zero derivatives of `size` formulas. A column is a species or, after those, a row of `Run.tangents`."""
+    """The non-zero derivatives of `size` formulas. A column is a species, or then a row of `Run.p_derivatives`."""
 
     size: int
     entries: Code
@@ -120,11 +120,11 @@ class Followers(Struct):
 
 @struct
 class Derivatives(Struct):
-    """What the sensitivities to some `keys` need. Of the `moving` rows of tangents, the last is that of time."""
+    """What the sensitivities to some `keys` need. `Run.p_derivatives` has `moving` rows, the last for time."""
 
     keys: int
     moving: int
-    # The row of tangents for each constant, or -1
+    # The row of `Run.p_derivatives` for each constant, or -1
     row_of: Ints
     # At the start. Its rows are species and then moving constants, and its columns are keys.
     initial: Gradient
@@ -289,7 +289,7 @@ class Run(Struct):
     last_crossing: float
     pile: Ints
     first_speeds: Doubles
-    is_doubted: Ints
+    has_warned: Ints
     is_passed: Ints
     # For each switch: its crossings, its speed when last they were a round number, and whether that has fallen.
     crossings: Ints
@@ -309,11 +309,11 @@ class Run(Struct):
     is_assigned: Ints
 
     # Sensitivities: the derivatives of the constants and of the present time by each key, and room for others.
-    tangents: Doubles
+    p_derivatives: Doubles
     entries: Doubles
     chained: Doubles
     switch_shift: Doubles
     has_switch_shift: bool
-    volume_tangents: Doubles
+    volume_derivatives: Doubles
     is_grazing: bool
     has_grazed: bool

@@ -67,7 +67,7 @@ class System:
         self._named: dict[tuple[str, ...], list[Expr]] = {}
 
     @cached_property
-    def sides(self) -> list[Expr]:
+    def right_sides(self) -> list[Expr]:
         return self.lock(self._equations.right_sides)
 
     def kernel(self, formulas: Sequence[Expr]) -> Kernel:
@@ -110,8 +110,8 @@ class System:
 
     def reach(self, formula: Expr) -> Expr:
         """How far the formula moves, to first order, when each species moves by its margin."""
-        (slopes,) = gradients([formula], self._margins)
-        return total(Expr("abs", slope) * self._margins[species] for species, slope in slopes.items())
+        (derivatives,) = gradients([formula], self._margins)
+        return total(Expr("abs", derivative) * self._margins[species] for species, derivative in derivatives.items())
 
     @cached_property
     def can_regrow(self) -> Mask:
@@ -119,7 +119,7 @@ class System:
         if self.terms:
             return np.isin(range(len(self.species)), self.terms.autocatalysts)
         known: dict[Expr, frozenset[Expr]] = {}
-        pairs = zip(self.species, self.sides, strict=True)
+        pairs = zip(self.species, self.right_sides, strict=True)
         gains = ((x, [term for term in terms(side) if term.op != "neg"], side) for x, side in pairs)
         return np.array(
             [bool(made) and x in factors(made[0], known) and x in factors(side, known) for x, made, side in gains],

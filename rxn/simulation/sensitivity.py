@@ -75,7 +75,7 @@ def sensitivity(
 def _steep_keys(record: Record, keys: list[Expr], start: float) -> list[str]:
     """Those that are zero, and move something whose root is at zero."""
     system, is_zero = system_of(record.network.scheme), [not record.network.known[key] for key in keys]
-    rooted = [side for side in system.sides if radicands([side], lambda _: True)] if any(is_zero) else []
+    rooted = [side for side in system.right_sides if radicands([side], lambda _: True)] if any(is_zero) else []
     if not rooted:
         return []
     is_steep = ~np.isfinite(record.derivatives_of(system.clamped(rooted))[record.times > start]).all(axis=(0, 1))

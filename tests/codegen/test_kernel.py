@@ -63,14 +63,14 @@ def test_a_first_run_is_interpreted_and_a_second_is_compiled_with_the_same_numbe
 def test_arrays_of_the_wrong_size_never_reach_machine_code():
     system = system_of(rxn.parse("A -> B @ 1").scheme)
     with pytest.raises(ValueError, match="was given 1"):
-        system.kernel(system.sides)(0, [1.0], np.zeros(len(system.layout.constants)))
+        system.kernel(system.right_sides)(0, [1.0], np.zeros(len(system.layout.constants)))
 
 
 def test_a_dropped_network_leaves_nothing_behind():
     net = rxn.parse("A -> 0 @ rate(1.2345 if A > 0 else 0); A = 1")
     rxn.simulate(net, until=2), rxn.simulate(net, until=2)
     system = system_of(net.scheme)
-    held = [weakref.ref(part) for part in (net.scheme, system, compiled_scheme(net.scheme), system.sides[0])]
+    held = [weakref.ref(part) for part in (net.scheme, system, compiled_scheme(net.scheme), system.right_sides[0])]
     del net, system
     compiled.cache_clear()
     gc.collect()

@@ -34,7 +34,7 @@ def exact(t):
 )
 def test_the_orders_of_the_step_the_error_estimate_and_the_dense_output(method, orders, h):
     system = system_of(NET.scheme)
-    attempt = method(Ode(system.species, system.sides))
+    attempt = method(Ode(system.species, system.right_sides))
     inputs = {key: index for index, key in enumerate([*system.species, TIME, STEP])}
     kernel = Kernel(
         [*attempt.end, *attempt.error, *(part for bend in attempt.dense for part in bend)], Layout(inputs, {})

@@ -23,7 +23,7 @@ def tests_finiteness(node: Expr) -> bool:
 
 
 def finite_or_zero(formula: Expr) -> Expr:
-    """For a slope, which is infinite where a root is at zero."""
+    """For a derivative, which is infinite where a root is at zero."""
     return choice(is_finite(formula), formula, ZERO)
 
 

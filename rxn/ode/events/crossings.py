@@ -24,7 +24,7 @@ def first_crossing(run: Run) -> float:
         t = run.t + (run.t_low + elapsed)
         _measure_flows(run, t, elapsed)
         if _are_true(run) and count_crossing(run, t):
-            _doubt_slow_crossings(run, t)
+            _warn_of_slow_crossings(run, t)
             return elapsed
         for guard in range(run.mode.guards.size):
             run.crossed[guard] = 0
@@ -62,11 +62,11 @@ def _are_true(run: Run) -> bool:
     return are_true
 
 
-def _doubt_slow_crossings(run: Run, t: float) -> None:
+def _warn_of_slow_crossings(run: Run, t: float) -> None:
     problem = run.problem
     for index in range(problem.switches):
         is_slow = run.flows[problem.switches + index] > 1e-3 * (run.end - run.start) * abs(run.flows[index]) > 0
         triggers = run.crossed[index] and problem.is_trigger[index] and levels(run)[index]
-        if is_slow and triggers and not run.is_doubted[index]:
-            run.is_doubted[index] = True
+        if is_slow and triggers and not run.has_warned[index]:
+            run.has_warned[index] = True
             log_warning(run, SLOW_CROSSING, t, index)

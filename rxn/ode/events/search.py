@@ -46,10 +46,10 @@ def _bound_parts(run: Run, enclosure: Enclosure, degree: int, a: float, width: f
         column = run.polynomials[3 * part :]
         series[0], series[1] = column[degree * length + (degree > 0)], 0.0
         for k in range(degree - 1, -1, -1):
-            offset, slope = run.scales[k] * (a / run.h - run.nodes[k]), run.scales[k] * width / run.h
+            offset, derivative = run.scales[k] * (a / run.h - run.nodes[k]), run.scales[k] * width / run.h
             series[degree - k] = 0.0
             for j in range(degree - k, 0, -1):
-                series[j] = series[j] * offset + series[j - 1] * slope
+                series[j] = series[j] * offset + series[j - 1] * derivative
             series[0] = series[0] * offset + column[k * length + (k > 0)]
         start, rise = series[0] + column[2] * (run.origin_low + a), series[1] + column[2] * width
         low, high, least, most, end = start + min(rise, 0.0), start + max(rise, 0.0), rise, rise, start + rise

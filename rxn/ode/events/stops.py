@@ -43,7 +43,7 @@ def open_events(run: Run) -> None:
     flags: Ints = allocate(run, 11 * count + run.size)
     run.is_sliding, run.is_on_edge, run.headings = flags, flags[count:], flags[2 * count :]
     run.crossed, run.is_sampled, run.pile = flags[3 * count :], flags[4 * count :], flags[5 * count :]
-    run.is_doubted, run.is_passed, run.wanted_mode = flags[6 * count :], flags[7 * count :], flags[8 * count :]
+    run.has_warned, run.is_passed, run.wanted_mode = flags[6 * count :], flags[7 * count :], flags[8 * count :]
     run.crossings, run.is_damped, run.marked_speeds = flags[9 * count :], flags[10 * count :], numbers[10 * count :]
     run.is_assigned, run.before = flags[11 * count :], allocate(run, 1 + run.size + problem.constants)
     run.polynomials, run.ranges = (

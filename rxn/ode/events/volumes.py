@@ -5,7 +5,7 @@ from __future__ import annotations
 from rxn.codegen.interpreter import evaluate
 from rxn.codegen.native import copy
 from rxn.ode.events.switch_states import refresh
-from rxn.ode.sensitivity.jump_conditions import follow_volume_tangents
+from rxn.ode.sensitivity.jump_conditions import follow_volume_derivatives
 from rxn.ode.structs import BAD_VOLUME, Run
 from rxn.ode.workspace import fail
 
@@ -27,7 +27,7 @@ def follow_volumes(run: Run) -> None:
     if not had_volumes:
         copy(run.volumes, run.earlier_volumes, problem.volumes.size)
     if run.keys:
-        follow_volume_tangents(run)
+        follow_volume_derivatives(run)
     for position in range(problem.volumes.size):
         species, volume = problem.contained[position], run.volumes[position]
         if not volume > 0:

@@ -34,7 +34,7 @@ def run_in_lanes(
     batch.hold(results=np.empty((4 * size + 3, lanes)), occupants=ints([-1] * lanes))
     batch.hold(steps=ints([0] * lanes), stiff_steps=ints([0] * lanes))
     if not settings.atol:
-        speeds = y if y.all() else system.kernel(system.clamped(system.sides)).runs(np.array([start]), y, p)
+        speeds = y if y.all() else system.kernel(system.clamped(system.right_sides)).runs(np.array([start]), y, p)
         set_tolerances(address(batch), address(speeds))
     for method in (EXPLICIT, STIFF):
         if (status == method).any():

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
+from rxn.codegen.native import Doubles
 from rxn.model.expression import TIME, Expr, number, substitute, total, variable
 
 Vector = list[Expr]
@@ -14,15 +15,15 @@ STEP = variable("step")
 
 
 class Ode(NamedTuple):
-    """dy/dt = sides"""
+    """dy/dt = right_sides"""
 
     y: Vector
-    sides: Vector
+    right_sides: Vector
 
-    def at(self, fraction: str, point: Vector) -> Vector:
-        """The right sides at t + fraction*h."""
-        time = TIME + number(Fraction(fraction)) * STEP
-        return substitute(self.sides, dict(zip([TIME, *self.y], [time, *point], strict=True)))
+    def at(self, fraction: float, point: Vector) -> Vector:
+        """The right-hand sides at t + fraction*h."""
+        time = TIME + decimal(fraction) * STEP
+        return substitute(self.right_sides, dict(zip([TIME, *self.y], [time, *point], strict=True)))
 
 
 class Attempt(NamedTuple):
@@ -35,9 +36,13 @@ class Attempt(NamedTuple):
     stiffness: Expr
 
 
-def combination(weights: str, vectors: Sequence[Vector]) -> Vector:
-    """The weights are written out, between spaces, as fractions or decimals."""
-    sizes = [number(Fraction(weight)) for weight in weights.split()]
+def decimal(value: float) -> Expr:
+    return number(Fraction(repr(value)))
+
+
+def combination(weights: Doubles | Sequence[float], vectors: Sequence[Vector]) -> Vector:
+    """With as many of the weights as there are vectors."""
+    sizes = [decimal(weights[index]) for index in range(len(vectors))]
     return [total(size * part for size, part in zip(sizes, parts, strict=True)) for parts in zip(*vectors, strict=True)]
 
 

@@ -27,9 +27,8 @@ _building = threading.Lock()
 
 
 def fits_lanes(system: System) -> bool:
-    if system.switches or system.forcings:
-        return False
-    return 0 < len(system.species) <= _MOST_SPECIES and not system.terms and len(walk(system.sides)) <= _MOST_PARTS
+    is_small = 0 < len(system.species) <= _MOST_SPECIES and not system.terms
+    return is_small and not (system.switches or system.forcings) and len(walk(system.right_sides)) <= _MOST_PARTS
 
 
 def stepper(system: System, stiff: bool, lanes: int) -> Any:
@@ -51,11 +50,10 @@ def stepper(system: System, stiff: bool, lanes: int) -> Any:
 
 
 def _attempt(system: System, stiff: bool) -> Attempt:
-    sides = system.sides
-    problem = Ode(system.species, clamped(sides, system.depends, system.reach))
+    problem = Ode(system.species, clamped(system.right_sides, system.depends, system.reach))
     if not stiff:
         return dormand_prince(problem)
-    return rosenbrock(problem, finite_or_zero if radicands(sides, system.depends) else lambda slope: slope)
+    return rosenbrock(problem, finite_or_zero if radicands(system.right_sides, system.depends) else lambda entry: entry)
 
 
 def _results(attempt: Attempt, y: list[Expr], atol: list[Expr], stiff: bool) -> list[Expr]:

@@ -59,7 +59,7 @@ class Differentiation:
         self.struct = Derivatives(keys=len(keys), moving=len(moving) + 1).hold(
             row_of=ints([self._columns.get(key, -1) - len(rows) for key in system.layout.constants]),
             initial=self._sparse(0, entries),
-            rates=self._gradient(system.clamped(system.sides), moving),
+            rates=self._gradient(system.clamped(system.right_sides), moving),
             switches=self._gradient([switch.function for switch in system.switches]),
             volumes=self._gradient(system.volumes),
             followers=self._gradient(list(live.values())),
@@ -92,7 +92,7 @@ class Differentiation:
     def _gradient(self, formulas: Sequence[Expr], by: Sequence[Expr] | None = None) -> Gradient:
         return self._sparse(len(formulas), self._entries(formulas, by))
 
-    def of(self, formulas: Sequence[Expr], times: Array, y: Array, s: Array, p: Array, tangents: Array) -> Array:
+    def of(self, formulas: Sequence[Expr], times: Array, y: Array, s: Array, p: Array, p_derivatives: Array) -> Array:
         """The derivatives of any formulas by time, formula and key, from those of the species and the constants.
 
         They are not finite where a key moves something whose root is at zero.
@@ -105,7 +105,7 @@ class Differentiation:
         result, size = np.zeros((len(times), len(formulas), len(self.keys))), y.shape[1]
         with np.errstate(all="ignore"):
             for (row, column), values in zip(places, kernel.rows(times, y, p).T, strict=True):
-                moved = s[:, column] if column < size else tangents[column - size]
+                moved = s[:, column] if column < size else p_derivatives[column - size]
                 result[:, row] += np.where(moved != 0, values[:, None] * moved, 0)
         return result
 

@@ -14,24 +14,27 @@ from rxn.ode.structs import NO_DERIVATIVE, Gradient, Run
 from rxn.ode.workspace import allocate, fail
 
 
-def tangent(run: Run, y: Doubles, column: int) -> Doubles:
-    """The derivatives of a species, or of what a row of `run.tangents` stands for, by each key."""
+def derivatives_of(run: Run, y: Doubles, column: int) -> Doubles:
+    """Of a species, or of what a row of `run.p_derivatives` stands for, by each key."""
     if column < run.size:
         return y[padded(run.size) + column * run.keys :]
-    return run.tangents[(column - run.size) * run.keys :]
+    return run.p_derivatives[(column - run.size) * run.keys :]
 
 
 def open_sensitivities(run: Run) -> None:
     derivatives, problem, initial = run.derivatives, run.problem, run.derivatives.initial
     rows = max(problem.switches, problem.events.most_targets, problem.constants, 2)
-    run.tangents, run.entries = allocate(run, derivatives.moving * run.keys), allocate(run, derivatives.most_entries)
+    run.p_derivatives, run.entries = (
+        allocate(run, derivatives.moving * run.keys),
+        allocate(run, derivatives.most_entries),
+    )
     if not problem.is_smooth:
         run.chained, run.switch_shift = allocate(run, rows * run.keys), allocate(run, 3 * run.keys)
-        run.volume_tangents = allocate(run, run.size * run.keys)
+        run.volume_derivatives = allocate(run, run.size * run.keys)
     if not run.status:
         evaluate(initial.entries, run.t, run.y, run.p, run.entries)
         for k in range(initial.entries.size):
-            tangent(run, run.y, initial.rows[k])[initial.columns[k]] = run.entries[k]
+            derivatives_of(run, run.y, initial.rows[k])[initial.columns[k]] = run.entries[k]
             if not math.isfinite(run.entries[k]):
                 fail(run, NO_DERIVATIVE, initial.columns[k], 0.0)
 
@@ -40,7 +43,7 @@ def _add_product(run: Run, gradient: Gradient, entries: Doubles, y: Doubles, out
     keys = run.keys
     run.work += gradient.entries.size * keys
     for k in range(gradient.entries.size):
-        row, column, entry = out[gradient.rows[k] * keys :], tangent(run, y, gradient.columns[k]), entries[k]
+        row, column, entry = out[gradient.rows[k] * keys :], derivatives_of(run, y, gradient.columns[k]), entries[k]
         for j in simd(keys):
             row[j] += entry * column[j]
 

@@ -2,7 +2,7 @@
 
 When θ moves a stop's time by τ' = dτ/dθ, the state at that moving time changes by s + f τ'. That total is what passes
 through the stop unchanged, or through an event's own derivative; afterwards the new f τ' is taken off again. The
-present τ', the *shift*, is the tangent of time.
+present τ', the *shift*, is the derivative of time.
 """
 
 from __future__ import annotations
@@ -13,13 +13,13 @@ from rxn.ode.events.queue import IS_KNOWN, REPEAT, VALUES, WHICH, instant
 from rxn.ode.events.switch_states import functions_at, levels, same
 from rxn.ode.outputs import output_now
 from rxn.ode.rates import level_of, prepare, rates
-from rxn.ode.sensitivity.forward_equations import chain, tangent
+from rxn.ode.sensitivity.forward_equations import chain, derivatives_of
 from rxn.ode.structs import COINCIDENCE, GRAZING, SLIDING, Run
 from rxn.ode.workspace import fail, log_warning
 
 
 def _shift(run: Run) -> Doubles:
-    return run.tangents[(run.derivatives.moving - 1) * run.keys :]
+    return run.p_derivatives[(run.derivatives.moving - 1) * run.keys :]
 
 
 def _no_shift(run: Run) -> Doubles:
@@ -39,11 +39,11 @@ def _move_to(run: Run, shift: Doubles) -> None:
     if is_moved:
         speeds = _present_rates(run, run.point)
         for i in range(run.size):
-            row = tangent(run, run.y, i)
+            row = derivatives_of(run, run.y, i)
             for j in simd(run.keys):
                 row[j] += (shift[j] - present[j]) * speeds[i]
         copy(shift, present, run.keys)
-    _note_volume_tangents(run, run.volume_tangents)
+    _note_volume_derivatives(run, run.volume_derivatives)
 
 
 def enter_stop(run: Run) -> None:
@@ -125,28 +125,28 @@ def pass_event(run: Run, index: int) -> None:
     for position in range(event.values.size):
         target = event.targets[position]
         column = target if target >= 0 else run.size + run.derivatives.row_of[-1 - target]
-        copy(shift[(1 + position) * keys :], tangent(run, run.y, column), keys)
+        copy(shift[(1 + position) * keys :], derivatives_of(run, run.y, column), keys)
 
 
 def follow_parameters(run: Run) -> None:
     rows = chain(run, run.derivatives.followers, run.t, run.y, run.chained)
     for position in range(run.followers.code.size):
         row = run.derivatives.row_of[run.followers.slots[position]]
-        copy(rows[position * run.keys :], run.tangents[row * run.keys :], run.keys)
+        copy(rows[position * run.keys :], run.p_derivatives[row * run.keys :], run.keys)
 
 
-def _note_volume_tangents(run: Run, out: Doubles) -> None:
+def _note_volume_derivatives(run: Run, out: Doubles) -> None:
     if run.problem.volumes:
         chain(run, run.derivatives.volumes, run.t, run.y, out)
 
 
-def follow_volume_tangents(run: Run) -> None:
+def follow_volume_derivatives(run: Run) -> None:
     """x V is conserved, and so is its derivative, s V + x V'. This comes before x is rescaled."""
     problem, keys, later = run.problem, run.keys, run.chained
-    _note_volume_tangents(run, later)
+    _note_volume_derivatives(run, later)
     for position in range(problem.volumes.size if run.stops or run.firings else 0):
         species, old, new = problem.contained[position], run.earlier_volumes[position], run.volumes[position]
-        row, earlier = tangent(run, run.y, species), run.volume_tangents[position * keys :]
+        row, earlier = derivatives_of(run, run.y, species), run.volume_derivatives[position * keys :]
         for j in range(0 if run.is_assigned[species] else keys):
             row[j] = (row[j] + run.y[species] * (earlier[j] / old - later[position * keys + j] / new)) * (old / new)
-    copy(later, run.volume_tangents, problem.volumes.size * keys)
+    copy(later, run.volume_derivatives, problem.volumes.size * keys)
