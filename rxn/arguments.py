@@ -11,6 +11,7 @@ from typing import Literal
 
 from rxn.errors import OptionError
 
+ErrorModel = Literal["constant", "by-quantity", "two-component"]
 DeterministicMethod = Literal["auto", "lsoda", "bdf", "radau", "dop853", "euler", "rk4"]
 StochasticMethod = Literal["ssa", "tau", "langevin"]
 _Hyperbolic = Literal["stable node", "stable spiral", "unstable node", "unstable spiral", "saddle"]

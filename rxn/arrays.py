@@ -11,7 +11,11 @@ Mask = NDArray[np.bool_]
 
 
 class FittedSeries(NamedTuple):
-    """One quantity in one experiment: its measurements, and the times and values of the fitted curve."""
+    """One quantity in one experiment: its measurements, and the times and values of the fitted curve.
+
+    `censoring` is -1 where the value is an upper limit, and 1 where it is a lower one. Each of the `bands`, first of
+    confidence and then of prediction, has a lower and an upper row along the curve.
+    """
 
     name: str
     label: str
@@ -20,6 +24,9 @@ class FittedSeries(NamedTuple):
     errors: Array | None
     residuals: Array
     curve: tuple[Array, Array]
+    censoring: Array
+    fitted: Array
+    bands: list[Array]
 
 
 class Window(NamedTuple):

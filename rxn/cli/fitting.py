@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -39,12 +40,15 @@ Separate = Annotated[list[str] | None, typer.Option(metavar=_NAMES, help="Fit th
 Bounds = Annotated[
     list[str] | None, typer.Option(metavar="NAME=LOW:HIGH", help="As in k=0:10, f=:1 or b=-inf:. May be repeated.")
 ]
+Errors = Annotated[
+    list[str] | None, typer.Option(metavar="MODEL", help="The error model: constant, by-quantity or two-component.")
+]
 Relative = Annotated[bool, typer.Option("--relative", help="Errors are in proportion to the measurements.")]
 Starts = Annotated[int | None, typer.Option(metavar="N", help="How many starts; by default, until several agree.")]
 Seed = Annotated[int, typer.Option(metavar="S", help="The seed from which the starts are drawn.")]
 
 _ATTRIBUTES = """values stderr intervals level correlations rss observations aic aicc bic dt50 dt90 chi2_error_percent
-converged undetermined warnings notes""".split()
+converged undetermined warnings notes loglik""".split()
 
 
 @app.command(epilog='Example: rxn fit pesticide-4b pesticide-simulated --also "W(0)" --plot fit.png')
@@ -55,6 +59,7 @@ def fit(
     also: Also = None,
     separate: Separate = None,
     bounds: Bounds = None,
+    error: Errors = None,
     relative: Relative = False,
     column: Column = None,
     ignore: Ignore = None,
@@ -80,10 +85,14 @@ def fit(
     from rxn.fitting.result import estimates, report
     from rxn.formats.storage import is_sbml_target
 
+    kind, *others = split_list(error) or ["constant"]
+    if others:
+        raise OptionError("a fit has one error model", hint="rxn compare takes several")
     to_sbml = save is not None and is_sbml_target(save)
     options = _named_options(free, also, separate, bounds, settings)
     net = open_model(model, out, plot, save, tables=data)
     options |= {"relative": relative, "start": start, "starts": starts, "seed": seed, "workers": workers}
+    options["error"] = kind
     tables = data if len(data) > 1 else data[0]
     result = rxn.fit(net, tables, profile=profile, level=level, **reading_options(column, ignore), **options)
     if plot:
@@ -109,6 +118,7 @@ def compare(
     also: Also = None,
     separate: Separate = None,
     bounds: Bounds = None,
+    error: Errors = None,
     relative: Relative = False,
     column: Column = None,
     ignore: Ignore = None,
@@ -123,7 +133,10 @@ def compare(
     logx: LogX = False,
     logy: LogY = False,
 ) -> None:
-    """Fit rival models to one table, and rank them by AICc. A name in an option applies to the models that have it."""
+    """Fit rival models to one table, and rank them by AICc.
+
+    A name in an option applies to the models that have it. With several error models, each model is fitted under each.
+    """
     import rxn
     from rxn.fitting.comparison import ranking
 
@@ -137,9 +150,11 @@ def compare(
         if not any(_has(net, text) for net in nets.values()):
             raise RxnError(f"none of the models has a parameter or initial value named {text}")
     common: dict[str, Any] = {"relative": relative, "start": start, "starts": starts, "seed": seed, "workers": workers}
-    fits = {
-        text: _rival(text, net, data, named, common | reading_options(column, ignore)) for text, net in nets.items()
-    }
+    common |= reading_options(column, ignore)
+    kinds, fits = list(dict.fromkeys(split_list(error))) or ["constant"], {}
+    for (text, net), kind in product(nets.items(), kinds):
+        title = f"{text} ({kind})" if len(kinds) > 1 else text
+        fits[title] = _rival(title, net, data, named, common | {"error": kind})
     result = rxn.compare(fits)
     if plot:
         write_picture(plot, lambda: result.plot(logx=logx, logy=logy))

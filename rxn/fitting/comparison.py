@@ -6,12 +6,15 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import pairwise, permutations
 from pathlib import Path
 from typing import TYPE_CHECKING, overload
 
+from scipy.special import chdtrc
+
 from rxn.errors import Diagnostic, OptionError, RxnError, listing, warn
 from rxn.fitting.result import Fit, aligned
+from rxn.model.formulas.notation import label
 
 if TYPE_CHECKING:
     import pandas
@@ -38,6 +41,8 @@ class RankedFit:
 def compare(fits: Mapping[str, Fit] | Iterable[Fit]) -> Comparison:
     """Rank fits to the same measurements by AICc. A mapping names them; otherwise their models' files do.
 
+    The fits may differ in their error models. Where that is all, the notes give a likelihood-ratio test.
+
     >>> data = {"t": [1, 2, 3, 4, 5], "A": [61, 37, 22, 14, 8]}
     >>> fits = {order: rxn.fit(rxn.parse(f"dA/dt = -k*A^{order}; A(0) = 100"), data) for order in "12"}
     >>> rxn.compare(fits)[0].name
@@ -51,7 +56,7 @@ def compare(fits: Mapping[str, Fit] | Iterable[Fit]) -> Comparison:
             raise RxnError(f"{first} and {text} were fitted to different observations: {difference}", hint=hint)
     if crowded := [text for text, fit in named.items() if fit.aicc == math.inf]:
         message = f"{reference.observations} measurements are too few to give {listing(crowded)} an AICc"
-        raise RxnError(message, hint="it needs three more measurements than free values")
+        raise RxnError(message, hint="it needs two more measurements than free values and variances")
     least = min(fit.aicc for fit in named.values())
     total = sum(math.exp((least - fit.aicc) / 2) for fit in named.values())
     ranked = [
@@ -71,6 +76,8 @@ def _named(fits: Mapping[str, Fit] | Iterable[Fit]) -> dict[str, Fit]:
         return dict(zip(map(str, fits), listed, strict=True))
     files = [{place.file for place in fit.network.scheme.places.values()} - {"<text>"} for fit in listed]
     stems = [Path(*found).stem if len(found) == 1 else "model" for found in files]
+    if len({fit._data.scatter.error for fit in listed}) > 1:
+        stems = [f"{stem} ({fit._data.scatter.error})" for stem, fit in zip(stems, listed, strict=True)]
     return {
         stem if stem != "model" and stems.count(stem) == 1 else f"{stem} {number}": fit
         for number, (stem, fit) in enumerate(zip(stems, listed, strict=True), 1)
@@ -81,7 +88,10 @@ def _difference(one: Fit, other: Fit) -> str | None:
     if one.observations != other.observations:
         return f"{one.observations} and {other.observations} of them"
     first, second = (
-        Counter(f"{seen.name.casefold()} = {seen.value:.12g} at t = {seen.t:.12g}" for seen in fit._data.observations)
+        Counter(
+            f"{seen.name.casefold()} {'=><'[seen.censoring]} {seen.value:.12g} at t = {seen.t:.12g}"
+            for seen in fit._data.observations
+        )
         for fit in (one, other)
     )
     if first != second:
@@ -91,8 +101,30 @@ def _difference(one: Fit, other: Fit) -> str | None:
     return None if is_same and one._data.weighting == other._data.weighting else "their weights differ"
 
 
+def _likelihood_ratio(simple: RankedFit, rich: RankedFit) -> str | None:
+    """The test of constant errors against a wider error model, if the two fits differ in nothing else."""
+    one, other = simple.fit, rich.fit
+    freedom = other._data.scatter.parameters - 1
+    if one._data.scatter.error != "constant" or not freedom or set(one.values) != set(other.values):
+        return None
+    free = dict.fromkeys(map(label, one._data.keys), 1)
+    setups = [([net.with_values(free) for net in fit._observing.values()], fit._data.start) for fit in (one, other)]
+    if setups[0] != setups[1]:
+        return None
+    if (statistic := 2 * (other.loglik - one.loglik)) < -1e-3:
+        return f"{rich.name} should fit no worse than {simple.name}; give both the same bounds, or try more starts"
+    statistic = statistic if statistic > 1e-6 else 0
+    # b = 0 lies on a bound, where the statistic is 0 half of the time (Self and Liang, 1987).
+    p = chdtrc(freedom, statistic) / (2 if other._data.scatter.error == "two-component" and statistic else 1)
+    test = f"χ² = {statistic:.2f} on {freedom} degree{'s' * (freedom > 1)} of freedom, p = {p:.3g}"
+    return f"likelihood-ratio test of {rich.name} against {simple.name}: {test}"
+
+
 class Comparison(Sequence[RankedFit]):
-    """The result of `rxn.compare`: a `RankedFit` for each model, best first. `notes` names those that tie."""
+    """The result of `rxn.compare`: a `RankedFit` for each model, best first.
+
+    `notes` names those that tie, and gives the likelihood-ratio test of each pair of nested error models.
+    """
 
     def __init__(self, ranked: Sequence[RankedFit]) -> None:
         self._ranked = tuple(ranked)
@@ -109,12 +141,13 @@ class Comparison(Sequence[RankedFit]):
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return tuple(self._ties())
+        tests = (_likelihood_ratio(simple, rich) for simple, rich in permutations(self, 2))
+        return (*self._ties(), *filter(None, tests))
 
     def _ties(self) -> Iterator[str]:
         groups: list[list[RankedFit]] = []
-        for one, other in pairwise(sorted(self, key=lambda entry: entry.fit.rss)):
-            if math.isclose(one.fit.rss, other.fit.rss, rel_tol=1e-6):
+        for one, other in pairwise(sorted(self, key=lambda entry: -entry.fit.loglik)):
+            if one.fit.loglik - other.fit.loglik <= 5e-7 * one.fit.observations:
                 groups += [] if groups and groups[-1][-1] is one else [[one]]
                 groups[-1].append(other)
         for group in (group for group in groups if len(group) > 1):
@@ -122,10 +155,11 @@ class Comparison(Sequence[RankedFit]):
             yield f"{names} fit equally well; only the number of free values ranks them"
 
     def __repr__(self) -> str:
-        rows = [["", "free", "RSS", "AICc", "delta", "weight", ""]]
+        rows = [["", "free", "RSS", "loglik", "AICc", "delta", "weight", ""]]
         for entry in self:
             fit = entry.fit
-            figures = f"{len(fit.values)} {fit.rss:.6g} {entry.aicc:.2f} {entry.delta:.2f} {entry.weight:.3f}".split()
+            scores = f"{fit.loglik:.2f} {entry.aicc:.2f} {entry.delta:.2f} {entry.weight:.3f}"
+            figures = f"{len(fit.values)} {fit.rss:.6g} {scores}".split()
             remark = f"{len(fit.undetermined)} not determined" if fit.undetermined else ""
             rows.append([entry.name, *figures, remark if fit.converged else "NOT CONVERGED"])
         return "\n".join([aligned(rows), *(f"note: {note}" for note in self.notes)])

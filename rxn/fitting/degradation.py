@@ -82,11 +82,12 @@ def _first_order_loss(net: Network, text: str) -> float | None:
 def error_levels(net: Network, data: FittedData) -> dict[str, float]:
     """The least relative error, in per cent, at which the means of the replicates pass a χ² test at 5%.
 
-    A sample at the start is left out if no free value affects it. NaN stands for too few times.
+    A sample at the start is left out if no free value affects it, and so is a censored one.
+    NaN stands for too few times.
     """
     replicates: dict[tuple[str, str, float], list[int]] = defaultdict(list)
     for row, seen in enumerate(data.observations):
-        if seen.t > data.start or data.jacobian[row].any():
+        if not seen.censoring and (seen.t > data.start or data.jacobian[row].any()):
             replicates[seen.name, seen.experiment, seen.t].append(row)
     measured = np.array([seen.value for seen in data.observations])
 

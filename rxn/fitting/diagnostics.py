@@ -2,17 +2,25 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
+from itertools import product
 
 import numpy as np
 from scipy.special import chdtr
 
 from rxn.arrays import Array
 from rxn.errors import RxnError, collected_warnings, listing
+from rxn.fitting.likelihood import Scatter
 from rxn.fitting.multistart import Multistart
 from rxn.fitting.predictions import FAIR
 from rxn.fitting.problem import Problem
 from rxn.fitting.uncertainty import Uncertainty
+from rxn.fitting.unknowns import sources
+from rxn.model.equations import equations_of
+from rxn.model.expression import Expr, total
+from rxn.model.formulas.arithmetic import evaluate
+from rxn.model.formulas.notation import show
 from rxn.model.scheme import Schedule
 from rxn.simulation.simulate import simulate
 
@@ -23,12 +31,42 @@ def warnings_on(problem: Problem, found: Multistart, errors: Uncertainty) -> Ite
     if found.ending == "valley":
         yield "the RSS has all but settled, yet the values drift on along a valley; fit fewer of them, or give bounds"
     yield from errors.warnings
+    yield from _made_matter(problem, found.best.theta)
     if not problem.freedom:
         yield "there are no more measurements than free values, so nothing tells how uncertain the values are"
 
 
-def notes_on(problem: Problem, found: Multistart, errors: Uncertainty, intervals: Array) -> Iterator[str]:
-    theta, labels = found.best.theta, np.array(problem.labels)
+def _made_matter(problem: Problem, theta: Array) -> Iterator[str]:
+    """Formation fractions that exceed 1, alone or together. One whose first value or upper bound does is a yield."""
+    net, equations = problem.network, equations_of(problem.network.scheme)
+    free = {unknown.key for unknown in problem.unknowns if not 1 < unknown.high < math.inf}
+    stated = np.array([unknown.guess or 0 for unknown in problem.unknowns])
+    for step in equations.steps:
+        sizes = [size for _, size in step.products if isinstance(size, Expr)]
+        if [size for _, size in step.reactants] != [1] or free.isdisjoint(sources(net, sizes)):
+            continue
+        for part, fraction in product(problem.experiments, [*sizes, total(sizes)]):
+            (formula,) = equations.written_out([fraction])
+            before, after = (evaluate(formula, dict(problem.network_of(part, at).known)) for at in (stated, theta))
+            if before is not None and after is not None and before <= 1 and after > 1 + 1e-6:
+                yield (
+                    f"{show(fraction)} = {float(after):.4g} is above 1, so matter is being made from "
+                    f"{step.reactants[0][0]}; bound a fraction by 1, or a yield by its own limit"
+                )
+                break
+
+
+def notes_on(
+    problem: Problem, found: Multistart, errors: Uncertainty, intervals: Array, scatter: Scatter
+) -> Iterator[str]:
+    theta, labels, likelihood = found.best.theta, np.array(problem.labels), problem.likelihood
+    if censored := len(problem.t) - likelihood.count:
+        yield f"{censored} of the {len(problem.t)} measurements are censored; the RSS is that of the others"
+    if censored or scatter.error != "constant":
+        unit = (
+            ", in logarithms," if likelihood.is_relative else ", over the table's," * bool(problem.observations[0].sd)
+        )
+        yield f"the standard deviation of the errors{unit} is {scatter}"
     if found.ending == "corner":
         yield "the best fit lies at a corner, as where a switch meets a sample; only profile intervals are reliable"
     if found.starts > 1 and found.hits == 1:
@@ -57,8 +95,10 @@ def _jumping(problem: Problem) -> list[str]:
 def _at_doses(problem: Problem, theta: Array) -> Iterator[str]:
     """A sample that is taken as an event makes its quantity jump, such as a trough level, counts as after the event."""
     for part in problem.experiments if problem.network.scheme.events else ():
-        moment = 1e-9 * (np.abs(part.times).max() or 1)
-        times, net = np.concatenate([part.times - moment, part.times]), problem.network_of(part, theta)
+        if not len(finite := part.times[part.times < math.inf]):
+            continue
+        moment = 1e-9 * (np.abs(finite).max() or 1)
+        times, net = np.concatenate([finite - moment, finite]), problem.network_of(part, theta)
         try:
             with collected_warnings():
                 run = simulate(net, times=np.unique(times), start=problem.start - moment)
@@ -67,8 +107,8 @@ def _at_doses(problem: Problem, theta: Array) -> Iterator[str]:
         for index, text in enumerate(part.names):
             before, after = run[text][np.searchsorted(run.t, times)].reshape(2, -1)
             jumps = np.abs(after - before) > 1e-4 * np.abs(run[text]).max()
-            if sampled := [part.times[at] for at in np.unique(part.when[part.which == index]) if jumps[at]]:
-                earlier = f"{sampled[-1] - 1e-4 * part.times[-1]:.8g}"
+            if sampled := finite[jumps & np.isin(np.arange(len(finite)), part.when[part.which == index])].tolist():
+                earlier = f"{sampled[-1] - 1e-4 * finite[-1]:.8g}"
                 yield (
                     f"{text} is sampled at t = {listing([f'{t:g}' for t in sampled], most=6)}, just as a dose or other "
                     f"event changes it, and counts as after that; to mean before, write a time such as {earlier}"
@@ -87,17 +127,20 @@ def _rivals(problem: Problem, found: Multistart, errors: Uncertainty, intervals:
         is_outside = (other.theta < intervals[:, 0] - margin) | (other.theta > intervals[:, 1] + margin)
         if apart := np.flatnonzero(is_outside & ~errors.is_undetermined).tolist():
             values = listing([f"{problem.labels[j]} = {other.theta[j]:.4g}" for j in apart], most=8)
-            yield f"the answer is not unique: another fit, with {values}, is about as good (RSS {other.rss:.6g})"
+            is_plain = problem.likelihood.is_least_squares
+            score = f"RSS {other.rss:.6g}" if is_plain else f"log-likelihood {problem.likelihood.loglik(other.rss):.2f}"
+            yield f"the answer is not unique: another fit, with {values}, is about as good ({score})"
             return
 
 
 def _misfits(problem: Problem, found: Multistart) -> Iterator[str]:
-    rss = found.best.rss
-    if problem.observations[0].sd and problem.freedom and not 1e-3 < chdtr(problem.freedom, rss) < 1 - 1e-3:
+    rss, likelihood = found.best.rss, problem.likelihood
+    is_weighted = problem.observations[0].sd and likelihood.is_least_squares
+    if is_weighted and problem.freedom and not 1e-3 < chdtr(problem.freedom, rss) < 1 - 1e-3:
         ratio = np.sqrt(problem.variance(rss))
         yield f"the scatter is {ratio:.3g} times the table's standard deviations, and the standard errors follow it"
     names, flat = np.array([seen.name for seen in problem.observations]), np.empty(len(problem.t))
     for text in problem.observed:
-        flat[names == text] = problem.measured[names == text].mean()
-    if rss > np.sum(problem.compared(flat)[0] ** 2) + problem.noise(FAIR):
+        flat[names == text] = likelihood.measured[names == text].mean()
+    if rss > likelihood.rss(flat) + problem.noise(FAIR):
         yield "the model fits worse than a constant for each column; check the values that were not fitted, and units"

@@ -6,20 +6,22 @@ import math
 import numbers
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from typing import get_args
 
 import numpy as np
+from scipy.special import stdtrit
 
-from rxn.arguments import exact
-from rxn.errors import Diagnostic, OptionError, RxnError, listing, raise_all, warn
+from rxn.arguments import ErrorModel, exact
+from rxn.errors import Diagnostic, OptionError, RxnError, did_you_mean, listing, raise_all, warn
 from rxn.fitting.diagnostics import notes_on, warnings_on
 from rxn.fitting.intervals import linear_intervals, profile_intervals
 from rxn.fitting.local_optimiser import polish
 from rxn.fitting.multistart import Multistart, search
 from rxn.fitting.predictions import EXACT, FAIR
 from rxn.fitting.problem import Problem
-from rxn.fitting.residuals import FittedData
+from rxn.fitting.residuals import Bands, FittedData
 from rxn.fitting.result import Fit
-from rxn.fitting.uncertainty import uncertainty
+from rxn.fitting.uncertainty import Uncertainty, uncertainty
 from rxn.fitting.unknowns import Bounds, keys_of, rate_constants, unknowns_of
 from rxn.formats.tables.measurements import Measurements, observing, read_measurements
 from rxn.model.expression import Expr
@@ -38,6 +40,7 @@ def fit(
     also: Sequence[str] = (),
     separate: Sequence[str] = (),
     bounds: Bounds | None = None,
+    error: ErrorModel = "constant",
     relative: bool = False,
     columns: Mapping[str, str] | None = None,
     ignore: Sequence[str] = (),
@@ -49,12 +52,15 @@ def fit(
     workers: int | None = None,
     values: Mapping[str, object] | None = None,
 ) -> Fit:
-    """Parameter estimation: the values with which the network comes closest to `data`, by least squares.
+    """Parameter estimation: the values under which `data` are most likely; by default, that is least squares.
 
     `data` is a file's path, a DataFrame or a mapping of columns; or a list or mapping of those, one for each
     experiment. `columns` gives a heading its meaning, a name or a formula, as in `{"OD600": "N"}`. `ignore` names
-    columns, or texts of cells such as "<LOD", to leave out. With `relative`, errors are in proportion to the
-    measurements. The initial values hold at `start`.
+    columns, or texts of cells such as "<LOD", to leave out. A cell such as "<0.05" is censored there. The initial
+    values hold at `start`, and a time of inf is the steady state.
+
+    The `error` model is `constant`; `by-quantity`, with a variance for each quantity; or `two-component`, with the
+    variance a² + (b·model)². With `relative`, errors are in proportion to the measurements.
 
     `free` names what to fit, by default the rate constants, and `also` adds to that. What `separate` names is fitted
     for each experiment apart. `bounds` is as in `{"k": (0, 10), "b": (None, 0)}`. `values` replaces the network's
@@ -68,17 +74,21 @@ def fit(
     0.1
     """
     net, begin, threads = given(net, values), float(exact(start, "start")), worker_count(workers)
-    _check(level, starts, seed)
+    _check(error, level, starts, seed)
     measurements = read_measurements(data, net, _names(ignore, "ignore"), _meanings(columns))
     shared, apart, notes = _chosen(net, measurements, free, also, separate)
     if len(measurements.conditions) > 1 and not apart and not any(measurements.conditions.values()):
         raise_all(measurements.guesses)
         notes.append("the experiments share every value; --separate (separate= in Python) fits one for each apart")
     unknowns = unknowns_of(net, shared, apart, list(measurements.conditions), bounds)
-    if len(unknowns) > len(measurements.observations):
-        message = f"{len(unknowns)} values cannot be found from {len(measurements.observations)} measurements"
+    if len(unknowns) > (count := sum(not seen.censoring for seen in measurements.observations)):
+        message = f"{len(unknowns)} values cannot be found from {count} measurements"
+        message += " that are not censored" * (count < len(measurements.observations))
         raise RxnError(message, hint="fit fewer, with --free (free= in Python)")
-    problem = Problem(observing(net, measurements.formulas), measurements, unknowns, begin, bool(relative))
+    problem = Problem(observing(net, measurements.formulas), measurements, unknowns, begin, error, bool(relative))
+    if problem.freedom < 1 and not problem.likelihood.is_least_squares:
+        message = f"{count} measurements are too few to find {len(unknowns)} values and the size of the errors"
+        raise RxnError(message, hint="fit fewer, with --free (free= in Python)")
     found = search(problem, starts, int(seed), threads)
     result = _result(net, problem, found, float(level), threads if profile else 0, measurements, notes)
     for warning in result.warnings:
@@ -86,7 +96,10 @@ def fit(
     return result
 
 
-def _check(level: float, starts: int | None, seed: int) -> None:
+def _check(error: str, level: float, starts: int | None, seed: int) -> None:
+    if error not in (known := get_args(ErrorModel)):
+        hint = did_you_mean(str(error), known) or f"there are {listing(known)}"
+        raise OptionError(f"there is no error model {error}", hint=hint)
     if not 0 < exact(level, "level") < 1:
         raise OptionError(f"level must be between 0 and 1, not {level}", hint="for 95% intervals it is 0.95")
     if starts is not None and not (isinstance(starts, numbers.Integral) and 1 <= starts <= _MOST_STARTS):
@@ -139,8 +152,8 @@ def _result(
     """`profilers` is the number of threads for profile intervals, or 0 for linear ones."""
     for attempt in range(3):
         problem.by_differences = problem.by_differences or not problem.attempt(found.best.theta, EXACT, False)
-        fitted, residuals, jacobian, warnings = problem.derivatives(found.best.theta, EXACT, problem.by_differences)
-        errors = uncertainty(problem, found.best, jacobian)
+        fitted, gradients, _, jacobian, warnings = problem.derivatives(found.best.theta, EXACT, problem.by_differences)
+        scatter, errors = problem.likelihood.scatter(fitted), uncertainty(problem, found.best, jacobian)
         intervals = linear_intervals(problem, found.best, errors.stderr, level)
         if not profilers or not problem.freedom:
             break
@@ -154,20 +167,26 @@ def _result(
     (theta, rss, _), labels = found.best, problem.labels
     networks = {part.label: replace(problem.network_of(part, theta), scheme=net.scheme) for part in problem.experiments}
     shared = {text: value for text, value in zip(labels, theta, strict=True) if text in problem.shared}
+    likelihood = problem.likelihood
+    residuals = np.where(likelihood.is_exact, -likelihood.compared(fitted)[0], np.nan)
+    # A sum of squares counts as no less than the integrator's error, so that exact fits are not ranked by rounding.
+    loglik = likelihood.loglik(max(rss, problem.noise(EXACT)))
     fitted_data = FittedData(
         problem.observations,
         problem.observed,
         fitted,
-        -residuals,
-        "relative" if problem.is_relative else "sd" if problem.observations[0].sd else "",
+        residuals,
+        "relative" if likelihood.is_relative else "sd" if problem.observations[0].sd else "",
         problem.start,
         data.units | dict(problem.network.units),
         [unknown.key for unknown in problem.unknowns],
-        jacobian,
+        gradients,
         f"{found.hits} of {found.starts} starts reached this fit" if found.starts > 1 else "from one start",
         bool(profilers),
         data.formulas,
         data.readings,
+        scatter,
+        _bands(problem, errors, level),
     )
     return Fit(
         dict(zip(labels, theta.tolist(), strict=True)),
@@ -178,27 +197,30 @@ def _result(
             text: dict(zip(labels, row, strict=True))
             for text, row in zip(labels, errors.correlations.tolist(), strict=True)
         },
-        rss,
+        rss if likelihood.is_least_squares else float(np.nansum(residuals**2)),
         len(problem.t),
-        *_criteria(problem, rss),
+        *_criteria(loglik, len(problem.t), len(theta) + likelihood.parameters),
         found.ending != "unfinished",
         tuple(text for text, is_loose in zip(labels, errors.is_undetermined, strict=True) if is_loose),
         tuple(dict.fromkeys([*warnings_on(problem, found, errors), *(warning.message for warning in warnings)])),
-        (*notes, *data.notes, *notes_on(problem, found, errors, intervals)),
+        (*notes, *data.notes, *notes_on(problem, found, errors, intervals, scatter)),
         net.with_values(shared) if len(networks) > 1 else next(iter(networks.values())),
         networks,
+        loglik=loglik,
         _data=fitted_data,
     )
 
 
-def _criteria(problem: Problem, rss: float) -> tuple[float, float, float]:
-    """AIC, AICc and BIC, for normal errors whose variance counts as one more parameter.
+def _bands(problem: Problem, errors: Uncertainty, level: float) -> Bands | None:
+    if errors.is_undetermined.any() or not problem.freedom:
+        return None
+    covariance = errors.correlations * np.outer(errors.stderr, errors.stderr)
+    columns = {part.label: part.columns.tolist() for part in problem.experiments}
+    quantile = float(stdtrit(problem.freedom, (1 + level) / 2))
+    return Bands(covariance, columns, quantile, math.sqrt(problem.likelihood.count / problem.freedom))
 
-    A sum of squares counts as no less than the integrator's error, so that exact fits are not ranked by rounding.
-    """
-    n, k = len(problem.t), len(problem.unknowns) + 1
-    deviance = n * (math.log(2 * math.pi * max(rss, problem.noise(EXACT)) / n) + 1) + 2 * float(
-        np.log(problem.deviations).sum()
-    )
+
+def _criteria(loglik: float, n: int, k: int) -> tuple[float, float, float]:
+    """AIC, AICc and BIC, for n measurements and k parameters, of which some are the error model's."""
     correction = 2 * k * (k + 1) / (n - k - 1) if n > k + 1 else math.inf
-    return deviance + 2 * k, deviance + 2 * k + correction, deviance + k * math.log(n)
+    return 2 * (k - loglik), 2 * (k - loglik) + correction, k * math.log(n) - 2 * loglik

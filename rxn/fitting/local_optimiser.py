@@ -88,6 +88,7 @@ class _AsinhScaled:
         self._origin, self._first = np.arcsinh(first / self._scales), theta
         self._limit = _FARTHEST * np.maximum(problem.natural, np.abs(problem.guess))
         self._jacobian, self._unit = np.empty(0), 1e-4 * problem.norm
+        self._rows = len(problem.t) if problem.likelihood.is_least_squares else len(theta) + 1
         self.best, self.evaluations = Iterate(theta, math.inf), 0
 
     def restart(self) -> tuple[Array, Array]:
@@ -112,7 +113,7 @@ class _AsinhScaled:
         theta = self._theta(angles) if u.any() else self._first
         found = self._problem.linearised(theta, self._effort) if (np.abs(theta) <= self._limit).all() else None
         if found is None:
-            return np.full(len(self._problem.t), np.inf)
+            return np.full(self._rows, np.inf)
         self._jacobian = found.jacobian[:, self._moving] * (self._scales * np.cosh(angles) / self._unit)
         if (rss := float(found.residuals @ found.residuals)) < self.best.rss:
             self.best = Iterate(theta, rss)

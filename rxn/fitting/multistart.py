@@ -11,6 +11,7 @@ import numpy as np
 
 from rxn.arrays import Array
 from rxn.errors import Diagnostic, RxnError, collected_warnings
+from rxn.fitting.breakpoints import spans, time_switches
 from rxn.fitting.local_optimiser import Ending, Iterate, minimise, polish
 from rxn.fitting.predictions import EXACT, FAIR, FINE, ROUGH
 from rxn.fitting.problem import Problem
@@ -38,7 +39,14 @@ def search(problem: Problem, starts: int | None, seed: int, workers: int) -> Mul
     if starts != 1:
         _choose_step_limit(problem)
     _choose_derivatives(problem, random)
-    ends = [minimise(problem, problem.guess, FAIR)] if starts == 1 else _explore(problem, starts, random, workers)
+    if starts == 1:
+        first = problem.guess
+        for stage in _least_squares(problem):
+            first = minimise(stage, first, ROUGH).theta
+        ends = [minimise(problem, first, FAIR)]
+    else:
+        ends = _explore(problem, starts, random, workers)
+        ends += _between_samples(problem, min(ends, key=lambda point: point.rss), workers)
     # Among equals the earliest wins, and the first start is the model's own.
     leaders = _best_ends(problem, ends)
     best, ending = polish(problem, leaders[0].theta if leaders else problem.guess)
@@ -59,10 +67,11 @@ def _explore(problem: Problem, starts: int | None, random: np.random.Generator, 
     # An oscillation that is out of phase traps a fit, and so does a jump on the wrong side of a sample. So every other
     # start is chosen by the early samples, and learns from those first.
     stages = [early for share in _SHARES if (early := problem.earliest(share))]
+    plain = _least_squares(problem)
 
     def follow(job: tuple[int, Array], cancel: Flag) -> tuple[int, Iterate]:
         index, theta = job
-        for early in stages if index % 2 else ():
+        for early in [*(stages if index % 2 else ()), *(plain if index % 4 in (0, 3) else ())]:
             theta = minimise(early, theta, ROUGH, cancel=cancel).theta
         return index, minimise(problem, theta, FAIR, cancel=cancel)
 
@@ -80,6 +89,35 @@ def _explore(problem: Problem, starts: int | None, random: np.random.Generator, 
         ends += [reached[index] for index in range(count)]
         if len(_agreeing(problem, ends)) >= max(_ENOUGH_HITS, count // 3):
             break
+    return ends
+
+
+def _least_squares(problem: Problem) -> list[Problem]:
+    """A first stage for other error models, which from afar can take all misfit for noise."""
+    return [] if problem.likelihood.is_least_squares or not (plain := problem.earliest(1)) else [plain]
+
+
+def _between_samples(problem: Problem, best: Iterate, workers: int) -> list[Iterate]:
+    """The minima with each breakpoint or lag between each two samples. Several take turns until none gains."""
+    switches, ends = time_switches(problem) if best.rss < math.inf else {}, list[Iterate]()
+
+    def confined(job: tuple[int, tuple[int, tuple[float, float], Array]], cancel: Flag) -> tuple[int, Iterate]:
+        index, (j, (low, high), theta) = job
+        theta = np.where(np.arange(len(theta)) == j, (low + high) / 2, theta)
+        theta = minimise(problem, theta, ROUGH, held=j, cancel=cancel).theta
+        return index, minimise(problem.within(j, low, high), theta, FAIR, cancel=cancel)
+
+    searched: dict[int, set[tuple[float, float]]] = {j: set() for j in switches}
+    for _ in range(_MOST_ROUNDS):
+        for j, functions in switches.items():
+            fresh = [span for span in spans(problem, best.theta, j, functions) if span not in searched[j]]
+            searched[j].update(fresh)
+            jobs = [(j, span, theta) for span in fresh for theta in (best.theta, problem.guess)]
+            reached = dict(parallel_map(confined, enumerate(jobs), workers, None))
+            ends += [reached[index] for index in range(len(jobs))]
+            if not any(point is best for point in _best_ends(problem, [best, *ends])):
+                best = min(ends, key=lambda point: point.rss)
+                searched = {other: done if other == j else set() for other, done in searched.items()}
     return ends
 
 

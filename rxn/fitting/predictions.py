@@ -7,7 +7,10 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
+import numpy as np
+
 from rxn.arrays import Array
+from rxn.errors import RxnError
 from rxn.model.expression import ONE, Expr
 from rxn.model.network import Network, require_values
 from rxn.model.scheme import Scheme
@@ -31,10 +34,14 @@ class Effort(NamedTuple):
 
 ROUGH, FAIR, FINE = Effort(1e-5, 4000), Effort(1e-7, 20_000), Effort(1e-10, 200_000)
 EXACT = FINE._replace(insists=True)
+_HORIZONS = (1e6, 1e10, 1e14, 1e18)  # for a steady state, in lengths of the experiment
 
 
 class Predictor:
-    """A row of numbers holds those of the `keys`, by which it differentiates, and then those of the `conditions`."""
+    """A row of numbers holds those of the `keys`, by which it differentiates, and then those of the `conditions`.
+
+    The last of the times may be infinite, for the steady state.
+    """
 
     def __init__(self, net: Network, keys: Sequence[Expr], conditions: Sequence[Expr], start: float) -> None:
         require_values(net)
@@ -42,14 +49,40 @@ class Predictor:
 
     def values(self, row: Array, times: Array, names: tuple[str, ...], effort: Effort) -> Array:
         """By time and name. Raises RxnError if the run fails."""
-        return values_in(self._run(row, times, effort, None), names)
+        record, rows = self._sampled(row, times, names, effort, None)
+        return values_in(record, names)[rows]
 
     def derivatives(
         self, row: Array, times: Array, names: tuple[str, ...], effort: Effort, changes: Array
     ) -> tuple[Array, Array]:
         """The values, and their derivatives by time, name and key. One far below value/change is as good as 0."""
-        record = self._run(row, times, effort, changes)
-        return values_in(record, names), record.derivatives(names)
+        record, rows = self._sampled(row, times, names, effort, changes)
+        return values_in(record, names)[rows], record.derivatives(names)[rows]
+
+    def _sampled(
+        self, row: Array, times: Array, names: tuple[str, ...], effort: Effort, changes: Array | None
+    ) -> tuple[Record, slice | list[int]]:
+        """A run, and its rows for these times.
+
+        A quantity is at rest once it has all but kept its value through two tenfold stretches of time, and has not
+        moved much more in the second, as it would by a slow process that has only begun.
+        """
+        if times[-1] < math.inf:
+            return self._run(row, times, effort, changes), slice(None)
+        length = max(times[:-1].max(initial=self._start) - self._start, 1.0)
+        for horizon in _HORIZONS:
+            late = self._start + length * np.geomspace(1, horizon, round(math.log10(horizon)) + 1)[1:]
+            outputs = np.concatenate([[self._start], times[:-1], late])
+            try:
+                record = self._run(row, outputs, effort._replace(insists=False), changes)
+            except RxnError as fault:
+                raise RxnError(f"no steady state is reached: {fault.diagnostics[0].message}") from None
+            values = values_in(record, names)
+            sizes, (before, last) = np.abs(np.nan_to_num(values)).max(axis=0), np.abs(np.diff(values[-3:], axis=0))
+            is_at_rest = (before + last <= 100 * effort.rtol * sizes) & (last <= 3 * before + effort.rtol * sizes / 100)
+            if is_at_rest.all():
+                return record, [*range(1, len(times)), -1]
+        raise RxnError(f"no steady state is reached: {names[is_at_rest.argmin()]} does not come to rest")
 
     def _run(self, row: Array, times: Array, effort: Effort, changes: Array | None) -> Record:
         most_steps = math.inf if effort.insists else effort.steps + 20 * len(times)

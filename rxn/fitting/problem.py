@@ -1,4 +1,4 @@
-"""The residuals of a network against measurements, and their Jacobian."""
+"""What a fit minimises: the misfit of a network to measurements, with its derivatives."""
 
 from __future__ import annotations
 
@@ -12,8 +12,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from rxn.arguments import ErrorModel
 from rxn.arrays import Array
-from rxn.errors import Diagnostic, OptionError, RxnError, collected_warnings
+from rxn.errors import Diagnostic, RxnError, collected_warnings
+from rxn.fitting.likelihood import Likelihood
 from rxn.fitting.predictions import Effort, Predictor, predictor_of
 from rxn.fitting.scales import natural_sizes
 from rxn.fitting.unknowns import Unknown, keys_of, sources
@@ -25,9 +27,6 @@ from rxn.model.formulas.notation import label
 from rxn.model.network import Network, columns_of
 
 Indices = NDArray[np.intp]
-
-# Where the model gives less than this share of a measurement, the logarithm of a relative error goes on as a line.
-_LEAST_RATIO = 1e-3
 
 
 class Experiment(NamedTuple):
@@ -48,28 +47,38 @@ class Experiment(NamedTuple):
 
 
 class Linearised(NamedTuple):
-    """The model about one point. `warnings` are those of its runs."""
+    """The model about one point: its values and their gradients, and the likelihood's least-squares form."""
 
     values: Array
+    gradients: Array
     residuals: Array
     jacobian: Array
     warnings: list[Diagnostic]
 
 
 class Problem:
-    """Least squares in the unknowns `theta`. A residual is (model - measurement)/sd, or ln(model/measurement)."""
+    """Maximum likelihood in the unknowns `theta`, as least squares. Its RSS is the likelihood's equivalent one."""
 
     def __init__(
-        self, net: Network, data: Measurements, unknowns: Sequence[Unknown], start: float, is_relative: bool
+        self,
+        net: Network,
+        data: Measurements,
+        unknowns: Sequence[Unknown],
+        start: float,
+        error: ErrorModel,
+        is_relative: bool,
     ) -> None:
-        self.network, self.unknowns, self.start, self.is_relative = net, unknowns, start, is_relative
+        self.network, self.unknowns, self.start = net, unknowns, start
+        if early := next((seen for seen in data.observations if seen.t < start), None):
+            hint = "set --start (start= in Python) to the time at which the initial values hold"
+            raise RxnError(f"this sample, at t = {early.t:g}, is from before the start, {start:g}", early.place, hint)
         self.labels = [unknown.label for unknown in unknowns]
         self.shared = {unknown.label for unknown in unknowns if unknown.experiment is None}
         measured = {seen.name for seen in data.observations}
         self.observed = [text for text in columns_of(net) if text in measured]
         # One order, so that the layout of a table cannot change the rounding.
         order = {text: index for index, text in enumerate(data.conditions)}
-        observations = sorted(data.observations, key=lambda seen: (order[seen.experiment], *seen[1:4]))
+        observations = sorted(data.observations, key=lambda seen: (order[seen.experiment], *seen[1:4], seen.censoring))
         self.low, self.high = np.array([(unknown.low, unknown.high) for unknown in unknowns]).T.copy()
         self.by_differences = False
         self.patience = 1  # times the steps of any `Effort`
@@ -81,23 +90,27 @@ class Problem:
             text: (predictor_of(numbered[text], keys, keys_of(net, conditions), start), conditions)
             for text, conditions in data.conditions.items()
         }
-        self._take(observations, setups)
+        self._take(observations, setups, Likelihood(observations, error, is_relative))
 
         largest: dict[str, float] = {}
         for seen in observations:
             largest[seen.name] = max(largest.get(seen.name, 0.0), abs(seen.value))
         first = numbered[observations[0].experiment]
-        sizes = natural_sizes(first, keys, largest, float(self.t.max() - start) or 1.0)
+        sizes = natural_sizes(first, keys, largest, float(self.t[self.t < math.inf].max(initial=start) - start) or 1.0)
         self.natural = sizes[[keys.index(unknown.key) for unknown in unknowns]]
         stated = np.array([math.nan if unknown.guess is None else unknown.guess for unknown in unknowns])
         self.guess = np.clip(np.where(np.isnan(stated), self.natural, stated), self.low, self.high)
 
-    def _take(self, observations: list[Observation], setups: Mapping[str, tuple[Predictor, dict[str, float]]]) -> None:
+    def _take(
+        self,
+        observations: list[Observation],
+        setups: Mapping[str, tuple[Predictor, dict[str, float]]],
+        likelihood: Likelihood,
+    ) -> None:
         """The observations come experiment by experiment."""
-        self.observations, self.freedom = observations, len(observations) - len(self.unknowns)
-        self.t, self.measured = np.array([(seen.t, seen.value) for seen in observations]).T.copy()
-        self.deviations = _deviations(observations, self.start, self.is_relative)
-        self.norm = float(np.linalg.norm(self.measured / self.deviations)) or 1.0
+        self.observations, self.likelihood, self.norm = observations, likelihood, likelihood.norm
+        self.freedom = likelihood.count - len(self.unknowns) - (likelihood.parameters - 1)
+        self.t = np.array([seen.t for seen in observations])
         self.experiments = []
         for text, group in groupby(range(len(observations)), lambda row: observations[row].experiment):
             rows = np.array(list(group))
@@ -121,14 +134,21 @@ class Problem:
         return not moving.isdisjoint(sources(net, sharp))
 
     def earliest(self, share: float) -> Problem | None:
-        """The same problem with only the first samples, if they outnumber the unknowns."""
-        end = np.quantile(self.t, share)
-        kept = [seen for seen in self.observations if seen.t <= end]
+        """Least squares on the first samples, if they outnumber the unknowns. A limit counts as a measurement."""
+        end = np.quantile(np.minimum(self.t, 1e300), share)
+        kept = [seen._replace(censoring=0) for seen in self.observations if min(seen.t, 1e300) <= end]
         if len(kept) <= len(self.unknowns):
             return None
-        early = copy.copy(self)
-        early._take(kept, {part.label: (part.predictor, part.conditions) for part in self.experiments})
+        early, setups = copy.copy(self), {part.label: (part.predictor, part.conditions) for part in self.experiments}
+        early._take(kept, setups, Likelihood(kept, "constant", self.likelihood.is_relative))
         return early
+
+    def within(self, j: int, low: float, high: float) -> Problem:
+        """The same problem with other bounds on unknown j."""
+        narrowed = copy.copy(self)
+        narrowed.low, narrowed.high = self.low.copy(), self.high.copy()
+        narrowed.low[j], narrowed.high[j] = low, high
+        return narrowed
 
     def network_of(self, experiment: Experiment, theta: Array) -> Network:
         values = {label(self.unknowns[j].key): theta[j] for j in experiment.columns}
@@ -153,19 +173,11 @@ class Problem:
             values[part.rows] = table[part.when, part.which]
         return values
 
-    def compared(self, values: Array) -> tuple[Array, Array]:
-        """The residuals, and the derivative of each by the model's value."""
-        if not self.is_relative:
-            return (values - self.measured) / self.deviations, 1 / self.deviations
-        ratios = values / self.measured
-        safe = np.maximum(ratios, _LEAST_RATIO)
-        return np.log(safe) + (ratios - safe) / safe, 1 / (safe * self.measured)
-
     def rss(self, theta: Array, effort: Effort) -> float:
         """The residual sum of squares, which is infinite if a run fails."""
         with collected_warnings(), np.errstate(all="ignore"):
             try:
-                total = float(np.sum(self.compared(self.predicted(theta, effort))[0] ** 2))
+                total = self.likelihood.rss(self.predicted(theta, effort))
             except RxnError:
                 return math.inf
         return total if total < math.inf else math.inf
@@ -175,9 +187,9 @@ class Problem:
         question, latest = (theta.tobytes(), effort.rtol, by_differences), self._latest
         if latest is None or latest[0] != question:
             with collected_warnings() as warnings, np.errstate(all="ignore"):
-                values, jacobian = self._differences(theta, effort) if by_differences else self._exact(theta, effort)
-                residuals, weights = self.compared(values)
-                latest = self._latest = question, Linearised(values, residuals, jacobian * weights[:, None], warnings)
+                values, gradients = self._differences(theta, effort) if by_differences else self._exact(theta, effort)
+                found = Linearised(values, gradients, *self.likelihood.linearised(values, gradients), warnings)
+                latest = self._latest = question, found
         return latest[1]
 
     def attempt(self, theta: Array, effort: Effort, by_differences: bool) -> Linearised | None:
@@ -197,7 +209,8 @@ class Problem:
 
     def _exact(self, theta: Array, effort: Effort) -> tuple[Array, Array]:
         values, jacobian = np.empty(len(self.t)), np.zeros((len(self.t), len(theta)))
-        changes, effort = self.sizes(theta) * (1e6 if self.is_relative else 1e2), effort.times(self.patience)
+        weighs_small_values = self.likelihood.is_relative or self.likelihood.error == "two-component"
+        changes, effort = self.sizes(theta) * (1e6 if weighs_small_values else 1e2), effort.times(self.patience)
         for part in self.experiments:
             table, gradients = part.predictor.derivatives(
                 part.row(theta), part.times, part.names, effort, changes[part.columns]
@@ -213,21 +226,3 @@ class Problem:
             below, above = (np.clip(theta + side * step, self.low, self.high) for side in (-1, 1))
             columns.append((self.predicted(above, effort) - self.predicted(below, effort)) / (above - below)[j])
         return values, np.column_stack(columns)
-
-
-def _deviations(observations: Sequence[Observation], start: float, is_relative: bool) -> Array:
-    """Each measurement's standard deviation, up to a common factor."""
-    has_sd = any(seen.sd for seen in observations)
-    if has_sd and is_relative:
-        raise OptionError("relative errors were asked for, but the table gives standard deviations", hint="choose one")
-    for seen in observations:
-        if seen.t < start:
-            hint = "set --start (start= in Python) to the time at which the initial values hold"
-            raise RxnError(f"this sample, at t = {seen.t:g}, is from before the start, {start:g}", seen.place, hint)
-        if has_sd and not seen.sd:
-            hint = f"add a column {seen.name}_sd, or remove the others"
-            raise RxnError(f"{seen.name} has no standard deviation, though other measurements do", seen.place, hint)
-        if is_relative and not seen.value:
-            hint = "leave the cell empty, or give a column of standard deviations"
-            raise RxnError(f"{seen.name} is 0 here, so it cannot have a relative error", seen.place, hint)
-    return np.array([abs(seen.value) if is_relative else seen.sd or 1.0 for seen in observations])

@@ -2,17 +2,31 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from rxn.arrays import Array, FittedSeries
-from rxn.errors import collected_warnings
+from rxn.errors import RxnError, collected_warnings
+from rxn.fitting.likelihood import Scatter
+from rxn.fitting.predictions import FAIR, predictor_of
 from rxn.formats.tables.measurements import Observation, Reading
 from rxn.model.expression import Expr
 from rxn.model.network import Network
 from rxn.simulation.simulate import simulate
+
+
+class Bands(NamedTuple):
+    """What bands about the curves need: the estimates' covariance, each experiment's `columns` of it, Student's
+    quantile, and the factor by which the fitted scatter is too small, √(n/(n - p)).
+    """
+
+    covariance: Array
+    columns: Mapping[str, list[int]]
+    quantile: float
+    correction: float
 
 
 class FittedData(NamedTuple):
@@ -26,14 +40,16 @@ class FittedData(NamedTuple):
     weighting: Literal["", "sd", "relative"]
     start: float
     units: Mapping[str, str]
-    # What each column of the residuals' Jacobian is the derivative by.
+    # What each column of the fitted values' Jacobian is the derivative by.
     keys: Sequence[Expr]
     jacobian: Array
     search: str
     is_profiled: bool
     # The observed quantities that the model does not name, and what each column of the tables became.
-    formulas: Mapping[str, Expr] = {}
-    readings: Sequence[Reading] = ()
+    formulas: Mapping[str, Expr]
+    readings: Sequence[Reading]
+    scatter: Scatter
+    bands: Bands | None
 
     @property
     def named(self) -> list[str]:
@@ -41,22 +57,55 @@ class FittedData(NamedTuple):
         return [text for text in self.observed if text not in self.formulas]
 
     def end_of(self, experiment: str) -> float:
-        return max(seen.t for seen in self.observations if seen.experiment == experiment)
+        """The time of its last sample, but for those at steady state."""
+        times = [seen.t for seen in self.observations if seen.experiment == experiment and seen.t < math.inf]
+        return max(times, default=self.start)
 
-    def series(self, networks: Mapping[str, Network], logx: bool) -> Iterator[FittedSeries]:
+    def series(self, networks: Mapping[str, Network], logx: bool, with_bands: bool = False) -> Iterator[FittedSeries]:
         """What to draw for each quantity in each experiment."""
         with collected_warnings():
             runs = {at: simulate(net, times=self._times(at, logx), start=self.start) for at, net in networks.items()}
+            variances = {at: self._variances(at, networks[at], run.t) for at, run in runs.items() if with_bands}
         for text in self.observed:
             for at, run in runs.items():
                 if rows := [row for row, seen in enumerate(self.observations) if seen[:2] == (at, text)]:
-                    times, values, sd = np.array([self.observations[row][2:5] for row in rows], dtype=float).T
+                    chosen = [self.observations[row] for row in rows]
+                    times, values, sd, sides = np.array([(*seen[2:5], seen.censoring) for seen in chosen], float).T
                     label, errors = text if len(runs) == 1 else f"{text}, {at}", sd if self.weighting == "sd" else None
-                    yield FittedSeries(text, label, times, values, errors, self.residuals[rows], (run.t, run[text]))
+                    residuals, fitted, curve = self.residuals[rows], self.fitted[rows], (run.t, run[text])
+                    if self.scatter.parameters > 1:
+                        residuals = residuals / np.maximum(self.scatter.deviation(text, fitted), 1e-300)
+                    bands = self._bands(text, run[text], variances[at][text]) if variances.get(at) else []
+                    yield FittedSeries(text, label, times, values, errors, residuals, curve, sides, fitted, bands)
+
+    def _variances(self, experiment: str, net: Network, times: Array) -> dict[str, Array]:
+        """Of each fitted curve, gᵀCg for its gradient g (the delta method). None are given if that is undefined."""
+        if not self.bands:
+            return {}
+        columns = self.bands.columns[experiment]
+        keys, covariance = [self.keys[j] for j in columns], self.bands.covariance[np.ix_(columns, columns)]
+        row, names = np.array([net.known[key] for key in keys], dtype=float), tuple(self.observed)
+        changes = 1e3 * (np.abs(row) + np.sqrt(np.diag(covariance))) + 1e-100
+        try:
+            predictor = predictor_of(net, keys, (), self.start)
+            gradients = predictor.derivatives(row, times, names, FAIR._replace(insists=True), changes)[1]
+        except RxnError:
+            return {}
+        return dict(zip(names, ((gradients @ covariance) * gradients).sum(axis=2).T.clip(0), strict=True))
+
+    def _bands(self, text: str, curve: Array, variance: Array) -> list[Array]:
+        """Where the true curve lies, and where a new measurement would; that is unknown if each has its own sd."""
+        assert self.bands
+        reach = self.bands.quantile * np.array([[-1], [1]])
+        noise = (self.bands.correction * self.scatter.deviation(text, curve)) ** 2
+        if self.weighting == "relative":
+            with np.errstate(all="ignore"):
+                return [curve * np.exp(reach * np.sqrt(variance / curve**2 + more)) for more in (0 * noise, noise)]
+        return [curve + reach * np.sqrt(variance + more) for more in (0 * noise, noise)[: 1 if self.weighting else 2]]
 
     def _times(self, experiment: str, logx: bool) -> Array:
         """The times of a smooth curve, which are dense near the start."""
         start, end = self.start, self.end_of(experiment)
-        first = min((seen.t for seen in self.observations if seen.t > start), default=end)
+        first = min((seen.t for seen in self.observations if start < seen.t <= end), default=end)
         early = start + (end - start) * np.geomspace((first - start) / (end - start or 1) / 10 or 1, 1, 300)
         return np.unique(np.concatenate([early, [end] if logx else np.linspace(start, end, 1001)]))

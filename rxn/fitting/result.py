@@ -31,7 +31,7 @@ class Fit:
       value that is separate for each experiment has a key such as `A(0)[high]`.
     - `correlations`: of the estimates, by two keys. `undetermined`: the values that are not identifiable.
     - `rss`, `observations`, `residuals`: the residual sum of squares, the number of measurements, and their table.
-    - `aic`, `aicc`, `bic`: information criteria, for normal errors whose variance counts as one more parameter.
+    - `loglik`: the log-likelihood. `aic`, `aicc`, `bic`: information criteria, which count the variances as parameters.
     - `converged`: whether the search ended at a minimum. `warnings`, `notes`: what to know before trusting it.
     - `network`: the model with the values that all experiments share. `networks`: each experiment's own.
     - `dt50`, `dt90`, `chi2_error_percent`: the figures of a degradation study; otherwise empty.
@@ -53,6 +53,7 @@ class Fit:
     notes: tuple[str, ...]
     network: Network
     networks: Mapping[str, Network]
+    loglik: float = field(kw_only=True)
     _data: FittedData = field(kw_only=True)
 
     @cached_property
@@ -117,18 +118,20 @@ class Fit:
     @property
     def residuals(self) -> pandas.DataFrame:
         """A row for each measurement. The residual is the measurement less the model, in its standard deviations if
-        those were given, and as the logarithm of a ratio for relative errors.
+        those were given, and as the logarithm of a ratio for relative errors. That of a censored cell is NaN.
         """
         import pandas
 
         return pandas.DataFrame(residual_table(self))
 
     def plot(self, *, ax: Axes | None = None, logx: bool = False, logy: bool = False) -> Axes:
-        """The data and the curves; on a new figure, the residuals too. Returns the axes of the first curves."""
+        """The data, the curves and their bands; on a new figure, the residuals too. Returns the first curves' axes."""
         from rxn.plotting.fit import plot_fit
 
         data, title = self._data, ("" if self.converged else "NOT CONVERGED. ") + self.network.scheme.title
-        return plot_fit(list(data.series(self._observing, logx)), data.units, data.weighting, title, ax, logx, logy)
+        series = list(data.series(self._observing, logx, with_bands=self.converged))
+        weighting = "sd" if data.scatter.parameters > 1 else data.weighting
+        return plot_fit(series, data.units, weighting, self.level, title, ax, logx, logy)
 
 
 def estimates(fit: Fit) -> tuple[list[str], list[list[object]]]:
@@ -191,7 +194,7 @@ def _quality(fit: Fit) -> str:
     return (
         f"{name} {fit.rss:.6g} from {fit.observations} measurements; "
         f"AIC {fit.aic:.2f}, AICc {fit.aicc:.2f}, BIC {fit.bic:.2f}\n"
-        f"{'converged' if fit.converged else 'NOT CONVERGED'}; {fit._data.search}"
+        f"{'converged' if fit.converged else 'NOT CONVERGED'}; {fit._data.search}; log-likelihood {fit.loglik:.2f}"
     )
 
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from rxn.errors import OptionError, RxnError, listing
 from rxn.model.equations import equations_of
 from rxn.model.expression import Expr, name, start, variables
+from rxn.model.formulas.arithmetic import evaluate
 from rxn.model.formulas.notation import label
 from rxn.model.network import Network
 from rxn.model.values import as_definitions, followers
@@ -64,6 +65,18 @@ def _never_negative(net: Network) -> dict[Expr, None]:
     return sources(net, formulas)
 
 
+def _assumed(net: Network, key: Expr) -> tuple[float | None, float | None]:
+    """The bounds that `assume` puts on a value by comparing it with numbers."""
+    lows, highs = list[float](), list[float]()
+    for claim in (assumption.claim for assumption in net.scheme.assumptions):
+        if claim.op in ("<", "<=", ">", ">="):
+            smaller, larger = claim.args if "<" in claim.op else claim.args[::-1]
+            for side, other, ends in (larger, smaller, lows), (smaller, larger, highs):
+                if side == key and (end := evaluate(other)) is not None:
+                    ends.append(float(end))
+    return max(lows, default=None), min(highs, default=None)
+
+
 def unknowns_of(
     net: Network, shared: Sequence[Expr], separate: Sequence[Expr], experiments: Sequence[str], bounds: Bounds | None
 ) -> list[Unknown]:
@@ -76,7 +89,11 @@ def unknowns_of(
     given, positive, unknowns = _checked(net, bounds, keys), _never_negative(net), []
     for key in keys:
         guess = None if (known := net.known[key]) is None else float(known)
-        low, high = given.get(key, (None, None))
+        pairs = zip(given.get(key, (None, None)), _assumed(net, key), strict=True)
+        low, high = (assumed if end is None else end for end, assumed in pairs)
+        if low is not None and high is not None and low >= high:
+            hint = "give both of its bounds, or change the assumption"
+            raise OptionError(f"{label(key)} cannot be both above {low:g} and below {high:g}", hint=hint)
         high = math.inf if high is None else high
         if low is None:
             low = 0.0 if key in positive and (guess or 0) >= 0 and high > 0 else -math.inf

@@ -5,15 +5,19 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 
-from rxn.arrays import FittedSeries
+from rxn.arrays import Array, FittedSeries
 from rxn.model.formulas.notation import with_unit
 from rxn.plotting.style import add_legend, add_title, line_style, literal, new_panels, short
 
 _MARKERS = "os^Dv<>"
 _MOST_PANELS = 6
+_BANDS = {"confidence": 0.28, "prediction": 0.1}  # with their opacities
+_MOST_BANDED = 6  # curves in a panel
 _RESIDUALS = {"": "measured − fitted", "sd": "residual / sd", "relative": "ln(measured/fitted)"}
 
 
@@ -30,6 +34,7 @@ def plot_fit(
     series: Sequence[FittedSeries],
     units: Mapping[str, str],
     weighting: str,
+    level: float,
     title: str,
     ax: Axes | None,
     logx: bool,
@@ -41,19 +46,28 @@ def plot_fit(
     else:
         panels, below, groups = [ax], None, [_names(series)]
     for panel, names in zip(panels, groups, strict=True):
-        handles, labels = [], []
+        handles: list[Any] = []
+        labels, banded = [], []
         for index, one in enumerate(series):
             if one.name in names:
                 style = line_style(index)
                 marks = {"color": style["color"], "marker": _MARKERS[index % len(_MARKERS)], "markersize": 4}
                 panel.plot(*one.curve, **style)
                 _draw_data(panel, one, marks)
+                banded.append((one, style["color"]))
                 if below:
                     below.plot(one.times, one.residuals, linestyle="none", alpha=0.8, **marks)
+                    _draw_at_rest(below, one.residuals[one.times == np.inf], marks)
                 handles.append(Line2D([], [], **style | marks))
                 labels.append(short(one.label))
-        add_legend(panel, handles, labels)
         _label(panel, units, names, logx, logy)
+        for kind in _draw_bands(panel, banded) if len(banded) <= _MOST_BANDED else ():
+            handles.append(Patch(color="0.2", alpha=_BANDS[kind], linewidth=0))
+            labels.append(f"{100 * level:g}% {kind}")
+        if any(one.censoring.any() for one, _ in banded):
+            handles.append(Line2D([], [], color="0.2", marker="v", markerfacecolor="none", linestyle="none"))
+            labels.append("censored")
+        add_legend(panel, handles, labels)
     if below:
         below.axhline(0, color="0.4", linewidth=0.8)
         below.set_ylabel(_RESIDUALS[weighting])
@@ -113,7 +127,39 @@ def _groups(series: Sequence[FittedSeries], units: Mapping[str, str]) -> list[li
 
 
 def _draw_data(ax: Axes, series: FittedSeries, marks: dict[str, Any]) -> None:
-    ax.errorbar(series.times, series.values, series.errors, linestyle="none", elinewidth=0.8, alpha=0.8, **marks)
+    """A limit is a hollow triangle that points to where the value lies. A dash is the model's steady state."""
+    is_late = series.times == np.inf
+    for side in np.unique(series.censoring):
+        hollow: dict[str, Any] = {"marker": "v^"[int(side > 0)], "markerfacecolor": "none", "markersize": 6}
+        style = marks | hollow if side else marks
+        shown = (series.censoring == side) & ~is_late
+        errors = None if series.errors is None or side else series.errors[shown]
+        if shown.any():
+            points = series.times[shown], series.values[shown]
+            ax.errorbar(*points, errors, linestyle="none", elinewidth=0.8, alpha=0.8, **style)
+        _draw_at_rest(ax, series.values[(series.censoring == side) & is_late], style)
+    _draw_at_rest(ax, series.fitted[is_late][:1], marks | {"marker": "_", "markersize": 14})
+
+
+def _draw_at_rest(ax: Axes, values: Array, marks: dict[str, Any]) -> None:
+    """Values at steady state stand on the right edge, under the sign ∞."""
+    if len(values := values[np.isfinite(values)]):
+        edge = ax.get_yaxis_transform()
+        ax.plot(np.ones(len(values)), values, linestyle="none", transform=edge, clip_on=False, **marks)
+        ax.update_datalim([(0, value) for value in values], updatex=False)
+        if not any(text.get_text() == "∞" for text in ax.texts):
+            ax.text(1, 1, "∞", transform=ax.transAxes, ha="center", va="bottom")
+
+
+def _draw_bands(ax: Axes, curves: Sequence[tuple[FittedSeries, Any]]) -> list[str]:
+    """Returns the kinds that were drawn. On a logarithmic axis they do not widen the view."""
+    view, drawn = ax.get_ylim(), {}
+    for one, colour in curves:
+        for (kind, alpha), (low, high) in zip(_BANDS.items(), one.bands, strict=False):
+            drawn[kind] = ax.fill_between(one.curve[0], low, high, color=colour, alpha=alpha, linewidth=0)
+    if ax.get_yscale() == "log":
+        ax.set_ylim(view)
+    return list(drawn)
 
 
 def _label(ax: Axes, units: Mapping[str, str], names: list[str], logx: bool, logy: bool) -> None:

@@ -92,4 +92,6 @@ def test_latex():
 def test_the_latex_of_every_example_can_be_typeset():
     for name in example_paths():
         for line in equations_as_latex(rxn.example(name), False, {}).splitlines()[1:-1]:
+            # Matplotlib knows no environments.
+            line = line.replace(r"\begin{cases}", "").replace(r"\end{cases}", "").replace(r" \\ ", " ")
             assert MathTextParser("path").parse("$" + line.removesuffix(r"\\").replace("&", "") + "$").width > 0

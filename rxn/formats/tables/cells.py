@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Sequence
 from contextlib import suppress
@@ -10,15 +11,16 @@ from functools import cache
 from rxn.errors import Diagnostic, RxnError, warn
 from rxn.formats.tables.column import Column
 from rxn.formats.tables.headings import HeadingNames, ignoring_hint, mapping_hint
-from rxn.formats.tables.numerals import Numeral, is_gap, likely_mark, marks_shown, numeral, readings
+from rxn.formats.tables.numerals import Numeral, is_gap, likely_mark, marks_shown, measurement, numeral, readings
 from rxn.formats.tables.rows import Cell, Merged, Row, as_label
-from rxn.formats.tables.times import as_number, is_spelled_time, is_time, read_times
+from rxn.formats.tables.times import as_number, is_spelled_time, is_steady_state, is_time, read_times
 from rxn.formats.tables.units import conversion, is_period, is_unit, spelled
 from rxn.model.equations import equations_of
 from rxn.model.expression import name as symbol
 from rxn.model.formulas.arithmetic import evaluate
 
 _MISSING = re.compile(r"-9{2,}(?:\.9+)?|9{3,}(?:\.9+)?")
+_BELOW = re.compile(r"<|b?l?lo[dq]|b[dql]{2}|n\.?d\b", re.I)
 _DATE = re.compile("dat[eu]", re.I)
 _RULES_OUT = re.compile("exclu|outl|omit|ignor|discard|not use|invalid|reject", re.I)
 
@@ -33,7 +35,7 @@ class CellReader:
         self._factor, self._is_ignored = cache(self._converting), cache(names.is_ignored)
         numeric = [c for c in columns if c.role in ("time", "observed", "condition", "sd", "cv", "value")]
         self._numerals = {
-            c: {cell: numeral(as_number(cell) if c.role == "time" else cell) for cell in set(c.entries)}
+            c: {cell: numeral(as_number(cell)) if c.role == "time" else measurement(cell) for cell in set(c.entries)}
             for c in numeric
         }
         numbers = {
@@ -86,7 +88,7 @@ class CellReader:
                 raise RxnError(f"{as_label(cell)}, in the column {column.title}, seems to mark a gap", place, hint)
 
     def _read_clock(self, column: Column) -> None:
-        rows = [row for row in column.rows if is_time(row.cell(column.index))]
+        rows = [row for row in column.rows if is_time(cell := row.cell(column.index)) and not is_steady_state(cell)]
         cells, heading = [row.cell(column.index) for row in rows], column.heading
 
         def refusal(at: int, fault: str, forms: Sequence[str]) -> RxnError:
@@ -133,6 +135,8 @@ class CellReader:
         return self._names.units.get(name.removesuffix("(0)")) or self._stated.get(name, "")
 
     def time(self, row: Row, column: Column) -> float | None:
+        if is_steady_state(row.cell(column.index)):
+            return math.inf
         if column in self._clocks and not self._is_ignored(row.cell(column.index)) and row in self._clocks[column]:
             return self._clocks[column][row]
         return self.value(row, column, "t")
@@ -147,6 +151,10 @@ class CellReader:
             hint = f"say which it is in, as in {mapping_hint(column.text, f'{name} [{min(self._units[column])}]')}"
             raise RxnError(message, row.place(column.index), hint)
         return number * self._factor(column, name, unit)
+
+    def censoring(self, row: Row, column: Column) -> int:
+        parts = self._numerals[column][row.cell(column.index)]
+        return parts.censoring if parts else 0
 
     def spread(self, row: Row, column: Column, name: str, unit: str, value: float) -> float | None:
         """The standard deviation of a measurement, from its own cell or from another column. None if it has none."""
@@ -191,8 +199,9 @@ class CellReader:
             said = next((note.words for note in self._footnotes if note.words.startswith(parts.footnote)), "")
             parts = parts if said and not _RULES_OUT.search(said) else None
             self._names.notes += [f"{cell} is used; its footnote says: {said}"] if parts else []
-        if not parts or (parts.spread and not column.is_measured):
+        if not parts or ((parts.spread or parts.censoring) and not column.is_measured):
             hint = f"write a number, or NA for a gap; {ignoring_hint(str(cell))} leaves all such cells out"
+            hint += "; a limit needs its number, as in <0.05" * (column.is_measured and bool(_BELOW.match(str(cell))))
             raise RxnError(f"{cell}, in the column {column.title}, is not a number", row.place(column.index), hint)
         return parts
 

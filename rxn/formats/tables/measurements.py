@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
@@ -30,6 +31,8 @@ _MOST_LISTED = 100
 
 
 class Observation(NamedTuple):
+    """One measurement. `censoring` is -1 if it is only known to be below `value`, and 1 if above."""
+
     experiment: str
     name: str
     t: float
@@ -37,6 +40,7 @@ class Observation(NamedTuple):
     sd: float | None
     row: Row
     column: int
+    censoring: int = 0
 
     @property
     def place(self) -> Place:
@@ -184,7 +188,7 @@ class _BlockReader:
     def observations(self, began: Mapping[str, float]) -> Iterator[Observation]:
         for seen, column in self._seen:
             size = self._cells.dated.get(column.time or column)
-            yield seen._replace(t=(seen.t - began[seen.experiment]) / size) if size else seen
+            yield seen._replace(t=(seen.t - began[seen.experiment]) / size) if size and seen.t < math.inf else seen
 
     def _read_row(self, row: Row, title: str) -> None:
         names, cells, columns = self._names, self._cells, self._columns
@@ -198,7 +202,7 @@ class _BlockReader:
             if names.is_ignored(row.cell(time.index)):
                 continue
             t = times[time] = times[time] if time in times else cells.time(row, time)
-            if t is not None and time in cells.dated:
+            if t is not None and t < math.inf and time in cells.dated:
                 self.moments.append((self._experiment(row, title, column), t, row.label(time.index)))
             if is_gap(row.cell(column.index)):
                 continue
@@ -209,7 +213,8 @@ class _BlockReader:
                 hint = "repeat the time in every row"
                 raise RxnError("this row has measurements but no time", row.place(time.index), hint)
             experiment, sd = self._experiment(row, title, column), cells.spread(row, column, name, unit, value)
-            self._seen.append((Observation(experiment, name, t, value, sd, row, column.index), column))
+            seen = Observation(experiment, name, t, value, sd, row, column.index, cells.censoring(row, column))
+            self._seen.append((seen, column))
 
     def _name(self, row: Row) -> tuple[str, str]:
         """The quantity of a long table's row, and the unit that is stated with it."""

@@ -27,17 +27,22 @@ _PLAIN = str.maketrans("−–⁻－．⁰¹²³⁴⁵⁶⁷⁸⁹０１２３�
 _POWER = re.compile(r"(?<=\d) ?[x×*·] ?10(?:\^|(?=[⁻⁰¹²³⁴-⁹]))|(?<=\d)[dD](?=[+-]\d)")
 _NUMBER = rf"[+\-−–]?[\d.,]+(?:{_GROUP}\d{{3}}[\d.,]*)*(?:(?:[eE]|{_POWER.pattern})[+\-−⁻]?[\d⁰¹²³⁴-⁹]+)?"
 _NUMERAL = re.compile(rf"'?({_NUMBER}) ?([^±*†‡]*?) ?(?:(?:±|\+/?[-−]) ?({_NUMBER}) ?([^±*†‡]*?))? ?([*†‡]*)")
+_LIMIT = re.compile(r"'?(?:([<≤⩽＜])|[>≥⩾＞])=? ?(.+)")
 _LONGEST = 100  # A longer cell is prose.
 
 
 class Numeral(NamedTuple):
-    """A cell such as `12.3 ± 0.4 mM*`. The spread is in per cent of the number if `is_relative`."""
+    """A cell such as `12.3 ± 0.4 mM*`. The spread is in per cent of the number if `is_relative`.
+
+    `censoring` is -1 for `<0.05`, and 1 for `>100`.
+    """
 
     number: Cell
     unit: str = ""
     spread: str = ""
     is_relative: bool = False
     footnote: str = ""
+    censoring: int = 0
 
 
 def is_gap(cell: Cell) -> bool:
@@ -72,6 +77,14 @@ def numeral(cell: Cell) -> Numeral | None:
         return None
     unit = unit or last
     return Numeral(number, unit, spread, is_relative, footnote) if not unit or is_unit(unit) else None
+
+
+def measurement(cell: Cell) -> Numeral | None:
+    """As `numeral`, but the cell may give only a limit."""
+    if not (limit := isinstance(cell, str) and _LIMIT.fullmatch(cell)):
+        return numeral(cell)
+    parts = numeral(limit[2])
+    return parts and parts._replace(censoring=-1 if limit[1] else 1)
 
 
 def marks_shown(numbers: Collection[Cell]) -> set[str]:

@@ -47,8 +47,12 @@ def is_spelled_time(cell: Cell) -> bool:
     return isinstance(cell, str) and bool(_CLOCK.fullmatch(cell) or _parts(cell) or _days(cell))
 
 
+def is_steady_state(cell: Cell) -> bool:
+    return isinstance(cell, str) and cell.casefold().removeprefix("+") in ("inf", "infinity", "∞")
+
+
 def is_time(cell: Cell) -> bool:
-    return bool(numeral(cell) or numeral(as_number(cell))) or is_spelled_time(cell)
+    return bool(numeral(cell) or numeral(as_number(cell))) or is_spelled_time(cell) or is_steady_state(cell)
 
 
 def is_date(cell: Cell) -> bool:
