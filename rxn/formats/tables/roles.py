@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from collections import Counter
 from collections.abc import Callable
 from functools import partial
 from itertools import pairwise
@@ -233,6 +234,6 @@ def _are_series(labels: list[str], time: Column, known: list[Column]) -> bool:
     keys = list(zip(*(column.labels for column in known), strict=True)) or [()] * len(labels)
     series, samples = set(zip(labels, keys, strict=True)), set(zip(labels, keys, time.cells, strict=True))
     changes = [at for at, (one, other) in enumerate(pairwise(labels)) if one != other and keys[at] == keys[at + 1]]
-    are_runs = len(changes) < len(series)
+    are_runs = len(changes) < len(series) and min(Counter(labels).values()) > 1
     begin_again = are_runs and any(begins_again(time.cells[at : at + 1], time.cells[at + 1]) for at in changes)
     return len(samples) > len(series) and (begin_again or len(samples) > len({sample[1:] for sample in samples}))

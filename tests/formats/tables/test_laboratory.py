@@ -426,6 +426,7 @@ def test_a_code_for_gaps_in_a_mapped_column(read):
 @pytest.mark.parametrize(
     ("case", "experiments"),
     [
+        ("t,A,notes / 5,60,re-run / 0,100,cloudy / 10,37,cloudy", [""]),
         (",t,A / 0,0,100 / 1,5,60 / 0,5,61 / 1,10,37", [""]),
         ("name,method,t,value / A,GC,5,60 / A,GC,10,37 / B,LC,5,40 / B,LC,10,63", [""]),
         ("experiment,soil,t,A / x,clay,5,60 / x,clay,10,37 / y,sand,5,61 / y,sand,10,36", ["x", "y"]),
