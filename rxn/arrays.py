@@ -27,6 +27,7 @@ class FittedSeries(NamedTuple):
     censoring: Array
     fitted: Array
     bands: list[Array]
+    experiment: str
 
 
 class Window(NamedTuple):

@@ -49,6 +49,7 @@ Seed = Annotated[int, typer.Option(metavar="S", help="The seed from which the st
 
 _ATTRIBUTES = """values stderr intervals level correlations rss observations aic aicc bic dt50 dt90 chi2_error_percent
 converged undetermined warnings notes loglik""".split()
+_OF_POSTERIOR = "intervals rhat ess warnings notes samples".split()
 
 
 @app.command(epilog='Example: rxn fit pesticide-4b pesticide-simulated --also "W(0)" --plot fit.png')
@@ -66,6 +67,7 @@ def fit(
     start: Start = 0,
     profile: Annotated[bool, typer.Option("--profile", help="Find the intervals by profile likelihood.")] = False,
     level: Annotated[float, typer.Option(metavar="P", help="The confidence of the intervals.")] = 0.95,
+    sample: Annotated[int | None, typer.Option(metavar="N", help="Take N draws from the posterior, by MCMC.")] = None,
     starts: Starts = None,
     seed: Seed = 0,
     workers: Workers = None,
@@ -85,6 +87,10 @@ def fit(
     from rxn.fitting.result import estimates, report
     from rxn.formats.storage import is_sbml_target
 
+    if sample is not None:
+        from rxn.fitting.sampling.posterior import check_draws, posterior_report
+
+        check_draws(sample)
     kind, *others = split_list(error) or ["constant"]
     if others:
         raise OptionError("a fit has one error model", hint="rxn compare takes several")
@@ -95,15 +101,19 @@ def fit(
     options["error"] = kind
     tables = data if len(data) > 1 else data[0]
     result = rxn.fit(net, tables, profile=profile, level=level, **reading_options(column, ignore), **options)
+    posterior = result.sample(sample, seed=seed) if sample and result.converged else None
     if plot:
-        write_picture(plot, lambda: result.plot(logx=logx, logy=logy))
+        write_picture(plot, lambda: (posterior or result).plot(logx=logx, logy=logy))
     is_read = sys.stdout.isatty() and not as_json
     if out or not (as_json or is_read):
         print_table(*estimates(result), out)
     if as_json:
-        print_json(_as_mapping(result))
+        drawn = {"posterior": {name: getattr(posterior, name) for name in _OF_POSTERIOR}} if posterior else {}
+        print_json(_as_mapping(result) | drawn)
     else:
-        print(report(result, is_read, with_warnings=False), file=sys.stdout if is_read else sys.stderr)
+        parts = [report(result, is_read, with_warnings=False)]
+        parts += [posterior_report(posterior, with_warnings=False)] if posterior else []
+        print(*parts, sep="\n\n", file=sys.stdout if is_read else sys.stderr)
     if not result.converged:
         raise RxnError("the fit has not converged" + (f", so {save} was not written" if save else ""))
     if save:

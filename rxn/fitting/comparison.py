@@ -13,8 +13,9 @@ from typing import TYPE_CHECKING, overload
 from scipy.special import chdtrc
 
 from rxn.errors import Diagnostic, OptionError, RxnError, listing, warn
-from rxn.fitting.result import Fit, aligned
+from rxn.fitting.result import Fit
 from rxn.model.formulas.notation import label
+from rxn.text_tables import aligned
 
 if TYPE_CHECKING:
     import pandas

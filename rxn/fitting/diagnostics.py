@@ -24,6 +24,8 @@ from rxn.model.formulas.notation import show
 from rxn.model.scheme import Schedule
 from rxn.simulation.simulate import simulate
 
+NOT_UNIQUE = "the answer is not unique"
+
 
 def warnings_on(problem: Problem, found: Multistart, errors: Uncertainty) -> Iterator[str]:
     if found.ending == "unfinished":
@@ -129,7 +131,7 @@ def _rivals(problem: Problem, found: Multistart, errors: Uncertainty, intervals:
             values = listing([f"{problem.labels[j]} = {other.theta[j]:.4g}" for j in apart], most=8)
             is_plain = problem.likelihood.is_least_squares
             score = f"RSS {other.rss:.6g}" if is_plain else f"log-likelihood {problem.likelihood.loglik(other.rss):.2f}"
-            yield f"the answer is not unique: another fit, with {values}, is about as good ({score})"
+            yield f"{NOT_UNIQUE}: another fit, with {values}, is about as good ({score})"
             return
 
 

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import get_args
 
 import numpy as np
@@ -16,7 +17,7 @@ from rxn.errors import Diagnostic, OptionError, RxnError, did_you_mean, listing,
 from rxn.fitting.diagnostics import notes_on, warnings_on
 from rxn.fitting.intervals import linear_intervals, profile_intervals
 from rxn.fitting.local_optimiser import polish
-from rxn.fitting.multistart import Multistart, search
+from rxn.fitting.multistart import Multistart, check_seed, search
 from rxn.fitting.predictions import EXACT, FAIR
 from rxn.fitting.problem import Problem
 from rxn.fitting.residuals import Bands, FittedData
@@ -85,12 +86,16 @@ def fit(
         message = f"{len(unknowns)} values cannot be found from {count} measurements"
         message += " that are not censored" * (count < len(measurements.observations))
         raise RxnError(message, hint="fit fewer, with --free (free= in Python)")
-    problem = Problem(observing(net, measurements.formulas), measurements, unknowns, begin, error, bool(relative))
+    # A result keeps the recipe, since a problem holds machine code and cannot be pickled.
+    recipe = partial(
+        Problem, observing(net, measurements.formulas), measurements, unknowns, begin, error, bool(relative)
+    )
+    problem = recipe()
     if problem.freedom < 1 and not problem.likelihood.is_least_squares:
         message = f"{count} measurements are too few to find {len(unknowns)} values and the size of the errors"
         raise RxnError(message, hint="fit fewer, with --free (free= in Python)")
     found = search(problem, starts, int(seed), threads)
-    result = _result(net, problem, found, float(level), threads if profile else 0, measurements, notes)
+    result = _result(net, recipe, problem, found, float(level), threads if profile else 0, measurements, notes)
     for warning in result.warnings:
         warn(Diagnostic(warning))
     return result
@@ -104,8 +109,7 @@ def _check(error: str, level: float, starts: int | None, seed: int) -> None:
         raise OptionError(f"level must be between 0 and 1, not {level}", hint="for 95% intervals it is 0.95")
     if starts is not None and not (isinstance(starts, numbers.Integral) and 1 <= starts <= _MOST_STARTS):
         raise OptionError(f"starts must be a whole number from 1 to {_MOST_STARTS:,}, not {starts!r}")
-    if not (isinstance(seed, numbers.Integral) and seed >= 0):
-        raise OptionError(f"seed must be a whole number, 0 or more, not {seed!r}")
+    check_seed(seed)
 
 
 def _names(names: object, option: str) -> list[str]:
@@ -142,6 +146,7 @@ def _chosen(
 
 def _result(
     net: Network,
+    recipe: Callable[[], Problem],
     problem: Problem,
     found: Multistart,
     level: float,
@@ -208,6 +213,7 @@ def _result(
         networks,
         loglik=loglik,
         _data=fitted_data,
+        _problem=recipe,
     )
 
 

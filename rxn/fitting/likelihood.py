@@ -135,6 +135,31 @@ class Likelihood:
         unit = math.sqrt(self._as_rss(terms.deviance) / self.count)
         return unit * residuals, unit * damping * triangle[:, :count]
 
+    def deviances(self, values: Array, log_v: Array) -> Array:
+        """-2 ln L but for a constant, for each row of model values with its row of ln v."""
+        v = np.exp(log_v)
+        variances = v[:, :1] + v[:, 1:] * values**2 if self.error == "two-component" else v @ self._groups.T
+        return self._deviance(self.compared(values)[0] / np.sqrt(variances), variances)
+
+    def deviations(self, name: str, values: Array, log_v: Array) -> Array:
+        """The standard deviations of one quantity, for the same rows."""
+        column = self._names.searchsorted(name) if self.error == "by-quantity" else 0
+        proportional = np.exp(log_v[:, 1:] / 2) if self.error == "two-component" else 0
+        return np.hypot(np.exp(log_v[:, column, None] / 2), proportional * values)
+
+    def log_variances(self, values: Array) -> Array:
+        """The best ln v, with a component that has vanished raised to where it begins to count."""
+        if self.is_least_squares:
+            return np.log([self.rss(values) / self.count])
+        terms = self._best(values)
+        return np.asarray(terms.log_v - np.log(np.clip(10 * terms.shares.max(axis=0), 1e-300, 1)))
+
+    def variance_names(self) -> list[str]:
+        """What the root of each v is called."""
+        if self.error == "two-component":
+            return ["the constant error", "the proportional error"]
+        return [f"the sd of {name}" for name in self._names] if self.parameters > 1 else ["the sd"]
+
     def scatter(self, values: Array) -> Scatter:
         """The error model that fits best. Raises RxnError if the likelihood has no maximum."""
         names = self._names.tolist()
@@ -202,9 +227,7 @@ class Likelihood:
         shapes = ratios[:, None] + model
         scales = (squares / shapes).sum(axis=1) / self.count
         variances = scales[:, None] * shapes + self._floor
-        z = residuals / np.sqrt(variances)
-        deviances = (np.log(variances) + z**2) @ self.is_exact
-        best = (deviances - 2 * log_ndtr(self._sides * z[:, self._censored]).sum(axis=1)).argmin()
+        best = self._deviance(residuals / np.sqrt(variances), variances).argmin()
         return np.asarray(np.log([scales[best] * ratios[best], scales[best]]))
 
     def _terms(self, residuals: Array, basis: Array, log_v: Array) -> _Evaluated:
@@ -212,14 +235,19 @@ class Likelihood:
         variances = parts.sum(axis=1) + self._floor
         z = residuals / np.sqrt(variances)
         first, second = z.copy(), np.ones(len(z))
-        deviance = (np.log(variances) + z**2 + _LOG_2PI) @ self.is_exact
-        if len(self._censored):  # Its likelihood is Φ(x), the chance of a value beyond the limit.
+        if len(self._censored):
             x = self._sides * z[self._censored]
             mills = math.sqrt(2 / math.pi) / erfcx(-x / math.sqrt(2))  # φ(x)/Φ(x)
             first[self._censored] = -self._sides * mills
             second[self._censored] = np.where(x < -1e4, 1, mills * (mills + x))
-            deviance -= 2 * log_ndtr(x).sum()
-        return _Evaluated(log_v, variances, parts / variances[:, None], z, first, second, float(deviance))
+        return _Evaluated(
+            log_v, variances, parts / variances[:, None], z, first, second, float(self._deviance(z, variances))
+        )
+
+    def _deviance(self, z: Array, variances: Array) -> Array:
+        """Along the last axis. A censored measurement's likelihood is the chance of a value beyond its limit."""
+        beyond = log_ndtr(self._sides * z[..., self._censored]).sum(axis=-1)
+        return np.asarray((np.log(variances) + z**2 + _LOG_2PI) @ self.is_exact - 2 * beyond)
 
 
 def _deviations(observations: Sequence[Observation], error: ErrorModel, is_relative: bool) -> Array:

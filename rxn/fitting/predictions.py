@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rxn.arrays import Array
+from rxn.arrays import Array, Mask
 from rxn.errors import RxnError
 from rxn.model.expression import ONE, Expr
 from rxn.model.network import Network, require_values
@@ -62,26 +62,17 @@ class Predictor:
     def _sampled(
         self, row: Array, times: Array, names: tuple[str, ...], effort: Effort, changes: Array | None
     ) -> tuple[Record, slice | list[int]]:
-        """A run, and its rows for these times.
-
-        A quantity is at rest once it has all but kept its value through two tenfold stretches of time, and has not
-        moved much more in the second, as it would by a slow process that has only begun.
-        """
+        """A run, and its rows for these times."""
         if times[-1] < math.inf:
             return self._run(row, times, effort, changes), slice(None)
-        length = max(times[:-1].max(initial=self._start) - self._start, 1.0)
         for horizon in _HORIZONS:
-            late = self._start + length * np.geomspace(1, horizon, round(math.log10(horizon)) + 1)[1:]
-            outputs = np.concatenate([[self._start], times[:-1], late])
+            outputs, rows = outputs_to_rest(self._start, times, horizon)
             try:
                 record = self._run(row, outputs, effort._replace(insists=False), changes)
             except RxnError as fault:
                 raise RxnError(f"no steady state is reached: {fault.diagnostics[0].message}") from None
-            values = values_in(record, names)
-            sizes, (before, last) = np.abs(np.nan_to_num(values)).max(axis=0), np.abs(np.diff(values[-3:], axis=0))
-            is_at_rest = (before + last <= 100 * effort.rtol * sizes) & (last <= 3 * before + effort.rtol * sizes / 100)
-            if is_at_rest.all():
-                return record, [*range(1, len(times)), -1]
+            if (is_at_rest := are_at_rest(values_in(record, names), effort.rtol)).all():
+                return record, rows
         raise RxnError(f"no steady state is reached: {names[is_at_rest.argmin()]} does not come to rest")
 
     def _run(self, row: Array, times: Array, effort: Effort, changes: Array | None) -> Record:
@@ -90,6 +81,21 @@ class Predictor:
         y, p = sets.constants(row[None])
         network, start = (sets.network, sets.start(p[0])) if sets.are_sound(y, p)[0] else (sets.network_of(row), None)
         return integrate(network, settings, start, () if changes is None else self._keys, changes)
+
+
+def outputs_to_rest(start: float, times: Array, horizon: float = _HORIZONS[0]) -> tuple[Array, list[int]]:
+    """Finite outputs for times that end in inf, and which of them stand for those times."""
+    length = max(times[:-1].max(initial=start) - start, 1.0)
+    late = start + length * np.geomspace(1, horizon, round(math.log10(horizon)) + 1)[1:]
+    return np.concatenate([[start], times[:-1], late]), [*range(1, len(times)), -1]
+
+
+def are_at_rest(values: Array, rtol: float) -> Mask:
+    """Which quantities, with those outputs along the first axis, have all but kept their values through the last two
+    tenfold stretches of time; and have not moved much more in the second, as by a slow process that has only begun.
+    """
+    sizes, (before, last) = np.abs(np.nan_to_num(values)).max(axis=0), np.abs(np.diff(values[-3:], axis=0))
+    return np.asarray((before + last <= 100 * rtol * sizes) & (last <= 3 * before + rtol * sizes / 100))
 
 
 def predictor_of(net: Network, keys: Sequence[Expr], conditions: Sequence[Expr], start: float) -> Predictor:

@@ -76,7 +76,7 @@ class FittedData(NamedTuple):
                     if self.scatter.parameters > 1:
                         residuals = residuals / np.maximum(self.scatter.deviation(text, fitted), 1e-300)
                     bands = self._bands(text, run[text], variances[at][text]) if variances.get(at) else []
-                    yield FittedSeries(text, label, times, values, errors, residuals, curve, sides, fitted, bands)
+                    yield FittedSeries(text, label, times, values, errors, residuals, curve, sides, fitted, bands, at)
 
     def _variances(self, experiment: str, net: Network, times: Array) -> dict[str, Array]:
         """Of each fitted curve, gᵀCg for its gradient g (the delta method). None are given if that is undefined."""

@@ -3,22 +3,30 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import combinations
 from typing import TYPE_CHECKING
 
-from rxn.errors import listing
+import numpy as np
+
+from rxn.errors import RxnError, listing
 from rxn.fitting import degradation
+from rxn.fitting.diagnostics import NOT_UNIQUE
+from rxn.fitting.multistart import check_seed
+from rxn.fitting.problem import Problem
 from rxn.fitting.residuals import FittedData
 from rxn.formats.tables.measurements import observing, readings_as_text
 from rxn.model.formulas.notation import with_unit
 from rxn.model.network import Network
+from rxn.text_tables import aligned, figure
 
 if TYPE_CHECKING:
     import pandas
     from matplotlib.axes import Axes
+
+    from rxn.fitting.sampling.posterior import Posterior
 
 _MOST_IN_MATRIX = 8
 
@@ -55,6 +63,7 @@ class Fit:
     networks: Mapping[str, Network]
     loglik: float = field(kw_only=True)
     _data: FittedData = field(kw_only=True)
+    _problem: Callable[[], Problem] = field(kw_only=True)
 
     @cached_property
     def dt50(self) -> Mapping[str, float]:
@@ -124,6 +133,21 @@ class Fit:
 
         return pandas.DataFrame(residual_table(self))
 
+    def sample(self, draws: int = 4000, *, seed: int = 0) -> Posterior:
+        """This many draws from the posterior, by MCMC, under uniform priors within the bounds. It needs emcee."""
+        from rxn.fitting.sampling.posterior import check_draws, sample
+
+        check_draws(draws)
+        check_seed(seed)
+        if not self.converged:
+            raise RxnError("the fit has not converged, so the sampler has nowhere to begin")
+        stderr = np.array([math.nan if key in self.undetermined else error for key, error in self.stderr.items()])
+        covariance = np.array([list(row.values()) for row in self.correlations.values()]) * np.outer(stderr, stderr)
+        doubt = "the fit has another optimum, which the walkers may miss; choose between them by bounds"
+        doubts = [doubt for note in self.notes if note.startswith(NOT_UNIQUE)]
+        theta = np.array(list(self.values.values()))
+        return sample(self._problem, self._data, theta, covariance, self.level, doubts, int(draws), int(seed))
+
     def plot(self, *, ax: Axes | None = None, logx: bool = False, logy: bool = False) -> Axes:
         """The data, the curves and their bands; on a new figure, the residuals too. Returns the first curves' axes."""
         from rxn.plotting.fit import plot_fit
@@ -144,18 +168,6 @@ def residual_table(fit: Fit) -> dict[str, Sequence[object]]:
     table = {"experiment": experiments} if len(fit.networks) > 1 else {}
     computed = {"fitted": fit._data.fitted.tolist(), "residual": fit._data.residuals.tolist()}
     return {**table, "name": names, "t": times, "measured": values, **computed}
-
-
-def aligned(rows: Sequence[Sequence[str]]) -> str:
-    """The first column to the left, the others to the right."""
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join(
-        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip() for row in rows
-    )
-
-
-def figure(value: float | None, form: str = ".4g") -> str:
-    return "-" if value is None or math.isnan(value) else format(value, form)
 
 
 def report(fit: Fit, with_estimates: bool = True, with_warnings: bool = True) -> str:

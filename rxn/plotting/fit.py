@@ -16,7 +16,7 @@ from rxn.plotting.style import add_legend, add_title, line_style, literal, new_p
 
 _MARKERS = "os^Dv<>"
 _MOST_PANELS = 6
-_BANDS = {"confidence": 0.28, "prediction": 0.1}  # with their opacities
+_OPACITIES = (0.28, 0.1)  # of the inner band, and of that of prediction
 _MOST_BANDED = 6  # curves in a panel
 _RESIDUALS = {"": "measured − fitted", "sd": "residual / sd", "relative": "ln(measured/fitted)"}
 
@@ -39,9 +39,10 @@ def plot_fit(
     ax: Axes | None,
     logx: bool,
     logy: bool,
+    inner_band: str = "confidence",
 ) -> Axes:
     if ax is None:
-        groups = _groups(series, units)
+        groups = panel_groups(series, units)
         *panels, below = new_panels([3.6 if len(groups) == 1 else 2.2] * len(groups) + [1.6])
     else:
         panels, below, groups = [ax], None, [_names(series)]
@@ -61,8 +62,9 @@ def plot_fit(
                 handles.append(Line2D([], [], **style | marks))
                 labels.append(short(one.label))
         _label(panel, units, names, logx, logy)
-        for kind in _draw_bands(panel, banded) if len(banded) <= _MOST_BANDED else ():
-            handles.append(Patch(color="0.2", alpha=_BANDS[kind], linewidth=0))
+        drawn = _draw_bands(panel, banded) if len(banded) <= _MOST_BANDED else 0
+        for kind, alpha in zip((inner_band, "prediction")[:drawn], _OPACITIES, strict=False):
+            handles.append(Patch(color="0.2", alpha=alpha, linewidth=0))
             labels.append(f"{100 * level:g}% {kind}")
         if any(one.censoring.any() for one, _ in banded):
             handles.append(Line2D([], [], color="0.2", marker="v", markerfacecolor="none", linestyle="none"))
@@ -111,7 +113,7 @@ def _names(series: Sequence[FittedSeries]) -> list[str]:
     return list(dict.fromkeys(one.name for one in series))
 
 
-def _groups(series: Sequence[FittedSeries], units: Mapping[str, str]) -> list[list[str]]:
+def panel_groups(series: Sequence[FittedSeries], units: Mapping[str, str]) -> list[list[str]]:
     """The quantities of each panel. They share one if they have one unit and sizes within a factor of 100."""
     groups: list[list[str]] = []
     sizes = {text: max(abs(one.values).max() for one in series if one.name == text) for text in _names(series)}
@@ -151,15 +153,15 @@ def _draw_at_rest(ax: Axes, values: Array, marks: dict[str, Any]) -> None:
             ax.text(1, 1, "∞", transform=ax.transAxes, ha="center", va="bottom")
 
 
-def _draw_bands(ax: Axes, curves: Sequence[tuple[FittedSeries, Any]]) -> list[str]:
-    """Returns the kinds that were drawn. On a logarithmic axis they do not widen the view."""
-    view, drawn = ax.get_ylim(), {}
+def _draw_bands(ax: Axes, curves: Sequence[tuple[FittedSeries, Any]]) -> int:
+    """Returns how many a curve has. On a logarithmic axis they do not widen the view."""
+    view = ax.get_ylim()
     for one, colour in curves:
-        for (kind, alpha), (low, high) in zip(_BANDS.items(), one.bands, strict=False):
-            drawn[kind] = ax.fill_between(one.curve[0], low, high, color=colour, alpha=alpha, linewidth=0)
+        for alpha, (low, high) in zip(_OPACITIES, one.bands, strict=False):
+            ax.fill_between(one.curve[0], low, high, color=colour, alpha=alpha, linewidth=0)
     if ax.get_yscale() == "log":
         ax.set_ylim(view)
-    return list(drawn)
+    return max(len(one.bands) for one, _ in curves)
 
 
 def _label(ax: Axes, units: Mapping[str, str], names: list[str], logx: bool, logy: bool) -> None:

@@ -1,0 +1,1 @@
+"""The posterior of a fit, by Markov chain Monte Carlo."""
