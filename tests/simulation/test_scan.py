@@ -171,4 +171,4 @@ def test_senseless_scans_are_refused(vary, message):
 
 
 def test_a_model_in_which_nothing_changes():
-    assert rxn.scan(rxn.parse("a = 1; b = 2*a"), {"a": [1, 2, 3, 4]}, until=1)["b"][:, -1].tolist() == [2, 4, 6, 8]
+    assert rxn.scan(quietly("a = 1; b = 2*a"), {"a": [1, 2, 3, 4]}, until=1)["b"][:, -1].tolist() == [2, 4, 6, 8]
