@@ -4,7 +4,7 @@ Run as `python benchmarks/biomodels.py DATA [runs] [sensitivities] [--each] [--e
 
 A run goes to t = 100 with 101 outputs, at rtol 1e-6 and an atol that is 1e-12 of the model's largest reference value.
 Each time is the least of several warm runs on one core, and a ratio is the faster peer's time over rxn's. A peer that
-fails, or is off by more than a tenth of a species' range, does not count for that model.
+fails, takes over 5 s, or is off by more than a tenth of a species' range, does not count for that model.
 
 An error is the largest over the species and times, as a fraction of that species' largest value, against rxn at rtol
 1e-12. That solution must itself match the model's reference values; if it does not, the exit status is 1.
@@ -17,6 +17,7 @@ os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 import argparse
 import contextlib
 import json
+import logging
 import sys
 import time
 import warnings
@@ -102,7 +103,7 @@ class Model:
 
         def work() -> object:
             model.reset()
-            return simulator.run((0, UNTIL), POINTS, rtol=RTOL, atol=self.atol, max_steps=10**6)
+            return simulator.run((0, UNTIL), POINTS, rtol=RTOL, atol=self.atol, max_steps=10**6, timeout=5)
 
         return work
 
@@ -178,6 +179,7 @@ def main() -> int:
     parser.add_argument("--every", type=int, default=1, help="take only every so manyth model")
     options = parser.parse_args()
     warnings.simplefilter("ignore")
+    logging.disable()
     roadrunner.Logger.setLevel(roadrunner.Logger.LOG_FATAL)
     references = list(json.loads((options.data / "biomodels" / "reference.json").read_text()).items())[:: options.every]
     models = {name: Model(options.data / "biomodels" / f"{name}.xml", reference) for name, reference in references}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import contextlib
 import os
 import re
 import shutil
@@ -57,8 +58,19 @@ def decoded(content: bytes, path: PathLike) -> str:
         except (UnicodeError, LookupError):
             continue
         if "\0" not in text:
-            return text
+            return _as_before_powershell(text) if content.startswith(codecs.BOM_UTF16_LE) else text
     raise RxnError(f"{path} is not a text file", hint="save it as plain text, in UTF-8")
+
+
+def _as_before_powershell(text: str) -> str:
+    """Windows PowerShell's `>` reads a program's UTF-8 in the console's code page, so that μ is saved as ╬╝.
+
+    No text that a person writes turns into valid UTF-8 when that is undone.
+    """
+    for page in ("cp437", "cp850", "cp852", "cp866"):
+        with contextlib.suppress(UnicodeError):
+            return text.encode(page).decode()
+    return text
 
 
 def counted(pattern: re.Pattern[str], text: str, file: str, most: int, refusal: str) -> int:

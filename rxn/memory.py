@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import contextlib
+import ctypes
 import math
 import os
+import sys
 from collections.abc import Callable
 from functools import wraps
 from pathlib import Path
@@ -24,6 +26,9 @@ _HINT = "ask for fewer --points or --runs (points=, runs= in Python), or keep fe
 def _memory() -> float:
     """The least of the machine's, the process's and the container's, as far as the system tells them."""
     limits = [math.inf]
+    if sys.platform == "win32":
+        status = (ctypes.c_uint64 * 8)(64)  # MEMORYSTATUSEX: its length, and then the physical memory
+        limits.append(status[1] if ctypes.windll.kernel32.GlobalMemoryStatusEx(status) else 0)
     with contextlib.suppress(ImportError, OSError, ValueError):
         import resource
 

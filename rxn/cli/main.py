@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import errno
 import io
 import os
 import sys
@@ -121,7 +122,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
         _fail("there is not enough memory for this", 1)
     except OSError as fault:
         _discard_output()
-        _fail(fault, 1)
+        if sys.platform != "win32" or fault.errno != errno.EINVAL or fault.filename:  # Windows' word for a closed pipe
+            _fail(fault, 1)
     except Exception as fault:
         _fail(
             f"{type(fault).__name__}: {fault}\n  hint: this is a fault in rxn, not in your model; please report it", 1

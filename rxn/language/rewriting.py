@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import os
 import re
@@ -52,7 +53,9 @@ def _edited(text: str, numbers: Mapping[Expr, str], net: Network, source: Path, 
         for statement in statements:
             parts = statement.children
             if statement.data == "include" and source.parent.resolve() != target.resolve():
-                path = os.path.relpath(source.parent / parts[0][1:-1].replace("\\", "/"), target)
+                path = os.path.abspath(source.parent / parts[0][1:-1].replace("\\", "/"))
+                with contextlib.suppress(ValueError):  # No relative path leads to another drive.
+                    path = os.path.relpath(path, target)
                 edits.append((line, span(parts[0]), f'"{Path(path).as_posix()}"'))
             elif statement.data == "family":
                 rest, members = _without_definitions(statement, line, numbers, net)
