@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ctypes
+import sys
 import threading
 import weakref
 from functools import cache, lru_cache
@@ -11,6 +12,10 @@ from typing import Any
 import llvmlite
 import llvmlite.binding as llvm
 
+_MEMORY = "PyMem_RawMalloc PyMem_RawCalloc PyMem_RawRealloc PyMem_RawFree"
+_MATHEMATICS = """exp exp2 log log10 log2 pow sqrt sin cos tan asin acos atan atan2 sinh cosh tanh asinh acosh atanh
+    tgamma lgamma erf log1p expm1 floor rint nextafter"""
+
 _compiling = threading.Lock()
 
 
@@ -18,8 +23,11 @@ _compiling = threading.Lock()
 def _target() -> Any:
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
-    for symbol in ("PyMem_RawMalloc", "PyMem_RawCalloc", "PyMem_RawRealloc", "PyMem_RawFree"):
-        llvm.add_symbol(symbol, ctypes.cast(getattr(ctypes.pythonapi, symbol), ctypes.c_void_p).value)
+    sources: dict[str, Any] = dict.fromkeys(_MEMORY.split(), ctypes.pythonapi)
+    if sys.platform == "win32":  # LLVM would take them from the old msvcrt, and not from the library that Python uses.
+        sources |= dict.fromkeys(_MATHEMATICS.split(), ctypes.CDLL("ucrtbase"))
+    for symbol, library in sources.items():
+        llvm.add_symbol(symbol, ctypes.cast(getattr(library, symbol), ctypes.c_void_p).value)
     return llvm.Target.from_triple(llvm.get_process_triple())
 
 
