@@ -42,7 +42,8 @@ def _made_matter(problem: Problem, theta: Array) -> Iterator[str]:
     """Formation fractions that exceed 1, alone or together. One whose first value or upper bound does is a yield."""
     net, equations = problem.network, equations_of(problem.network.scheme)
     free = {unknown.key for unknown in problem.unknowns if not 1 < unknown.high < math.inf}
-    stated = np.array([unknown.guess or 0 for unknown in problem.unknowns])
+    guesses = np.array([unknown.guess for unknown in problem.unknowns], dtype=float)
+    stated = np.where(np.isnan(guesses), np.minimum(theta, 1e-3), guesses)
     for step in equations.steps:
         sizes = [size for _, size in step.products if isinstance(size, Expr)]
         if [size for _, size in step.reactants] != [1] or free.isdisjoint(sources(net, sizes)):

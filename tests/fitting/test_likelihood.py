@@ -205,5 +205,8 @@ def test_a_fraction_above_one_makes_matter():
     y = measured("constant") * [[1], [1.3]]
     with pytest.warns(rxn.RxnWarning, match=r"f = 1\.2.* so matter is being made from A"):
         rxn.fit(net, table(y), also=["f"], starts=2)
+    branched = rxn.parse("A -> f B + g C @ k; B -> 0 @ m; C -> 0 @ m; A(0) = 100")
+    with pytest.warns(rxn.RxnWarning, match=r"f \+ g = 1\.2.* so matter"):
+        rxn.fit(branched, table(y / [[1], [2]]) | {"C": y[1] / 2}, also=["f", "g"], starts=2)
     assert not rxn.fit(net, table(y), also=["f"], starts=2, values={"f": 2}).warnings
     assert not rxn.fit(net, table(y), also=["f"], starts=2, bounds={"f": (0, 5)}).warnings
