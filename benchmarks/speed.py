@@ -130,6 +130,9 @@ def one_scan(title: str, net: rxn.Network, parameter: str, values: np.ndarray, u
         {"rxn": partial(ours, workers=1), "rxn on two cores": partial(ours, workers=2), "libRoadRunner": roadrunners}
     )
     timed["rxn"] = timed["rxn"][0], np.stack([result[species] for species in net.species], axis=-1)
+    if net.scheme.events:  # As it was timed, libRoadRunner misses a threshold that is passed only briefly.
+        runner.integrator.relative_tolerance, runner.integrator.maximum_time_step = 1e-10, 0.01
+        timed["libRoadRunner"] = timed["libRoadRunner"][0], roadrunners()
     report(f"{len(values):,} runs of {title}", timed)
     print(f"  two cores: {timed['rxn'][0] / timed['rxn on two cores'][0]:.2f} times one")
 
