@@ -35,6 +35,7 @@ from rxn.ode.workspace import fail
 REVIEW_EVERY = 250  # steps
 RUNAWAY = 1e24  # A run that grows by this factor in steps too short to move the time has blown up.
 _STIFF_STEPS = 3
+_LONG_RUN = 5000  # steps
 _MOST_SHORT_STEPS = 20_000
 _HOPELESS = 1e9  # steps still to go, at the present pace
 _HOPELESS_REVIEWS = 800
@@ -106,13 +107,18 @@ def _is_lost(run: Run) -> bool:
     return is_lost
 
 
+def _may_be_noisy(run: Run) -> bool:
+    """Bounds on the rounding take longer to derive than most runs do, so only a long or stumbling one gets them."""
+    return not run.given_atol and (run.steps > _LONG_RUN or run.rejections > run.steps / 10)
+
+
 def review(run: Run) -> None:
     """Judge the steps since the last review."""
     steps = run.steps - run.reviewed_steps
     if not run.fixed_step:
         if not has_jacobian(run):
             return
-        if not run.given_atol and not run.mode.rounding:
+        if _may_be_noisy(run) and not run.mode.rounding:
             fail(run, NEEDS_ROUNDING, 0, 0.0)
             return
         _review(run, steps, run.t - run.reviewed_time)
@@ -135,7 +141,7 @@ def _review(run: Run, steps: int, advance: float) -> None:
     relaxation = run.point
     fastest = _relaxation_rates(run, relaxation)
     stiffness, to_go = advance / steps * relaxation[fastest], steps * (run.end - run.t) / advance
-    if not run.given_atol:
+    if _may_be_noisy(run):
         follow_rounding(run, relaxation, run.stages[run.width :])
     if run.newton_failures > steps / 10:
         raise_floor(run)
