@@ -36,7 +36,7 @@ end functions
 
 
 def load(tmp_path, text):
-    (tmp_path / "m.net").write_text(text)
+    (tmp_path / "m.net").write_text(text, encoding="utf-8")
     return rxn.load(tmp_path / "m.net")
 
 
