@@ -9,7 +9,7 @@ from functools import partial
 from typing import NamedTuple
 
 from rxn.errors import Place
-from rxn.model.expression import Expr, number
+from rxn.model.expression import ZERO, Expr, number
 
 # Species with their coefficients. A whole number is an int, so that a large network holds no formulas here.
 Side = tuple[tuple[str, int | Expr], ...]
@@ -68,6 +68,10 @@ class Schedule(NamedTuple):
     first: Expr
     period: Expr | None = None
     last: Expr | None = None
+
+    def in_full(self) -> tuple[Expr, Expr, Expr]:
+        """With a period of 0 for an event that does not repeat, and infinity for no last time."""
+        return self.first, self.period or ZERO, self.last or Expr("inf")
 
 
 @dataclass(frozen=True)

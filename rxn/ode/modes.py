@@ -82,8 +82,8 @@ class Mode:
     def _add_rates(self) -> None:
         """The parts that depend on the constants alone are computed once for each stretch."""
         system, formulas = self._system, self._system.clamped(self.right_sides)
-        varying = {node for node in walk(formulas) if system.depends(node)}
-        parts = dict.fromkeys(arg for node in walk(formulas) if node in varying for arg in node.args)
+        varying = dict.fromkeys(node for node in walk(formulas) if system.depends(node))
+        parts = dict.fromkeys(arg for node in varying for arg in node.args)
         steady = [part for part in parts if part.args and part not in varying and literal(part) is None]
         state, constants = system.layout
         slots = {variable("constant", index): len(constants) + index for index in range(len(steady))}

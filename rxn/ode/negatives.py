@@ -20,14 +20,11 @@ from rxn.ode.record import Record
 from rxn.ode.system import system_of
 
 
-def reacting(network: Network) -> Mask:
-    return np.array([species not in network.scheme.equations for species in network.species], dtype=bool)
-
-
 def _below_zero(record: Record) -> Mask:
     """By time and species. The driver has already mended what is below zero by its own error."""
-    initial = record.stretches[0].p[system_of(record.network.scheme).initial]
-    return np.asarray((record.states < 0) & reacting(record.network) & (initial >= 0))
+    system = system_of(record.network.scheme)
+    initial = record.stretches[0].p[system.initial]
+    return np.asarray((record.states < 0) & system.is_reacting & (initial >= 0))
 
 
 def overshot(record: Record) -> list[str]:

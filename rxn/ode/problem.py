@@ -60,7 +60,7 @@ class CompiledScheme:
         self.struct = OdeProblem().hold(
             size=len(system.species),
             can_regrow=ints(system.can_regrow),
-            is_reacting=ints([species not in scheme.equations for species in scheme.species]),
+            is_reacting=ints(system.is_reacting),
             depends_on_time=system.depends_on_time,
             is_smooth=not system.switches and not scheme.events,
             constants=len(system.layout.constants),
@@ -90,7 +90,7 @@ class CompiledScheme:
         targets = [name(target) for target, _ in event.assignments]
         schedule = event.trigger if isinstance(event.trigger, Schedule) else None
         return EventCode().hold(
-            schedule=schedule and code(schedule.first, schedule.period or ZERO, schedule.last or Expr("inf")),
+            schedule=schedule and code(*schedule.in_full()),
             delay=code(event.delay),
             priority=code(event.priority),
             values=code(*(value for _, value in event.assignments)) or system.code([]),

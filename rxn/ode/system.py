@@ -36,6 +36,7 @@ class System:
     def __init__(self, scheme: Scheme) -> None:
         equations = equations_of(scheme)
         self.species = [name(species) for species in scheme.species]
+        self.is_reacting = np.array([species not in scheme.equations for species in scheme.species], dtype=bool)
         self.written_out = equations.written_out
         switches = Switches(self.species)
         self.lock, self.depends = switches.lock, switches.depends

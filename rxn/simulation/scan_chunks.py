@@ -17,7 +17,6 @@ from rxn.ode import driver
 from rxn.ode.integration import integrate, run_struct
 from rxn.ode.lanes.batch import run_in_lanes
 from rxn.ode.lanes.steppers import LANES, fits_lanes
-from rxn.ode.negatives import reacting
 from rxn.ode.parameter_sets import ParameterSets
 from rxn.ode.settings import Settings
 from rxn.parallel import Flag
@@ -113,7 +112,7 @@ class ScanWork:
         states, is_done = run_in_lanes(system, y, p, self.settings, self.lanes, cancel)
         states[np.flatnonzero(~is_done)] = 0
         if states.min() < 0:
-            below = (states < 0) & reacting(self.network)
+            below = (states < 0) & system.is_reacting
             states[below & (states >= -p[:, None, system.margins])] = 0
             is_done &= ~(below & (states < 0) & (y[:, None] >= 0)).any(axis=(1, 2))
         found = dict(zip(species, np.moveaxis(states, 2, 0), strict=True))

@@ -127,7 +127,7 @@ class Plan:
         """The formulas for the fields of an `EventCode`."""
         at = event.trigger
         parts: dict[str, list[Expr | None]] = {
-            "schedule": [at.first, at.period or ZERO, at.last or Expr("inf")] if isinstance(at, Schedule) else [],
+            "schedule": [*at.in_full()] if isinstance(at, Schedule) else [],
             "delay": [event.delay],
             "priority": [event.priority],
             "values": [value for _, value in self._assignments(event)],
