@@ -14,7 +14,7 @@ from typing import Annotated, Any, NoReturn
 import typer
 from typer.core import TyperGroup
 
-from rxn.cli import algebra, fitting, models, scans, simulation, stability
+from rxn.cli import algebra, dynamics, fitting, models, scans, simulation, stability
 from rxn.errors import OptionError, RxnError, RxnWarning, nearest
 
 # The words that users try in place of each command.
@@ -60,7 +60,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for group in (models, simulation, scans, stability, algebra, fitting):
+for group in (models, simulation, scans, stability, dynamics, algebra, fitting):
     app.add_typer(group.app)
 
 

@@ -58,6 +58,9 @@ Column = Annotated[
 Json = Annotated[bool, typer.Option("--json", help="Print the whole result as JSON.")]
 Form = Annotated[Format, typer.Option("--format", help="Formulas in the language's own notation, or in LaTeX.")]
 Numeric = Annotated[bool, typer.Option("--numeric", help="Put the file's values into the formulas.")]
+Nonnegative = Annotated[bool, typer.Option("--nonnegative", help="Assume that no variable is below zero.")]
+LogX = Annotated[bool, typer.Option("--logx", help="Make the horizontal axis logarithmic.")]
+LogY = Annotated[bool, typer.Option("--logy", help="Make the vertical axis logarithmic.")]
 Seconds = Annotated[float | None, typer.Option(metavar="S", help="How long the algebra may take.")]
 
 
@@ -105,3 +108,13 @@ def number_from(text: str, what: str) -> Value:
     if value is None or not math.isfinite(value):
         raise OptionError(f"{what} must be a finite number, not {text!r}")
     return value
+
+
+def range_from(text: str, option: str) -> tuple[str, list[float]]:
+    """The name and the ends of NAME=LOW:HIGH."""
+    target, _, span = text.rpartition("=")
+    if not target.strip() or span.count(":") != 1:
+        raise OptionError(f"cannot read {option} {text}", hint="write NAME=LOW:HIGH, such as k=0:4")
+    return target.strip(), [
+        float(number_from(end, f"an end of the range of {target.strip()}")) for end in span.split(":")
+    ]

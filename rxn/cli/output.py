@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import dataclasses
 import io
 import json
 import math
@@ -18,6 +19,9 @@ from rxn.model.formulas.notation import with_unit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+    from rxn.model.network import Network
+    from rxn.stability.equilibria.results import Found
 
 Rows = Sequence[Sequence[Any]]
 
@@ -95,6 +99,40 @@ def _print_readable(headings: Sequence[str], rows: Rows | _ColumnRows) -> None:
 def print_json(result: Mapping[str, Any]) -> None:
     """Print the result as JSON, with null for NaN and infinity, and [real, imaginary] for a complex number."""
     print(json.dumps(_plain(result), allow_nan=False))
+
+
+def print_result(text: object, described: Mapping[str, Any] | None) -> None:
+    """The report, or the JSON if there is one."""
+    if described is None:
+        print(text)
+    else:
+        print_json(described)
+
+
+def equilibria_fields(net: Network, found: Found[Any]) -> dict[str, Any]:
+    from rxn.stability.wording import Wording
+
+    write = Wording.of(net).exactly
+    return {"equilibria": [fields_of(one, write) for one in found], **fields_of(found, write)}
+
+
+def fields_of(value: Any, write: Any) -> Any:
+    """A result's public attributes, with each formula in the language's own form."""
+    import sympy
+
+    if dataclasses.is_dataclass(value):
+        names = [field.name for field in dataclasses.fields(value)]
+        names += [
+            name for name, member in vars(type(value)).items() if hasattr(member, "fget") or hasattr(member, "func")
+        ]
+        return {name: fields_of(getattr(value, name), write) for name in names if not name.startswith("_")}
+    if isinstance(value, sympy.MatrixBase):
+        return fields_of(value.tolist(), write)
+    if isinstance(value, Mapping):
+        return {key: fields_of(item, write) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [fields_of(item, write) for item in value]
+    return write(value) if isinstance(value, sympy.Basic) else value
 
 
 def _plain(value: Any) -> Any:

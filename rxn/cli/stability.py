@@ -1,12 +1,9 @@
-"""`rxn equilibria`, `rxn phase`, `rxn rates`, `rxn r0`, `rxn bifurcation` and `rxn structure`"""
+"""`rxn equilibria`, `rxn rates`, `rxn r0` and `rxn structure`"""
 
 from __future__ import annotations
 
-import dataclasses
-import sys
-from collections.abc import Callable, Mapping
 from functools import partial
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -15,34 +12,36 @@ from rxn.cli.options import (
     Form,
     Format,
     Json,
+    LogX,
+    LogY,
     Model,
+    Nonnegative,
     Numeric,
     Out,
     Plot,
     Seconds,
     Set,
-    number_from,
+    range_from,
     split_list,
     time_limit,
     values_from,
 )
-from rxn.cli.output import print_columns, print_json, print_table, write_picture
+from rxn.cli.output import (
+    equilibria_fields,
+    fields_of,
+    print_columns,
+    print_result,
+    print_table,
+    write_picture,
+)
 from rxn.cli.waiting import working
 from rxn.errors import OptionError
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-    from rxn.model.network import Network
-    from rxn.stability.equilibria.results import Found
+    pass
 
 app = typer.Typer()
 
-Species = Annotated[list[str] | None, typer.Option(metavar="A,B", help="The species to draw.")]
-Ranges = Annotated[list[str] | None, typer.Option("--window", metavar="A=LOW:HIGH", help="The range of an axis.")]
-Nonnegative = Annotated[bool, typer.Option("--nonnegative", help="Assume that no variable is below zero.")]
-LogX = Annotated[bool, typer.Option("--logx", help="Make the horizontal axis logarithmic.")]
-LogY = Annotated[bool, typer.Option("--logy", help="Make the vertical axis logarithmic.")]
 
 _EXAMPLE = "Example: rxn equilibria chemostat --symbolic. Also called rxn stability."
 
@@ -76,11 +75,11 @@ def equilibria(
     if symbolic:
         with working("finding formulas"):
             formulas = rxn.symbolic_equilibria(net, values=values, numeric=numeric, **limit)
-        described = _described(net, formulas) if out or as_json else {}
+        described = equilibria_fields(net, formulas) if out or as_json else {}
         if out:
             rows = [[*one["state"].values(), one["exists"], one["stable"]] for one in described["equilibria"]]
             print_table([*net.species, "exists", "stable"], rows, out)
-        _show(formulas.to_latex().rstrip() if form is Format.latex else formulas, described if as_json else None)
+        print_result(formulas.to_latex().rstrip() if form is Format.latex else formulas, described if as_json else None)
         return
     from rxn.stability.equilibria.find import table_of
 
@@ -90,66 +89,7 @@ def equilibria(
         write_picture(plot, partial(found.plot, kind="trace-determinant" if kind == "trace-determinant" else "phase"))
     if out:
         print_table(*table_of(found), out)
-    _show(found, _described(net, found) if as_json else None)
-
-
-@app.command(epilog="Example: rxn phase logistic-prey --from 1/3,1/3 --from 1/2,1/5 --plot orbits.png")
-def phase(
-    model: Model,
-    species: Species = None,
-    start: Annotated[
-        list[str] | None,
-        typer.Option("--from", metavar="X,Y", help="Draw the orbit from here; also x=1,y=2. May be repeated."),
-    ] = None,
-    window: Ranges = None,
-    nonnegative: Nonnegative = False,
-    logx: LogX = False,
-    logy: LogY = False,
-    numeric: Numeric = False,
-    seconds: Seconds = None,
-    settings: Set = None,
-    out: Out = None,
-    as_json: Json = False,
-    plot: Plot = None,
-) -> None:
-    """Draw the phase portrait or the slope field, and print the nullclines."""
-    import rxn
-    from rxn.model.assumptions import with_nonnegative
-    from rxn.stability.portraits.caption import caption_of
-    from rxn.stability.portraits.picture import draw
-    from rxn.stability.portraits.portrait import Portrait
-    from rxn.stability.portraits.slope_field import SlopeField, has_slope_field
-    from rxn.stability.portraits.view import names_in
-    from rxn.stability.subsystem import planar_part
-
-    values, ranges, names = values_from(settings), _ranges(window), split_list(species) or None
-    starts = [_start(text) for text in start] if start else None
-    net = open_model(model, out, plot).with_values(values)
-    net = with_nonnegative(net) if nonnegative else net
-    if has_slope_field(net, names):
-        field = SlopeField(net, starts, ranges, (logx, logy))
-        picture: Callable[[], Axes] = field.draw
-        table, text = field.table, str(field)
-        described = {"species": field.names, "window": dict(zip(field.names, field.window.tolist(), strict=True))}
-    else:
-        with working("finding equilibria and orbits"):
-            found, part = rxn.equilibria(net, **time_limit(seconds)), planar_part(net, names_in(names, starts, ranges))
-            shown = found if part is net else rxn.equilibria(part, **time_limit(seconds))
-            portrait = Portrait(net, shown, names, starts, ranges, (logx, logy))
-            caption = caption_of(portrait, values, numeric)
-        # The table has every species, also those that the plane leaves out.
-        table = (
-            portrait if part is net or not out else Portrait(net, found, portrait.view.names, starts, ranges)
-        ).table
-        picture, text = partial(draw, portrait), f"{caption}\n\n{found}"
-        described = _described(net, found) | _plain(caption, str) if as_json else {}
-    if plot:
-        write_picture(plot, picture)
-    if out:
-        print_table(*table(), out)
-    _show(text, described if as_json else None)
-    if not (plot or out or as_json):
-        print("hint: --plot FILE draws the portrait", file=sys.stderr)
+    print_result(found, equilibria_fields(net, found) if as_json else None)
 
 
 @app.command(epilog="Example: rxn rates budworm --vary N=0:10 --plot rates.png")
@@ -170,7 +110,7 @@ def rates(
     """Draw a species' gains and losses against it, and find where they cross."""
     import rxn
 
-    (species, span), values = _range(vary, "--vary"), values_from(settings)
+    (species, span), values = range_from(vary, "--vary"), values_from(settings)
     curves = rxn.rate_curves(
         open_model(model, out, plot), species, span, columns=split_list(columns) or None, values=values
     )
@@ -179,7 +119,7 @@ def rates(
         write_picture(plot, partial(curves.plot, logx=logx, logy=logy))
     if out:
         print_columns({curves.species: curves.values, **table}, out, {})
-    _show(curves, _plain(curves, str) | {"curves": table} if as_json else None)
+    print_result(curves, fields_of(curves, str) | {"curves": table} if as_json else None)
 
 
 @app.command(epilog="Example: rxn r0 seir")
@@ -199,42 +139,7 @@ def r0(
         found = rxn.reproduction_number(
             net, infected=split_list(infected) or None, values=values, **time_limit(seconds)
         )
-    _show(found, _plain(found, Wording.of(net).exactly) if as_json else None)
-
-
-@app.command(epilog="Example: rxn bifurcation chemostat --vary F=0.1:2.5 --plot washout.png")
-def bifurcation(
-    model: Model,
-    vary: Annotated[str, typer.Option(metavar="NAME=LOW:HIGH", help='A parameter, or "A(0)", and its range.')],
-    species: Annotated[
-        list[str] | None, typer.Option(metavar="A,B", help="The species, or other quantities, to draw.")
-    ] = None,
-    window: Ranges = None,
-    nonnegative: Nonnegative = False,
-    logx: LogX = False,
-    logy: LogY = False,
-    seconds: Seconds = None,
-    settings: Set = None,
-    out: Out = None,
-    as_json: Json = False,
-    plot: Plot = None,
-) -> None:
-    """Find saddle-node, transcritical and Hopf bifurcations.
-
-    It follows the steady states as a value changes, and shows bistability and limit cycles.
-    """
-    import rxn
-    from rxn.continuation.diagram import table_of
-
-    (parameter, span), values, ranges = _range(vary, "--vary"), values_from(settings), _ranges(window)
-    net = open_model(model, out, plot)
-    with working("following the equilibria"):
-        diagram = rxn.bifurcation(net, parameter, span, values=values, nonnegative=nonnegative, **time_limit(seconds))
-    if plot:
-        write_picture(plot, partial(diagram.plot, split_list(species) or None, window=ranges, logx=logx, logy=logy))
-    if out:
-        print_table(*table_of(diagram, split_list(species)), out)
-    _show(diagram, _plain(diagram, str) if as_json else None)
+    print_result(found, fields_of(found, Wording.of(net).exactly) if as_json else None)
 
 
 @app.command(epilog="Example: rxn structure association")
@@ -245,56 +150,4 @@ def structure(model: Model, settings: Set = None, as_json: Json = False) -> None
     values, net = values_from(settings), open_model(model)
     with working("reading the graph"):
         found = rxn.structure(net, values=values)
-    _show(found, _plain(found, str) if as_json else None)
-
-
-def _show(text: object, described: Mapping[str, Any] | None) -> None:
-    if described is None:
-        print(text)
-    else:
-        print_json(described)
-
-
-def _range(text: str, option: str) -> tuple[str, list[float]]:
-    target, _, span = text.rpartition("=")
-    if not target.strip() or span.count(":") != 1:
-        raise OptionError(f"cannot read {option} {text}", hint="write NAME=LOW:HIGH, such as k=0:4")
-    return target.strip(), [
-        float(number_from(end, f"an end of the range of {target.strip()}")) for end in span.split(":")
-    ]
-
-
-def _ranges(window: list[str] | None) -> dict[str, list[float]]:
-    return dict(_range(text, "--window") for text in split_list(window))
-
-
-def _start(text: str) -> dict[str, float] | list[float]:
-    if "=" in text:
-        return {species: float(value) for species, value in values_from([text]).items()}
-    return [float(number_from(part, "a start")) for part in split_list([text])]
-
-
-def _described(net: Network, found: Found[Any]) -> dict[str, Any]:
-    from rxn.stability.wording import Wording
-
-    write = Wording.of(net).exactly
-    return {"equilibria": [_plain(one, write) for one in found], **_plain(found, write)}
-
-
-def _plain(value: Any, write: Any) -> Any:
-    """A result's public attributes, with each formula in the language's own form."""
-    import sympy
-
-    if dataclasses.is_dataclass(value):
-        names = [field.name for field in dataclasses.fields(value)]
-        names += [
-            name for name, member in vars(type(value)).items() if hasattr(member, "fget") or hasattr(member, "func")
-        ]
-        return {name: _plain(getattr(value, name), write) for name in names if not name.startswith("_")}
-    if isinstance(value, sympy.MatrixBase):
-        return _plain(value.tolist(), write)
-    if isinstance(value, Mapping):
-        return {key: _plain(item, write) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item, write) for item in value]
-    return write(value) if isinstance(value, sympy.Basic) else value
+    print_result(found, fields_of(found, str) if as_json else None)
