@@ -12,7 +12,7 @@ from scipy.special import chdtr
 from rxn.arrays import Array
 from rxn.errors import RxnError, collected_warnings, listing
 from rxn.fitting.likelihood import Scatter
-from rxn.fitting.multistart import Multistart
+from rxn.fitting.optimisers.multistart import Multistart
 from rxn.fitting.predictions import FAIR
 from rxn.fitting.problem import Problem
 from rxn.fitting.uncertainty import Uncertainty

@@ -16,8 +16,8 @@ from rxn.arguments import ErrorModel, exact
 from rxn.errors import Diagnostic, OptionError, RxnError, did_you_mean, listing, raise_all, warn
 from rxn.fitting.diagnostics import notes_on, warnings_on
 from rxn.fitting.intervals import linear_intervals, profile_intervals
-from rxn.fitting.local_optimiser import polish
-from rxn.fitting.multistart import Multistart, check_seed, search
+from rxn.fitting.optimisers.local_optimiser import polish
+from rxn.fitting.optimisers.multistart import Multistart, check_seed, search
 from rxn.fitting.predictions import EXACT, FAIR
 from rxn.fitting.problem import Problem
 from rxn.fitting.residuals import Bands, FittedData

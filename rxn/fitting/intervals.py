@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 from scipy.special import stdtrit
 
 from rxn.arrays import Array
-from rxn.fitting.local_optimiser import Iterate, minimise
+from rxn.fitting.optimisers.local_optimiser import Iterate, minimise
 from rxn.fitting.predictions import EXACT, FAIR, Effort
 from rxn.fitting.problem import Problem
 from rxn.parallel import Flag, parallel_map, progress

@@ -14,7 +14,7 @@ import numpy as np
 from rxn.errors import RxnError, listing
 from rxn.fitting import degradation
 from rxn.fitting.diagnostics import NOT_UNIQUE
-from rxn.fitting.multistart import check_seed
+from rxn.fitting.optimisers.multistart import check_seed
 from rxn.fitting.problem import Problem
 from rxn.fitting.residuals import FittedData
 from rxn.formats.tables.measurements import observing, readings_as_text

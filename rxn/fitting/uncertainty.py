@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 
 from rxn.arrays import Array, Mask
 from rxn.errors import listing
-from rxn.fitting.local_optimiser import Iterate
+from rxn.fitting.optimisers.local_optimiser import Iterate
 from rxn.fitting.predictions import FINE
 from rxn.fitting.problem import Indices, Problem
 

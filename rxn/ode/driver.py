@@ -67,7 +67,7 @@ def advance(run: Run) -> int:
 def _begin(run: Run) -> None:
     problem, tail = run.problem, 0
     run.size, run.mode, run.trial_time = problem.size, problem.modes[0], math.nan
-    run.keys = padded(run.derivatives.keys) if run.derivatives else 0
+    run.keys = padded(run.key_count)
     run.width = width = padded(run.size) + run.size * run.keys
     run.t, run.end, run.reviewed_time = run.start, run.times[run.outputs - 1], run.start
     run.known_modes = problem.mode_count

@@ -36,16 +36,18 @@ def integrate(
     keys: Sequence[Expr] = (),
     key_sizes: Array | None = None,
     cancel: Integers | None = None,
+    directions: Array | None = None,
 ) -> Record:
     """A whole run, from the network's own values or from `start`, with its sensitivities to any `keys`.
 
     A sensitivity s of y needs no more digits once s times its key's size is far below y. Setting `cancel[0]` ends
-    the run.
+    the run. If the keys are functions of other values, `directions` holds their derivatives by those, a row for each
+    key; the sensitivities and the sizes are then those values'.
     """
     stops_at_zero: tuple[str, ...] = ()
     watched = network
     while True:
-        run = Integration(watched, settings, start, keys, key_sizes)
+        run = Integration(watched, settings, start, keys, key_sizes, directions)
         try:
             for _ in run.pauses():
                 if cancel is not None and cancel[0]:
@@ -87,21 +89,27 @@ class Integration:
         start: Start | None = None,
         keys: Sequence[Expr] = (),
         key_sizes: Array | None = None,
+        directions: Array | None = None,
     ) -> None:
         self._network, self._settings, self._compiled = network, settings, compiled_scheme(network.scheme)
         self._start = start or self._compiled.start(network, settings.start)
         self.struct = run = run_struct(network, settings, self._start)
         self._scipy: Any = None
         size, self._differentiation = len(network.species), differentiation_of(network, keys) if keys else None
-        length = padded(size) + size * padded(len(keys)) if keys else size
+        run.key_count = count = len(keys) if directions is None else directions.shape[1]
+        length = padded(size) + size * padded(count) if keys else size
         require_room(2 * run.outputs * length, FEWER_POINTS)  # A table of them is another copy.
         self.states = np.empty((run.outputs, length))
         run.states, run.refuses_stiffness = address(self.states), settings.method == "dop853"
         if self._differentiation:
-            scales = np.ones(padded(len(keys)))
-            scales[: len(keys)] /= self._differentiation.sizes(self._start.p) if key_sizes is None else key_sizes
+            scales = np.ones(padded(count))
+            scales[:count] /= self._differentiation.sizes(self._start.p) if key_sizes is None else key_sizes
             run.hold(derivatives=self._differentiation.struct, key_scales=scales)
             run.scaled_tolerance = max(0.01 * run.rtol, 1e-13)
+            if directions is not None:
+                rows = np.zeros((len(keys), padded(count)))
+                rows[:, :count] = directions
+                run.hold(directions=rows)
 
     def close(self) -> None:
         driver.close(address(self.struct))
@@ -169,6 +177,6 @@ class Integration:
             rows = self.states[:, padded(size) :].reshape(run.outputs, size, run.keys)
             record.differentiation, record.sensitivities = (
                 self._differentiation,
-                rows[..., : len(self._differentiation.keys)],
+                rows[..., : run.key_count],
             )
         return record

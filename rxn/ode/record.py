@@ -111,7 +111,7 @@ class Record:
 
     def derivatives_of(self, formulas: Sequence[Expr]) -> Array:
         assert self.differentiation and self.sensitivities is not None
-        keys = len(self.differentiation.keys)
+        keys = self.sensitivities.shape[2]
         result = np.empty((len(self.times), len(formulas), keys))
         for rows, _, p, p_derivatives in self.stretches:
             point = self.times[rows], self.states[rows], self.sensitivities[rows], p

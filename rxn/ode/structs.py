@@ -122,7 +122,6 @@ class Followers(Struct):
 class Derivatives(Struct):
     """What the sensitivities to some `keys` need. `Run.p_derivatives` has `moving` rows, the last for time."""
 
-    keys: int
     moving: int
     # The row of `Run.p_derivatives` for each constant, or -1
     row_of: Ints
@@ -163,6 +162,9 @@ class Run(Struct):
     # For each key, one over its size; and the error allowed in a sensitivity that is scaled by it.
     key_scales: Doubles
     scaled_tolerance: float
+    # The number of sensitivities. They are by the keys, or along `directions`, which has a padded row for each key.
+    key_count: int
+    directions: Doubles
 
     # How it has gone. A fault has a `culprit` and a `value`.
     status: int

@@ -13,7 +13,7 @@ from scipy.stats import t as student
 
 import rxn
 from rxn.errors import OptionError
-from rxn.fitting.local_optimiser import Iterate
+from rxn.fitting.optimisers.local_optimiser import Iterate
 from rxn.fitting.predictions import FAIR, ROUGH, predictor_of
 from rxn.model.expression import name
 
@@ -248,8 +248,10 @@ def test_says_when_another_answer_fits_as_well():
 
 def test_says_when_it_has_not_converged(monkeypatch):
     for user in ("local_optimiser", "multistart"):
-        monkeypatch.setattr(f"rxn.fitting.{user}.minimise", lambda p, theta, e, **_: Iterate(theta, p.rss(theta, e)))
-    monkeypatch.setattr("rxn.fitting.local_optimiser._target", lambda p, theta, *_: theta * 0.999)
+        monkeypatch.setattr(
+            f"rxn.fitting.optimisers.{user}.minimise", lambda p, theta, e, **_: Iterate(theta, p.rss(theta, e))
+        )
+    monkeypatch.setattr("rxn.fitting.optimisers.local_optimiser._target", lambda p, theta, *_: theta * 0.999)
     with pytest.warns(rxn.RxnWarning, match="has not converged"):
         fit = rxn.fit(DECAY, MEASURED, values={"A(0)": 100}, starts=1)
     assert not fit.converged
@@ -287,7 +289,7 @@ def test_a_trial_run_at_absurd_values_is_given_up():
 
 def test_trial_runs_may_take_the_work_that_the_model_itself_needs(monkeypatch):
     for key, effort in {"ROUGH": ROUGH, "FAIR": FAIR}.items():
-        monkeypatch.setattr(f"rxn.fitting.multistart.{key}", effort._replace(steps=100))
+        monkeypatch.setattr(f"rxn.fitting.optimisers.multistart.{key}", effort._replace(steps=100))
     data = {"t": T[:7], "A": rxn.simulate(PULSES, times=T[:7], values={"k": 0.5})["A"]}
     fit = rxn.fit(PULSES, data, ["k"], starts=2)
     assert fit.values["k"] == pytest.approx(0.5)

@@ -28,13 +28,13 @@ _MOST_WARNINGS = 20
 
 
 def read_sbml(path: Path, text: str) -> Network:
-    network = _SbmlReader(Identifiers(open_document(path, text))).network()
+    network = SbmlReader(Identifiers(open_document(path, text))).network()
     for slip in network.slips[:_MOST_WARNINGS]:
         warn(slip)
     return network
 
 
-class _SbmlReader:
+class SbmlReader:
     def __init__(self, symbols: Identifiers) -> None:
         self.symbols, model = symbols, symbols.model
         self.laws = read_laws(symbols)

@@ -56,7 +56,7 @@ class Differentiation:
             else [event.delay or ZERO]
             for event in scheme.events
         ]
-        self.struct = Derivatives(keys=len(keys), moving=len(moving) + 1).hold(
+        self.struct = Derivatives(moving=len(moving) + 1).hold(
             row_of=ints([self._columns.get(key, -1) - len(rows) for key in system.layout.constants]),
             initial=self._sparse(0, entries),
             rates=self._gradient(system.clamped(system.right_sides), moving),
@@ -102,7 +102,7 @@ class Differentiation:
             kernel = Kernel([formula for _, _, formula in entries], self._system.layout)
             self._of_outputs[key] = [entry[:2] for entry in entries], kernel
         places, kernel = self._of_outputs[key]
-        result, size = np.zeros((len(times), len(formulas), len(self.keys))), y.shape[1]
+        result, size = np.zeros((len(times), len(formulas), s.shape[2])), y.shape[1]
         with np.errstate(all="ignore"):
             for (row, column), values in zip(places, kernel.rows(times, y, p).T, strict=True):
                 moved = s[:, column] if column < size else p_derivatives[column - size]

@@ -34,7 +34,12 @@ def open_sensitivities(run: Run) -> None:
     if not run.status:
         evaluate(initial.entries, run.t, run.y, run.p, run.entries)
         for k in range(initial.entries.size):
-            derivatives_of(run, run.y, initial.rows[k])[initial.columns[k]] = run.entries[k]
+            row = derivatives_of(run, run.y, initial.rows[k])
+            if run.directions:
+                for j in range(run.keys):
+                    row[j] += run.entries[k] * run.directions[initial.columns[k] * run.keys + j]
+            else:
+                row[initial.columns[k]] = run.entries[k]
             if not math.isfinite(run.entries[k]):
                 fail(run, NO_DERIVATIVE, initial.columns[k], 0.0)
 

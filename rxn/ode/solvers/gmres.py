@@ -94,7 +94,7 @@ def solve_rows_iteratively(run: Run, x: Doubles, weights: Doubles) -> bool:
     if not _basis(run):
         return False
     column, its_weights = run.krylov[(_MOST_VECTORS + 2) * length :], run.krylov[(_MOST_VECTORS + 3) * length :]
-    for j in range(run.derivatives.keys):
+    for j in range(run.key_count):
         for i in range(length):
             column[i] = x[i * run.keys + j] if i < run.size else 0.0
             its_weights[i] = weights[i * run.keys + j] if i < run.size else 1.0

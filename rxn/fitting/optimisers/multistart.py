@@ -12,8 +12,8 @@ import numpy as np
 
 from rxn.arrays import Array
 from rxn.errors import Diagnostic, OptionError, RxnError, collected_warnings
-from rxn.fitting.breakpoints import spans, time_switches
-from rxn.fitting.local_optimiser import Ending, Iterate, minimise, polish
+from rxn.fitting.optimisers.breakpoints import spans, time_switches
+from rxn.fitting.optimisers.local_optimiser import Ending, Iterate, minimise, polish
 from rxn.fitting.predictions import EXACT, FAIR, FINE, ROUGH
 from rxn.fitting.problem import Problem
 from rxn.parallel import Flag, parallel_map, progress

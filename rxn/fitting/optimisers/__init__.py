@@ -1,0 +1,1 @@
+"""The search for the best fit: from many starts, and from each to its nearest minimum."""
