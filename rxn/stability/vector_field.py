@@ -28,13 +28,13 @@ _NEARLY_ZERO = 1e-150  # The derivative of x*sqrt(x) is 0*inf at zero, and is ta
 
 
 class Flow:
-    """The compiled vector field. A point is a state, followed by the value of the `parameter` if there is one."""
+    """The compiled vector field. A point is a state, followed by the values of any `parameters`."""
 
-    def __init__(self, dynamics: AutonomousSystem, parameter: Expr | None = None) -> None:
-        self.dynamics, self.size = dynamics, len(dynamics.species)
+    def __init__(self, dynamics: AutonomousSystem, *parameters: Expr) -> None:
+        self.dynamics, self.size, self.parameters = dynamics, len(dynamics.species), parameters
         self.dimension = len(dynamics.independent)
         self.nonnegative = np.array(dynamics.nonnegative, dtype=bool)
-        unknowns = dynamics.unknowns + ([parameter] if parameter else [])
+        unknowns = [*dynamics.unknowns, *parameters]
         self._layout = Layout({unknown: column for column, unknown in enumerate(unknowns)}, {})
         self._width = len(unknowns)
         jacobian = gradients(dynamics.residuals, unknowns)
@@ -52,7 +52,10 @@ class Flow:
 
     def evaluate(self, formulas: Sequence[Expr], points: Array) -> Array:
         """A row for each point, with a column for each formula."""
-        return Kernel(formulas, self._layout).rows(np.zeros(len(points)), points, ())
+        return self.kernel(formulas).rows(np.zeros(len(points)), points, ())
+
+    def kernel(self, formulas: Sequence[Expr]) -> Kernel:
+        return Kernel(formulas, self._layout)
 
     @cached_property
     def _residuals(self) -> Kernel:
@@ -89,34 +92,47 @@ class Flow:
 
     @cached_property
     def _network(self) -> Network:
-        """dx/dt = direction·f(x). The backquotes keep the two parameters apart from any name of a user's."""
-        parameter, direction = name("`parameter"), name("`direction")
-        sides = substitute(self.dynamics.right_sides, dict.fromkeys(list(self._layout.state)[self.size :], parameter))
-        equations = {species: direction * side for species, side in zip(self.dynamics.species, sides, strict=True)}
-        scheme = Scheme(self.dynamics.species, (parameter.value, direction.value), equations=equations)
-        return Network(scheme, {parameter: ONE, direction: ONE})
+        """dx/dt = direction·f(x). The backquotes keep the parameters apart from any name of a user's."""
+        renamed = {key: name(f"`parameter {index}") for index, key in enumerate(self.parameters)}
+        sides, keys = substitute(self.dynamics.right_sides, renamed), [*renamed.values(), name("`direction")]
+        equations = {species: keys[-1] * side for species, side in zip(self.dynamics.species, sides, strict=True)}
+        scheme = Scheme(self.dynamics.species, tuple(key.value for key in keys), equations=equations)
+        return Network(scheme, dict.fromkeys(keys, ONE))
 
-    def _integration(self, state: Array, settings: Settings, atol: Array, parameter: float, way: int) -> Integration:
-        p = compiled_scheme(self._network.scheme).start(self._network, 0).p.copy()
-        p[: 2 + self.size] = parameter, way, *state
+    def _integration(
+        self, state: Array, settings: Settings, atol: Array, parameter: float | Array | None, way: int
+    ) -> Integration:
+        p, count = compiled_scheme(self._network.scheme).start(self._network, 0).p.copy(), len(self.parameters)
+        p[:count], p[count : count + 1 + self.size] = 0.0 if parameter is None else parameter, (way, *state)
         run = Integration(self._network, settings, Start(p, None))
         run.struct.hold(atol_scales=np.maximum(atol, 1e-280))
         return run
 
     def orbit(
-        self, state: Array, times: Array, scales: Array, parameter: float | None = None, rtol: float = 1e-8
+        self,
+        state: Array,
+        times: Array,
+        scales: Array,
+        parameter: float | Array | None = None,
+        rtol: float = 1e-8,
+        *,
+        direction: int = 1,
+        most_steps: float | None = None,
     ) -> Array:
         """The states at the times, as far as the integration gets in a bounded number of steps."""
-        settings = Settings(0.0, times, "auto", rtol, 1.0, None, None, most_steps=_STEPS_AN_OUTPUT * len(times))
-        with closing(self._integration(state, settings, rtol * scales, parameter or 0.0, 1)) as run:
+        most_steps = most_steps or _STEPS_AN_OUTPUT * len(times)
+        settings = Settings(0.0, times, "auto", rtol, 1.0, None, None, most_steps=most_steps)
+        with closing(self._integration(state, settings, rtol * scales, parameter, direction)) as run:
             with suppress(RxnError):
                 for _ in run.pauses():
                     pass
             return run.states[: max(run.struct.filled, 1)]
 
-    def steps(self, state: Array, direction: int, until: float, atol: Array) -> Iterator[Callable[[Array], Array]]:
-        """For each step that the integration takes, a function from fractions of that step to states."""
+    def steps(
+        self, state: Array, direction: int, until: float, atol: Array, parameter: Array | None = None
+    ) -> Iterator[tuple[float, Callable[[Array], Array]]]:
+        """For each step that the integration takes, the time at its end and a function from its fractions to states."""
         settings = Settings(0.0, np.array([until]), "auto", 1e-7, 1.0, None, None, most_steps=1e9)
-        with closing(self._integration(state, settings, atol, 0.0, direction)) as run, suppress(RxnError):
+        with closing(self._integration(state, settings, atol, parameter, direction)) as run, suppress(RxnError):
             run.struct.work_between_pauses = 0
-            yield from (run.within_last_step for _ in run.pauses())
+            yield from ((run.struct.t, run.within_last_step) for _ in run.pauses())

@@ -35,7 +35,9 @@ _PATIENCE = 10.0  # seconds for the candidates that may not be isolated, of whic
 class NewtonSearch:
     """Newton's method from many starts. With a parameter, `flow` has it as a variable and `dynamics` its value."""
 
-    def __init__(self, dynamics: AutonomousSystem, flow: Flow | None = None, parameter: float | None = None) -> None:
+    def __init__(
+        self, dynamics: AutonomousSystem, flow: Flow | None = None, parameter: float | Array | None = None
+    ) -> None:
         if len(dynamics.species) > _MOST_SPECIES:
             raise RxnError(
                 f"{len(dynamics.species)} species are too many: equilibria are found for up to {_MOST_SPECIES}",
@@ -80,7 +82,9 @@ class NewtonSearch:
         return np.where(draw.uniform(size=shape) < draw.choice([0, 0, 0.2, 0.5], (count, 1)), 0.0, starts)
 
     def _points(self, states: Array) -> Array:
-        return states if self.parameter is None else np.column_stack([states, np.full(len(states), self.parameter)])
+        return (
+            states if self.parameter is None else np.column_stack([states, np.tile(self.parameter, (len(states), 1))])
+        )
 
     def _linearised(self, states: Array) -> tuple[Array, Array]:
         values, jacobian = self.flow.linearised(self._points(states))

@@ -142,7 +142,7 @@ class Portrait:
         with np.errstate(all="ignore"):
             if not np.isfinite(speed := np.abs(view.flow.rates(start) / sizes).max()) or not speed:
                 return np.array(states)
-            for step in islice(view.flow.steps(start, direction, 1e9 / speed, 1e-13 * sizes), _MOST_STEPS):
+            for _, step in islice(view.flow.steps(start, direction, 1e9 / speed, 1e-13 * sizes), _MOST_STEPS):
                 (end,) = step(np.ones(1))
                 stride = float(np.linalg.norm((end - states[-1]) / sizes))
                 pieces = int(min(stride / _FINE, 200)) + 1
