@@ -15,9 +15,9 @@ from rxn.codegen.interpreter import FUNCTIONS, OPERATIONS, Code
 from rxn.codegen.ir import Layout, leaf_value, unrolled_power
 from rxn.codegen.native import indices
 from rxn.model.expression import TIME, Expr, fold
-from rxn.model.formulas.functions import primitive
+from rxn.model.formulas.functions import computable
 
-_NAMES = (*OPERATIONS, *(function.__name__.replace("gamma", "tgamma") for function in FUNCTIONS))
+_NAMES = (*OPERATIONS, *(function.__name__ for function in FUNCTIONS))
 _NUMBERS = {op: number for number, op in enumerate(_NAMES)}
 
 
@@ -51,7 +51,7 @@ def bytecode(formulas: Sequence[Expr], layout: Layout) -> Code:
             return product if power > 0 else emit("/", number(1), product)
         if op in _NUMBERS:
             return emit(op, *args)
-        pieces = primitive(node, list(node.args))
+        pieces = computable(node, list(node.args))
         if pieces is node:
             raise ValueError(f"{op} has no machine code")
         return fold([pieces], record, cells)[0]

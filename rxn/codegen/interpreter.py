@@ -13,6 +13,7 @@ Y, P, NUMBER, TIME, ADD, TIMES, OVER, MINUS, POWER, LESS, AT_MOST, EQUAL, UNEQUA
 FUNCTIONS = (
     *(math.exp, math.log, math.log10, math.log2, math.sqrt, math.sin, math.cos, math.tan, math.asin, math.acos),
     *(math.atan, math.sinh, math.cosh, math.tanh, math.asinh, math.acosh, math.atanh, math.gamma, floor),
+    *(math.lgamma, math.erf),
 )
 _FIRST_FUNCTION = len(OPERATIONS)
 

@@ -9,11 +9,11 @@ from functools import reduce
 from typing import NamedTuple
 
 from rxn.model.expression import COMPARISONS, CONDITIONS, Expr, fold, literal
-from rxn.model.formulas.functions import NOT_FINITE, SMOOTH, primitive
+from rxn.model.formulas.functions import NOT_FINITE, SMOOTH, computable
 
 PREDICATES = dict(zip(COMPARISONS, ("olt", "ole", "ogt", "oge", "oeq", "une"), strict=True))
 _INSTRUCTIONS = ("sqrt", "floor")
-FUNCTIONS = {*SMOOTH, *_INSTRUCTIONS, "tgamma"}
+FUNCTIONS = {*SMOOTH, *_INSTRUCTIONS}
 _LARGEST_UNROLLED_POWER = 8
 
 
@@ -63,7 +63,7 @@ class Body:
 
     def store(self, formula: Expr, index: int) -> str:
         """Put the formula's value in %out, and return its register. A condition is 1 or 0."""
-        (formula,) = fold([formula], primitive, self._primitive)
+        (formula,) = fold([formula], computable, self._primitive)
         value = self._number(formula, fold([formula], self._node, self._registers)[0])
         self.lines.append(f"store {self.number} {value}, ptr {self._address('%out', index)}, align 8")
         return value
@@ -124,7 +124,7 @@ class Body:
                 return self.emit(f"fcmp {PREDICATES[op]} {self.number} {args[0]}, {args[1]}")
         if node.op not in FUNCTIONS:
             raise ValueError(f"{node.op} has no machine code")
-        return self._call(node.op, *args)
+        return self._call("tgamma" if node.op == "gamma" else node.op, *args)
 
     def _leaf(self, node: Expr) -> str:
         state, constants = self._layout

@@ -15,10 +15,11 @@ from rxn.model.expression import CONDITIONS, Expr, depths, name, start, variable
 from rxn.model.formulas.arithmetic import Value
 from rxn.model.formulas.functions import SMOOTH
 from rxn.model.formulas.notation import Binding, Notation, Text, unused_name
+from rxn.model.formulas.polygamma import polygamma
 from rxn.model.network import Network, writing
 from rxn.model.ordering import in_order
 
-_TAKEN = frozenset({*keyword.kwlist, "__debug__", "np", "t", "y", "J", "abs", "float", "max", "min", "sum"})
+_TAKEN = frozenset({*keyword.kwlist, "__debug__", "math", "np", "t", "y", "J", "abs", "float", "max", "min", "sum"})
 _LONGEST_SUM = 200  # Python's compiler recurses once for each +.
 _SURELY_READ = 60  # levels; Python's parser stops at 200 brackets, and a level has at most three
 
@@ -50,6 +51,10 @@ class _Python(Notation):
                 return Text(f"np.{node.op}")
             case "factorial":
                 return Text(f"np.prod(np.arange(1.0, min(np.floor({args[0].text}), 171) + 1))")
+            case "gamma" | "lgamma" | "erf":
+                return Text(f"math.{node.op}({args[0].text})")
+            case "polygamma":
+                return Text(f"({self(polygamma(node.value, node.args[0]))})")
             case "^":
                 return self.infix("**", args, Binding.POWER, chains=False)
             case "+" if len(args) > _LONGEST_SUM:
@@ -104,6 +109,7 @@ def equations_as_python(network: Network, jacobian: bool) -> str:
             *(f"    J[{row}, {column}] = {write(entry)}" for (row, column), entry in entries.items()),
             "    return J",
         ]
+    lines[2:2] = ["import math", ""] * any(re.search(r"\bmath\.", line) for line in lines)
     source = "".join(f"{line}\n" for line in lines)
     if max(depths([*sides.values(), *computed.values(), *entries.values()]), default=0) > _SURELY_READ:
         try:

@@ -18,7 +18,7 @@ from rxn.language.parser import Node, parse_line, place_of, span, text_of
 from rxn.language.source import Line
 from rxn.model.expression import PI, TIME, ZERO, Expr, name, number, op_named, start
 from rxn.model.formulas.arithmetic import Value
-from rxn.model.formulas.functions import ALIASES, BUILT_IN, argument_count
+from rxn.model.formulas.functions import ALIASES, BUILT_IN, YIELDING, argument_count
 from rxn.model.formulas.notation import RESERVED, abridged, is_plain, normal_name
 
 _MOST_DIGITS = 1000
@@ -31,7 +31,8 @@ class Vocabulary:
     constant: Callable[[Expr, Place], Value]
     # The number of arguments of each of the user's functions. None stands for two or more.
     functions: Mapping[str, int | None] = field(default_factory=dict)
-    pi_is_a_name: bool = False
+    # Those of `pi` and the yielding functions that the model has as its own names
+    taken: Collection[str] = ()
     first_mentions: dict[Expr, Place] = field(default_factory=dict)
     # Each `dX/dt` on a right side, which is a quotient only if X is no species and dt has a value.
     derivatives: list[tuple[str, Place]] = field(default_factory=list)
@@ -162,7 +163,7 @@ class Scope:
             return number(self.indices[token])
         if token == "t":
             return TIME
-        if token == "pi" and not self.vocabulary.pi_is_a_name and token not in self.arguments:
+        if token == "pi" and "pi" not in self.vocabulary.taken and token not in self.arguments:
             return PI
         variable = name(self.name(token))
         if variable.value not in self.arguments:
@@ -222,6 +223,8 @@ class Scope:
             raise self.fault(token, f"{token} is not a function", f"a product needs a star: {token}*(...)")
         function, functions = self.name(token), self.vocabulary.functions
         built_in = function in BUILT_IN and not token.startswith("`")
+        if function in YIELDING and args == [ZERO]:
+            built_in = built_in and function not in self.vocabulary.taken and argument_count(function) == 1
         if function not in functions and not built_in:
             if token == "rate":
                 hint = "put all of the rate inside it, directly after @"

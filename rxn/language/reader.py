@@ -17,7 +17,10 @@ from rxn.language.formulas import Scope, Vocabulary
 from rxn.language.source import MOST_FAULTS, title_of
 from rxn.language.statements import Draft, is_initial_value
 from rxn.model.assumptions import broken_assumptions, faulty_assumptions
+from rxn.model.equations import equations_of
+from rxn.model.formulas.functions import YIELDING
 from rxn.model.network import Network
+from rxn.model.values import fractional_factorials
 
 Statements = list[tuple[Tree[Any], Scope, File]]
 
@@ -42,8 +45,9 @@ def read(text: str, path: Path | None) -> Network:
     statements, vocabulary = list(families.written_out()), families.vocabulary
     vocabulary.spots = {} if any("[" in statement.line.text for statement in includes.statements) else None
     draft = _draft(statements, vocabulary, faults)
-    if "pi" in (*draft.species, *draft.targets, *draft.compartments, *(d.name for d in draft.definitions)):
-        vocabulary.pi_is_a_name = True
+    names = {*draft.species, *draft.targets, *draft.compartments, *(d.name for d in draft.definitions)}
+    if taken := names & {"pi"} | YIELDING.intersection(draft.species):
+        vocabulary.taken = taken
         draft = _draft(statements, vocabulary, faults)
     raise_all(faults)
     if not draft.species and not draft.definitions:
@@ -60,6 +64,8 @@ def read(text: str, path: Path | None) -> Network:
         slips += more
     if scheme.assumptions:
         slips += broken_assumptions(Network(scheme, definitions))
+    if equations_of(scheme).unusual:
+        slips += fractional_factorials(scheme, Network(scheme, definitions).known)
     network = Network(scheme, definitions, tuple(sorted(slips, key=lambda slip: slip.place or ())))
     for slip in network.slips[:MOST_FAULTS]:
         warn(slip)

@@ -183,8 +183,9 @@ class Draft:
             setting, flag = _OPTIONS[option.data]
             if setting in options:
                 raise scope.fault(option, "this repeats or contradicts an earlier option", "keep one of them")
-            if isinstance(trigger, Schedule) and setting != "priority":
-                raise scope.fault(option, "this option needs a condition", "a timed event takes only priority")
+            if isinstance(trigger, Schedule) and option.data not in ("priority", "after", "values_at_trigger"):
+                hint = "a timed event takes only after, values at trigger and priority"
+                raise scope.fault(option, "this option needs a condition", hint)
             options[setting] = scope.formula(option.children[0]) if flag is None else flag
             if option.data == "held":
                 options["persistent"] = False

@@ -8,16 +8,18 @@ where a mass-action rate is the constant times each reactant to the power of its
 from __future__ import annotations
 
 import weakref
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 
-from rxn.errors import RxnError, listing
+from rxn.errors import Place, RxnError, listing
 from rxn.model.definitions import Definitions
-from rxn.model.expression import ONE, TIME, ZERO, Expr, name, total
+from rxn.model.expression import ONE, TIME, ZERO, Expr, name, total, walk
 from rxn.model.formulas.calculus import gradients
 from rxn.model.formulas.tidy import net_change
 from rxn.model.ordering import in_order
 from rxn.model.scheme import Reaction, Scheme, as_formula
+
+_UNUSUAL = ("factorial",)
 
 
 def rate(step: Reaction) -> Expr:
@@ -93,6 +95,29 @@ class Equations:
     @cached_property
     def steps(self) -> tuple[Reaction, ...]:
         return tuple(step for reaction in self._scheme.reactions for step in reaction.steps())
+
+    def statements(self) -> Iterator[tuple[Expr, Place | None]]:
+        """Each formula of the scheme as it is written, with its place."""
+        scheme = self._scheme
+        for text, formula in (*scheme.equations.items(), *scheme.derived.items()):
+            yield formula, scheme.places.get(name(text))
+        yield from ((step.law.formula, step.place) for step in self.steps)
+        yield from ((formula, event.place) for event in scheme.events for formula in event.formulas())
+
+    def place_of(self, part: Expr) -> Place | None:
+        """Of the first statement that holds this part of a formula; or else that does once it is written out."""
+        pairs = list(self.statements())
+        pairs += zip(self.written_out([formula for formula, _ in pairs]), [place for _, place in pairs], strict=True)
+        return next((place for formula, place in pairs if part in walk([formula])), None)
+
+    @cached_property
+    def unusual(self) -> list[Expr]:
+        """The parts of the formulas, written out, that only some models have and that need looking after."""
+        formulas = [formula for formula in (*self._scheme.formulas(), *self.quantities.values()) if formula.args]
+        bodies = [function.body for function in self._scheme.functions.values()]
+        if not any(node.op in _UNUSUAL for node in walk([*formulas, *bodies])):
+            return []
+        return [node for node in walk(self.written_out(formulas)) if node.op in _UNUSUAL]
 
     @cached_property
     def volumes(self) -> dict[str, Expr]:

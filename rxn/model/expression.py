@@ -24,9 +24,10 @@ _Plain = Literal["number", "name", "start", "time", "pi", "inf", "nan", "+", "ne
 _Elementary = Literal["exp", "log", "log10", "log2", "sqrt", "sin", "cos", "tan", "asin", "acos", "atan"]
 _Hyperbolic = Literal["sinh", "cosh", "tanh", "asinh", "acosh", "atanh"]
 _Piecewise = Literal["and", "or", "not", "if", "abs", "min", "max", "sign", "floor", "ceil", "mod", "factorial"]
-_Special = Literal["tgamma", "LambertW", "erf", "erfc", "erfi", "Ei", "Si", "Ci", "re", "im"]  # not in the language
+_Higher = Literal["gamma", "lgamma", "erf"]
+_Special = Literal["polygamma", "LambertW", "erfc", "erfi", "Ei", "Si", "Ci", "re", "im"]  # not in the language
 _Transient = Literal["argument", "scaled", "rate of", "level", "variable"]  # only while a model is read or run
-Op = Literal[_Plain, Comparison, _Elementary, _Hyperbolic, _Piecewise, _Special, _Transient]
+Op = Literal[_Plain, Comparison, _Elementary, _Hyperbolic, _Piecewise, _Higher, _Special, _Transient]
 COMPARISONS: tuple[Comparison, ...] = get_args(Comparison)
 CONDITIONS = frozenset[Op]({*COMPARISONS, "and", "or", "not"})
 _OPS: dict[str, Op] = {op: op for op in get_args(Op)}
@@ -67,6 +68,7 @@ class Expr:
     - `+` (two or more terms; a subtracted one is a `neg`), `neg`, `*`, `/`, `^`.
     - One of `CONDITIONS`, worth 1 or 0. `if`, of a condition, its result and the other result.
     - A built-in function, by its name in `formulas/functions.py`. `call`: the user's function named `value`.
+    - `polygamma`: the derivative of `lgamma` whose order is one more than `value`.
     - `unit`: its argument, in the unit whose text is `value`. Back ends never meet one.
     - `variable`: a back end's own, which `value` tells apart. `level`: the state of the switch numbered `value`.
     """

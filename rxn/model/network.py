@@ -8,13 +8,13 @@ from functools import cached_property, wraps
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, TypeVar
 
-from rxn.errors import Diagnostic, RxnError, listing, raise_all
+from rxn.errors import Diagnostic, RxnError, listing, raise_all, warn
 from rxn.model.equations import changes, equations_of
 from rxn.model.expression import Expr, name, start
 from rxn.model.formulas.notation import show
 from rxn.model.oversize import placed
 from rxn.model.scheme import Scheme, as_formula
-from rxn.model.values import Values, as_definitions, changing, faults_in, work_out
+from rxn.model.values import Values, as_definitions, changing, faults_in, fractional_factorials, work_out
 
 if TYPE_CHECKING:
     import sympy
@@ -168,7 +168,13 @@ def given(net: Network, values: Mapping[str, object] | None) -> Network:
     if not isinstance(net, Network):
         hint = "make one with rxn.load(path), rxn.parse(text) or rxn.example(name)"
         raise RxnError(f"a Network is needed here, not {type(net).__name__}", hint=hint)
-    return net if values is None else net.with_values(values)
+    if not values:
+        return net
+    net = net.with_values(values)
+    for slip in fractional_factorials(net.scheme, net.known):
+        if slip not in net.slips:
+            warn(slip)
+    return net
 
 
 def columns_of(network: Network) -> tuple[str, ...]:

@@ -6,8 +6,8 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
 from rxn.errors import Place, RxnError, TooLargeError
-from rxn.model.equations import equations_of, rate
-from rxn.model.expression import Expr, lengths, name
+from rxn.model.equations import equations_of
+from rxn.model.expression import Expr, lengths
 from rxn.model.scheme import Scheme
 
 
@@ -26,9 +26,6 @@ def placed(
 
 def _longest(scheme: Scheme, definitions: Mapping[Expr, Expr]) -> Place | None:
     equations = equations_of(scheme)
-    named = {name(text): formula for text, formula in (*scheme.equations.items(), *scheme.derived.items())}
-    statements = [(formula, scheme.places.get(key)) for key, formula in (*named.items(), *definitions.items())]
-    statements += [(rate(step), step.place) for step in equations.steps]
-    statements += [(formula, event.place) for event in scheme.events for formula in event.formulas()]
+    statements = [*equations.statements(), *((formula, scheme.places.get(key)) for key, formula in definitions.items())]
     sizes = lengths(equations.written_out([formula for formula, _ in statements]))
     return statements[sizes.index(max(sizes))][1] if sizes else None

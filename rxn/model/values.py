@@ -76,6 +76,20 @@ def faults_in(scheme: Scheme, definitions: Mapping[Expr, Expr], known: Values) -
                 yield Diagnostic(message, event.place, "until gives the last time, not the duration")
 
 
+def fractional_factorials(scheme: Scheme, known: Values) -> Iterator[Diagnostic]:
+    """Warnings for the factorial of a constant that is not whole, where gamma is likely to be meant."""
+    equations, moving = equations_of(scheme), {TIME, *map(name, scheme.species)}
+    for node in equations.unusual:
+        is_constant = node.op == "factorial" and moving.isdisjoint(variables([node]))
+        if is_constant and (value := evaluate(node.args[0], dict(known))) is not None and value % 1 > 1e-9:
+            argument = abridged(node.args[0], 60)
+            yield Diagnostic(
+                f"{abridged(node, 70)} takes only the whole part of {float(value):g}",
+                equations.place_of(node),
+                f"for a fraction write gamma({argument} + 1); to keep the whole part, factorial(floor({argument}))",
+            )
+
+
 def as_definitions(scheme: Scheme, values: Mapping[str, object]) -> dict[Expr, Expr]:
     """A user's `{"k": 2, "A(0)": 5}`. A species' bare name means its initial value, as in a file."""
     keys = {parameter: name(parameter) for parameter in scheme.parameters}

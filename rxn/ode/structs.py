@@ -132,7 +132,7 @@ class Derivatives(Struct):
     switches: Gradient
     volumes: Gradient
     followers: Gradient
-    # For each event, of its values; and of its delay, or its first time and its period.
+    # For each event, of its values; and of its delay, and then any first time and period.
     values: Pointer[Gradient]
     timing: Pointer[Gradient]
     most_entries: int

@@ -160,3 +160,27 @@ def test_a_tank_that_empties_at_zero_speed_is_refilled_each_time(power):
 def test_a_stiff_model_that_starts_again_near_equilibrium_at_a_fine_tolerance():
     result = run("dx/dt = 1e6*(cos(t) - x) - sin(t); x = 1; n = 0; at 2.5 every 2.5: n += 1", 30, rtol=1e-12)
     assert result["x"] == approx(np.cos(result.t), abs=1e-9)
+
+
+LATE_DOSES = "A -> 0 @ k; k = 0.3; at first every 2 until 4, after lag: A += 10; first = 0; lag = 2.5"
+
+
+@pytest.mark.parametrize("suffix", [".rxn", ".xml"])
+def test_a_timed_event_may_wait_longer_than_its_period(tmp_path, suffix):
+    rxn.save(rxn.parse(LATE_DOSES), tmp_path / f"m{suffix}")
+    result = rxn.simulate(rxn.load(tmp_path / f"m{suffix}"), times=[2.4, 5, 9])
+    ages = result.t[:, None] - [2.5, 4.5, 6.5]
+    assert result["A"] == approx((10 * np.exp(-0.3 * ages) * (ages >= 0)).sum(axis=1))
+
+
+def test_derivatives_by_the_wait_of_a_timed_event():
+    result = rxn.sensitivity(rxn.parse(LATE_DOSES), times=[5, 9], by=["first", "lag"])
+    assert result["A", "lag"] == approx(0.3 * result["A"])
+    assert result["A", "first"] == approx(0.3 * result["A"])
+    late = rxn.parse("dx/dt = 1; dy/dt = y; at a, after x, values at trigger: y = x; a = 1")
+    result = rxn.sensitivity(late, times=[3], by=["a"])  # y = a exp(t - 2a)
+    assert (result["y"][0], result["y", "a"][0]) == approx((math.e, -math.e))
+
+
+def test_a_timed_event_waits_in_a_stochastic_run():
+    assert rxn.simulate(rxn.parse(LATE_DOSES), until=9, method="ssa", seed=1).event_times.tolist() == [2.5, 4.5, 6.5]

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from fractions import Fraction
 from html import escape
 
+from rxn.errors import RxnError
 from rxn.model.expression import COMPARISONS, CONDITIONS, Expr
 from rxn.model.formulas.functions import PIECEWISE
 from rxn.model.formulas.notation import Notation, Text, decimal
@@ -88,6 +89,8 @@ class MathML(Notation):
                 return _apply("minus", gain, parts[-1].removeprefix("<apply><minus/>").removesuffix("</apply>"))
             case "sign" | "mod":
                 return Text(self(PIECEWISE[node.op](*node.args)))
+            case "gamma" | "lgamma" | "erf":
+                raise RxnError(f"SBML has no form for the function {node.op}", hint="save the model as .rxn")
             case "factorial":
                 return _apply("factorial", parts[0] if node.args[0].op == "floor" else _apply("floor", *parts).text)
         return Text(_CONSTANTS[node.op]) if node.op in _CONSTANTS else _apply(_OPERATORS.get(node.op, node.op), *parts)

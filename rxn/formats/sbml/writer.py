@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from dataclasses import replace
 from fractions import Fraction
 from typing import Literal
 
@@ -233,10 +234,19 @@ class _SbmlWriter:
         assignments = [(self.ids[name(x)], value * growth.get(x, ONE)) for x, value in ordered]
         condition, at_start = event.trigger, bool(event.at_start)
         if isinstance(condition, Schedule):
-            condition, at_start = self._timer(condition, assignments), True
+            counting: list[tuple[str, Expr]] = [] if event.delay else assignments
+            condition, at_start = self._timer(condition, counting), True
+            if event.delay and counting:  # The next may be triggered before this one has fired.
+                self._write_event(f"timer_{index + 1}", Event(condition, ()), at_start, None, counting)
         # SBML leaves the order of events without a priority open, and ours is the file's, after all others.
         lowest = -(10**9) if self.has_priorities else len(events)
         priority = event.priority or (number(lowest - index) if len(events) > 1 else None)
+        self._write_event(f"event_{index + 1}", replace(event, trigger=condition), at_start, priority, assignments)
+
+    def _write_event(
+        self, text: str, event: Event, at_start: bool, priority: Expr | None, assignments: list[tuple[str, Expr]]
+    ) -> None:
+        condition = event.timing()[0]
         changes = [element("eventAssignment", self._math(value), variable=target) for target, value in assignments]
         written = element(
             "event",
@@ -244,7 +254,7 @@ class _SbmlWriter:
             element("delay", self._math(event.delay)) if event.delay and event.delay is not ZERO else "",
             element("priority", self._math(priority)) if priority else "",
             list_of("EventAssignments", changes),
-            id=self.layout.fresh(f"event_{index + 1}"),
+            id=self.layout.fresh(text),
             useValuesFromTriggerTime=event.values_at_trigger,
         )
         self.lists["Events"].append(written)

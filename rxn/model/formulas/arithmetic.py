@@ -8,11 +8,13 @@ from collections.abc import Callable
 from fractions import Fraction
 from typing import Any
 
-from rxn.model.expression import Expr, fold
+from rxn.model.expression import Expr, fold, variable
 from rxn.model.formulas.functions import NOT_FINITE, SMOOTH
+from rxn.model.formulas.polygamma import polygamma
 
 Value = Fraction | float
 
+_ARGUMENT = variable("argument")
 _MOST_BITS = 4096  # Beyond this a rational is rounded to a float, so that 9^9^9 costs nothing.
 
 
@@ -71,6 +73,8 @@ def is_undefined(value: Value | None) -> bool:
 def _apply(node: Expr, args: list[Value | None]) -> Value | None:
     if node.op == "number":
         return node.value  # type: ignore[no-any-return]
+    if node.op == "polygamma":
+        return evaluate(polygamma(node.value, _ARGUMENT), {_ARGUMENT: args[0] and float(args[0])})
     if node.op in NOT_FINITE:
         return NOT_FINITE[node.op]
     if node.op == "if" and args[0] is not None:

@@ -8,7 +8,7 @@ from fractions import Fraction
 from functools import partial
 from typing import Any
 
-from flint import arb, fmpq
+from flint import acb, arb, fmpq
 
 from rxn.model.expression import COMPARISONS, Expr, fold
 from rxn.model.formulas.arithmetic import OPERATIONS
@@ -47,7 +47,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     **{op: _comparison(op) for op in COMPARISONS},
     "^": _power,
     "pi": arb.pi,
-    "tgamma": lambda x: x.gamma(),
+    "lgamma": lambda x: x.lgamma() if x > 0 else abs(x.gamma()).log(),
     **{op: partial(arb, value) for op, value in NOT_FINITE.items()},
     "log10": lambda x: x.log_base(10),
     "log2": lambda x: x.log_base(2),
@@ -59,6 +59,8 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
 
 
 def _apply(node: Expr, args: list[arb]) -> arb:
+    if node.op == "polygamma":
+        return acb(args[0]).polygamma(node.value).real
     return arb(rational(node.value)) if node.op == "number" else _OPERATIONS[node.op](*args)
 
 
@@ -71,7 +73,9 @@ def enclosures_at(formulas: Sequence[Expr], points: Sequence[Mapping[Expr, arb]]
     """The formulas' values at each point, in one pass over the formulas."""
 
     def rule(node: Expr, args: list[list[arb]]) -> list[arb]:
-        return list(map(_OPERATIONS[node.op], *args)) if args else [_apply(node, [])] * len(points)
+        if not args:
+            return [_apply(node, [])] * len(points)
+        return list(map(_OPERATIONS.get(node.op) or (lambda x: _apply(node, [x])), *args))
 
     columns = {symbol: [point[symbol] for point in points] for symbol in points[0]}
     return list(zip(*fold(fold(formulas, primitive), rule, columns), strict=True))

@@ -16,7 +16,7 @@ def gradients(formulas: Sequence[Expr], unknowns: Collection[Expr]) -> list[Grad
     done: dict[Expr, Gradient] = {unknown: {unknown: ONE} for unknown in unknowns}
 
     def chain_rule(node: Expr, inner: list[Gradient]) -> Gradient:
-        if not any(inner) or node.op in CONDITIONS or node.op in ("floor", "ceil", "sign", "factorial", "tgamma"):
+        if not any(inner) or node.op in CONDITIONS or node.op in ("floor", "ceil", "sign", "factorial"):
             return {}
         if node.op == "if":
             condition, (_, then, otherwise) = node.args[0], inner
@@ -58,6 +58,8 @@ def _through(node: Expr, position: int, derivative: Expr) -> Expr:
             return node * Expr("log", a) * derivative
         case "abs", _:
             return Expr("sign", a) * derivative
+        case "polygamma", _:
+            return Expr("polygamma", a, value=node.value + 1) * derivative
     return derivative * SMOOTH[node.op](a)
 
 
@@ -68,7 +70,7 @@ def rounding_bounds(formulas: Sequence[Expr]) -> list[Expr]:
     """
 
     def bound(node: Expr, inner: list[Expr]) -> Expr:
-        if node.op in CONDITIONS or node.op in ("floor", "tgamma", "number", "inf"):
+        if node.op in CONDITIONS or node.op in ("floor", "number", "inf"):
             return ZERO
         if node.op == "if":
             return choice(node.args[0], inner[1], inner[2])

@@ -6,9 +6,10 @@ import math
 from collections.abc import Callable
 from functools import reduce
 
-from rxn.model.expression import CONDITIONS, ONE, TWO, Expr, Op, number
+from rxn.model.expression import CONDITIONS, ONE, PI, TWO, Expr, Op, number
+from rxn.model.formulas.polygamma import polygamma
 
-# Each has one argument, the same name in C, Python and NumPy, and this derivative.
+# Each has one argument, the same name in Python's `math`, and this derivative.
 SMOOTH: dict[Op, Callable[[Expr], Expr]] = {
     "exp": lambda x: Expr("exp", x),
     "log": lambda x: ONE / x,
@@ -27,6 +28,9 @@ SMOOTH: dict[Op, Callable[[Expr], Expr]] = {
     "asinh": lambda x: ONE / Expr("sqrt", x**TWO + ONE),
     "acosh": lambda x: ONE / Expr("sqrt", x**TWO - ONE),
     "atanh": lambda x: ONE / (ONE - x**TWO),
+    "gamma": lambda x: Expr("gamma", x) * Expr("polygamma", x, value=0),
+    "lgamma": lambda x: Expr("polygamma", x, value=0),
+    "erf": lambda x: TWO / Expr("sqrt", PI) * Expr("exp", -(x**TWO)),
 }
 
 # The jumps and corners of these become comparisons and floors, which the simulator locates.
@@ -35,7 +39,7 @@ PIECEWISE: dict[Op, Callable[..., Expr]] = {
     "sign": lambda x: Expr(">", x, number(0)) - Expr("<", x, number(0)),
     "ceil": lambda x: -Expr("floor", -x),
     "mod": lambda x, y: x - y * Expr("floor", x / y),
-    "factorial": lambda x: Expr("tgamma", Expr("floor", x) + ONE),
+    "factorial": lambda x: Expr("gamma", Expr("floor", x) + ONE),
     "min": lambda *xs: reduce(lambda x, y: Expr("if", Expr(">", x, y), y, x), xs),
     "max": lambda *xs: reduce(lambda x, y: Expr("if", Expr("<", x, y), y, x), xs),
 }
@@ -52,6 +56,8 @@ ALIASES = {"ln": "log", "pow": "^", "ceiling": "ceil"} | {
 NOT_FINITE = {"inf": math.inf, "nan": math.nan}
 
 BUILT_IN = frozenset({*SMOOTH, *PIECEWISE, *ALIASES, *NOT_FINITE, "floor"})
+# Older files may have a species of such a name, and mean its initial value by `gamma(0)`.
+YIELDING = frozenset({"gamma", "lgamma", "erf"})
 
 
 def argument_count(function: str) -> int | None:
@@ -62,3 +68,8 @@ def argument_count(function: str) -> int | None:
 def primitive(node: Expr, args: list[Expr]) -> Expr:
     """A rule for `fold` that writes out the piecewise functions."""
     return PIECEWISE[node.op](*args) if node.op in PIECEWISE else node.with_args(args)
+
+
+def computable(node: Expr, args: list[Expr]) -> Expr:
+    """A rule for `fold` that leaves only what C's library has."""
+    return polygamma(node.value, *args) if node.op == "polygamma" else primitive(node, args)

@@ -6,9 +6,10 @@ A condition's bounds are whether it surely holds and whether it may.
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from fractions import Fraction
 from functools import reduce
 
-from rxn.model.expression import CONDITIONS, ONE, PI, TWO, ZERO, Expr, Op, choice, fold, total
+from rxn.model.expression import CONDITIONS, ONE, PI, TWO, ZERO, Expr, Op, choice, fold, number, total
 from rxn.model.formulas.functions import primitive
 
 Bounds = tuple[Expr, Expr]
@@ -17,8 +18,9 @@ _INFINITY = Expr("inf")
 _DOMAINS = {
     **dict.fromkeys(("log", "log10", "log2", "sqrt"), (ZERO, _INFINITY)),
     **dict.fromkeys(("asin", "acos", "atanh"), (-ONE, ONE)),
-    **dict.fromkeys(("acosh", "tgamma"), (ONE, _INFINITY)),
+    "acosh": (ONE, _INFINITY),
 }
+_LOWEST_GAMMA = number(Fraction("1.4616321449683623"))  # where it is least, of all positive arguments
 
 
 def enclosures(formulas: Sequence[Expr], ranges: Mapping[Expr, Bounds]) -> list[Bounds]:
@@ -93,6 +95,11 @@ def _enclose(node: Expr, args: list[Bounds]) -> Bounds:
             return Expr(node.op, a, c), Expr(node.op, b, d)
         case "cosh":
             return _hull(*(Expr("cosh", x) for x in (a, b, _clipped(ZERO, a, b))))
+        case "gamma" | "lgamma" | "polygamma":  # From zero downwards they have poles, with at most one turn between.
+            values = (node.with_args([x]) for x in (a, b, _clipped(_LOWEST_GAMMA, a, b)))
+            left, right = (Expr("polygamma", x, value=0 if node.value is None else node.value + 1) for x in (a, b))
+            is_wild = Expr("or", Expr("<=", a, Expr("floor", b)), Expr("<=", left * right, ZERO))
+            return _unbounded_if(Expr("and", Expr("<=", a, ZERO), is_wild), _hull(*values))
         case "sin" | "cos":
             crest = PI / TWO if node.op == "sin" else ZERO
             low, high = _hull(Expr(node.op, a), Expr(node.op, b))

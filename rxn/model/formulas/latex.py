@@ -24,6 +24,8 @@ _ESCAPES = {sign: f"\\{sign}" for sign in "#$%&_{} "} | {
 _RELATIONS = dict(zip(COMPARISONS, ("<", r"\le", ">", r"\ge", "=", r"\ne"), strict=True))
 _OPERATORS = {function: f"\\{function}" for function in "exp sin cos tan sinh cosh tanh min max".split()} | {
     "log": r"\ln",
+    "gamma": r"\Gamma",
+    "lgamma": r"\ln\Gamma",
     "log10": r"\log_{10}",
     "log2": r"\log_{2}",
     "asin": r"\arcsin",
@@ -84,6 +86,8 @@ class Latex(Notation):
             case "^":
                 base = self.held(args[0], Binding.ATOM)
                 return Text((f"{{{base}}}" if base.endswith("'") else base) + f"^{{{args[1].text}}}", Binding.POWER)
+            case "polygamma":
+                return Text(rf"\psi^{{({node.value})}}" + self.bracket(args[0].text), Binding.POWER)
             case "sqrt":
                 return Text(rf"\sqrt{{{args[0].text}}}")
             case "and" | "or":

@@ -125,6 +125,8 @@ class Notation:
                 return Text("t")
             case "pi":
                 return Text("pi")
+            case "polygamma":
+                return Text(f"polygamma({node.value}, {args[0].text})")
             case "unit":
                 return Text(f"({self.held(args[0], Binding.SUM)} [{node.value}])")
             case "+":

@@ -18,7 +18,7 @@ from rxn.model.symbolic.to_sympy import FUNCTIONS
 _FUNCTIONS = {function: op for op, function in FUNCTIONS.items()}
 _RECIPROCALS = {sympy.cot: "tan", sympy.sec: "cos", sympy.csc: "sin", sympy.coth: "tanh", sympy.sech: "cosh"}
 # The language lacks these, so a formula that has one can be shown but not evaluated.
-_SHOWN_ONLY = (sympy.LambertW, sympy.erf, sympy.erfc, sympy.erfi, sympy.Ei, sympy.Si, sympy.Ci, sympy.re, sympy.im)
+_SHOWN_ONLY = (sympy.LambertW, sympy.erfc, sympy.erfi, sympy.Ei, sympy.Si, sympy.Ci, sympy.re, sympy.im)
 
 
 def from_sympy(expression: sympy.Basic, order: Iterable[str] = ()) -> Expr:
@@ -70,6 +70,8 @@ class _Arranger:
             for value, condition in reversed(part.args[:-1]):
                 result = Expr("if", self.formula(condition), self.formula(value), result)
             return result
+        if part.func is sympy.polygamma and part.args[0].is_Integer:
+            return Expr("polygamma", self.formula(part.args[1]), value=int(part.args[0]))
         if part.func in _RECIPROCALS:
             return ONE / Expr(op_named(_RECIPROCALS[part.func]), self.formula(part.args[0]))
         if part.func in _FUNCTIONS or part.func in (sympy.Not, *_SHOWN_ONLY):

@@ -42,7 +42,7 @@ def tractable(formulas: Sequence[Expr]) -> tuple[list[Expr], list[Expr]]:
 def _joined(node: Expr, args: list[_Part]) -> _Part:
     counts, work, has_cases = [x.terms for x in args], 1 + sum(x.work for x in args), any(x.has_cases for x in args)
     terms = sum(counts) if node.op in ("+", "neg") else math.prod(counts) if node.op in ("*", "/") else 1
-    if node.op in ("^", "factorial") and (value := evaluate(args[-1].formula)) is not None:
+    if node.op in ("^", "factorial", "gamma") and (value := evaluate(args[-1].formula)) is not None:
         power = math.ceil(abs(float(value))) if -MOST_TERMS < value < MOST_TERMS else MOST_TERMS
         terms, work = math.comb(counts[0] + power - 1, power), work + power * args[0].work
     elif node.op in COMPARISONS:

@@ -46,6 +46,7 @@ def _rounded(function: Any, x: sympy.Expr) -> sympy.Expr:
 # The functions that sympy has too.
 FUNCTIONS = {function: getattr(sympy, function) for function in (*SMOOTH, "sign", "floor") if hasattr(sympy, function)}
 FUNCTIONS |= {"abs": sympy.Abs, "ceil": sympy.ceiling, "mod": sympy.Mod, "min": sympy.Min, "max": sympy.Max}
+FUNCTIONS["lgamma"] = sympy.loggamma
 _OPERATIONS: dict[str, Callable[..., Any]] = FUNCTIONS | {
     "pi": lambda: sympy.pi,
     "+": sympy.Add,
@@ -58,6 +59,8 @@ _OPERATIONS: dict[str, Callable[..., Any]] = FUNCTIONS | {
     "floor": partial(_rounded, sympy.floor),
     "ceil": partial(_rounded, sympy.ceiling),
     "factorial": lambda x: sympy.factorial(_rounded(sympy.floor, x), evaluate=not _is_huge(x, 1000)),
+    "gamma": lambda x: sympy.gamma(x, evaluate=not _is_huge(x, 1000)),
+    "lgamma": lambda x: sympy.loggamma(x, evaluate=not _is_huge(x, 1000)),
     "inf": lambda: sympy.oo,
     "nan": lambda: sympy.nan,
 }
@@ -81,6 +84,8 @@ def _convert(node: Expr, args: list[Any]) -> Any:
             return sympy.Symbol(label(node))
         case "and" | "or" | "not":
             return getattr(sympy, node.op.capitalize())(*map(_as_condition, args))
+        case "polygamma":
+            return sympy.polygamma(node.value, _as_number(args[0]))
         case "if":
             return sympy.Piecewise((_as_number(args[1]), _as_condition(args[0])), (_as_number(args[2]), True))
         case op if op in COMPARISONS:

@@ -14,7 +14,7 @@ MOST_REPEATS = 1_000_000
 MOST_AT_ONCE = 10_000
 NO_MEMORY, BAD_DELAY, ENDLESS, TOO_MANY_REPEATS = range(-1, -5, -1)
 # The parts of a pending event. `REPEAT` counts a schedule's periods; its values follow, and then the owner's extras.
-WHEN, WHICH, REPEAT, IS_KNOWN, VALUES = range(5)
+WHEN, WHICH, REPEAT, IS_TRIGGERED, IS_KNOWN, VALUES = range(6)
 # A schedule's k-th time is (BASE + k·STRIDE)/SCALE, up to k = LAST.
 _BASE, _STRIDE, _SCALE, _LAST, _SCHEDULE = range(5)
 
@@ -177,23 +177,35 @@ def _value(queue: Queue, code: Code, t: float) -> float:
 
 
 def notice_triggers(queue: Queue, t: float) -> None:
-    """Queue each event whose condition has turned true, and drop those that have not persisted."""
+    """Queue each event whose condition has turned true or whose time has come; drop those that have not persisted."""
     evaluate(queue.events.conditions, t, queue.y, queue.p, queue.holding)
     for index in range(queue.events.count):
         event, holds = queue.events.each[index], queue.holding[index] != 0
         if holds and (queue.held[index] == 0 if queue.has_begun else event.fires_at_start):
-            delay = _value(queue, event.delay, t) if event.delay else 0.0
-            if not delay >= 0:
-                _fail(queue, BAD_DELAY, index, delay)
-            pending = _add(queue, index, t + delay)
-            if event.takes_values_early:
-                evaluate(event.values, t, queue.y, queue.p, pending[VALUES:])
+            _trigger(queue, _add(queue, index, t), t)
         elif queue.held[index] and not holds and not event.is_persistent:
             for place in range(queue.count - 1, -1, -1):
                 if queue.pending[place * queue.stride + WHICH] == index:
                     _remove(queue, place)
         queue.held[index] = holds
-    queue.has_begun = True
+    queue.has_begun, place = True, 0
+    while place < queue.count:
+        pending = queue.pending[place * queue.stride :]
+        index, place = int(pending[WHICH]), place + 1
+        if not pending[IS_TRIGGERED] and pending[WHEN] <= t + instant(t):
+            _trigger(queue, pending, t)
+            _schedule(queue, index, pending[REPEAT] + 1)
+
+
+def _trigger(queue: Queue, pending: Doubles, t: float) -> None:
+    index = int(pending[WHICH])
+    event = queue.events.each[index]
+    delay = _value(queue, event.delay, t) if event.delay else 0.0
+    if not delay >= 0:
+        _fail(queue, BAD_DELAY, index, delay)
+    pending[WHEN], pending[IS_TRIGGERED] = pending[WHEN] + delay, True
+    if event.takes_values_early:
+        evaluate(event.values, t, queue.y, queue.p, pending[VALUES:])
 
 
 def _draw_lot(queue: Queue) -> float:
@@ -224,9 +236,7 @@ def take_next(queue: Queue, t: float) -> int:
     _remove(queue, first)
     index = int(queue.firing[WHICH])
     event = queue.events.each[index]
-    if event.schedule:
-        _schedule(queue, index, queue.firing[REPEAT] + 1)
-    if event.schedule or not event.takes_values_early:
+    if not event.takes_values_early:
         evaluate(event.values, t, queue.y, queue.p, queue.firing[VALUES:])
     queue.at_once, queue.last_time = queue.at_once + 1 if t == queue.last_time else 1, t
     if queue.at_once > MOST_AT_ONCE + queue.events.count:

@@ -51,9 +51,7 @@ class Differentiation:
         entries = [(self._columns[variable], column, formula) for variable, column, formula in initial]
         entries += [(rows[variable], column, formula) for variable, column, formula in initial if variable in rows]
         timings = [
-            [event.trigger.first, event.trigger.period or ZERO]
-            if isinstance(event.trigger, Schedule)
-            else [event.delay or ZERO]
+            [event.delay or ZERO, *(event.trigger.in_full()[:2] if isinstance(event.trigger, Schedule) else ())]
             for event in scheme.events
         ]
         self.struct = Derivatives(moving=len(moving) + 1).hold(

@@ -23,7 +23,7 @@ def derivatives_of(run: Run, y: Doubles, column: int) -> Doubles:
 
 def open_sensitivities(run: Run) -> None:
     derivatives, problem, initial = run.derivatives, run.problem, run.derivatives.initial
-    rows = max(problem.switches, problem.events.most_targets, problem.constants, 2)
+    rows = max(problem.switches, problem.events.most_targets, problem.constants, 3)
     run.p_derivatives, run.entries = (
         allocate(run, derivatives.moving * run.keys),
         allocate(run, derivatives.most_entries),

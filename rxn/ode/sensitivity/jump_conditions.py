@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from rxn.codegen.interpreter import evaluate
 from rxn.codegen.native import Doubles, copy, simd
-from rxn.ode.events.queue import IS_KNOWN, REPEAT, VALUES, WHICH, instant
+from rxn.ode.events.queue import IS_KNOWN, IS_TRIGGERED, REPEAT, VALUES, WHICH, instant
 from rxn.ode.events.switch_states import functions_at, levels, same
 from rxn.ode.outputs import output_now
 from rxn.ode.rates import level_of, prepare, rates
@@ -99,28 +99,31 @@ def leave_stop(run: Run, has_fired: bool) -> None:
 
 def note_triggers(run: Run) -> None:
     """Keep with each event that has just been triggered the shift of its time, and the derivatives of its values."""
-    queue, keys = run.queue, run.keys
+    queue, keys, present = run.queue, run.keys, run.switch_shift[run.keys :]
     for place in range(queue.count):
         pending = queue.pending[place * queue.stride :]
         index, shift = int(pending[WHICH]), pending[VALUES + queue.events.most_targets :]
-        if not pending[IS_KNOWN] and not queue.events.each[index].schedule:
+        if pending[IS_TRIGGERED] and not pending[IS_KNOWN]:
             pending[IS_KNOWN] = True
+            copy(_shift(run), present, keys)
+            if queue.events.each[index].schedule:
+                timing = chain(run, run.derivatives.timing[index], run.t, run.y, run.chained)
+                for j in range(keys):
+                    shift[j] = timing[keys + j] + pending[REPEAT] * timing[2 * keys + j]
+                _move_to(run, shift)
             delay = chain(run, run.derivatives.timing[index], run.t, run.y, run.chained)
             for j in range(keys):
                 shift[j] = _shift(run)[j] + delay[j]
             chain(run, run.derivatives.values[index], run.t, run.y, shift[keys:])
+            _move_to(run, present)
 
 
 def pass_event(run: Run, index: int) -> None:
     """Give the event's targets the derivatives of their new values. The targets themselves are set afterwards."""
     queue, keys, event = run.queue, run.keys, run.queue.events.each[index]
     shift = queue.firing[VALUES + queue.events.most_targets :]
-    if event.schedule:
-        timing = chain(run, run.derivatives.timing[index], run.t, run.y, run.chained)
-        for j in range(keys):
-            shift[j] = timing[j] + queue.firing[REPEAT] * timing[keys + j]
     _move_to(run, shift)
-    if event.schedule or not event.takes_values_early:
+    if not event.takes_values_early:
         chain(run, run.derivatives.values[index], run.t, run.y, shift[keys:])
     for position in range(event.values.size):
         target = event.targets[position]

@@ -22,7 +22,7 @@ def irrationals(dynamics: AutonomousSystem) -> list[Expr]:
     for node in nodes:
         if node.op in ("name", "start") or moving.intersection(node.args):
             moving.add(node)
-    return [node for node in nodes if node not in moving and node.op in ("pi", "^", "tgamma", *SMOOTH)]
+    return [node for node in nodes if node not in moving and node.op in ("pi", "^", *SMOOTH)]
 
 
 def rounded(dynamics: AutonomousSystem, side: int) -> AutonomousSystem:
