@@ -96,8 +96,8 @@ def test_the_manual_and_the_help_have_the_words_that_users_search_for(command):
     [
         ("simulat", "did you mean simulate?"),
         ("run", "did you mean simulate?"),
-        ("steady-state", "did you mean equilibria?"),
-        ("steady_states", "did you mean equilibria?"),
+        ("fixed-point", "did you mean equilibria?"),
+        ("steady_states", "did you mean steady-state?"),
         ("Sweep", "did you mean scan?"),
         ("estimate", "did you mean fit?"),
         ("nondimensionalise", "did you mean nondimensionalize?"),

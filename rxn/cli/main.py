@@ -14,7 +14,7 @@ from typing import Annotated, Any, NoReturn
 import typer
 from typer.core import TyperGroup
 
-from rxn.cli import algebra, dynamics, fitting, models, scans, simulation, stability
+from rxn.cli import algebra, dynamics, fitting, models, scans, simulation, stability, steady
 from rxn.errors import OptionError, RxnError, RxnWarning, nearest
 
 # The words that users try in place of each command.
@@ -24,7 +24,8 @@ _SYNONYMS = {
     "convert": "export import sbml",
     "simulate": "run integrate plot time-course ssa gillespie tau-leaping stochastic ensemble",
     "scan": "sweep parameter-sweep",
-    "equilibria": "steady steady-state fixed-point equilibrium stability",
+    "equilibria": "fixed-point equilibrium stability",
+    "steady-state": "steady settle rest",
     "phase": "phase-portrait portrait nullclines slope-field direction-field",
     "r0": "reproduction-number next-generation",
     "reduce": "qssa quasi-steady-state michaelis-menten",
@@ -53,14 +54,14 @@ class _Commands(TyperGroup):
 app = typer.Typer(
     cls=_Commands,
     help="Reaction networks: from a whiteboard scheme to equations and trajectories.",
-    epilog="For a steady state (a fixed point), see equilibria. For bistability, a limit cycle, or a saddle-node or "
+    epilog="For every steady state (fixed point), see equilibria. For bistability, a limit cycle, or a saddle-node or "
     "transcritical point, see bifurcation.\n\nTry: rxn simulate lynx-hare --until 50 --plot cycles.png",
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for group in (models, simulation, scans, stability, dynamics, algebra, fitting):
+for group in (models, simulation, scans, stability, steady, dynamics, algebra, fitting):
     app.add_typer(group.app)
 
 

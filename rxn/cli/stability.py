@@ -88,7 +88,7 @@ def equilibria(
     if plot:
         write_picture(plot, partial(found.plot, kind="trace-determinant" if kind == "trace-determinant" else "phase"))
     if out:
-        print_table(*table_of(found), out)
+        print_table(*table_of(net, found), out)
     print_result(found, equilibria_fields(net, found) if as_json else None)
 
 

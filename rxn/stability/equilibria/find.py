@@ -11,7 +11,6 @@ import numpy as np
 from rxn.budget import CrashError, as_far_as, checked_seconds
 from rxn.errors import OptionError, RxnError, listing
 from rxn.model.assumptions import bounds_of, with_nonnegative, written_claim
-from rxn.model.equations import equations_of
 from rxn.model.expression import walk
 from rxn.model.formulas.functions import DISCONTINUOUS
 from rxn.model.formulas.notation import show
@@ -20,15 +19,15 @@ from rxn.polynomials.elimination import UnsolvableError
 from rxn.stability.autonomous import AutonomousSystem, confined, dynamics_of, warn_of_events
 from rxn.stability.classification import by_eigenvalues
 from rxn.stability.equilibria.exact import Findings, exact_answers
-from rxn.stability.equilibria.linearisation import finer_kind
+from rxn.stability.equilibria.report import entry
 from rxn.stability.equilibria.restless import reasons_for_no_rest
 from rxn.stability.equilibria.results import Equilibrium, Found, apart_from, equilibrium
 from rxn.stability.equilibria.rounding import DIGITS, irrationals, rounded
-from rxn.stability.first_integrals import TRUE_CENTER, closed_orbits
+from rxn.stability.first_integrals import closed_orbits
 from rxn.stability.quadrant import kept_nonnegative, quadrant_note
 from rxn.stability.subsystem import planar_part
 from rxn.stability.symbolic.writing import TooLongError
-from rxn.stability.wording import LARGEST_MATRIX, Wording, assignments, matrix, sentence, wrapped
+from rxn.stability.wording import assignments, sentence
 
 if TYPE_CHECKING:
     import pandas
@@ -58,7 +57,7 @@ class Equilibria(Found[Equilibrium]):
 
     def _entries(self, points: list[Equilibrium], first: int) -> list[list[str]]:
         is_brief = len(self) > _MOST_IN_FULL
-        entries = [_entry(self._network, *pair, is_brief) for pair in enumerate(points, start=first)]
+        entries = [entry(self._network, f"{n}. ", one, is_brief) for n, one in enumerate(points, start=first)]
         return (
             [[*(line for entry in entries for line in entry), "--json gives the eigenvalues."]]
             if is_brief and entries
@@ -69,7 +68,7 @@ class Equilibria(Found[Equilibrium]):
         """A row for each isolated equilibrium: its state, kind and stability, and its leading eigenvalue."""
         import pandas
 
-        headings, rows = table_of(self)
+        headings, rows = table_of(self._network, self)
         return pandas.DataFrame(rows, columns=headings)
 
     def _repr_html_(self) -> str:
@@ -99,60 +98,13 @@ class Equilibria(Found[Equilibrium]):
         return draw_trace_determinant(self._network, marks, found.complete, ax)
 
 
-def table_of(found: Equilibria) -> tuple[list[str], list[list[Any]]]:
-    species = found._network.species
+def table_of(net: Network, found: Iterable[Equilibrium]) -> tuple[list[str], list[list[Any]]]:
+    species = net.species
     rows = []
     for one in found:
         leading = complex(one.eigenvalues[0]) if len(one.eigenvalues) else complex("nan")
         rows.append([*one.state.values(), one.kind, one.stable, leading.real, leading.imag])
     return [*species, *apart_from(species, ["kind", "stable", "leading_real", "leading_imaginary"])], rows
-
-
-def _entry(net: Network, position: int, one: Equilibrium, is_brief: bool) -> list[str]:
-    verdict = {True: "stable", False: "unstable", None: "stability not decided"}[one.stable]
-    verdict = "neutrally stable" if one.note.startswith(TRUE_CENTER) else verdict
-    state = wrapped(assignments(one.state), f"{position}. ", "   ")
-    kind = one.kind if "stable" in one.kind else f"{one.kind}, {verdict}"
-    if is_brief:
-        return [f"{state}: {kind}"]
-    lines, quantities = [state], equations_of(net.scheme).quantities
-    if 0 < len(quantities) <= _MOST_IN_FULL:
-        lines.append(wrapped(assignments({x: one[x] for x in quantities}), "   where ", " " * 9))
-    lines.append(f"   {kind}")
-    if len(one.eigenvalues) and one.trace == one.trace:
-        lines += _linear_analysis(one)
-    return lines + [wrapped(one.note, "   ", "   ")] * bool(one.note)
-
-
-def _linear_analysis(one: Equilibrium) -> list[str]:
-    count, lines = len(one.eigenvalues), []
-    if 1 < len(one.state) <= LARGEST_MATRIX:
-        lines += matrix("   Jacobian", [[f"{entry:.6g}" for entry in row] for row in one.jacobian])
-    lines.append(wrapped(_eigenvalues(one.eigenvalues), f"   eigenvalue{'s' * (count > 1)} ", " " * 15))
-    if 1 < len(one.state) <= LARGEST_MATRIX:
-        # As in textbooks, the first component that is not zero is 1.
-        pairs = [
-            (z.real, v.real / v.real[v != 0][0])
-            for z, v in zip(one.eigenvalues, one.eigenvectors.T, strict=True)
-            if not z.imag
-        ]
-        texts = [f"({', '.join(f'{x + 0.0:.6g}' for x in vector)}) for {value:.6g}" for value, vector in pairs]
-        if texts := list(dict.fromkeys(texts)):
-            lines += Wording.listed(f"   eigenvector{'s' * (len(texts) > 1)}", texts)
-    if count == 2:
-        lines.append(f"   trace {one.trace:.6g}, determinant {one.determinant:.6g}")
-    finer = finer_kind(one.kind, one.eigenvalues, lambda: one.eigenvectors)
-    return lines + [f"   {finer}"] * bool(finer)
-
-
-def _eigenvalues(values: Iterable[complex]) -> str:
-    parts = []
-    for value in values:
-        if value.imag > 0:
-            parts.append(f"{value.real:.6g} ± {value.imag:.6g}i" if value.real else f"±{value.imag:.6g}i")
-        elif not value.imag:
-            parts.append(f"{value.real:.6g}")
-    return ", ".join(parts)
 
 
 def equilibria(

@@ -50,17 +50,26 @@ def jacobian_at(net: Network, state: Mapping[str, float]) -> Array:
     return jacobian
 
 
-def eigenvectors_of(jacobian: Array, eigenvalues: Complex, dynamics: AutonomousSystem) -> Complex:
+def displacements(dynamics: AutonomousSystem) -> tuple[list[int], Array]:
+    """The positions of the independent species among all, and how all move with each of them."""
+    moving = [dynamics.every_species.index(x) for x in dynamics.species]
+    link = np.zeros((len(dynamics.every_species), len(dynamics.independent)))
+    if link.size:
+        link[moving] = dynamics.link_matrix(np.array([list(map(as_float, law)) for law in dynamics.laws]))
+    return [moving[index] for index in dynamics.independent], link
+
+
+def eigenvectors_of(jacobian: Array, eigenvalues: Complex, independent: list[int], link: Array) -> Complex:
     """A column of length 1 for each eigenvalue, among the displacements that keep the conserved totals.
 
     A repeated eigenvalue with too few eigenvectors has the last of them again.
     """
-    moving = [dynamics.every_species.index(x) for x in dynamics.species]
+    moving = np.flatnonzero(link.any(axis=1))
     vectors = np.zeros((len(jacobian), len(eigenvalues)), dtype=complex)
     if not len(eigenvalues) or not np.isfinite(jacobian[np.ix_(moving, moving)]).all():
         return np.full_like(vectors, np.nan)
-    link = dynamics.link_matrix(np.array([list(map(as_float, law)) for law in dynamics.laws]))
-    reduced = jacobian[np.ix_(moving, moving)][dynamics.independent] @ link
+    link = link[moving]
+    reduced = jacobian[independent][:, moving] @ link
     rough, directions = np.linalg.eig(reduced)
     for column, value in enumerate(eigenvalues):
         repeats = np.flatnonzero(np.abs(eigenvalues - value) <= _SAME * abs(value))

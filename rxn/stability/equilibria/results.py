@@ -16,7 +16,7 @@ from rxn.arrays import Array
 from rxn.model.network import Network
 from rxn.stability.autonomous import AutonomousSystem
 from rxn.stability.classification import Verdict
-from rxn.stability.equilibria.linearisation import eigenvectors_of, jacobian_at, quantity, values_at
+from rxn.stability.equilibria.linearisation import displacements, eigenvectors_of, jacobian_at, quantity, values_at
 from rxn.stability.wording import Wording, assignments, counted, sentence, wrapped
 
 T = TypeVar("T")
@@ -56,7 +56,7 @@ class Equilibrium:
     @cached_property
     def eigenvectors(self) -> NDArray[np.complex128]:
         assert self._model
-        return eigenvectors_of(self.jacobian, self.eigenvalues, self._model[1])
+        return eigenvectors_of(self.jacobian, self.eigenvalues, *displacements(self._model[1]))
 
     @property
     def trace(self) -> float:

@@ -1,0 +1,121 @@
+"""`rxn.steady_state` beside libRoadRunner's long integration, and the proofs of `rxn.equilibria`, on curated BioModels.
+
+Run as `python benchmarks/steady_states.py DATA [reached] [proofs] [--each] [--every N]`, where DATA holds `biomodels`
+and `bionetgen`.
+
+reached: libRoadRunner goes to t = 1e9 at rtol 1e-8, which is rxn's own for this. It has settled if each species is the
+same at 1e8 and 1e9. rxn agrees if each is within 1e-4 of its value, or 1e-6 of its peak. Times are the least of several
+warm calls. The exit status is 1 if rxn gives another state with no warning.
+
+proofs: each autonomous model's list with default settings, timed on a second call if the first takes under 3 s. The
+exit status is 1 if a list that is said to be proved lacks the state that a run reaches.
+"""
+
+import os
+
+os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+import argparse
+import itertools
+import json
+import sys
+import time
+import warnings
+from collections import Counter
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import roadrunner
+
+import rxn
+
+TIMES = [0, *np.logspace(-3, 9, 13)]
+
+
+def least_time(work: Callable[[], object]) -> float:
+    times: list[float] = []
+    while sum(times) < 0.5 and len(times) < 8:
+        began = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - began)
+    return min(times)
+
+
+def long_integration(path: Path, net: rxn.Network, atol: float) -> tuple[dict[str, np.ndarray], float] | None:
+    """Each species' values at the times, and the seconds that they take; None if it fails or does not settle."""
+    runner = roadrunner.RoadRunner(str(path))
+    known = {*runner.model.getFloatingSpeciesIds(), *runner.model.getBoundarySpeciesIds()}
+    names = [x for x in net.species if x in known or x in runner.model.getGlobalParameterIds()]
+    contained = {x for members in net.scheme.compartments.values() for x in members}
+    is_amount = {x: x not in known or (x in net.scheme.amounts and x not in contained) for x in names}
+    runner.selections = [x if is_amount[x] else f"[{x}]" for x in names]
+    runner.integrator.relative_tolerance, runner.integrator.absolute_tolerance = 1e-8, atol
+
+    def work() -> np.ndarray:
+        runner.resetAll() if net.scheme.events else runner.reset()
+        return np.array(runner.simulate(times=TIMES))
+
+    try:
+        for span in itertools.pairwise(TIMES):  # Endless events would take for ever.
+            began = time.process_time()
+            runner.simulate(*span, 2)
+            if time.process_time() - began > 0.2:
+                return None
+        runner.resetAll()
+        table = work()
+    except RuntimeError:
+        return None
+    is_settled = np.abs(table[-1] - table[-2]) <= 1e-6 * np.abs(table[-1]) + 1e-7 * np.abs(table).max(axis=0) + atol
+    return (dict(zip(names, table.T, strict=True)), least_time(work)) if names and is_settled.all() else None
+
+
+def reached(data: Path, references: dict, each: bool) -> bool:
+    outcomes, times = Counter(), []
+    for name, reference in references.items():
+        path = data / "biomodels" / f"{name}.xml"
+        net, atol = rxn.load(path), 1e-12 * max(np.abs(values).max() for values in reference["values"].values())
+        if not (theirs := long_integration(path, net, atol)):
+            continue
+        with warnings.catch_warnings(record=True) as warned:
+            warnings.simplefilter("always")
+            try:
+                state = rxn.steady_state(net).state
+            except rxn.RxnError as fault:
+                outcomes["refused"] += 1
+                print(f"{name}: {fault.diagnostics[0].message}")
+                continue
+        allowed = {x: 1e-4 * abs(run[-1]) + 1e-6 * np.abs(run).max() + 100 * atol for x, run in theirs[0].items()}
+        off = [x for x, run in theirs[0].items() if not abs(state[x] - run[-1]) <= allowed[x]]
+        outcomes["the same" if not off else "another, with a warning" if warned else "another"] += 1
+        times.append((least_time(lambda net=net: rxn.steady_state(net)), theirs[1]))
+        if off or each:
+            difference = "".join(f"; {x} = {state[x]:.6g}, not {theirs[0][x][-1]:.6g}" for x in off[:2])
+            said = "".join(f"; {str(warning.message).splitlines()[0]}" for warning in warned)
+            print(f"{name}: {1e3 * times[-1][0]:.2f} ms, libRoadRunner {1e3 * theirs[1]:.2f} ms{difference}{said}")
+    ours, peer = 1e3 * np.median(times, axis=0)
+    print(f"libRoadRunner settles on {outcomes.total()} of {len(references)} models; rxn's state is {dict(outcomes)}")
+    print(f"median time: {ours:.2f} ms, libRoadRunner {peer:.2f} ms")
+    began = time.perf_counter()
+    rxn.steady_state(rxn.load(data / "bionetgen" / "egfr_net.net"))
+    print(f"egfr_net, read and solved: {time.perf_counter() - began:.2f} s")
+    return not outcomes["another"]
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path)
+    parser.add_argument("parts", nargs="*", default=["reached", "proofs"])
+    parser.add_argument("--each", action="store_true", help="print each model's figures")
+    parser.add_argument("--every", type=int, default=1, help="take only every so manyth model")
+    options = parser.parse_args()
+    warnings.simplefilter("ignore")
+    roadrunner.Logger.setLevel(roadrunner.Logger.LOG_FATAL)
+    references = list(json.loads((options.data / "biomodels" / "reference.json").read_text()).items())
+    parts = {"reached": reached}
+    sound = [parts[part](options.data, dict(references[:: options.every]), options.each) for part in options.parts]
+    return not all(sound)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

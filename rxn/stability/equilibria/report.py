@@ -1,0 +1,87 @@
+"""An equilibrium in words. That of a large model is cut to its largest values and its leading eigenvalues."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+
+from rxn.errors import listing
+from rxn.model.equations import equations_of
+from rxn.model.network import Network
+from rxn.stability.equilibria.linearisation import finer_kind
+from rxn.stability.equilibria.results import Equilibrium
+from rxn.stability.first_integrals import TRUE_CENTER
+from rxn.stability.wording import LARGEST_MATRIX, Wording, assignments, matrix, wrapped
+
+_MOST_QUANTITIES = 12
+_MOST_EIGENVALUES = 6
+
+
+def entry(net: Network, lead: str, one: Equilibrium, is_brief: bool = False, most: int = 24) -> list[str]:
+    """The lines on one equilibrium, with the values of no more than `most` species."""
+    verdict = {True: "stable", False: "unstable", None: "stability not decided"}[one.stable]
+    verdict = "neutrally stable" if one.note.startswith(TRUE_CENTER) else verdict
+    state = wrapped(largest(one.state, most), lead, "   ")
+    kind = one.kind if "stable" in one.kind else f"{one.kind}, {verdict}"
+    if negative := negative_concentrations(net, one.state):
+        kind += f"; not physical, with a negative concentration of {listing(negative, most=4)}"
+    if is_brief:
+        return [f"{state}: {kind}"]
+    lines, quantities = [state], equations_of(net.scheme).quantities
+    if 0 < len(quantities) <= _MOST_QUANTITIES:
+        lines.append(wrapped(assignments({x: one[x] for x in quantities}), "   where ", " " * 9))
+    lines.append(f"   {kind}")
+    if len(one.eigenvalues) and one.eigenvalues[0] == one.eigenvalues[0]:
+        lines += _linear_analysis(one)
+    return lines + [wrapped(one.note, "   ", "   ")] * bool(one.note)
+
+
+def negative_concentrations(net: Network, state: Mapping[str, float]) -> list[str]:
+    """The species of reactions, or of compartments, that start at zero or above and are below it here."""
+    scheme = net.scheme
+    contained = {*scheme.amounts, *(x for members in scheme.compartments.values() for x in members)}
+    below = [x for x, value in state.items() if value < 0 <= (net.initial[x] or 0)]
+    return [x for x in below if x in contained or x not in scheme.equations]
+
+
+def largest(state: Mapping[str, float], most: int) -> str:
+    if len(state) <= most:
+        return assignments(state)
+    kept = set(sorted(state, key=lambda x: -abs(state[x]))[: most * 2 // 3])
+    shown = {x: value for x, value in state.items() if x in kept}
+    return f"{assignments(shown)}, and {len(state) - len(shown)} smaller values (--out FILE saves all)"
+
+
+def _linear_analysis(one: Equilibrium) -> list[str]:
+    count, lines = len(one.eigenvalues), []
+    if 1 < len(one.state) <= LARGEST_MATRIX:
+        lines += matrix("   Jacobian", [[f"{entry:.6g}" for entry in row] for row in one.jacobian])
+    texts = _eigenvalues(one.eigenvalues)
+    if len(texts) > _MOST_EIGENVALUES + 2:
+        leading = f"{', '.join(texts[:_MOST_EIGENVALUES])}, of {count} in all"
+        lines.append(wrapped(leading, "   leading eigenvalues ", " " * 23))
+    else:
+        lines.append(wrapped(", ".join(texts), f"   eigenvalue{'s' * (count > 1)} ", " " * 15))
+    if 1 < len(one.state) <= LARGEST_MATRIX:
+        # As in textbooks, the first component that is not zero is 1.
+        pairs = [
+            (z.real, v.real / v.real[v != 0][0])
+            for z, v in zip(one.eigenvalues, one.eigenvectors.T, strict=True)
+            if not z.imag
+        ]
+        texts = [f"({', '.join(f'{x + 0.0:.6g}' for x in vector)}) for {value:.6g}" for value, vector in pairs]
+        if texts := list(dict.fromkeys(texts)):
+            lines += Wording.listed(f"   eigenvector{'s' * (len(texts) > 1)}", texts)
+    if count == 2:
+        lines.append(f"   trace {one.trace:.6g}, determinant {one.determinant:.6g}")
+    finer = finer_kind(one.kind, one.eigenvalues, lambda: one.eigenvectors)
+    return lines + [f"   {finer}"] * bool(finer)
+
+
+def _eigenvalues(values: Iterable[complex]) -> list[str]:
+    parts = []
+    for value in values:
+        if value.imag > 0:
+            parts.append(f"{value.real:.6g} ± {value.imag:.6g}i" if value.real else f"±{value.imag:.6g}i")
+        elif not value.imag:
+            parts.append(f"{value.real:.6g}")
+    return parts

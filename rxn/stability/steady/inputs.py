@@ -1,0 +1,111 @@
+"""What time itself still has in store for a run: events that are due, and rates that depend on t."""
+
+from __future__ import annotations
+
+import math
+import weakref
+
+import numpy as np
+
+from rxn.arrays import Array
+from rxn.errors import RxnError, listing
+from rxn.model.equations import equations_of
+from rxn.model.expression import TIME, Expr, name, variables, walk
+from rxn.model.formulas.discontinuities import Depends
+from rxn.model.scheme import Event, Schedule, Scheme
+from rxn.ode.system import system_of
+
+LAST_TIME = 1e30
+_SAMPLES = np.geomspace(1e-12, LAST_TIME, 420) * 0.9876543
+_LATEST_TURN = 1e15  # What turns later than this is taken to turn without end, as sin(t) does.
+
+
+class Inputs:
+    """The parts of a scheme that depend on time."""
+
+    def __init__(self, scheme: Scheme) -> None:
+        self._system = system = system_of(scheme)
+        self._species, self._places, equations = scheme.species, scheme.places, equations_of(scheme)
+        self._scheduled = [event for event in scheme.events if isinstance(event.trigger, Schedule)]
+        self._triggered = [event for event in scheme.events if isinstance(event.trigger, Expr)]
+        times = [x for event in self._scheduled if isinstance(event.trigger, Schedule) for x in event.trigger.in_full()]
+        self._schedules = system.written_out(times)
+        self._delays = system.written_out([event.delay for event in scheme.events if event.delay])
+        self._conditions = system.written_out([x for event in self._triggered for x in event.timing()])
+        switches = [g for g, _ in system.switches if Depends.TIME in system.depends(g)]
+        self._sides = list(equations.right_sides) if system.depends_on_time or switches else []
+        # A pulse or a step has a sum such as t - 100 in it, which changes sign there.
+        nodes = [node for node in walk([*self._sides, *self._conditions]) if Depends.TIME in system.depends(node)]
+        self._turning = [node for node in nodes if node.op in ("+", "<", "<=", ">", ">=")]
+        self._turning += [node.args[0] - node.args[1] for node in nodes if node.op in ("==", "!=")]
+        self._turning += [node.args[0] - x for node in nodes if node.op in ("min", "max") for x in node.args[1:]]
+        self.exist = bool(self._sides or self._scheduled or self._delays)
+
+    def _sampled(self, formulas: list[Expr], times: Array, state: Array, p: Array) -> Array:
+        return self._system.kernel(formulas).rows(times, np.tile(state, (len(times), 1)), p)
+
+    def _timetable(self, state: Array, p: Array) -> Array:
+        """For each scheduled event its first time, its period or 0, and its last time."""
+        table = self._system.kernel(self._schedules)(0.0, state, p).reshape(-1, 3)
+        table[:, 2] = np.where(table[:, 1] > 0, table[:, 2], table[:, 0])
+        return table
+
+    def last_change(self, state: Array, p: Array) -> float:
+        """A time by which all has happened that does not go on for ever, if the state stays."""
+        first, _, last = self._timetable(state, p).T
+        signs = np.sign(self._sampled(self._turning, _SAMPLES, state, p))
+        turns = np.where(np.abs(np.diff(signs, axis=0)) > 0, _SAMPLES[1:, None], 0).max(axis=0)
+        times = [*np.where(last < math.inf, last, first), *turns[turns < _LATEST_TURN]]
+        return float(max(times, default=0.0))
+
+    def horizons(self, state: Array, p: Array) -> list[float]:
+        """The ends of ever longer runs. One that is too long for its pulses could miss them."""
+        if not self.exist:
+            return [LAST_TIME]
+        _, period, last = self._timetable(state, p).T
+        delays = self._system.kernel(self._delays)(0.0, state, p)
+        first = 1e3 * max(self.last_change(state, p), *delays[delays < math.inf], 1.0)
+        longest = min([LAST_TIME, *(5e5 * period[last == math.inf])])
+        return list(dict.fromkeys(min(first * 1e4**stage, longest) for stage in range(9)))
+
+    def late_time(self, state: Array, p: Array) -> float:
+        """The latest time at which the rates can be computed, which stands for infinity."""
+        if not self._sides:
+            return LAST_TIME
+        is_finite = np.isfinite(self._sampled(self._sides, _SAMPLES, state, p)).all(axis=1)
+        return float(_SAMPLES[is_finite][-1]) if is_finite.any() else LAST_TIME
+
+    def disturbance(self, time: float, state: Array, p: Array, relaxation: Array, scales: Array) -> RxnError | None:
+        """What would move the state after this time. `relaxation` holds the rate at which each species returns."""
+        later = _SAMPLES[time < _SAMPLES]
+        due = [event for event, row in zip(self._scheduled, self._timetable(state, p), strict=True) if row[2] > time]
+        rises = np.diff(self._sampled(self._conditions, np.append(time, later), state, p), axis=0) > 0
+        due += [event for event, fires in zip(self._triggered, rises.T, strict=True) if fires.any()]
+        if event := next((event for event in due if self._acts(event, later, state, p, scales)), None):
+            return RxnError("there is no steady state: this event does not stop firing", event.place, _EVENT_HINT)
+        rates = self._sampled(self._sides, later, state, p)
+        is_finite = np.isfinite(rates).all(axis=1)
+        if self._sides and is_finite.any():
+            moves = np.abs(rates[is_finite] - rates[is_finite][-1]) / (relaxation + 1 / later[is_finite, None])
+            if driven := [self._species[x] for x in np.flatnonzero((moves > 1e-5 * scales).any(axis=0))]:
+                message = f"there is no steady state: the rate of {listing(driven, most=6)} keeps changing with t"
+                return RxnError(message, self._places.get(name(driven[0])), "replace that input by a constant")
+        return None
+
+    def _acts(self, event: Event, times: Array, state: Array, p: Array, scales: Array) -> bool:
+        """Whether its assignments change anything."""
+        changes = self._system.written_out([value - name(target) for target, value in event.assignments])
+        allowed = [
+            1e-9 * scales[self._species.index(target)] if target in self._species else 0.0
+            for target, _ in event.assignments
+        ]
+        times = times if TIME in variables(changes) else times[:1]
+        return not (np.abs(self._sampled(changes, times, state, p)) <= allowed).all()
+
+
+_EVENT_HINT = "give it an end, as in at 0 every 8 until 80; or follow the model with rxn simulate"
+_built: weakref.WeakKeyDictionary[Scheme, Inputs] = weakref.WeakKeyDictionary()
+
+
+def inputs_of(scheme: Scheme) -> Inputs:
+    return _built.get(scheme) or _built.setdefault(scheme, Inputs(scheme))

@@ -1,0 +1,201 @@
+"""Newton's method at the conserved totals, from a state at which a run has all but stopped; and the eigenvalues."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rxn.arrays import Array, Mask
+from rxn.codegen.native import EPSILON
+from rxn.stability.steady.frozen import LARGEST_DENSE, FrozenSystem
+from rxn.stability.steady.inputs import LAST_TIME
+
+Complex = NDArray[np.complex128]
+
+_CONTRACTION = 0.05  # At a double root, each step with the same Jacobian is a quarter of the last or more.
+_WORST_CONDITION = 1e12
+_SLOWEST_COUNTED = 20  # eigenvalues of a model that is too large to have them all
+
+
+class Totals:
+    """Conservation laws, each solved for its most abundant species, so that a scarce one keeps its digits.
+
+    The `weights` are 1 at a law's own `dependent` species and 0 at the others'. `mixing` makes them of the laws.
+    """
+
+    def __init__(self, laws: Array, state: Array, reference: Array) -> None:
+        count, size = laws.shape
+        rows, sizes, kept, self.dependent = np.hstack([laws, np.eye(count)]), np.abs(state) + 1e-200, [], list[int]()
+        for index, row in enumerate(rows):
+            row[:size][np.abs(row[:size]) < 1e-13 * np.abs(laws[index])] = 0
+            column = int((np.abs(row[:size]) * sizes).argmax())
+            if row[column]:
+                row /= row[column]
+                if len(others := np.flatnonzero(rows[:, column])) > 1:
+                    others = others[others != index]
+                    change = rows[others, column, None] * row
+                    rows[others] = np.where(abs(rows[others] - change) < 1e-13 * abs(change), 0, rows[others] - change)
+                kept.append(index)
+                self.dependent.append(column)
+        self.weights, self.mixing = rows[kept, :size], rows[kept, size:]
+        self.values = self.weights @ reference
+        self.is_free = np.ones(size, dtype=bool)
+        self.is_free[self.dependent] = False
+
+    def reduced(self, jacobian: Array) -> Array:
+        """The Jacobian of the free species, with the others following them."""
+        if not self.dependent:
+            return jacobian
+        rows = jacobian[self.is_free]
+        return np.asarray((rows - rows[:, self.dependent] @ self.weights)[:, self.is_free])
+
+    def link_matrix(self) -> Array:
+        """How each species moves with each free one."""
+        link = np.eye(len(self.is_free))[:, self.is_free]
+        link[self.dependent] = -self.weights[:, self.is_free]
+        return link
+
+    def hold_at(self, states: Array) -> Mask:
+        sizes = np.abs(states) @ np.abs(self.weights.T)
+        return np.asarray((np.abs(states @ self.weights.T - self.values) <= 1e-6 * sizes).all(axis=-1))
+
+
+class NewtonMatrix:
+    """The Jacobian J - shift·I at a state, with a law in place of each dependent species' row.
+
+    Raises LinAlgError where it is singular.
+    """
+
+    def __init__(self, system: FrozenSystem, totals: Totals, state: Array, shift: float = 0.0) -> None:
+        self._system, self._totals, self._shift, self.entries = system, totals, shift, system.entries(state)
+        if np.isnan(self.entries).any():  # The derivative of x*sqrt(x) is 0*inf at zero.
+            beside = system.entries(np.where(state == 0, 1e-150, state))
+            beside = np.where(np.abs(beside) < 1e-15, 0, np.where(np.abs(beside) > 1e15, np.inf, beside))
+            self.entries = np.where(np.isnan(self.entries), beside, self.entries)
+        self.is_finite = bool(np.isfinite(self.entries).all())
+
+    @cached_property
+    def jacobian(self) -> Array:
+        return self._system.dense(self.entries)
+
+    @cached_property
+    def _inverse(self) -> tuple[Array, Array]:
+        matrix = self.jacobian.copy() if self.is_finite else np.nan_to_num(self.jacobian, posinf=0, neginf=0)
+        matrix.flat[:: len(matrix) + 1] -= self._shift
+        matrix[self._totals.dependent] = self._totals.weights
+        return matrix, np.asarray(np.linalg.inv(matrix), dtype=float)
+
+    @cached_property
+    def solve(self) -> Callable[[Array], Array]:
+        if self._system.size <= LARGEST_DENSE:
+            return self._inverse[1].__matmul__
+        from scipy import sparse
+        from scipy.sparse.linalg import splu
+
+        size, totals = self._system.size, self._totals
+        matrix: Any = sparse.csr_array(
+            (np.nan_to_num(self.entries, posinf=0, neginf=0), self._system.pattern), (size, size)
+        )
+        matrix = sparse.diags_array(1.0 * totals.is_free) @ (matrix - self._shift * sparse.eye_array(size))
+        matrix += sparse.eye_array(size, format="csc")[:, totals.dependent] @ sparse.csr_array(totals.weights)
+        try:
+            return splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=1e-3).solve
+        except RuntimeError:
+            raise np.linalg.LinAlgError from None
+
+    def step(self, state: Array) -> Array:
+        residuals, totals = self._system.rates(state), self._totals
+        if totals.dependent:
+            residuals[totals.dependent] = totals.weights @ state - totals.values
+        return -self.solve(residuals)
+
+    def uncertainty(self, state: Array) -> Array:
+        """How far rounding in the rates may move each species of the root."""
+        errors = self._system.turnover(state)
+        errors[self._totals.dependent] = np.abs(self._totals.weights) @ np.abs(state)
+        if self._system.size > LARGEST_DENSE:
+            signs = np.random.default_rng(0).choice([-1.0, 1.0], (len(state), 8))
+            return np.asarray(100 * EPSILON * np.abs(self.solve(signs * errors[:, None])).max(axis=1))
+        return np.asarray(4 * EPSILON * (np.abs(self._inverse[1]) @ errors))
+
+    def is_regular(self) -> bool:
+        """Whether no small change of each entry makes it singular: a few steps towards the radius of |M⁻¹|·|M|."""
+        if self._system.size > LARGEST_DENSE:
+            return self.is_finite
+        matrix, inverse = map(np.abs, self._inverse)
+        first = inverse @ (matrix @ (inverse @ matrix.sum(axis=1)))
+        return self.is_finite and bool((inverse @ (matrix @ first) < _WORST_CONDITION * first).all())
+
+    def eigenvalues(self, is_regular: bool) -> Complex:
+        """Of the reduced Jacobian. Those of a stiff model that are lost beside the largest come from the inverse."""
+        free = self._totals.is_free
+        if self._system.size > LARGEST_DENSE:
+            from scipy.sparse.linalg import LinearOperator, eigs
+
+            inverse = LinearOperator((len(free),) * 2, lambda vector: self.solve(free * vector.ravel()), dtype=float)
+            found = eigs(inverse, min(_SLOWEST_COUNTED, free.sum()), v0=1.0 * free, tol=1e-9, return_eigenvectors=False)
+            return np.asarray(1 / found + self._shift)
+        values = np.linalg.eigvals(self._totals.reduced(self.jacobian)).astype(complex)
+        sizes = np.abs(values)
+        if is_regular and len(values) and sizes.min() < 1e-7 * sizes.max():
+            small = 1 / np.linalg.eigvals(self._inverse[1][free][:, free]).astype(complex)
+            small = small[np.abs(small) < math.sqrt(np.nanmin(np.abs(small)) * sizes.max())]
+            values[np.argsort(sizes)[: len(small)]] = small
+        return values
+
+
+def with_zeros(system: FrozenSystem, state: Array, vanishing: Mask) -> Array:
+    """The state without those `vanishing` species that nothing makes once they are gone."""
+    vanishing = vanishing.copy()
+    while vanishing.any():
+        trial = np.where(vanishing, 0.0, state)
+        is_made = vanishing & (np.abs(system.rates(trial)) > 0)
+        if not is_made.any():
+            return trial
+        vanishing &= ~is_made
+    return state
+
+
+def regular_root(system: FrozenSystem, totals: Totals, state: Array, scales: Array, limit: float) -> Array | None:
+    """The root that is within `limit` times the `scales`, if the rates are as good as linear that far."""
+    linear = NewtonMatrix(system, totals, state)
+    if not linear.is_regular():
+        return None
+    noise = linear.uncertainty(state)
+    if not (noise <= 1e-7 * scales).all():
+        return None
+    for _ in range(8):
+        step = linear.step(state)
+        length = (np.maximum(np.abs(step) - noise, 0) / scales).max()
+        if not length <= limit:
+            return None
+        state, limit = state + step, _CONTRACTION * length + 1e-15
+        if length < 1e-15:
+            return with_zeros(system, state, np.abs(state) <= 10 * (np.abs(step) + noise))
+    return None
+
+
+def relaxed(system: FrozenSystem, totals: Totals, state: Array, time: float) -> Array:
+    """The state after implicit steps of this length, which unlike Newton's own stay in their place on a continuum."""
+    linear, is_present = NewtonMatrix(system, totals, state, 1 / time), state != 0
+    for _ in range(3):
+        state = state + linear.step(state) * is_present
+    return state
+
+
+def zeroed_eigenvalues(system: FrozenSystem, totals: Totals, state: Array, moves: Array, time: float) -> Complex:
+    """The eigenvalues where some may be zero, as are those that change by much of themselves under tiny `moves`."""
+    other = state + moves * np.abs(np.sin(np.arange(1.0, len(state) + 1)))
+    first, second = (NewtonMatrix(system, totals, x, 1 / time) for x in (state, other))
+    if not first.is_finite:
+        return np.full(totals.is_free.sum(), np.nan, dtype=complex)
+    values = first.eigenvalues(False)
+    if len(values) and second.is_finite:
+        changes = np.abs(values[:, None] - second.eigenvalues(False)).min(axis=1)
+        values[changes > 0.01 * np.abs(values)] = 0
+    return np.where(np.abs(values) < 10 * EPSILON * np.abs(values).max(initial=0) + 1 / LAST_TIME, 0, values)
