@@ -102,7 +102,7 @@ def _of_reciprocal(op: str) -> Callable[[Expr], Expr]:
 
 
 _RECIPROCALS = {"SEC": "cos", "CSC": "sin", "COT": "tan", "SECH": "cosh", "CSCH": "sinh", "COTH": "tanh"}
-_BY_NAME: dict[str, Callable[..., Expr]] = {
+RULES_BY_NAME: dict[str, Callable[..., Expr]] = {
     "PLUS": _sum,
     "MINUS": _minus,
     "TIMES": _times,
@@ -139,7 +139,7 @@ _BY_NAME: dict[str, Callable[..., Expr]] = {
         for relation, op in {"LT": "<", "LEQ": "<=", "GT": ">", "GEQ": ">=", "EQ": "==", "NEQ": "!="}.items()
     },
 }
-_RULES = {getattr(libsbml, f"AST_{kind}"): rule for kind, rule in _BY_NAME.items()}
+_RULES = {getattr(libsbml, f"AST_{kind}"): rule for kind, rule in RULES_BY_NAME.items()}
 
 
 def read_math(root: Any, symbol: Callable[[str], Expr], call: Callable[[str, list[Expr]], Expr]) -> Expr:

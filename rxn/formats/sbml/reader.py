@@ -24,12 +24,12 @@ from rxn.model.formulas.tidy import tidy
 from rxn.model.network import Network
 from rxn.model.scheme import Assumption, Scheme
 
-_MOST_WARNINGS = 20
+MOST_WARNINGS = 20
 
 
 def read_sbml(path: Path, text: str) -> Network:
     network = SbmlReader(Identifiers(open_document(path, text))).network()
-    for slip in network.slips[:_MOST_WARNINGS]:
+    for slip in network.slips[:MOST_WARNINGS]:
         warn(slip)
     return network
 
