@@ -18,6 +18,8 @@ from .fitting.comparison import Comparison as Comparison
 from .fitting.comparison import RankedFit as RankedFit
 from .fitting.comparison import compare as compare
 from .fitting.fit import fit as fit
+from .fitting.petab.problem import PetabProblem as PetabProblem
+from .fitting.petab.problem import load_petab as load_petab
 from .fitting.result import Fit as Fit
 from .formats.storage import example as example
 from .formats.storage import load as load

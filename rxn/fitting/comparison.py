@@ -181,10 +181,7 @@ class Comparison(Sequence[RankedFit]):
         """The weights; on a new figure, also each rival's curves through the data. Returns the axes of the weights."""
         from rxn.plotting.fit import Rival, plot_comparison
 
-        rivals = [
-            Rival(one.name, one.weight, one.delta, [] if ax else list(one.fit._data.series(one.fit._observing, logx)))
-            for one in self
-        ]
+        rivals = [Rival(one.name, one.weight, one.delta, [] if ax else one.fit._series(logx)) for one in self]
         return plot_comparison(rivals, self[0].fit._data.units, ax, logx, logy)
 
 

@@ -15,6 +15,7 @@ from rxn.fitting.likelihood import Scatter
 from rxn.fitting.optimisers.multistart import Multistart
 from rxn.fitting.predictions import FAIR
 from rxn.fitting.problem import Problem
+from rxn.fitting.table_problem import TableProblem
 from rxn.fitting.uncertainty import Uncertainty
 from rxn.fitting.unknowns import sources
 from rxn.model.equations import equations_of
@@ -33,12 +34,13 @@ def warnings_on(problem: Problem, found: Multistart, errors: Uncertainty) -> Ite
     if found.ending == "valley":
         yield "the RSS has all but settled, yet the values drift on along a valley; fit fewer of them, or give bounds"
     yield from errors.warnings
-    yield from _made_matter(problem, found.best.theta)
+    if isinstance(problem, TableProblem):
+        yield from _made_matter(problem, found.best.theta)
     if not problem.freedom:
         yield "there are no more measurements than free values, so nothing tells how uncertain the values are"
 
 
-def _made_matter(problem: Problem, theta: Array) -> Iterator[str]:
+def _made_matter(problem: TableProblem, theta: Array) -> Iterator[str]:
     """Formation fractions that exceed 1, alone or together. One whose first value or upper bound does is a yield."""
     net, equations = problem.network, equations_of(problem.network.scheme)
     free = {unknown.key for unknown in problem.unknowns if not 1 < unknown.high < math.inf}
@@ -59,10 +61,8 @@ def _made_matter(problem: Problem, theta: Array) -> Iterator[str]:
                 break
 
 
-def notes_on(
-    problem: Problem, found: Multistart, errors: Uncertainty, intervals: Array, scatter: Scatter
-) -> Iterator[str]:
-    theta, labels, likelihood = found.best.theta, np.array(problem.labels), problem.likelihood
+def notes_on_errors(problem: TableProblem, scatter: Scatter) -> Iterator[str]:
+    likelihood = problem.likelihood
     if censored := len(problem.t) - likelihood.count:
         yield f"{censored} of the {len(problem.t)} measurements are censored; the RSS is that of the others"
     if censored or scatter.error != "constant":
@@ -70,32 +70,37 @@ def notes_on(
             ", in logarithms," if likelihood.is_relative else ", over the table's," * bool(problem.observations[0].sd)
         )
         yield f"the standard deviation of the errors{unit} is {scatter}"
+
+
+def notes_on(problem: Problem, found: Multistart, errors: Uncertainty, intervals: Array) -> Iterator[str]:
+    theta, labels = found.best.theta, np.array(problem.labels)
     if found.ending == "corner":
         yield "the best fit lies at a corner, as where a switch meets a sample; only profile intervals are reliable"
     if found.starts > 1 and found.hits == 1:
         yield f"only one of {found.starts} starts reached this fit, so a better one may exist; try more starts"
-    if (jumping := _jumping(problem)) and found.best.rss > problem.noise(FAIR):
+    if isinstance(problem, TableProblem) and (jumping := _jumping(problem)) and found.best.rss > problem.noise(FAIR):
         yield f"{jumping[0]} jumps at times that depend on the values, which can hide a better fit; look at the picture"
     is_bound = ((theta == problem.low) | (theta == problem.high)) & ~errors.is_undetermined
     for j in np.flatnonzero(is_bound):
         yield f"{labels[j]} ended on its bound, {theta[j]:g}; its standard error takes no account of that"
     if weak := labels[(errors.stderr > np.abs(theta)) & ~is_bound & ~errors.is_undetermined].tolist():
         yield f"poorly determined, with a standard error larger than the value: {listing(weak)}"
-    yield from _at_doses(problem, theta)
     yield from _rivals(problem, found, errors, intervals)
-    yield from _misfits(problem, found)
+    if isinstance(problem, TableProblem):
+        yield from _at_doses(problem, theta)
+        yield from _misfits(problem, found)
     if problem.by_differences:
         yield "the derivatives are finite differences, since this model's exact ones are undefined in places"
 
 
-def _jumping(problem: Problem) -> list[str]:
+def _jumping(problem: TableProblem) -> list[str]:
     """The observed species that an event sets when a condition holds."""
     events = [event for event in problem.network.scheme.events if not isinstance(event.trigger, Schedule)]
     assigned = {target for event in events for target, _ in event.assignments}
     return [text for text in problem.observed if text in assigned] if problem.has_corners else []
 
 
-def _at_doses(problem: Problem, theta: Array) -> Iterator[str]:
+def _at_doses(problem: TableProblem, theta: Array) -> Iterator[str]:
     """A sample that is taken as an event makes its quantity jump, such as a trough level, counts as after the event."""
     for part in problem.experiments if problem.network.scheme.events else ():
         if not len(finite := part.times[part.times < math.inf]):
@@ -131,12 +136,14 @@ def _rivals(problem: Problem, found: Multistart, errors: Uncertainty, intervals:
         if apart := np.flatnonzero(is_outside & ~errors.is_undetermined).tolist():
             values = listing([f"{problem.labels[j]} = {other.theta[j]:.4g}" for j in apart], most=8)
             is_plain = problem.likelihood.is_least_squares
-            score = f"RSS {other.rss:.6g}" if is_plain else f"log-likelihood {problem.likelihood.loglik(other.rss):.2f}"
+            score = (
+                f"RSS {other.rss:.6g}" if is_plain else f"log-likelihood {problem.loglik(other.theta, other.rss):.2f}"
+            )
             yield f"{NOT_UNIQUE}: another fit, with {values}, is about as good ({score})"
             return
 
 
-def _misfits(problem: Problem, found: Multistart) -> Iterator[str]:
+def _misfits(problem: TableProblem, found: Multistart) -> Iterator[str]:
     rss, likelihood = found.best.rss, problem.likelihood
     is_weighted = problem.observations[0].sd and likelihood.is_least_squares
     if is_weighted and problem.freedom and not 1e-3 < chdtr(problem.freedom, rss) < 1 - 1e-3:

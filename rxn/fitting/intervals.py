@@ -18,9 +18,11 @@ _FAR = 1e6  # A profile that is still flat at this many times a value's size has
 
 
 def linear_intervals(problem: Problem, best: Iterate, stderr: Array, level: float) -> Array:
-    """value ± t·stderr, cut off at the bounds."""
-    reach = stdtrit(problem.freedom, (1 + level) / 2) * stderr
-    return np.column_stack([np.maximum(best.theta - reach, problem.low), np.minimum(best.theta + reach, problem.high)])
+    """value ± t·stderr, in logarithms for those that are searched so, and cut off at the bounds."""
+    theta, reach = best.theta, stdtrit(problem.freedom, (1 + level) / 2) * stderr * np.array([[-1], [1]])
+    with np.errstate(all="ignore"):
+        ends = np.where(problem.is_logarithmic, theta * np.exp(reach / theta), theta + reach)
+    return np.asarray(ends.clip(problem.low, problem.high).T)
 
 
 def profile_intervals(
@@ -40,7 +42,12 @@ def profile_intervals(
         profile = _Profile(problem, best, j, effort, deviation * quantile, cancel)
         size = max(abs(best.theta[j]), problem.natural[j])
         step = max(min(size / 4, quantile * stderr[j] / 2), 1e-9 * size)
-        found = profile.end(step if side else -step, (problem.low, problem.high)[side][j], _FAR * size)
+        step, bound = step if side else -step, float((problem.low, problem.high)[side][j])
+        if problem.is_logarithmic[j]:
+            reached = profile.end(step / size, math.log(bound), 700)
+            found = bound if reached == math.log(bound) else math.exp(reached)
+        else:
+            found = profile.end(step, bound, _FAR * size)
         return job, found, min(profile.points.values(), key=lambda point: point.rss)
 
     jobs = [(j, side) for j in range(len(best.theta)) for side in (0, 1)]
@@ -52,9 +59,12 @@ def profile_intervals(
 
 
 class _Profile:
+    """Of unknown j. Its values here are logarithms, if it is searched in those."""
+
     def __init__(self, problem: Problem, best: Iterate, j: int, effort: Effort, limit: float, cancel: Flag) -> None:
         self._problem, self._best, self._j, self._effort, self._cancel = problem, best, j, effort, cancel
-        self._limit, self._centre = limit, float(best.theta[j])
+        self._limit, self._is_logarithmic = limit, problem.is_logarithmic[j]
+        self._centre = math.log(best.theta[j]) if self._is_logarithmic else float(best.theta[j])
         self.points = {self._centre: best}
 
     def excess(self, value: float) -> float:
@@ -63,7 +73,7 @@ class _Profile:
             inner = [known for known in self.points if abs(known - self._centre) < abs(value - self._centre)]
             nearest = self.points[min(inner, key=lambda known: abs(known - value))]
             theta = nearest.theta.copy()
-            theta[self._j] = value
+            theta[self._j] = math.exp(min(value, 700)) if self._is_logarithmic else value
             self.points[value] = minimise(self._problem, theta, self._effort, held=self._j, cancel=self._cancel)
         return math.sqrt(min(max(self.points[value].rss - self._best.rss, 0), 1e200)) - self._limit
 
@@ -71,7 +81,7 @@ class _Profile:
         inside, failures = self._centre, 0
         while inside != bound and abs(inside) < farthest:
             value = min(inside + step, bound) if step > 0 else max(inside + step, bound)
-            if value == 0 == bound:
+            if value == 0 == bound and not self._is_logarithmic:
                 if abs(inside) < abs(self._centre) / _FAR:
                     break
                 value = inside / 4  # A partner that grows as 1/value can follow only by degrees.

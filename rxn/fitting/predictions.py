@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from rxn.arrays import Array, Mask
-from rxn.errors import RxnError
+from rxn.errors import RxnError, collected_warnings
 from rxn.model.expression import ONE, Expr
 from rxn.model.network import Network, require_values
 from rxn.model.scheme import Scheme
@@ -18,6 +19,7 @@ from rxn.ode.integration import integrate
 from rxn.ode.parameter_sets import ParameterSets
 from rxn.ode.record import Record
 from rxn.ode.settings import Settings
+from rxn.simulation.scan_chunks import ScanWork
 from rxn.simulation.trajectory import values_in
 
 
@@ -45,42 +47,83 @@ class Predictor:
 
     def __init__(self, net: Network, keys: Sequence[Expr], conditions: Sequence[Expr], start: float) -> None:
         require_values(net)
-        self._sets, self._keys, self._start = ParameterSets(net, [*keys, *conditions], start), keys, start
+        self.network, self.varied, self.start = net, [*keys, *conditions], start
+        self._sets, self._keys = ParameterSets(net, self.varied, start), keys
 
     def values(self, row: Array, times: Array, names: tuple[str, ...], effort: Effort) -> Array:
         """By time and name. Raises RxnError if the run fails."""
-        record, rows = self._sampled(row, times, names, effort, None)
+        record, rows = self._sampled(row, times, names, effort)
         return values_in(record, names)[rows]
 
     def derivatives(
-        self, row: Array, times: Array, names: tuple[str, ...], effort: Effort, changes: Array
+        self,
+        row: Array,
+        times: Array,
+        names: tuple[str, ...],
+        effort: Effort,
+        changes: Array,
+        directions: Array | None = None,
     ) -> tuple[Array, Array]:
-        """The values, and their derivatives by time, name and key. One far below value/change is as good as 0."""
-        record, rows = self._sampled(row, times, names, effort, changes)
+        """The values, and their derivatives by time, name and key, or along the columns of `directions`.
+
+        A derivative far below value/change is as good as 0.
+        """
+        record, rows = self._sampled(row, times, names, effort, changes, directions)
         return values_in(record, names)[rows], record.derivatives(names)[rows]
 
+    def together(self, rows: Array, times: Array, names: tuple[str, ...], effort: Effort) -> Array:
+        """By row, time and name, from the engine's batches; NaN where a run fails."""
+        work = _scan_work(self, times.tobytes(), names, effort)
+        values = np.moveaxis(work((0, np.ascontiguousarray(rows)), np.zeros(1, dtype=np.int64)).values, 0, 2)
+        if times[-1] < math.inf:
+            return values
+        is_at_rest = are_at_rest(values.swapaxes(0, 1), effort.rtol).all(axis=1)
+        values = values[:, outputs_to_rest(self.start, times)[1]]
+        for index in np.flatnonzero(~is_at_rest):  # One that is slow to come to rest is made again alone.
+            values[index] = np.nan
+            with collected_warnings(), suppress(RxnError):
+                values[index] = self.values(rows[index], times, names, effort)
+        return values
+
     def _sampled(
-        self, row: Array, times: Array, names: tuple[str, ...], effort: Effort, changes: Array | None
+        self,
+        row: Array,
+        times: Array,
+        names: tuple[str, ...],
+        effort: Effort,
+        changes: Array | None = None,
+        directions: Array | None = None,
     ) -> tuple[Record, slice | list[int]]:
         """A run, and its rows for these times."""
         if times[-1] < math.inf:
-            return self._run(row, times, effort, changes), slice(None)
+            return self._run(row, times, effort, changes, directions), slice(None)
         for horizon in _HORIZONS:
-            outputs, rows = outputs_to_rest(self._start, times, horizon)
+            outputs, rows = outputs_to_rest(self.start, times, horizon)
             try:
-                record = self._run(row, outputs, effort._replace(insists=False), changes)
+                record = self._run(row, outputs, effort._replace(insists=False), changes, directions)
             except RxnError as fault:
                 raise RxnError(f"no steady state is reached: {fault.diagnostics[0].message}") from None
             if (is_at_rest := are_at_rest(values_in(record, names), effort.rtol)).all():
                 return record, rows
         raise RxnError(f"no steady state is reached: {names[is_at_rest.argmin()]} does not come to rest")
 
-    def _run(self, row: Array, times: Array, effort: Effort, changes: Array | None) -> Record:
+    def _run(self, row: Array, times: Array, effort: Effort, changes: Array | None, directions: Array | None) -> Record:
         most_steps = math.inf if effort.insists else effort.steps + 20 * len(times)
-        settings, sets = Settings(self._start, times, "auto", effort.rtol, None, None, 0, most_steps), self._sets
+        settings, sets = Settings(self.start, times, "auto", effort.rtol, None, None, 0, most_steps), self._sets
         y, p = sets.constants(row[None])
         network, start = (sets.network, sets.start(p[0])) if sets.are_sound(y, p)[0] else (sets.network_of(row), None)
-        return integrate(network, settings, start, () if changes is None else self._keys, changes)
+        return integrate(network, settings, start, () if changes is None else self._keys, changes, None, directions)
+
+
+@lru_cache(maxsize=1024)
+def _scan_work(predictor: Predictor, packed_times: bytes, names: tuple[str, ...], effort: Effort) -> ScanWork:
+    times = np.frombuffer(packed_times).copy()
+    outputs = times if times[-1] < math.inf else outputs_to_rest(predictor.start, times)[0]
+    settings = Settings(predictor.start, outputs, "auto", effort.rtol, None, None, 0, effort.steps + 20 * len(times))
+    work = ScanWork(predictor.network, predictor.varied, settings, list(names))
+    if times[-1] == math.inf:  # Only the step limit of single runs ends an oscillation.
+        work.uses_lanes = False
+    return work
 
 
 def outputs_to_rest(start: float, times: Array, horizon: float = _HORIZONS[0]) -> tuple[Array, list[int]]:

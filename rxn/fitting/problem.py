@@ -1,49 +1,36 @@
-"""What a fit minimises: the misfit of a network to measurements, with its derivatives."""
+"""What a fit minimises: the misfit of a model to measurements, with its derivatives."""
 
 from __future__ import annotations
 
-import copy
 import math
-from collections.abc import Mapping, Sequence
-from functools import cached_property
-from itertools import groupby
-from typing import NamedTuple
+import pickle
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from functools import lru_cache
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rxn.arguments import ErrorModel
-from rxn.arrays import Array
+from rxn.arrays import Array, FittedSeries, Mask
 from rxn.errors import Diagnostic, RxnError, collected_warnings
-from rxn.fitting.likelihood import Likelihood
-from rxn.fitting.predictions import Effort, Predictor, predictor_of
-from rxn.fitting.scales import natural_sizes
-from rxn.fitting.unknowns import Unknown, keys_of, sources
-from rxn.formats.tables.measurements import Measurements, Observation
-from rxn.model.equations import equations_of
-from rxn.model.expression import name, walk
-from rxn.model.formulas.functions import NOT_SMOOTH
-from rxn.model.formulas.notation import label
-from rxn.model.network import Network, columns_of
+from rxn.fitting.predictions import Effort
+from rxn.formats.tables.measurements import Observation
 
 Indices = NDArray[np.intp]
 
 
-class Experiment(NamedTuple):
-    """Observation `rows[i]` is of `names[which[i]]` at `times[when[i]]`. `columns` are its unknowns, key by key."""
+class LeastSquaresForm(Protocol):
+    """A likelihood as the optimiser and the sampler take it. It has `parameters` variances beyond the unknowns."""
 
-    label: str
-    predictor: Predictor
-    conditions: dict[str, float]
-    columns: Indices
-    rows: Indices
-    times: Array
-    when: Indices
-    names: tuple[str, ...]
-    which: Indices
+    is_least_squares: bool
+    parameters: int
 
-    def row(self, theta: Array) -> Array:
-        return np.concatenate([theta[self.columns], list(self.conditions.values())])
+    def rss(self, values: Array) -> float: ...
+    def linearised(self, values: Array, gradients: Array) -> tuple[Array, Array]: ...
+    def deviances(self, values: Array, log_v: Array) -> Array: ...
+    def log_variances(self, values: Array) -> Array: ...
+    def variance_names(self) -> list[str]: ...
 
 
 class Linearised(NamedTuple):
@@ -56,103 +43,86 @@ class Linearised(NamedTuple):
     warnings: list[Diagnostic]
 
 
-class Problem:
-    """Maximum likelihood in the unknowns `theta`, as least squares. Its RSS is the likelihood's equivalent one."""
+class Problem(ABC):
+    """Maximum likelihood in the unknowns `theta`, as least squares. Its RSS is the likelihood's equivalent one.
 
-    def __init__(
-        self,
-        net: Network,
-        data: Measurements,
-        unknowns: Sequence[Unknown],
-        start: float,
-        error: ErrorModel,
-        is_relative: bool,
-    ) -> None:
-        self.network, self.unknowns, self.start = net, unknowns, start
-        if early := next((seen for seen in data.observations if seen.t < start), None):
-            hint = "set --start (start= in Python) to the time at which the initial values hold"
-            raise RxnError(f"this sample, at t = {early.t:g}, is from before the start, {start:g}", early.place, hint)
-        self.labels = [unknown.label for unknown in unknowns]
-        self.shared = {unknown.label for unknown in unknowns if unknown.experiment is None}
-        measured = {seen.name for seen in data.observations}
-        self.observed = [text for text in columns_of(net) if text in measured]
-        # One order, so that the layout of a table cannot change the rounding.
-        order = {text: index for index, text in enumerate(data.conditions)}
-        observations = sorted(data.observations, key=lambda seen: (order[seen.experiment], *seen[1:4], seen.censoring))
-        self.low, self.high = np.array([(unknown.low, unknown.high) for unknown in unknowns]).T.copy()
-        self.by_differences = False
-        self.patience = 1  # times the steps of any `Effort`
+    The unknowns have their `labels`, the bounds `low` and `high`, a first `guess`, and the `natural` size at which each
+    begins to matter. Those that are marked `is_logarithmic` are searched, profiled and sampled in logarithms.
+    """
 
-        keys = list(dict.fromkeys(unknown.key for unknown in unknowns))
-        guesses = {label(unknown.key): 1.0 if unknown.guess is None else unknown.guess for unknown in unknowns}
-        numbered = {text: net.with_values(guesses | conditions) for text, conditions in data.conditions.items()}
-        setups = {
-            text: (predictor_of(numbered[text], keys, keys_of(net, conditions), start), conditions)
-            for text, conditions in data.conditions.items()
-        }
-        self._take(observations, setups, Likelihood(observations, error, is_relative))
+    labels: list[str]
+    low: Array
+    high: Array
+    guess: Array
+    natural: Array
+    is_logarithmic: Mask
+    observations: list[Observation]
+    likelihood: LeastSquaresForm
+    # The degrees of freedom of the scatter, and the size of the measurements in the RSS's terms.
+    freedom: float
+    norm: float
+    # What makes the problem again. A result keeps this, since a problem holds machine code.
+    recipe: Callable[[], Problem]
+    by_differences = False
+    patience = 1  # times the steps of any `Effort`
+    # Each stage of a fit begins where the one before it ended.
+    _latest: tuple[tuple[bytes, float, bool], Linearised] | None = None
 
-        largest: dict[str, float] = {}
-        for seen in observations:
-            largest[seen.name] = max(largest.get(seen.name, 0.0), abs(seen.value))
-        first = numbered[observations[0].experiment]
-        sizes = natural_sizes(first, keys, largest, float(self.t[self.t < math.inf].max(initial=start) - start) or 1.0)
-        self.natural = sizes[[keys.index(unknown.key) for unknown in unknowns]]
-        stated = np.array([math.nan if unknown.guess is None else unknown.guess for unknown in unknowns])
-        self.guess = np.clip(np.where(np.isnan(stated), self.natural, stated), self.low, self.high)
+    @abstractmethod
+    def predicted(self, theta: Array, effort: Effort) -> Array:
+        """What the likelihood takes, beginning with a value for each observation. Raises RxnError if a run fails."""
 
-    def _take(
-        self,
-        observations: list[Observation],
-        setups: Mapping[str, tuple[Predictor, dict[str, float]]],
-        likelihood: Likelihood,
-    ) -> None:
-        """The observations come experiment by experiment."""
-        self.observations, self.likelihood, self.norm = observations, likelihood, likelihood.norm
-        self.freedom = likelihood.count - len(self.unknowns) - (likelihood.parameters - 1)
-        self.t = np.array([seen.t for seen in observations])
-        self.experiments = []
-        for text, group in groupby(range(len(observations)), lambda row: observations[row].experiment):
-            rows = np.array(list(group))
-            times, when = np.unique(self.t[rows], return_inverse=True)
-            names, which = np.unique([observations[row].name for row in rows], return_inverse=True)
-            columns = np.flatnonzero([unknown.experiment in (None, text) for unknown in self.unknowns])
-            self.experiments.append(
-                Experiment(text, *setups[text], columns, rows, times, when, tuple(names.tolist()), which)
-            )
-        # Each stage of a fit begins where the one before it ended.
-        self._latest: tuple[tuple[bytes, float, bool], Linearised] | None = None
+    @abstractmethod
+    def together(self, thetas: Array, effort: Effort) -> Array:
+        """`predicted` for each row, with NaN where a run fails."""
 
-    @cached_property
+    @abstractmethod
+    def _exact(self, theta: Array, effort: Effort) -> tuple[Array, Array]:
+        """`predicted`, with its gradients."""
+
+    @abstractmethod
+    def samples(self, random: np.random.Generator, count: int, centre: Array) -> Array:
+        """Points to start from, where `centre` is the best so far."""
+
+    @abstractmethod
+    def loglik(self, theta: Array, rss: float) -> float:
+        """At a point whose RSS is known."""
+
+    @abstractmethod
+    def priors(self) -> Iterator[str]:
+        """What the sampler takes for granted, in words."""
+
+    @abstractmethod
+    def drawn(self, one: FittedSeries, times: Array, thetas: Array, log_v: Array, shares: Array) -> list[Array]:
+        """A curve for each point; and if the scatter is known, new measurements at these quantiles of it."""
+
+    @property
+    @abstractmethod
     def has_corners(self) -> bool:
-        """Whether the model's values may depend on the unknowns other than smoothly, as by the time of a switch."""
-        net, scheme = self.network, self.network.scheme
-        formulas = equations_of(scheme).written_out([*scheme.formulas(), *net.definitions.values()])
-        sharp = [node for node in walk(formulas) if node.op in NOT_SMOOTH]
-        sharp += [part for event in scheme.events for part in (*event.timing(), event.delay) if part]
-        moving = {*(unknown.key for unknown in self.unknowns), *map(name, (*net.species, *scheme.assigned()))}
-        return not moving.isdisjoint(sources(net, sharp))
+        """Whether the likelihood may depend on the unknowns other than smoothly, as by the time of a switch."""
 
     def earliest(self, share: float) -> Problem | None:
-        """Least squares on the first samples, if they outnumber the unknowns. A limit counts as a measurement."""
-        end = np.quantile(np.minimum(self.t, 1e300), share)
-        kept = [seen._replace(censoring=0) for seen in self.observations if min(seen.t, 1e300) <= end]
-        if len(kept) <= len(self.unknowns):
-            return None
-        early, setups = copy.copy(self), {part.label: (part.predictor, part.conditions) for part in self.experiments}
-        early._take(kept, setups, Likelihood(kept, "constant", self.likelihood.is_relative))
-        return early
+        """An easier problem on the first samples, if there is one."""
+        return None
+
+    def information(self, found: Linearised) -> Array:
+        """A matrix J such that JᵀJ over the variance is the Fisher information."""
+        return found.jacobian
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _restored, (pickle.dumps(self.recipe), self.patience, self.by_differences)
+
+    def copied(self) -> Self:
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
+        return twin
 
     def within(self, j: int, low: float, high: float) -> Problem:
         """The same problem with other bounds on unknown j."""
-        narrowed = copy.copy(self)
+        narrowed = self.copied()
         narrowed.low, narrowed.high = self.low.copy(), self.high.copy()
         narrowed.low[j], narrowed.high[j] = low, high
         return narrowed
-
-    def network_of(self, experiment: Experiment, theta: Array) -> Network:
-        values = {label(self.unknowns[j].key): theta[j] for j in experiment.columns}
-        return self.network.with_values(values | experiment.conditions)
 
     def sizes(self, theta: Array) -> Array:
         """A change of this much in an unknown is a large one, also where it stands at zero."""
@@ -164,14 +134,6 @@ class Problem:
 
     def variance(self, rss: float) -> float:
         return rss / max(self.freedom, 1)
-
-    def predicted(self, theta: Array, effort: Effort) -> Array:
-        """The model's value for each observation. Raises RxnError if a run fails."""
-        values, effort = np.empty(len(self.t)), effort.times(self.patience)
-        for part in self.experiments:
-            table = part.predictor.values(part.row(theta), part.times, part.names, effort)
-            values[part.rows] = table[part.when, part.which]
-        return values
 
     def rss(self, theta: Array, effort: Effort) -> float:
         """The residual sum of squares, which is infinite if a run fails."""
@@ -207,18 +169,6 @@ class Problem:
             self.attempt(theta, effort, True) if not found and self.has_corners and not self.by_differences else found
         )
 
-    def _exact(self, theta: Array, effort: Effort) -> tuple[Array, Array]:
-        values, jacobian = np.empty(len(self.t)), np.zeros((len(self.t), len(theta)))
-        weighs_small_values = self.likelihood.is_relative or self.likelihood.error == "two-component"
-        changes, effort = self.sizes(theta) * (1e6 if weighs_small_values else 1e2), effort.times(self.patience)
-        for part in self.experiments:
-            table, gradients = part.predictor.derivatives(
-                part.row(theta), part.times, part.names, effort, changes[part.columns]
-            )
-            values[part.rows] = table[part.when, part.which]
-            jacobian[part.rows[:, None], part.columns] = gradients[part.when, part.which]
-        return values, jacobian
-
     def _differences(self, theta: Array, effort: Effort) -> tuple[Array, Array]:
         """Central differences, one-sided at a bound, for a model whose sensitivity equations are undefined."""
         values, columns = self.predicted(theta, effort), []
@@ -226,3 +176,11 @@ class Problem:
             below, above = (np.clip(theta + side * step, self.low, self.high) for side in (-1, 1))
             columns.append((self.predicted(above, effort) - self.predicted(below, effort)) / (above - below)[j])
         return values, np.column_stack(columns)
+
+
+@lru_cache(maxsize=4)
+def _restored(recipe: bytes, patience: int, by_differences: bool) -> Problem:
+    """A cluster's worker makes a problem once, for all the starts that it is sent."""
+    problem: Problem = pickle.loads(recipe)()
+    problem.patience, problem.by_differences = patience, by_differences
+    return problem

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Literal, NamedTuple
+from dataclasses import dataclass
+from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
 
@@ -29,7 +30,8 @@ class Bands(NamedTuple):
     correction: float
 
 
-class FittedData(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class FittedData:
     """What a fit's report and picture need. It holds no machine code, so that a fit can be pickled."""
 
     observations: Sequence[Observation]
@@ -50,6 +52,7 @@ class FittedData(NamedTuple):
     readings: Sequence[Reading]
     scatter: Scatter
     bands: Bands | None
+    may_be_of_degradation: ClassVar[bool] = True
 
     @property
     def named(self) -> list[str]:

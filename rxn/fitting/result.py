@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from rxn.arrays import FittedSeries
 from rxn.errors import RxnError, listing
 from rxn.fitting import degradation
 from rxn.fitting.diagnostics import NOT_UNIQUE
@@ -89,6 +90,8 @@ class Fit:
         data = self._data
         return {
             label: degradation.declining(net, data.named, data.start, data.end_of(label))
+            if data.may_be_of_degradation
+            else []
             for label, net in self.networks.items()
         }
 
@@ -115,7 +118,9 @@ class Fit:
             f"{one.column} is {one.meaning} ({one.values} values{one.unit and ', ' + one.unit})"
             for one in self._data.readings
         ]
-        return table_as_html(self.to_pandas(), self.warnings, [scores, listing(read, most=20), *self.notes])
+        return table_as_html(
+            self.to_pandas(), self.warnings, [scores, *[listing(read, most=20)] * bool(read), *self.notes]
+        )
 
     def to_pandas(self) -> pandas.DataFrame:
         """A row for each fitted value: name, value, stderr, low and high."""
@@ -134,7 +139,9 @@ class Fit:
         return pandas.DataFrame(residual_table(self))
 
     def sample(self, draws: int = 4000, *, seed: int = 0) -> Posterior:
-        """This many draws from the posterior, by MCMC, under uniform priors within the bounds. It needs emcee."""
+        """This many draws from the posterior, by MCMC, which needs emcee. The priors are uniform within the bounds,
+        or those of a PEtab problem.
+        """
         from rxn.fitting.sampling.posterior import check_draws, sample
 
         check_draws(draws)
@@ -146,14 +153,19 @@ class Fit:
         doubt = "the fit has another optimum, which the walkers may miss; choose between them by bounds"
         doubts = [doubt for note in self.notes if note.startswith(NOT_UNIQUE)]
         theta = np.array(list(self.values.values()))
-        return sample(self._problem, self._data, theta, covariance, self.level, doubts, int(draws), int(seed))
+        return sample(
+            self._problem, self._series, self._data.units, theta, covariance, self.level, doubts, int(draws), int(seed)
+        )
+
+    def _series(self, logx: bool, with_bands: bool = False) -> list[FittedSeries]:
+        return list(self._data.series(self._observing, logx, with_bands))
 
     def plot(self, *, ax: Axes | None = None, logx: bool = False, logy: bool = False) -> Axes:
         """The data, the curves and their bands; on a new figure, the residuals too. Returns the first curves' axes."""
         from rxn.plotting.fit import plot_fit
 
         data, title = self._data, ("" if self.converged else "NOT CONVERGED. ") + self.network.scheme.title
-        series = list(data.series(self._observing, logx, with_bands=self.converged))
+        series = self._series(logx, with_bands=self.converged)
         weighting = "sd" if data.scatter.parameters > 1 else data.weighting
         return plot_fit(series, data.units, weighting, self.level, title, ax, logx, logy)
 
@@ -173,7 +185,8 @@ def residual_table(fit: Fit) -> dict[str, Sequence[object]]:
 def report(fit: Fit, with_estimates: bool = True, with_warnings: bool = True) -> str:
     remarks = [f"warning: {text}" for text in fit.warnings if with_warnings] + [f"note: {text}" for text in fit.notes]
     parts = [_estimates(fit) if with_estimates else "", _correlations(fit), _quality(fit), _degradation(fit)]
-    return "\n\n".join(part for part in (*parts, readings_as_text(fit._data.readings), "\n".join(remarks)) if part)
+    parts += [readings_as_text(fit._data.readings)] if fit._data.readings else []
+    return "\n\n".join(part for part in (*parts, "\n".join(remarks)) if part)
 
 
 def _estimates(fit: Fit) -> str:

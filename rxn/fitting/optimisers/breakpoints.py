@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from rxn.arrays import Array
-from rxn.fitting.problem import Problem
+from rxn.fitting.table_problem import TableProblem
 from rxn.model.equations import equations_of
 from rxn.model.expression import TIME, ZERO, Expr, name, number, substitute, variables
 from rxn.model.formulas.arithmetic import evaluate, is_undefined
@@ -24,7 +24,7 @@ from rxn.ode.parameter_sets import values_in_terms_of
 _MOST_SPANS, _NEARBY, _MOST_REPEATS = 32, 8, 16
 
 
-def time_switches(problem: Problem) -> dict[int, list[Expr]]:
+def time_switches(problem: TableProblem) -> dict[int, list[Expr]]:
     """For each unknown that moves a switch in time, the formulas of t and the unknowns that are zero at one."""
     if not problem.has_corners:
         return {}
@@ -50,7 +50,7 @@ def time_switches(problem: Problem) -> dict[int, list[Expr]]:
     return {j: functions for j, functions in moved.items() if functions}
 
 
-def spans(problem: Problem, theta: Array, j: int, functions: list[Expr]) -> list[tuple[float, float]]:
+def spans(problem: TableProblem, theta: Array, j: int, functions: list[Expr]) -> list[tuple[float, float]]:
     """The ranges of unknown j over which no switch passes a sample. If they are many, the distant ones are joined."""
     meetings = np.array(list(_meetings(problem, theta, j, functions)))
     edges = np.unique(meetings.clip(problem.low[j], problem.high[j]))
@@ -61,7 +61,7 @@ def spans(problem: Problem, theta: Array, j: int, functions: list[Expr]) -> list
     return list(pairwise(edges[is_kept].tolist()))
 
 
-def _meetings(problem: Problem, theta: Array, j: int, functions: list[Expr]) -> Iterator[float]:
+def _meetings(problem: TableProblem, theta: Array, j: int, functions: list[Expr]) -> Iterator[float]:
     key, size = problem.unknowns[j].key, float(problem.sizes(theta)[j])
     for part in problem.experiments:
         if j in part.columns:

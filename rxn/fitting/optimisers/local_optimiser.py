@@ -85,10 +85,12 @@ class _AsinhScaled:
         self._low, self._high, first = problem.low[moving], problem.high[moving], theta[moving]
         self._scales = np.where(first == 0, problem.natural[moving], np.abs(first))
         self._scales *= np.where((self._low < 0) & (self._high > 0), 1, 0.1)
+        self._scales = np.where(problem.is_logarithmic[moving], 1e-3 * problem.natural[moving], self._scales)
         self._origin, self._first = np.arcsinh(first / self._scales), theta
         self._limit = _FARTHEST * np.maximum(problem.natural, np.abs(problem.guess))
+        self._limit[problem.is_logarithmic] = math.inf
         self._jacobian, self._unit = np.empty(0), 1e-4 * problem.norm
-        self._rows = len(problem.t) if problem.likelihood.is_least_squares else len(theta) + 1
+        self._rows = len(problem.observations) if problem.likelihood.is_least_squares else len(theta) + 1
         self.best, self.evaluations = Iterate(theta, math.inf), 0
 
     def restart(self) -> tuple[Array, Array]:

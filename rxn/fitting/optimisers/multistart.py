@@ -6,7 +6,7 @@ import math
 import numbers
 from functools import partial
 from itertools import chain
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from rxn.fitting.optimisers.breakpoints import spans, time_switches
 from rxn.fitting.optimisers.local_optimiser import Ending, Iterate, minimise, polish
 from rxn.fitting.predictions import EXACT, FAIR, FINE, ROUGH
 from rxn.fitting.problem import Problem
+from rxn.fitting.table_problem import TableProblem
 from rxn.parallel import Flag, parallel_map, progress
 
 _MOST_ROUNDS = 4
@@ -39,7 +40,7 @@ def check_seed(seed: int) -> None:
         raise OptionError(f"seed must be a whole number, 0 or more, not {seed!r}")
 
 
-def search(problem: Problem, starts: int | None, seed: int, workers: int) -> Multistart:
+def search(problem: Problem, starts: int | None, seed: int, workers: int, client: Any = None) -> Multistart:
     """Find the lowest minimum. With no number of `starts`, rounds go on until several starts agree on it."""
     random = np.random.default_rng(seed)
     if starts != 1:
@@ -51,7 +52,7 @@ def search(problem: Problem, starts: int | None, seed: int, workers: int) -> Mul
             first = minimise(stage, first, ROUGH).theta
         ends = [minimise(problem, first, FAIR)]
     else:
-        ends = _explore(problem, starts, random, workers)
+        ends = _explore(problem, starts, random, workers, client)
         ends += _between_samples(problem, min(ends, key=lambda point: point.rss), workers)
     # Among equals the earliest wins, and the first start is the model's own.
     leaders = _best_ends(problem, ends)
@@ -66,36 +67,37 @@ def search(problem: Problem, starts: int | None, seed: int, workers: int) -> Mul
     return Multistart(best, ending, len(ends), max(len(leaders), 1), others)
 
 
-def _explore(problem: Problem, starts: int | None, random: np.random.Generator, workers: int) -> list[Iterate]:
+def _explore(
+    problem: Problem, starts: int | None, random: np.random.Generator, workers: int, client: Any
+) -> list[Iterate]:
     count = starts or min(12 + 2 * len(problem.guess), 40)
     ends: list[Iterate] = []
-
-    # An oscillation that is out of phase traps a fit, and so does a jump on the wrong side of a sample. So every other
-    # start is chosen by the early samples, and learns from those first.
-    stages = [early for share in _SHARES if (early := problem.earliest(share))]
-    plain = _least_squares(problem)
-
-    def follow(job: tuple[int, Array], cancel: Flag) -> tuple[int, Iterate]:
-        index, theta = job
-        for early in [*(stages if index % 2 else ()), *(plain if index % 4 in (0, 3) else ())]:
-            theta = minimise(early, theta, ROUGH, cancel=cancel).theta
-        return index, minimise(problem, theta, FAIR, cancel=cancel)
-
     for _ in range(1 if starts else _MOST_ROUNDS):
         centre = _best_ends(problem, ends)[0].theta if _best_ends(problem, ends) else problem.guess
-        samples = _samples(problem, random, count * 16, centre)
-        judges = (problem, stages[0] if stages else problem)
+        samples = problem.samples(random, count * 16, centre)
+        judges = (problem, next(filter(None, map(problem.earliest, _SHARES)), problem))
         ranked = [sorted(samples[j::2], key=partial(judge.rss, effort=ROUGH)) for j, judge in enumerate(judges)]
         chosen = [*([] if ends else [problem.guess] * 2), *chain(*zip(*ranked, strict=True))][:count]
         reached = {}
         with progress(count) as advance:
-            for index, point in parallel_map(follow, enumerate(chosen), workers, None):
+            for index, point in parallel_map(partial(_follow, problem), enumerate(chosen), workers, client):
                 reached[index] = point
                 advance(1)
         ends += [reached[index] for index in range(count)]
         if len(_agreeing(problem, ends)) >= max(_ENOUGH_HITS, count // 3):
             break
     return ends
+
+
+def _follow(problem: Problem, job: tuple[int, Array], cancel: Flag) -> tuple[int, Iterate]:
+    """An oscillation that is out of phase traps a fit, and so does a jump on the wrong side of a sample. So every other
+    start is chosen by the early samples, and learns from those first.
+    """
+    index, theta = job
+    stages = [early for share in _SHARES if (early := problem.earliest(share))] if index % 2 else []
+    for early in [*stages, *(_least_squares(problem) if index % 4 in (0, 3) else ())]:
+        theta = minimise(early, theta, ROUGH, cancel=cancel).theta
+    return index, minimise(problem, theta, FAIR, cancel=cancel)
 
 
 def _least_squares(problem: Problem) -> list[Problem]:
@@ -105,7 +107,9 @@ def _least_squares(problem: Problem) -> list[Problem]:
 
 def _between_samples(problem: Problem, best: Iterate, workers: int) -> list[Iterate]:
     """The minima with each breakpoint or lag between each two samples. Several take turns until none gains."""
-    switches, ends = time_switches(problem) if best.rss < math.inf else {}, list[Iterate]()
+    if not isinstance(problem, TableProblem) or best.rss == math.inf:
+        return []
+    switches, ends = time_switches(problem), list[Iterate]()
 
     def confined(job: tuple[int, tuple[int, tuple[float, float], Array]], cancel: Flag) -> tuple[int, Iterate]:
         index, (j, (low, high), theta) = job
@@ -139,22 +143,6 @@ def _agreeing(problem: Problem, ends: list[Iterate]) -> list[Iterate]:
     return _best_ends(problem, ends) + [point for point in ends if point.is_cut_short and least < point.rss <= near]
 
 
-def _samples(problem: Problem, random: np.random.Generator, count: int, centre: Array) -> Array:
-    """Log-normal, narrowly and widely, about `centre` and about the natural sizes. Where it may, a sign may change."""
-    shape, low, high = (count, len(centre)), problem.low, problem.high
-    is_natural = (random.random(shape) < random.choice([0, 0.5, 1, 1], (count, 1))) | (centre == 0)
-    decades = random.normal(size=shape) * random.choice([0.5, 1, 1.5], (count, 1))
-    samples = np.where(is_natural, problem.natural, np.abs(centre)) * 10 ** np.clip(decades, -3, 3)
-    flips = random.random(shape) < random.choice([0, 0.5], (count, 1))
-    samples *= np.where((high <= 0) | ((low < 0) & ((centre < 0) ^ flips)), -1, 1)
-    # A sample beyond a bound is drawn afresh between two bounds, or mirrored in a single one.
-    with np.errstate(invalid="ignore"):
-        within = low + (high - low) * random.random(shape)
-        mirrored = np.where(samples < low, 2 * low - samples, 2 * high - samples)
-    inside = np.where(np.isfinite(within), within, mirrored)
-    return np.asarray(np.where((low < samples) & (samples < high), samples, inside))
-
-
 def _choose_step_limit(problem: Problem) -> None:
     """A run may take several times the work that the model needs at its own values, such as for daily doses."""
     enough = (factor for factor in (1, 4, 16, 64) if problem.rss(problem.guess, ROUGH.times(factor / 4)) < math.inf)
@@ -165,7 +153,7 @@ def _choose_derivatives(problem: Problem, random: np.random.Generator) -> None:
     """Differences stand in for the sensitivity equations if those fail where the model itself runs."""
     failures = 0
     for attempt in range(9):
-        theta = _samples(problem, random, 1, problem.guess)[0] if attempt else problem.guess
+        theta = problem.samples(random, 1, problem.guess)[0] if attempt else problem.guess
         if problem.attempt(theta, FAIR, by_differences=False):
             return
         failures += problem.rss(theta, FAIR) < 1e100 * problem.norm**2
@@ -186,7 +174,7 @@ def _failure(problem: Problem) -> RxnError:
     cause = Diagnostic("the derivatives are not finite")
     with collected_warnings(), np.errstate(all="ignore"):
         try:
-            for seen, value in zip(problem.observations, problem.predicted(problem.guess, EXACT), strict=True):
+            for seen, value in zip(problem.observations, problem.predicted(problem.guess, EXACT), strict=False):
                 if not np.isfinite(value):
                     cause = Diagnostic(f"{seen.name} is not a finite number at t = {seen.t:g}", seen.place)
             problem.derivatives(problem.guess, EXACT, problem.by_differences)

@@ -5,17 +5,15 @@ from __future__ import annotations
 import math
 import numbers
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.special import ndtri
 
 from rxn.arrays import Array, FittedSeries
 from rxn.errors import Diagnostic, OptionError, RxnError, collected_warnings, listing, warn
 from rxn.fitting.predictions import EXACT
 from rxn.fitting.problem import Problem
-from rxn.fitting.residuals import FittedData
 from rxn.fitting.sampling.convergence import effective_size, rhat
 from rxn.fitting.sampling.density import Density
 from rxn.fitting.sampling.walkers import walk
@@ -46,9 +44,9 @@ class Posterior:
     notes: tuple[str, ...]
     _level: float
     _log_v: Array
-    _theta: Array
     _problem: Callable[[], Problem]
-    _data: FittedData = field(kw_only=True)
+    _fitted: Callable[[bool], list[FittedSeries]]
+    _units: Mapping[str, str]
 
     def __repr__(self) -> str:
         return posterior_report(self)
@@ -64,20 +62,17 @@ class Posterior:
         from rxn.plotting.posterior import plot_posterior
 
         series = list(self._series(logx))
-        return plot_posterior(self.samples, series, self._data.units, self._level, ax, logx, logy)
+        return plot_posterior(self.samples, series, self._units, self._level, ax, logx, logy)
 
     def _series(self, logx: bool) -> Iterator[FittedSeries]:
-        problem, data, ends = self._problem(), self._data, [(1 - self._level) / 2, (1 + self._level) / 2]
+        problem, ends = self._problem(), [(1 - self._level) / 2, (1 + self._level) / 2]
         thetas, log_v = np.column_stack(list(self.samples.values()))[:_MOST_CURVES], self._log_v[:_MOST_CURVES]
-        normal = ndtri((np.random.default_rng(0).permutation(len(thetas))[:, None] + 0.5) / len(thetas))
-        density, parts = Density(problem, self._theta), {part.label: part for part in problem.experiments}
-        for one in data.series({at: problem.network_of(part, self._theta) for at, part in parts.items()}, logx):
+        shares = (np.random.default_rng(0).permutation(len(thetas))[:, None] + 0.5) / len(thetas)
+        for one in self._fitted(logx):
             times = np.union1d(one.curve[0][::4], one.curve[0][-1:])
-            curves = density.curves(parts[one.experiment], times, one.name, thetas)
-            noise = normal * problem.likelihood.deviations(one.name, curves, log_v)
-            new = {"": [curves + noise], "sd": [], "relative": [curves * np.exp(noise.clip(-50, 50))]}[data.weighting]
-            bands = [np.quantile(values, ends, axis=0) for values in (curves, *new)]
-            yield one._replace(curve=(times, np.median(curves, axis=0)), bands=bands)
+            drawn = problem.drawn(one, times, thetas, log_v, shares)
+            bands = [np.quantile(values, ends, axis=0) for values in drawn]
+            yield one._replace(curve=(times, np.median(drawn[0], axis=0)), bands=bands)
 
 
 def check_draws(draws: int) -> None:
@@ -87,7 +82,8 @@ def check_draws(draws: int) -> None:
 
 def sample(
     make_problem: Callable[[], Problem],
-    data: FittedData,
+    fitted: Callable[[bool], list[FittedSeries]],
+    units: Mapping[str, str],
     theta: Array,
     covariance: Array,
     level: float,
@@ -101,7 +97,9 @@ def sample(
         message = f"there is no posterior, since neither the data nor bounds confine {listing(endless)}"
         raise RxnError(message, hint="give each a lower and an upper bound, or do not fit it")
     with collected_warnings():
-        if problem.freedom < 1 or problem.rss(theta, EXACT) < 1e3 * problem.noise(EXACT):
+        if problem.freedom < 1 or problem.variance(problem.rss(theta, EXACT)) * problem.freedom < 1e3 * problem.noise(
+            EXACT
+        ):
             raise RxnError("there is no posterior, since the model meets every measurement exactly")
         small = np.minimum(problem.high - problem.low, problem.sizes(theta)) / 100
         density = Density(problem, theta)
@@ -109,7 +107,7 @@ def sample(
     labels, kept = problem.labels, chain.reshape(-1, chain.shape[2])
     # Evenly through the run, and in no order, so that any first few are a fair sample too.
     kept = np.random.default_rng(seed).permutation(kept[np.arange(draws) * len(kept) // draws])
-    kept[:, len(labels) :] = density.log_variances(kept)
+    kept = np.hstack([density.unknowns(kept), density.log_variances(kept)])
     names, columns = [*labels, *problem.likelihood.variance_names()], np.moveaxis(chain, 2, 0)
     ratios, sizes = [rhat(one) for one in columns], [min(effective_size(one), float(draws)) for one in columns]
     low, middle, high = np.quantile(kept, [(1 - level) / 2, 0.5, (1 + level) / 2], axis=0)
@@ -126,12 +124,12 @@ def sample(
         dict(zip(labels, ratios, strict=False)),
         dict(zip(labels, sizes, strict=False)),
         warnings,
-        (*density.priors(), listing(errors, most=20)),
+        (*problem.priors(), *[listing(errors, most=20)] * bool(errors)),
         level,
         kept[:, len(labels) :],
-        theta,
         make_problem,
-        _data=data,
+        fitted,
+        units,
     )
 
 

@@ -48,16 +48,18 @@ def walk(density: Density, covariance: Array, draws: int, seed: int) -> Array:
 
 def _first_points(density: Density, covariance: Array, count: int, random: np.random.Generator) -> Array:
     """Wider than the normal approximation, mirrored in the bounds, and drawn in where the model fails."""
-    problem, theta = density.problem, density.theta
+    problem, theta, logged = density.problem, density.theta, density.problem.is_logarithmic
     log_v = problem.likelihood.log_variances(problem.predicted(theta, EXACT))
     # The factor is of the correlations, since the unknowns can differ by many orders of magnitude.
     deviations = np.sqrt(np.diag(covariance))
     sizes, axes = np.linalg.eigh(covariance / np.outer(deviations, deviations))
+    deviations[logged] = np.minimum(deviations[logged] / theta[logged], 0.5)
+    theta, low, high = map(density.placed, (theta, problem.low, problem.high))
     moves = 1.5 * deviations * (random.normal(size=(count, len(theta))) * np.sqrt(sizes.clip(1e-12)) @ axes.T)
     spreads = density.coordinates(log_v + 0.5 * random.normal(size=(count, len(log_v))))
     for _ in range(40):
-        thetas = np.where(theta + moves < problem.low, 2 * problem.low - theta - moves, theta + moves)
-        points = np.hstack([np.where(thetas > problem.high, 2 * problem.high - thetas, thetas), spreads])
+        thetas = np.where(theta + moves < low, 2 * low - theta - moves, theta + moves)
+        points = np.hstack([np.where(thetas > high, 2 * high - thetas, thetas), spreads])
         if not (is_impossible := density(points) == -np.inf).any():
             density.tried = density.failed = 0
             return points

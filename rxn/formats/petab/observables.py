@@ -50,9 +50,8 @@ def observable_of(text: str, rows: Mapping[str, TableRow], model: PetabModel, ve
     places = {identifier: placeholder(index) for index, identifier in enumerate(groups[0] + groups[1])}
     for kind, group in zip(KINDS, groups, strict=True):
         for identifier in group:
-            if identifier in model.meanings or (groups[0] + groups[1]).count(identifier) > 1:
-                if version == 2:
-                    raise row.fault(f"{kind}Placeholders", f"{identifier} is defined twice")
+            if version == 2 and (identifier in model.meanings or (groups[0] + groups[1]).count(identifier) > 1):
+                raise row.fault(f"{kind}Placeholders", f"{identifier} is defined twice")
     done: dict[str, Expr] = {}
 
     def meaning(at: TableRow, heading: str, inside: tuple[str, ...], identifier: str) -> Expr:
@@ -76,7 +75,9 @@ def observable_of(text: str, rows: Mapping[str, TableRow], model: PetabModel, ve
     if prefix and scale:
         raise row.fault("observableTransformation", "the noise distribution is already one of logarithms")
     formulas, counts = map(model.written_out, (value, noise)), tuple(map(len, groups))
-    return Observable(text, next(formulas), next(formulas), counts, SCALES[prefix] if prefix else scale, family != "normal")
+    return Observable(
+        text, next(formulas), next(formulas), counts, SCALES[prefix] if prefix else scale, family != "normal"
+    )
 
 
 def _placeholders(row: TableRow, kind: str, observable: str, version: int) -> list[str]:
