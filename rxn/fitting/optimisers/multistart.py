@@ -23,6 +23,9 @@ _MOST_ROUNDS = 4
 _ENOUGH_HITS = 3
 _ALIKE = 4  # variances of a measurement, in the RSS: about a 95% interval
 _SHARES = (0.2, 0.4, 0.7)
+_ROUND, _SCREENED, _PARENTS = 24, 6, 3
+_MOST_GENERATIONS, _IDLE_ROUNDS = 10, 3
+_DISTINCT = 0.2  # in the deviance
 
 
 class Multistart(NamedTuple):
@@ -52,7 +55,7 @@ def search(problem: Problem, starts: int | None, seed: int, workers: int, client
             first = minimise(stage, first, ROUGH).theta
         ends = [minimise(problem, first, FAIR)]
     else:
-        ends = _explore(problem, starts, random, workers, client)
+        ends = (_explore if isinstance(problem, TableProblem) else _evolve)(problem, starts, random, workers, client)
         ends += _between_samples(problem, min(ends, key=lambda point: point.rss), workers)
     # Among equals the earliest wins, and the first start is the model's own.
     leaders = _best_ends(problem, ends)
@@ -78,15 +81,51 @@ def _explore(
         judges = (problem, next(filter(None, map(problem.earliest, _SHARES)), problem))
         ranked = [sorted(samples[j::2], key=partial(judge.rss, effort=ROUGH)) for j, judge in enumerate(judges)]
         chosen = [*([] if ends else [problem.guess] * 2), *chain(*zip(*ranked, strict=True))][:count]
-        reached = {}
-        with progress(count) as advance:
-            for index, point in parallel_map(partial(_follow, problem), enumerate(chosen), workers, client):
-                reached[index] = point
-                advance(1)
-        ends += [reached[index] for index in range(count)]
+        ends += _minimised(problem, chosen, workers, client)
         if len(_agreeing(problem, ends)) >= max(_ENOUGH_HITS, count // 3):
             break
     return ends
+
+
+def _evolve(problem: Problem, starts: int | None, random: np.random.Generator, workers: int, client: Any) -> list[Iterate]:
+    """For a problem that gives wide bounds and no first guess. The optimum of such a one is seldom reached from afar,
+    but often from about a local one. So after the first round, most starts are scattered about the best ends.
+    """
+    size, total = max(_ROUND, (starts or 0) // 8), starts or _MOST_GENERATIONS * _ROUND
+    ends, lowest = list[Iterate](), list[float]()
+    while count := min(size, total - len(ends)):
+        parents: list[Iterate] = []
+        for point in sorted(ends, key=lambda point: point.rss):
+            if len(parents) < _PARENTS and (parents[-1].rss + _DISTINCT if parents else -1) < point.rss < math.inf:
+                parents.append(point)
+        near = [parents[index % len(parents)].theta for index in range(3 * count // 4 if parents else 0)]
+        screened = problem.samples(random, _SCREENED * (count - len(near)), problem.guess)
+        groups = screened.reshape(-1, _SCREENED, len(problem.guess))
+        chosen = [min(group, key=partial(problem.rss, effort=ROUGH)) for group in groups]
+        ends += _minimised(problem, chosen + [_scattered(problem, random, theta) for theta in near], workers, client)
+        lowest.append(min(point.rss for point in ends))
+        if not starts and len(lowest) > _IDLE_ROUNDS and lowest[-1 - _IDLE_ROUNDS] <= lowest[-1] + _DISTINCT:
+            break
+    return ends
+
+
+def _scattered(problem: Problem, random: np.random.Generator, theta: Array) -> Array:
+    """Half way to a fresh start, or else about a decade away in each value."""
+    (one, other), noise = problem.samples(random, 2, theta), random.normal(size=len(theta))
+    if random.random() < 0.5:
+        moved = np.where(problem.is_logarithmic, np.sqrt(np.abs(theta * one)), (theta + one) / 2)
+    else:
+        moved = np.where(problem.is_logarithmic, theta * 10**noise, theta + 0.3 * noise * (one - other))
+    return np.where((problem.low < moved) & (moved < problem.high), moved, theta)
+
+
+def _minimised(problem: Problem, chosen: list[Array], workers: int, client: Any) -> list[Iterate]:
+    reached = {}
+    with progress(len(chosen)) as advance:
+        for index, point in parallel_map(partial(_follow, problem), enumerate(chosen), workers, client):
+            reached[index] = point
+            advance(1)
+    return [reached[index] for index in range(len(chosen))]
 
 
 def _follow(problem: Problem, job: tuple[int, Array], cancel: Flag) -> tuple[int, Iterate]:
@@ -95,7 +134,8 @@ def _follow(problem: Problem, job: tuple[int, Array], cancel: Flag) -> tuple[int
     """
     index, theta = job
     stages = [early for share in _SHARES if (early := problem.earliest(share))] if index % 2 else []
-    for early in [*stages, *(_least_squares(problem) if index % 4 in (0, 3) else ())]:
+    stages += [problem] if not isinstance(problem, TableProblem) else _least_squares(problem) * (index % 4 in (0, 3))
+    for early in stages:
         theta = minimise(early, theta, ROUGH, cancel=cancel).theta
     return index, minimise(problem, theta, FAIR, cancel=cancel)
 

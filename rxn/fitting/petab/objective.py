@@ -85,7 +85,9 @@ class Objective(Problem):
         return np.append(outputs, theta), np.vstack([*gradients, np.eye(len(theta))])
 
     def samples(self, random: np.random.Generator, count: int, centre: Array) -> Array:
-        return np.column_stack([draws(one, random.random(count)) for one in self.estimated])
+        """Half of them keep to the middle of each distribution, since near a wide bound a value has little effect."""
+        shapes = random.choice([1, 4], count)
+        return np.column_stack([draws(one, random.beta(shapes, shapes)) for one in self.estimated])
 
     def variance(self, rss: float) -> float:
         return 1.0
