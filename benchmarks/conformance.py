@@ -5,6 +5,8 @@ is run as it is, after conversion to .rxn, and after conversion to SBML. The exi
 answer or fails, other than by a refusal of a construct that its tags name. A stochastic case is judged by the
 mean and variance of 10,000 exact runs; `python benchmarks/conformance.py DATA stochastic` runs those alone.
 `--through scan`, `sensitivity` or `fit` makes the deterministic runs with that function in place of `simulate`.
+The PEtab test suite and problems in DATA/petab are judged too; `python benchmarks/conformance.py DATA petab`
+runs those alone.
 """
 
 import argparse
@@ -20,6 +22,7 @@ from pathlib import Path
 
 import libsbml
 import numpy as np
+from petab_cases import judge_petab
 
 import rxn
 from rxn.fitting.predictions import FINE, predictor_of
@@ -174,9 +177,11 @@ def main() -> int:
     cases = cases_in(arguments.data, partial(run_through, arguments.through))
     chosen = {*arguments.only} or {"BioModels", "suite, all others", "suite, refused constructs", "stochastic"}
     cases = {case: parts for case, parts in cases.items() if chosen & {case, *parts[2]}}
+    faults = judge_petab(arguments.data, chosen if arguments.only else {"petab"})
+    if not cases:
+        return 1 if faults else 0
     paths, judges, features = zip(*cases.values(), strict=True)
     counts: dict[str, Counter] = defaultdict(Counter)
-    faults = 0
     with ProcessPoolExecutor(arguments.workers) as pool:
         for case, tags, results in zip(cases, features, pool.map(outcomes, paths, judges, chunksize=4), strict=True):
             for route, (verdict, reason) in zip(ROUTES, results, strict=True):

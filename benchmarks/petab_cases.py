@@ -2,6 +2,7 @@
 
 import json
 import warnings
+from collections import Counter, defaultdict
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -64,17 +65,22 @@ def outcome(judge: Callable[[], str | None]) -> tuple[str, str]:
             return "refused" if "does not support" in message else "failed", message
 
 
-def petab_cases(data: Path) -> dict[str, tuple[Callable[[], str | None], list[str]]]:
-    """Each with its judge and its groups."""
+def judge_petab(data: Path, chosen: set[str]) -> int:
+    """Prints each chosen case that does not pass, and the counts. Returns the number that do not."""
     cases = {}
     for folder in sorted(data.glob("petab/suite/v*/[0-9]*")):
         version = folder.parent.name
-        cases[f"petab/{version}/{folder.name}"] = (
-            partial(judge_suite_case, folder),
-            [f"PEtab suite, {version}", "petab"],
-        )
+        cases[f"petab/{version}/{folder.name}"] = f"PEtab suite, {version}", partial(judge_suite_case, folder)
     for path in data.glob("petab/problems/reference.json"):
         for name, known in json.loads(path.read_text()).items():
-            judge = partial(judge_problem, path.parent / name / known["yaml"], known["loglik"])
-            cases[name] = judge, ["PEtab problems", "petab"]
-    return cases
+            cases[name] = "PEtab problems", partial(judge_problem, path.parent / name / known["yaml"], known["loglik"])
+    counts: dict[str, Counter] = defaultdict(Counter)
+    for case, (group, judge) in cases.items():
+        if chosen & {case, "petab"}:
+            verdict, reason = outcome(judge)
+            counts[group][verdict] += 1
+            if verdict != "pass":
+                print(f"{case} {verdict}: {reason}", flush=True)
+    for group, count in counts.items():
+        print(f"{group}: {count['pass']} of {count.total()} pass")
+    return sum(count.total() - count["pass"] for count in counts.values())

@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 import sys
+from functools import partial
 from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from rxn.cli.inputs import model_path, open_model
+from rxn.cli.inputs import model_path, open_model, open_petab
 from rxn.cli.options import (
     Column,
     Ignore,
     Json,
-    Model,
     Out,
     Plot,
     Set,
@@ -24,7 +24,7 @@ from rxn.cli.options import (
     values_from,
 )
 from rxn.cli.output import print_json, print_table, write_picture
-from rxn.cli.run_options import LogX, LogY, Start, Workers
+from rxn.cli.run_options import LogX, LogY, Scheduler, Start, Workers, connected
 from rxn.errors import Diagnostic, OptionError, RxnError, collected_warnings, warn
 
 if TYPE_CHECKING:
@@ -54,8 +54,10 @@ _OF_POSTERIOR = "intervals rhat ess warnings notes samples".split()
 
 @app.command(epilog='Example: rxn fit pesticide-4b pesticide-simulated --also "W(0)" --plot fit.png')
 def fit(
-    model: Model,
-    data: Annotated[list[str], typer.Argument(metavar="DATA...", help="A table, or one for each experiment.")],
+    model: Annotated[str, typer.Argument(metavar="MODEL", help="A model's file, an example, or a PEtab problem.yaml.")],
+    data: Annotated[
+        list[str] | None, typer.Argument(metavar="DATA...", help="A table, or one for each experiment.")
+    ] = None,
     free: Free = None,
     also: Also = None,
     separate: Separate = None,
@@ -71,6 +73,7 @@ def fit(
     starts: Starts = None,
     seed: Seed = 0,
     workers: Workers = None,
+    scheduler: Scheduler = None,
     settings: Set = None,
     save: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the fitted model: .rxn or .xml.")] = None,
     out: Out = None,
@@ -81,7 +84,7 @@ def fit(
 ) -> None:
     """Fit values to measurements: parameter estimation.
 
-    Each value gets a confidence interval and a check of identifiability.
+    Each value gets a confidence interval and a check of identifiability. A PEtab problem needs no DATA.
     """
     import rxn
     from rxn.fitting.result import estimates, report
@@ -95,12 +98,21 @@ def fit(
     if others:
         raise OptionError("a fit has one error model", hint="rxn compare takes several")
     to_sbml = save is not None and is_sbml_target(save)
-    options = _named_options(free, also, separate, bounds, settings)
-    net = open_model(model, out, plot, save, tables=data)
-    options |= {"relative": relative, "start": start, "starts": starts, "seed": seed, "workers": workers}
-    options["error"] = kind
-    tables = data if len(data) > 1 else data[0]
-    result = rxn.fit(net, tables, profile=profile, level=level, **reading_options(column, ignore), **options)
+    options: dict[str, Any] = {"profile": profile, "level": level, "starts": starts, "seed": seed, "workers": workers}
+    if is_petab := Path(model).suffix.lower() in (".yaml", ".yml"):
+        own = {"DATA": data, "--free": free, "--also": also, "--separate": separate, "--bounds": bounds}
+        own |= {"--error": error, "--column": column, "--ignore": ignore}
+        for option in (option for option, given in {**own, "--relative": relative, "--start": start}.items() if given):
+            raise OptionError(f"a PEtab problem takes no {option}", hint="its own tables say what is fitted, and how")
+        run = partial(open_petab(model, out, plot, save).fit, values=values_from(settings))
+    elif not data:
+        raise OptionError("the measurements are missing", hint=f"name their table: rxn fit {model} DATA")
+    else:
+        options |= _named_options(free, also, separate, bounds, settings) | reading_options(column, ignore)
+        options |= {"relative": relative, "start": start, "error": kind}
+        run = partial(rxn.fit, open_model(model, out, plot, save, tables=data), data if len(data) > 1 else data[0])
+    with connected(scheduler) as client:
+        result = run(client=client, **options)
     posterior = result.sample(sample, seed=seed) if sample and result.converged else None
     if plot:
         write_picture(plot, lambda: (posterior or result).plot(logx=logx, logy=logy))
@@ -117,7 +129,7 @@ def fit(
     if not result.converged:
         raise RxnError("the fit has not converged" + (f", so {save} was not written" if save else ""))
     if save:
-        _save(result, model, save, to_sbml)
+        _save(result, None if is_petab else model, save, to_sbml)
 
 
 @app.command(epilog="Example: rxn compare pesticide-simulated pesticide-1 pesticide-2a pesticide-4b --plot rivals.png")
@@ -245,13 +257,15 @@ def _as_mapping(result: Fit) -> dict[str, Any]:
     return {name: getattr(result, name) for name in _ATTRIBUTES} | {"residuals": residual_table(result)}
 
 
-def _save(result: Fit, model: str, target: Path, to_sbml: bool) -> None:
+def _save(result: Fit, model: str | None, target: Path, to_sbml: bool) -> None:
     import rxn
     from rxn.files import read_text, write_whole
     from rxn.language.rewriting import rewritten
 
     if any(net != result.network for net in result.networks.values()):
         warn(Diagnostic(f"{target} gets only the values that all experiments share"))
+    if model is None:
+        return rxn.save(result.network, target)
     source = model_path(model)
     text = read_text(source)
     is_imported = source.suffix.lower() in (".xml", ".sbml", ".net") or text.lstrip().startswith("<")

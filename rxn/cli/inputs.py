@@ -13,6 +13,7 @@ from rxn.errors import OptionError, RxnError, did_you_mean
 from rxn.files import require_writable, table_path
 
 if TYPE_CHECKING:
+    from rxn.fitting.petab.problem import PetabProblem
     from rxn.model.network import Network
 
 
@@ -40,6 +41,21 @@ def open_model(model: str, *outputs: Path | None, tables: Sequence[str] = ()) ->
         net = load(path)
     _protect({Path(place.file) for place in net.scheme.places.values()} if named else (), named)
     return net
+
+
+def open_petab(problem: str, *outputs: Path | None) -> PetabProblem:
+    """Likewise for a PEtab problem, with all the files that it lists."""
+    import rxn
+    from rxn.formats.petab.index import read_index
+
+    named, files = [output for output in outputs if output], read_index(Path(problem))
+    _check_targets(named)
+    listed = [
+        path for part in files.subproblems for paths in (part.models.values(), *part.tables.values()) for path in paths
+    ]
+    _protect([Path(problem), *files.parameters, *listed], named)
+    with working("reading"):
+        return rxn.load_petab(problem)
 
 
 def _check_targets(outputs: Sequence[Path]) -> None:

@@ -42,7 +42,8 @@ class RankedFit:
 def compare(fits: Mapping[str, Fit] | Iterable[Fit]) -> Comparison:
     """Rank fits to the same measurements by AICc. A mapping names them; otherwise their models' files do.
 
-    The fits may differ in their error models. Where that is all, the notes give a likelihood-ratio test.
+    The fits may differ in their error models. Where one only frees more of the same model's values or variances than
+    another, the notes give a likelihood-ratio test.
 
     >>> data = {"t": [1, 2, 3, 4, 5], "A": [61, 37, 22, 14, 8]}
     >>> fits = {order: rxn.fit(rxn.parse(f"dA/dt = -k*A^{order}; A(0) = 100"), data) for order in "12"}
@@ -103,20 +104,39 @@ def _difference(one: Fit, other: Fit) -> str | None:
 
 
 def _likelihood_ratio(simple: RankedFit, rich: RankedFit) -> str | None:
-    """The test of constant errors against a wider error model, if the two fits differ in nothing else."""
+    """The test of a fit against one of the same model that frees more values, has a wider error model, or both."""
     one, other = simple.fit, rich.fit
-    freedom = other._data.scatter.parameters - 1
-    if one._data.scatter.error != "constant" or not freedom or set(one.values) != set(other.values):
+    errors, freed = (one._data.scatter, other._data.scatter), [key for key in other.values if key not in one.values]
+    freedom = len(freed) + errors[1].parameters - errors[0].parameters
+    if not (one._data.keys and other._data.keys) or not set(one.values) <= set(other.values) or not freedom:
         return None
-    free = dict.fromkeys(map(label, one._data.keys), 1)
-    setups = [([net.with_values(free) for net in fit._observing.values()], fit._data.start) for fit in (one, other)]
+    free = dict.fromkeys(map(label, other._data.keys), 1)
+    if (
+        errors[0].error not in ("constant", errors[1].error)
+        or one.network.scheme.species != other.network.scheme.species
+    ):
+        return None
+    try:
+        setups = [([net.with_values(free) for net in x._observing.values()], x._data.start) for x in (one, other)]
+    except RxnError:
+        return None
     if setups[0] != setups[1]:
         return None
+    # A parameter that is held on its bound, as b = 0 is, gives a statistic of 0 half of the time (Self and Liang, 1987).
+    on_bounds = errors[1].error == "two-component" != errors[0].error
+    if freed:
+        problem = other._problem()
+        for j in map(problem.labels.index, freed):
+            held = one.network.known[other._data.keys[j]]
+            if held is None or not problem.low[j] <= float(held) <= problem.high[j]:
+                return None
+            on_bounds |= float(held) in (problem.low[j], problem.high[j])
     if (statistic := 2 * (other.loglik - one.loglik)) < -1e-3:
         return f"{rich.name} should fit no worse than {simple.name}; give both the same bounds, or try more starts"
     statistic = statistic if statistic > 1e-6 else 0
-    # b = 0 lies on a bound, where the statistic is 0 half of the time (Self and Liang, 1987).
-    p = chdtrc(freedom, statistic) / (2 if other._data.scatter.error == "two-component" and statistic else 1)
+    p = chdtrc(freedom, statistic)
+    if on_bounds and statistic:
+        p = (p + (chdtrc(freedom - 1, statistic) if freedom > 1 else 0)) / 2
     test = f"χ² = {statistic:.2f} on {freedom} degree{'s' * (freedom > 1)} of freedom, p = {p:.3g}"
     return f"likelihood-ratio test of {rich.name} against {simple.name}: {test}"
 
@@ -124,7 +144,7 @@ def _likelihood_ratio(simple: RankedFit, rich: RankedFit) -> str | None:
 class Comparison(Sequence[RankedFit]):
     """The result of `rxn.compare`: a `RankedFit` for each model, best first.
 
-    `notes` names those that tie, and gives the likelihood-ratio test of each pair of nested error models.
+    `notes` names those that tie, and gives the likelihood-ratio test of each pair that is nested.
     """
 
     def __init__(self, ranked: Sequence[RankedFit]) -> None:

@@ -70,7 +70,8 @@ def _first_order_loss(net: Network, text: str) -> float | None:
         return None
     # A constant supply or a timed change would make the curve something other than a decay.
     side = equations_of(net.scheme).right_sides[index]
-    if text in net.scheme.assigned() or evaluate(side, net.known | dict.fromkeys(map(name, net.species), 0.0)):
+    values = {key: value for key, value in net.known.items() if not key.args}  # The others hold for the initial state.
+    if text in net.scheme.assigned() or evaluate(side, values | dict.fromkeys(map(name, net.species), 0.0)):
         return None
     edges = coo_array((np.ones(len(jacobian)), tuple(zip(*jacobian, strict=True))), shape=(len(net.species),) * 2)
     _, component = connected_components(edges, connection="strong")

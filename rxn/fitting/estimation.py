@@ -121,7 +121,7 @@ def estimate(problem: Problem, options: Search) -> Estimate:
         intervals = linear_intervals(problem, found.best, errors.stderr, level)
         if not options.profile or not problem.freedom:
             break
-        intervals, lowest = profile_intervals(problem, found.best, errors.stderr, level, options.threads)
+        intervals, lowest = profile_intervals(problem, found.best, found.others, errors.stderr, level, options.threads)
         if lowest.rss >= found.best.rss - 0.01 * problem.variance(found.best.rss) - problem.noise(FAIR):
             break
         # A profile has come upon a better minimum, from which all begins again.

@@ -3,18 +3,23 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
 from scipy.optimize import brentq
 from scipy.special import stdtrit
 
 from rxn.arrays import Array
+from rxn.fitting.optimisers.breakpoints import time_switches
 from rxn.fitting.optimisers.local_optimiser import Iterate, minimise
 from rxn.fitting.predictions import EXACT, FAIR, Effort
 from rxn.fitting.problem import Problem
+from rxn.fitting.table_problem import TableProblem
 from rxn.parallel import Flag, parallel_map, progress
 
 _FAR = 1e6  # A profile that is still flat at this many times a value's size has no end.
+_MOST_ORIGINS = 8
 
 
 def linear_intervals(problem: Problem, best: Iterate, stderr: Array, level: float) -> Array:
@@ -26,46 +31,55 @@ def linear_intervals(problem: Problem, best: Iterate, stderr: Array, level: floa
 
 
 def profile_intervals(
-    problem: Problem, best: Iterate, stderr: Array, level: float, workers: int
+    problem: Problem, best: Iterate, others: Sequence[Iterate], stderr: Array, level: float, workers: int
 ) -> tuple[Array, Iterate]:
     """Where, with the other values fitted afresh, (RSS - least RSS)/s² reaches t². Also the best point met.
 
-    An end is NaN if the model cannot be run that far.
+    An end is NaN if the model cannot be run that far. With a breakpoint, the profile is the lowest of several, so it is
+    also followed from those of the `others`, the optima between other samples, that lie within the limit.
     """
     quantile, variance = float(stdtrit(problem.freedom, (1 + level) / 2)), problem.variance(best.rss)
     effort = FAIR if variance > 1e3 * problem.noise(FAIR) else EXACT
     deviation = math.sqrt(max(variance, problem.noise(EXACT)))
-    ends, met = np.empty((len(best.theta), 2)), {}
+    origins, reached = [best], {}
+    for other in others if isinstance(problem, TableProblem) and time_switches(problem) else ():
+        is_new = all((np.abs(other.theta - one.theta) > 0.01 * problem.sizes(one.theta)).any() for one in origins)
+        if is_new and other.rss < best.rss + (deviation * quantile) ** 2 and len(origins) < _MOST_ORIGINS:
+            origins.append(other)
 
-    def end(job: tuple[int, int], cancel: Flag) -> tuple[tuple[int, int], float, Iterate]:
-        j, side = job
-        profile = _Profile(problem, best, j, effort, deviation * quantile, cancel)
+    def end(job: tuple[int, int, int], cancel: Flag) -> tuple[tuple[int, int, int], float, Iterate]:
+        origin, j, side = job
+        profile = _Profile(problem, origins[origin], best.rss, j, effort, deviation * quantile, cancel)
         size = max(abs(best.theta[j]), problem.natural[j])
         step = max(min(size / 4, quantile * stderr[j] / 2), 1e-9 * size)
         step, bound = step if side else -step, float((problem.low, problem.high)[side][j])
         if problem.is_logarithmic[j]:
-            reached = profile.end(step / size, math.log(bound), 700)
-            found = bound if reached == math.log(bound) else math.exp(reached)
+            last = profile.end(step / size, math.log(bound), 700)
+            found = bound if last == math.log(bound) else math.exp(last)
         else:
             found = profile.end(step, bound, _FAR * size)
         return job, found, min(profile.points.values(), key=lambda point: point.rss)
 
-    jobs = [(j, side) for j in range(len(best.theta)) for side in (0, 1)]
+    jobs = list(product(range(len(origins)), range(len(best.theta)), (0, 1)))
     with progress(len(jobs)) as advance:
         for job, found, lowest in parallel_map(end, jobs, workers, None):
-            ends[job], met[job] = found, lowest
+            reached[job] = found, lowest
             advance(1)
-    return ends, min((met[job] for job in jobs), key=lambda point: point.rss)
+    ends = np.reshape([reached[job][0] for job in jobs], (len(origins), -1, 2))
+    widest = np.column_stack([ends[..., 0].min(axis=0), ends[..., 1].max(axis=0)])
+    return widest, min((reached[job][1] for job in jobs), key=lambda point: point.rss)
 
 
 class _Profile:
     """Of unknown j. Its values here are logarithms, if it is searched in those."""
 
-    def __init__(self, problem: Problem, best: Iterate, j: int, effort: Effort, limit: float, cancel: Flag) -> None:
-        self._problem, self._best, self._j, self._effort, self._cancel = problem, best, j, effort, cancel
+    def __init__(
+        self, problem: Problem, origin: Iterate, least: float, j: int, effort: Effort, limit: float, cancel: Flag
+    ) -> None:
+        self._problem, self._least, self._j, self._effort, self._cancel = problem, least, j, effort, cancel
         self._limit, self._is_logarithmic = limit, problem.is_logarithmic[j]
-        self._centre = math.log(best.theta[j]) if self._is_logarithmic else float(best.theta[j])
-        self.points = {self._centre: best}
+        self._centre = math.log(origin.theta[j]) if self._is_logarithmic else float(origin.theta[j])
+        self.points = {self._centre: origin}
 
     def excess(self, value: float) -> float:
         """Negative inside the interval. The root makes it nearly linear in the value."""
@@ -75,7 +89,7 @@ class _Profile:
             theta = nearest.theta.copy()
             theta[self._j] = math.exp(min(value, 700)) if self._is_logarithmic else value
             self.points[value] = minimise(self._problem, theta, self._effort, held=self._j, cancel=self._cancel)
-        return math.sqrt(min(max(self.points[value].rss - self._best.rss, 0), 1e200)) - self._limit
+        return math.sqrt(min(max(self.points[value].rss - self._least, 0), 1e200)) - self._limit
 
     def end(self, step: float, bound: float, farthest: float) -> float:
         inside, failures = self._centre, 0

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib import pyplot
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
@@ -16,6 +18,7 @@ from rxn.plotting.style import add_legend, add_title, line_style, literal, new_p
 
 _MARKERS = "os^Dv<>"
 _MOST_PANELS = 6
+_MOST_TOGETHER = 12  # With more curves than this, each quantity has its own panel, in a grid.
 _OPACITIES = (0.28, 0.1)  # of the inner band, and of that of prediction
 _MOST_BANDED = 6  # curves in a panel
 _RESIDUALS = {"": "measured − fitted", "sd": "residual / sd", "relative": "ln(measured/fitted)"}
@@ -41,41 +44,67 @@ def plot_fit(
     logy: bool,
     inner_band: str = "confidence",
 ) -> Axes:
-    if ax is None:
+    is_grid = ax is None and len(series) > _MOST_TOGETHER
+    if is_grid:
+        groups = [[text] for text in _names(series)]
+        *panels, below = _grid(len(groups) + 1)
+    elif ax is None:
         groups = panel_groups(series, units)
         *panels, below = new_panels([3.6 if len(groups) == 1 else 2.2] * len(groups) + [1.6])
     else:
         panels, below, groups = [ax], None, [_names(series)]
+    keys: dict[str, Any] = {}
     for panel, names in zip(panels, groups, strict=True):
-        handles: list[Any] = []
-        labels, banded = [], []
-        for index, one in enumerate(series):
-            if one.name in names:
-                style = line_style(index)
-                marks = {"color": style["color"], "marker": _MARKERS[index % len(_MARKERS)], "markersize": 4}
-                panel.plot(*one.curve, **style)
-                _draw_data(panel, one, marks)
-                banded.append((one, style["color"]))
-                if below:
-                    below.plot(one.times, one.residuals, linestyle="none", alpha=0.8, **marks)
-                    _draw_at_rest(below, one.residuals[one.times == np.inf], marks)
-                handles.append(Line2D([], [], **style | marks))
-                labels.append(short(one.label))
+        own = [one for one in series if one.name in names]
+        places = range(len(own)) if is_grid else [index for index, one in enumerate(series) if one.name in names]
+        handles = [_draw_series(panel, below, one, index) for one, index in zip(own, places, strict=True)]
         _label(panel, units, names, logx, logy)
-        drawn = _draw_bands(panel, banded) if len(banded) <= _MOST_BANDED else 0
+        banded = [(one, line_style(index)["color"]) for one, index in zip(own, places, strict=True)]
+        drawn, keys = _draw_bands(panel, banded) if len(banded) <= _MOST_BANDED else 0, keys if is_grid else {}
         for kind, alpha in zip((inner_band, "prediction")[:drawn], _OPACITIES, strict=False):
-            handles.append(Patch(color="0.2", alpha=alpha, linewidth=0))
-            labels.append(f"{100 * level:g}% {kind}")
-        if any(one.censoring.any() for one, _ in banded):
-            handles.append(Line2D([], [], color="0.2", marker="v", markerfacecolor="none", linestyle="none"))
-            labels.append("censored")
-        add_legend(panel, handles, labels)
+            keys[f"{100 * level:g}% {kind}"] = Patch(color="0.2", alpha=alpha, linewidth=0)
+        if any(one.censoring.any() for one in own):
+            keys["censored"] = Line2D([], [], color="0.2", marker="v", markerfacecolor="none", linestyle="none")
+        if not is_grid:
+            add_legend(panel, [*handles, *keys.values()], [*(short(one.label) for one in own), *keys])
+        elif (labels := [short(one.label.removeprefix(one.name).strip(", ")) for one in own])[0]:
+            hidden = [f"and {len(own) - _MOST_TOGETHER} more"] * (len(own) > _MOST_TOGETHER)
+            handles[_MOST_TOGETHER:] = [Line2D([], [], linestyle="none") for _ in hidden]
+            options: dict[str, Any] = {"fontsize": "xx-small", "frameon": False, "loc": "upper left"}
+            panel.legend(handles, labels[:_MOST_TOGETHER] + hidden, bbox_to_anchor=(1, 1), **options)
+    if is_grid and below:
+        below.set_xscale("log" if logx else "linear")
+        below.legend(keys.values(), keys, fontsize="xx-small", frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
     if below:
         below.axhline(0, color="0.4", linewidth=0.8)
         below.set_ylabel(_RESIDUALS[weighting])
-    (below or panels[0]).set_xlabel(literal("time, " + with_unit("t", units)))
+    for panel in [*(panels if is_grid else ()), below or panels[0]]:
+        panel.set_xlabel(literal("time, " + with_unit("t", units)))
     add_title(panels[0], title)
     return panels[0]
+
+
+def _grid(count: int) -> list[Axes]:
+    """A new figure with this many panels, each on its own axis of time."""
+    columns = math.ceil(math.sqrt(count / 1.8))
+    rows = math.ceil(count / columns)
+    figure = pyplot.figure(figsize=(5 * columns + (columns == 1) * 2.6, 2.4 * rows + 0.4), layout="constrained")
+    panels = [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
+    for panel in panels:
+        panel.spines[["top", "right"]].set_visible(False)
+    return panels
+
+
+def _draw_series(ax: Axes, below: Axes | None, one: FittedSeries, index: int) -> Line2D:
+    """Its curve and data, and below them its residuals. Returns its entry for a legend."""
+    style = line_style(index)
+    marks = {"color": style["color"], "marker": _MARKERS[index % len(_MARKERS)], "markersize": 4}
+    ax.plot(*one.curve, **style)
+    _draw_data(ax, one, marks)
+    if below:
+        below.plot(one.times, one.residuals, linestyle="none", alpha=0.8, **marks)
+        _draw_at_rest(below, one.residuals[one.times == np.inf], marks)
+    return Line2D([], [], **style | marks)
 
 
 def plot_comparison(rivals: Sequence[Rival], units: Mapping[str, str], ax: Axes | None, logx: bool, logy: bool) -> Axes:

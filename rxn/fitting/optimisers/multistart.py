@@ -56,7 +56,7 @@ def search(problem: Problem, starts: int | None, seed: int, workers: int, client
         ends = [minimise(problem, first, FAIR)]
     else:
         ends = (_explore if isinstance(problem, TableProblem) else _evolve)(problem, starts, random, workers, client)
-        ends += _between_samples(problem, min(ends, key=lambda point: point.rss), workers)
+    ends += _between_samples(problem, min(ends, key=lambda point: point.rss), workers)
     # Among equals the earliest wins, and the first start is the model's own.
     leaders = _best_ends(problem, ends)
     best, ending = polish(problem, leaders[0].theta if leaders else problem.guess)
@@ -87,7 +87,9 @@ def _explore(
     return ends
 
 
-def _evolve(problem: Problem, starts: int | None, random: np.random.Generator, workers: int, client: Any) -> list[Iterate]:
+def _evolve(
+    problem: Problem, starts: int | None, random: np.random.Generator, workers: int, client: Any
+) -> list[Iterate]:
     """For a problem that gives wide bounds and no first guess. The optimum of such a one is seldom reached from afar,
     but often from about a local one. So after the first round, most starts are scattered about the best ends.
     """

@@ -33,7 +33,22 @@ if TYPE_CHECKING:
 
 
 def load_petab(path: PathLike) -> PetabProblem:
-    """The PEtab problem, of version 1 or 2 and with SBML models, whose YAML file this is."""
+    """The PEtab problem, of version 1 or 2 and with SBML models, whose YAML file this is.
+
+    >>> rxn.save(rxn.parse("A -> 0 @ k; k = 1; A = 100"), "model.xml")
+    >>> files = {
+    ...     "p.tsv": "parameterId lowerBound upperBound estimate\\nk 0.001 10 true",
+    ...     "o.tsv": "observableId observableFormula noiseFormula\\nleft A 0.5",
+    ...     "m.tsv": "observableId time measurement\\nleft 5 60.7\\nleft 10 36.8",
+    ...     "problem.yaml": "{format_version: 2.0.0, model_files: {m: {location: model.xml, language: sbml}},"
+    ...     "parameter_files: [p.tsv], observable_files: [o.tsv], measurement_files: [m.tsv]}",
+    ... }
+    >>> for path, text in files.items():
+    ...     with open(path, "w") as file:
+    ...         _ = file.write(text.replace(" ", "\\t") if path.endswith("tsv") else text)
+    >>> round(rxn.load_petab("problem.yaml").fit(starts=4).values["k"], 3)
+    0.1
+    """
     return PetabProblem(read_petab(Path(path)))
 
 
@@ -164,7 +179,7 @@ def _as_fit(problem: Objective, best: Estimate) -> Fit:
         "sd",
         min(course.start for course in courses.values()),
         {},
-        problem.table.estimated,
+        [],
         best.there.gradients[:count],
         best.searched,
         best.options.profile,
@@ -180,9 +195,8 @@ def _as_fit(problem: Objective, best: Estimate) -> Fit:
     if stated := [text for text, one in zip(problem.labels, problem.estimated, strict=True) if one.prior.text]:
         notes.append(f"the estimates take in the priors of {listing(stated, most=8)}; the log-likelihood does not")
     if best.found.starts > 1 and (gain := (rss - problem.rss(problem.guess, FAIR)) / 2) > 0.05:
-        doubts.append(
-            f"the nominal values fit better, by {gain:.4g} in the log-likelihood; try more starts, or one, which begins there"
-        )
+        hint = "try more starts, or just one, which begins there"
+        doubts.append(f"the nominal values fit better, by {gain:.4g} in the log-likelihood; {hint}")
     values = dict(zip(study.parameters, problem.filled(theta[None])[0].tolist(), strict=True))
     networks = {label: _network(course.model, course.first, values) for label, course in courses.items()}
     model = study.data[0].course.model
