@@ -34,10 +34,10 @@ def run_line(typed, command):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_examples(page, command):
-    """A model that is introduced as `name.rxn`: is saved under that name for the commands after it."""
+    """A file that is introduced as `name.rxn`: is saved under that name for the commands after it."""
     names = {"rxn": rxn}
     blocks = re.findall(
-        r"(?:`([\w-]+\.rxn)`:\n\n)?^```(\w*)\n(.*?)^```", page.read_text("utf-8"), re.MULTILINE | re.DOTALL
+        r"(?:`([\w-]+\.(?:rxn|tsv|yaml))`:\n\n)?^```(\w*)\n(.*?)^```", page.read_text("utf-8"), re.MULTILINE | re.DOTALL
     )
     for file, kind, text in blocks:
         if file:

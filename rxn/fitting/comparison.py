@@ -122,7 +122,7 @@ def _likelihood_ratio(simple: RankedFit, rich: RankedFit) -> str | None:
         return None
     if setups[0] != setups[1]:
         return None
-    # A parameter that is held on its bound, as b = 0 is, gives a statistic of 0 half of the time (Self and Liang, 1987).
+    # One that is held on its bound, as b = 0 is, gives a statistic of 0 half of the time (Self and Liang, 1987).
     on_bounds = errors[1].error == "two-component" != errors[0].error
     if freed:
         problem = other._problem()

@@ -166,7 +166,7 @@ class TableProblem(Problem):
         return values, jacobian
 
     def samples(self, random: np.random.Generator, count: int, centre: Array) -> Array:
-        """Log-normal, narrowly and widely, about `centre` and about the natural sizes. Where it may, a sign may change."""
+        """Log-normal, narrowly and widely, about `centre` and the natural sizes. Where it may, a sign may change."""
         shape, low, high = (count, len(centre)), self.low, self.high
         is_natural = (random.random(shape) < random.choice([0, 0.5, 1, 1], (count, 1))) | (centre == 0)
         decades = random.normal(size=shape) * random.choice([0.5, 1, 1.5], (count, 1))
@@ -189,7 +189,8 @@ class TableProblem(Problem):
             f"{key} from {low:g} to {high:g}" for key, low, high in zip(self.labels, self.low, self.high, strict=True)
         ]
         yield f"the priors are uniform: {listing(ranges, most=20)}"
-        yield f"the prior of each standard deviation is {'uniform' if self.likelihood.error == 'two-component' else '1/sd'}"
+        is_uniform = self.likelihood.error == "two-component"
+        yield f"the prior of each standard deviation is {'uniform' if is_uniform else '1/sd'}"
 
     def drawn(self, one: FittedSeries, times: Array, thetas: Array, log_v: Array, shares: Array) -> list[Array]:
         part = next(part for part in self.experiments if part.label == one.experiment)

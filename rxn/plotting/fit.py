@@ -18,7 +18,7 @@ from rxn.plotting.style import add_legend, add_title, line_style, literal, new_p
 
 _MARKERS = "os^Dv<>"
 _MOST_PANELS = 6
-_MOST_TOGETHER = 12  # With more curves than this, each quantity has its own panel, in a grid.
+_MOST_TOGETHER = 12  # curves. With more, or with many experiments, each quantity has its own panel in a grid.
 _OPACITIES = (0.28, 0.1)  # of the inner band, and of that of prediction
 _MOST_BANDED = 6  # curves in a panel
 _RESIDUALS = {"": "measured − fitted", "sd": "residual / sd", "relative": "ln(measured/fitted)"}
@@ -44,7 +44,8 @@ def plot_fit(
     logy: bool,
     inner_band: str = "confidence",
 ) -> Axes:
-    is_grid = ax is None and len(series) > _MOST_TOGETHER
+    is_crossed = len(series) > max(len(_names(series)), _MOST_BANDED) and len(_names(series)) > 1
+    is_grid = ax is None and (is_crossed or len(series) > _MOST_TOGETHER)
     if is_grid:
         groups = [[text] for text in _names(series)]
         *panels, below = _grid(len(groups) + 1)
@@ -99,7 +100,7 @@ def _draw_series(ax: Axes, below: Axes | None, one: FittedSeries, index: int) ->
     """Its curve and data, and below them its residuals. Returns its entry for a legend."""
     style = line_style(index)
     marks = {"color": style["color"], "marker": _MARKERS[index % len(_MARKERS)], "markersize": 4}
-    ax.plot(*one.curve, **style)
+    ax.plot(*one.curve, **style, marker="_" if len(one.curve[0]) == 1 else "none", markersize=14)
     _draw_data(ax, one, marks)
     if below:
         below.plot(one.times, one.residuals, linestyle="none", alpha=0.8, **marks)

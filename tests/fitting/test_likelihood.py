@@ -177,7 +177,10 @@ def test_error_models_are_ranked_and_tested(command, tmp_path):
         p = share * chi2.sf(2 * (fits[error].loglik - fits["constant"].loglik), 1)
         assert any(f"of {error} against constant" in note and f"p = {p:.3g}" in note for note in result.notes)
     other = rxn.fit(CHAIN, table(y), ["k", "m"], starts=1)
-    assert rxn.compare([other, fits["two-component"]]).notes == ()
+    p = chi2.sf(2 * (fits["constant"].loglik - other.loglik), 1)
+    assert f"1 degree of freedom, p = {p:.3g}" in rxn.compare([other, fits["constant"]]).notes[0]
+    assert "2 degrees of freedom" in rxn.compare([other, fits["two-component"]]).notes[0]
+    assert rxn.compare([other, rxn.fit(CHAIN, table(y), ["k", "A(0)"], starts=1)]).notes == ()
     with pytest.raises(rxn.RxnError, match="different observations"):
         rxn.compare([rxn.fit(DECAY, {"t": T, "A": [*y[0, :-1], last]}, starts=1) for last in (1, "<1")])
 

@@ -36,7 +36,7 @@ def penalty(prior: StatedPrior, x: Array) -> tuple[Array, Array, Array, Array]:
         elif prior.family == "laplace":
             value, first, second = np.abs(z), z * laplace_weight(z), laplace_weight(z)
         else:
-            value, first, second = np.log1p(z**2), 2 * z / (1 + z**2), 2 / (1 + z**2)
+            value, first, second = np.log1p(z**2), 2 * z / (1 + z**2), 2 * np.maximum(1 - z**2, 0) / (1 + z**2) ** 2
     elif prior.family == "rayleigh":
         size = prior.numbers[0] ** 2
         value, first, second = u**2 / (2 * size) - np.log(u), u / size - 1 / u, 1 / size + 1 / u**2

@@ -95,7 +95,7 @@ class Simulator:
                     self._numbers[row, index] = override
 
     def __call__(self, request: Request) -> tuple[Array, Array]:
-        """By row of the request, value or noise, and measurement. The gradients, if wanted, are those of the one row."""
+        """By row of the request, value or noise, and measurement. Any gradients are those of the one row."""
         count, size, holders = len(request.values), len(self._t), self._overrides.shape[1]
         inputs, rests, moves = np.zeros((count, size, self._width)), dict[Stage, tuple[Array, Array]](), []
         inputs[..., :holders] = np.hstack([request.values, np.zeros((count, 1))])[:, self._overrides] + self._numbers
