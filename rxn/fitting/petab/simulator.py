@@ -11,7 +11,7 @@ import numpy as np
 
 from rxn.arrays import Array
 from rxn.errors import RxnError
-from rxn.fitting.petab.stages import Formulas, Request, Stage, Table, plan_of, stages_of
+from rxn.fitting.petab.stages import Formulas, Request, RunStage, Table, plan_of, stages_of
 from rxn.fitting.problem import Indices
 from rxn.formats.petab.model import table_value
 from rxn.formats.petab.observables import Observable, placeholder
@@ -25,7 +25,7 @@ class _Observed(NamedTuple):
     """
 
     label: str
-    stage: Stage
+    stage: RunStage
     rows: Indices
     times: Array
     when: Indices
@@ -97,7 +97,7 @@ class Simulator:
     def __call__(self, request: Request) -> tuple[Array, Array]:
         """By row of the request, value or noise, and measurement. Any gradients are those of the one row."""
         count, size, holders = len(request.values), len(self._t), self._overrides.shape[1]
-        inputs, rests, moves = np.zeros((count, size, self._width)), dict[Stage, tuple[Array, Array]](), []
+        inputs, rests, moves = np.zeros((count, size, self._width)), dict[RunStage, tuple[Array, Array]](), []
         inputs[..., :holders] = np.hstack([request.values, np.zeros((count, 1))])[:, self._overrides] + self._numbers
         for part in self._experiments:
             constants, derivatives = part.constants(request.values)

@@ -75,20 +75,20 @@ class Request(NamedTuple):
     together: bool = False
 
 
-class Plan(NamedTuple):
+class RunPlan(NamedTuple):
     """A run, with the formula of each parameter and initial value. It may go on from the end of another."""
 
     scheme: Scheme
     start: float
     constants: tuple[tuple[Expr, Expr], ...]
-    earlier: Plan | None = None
+    earlier: RunPlan | None = None
 
 
-def plan_of(course: Course) -> Plan:
+def plan_of(course: Course) -> RunPlan:
     model, own = course.model, course.model.scheme
     keys = [*map(name, own.parameters), *map(start, own.species)]
     constants = {key: course.first.get(key, ONE) for key in keys}
-    rest = Plan(own, 0.0, tuple(constants.items())) if course.equilibrates else None
+    rest = RunPlan(own, 0.0, tuple(constants.items())) if course.equilibrates else None
     taken = {*own.species, *own.parameters, *equations_of(own).quantities}
 
     def slot(formula: Expr) -> Expr:
@@ -116,10 +116,10 @@ def plan_of(course: Course) -> Plan:
     added = tuple(key.value for key in list(constants)[len(keys) :])
     made = _schemes.setdefault(model, {own.events: own})
     scheme = made.setdefault(tuple(events), replace(own, parameters=own.parameters + added, events=tuple(events)))
-    return Plan(scheme, course.start, tuple(constants.items()), rest)
+    return RunPlan(scheme, course.start, tuple(constants.items()), rest)
 
 
-def _carried(plan: Plan) -> dict[str, Expr]:
+def _carried(plan: RunPlan) -> dict[str, Expr]:
     """What a run hands on to this one, with the keys that take it."""
     if not plan.earlier:
         return {}
@@ -127,11 +127,11 @@ def _carried(plan: Plan) -> dict[str, Expr]:
     return {text: name(text) for text in scheme.assigned()} | {text: start(text) for text in scheme.species}
 
 
-class Stage:
+class RunStage:
     """A plan made ready. The rows of its predictor hold the `keys`, of which the first `moving` have derivatives."""
 
     def __init__(
-        self, plan: Plan, predictor: Predictor, moving: int, table: Table, earlier: Stage | None, span: float
+        self, plan: RunPlan, predictor: Predictor, moving: int, table: Table, earlier: RunStage | None, span: float
     ) -> None:
         self.scheme, self._predictor, self._moving, self._earlier = plan.scheme, predictor, moving, earlier
         constants, carried = dict(plan.constants), _carried(plan)
@@ -144,7 +144,7 @@ class Stage:
         self._columns = np.union1d(self._columns, earlier._columns) if earlier else self._columns
 
     def run(
-        self, request: Request, times: Array, names: tuple[str, ...], rests: dict[Stage, tuple[Array, Array]]
+        self, request: Request, times: Array, names: tuple[str, ...], rests: dict[RunStage, tuple[Array, Array]]
     ) -> tuple[Array, Array]:
         """The values by row, time and name; and if wanted, the gradients by time, name and estimated value.
 
@@ -169,21 +169,21 @@ class Stage:
         return values[None], moved
 
 
-def stages_of(plans: Iterable[Plan], table: Table, span: float) -> dict[Plan, Stage]:
+def stages_of(plans: Iterable[RunPlan], table: Table, span: float) -> dict[RunPlan, RunStage]:
     """Those of one scheme and start share a predictor. `span` is a time that is long for the model."""
     plans = list(plans)
     ordered = list(dict.fromkeys([*(plan.earlier for plan in plans if plan.earlier), *plans]))
     groups = defaultdict(list)
     for plan in ordered:
         groups[plan.scheme, plan.start].append(plan)
-    predictors, stages = {key: _predictor(group, table) for key, group in groups.items()}, dict[Plan, Stage]()
+    predictors, stages = {key: _predictor(group, table) for key, group in groups.items()}, dict[RunPlan, RunStage]()
     for plan in ordered:
         earlier = stages[plan.earlier] if plan.earlier else None
-        stages[plan] = Stage(plan, *predictors[plan.scheme, plan.start], table, earlier, span)
+        stages[plan] = RunStage(plan, *predictors[plan.scheme, plan.start], table, earlier, span)
     return stages
 
 
-def _predictor(plans: Sequence[Plan], table: Table) -> tuple[Predictor, int]:
+def _predictor(plans: Sequence[RunPlan], table: Table) -> tuple[Predictor, int]:
     """And the number of keys by which it differentiates."""
     scheme, first, equations = plans[0].scheme, dict(plans[0].constants), equations_of(plans[0].scheme)
     of_events = equations.written_out([formula for event in scheme.events for formula in event.formulas()])
