@@ -30,7 +30,7 @@ from rxn.model.formulas.notation import label
 from rxn.simulation.trajectory import resolved
 
 ROUTES = ("direct", ".rxn", ".xml")
-REFUSED = {"AlgebraicRule", "CSymbolDelay", "FastReaction", "fbc"}
+REFUSED = {"FastReaction", "fbc"}
 RANDOM = "RandomEventExecution"
 STOCHASTIC_RUNS, MOST_Z, MOST_Y = 10_000, 4.5, 7
 # The sample variance of this case has tails far heavier than the test of it assumes.

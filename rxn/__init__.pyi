@@ -23,8 +23,8 @@ from .fitting.petab.problem import load_petab as load_petab
 from .fitting.result import Fit as Fit
 from .formats.storage import example as example
 from .formats.storage import load as load
+from .formats.storage import parse as parse
 from .formats.storage import save as save
-from .language.reader import parse as parse
 from .model.checking import CheckReport as CheckReport
 from .model.checking import check as check
 from .model.network import Network as Network

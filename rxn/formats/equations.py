@@ -11,19 +11,19 @@ from rxn.model.expression import ZERO, Expr, name, substitute
 from rxn.model.formulas.latex import Latex
 from rxn.model.formulas.notation import quoted
 from rxn.model.formulas.tidy import tidy
-from rxn.model.network import Network, writing
-from rxn.model.typesetting import aligned, ode_lines
+from rxn.model.network import Network, require_ordinary, writing
+from rxn.model.typesetting import aligned, ode_lines, shown_sides
 
 _LARGEST_MATRIX = 5000
 
 
 def tidy_sides(network: Network, put_in: Mapping[Expr, Expr]) -> dict[str, Expr]:
-    sides = equations_of(network.scheme).right_sides
+    sides = shown_sides(network.scheme)
     return dict(zip(network.species, tidy(substitute(sides, put_in)), strict=True))
 
 
 def tidy_jacobian(network: Network, put_in: Mapping[Expr, Expr]) -> dict[tuple[int, int], Expr]:
-    entries = equations_of(network.scheme).jacobian
+    entries = equations_of(require_ordinary(network, "the Jacobian", takes_inputs=True).scheme).jacobian
     tidied = tidy(substitute(list(entries.values()), put_in))
     return {position: entry for position, entry in zip(entries, tidied, strict=True) if entry is not ZERO}
 
@@ -32,7 +32,7 @@ def tidy_jacobian(network: Network, put_in: Mapping[Expr, Expr]) -> dict[tuple[i
 def equations_as_text(network: Network, jacobian: bool, put_in: Mapping[Expr, Expr]) -> str:
     """The ODEs in the language's own form. The Jacobian's entries are comments, so that the text stays a model."""
     write, names = Writer(network.scheme), [quoted(species) for species in network.species]
-    lines = [f"d{quoted(species)}/dt = {write(side)}" for species, side in tidy_sides(network, put_in).items()]
+    lines = [write.equation(x, side, x in network.scheme.algebraic) for x, side in tidy_sides(network, put_in).items()]
     if jacobian:
         lines += ["", "# The Jacobian. Entries that are not listed are 0."]
         entries = tidy_jacobian(network, put_in).items()
@@ -44,7 +44,7 @@ def equations_as_text(network: Network, jacobian: bool, put_in: Mapping[Expr, Ex
 def equations_as_latex(network: Network, jacobian: bool, put_in: Mapping[Expr, Expr]) -> str:
     """The ODEs as an `aligned` block, for display mathematics with amsmath."""
     write = Latex()
-    lines = ode_lines(tidy_sides(network, put_in), write)
+    lines = ode_lines(network.scheme, tidy_sides(network, put_in), write)
     if jacobian:
         rows = " \\\\\n  ".join(map(" & ".join, _matrix(network, put_in, write)))
         # An array, since amsmath's matrices stop at ten columns.
@@ -56,7 +56,9 @@ def equations_as_latex(network: Network, jacobian: bool, put_in: Mapping[Expr, E
 def equations_as_data(network: Network, jacobian: bool, put_in: Mapping[Expr, Expr], latex: bool) -> dict[str, object]:
     """The ODEs for JSON: under the names of the network's attributes, with each formula as text."""
     write = Latex() if latex else Writer(network.scheme)
-    data = {"species": network.species, "odes": {x: write(side) for x, side in tidy_sides(network, put_in).items()}}
+    odes = {x: write(side) for x, side in tidy_sides(network, put_in).items()}
+    zeros = {x: odes.pop(x) for x in network.species if x in network.scheme.algebraic}
+    data = {"species": network.species, "odes": odes, **({"algebraic": zeros} if zeros else {})}
     return {**data, "jacobian": _matrix(network, put_in, write)} if jacobian else {**data}
 
 

@@ -16,7 +16,7 @@ from rxn.model.formulas.arithmetic import Value
 from rxn.model.formulas.functions import SMOOTH
 from rxn.model.formulas.notation import Binding, Notation, Text, unused_name
 from rxn.model.formulas.polygamma import polygamma
-from rxn.model.network import Network, writing
+from rxn.model.network import Network, require_ordinary, writing
 from rxn.model.ordering import in_order
 
 _TAKEN = frozenset({*keyword.kwlist, "__debug__", "math", "np", "t", "y", "J", "abs", "float", "max", "min", "sum"})
@@ -67,7 +67,7 @@ class _Python(Notation):
 @writing
 def equations_as_python(network: Network, jacobian: bool) -> str:
     """The module's text. Parameters are arguments that default to the model's values, unless defined from others."""
-    sides = tidy_sides(network, {})
+    sides = tidy_sides(require_ordinary(network, "code for SciPy"), {})
     species = [name(text) for text in network.species]
     keys = [*map(name, network.scheme.parameters), *map(start, network.species)]
     write = _Python([*species, *keys])

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from rxn.errors import OptionError, RxnError, did_you_mean
 from rxn.files import PathLike, read_text, shipped_folder, write_whole
+from rxn.formats.inputs import with_inputs
 from rxn.language.reader import read
 from rxn.language.writer import to_text
 from rxn.model.network import Network, given
@@ -32,7 +33,7 @@ def _without_collecting() -> Iterator[None]:
 
 @_without_collecting()
 def load(path: PathLike) -> Network:
-    """The network in a `.rxn`, SBML or BioNetGen `.net` file.
+    """The network in a `.rxn`, SBML, Antimony `.ant` or BioNetGen `.net` file.
 
     >>> rxn.save(rxn.example("lynx-hare"), "hares.rxn")
     >>> rxn.load("hares.rxn")
@@ -45,11 +46,26 @@ def load(path: PathLike) -> Network:
         from rxn.formats.sbml.reader import read_sbml
 
         return read_sbml(path, text)
+    if path.suffix.lower() in (".ant", ".antimony"):
+        from rxn.formats.antimony import read_antimony
+
+        return read_antimony(path, text)
     if path.suffix.lower() == ".net":
         from rxn.formats.bionetgen import read_net
 
         return read_net(path, text)
-    return read(text, path)
+    return with_inputs(read(text, path))
+
+
+def parse(text: str) -> Network:
+    """The network that a text in the rxn language describes. Its paths are relative to the working folder.
+
+    >>> rxn.parse("A + B -> P @ k").odes["P"]
+    A*B*k
+    """
+    if not isinstance(text, str):
+        raise RxnError(f"parse takes a model's text, not {type(text).__name__}", hint="for a file, use rxn.load")
+    return with_inputs(read(text, None))
 
 
 def save(net: Network, path: PathLike, *, values: Mapping[str, object] | None = None) -> None:

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 from rxn.errors import Diagnostic, Place, did_you_mean, raise_all
+from rxn.language.algebraic import with_unknowns
 from rxn.language.expansion import File
 from rxn.language.formulas import Vocabulary
 from rxn.language.statements import Definition, Draft
@@ -19,6 +20,8 @@ from rxn.model.scheme import Scheme
 
 def assemble(draft: Draft, vocabulary: Vocabulary, structural: set[str], title: str) -> tuple[Scheme, dict[Expr, Expr]]:
     faults: list[Diagnostic] = []
+    if draft.algebraic:
+        _find_unknowns(draft, vocabulary)
     chosen = _one_for_each_name(draft, faults)
     places: dict[Expr, Place] = dict(vocabulary.first_mentions)
     for mentions in (draft.targets, draft.compartments, draft.species):
@@ -62,8 +65,22 @@ def assemble(draft: Draft, vocabulary: Vocabulary, structural: set[str], title: 
         places=places,
         title=title,
         assumptions=tuple(dict.fromkeys(draft.assumptions)),
+        algebraic=frozenset(equation.name for equation in draft.algebraic),
     )
     return scheme, definitions
+
+
+def _find_unknowns(draft: Draft, vocabulary: Vocabulary) -> None:
+    """Make each algebraic equation that of a species."""
+    chosen = standing_definitions(draft)
+    functions = {d.name: d.function() for d in chosen if d.kind == "function"}
+    values = {d.name: d.formula for d in chosen if d.kind == "value" and d.name not in draft.species}
+    places = {**vocabulary.first_mentions, **{name(d.name): d.place for d in chosen}}
+    definitions = Definitions(values | named_rates(draft.reactions, draft.homes), functions, places)
+    draft.algebraic = with_unknowns(draft, chosen, definitions)
+    draft.definitions += draft.algebraic
+    for equation in draft.algebraic:
+        draft.species.setdefault(equation.name, equation.place)
 
 
 def _is_start(definition: Definition, draft: Draft) -> bool:
@@ -115,6 +132,8 @@ def _misused_names(draft: Draft, vocabulary: Vocabulary, chosen: list[Definition
             hint = f"an initial value has the digit zero: {quoted(text)}(0)" if arguments in (("O",), ("o",)) else hint
             other = "species" if text in draft.species else "compartment"
             yield Diagnostic(f"{text} is both a {other} and a {kind}", place, hint)
+        elif formula.op == "input" and text in draft.species:
+            yield Diagnostic(f"{text} is both a species and an input", place, "put the input in a rate, or rename one")
         elif kind == "function" and (use := mentions.get(name(text)) or draft.targets.get(text)):
             hint = f"call it: {quoted(text)}({', '.join(arguments)})"
             yield Diagnostic(f"{text} is a function, but is used here as a value", use, hint)

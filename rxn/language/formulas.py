@@ -257,7 +257,6 @@ _ELSEWHERE = {
     **dict.fromkeys(("piecewise", "ifelse", "iff", "where"), "write a if condition else b"),
     **dict.fromkeys(("heaviside", "step"), "a comparison is worth 1 or 0, so a step is (t > 5)"),
     **dict.fromkeys(("hill", "mm"), "define it, as in hill(x, K, n) = x^n/(K^n + x^n)"),
-    "delay": "rxn has no delay equations",
     "round": "write floor(x + 0.5)",
 }
 _WITH_UNIT = ("quantity", "with_unit")

@@ -25,18 +25,8 @@ from rxn.model.values import fractional_factorials
 Statements = list[tuple[Tree[Any], Scope, File]]
 
 
-def parse(text: str) -> Network:
-    """The network that a text in the rxn language describes. Its includes are relative to the working folder.
-
-    >>> rxn.parse("A + B -> P @ k").odes["P"]
-    A*B*k
-    """
-    if not isinstance(text, str):
-        raise RxnError(f"parse takes a model's text, not {type(text).__name__}", hint="for a file, use rxn.load")
-    return read(text, None)
-
-
 def read(text: str, path: Path | None) -> Network:
+    """An input whose numbers are in a table has none as yet; see `formats/storage.py`."""
     faults: list[Diagnostic] = []
     includes = Includes(faults)
     includes.read(text, path)
@@ -50,7 +40,7 @@ def read(text: str, path: Path | None) -> Network:
         vocabulary.taken = taken
         draft = _draft(statements, vocabulary, faults)
     raise_all(faults)
-    if not draft.species and not draft.definitions:
+    if not (draft.species or draft.definitions or draft.algebraic):
         raise RxnError(f"{path or 'the text'} holds no model", hint="write a reaction, such as A + B -> P @ k")
     scheme, definitions = assemble(draft, vocabulary, families.structural, title_of(text))
     raise_all([*broken_rules(scheme, definitions, draft), *faulty_assumptions(scheme)])

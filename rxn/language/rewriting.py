@@ -52,11 +52,12 @@ def _edited(text: str, numbers: Mapping[Expr, str], net: Network, source: Path, 
         statements: list[Any] = parse_line(line).children
         for statement in statements:
             parts = statement.children
-            if statement.data == "include" and source.parent.resolve() != target.resolve():
-                path = os.path.abspath(source.parent / parts[0][1:-1].replace("\\", "/"))
+            file = next((part for part in parts if getattr(part, "type", None) == "STRING"), None)
+            if file and source.parent.resolve() != target.resolve():
+                path = os.path.abspath(source.parent / file[1:-1].replace("\\", "/"))
                 with contextlib.suppress(ValueError):  # No relative path leads to another drive.
                     path = os.path.relpath(path, target)
-                edits.append((line, span(parts[0]), f'"{Path(path).as_posix()}"'))
+                edits.append((line, span(file), f'"{Path(path).as_posix()}"'))
             elif statement.data == "family":
                 rest, members = _without_definitions(statement, line, numbers, net)
                 edits += [(line, (span(statement)[0], len(line.text)), rest)] * bool(members)

@@ -11,9 +11,10 @@ from lark import Token, Tree
 from rxn.errors import Place
 from rxn.language.expansion import File
 from rxn.language.formulas import Scope
+from rxn.language.inputs import series_of
 from rxn.language.parser import span, text_of
 from rxn.model.assumptions import claims_in
-from rxn.model.expression import ONE, Expr, literal, name, op_named, substitute
+from rxn.model.expression import ONE, TIME, Expr, literal, name, op_named, substitute
 from rxn.model.formulas.tidy import tidy
 from rxn.model.scheme import Assumption, Event, Function, Law, Reaction, Schedule, Side, as_formula
 
@@ -71,6 +72,8 @@ class Draft:
     units: list[UnitClaim] = field(default_factory=list)
     own_units: dict[str, Place] = field(default_factory=dict)
     assumptions: list[Assumption] = field(default_factory=list)
+    # Each has the name of its unknown if it states that, and otherwise an empty one.
+    algebraic: list[Definition] = field(default_factory=list)
 
     def add(self, tree: Tree[Any], scope: Scope, file: File) -> None:
         parts: list[Any] = tree.children
@@ -80,6 +83,13 @@ class Draft:
             case "equation":
                 token = _derivative_of(parts[0])
                 self._define("equation", self._species(token, scope), parts, scope, file)
+            case "algebraic":
+                unknown, place = self._species(parts[1], scope) if parts[1] else "", scope.place(tree)
+                self.algebraic.append(Definition("equation", unknown, scope.formula(parts[0]), place, file))
+            case "input":
+                for token in parts[0].children:
+                    formula = Expr("input", TIME, value=series_of(scope.name(token), parts, scope))
+                    self.definitions.append(Definition("value", formula.value.name, formula, scope.place(token), file))
             case "value":
                 self._define("value", scope.name(parts[0]), parts, scope, file)
             case "signature":

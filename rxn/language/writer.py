@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
+from rxn.language.inputs import input_statement
 from rxn.language.restoring import as_written
 from rxn.model.equations import homes
 from rxn.model.expression import PI, Expr, name, start
@@ -36,6 +37,16 @@ class Writer(Notation):
     def whole(self, formula: Expr) -> str:
         """A definition or a rate, which may end in a unit of its own."""
         return f"{self(formula.args[0])} [{formula.value}]" if formula.op == "unit" else self(formula)
+
+    def equation(self, species: str, formula: Expr, is_algebraic: bool) -> str:
+        if is_algebraic:
+            return f"0 = {self(formula)} for {quoted(species)}"
+        return f"d{quoted(species)}/dt = {self.whole(formula)}"
+
+    def derived(self, text: str, formula: Expr) -> str:
+        if formula.op == "input" and formula.value.name == text:
+            return input_statement(formula.value)
+        return f"{quoted(text)} = {self.whole(formula)}"
 
     def noted(self, text: str, about: str | None) -> str:
         return f"{text}  {_comment(self._notes[about])}" if about and about in self._notes else text
@@ -122,7 +133,7 @@ def to_text(network: Network) -> str:
         declarations += [first._replace(text=write.noted(first.text, compartment)), *rest]
     declarations += _lists("fixed", (species for species in scheme.species if species in scheme.fixed))
     equations = [
-        _Statement(f"d{quoted(species)}/dt = {write.whole(scheme.equations[species])}", (species,))
+        _Statement(write.equation(species, scheme.equations[species], species in scheme.algebraic), (species,))
         for species in scheme.species
         if species in scheme.equations
     ]
@@ -136,7 +147,7 @@ def to_text(network: Network) -> str:
     formulas = [
         f"{quoted(function)}({', '.join(x if x == 't' else quoted(x) for x in arguments)}) = {write.whole(body)}"
         for function, (arguments, body) in scheme.functions.items()
-    ] + [write.noted(f"{quoted(text)} = {write.whole(formula)}", text) for text, formula in scheme.derived.items()]
+    ] + [write.noted(write.derived(text, formula), text) for text, formula in scheme.derived.items()]
     values = [
         write.noted(f"{quoted(parameter)} = {write.whole(definitions[name(parameter)])}", parameter)
         for parameter in scheme.parameters

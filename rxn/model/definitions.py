@@ -97,7 +97,7 @@ class Definitions:
     def varying_with(self, species: Iterable[str]) -> Callable[[Expr], bool]:
         """A test of whether a formula depends on these or on time."""
         moves = dict.fromkeys([TIME, *map(name, species)], True)
-        return lambda formula: fold(self.written_out([formula]), lambda _, args: any(args), moves)[0]
+        return lambda formula: fold(self.written_out([formula]), lambda x, args: x.op == "delay" or any(args), moves)[0]
 
 
 def too_large(function: str, place: Place | None) -> RxnError:

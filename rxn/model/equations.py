@@ -8,18 +8,19 @@ where a mass-action rate is the constant times each reactant to the power of its
 from __future__ import annotations
 
 import weakref
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
 
 from rxn.errors import Place, RxnError, listing
+from rxn.model.algebraic.linear import index_reduced
 from rxn.model.definitions import Definitions
-from rxn.model.expression import ONE, TIME, ZERO, Expr, name, total, walk
+from rxn.model.expression import ONE, TIME, ZERO, Expr, name, total, variable, walk
 from rxn.model.formulas.calculus import gradients
 from rxn.model.formulas.tidy import net_change
 from rxn.model.ordering import in_order
 from rxn.model.scheme import Reaction, Scheme, as_formula
 
-_UNUSUAL = ("factorial",)
+_UNUSUAL = ("factorial", "delay", "input")
 
 
 def rate(step: Reaction) -> Expr:
@@ -84,13 +85,19 @@ def _ratio(volume: Expr, other: Expr) -> Expr:
 
 
 class Equations:
-    """A scheme's formulas, written out in species, parameters and time. Each part is built when first asked for."""
+    """A scheme's formulas, written out in species, parameters and time. Each part is built when first asked for.
 
-    def __init__(self, scheme: Scheme) -> None:
+    A back end may have them `rewritten` further, before any is differentiated.
+    """
+
+    def __init__(self, scheme: Scheme, rewritten: Callable[[Sequence[Expr]], list[Expr]] | None = None) -> None:
         self._scheme = weakref.proxy(scheme)  # The cache below must not keep its own key alive.
         self._home = homes(scheme.compartments)
         self.quantities = {**scheme.derived, **named_rates(scheme.reactions, self._home)}
-        self.written_out = Definitions(self.quantities, scheme.functions, scheme.places, scheme.formulas()).written_out
+        plain = Definitions(self.quantities, scheme.functions, scheme.places, scheme.formulas()).written_out
+        self.written_out: Callable[[Sequence[Expr]], list[Expr]] = (
+            (lambda x: rewritten(plain(x))) if rewritten else plain
+        )
 
     @cached_property
     def steps(self) -> tuple[Reaction, ...]:
@@ -119,6 +126,14 @@ class Equations:
             return []
         return [node for node in walk(self.written_out(formulas)) if node.op in _UNUSUAL]
 
+    @property
+    def delays(self) -> list[Expr]:
+        return [node for node in self.unusual if node.op == "delay"]
+
+    @property
+    def inputs(self) -> list[Expr]:
+        return [node for node in self.unusual if node.op == "input"]
+
     @cached_property
     def volumes(self) -> dict[str, Expr]:
         """The volume of each species that is in a compartment."""
@@ -136,8 +151,15 @@ class Equations:
         }
 
     @cached_property
+    def residuals(self) -> dict[Expr, Expr]:
+        """The formula that is zero, for each species that an algebraic equation determines."""
+        unknowns = [species for species in self._scheme.species if species in self._scheme.algebraic]
+        formulas = self.written_out([self._scheme.equations[species] for species in unknowns])
+        return dict(zip(map(name, unknowns), formulas, strict=True))
+
+    @cached_property
     def right_sides(self) -> tuple[Expr, ...]:
-        """dx/dt for each species."""
+        """dx/dt for each species. That of an algebraic unknown keeps its equation true."""
         scheme = self._scheme
         terms: dict[str, list[Expr]] = {species: [] for species in scheme.species}
         for step in self.steps:
@@ -146,8 +168,9 @@ class Equations:
                 terms[species].append(effect * speed)
         sums = [scheme.equations.get(species) or total(parts) for species, parts in terms.items()]
         sides = dict(zip(map(name, terms), self.written_out(sums), strict=True))
+        sides |= {unknown: variable("derivative", unknown.value) for unknown in self.residuals}
         self._dilute(sides)
-        return tuple(sides.values())
+        return tuple(index_reduced(sides, self.residuals) if self.residuals else sides.values())
 
     def _dilute(self, sides: dict[Expr, Expr]) -> None:
         """Add -x*V'/V. A volume may depend on species that are themselves diluted, so those come first."""

@@ -24,9 +24,9 @@ _Plain = Literal["number", "name", "start", "time", "pi", "inf", "nan", "+", "ne
 _Elementary = Literal["exp", "log", "log10", "log2", "sqrt", "sin", "cos", "tan", "asin", "acos", "atan"]
 _Hyperbolic = Literal["sinh", "cosh", "tanh", "asinh", "acosh", "atanh"]
 _Piecewise = Literal["and", "or", "not", "if", "abs", "min", "max", "sign", "floor", "ceil", "mod", "factorial"]
-_Higher = Literal["gamma", "lgamma", "erf"]
+_Higher = Literal["gamma", "lgamma", "erf", "delay", "input"]
 _Special = Literal["polygamma", "LambertW", "erfc", "erfi", "Ei", "Si", "Ci", "re", "im"]  # not in the language
-_Transient = Literal["argument", "scaled", "rate of", "level", "variable"]  # only while a model is read or run
+_Transient = Literal["argument", "scaled", "rate of", "level", "variable", "earlier", "past"]  # while it is read or run
 Op = Literal[_Plain, Comparison, _Elementary, _Hyperbolic, _Piecewise, _Higher, _Special, _Transient]
 COMPARISONS: tuple[Comparison, ...] = get_args(Comparison)
 CONDITIONS = frozenset[Op]({*COMPARISONS, "and", "or", "not"})
@@ -69,8 +69,11 @@ class Expr:
     - One of `CONDITIONS`, worth 1 or 0. `if`, of a condition, its result and the other result.
     - A built-in function, by its name in `formulas/functions.py`. `call`: the user's function named `value`.
     - `polygamma`: the derivative of `lgamma` whose order is one more than `value`.
+    - `delay`: its first argument, as it was the second earlier. `input`: the `Series` in `value`, at its argument.
     - `unit`: its argument, in the unit whose text is `value`. Back ends never meet one.
     - `variable`: a back end's own, which `value` tells apart. `level`: the state of the switch numbered `value`.
+    - `earlier`: the name in `value`, at the time that is its argument. `past`: a value that the driver has looked up,
+      which is its first argument, and whose derivative is that of both arguments.
     """
 
     __slots__ = ("__weakref__", "args", "op", "value")

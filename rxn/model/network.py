@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, TypeVar
 from rxn.errors import Diagnostic, RxnError, listing, raise_all, warn
 from rxn.model.equations import changes, equations_of
 from rxn.model.expression import Expr, name, start
-from rxn.model.formulas.notation import show
+from rxn.model.formulas.notation import abridged, show
 from rxn.model.oversize import placed
 from rxn.model.scheme import Scheme, as_formula
 from rxn.model.values import Values, as_definitions, changing, faults_in, fractional_factorials, work_out
@@ -75,6 +75,7 @@ class Network:
     @cached_property
     def jacobian(self) -> sympy.ImmutableSparseMatrix:
         """Entry (i, j) is the derivative of the i-th species' equation by the j-th species."""
+        require_ordinary(self, "the Jacobian", takes_inputs=True)
         return self._matrix(equations_of(self.scheme).jacobian, len(self.species))
 
     @cached_property
@@ -161,6 +162,21 @@ def require_values(network: Network) -> None:
             network.scheme.places.get(name(missing[0])),
             f"add a line such as {example} = 1, or pass --set {example}=1 (values= in Python)",
         )
+
+
+def require_ordinary(network: Network, job: str, takes_inputs: bool = False) -> Network:
+    """The network, unless it has a delay, an algebraic equation or an input, which the `job` cannot take."""
+    equations, hint = equations_of(network.scheme), "simulate, scan, sensitivity and fit can"
+    for node in equations.delays[:1]:
+        message = f"{job} cannot take a delay, such as {abridged(node, 60)}"
+        raise RxnError(message, equations.place_of(node), f"{hint}, and equilibria gives the stability")
+    for unknown in list(equations.residuals)[:1]:
+        message = f"{job} cannot take an algebraic equation, such as that for {unknown.value}"
+        raise RxnError(message, network.scheme.places.get(unknown), f"{hint}; or solve it, as {unknown.value} = ...")
+    for node in equations.inputs[: not takes_inputs]:
+        message = f"{job} cannot take an input, such as {node.value.name}"
+        raise RxnError(message, equations.place_of(node), f"{hint}; or give it one value, as {node.value.name} = ...")
+    return network
 
 
 def given(net: Network, values: Mapping[str, object] | None) -> Network:

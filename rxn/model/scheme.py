@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from bisect import bisect_right
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, fields, replace
 from fractions import Fraction
@@ -117,6 +118,27 @@ class Event:
 
 
 @dataclass(frozen=True)
+class Series:
+    """The rows of an input, in order of time. Until its table has been read, it has only that table's `path`."""
+
+    name: str
+    times: tuple[float, ...] = ()
+    values: tuple[float, ...] = ()
+    is_stepwise: bool = False
+    path: str = ""
+
+    def __hash__(self) -> int:
+        return hash((self.name, len(self.times), self.values[:16]))
+
+    def at(self, t: float) -> float:
+        row = bisect_right(self.times, t) - 1
+        if self.is_stepwise or not 0 <= row < len(self.times) - 1:
+            return self.values[max(row, 0)]
+        share = (t - self.times[row]) / (self.times[row + 1] - self.times[row])
+        return self.values[row] + share * (self.values[row + 1] - self.values[row])
+
+
+@dataclass(frozen=True)
 class Assumption:
     """One part of an `assume` statement. Its `claim` is an inequality, or else a name that may have either sign."""
 
@@ -184,6 +206,8 @@ class Scheme:
     aliases: Mapping[str, str] = field(default_factory=dict, compare=False)
     units: Units | None = None
     assumptions: tuple[Assumption, ...] = ()
+    # The species whose entry in `equations` is no derivative, but a formula that is always zero.
+    algebraic: frozenset[str] = frozenset()
 
     def says_the_same_as(self, other: Scheme) -> bool:
         """Places and the order of parameters do not count."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 
 from rxn.model.equations import equations_of
-from rxn.model.expression import Expr
+from rxn.model.expression import Expr, name
 from rxn.model.formulas.latex import Latex, latex_name
 from rxn.model.formulas.tidy import tidy
 from rxn.model.scheme import Law, Reaction, Scheme, Side, as_formula
@@ -17,13 +17,22 @@ def scheme_as_latex(scheme: Scheme) -> str | None:
     """The reactions, and below them the equations. A whole rate stands in square brackets."""
     if len(scheme.reactions) + len(scheme.species) > _MOST_LINES:
         return None
-    write, sides = Latex(), dict(zip(scheme.species, tidy(equations_of(scheme).right_sides), strict=True))
-    blocks = [_reaction(reaction, write) for reaction in scheme.reactions], ode_lines(sides, write)
+    write, sides = Latex(), dict(zip(scheme.species, tidy(shown_sides(scheme)), strict=True))
+    blocks = [_reaction(reaction, write) for reaction in scheme.reactions], ode_lines(scheme, sides, write)
     return "\n".join(f"$$\n{aligned(lines)}$$" for lines in blocks if lines) or None
 
 
-def ode_lines(sides: Mapping[str, Expr], write: Latex) -> list[str]:
-    return [rf"\frac{{d{latex_name(species)}}}{{dt}} &= {write(side)}" for species, side in sides.items()]
+def shown_sides(scheme: Scheme) -> list[Expr]:
+    """Each species' derivative, or the formula that its algebraic equation makes zero."""
+    equations = equations_of(scheme)
+    return [
+        equations.residuals.get(name(x), side) for x, side in zip(scheme.species, equations.right_sides, strict=True)
+    ]
+
+
+def ode_lines(scheme: Scheme, sides: Mapping[str, Expr], write: Latex) -> list[str]:
+    lefts = ("0" if x in scheme.algebraic else rf"\frac{{d{latex_name(x)}}}{{dt}}" for x in sides)
+    return [f"{left} &= {write(side)}" for left, side in zip(lefts, sides.values(), strict=True)]
 
 
 def aligned(lines: Sequence[str]) -> str:

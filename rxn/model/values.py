@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 
 from rxn.arguments import exact
 from rxn.errors import Diagnostic, RxnError, did_you_mean
+from rxn.model.algebraic.consistent_start import consistent_start
+from rxn.model.algebraic.linear import newton_steps
 from rxn.model.equations import equations_of
-from rxn.model.expression import TIME, ZERO, Expr, name, number, start, substitute, variables, walk
+from rxn.model.expression import TIME, ZERO, Expr, fold, name, number, start, substitute, variables, walk
 from rxn.model.formulas.arithmetic import Value, evaluate, is_undefined
+from rxn.model.formulas.delays import input_as_choices, with_earlier_values
 from rxn.model.formulas.notation import abridged, label, typed_name
 from rxn.model.ordering import in_order
 from rxn.model.scheme import Event, Schedule, Scheme
@@ -19,15 +22,69 @@ Values = dict[Expr, Value | None]
 
 def work_out(scheme: Scheme, definitions: Mapping[Expr, Expr], time: Value = Fraction(0)) -> Values:
     """The value of every parameter, initial value and species at the start; None where one is missing."""
-    formulas = dict(zip(definitions, equations_of(scheme).written_out(list(definitions.values())), strict=True))
+    formulas, order = _at_start(scheme, definitions)
+
+    def worked_out(given: Values) -> Values:
+        known: Values = {TIME: time} | dict.fromkeys(map(name, scheme.parameters))
+        for key in order:
+            formula = formulas[key]
+            known[key] = (
+                given[key] if key in given else formula.value if formula.op == "number" else evaluate(formula, known)
+            )
+        return known
+
+    if not scheme.algebraic:
+        return worked_out({})
+    residuals = _start_residuals(scheme, _following(formulas, order, _unknown_starts(scheme)))
+    return worked_out(consistent_start(residuals, worked_out({}), scheme.places))
+
+
+def _at_start(scheme: Scheme, definitions: Mapping[Expr, Expr]) -> tuple[dict[Expr, Expr], list[Expr]]:
+    """The formula of every value at the start, and an order in which they can be worked out."""
+    written = equations_of(scheme).written_out(list(definitions.values()))
+    if any(formula.args for formula in written):
+        written = with_earlier_values(written)
+    formulas = dict(zip(definitions, written, strict=True))
     for species in scheme.species:
         formulas.setdefault(start(species), ZERO)
         formulas[name(species)] = start(species)
-    known: Values = {TIME: time} | dict.fromkeys(map(name, scheme.parameters))
     needs = {key: variables([formula]) if formula.args else [formula] for key, formula in formulas.items()}
-    for key in in_order(needs, scheme.places):
-        known[key] = formulas[key].value if formulas[key].op == "number" else evaluate(formulas[key], known)
-    return known
+    return formulas, in_order(needs, scheme.places)
+
+
+def _following(formulas: Mapping[Expr, Expr], order: Sequence[Expr], keys: Sequence[Expr]) -> dict[Expr, Expr]:
+    following = {key: key for key in keys}
+    for key in order:
+        formula = formulas[key]
+        if key not in following and any(x in following for x in (variables([formula]) if formula.args else [formula])):
+            (following[key],) = substitute([formula], following)
+    return following
+
+
+def _unknown_starts(scheme: Scheme) -> list[Expr]:
+    return [start(unknown.value) for unknown in equations_of(scheme).residuals]
+
+
+def _start_residuals(scheme: Scheme, following: Mapping[Expr, Expr]) -> dict[Expr, Expr]:
+    residuals = with_earlier_values(list(equations_of(scheme).residuals.values()))
+    at_start = {name(species): start(species) for species in scheme.species}
+    return dict(zip(_unknown_starts(scheme), substitute(residuals, at_start | {**following}), strict=True))
+
+
+def in_terms_of(scheme: Scheme, definitions: Mapping[Expr, Expr], keys: Sequence[Expr]) -> dict[Expr, Expr]:
+    """The keys, and each parameter and initial value that follows them, as formulas of them and of the rest.
+
+    An algebraic unknown's is one step of Newton's method, which at the solution has the right value and derivatives.
+    """
+    formulas, order = _at_start(scheme, {key: formula for key, formula in definitions.items() if key not in keys})
+    unknowns, species = _unknown_starts(scheme), set(map(name, scheme.species))
+    following = _following(formulas, order, [*keys, *unknowns])
+    found = {key: formula for key, formula in following.items() if key not in species}
+    values = substitute(list(found.values()), {x: start(x.value) for x in species})
+    if unknowns:
+        steps = newton_steps(list(_start_residuals(scheme, following).values()), unknowns)
+        values = substitute(values, {x: x - step for x, step in zip(unknowns, steps, strict=True)})
+    return dict(zip(found, fold(values, input_as_choices), strict=True))
 
 
 def faults_in(scheme: Scheme, definitions: Mapping[Expr, Expr], known: Values) -> Iterator[Diagnostic]:
@@ -62,6 +119,10 @@ def faults_in(scheme: Scheme, definitions: Mapping[Expr, Expr], known: Values) -
                     step.place,
                     f"write the whole rate, such as rate({abridged(step.law.formula * name(species))})",
                 )
+    for node in equations_of(scheme).delays:
+        if (lag := evaluate(node.args[1], dict(known))) is not None and lag < 0:
+            message = f"the delay in {abridged(node, 80)} is {float(lag):g}, but must not be negative"
+            yield Diagnostic(message, equations_of(scheme).place_of(node))
     for event in scheme.events:
         if isinstance(event.trigger, Schedule):
             first, period, last = (None if part is None else value_of(part) for part in event.trigger)

@@ -12,6 +12,8 @@ from typing import Any
 from rxn.codegen.entries import entry
 from rxn.codegen.interpreter import Code, evaluate
 from rxn.codegen.native import Doubles, Ints, Pointer, copy, padded, simd, untyped
+from rxn.ode.delays.breakpoints import open_history
+from rxn.ode.delays.history import keep_record, look_back, write_record
 from rxn.ode.events.crossings import first_crossing
 from rxn.ode.events.pulses import RECORD_LENGTH, forget_ranges
 from rxn.ode.events.stops import next_stop, open_events, settle
@@ -19,10 +21,12 @@ from rxn.ode.outputs import output_before, review_outputs, tabulate
 from rxn.ode.rates import all_finite, has_jacobian, update_jacobian
 from rxn.ode.sensitivity.forward_equations import extended_rates, open_sensitivities
 from rxn.ode.solvers.dense_output import interpolate
+from rxn.ode.solvers.projection import NEWTON_ROWS, project
 from rxn.ode.solvers.step_control import REVIEW_EVERY, restart, review, take_step
 from rxn.ode.structs import (
     ACCEPT,
     DONE,
+    IMPLICIT,
     NEEDS_STEP,
     NO_RATE,
     OVER_BUDGET,
@@ -30,7 +34,9 @@ from rxn.ode.structs import (
     RESTART,
     REVIEW,
     RUNNING,
+    SCIPY,
     SETTLE,
+    SHORT_DELAY,
     STEP,
     Run,
 )
@@ -97,6 +103,10 @@ def _begin(run: Run) -> None:
         open_events(run)
     if run.keys:
         open_sensitivities(run)
+    if problem.newton:
+        run.newton = allocate(run, NEWTON_ROWS * problem.unknown_count)
+    if problem.delays and not run.status:
+        open_history(run)
     run.phase = SETTLE
 
 
@@ -117,6 +127,11 @@ def _stop(run: Run) -> None:
 
 def _accept(run: Run) -> None:
     """Move to the end of the step that has been taken, or to a crossing within it."""
+    has_history = run.history and run.problem.delays.columns
+    if has_history:
+        write_record(run, run.dense, run.degree, run.h)
+        if run.method == SCIPY and run.history.overlaps:
+            fail(run, SHORT_DELAY, 0, 0.0)
     elapsed = first_crossing(run) if run.mode.enclosure else math.inf
     is_stop = run.is_last or elapsed <= run.h
     if elapsed < run.h:
@@ -133,6 +148,11 @@ def _accept(run: Run) -> None:
     run.t, run.t_low = t, 0.0 if is_stop else (run.t_low + elapsed) - (t - run.t)
     for i in simd(run.width):
         run.y[i] = run.ahead[i]
+    if has_history:
+        keep_record(run)
+    if run.newton:
+        project(run, t, run.y, False)
+        copy(run.y, run.dense, run.width if run.method == IMPLICIT else 0)
     run.steps += 1
     run.work += 100 + 20 * run.width + 3 * run.mode.rates.length
     run.phase = SETTLE if is_stop else REVIEW if run.steps - run.reviewed_steps >= REVIEW_EVERY else STEP
@@ -145,6 +165,7 @@ def _accept(run: Run) -> None:
 def _require_real_roots(run: Run, elapsed: float) -> None:
     """The rates count a negative radicand as 0, but that is right only if the solver's error has made it so."""
     mode, p, is_negative = run.mode, run.spare_p, False
+    look_back(run, run.t + elapsed, run.ahead)
     evaluate(mode.radicands, run.t + elapsed, run.ahead, run.p, p)
     for index in range(mode.radicands.size):
         is_negative |= p[index] < 0

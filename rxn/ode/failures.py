@@ -16,7 +16,7 @@ from rxn.model.formulas.discontinuities import described
 from rxn.model.network import Network
 from rxn.model.values import Values
 from rxn.ode import driver, structs
-from rxn.ode.events.faults import bad_value, queue_fault, warn_of_waiting
+from rxn.ode.events.faults import bad_value, not_finite, queue_fault, warn_of_waiting
 from rxn.ode.record import log_entries
 from rxn.ode.structs import Run
 from rxn.ode.system import system_of
@@ -83,6 +83,11 @@ def explained(network: Network, run: Run, hint: str | None = None) -> RxnError |
         message = f"{species} grows without bound near t = {t:.6g}, where it has reached {y[index]:.3g}"
         advice = f"stop before this time, or look for a wrong sign or a missing limit in d{species}/dt"
         return _fault(network, species, message, hint or advice)
+    if network.scheme.algebraic and t > run.start:
+        index, rate = _fastest(run)
+        is_steep = not abs(rate) * (t - run.start) < _GROWTH_TO_BLOW_UP * view(run.peaks, run.size)[index]
+        if is_steep and network.species[index] in network.scheme.algebraic:
+            return _without_solution(network, index, t)
     points = (t, y), (run.trial_time, view(run.trial, run.size))
     return next(filter(None, (_undefined_rate(network, run, *point, hint) for point in points)), None)
 
@@ -138,12 +143,32 @@ def failure_of(network: Network, run: Run, method: str) -> Exception:
                 system.species[run.culprit] if run.culprit >= 0 else list(system.layout.constants)[-1 - run.culprit]
             )
             return bad_value(scheme.events[run.last_event], when, target.value, run.value)
+        case structs.NO_SOLUTION:
+            return _without_solution(network, run.culprit, run.value)
+        case structs.NEGATIVE_DELAY:
+            assert system.lookups
+            delayed = system.lookups.arguments[run.culprit].reads[0]
+            node = next(node for node in equations_of(scheme).delays if delayed in variables(node.args[:1]))
+            message = f"{when} the delay of {delayed.value} is {not_finite(run.value) or f'{run.value:.3g}'}"
+            return RxnError(message, equations_of(scheme).place_of(node), "a delay must not be negative")
+        case structs.SHORT_DELAY:
+            message = f"{when} a delay is too short for {method}, which cannot look back into its own step"
+            return RxnError(message, hint="use the default method")
         case structs.SLIDING:
             message = f"from t = {run.t:.6g} the state slides along a threshold, where rxn has no sensitivities"
             return RxnError(message, hint="smooth the switch, as in S/(S + K) with a small K")
     return (
         queue_fault(scheme.events, run.status, run.culprit, run.value, when) if run.status < 0 else stuck(network, run)
     )
+
+
+def _without_solution(network: Network, index: int, t: float) -> RxnError:
+    unknown = network.species[index]
+    message = f"at t = {t:.6g} the algebraic equation for {unknown} has no solution that goes on from the last"
+    hint = (
+        f"its solution may end or fold back there, or an event may leave it too far; stop earlier, or set {unknown} too"
+    )
+    return _fault(network, unknown, message, hint)
 
 
 def _pile_up(network: Network, t: float, switch: int) -> str:

@@ -12,6 +12,7 @@ from rxn.arrays import Array, Integers
 from rxn.codegen.native import address, padded, view
 from rxn.errors import RxnError
 from rxn.memory import FEWER_POINTS, require_room
+from rxn.model.equations import equations_of
 from rxn.model.expression import Expr
 from rxn.model.formulas.notation import label
 from rxn.model.network import Network
@@ -147,7 +148,7 @@ class Integration:
 
     def _may_hand_over(self) -> bool:
         """SciPy is the last resort, for the rest of a stretch, unless the model itself is at fault."""
-        is_tried = self._settings.most_steps < math.inf
+        is_tried = self._settings.most_steps < math.inf or bool(equations_of(self._network.scheme).delays)
         return not is_tried and not explained(self._network, self.struct)
 
     def _scipy_steps(self) -> Any:

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from rxn.codegen.interpreter import Code, evaluate
 from rxn.codegen.native import Doubles, copy
+from rxn.ode.delays.history import look_back
 from rxn.ode.events.queue import instant
 from rxn.ode.rates import prepare, rates
 from rxn.ode.solvers.dense_output import interpolate
+from rxn.ode.solvers.projection import project
 from rxn.ode.structs import STRETCH, Run
 from rxn.ode.tolerances import negligible
 from rxn.ode.workspace import log
@@ -46,6 +48,11 @@ def output_before(run: Run, time: float, is_stop: bool) -> None:
         time -= min(1e-12 * abs(time), 1e-9 * (run.end - run.start))
     while run.times[run.filled] < time:
         interpolate(run, (run.times[run.filled] - run.t) - run.t_low, run.width, run.point)
+        if run.newton:
+            project(run, run.times[run.filled], run.point, False)
+        if run.history and run.problem.delays.are_shown:
+            look_back(run, run.times[run.filled], run.point)
+            run.is_new_stretch = True
         _add_row(run, run.point)
 
 

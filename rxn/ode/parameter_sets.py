@@ -12,16 +12,15 @@ from rxn.arguments import exact
 from rxn.arrays import Array, Mask
 from rxn.codegen.ir import Layout
 from rxn.codegen.kernel import Kernel
-from rxn.errors import OptionError, listing
+from rxn.errors import OptionError, RxnError, listing
 from rxn.memory import require_room
 from rxn.model.equations import equations_of
-from rxn.model.expression import ONE, ZERO, Expr, name, start, substitute, variables
+from rxn.model.expression import ONE, ZERO, Expr, name, variables
 from rxn.model.formulas.notation import label
 from rxn.model.network import Network, missing_values, require_values
-from rxn.model.ordering import in_order
 from rxn.model.scheme import Schedule
-from rxn.model.values import as_definitions, work_out
-from rxn.ode.problem import Start, compiled_scheme
+from rxn.model.values import as_definitions, in_terms_of, work_out
+from rxn.ode.problem import Start, compiled_scheme, values_at_start
 from rxn.ode.settings import MOST_RUNS, number_list
 from rxn.ode.system import system_of
 
@@ -49,18 +48,7 @@ def table_of_values(
 
 
 def values_in_terms_of(net: Network, keys: Sequence[Expr]) -> dict[Expr, Expr]:
-    """The keys, and each parameter and initial value that follows them, as formulas of them and of the rest."""
-    scheme = net.scheme
-    at_start = {name(species): start(species) for species in scheme.species}
-    defined = [key for key in net.definitions if key not in keys]
-    formulas = equations_of(scheme).written_out([net.definitions[key] for key in defined])
-    plain = dict(zip(defined, substitute(formulas, at_start), strict=True))
-    needs = {key: variables([formula]) for key, formula in plain.items()}
-    following = {key: key for key in keys}
-    for key in in_order(needs, scheme.places):
-        if any(used in following for used in needs[key]):
-            (following[key],) = substitute([plain[key]], following)
-    return following
+    return in_terms_of(net.scheme, net.definitions, keys)
 
 
 class ParameterSets:
@@ -101,6 +89,12 @@ class ParameterSets:
         """The initial state and the constants of each run."""
         p = np.tile(self._p, (len(rows), 1))
         p[:, self._slots] = self._kernel.rows(np.full(len(rows), self._begin), rows, self._p)
+        for index, row in enumerate(rows if self._net.scheme.algebraic else ()):  # Each needs its own Newton's method.
+            try:
+                known = values_at_start(self.network_of(row), self._begin)
+                p[index] = [known.get(key) or 0 for key in self.system.layout.constants]
+            except RxnError:
+                p[index, self._slots] = np.nan
         return p[:, self.system.initial].copy(), p
 
     def are_sound(self, y: Array, p: Array) -> Mask:

@@ -15,6 +15,7 @@ from rxn.codegen.interpreter import Code
 from rxn.codegen.ir import Layout
 from rxn.codegen.native import ints, untyped
 from rxn.errors import raise_all
+from rxn.model.algebraic.linear import newton_formulas
 from rxn.model.expression import ONE, TIME, ZERO, Expr, name, substitute, variable, walk
 from rxn.model.formulas.calculus import gradients
 from rxn.model.formulas.intervals import enclosures
@@ -62,7 +63,7 @@ class CompiledScheme:
             can_regrow=ints(system.can_regrow),
             is_reacting=ints(system.is_reacting),
             depends_on_time=system.depends_on_time,
-            is_smooth=not system.switches and not scheme.events,
+            is_smooth=not (system.switches or scheme.events or system.residuals),
             constants=len(system.layout.constants),
             initial=system.initial.start,
             margins=system.margins.start,
@@ -78,7 +79,12 @@ class CompiledScheme:
             warns_of_waiting=ints([event.at_start is None for event in scheme.events]),
             volumes=system.code(system.volumes) if system.volumes else None,
             contained=ints(system.contained),
+            delays=system.lookups and system.lookups.struct(system.lock, system.layout, system.code),
         )
+        if unknowns := list(system.residuals):
+            newton = system.code(newton_formulas(system.clamped(list(system.residuals.values())), unknowns))
+            positions = ints([system.layout.state[unknown] for unknown in unknowns])
+            self.struct.hold(unknown_count=len(unknowns), unknowns=positions, newton=newton)
         self.add_mode(())
 
     def _event(self, event: Event) -> EventCode:
@@ -152,7 +158,7 @@ def _forcing_bounds(system: System) -> Code | None:
 
 
 def _compared(system: System, gradient: Mapping[Expr, Expr]) -> int:
-    if len(gradient) != 1:
+    if len(gradient) != 1 or not system.residuals.keys().isdisjoint(gradient):
         return 0
     ((species, coefficient),) = gradient.items()
     return {ONE: 1, -ONE: -1}.get(coefficient, 0) * (1 + system.layout.state[species])

@@ -6,6 +6,7 @@ import math
 
 from rxn.codegen.interpreter import evaluate
 from rxn.codegen.native import Doubles, copy, floor, simd
+from rxn.ode.delays.history import look_back
 from rxn.ode.structs import NEEDS_JACOBIAN, Run
 from rxn.ode.workspace import allocate, fail
 
@@ -29,6 +30,8 @@ def all_finite(values: Doubles, count: int) -> bool:
 def rates(run: Run, t: float, y: Doubles, out: Doubles) -> bool:
     """dy/dt of the species. Says whether it is finite."""
     run.evaluations += 1
+    if run.history:
+        look_back(run, t, y)
     evaluate(run.mode.rates, t, y, run.p, out)
     return all_finite(out, run.size) or _unlocked_rates(run, t, y, out)
 
@@ -68,6 +71,8 @@ def without_infinities(values: Doubles, count: int) -> None:
 
 def update_jacobian(run: Run, t: float, y: Doubles) -> None:
     entries = run.mode.jacobian.entries
+    if run.history:
+        look_back(run, t, y)
     evaluate(entries, t, y, run.p, run.jacobian)
     without_infinities(run.jacobian, entries.size)
     run.jacobians += 1

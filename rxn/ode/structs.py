@@ -16,7 +16,8 @@ BEGIN, SETTLE, RESTART, STEP, ACCEPT, REVIEW = range(6)
 # Why the driver has returned. After those up to NEEDS_MODE it can go on; a `Queue` has the negative ones.
 RUNNING, PAUSED, NEEDS_STEP, NEEDS_JACOBIAN, NEEDS_PATTERN, NEEDS_ROUNDING, NEEDS_MODE, DONE = range(8)
 STUCK, NO_RATE, OVERFLOW, TOO_SLOW, TOO_STIFF, OVER_BUDGET, CHATTERING, PILE_UP, BAD_VOLUME, BAD_VALUE = range(8, 18)
-SLIDING, NO_DERIVATIVE, POLE = range(18, 21)
+SLIDING, NO_DERIVATIVE, POLE, NO_SOLUTION, NEGATIVE_DELAY, SHORT_DELAY = range(18, 24)
+LONG_AGO = -1e300
 # The kinds of entry in a run's log. Those from WAITING on are warnings, and hold a time and an index.
 STRETCH, JUMP, FIRING, WAITING, SLOW_CROSSING, PASSED_PILE_UP, GRAZING, COINCIDENCE = range(8)
 
@@ -57,6 +58,70 @@ class Enclosure(Struct):
     affine: Code
     # From the least and greatest of each part and of its derivative, the same four for each guard.
     bounds: Code
+    # Whether delayed values are among the terms of the parts
+    looks_back: bool
+
+
+@struct
+class Argument(Struct):
+    """A deviating argument; see `delays/lookups.py`. It reads the `rows` of an input, or `count` of the history's columns."""
+
+    time: Code
+    # The switches at its two breakpoints, and where its constants begin in p
+    lower: int
+    upper: int
+    slot: int
+    count: int
+    columns: Ints
+    rows: Doubles
+    row_count: int
+
+
+@struct
+class Delays(Struct):
+    count: int
+    arguments: Pointer[Argument]
+    # For each column of the history, its position in y, or else -1 less its position in p
+    columns: int
+    sources: Ints
+    # For each argument that reads the history, a bound below it from t to y[0]
+    earliest: Code
+    # How many more derivatives are continuous each time that a breakpoint comes back
+    smoothing: int
+    # Whether a column of the results needs a delayed value
+    are_shown: bool
+
+
+@struct
+class History(Struct):
+    """See `delays/history.py`. Of `count` records the first are `dropped`, and one more may be there as a trial."""
+
+    records: Doubles
+    count: int
+    dropped: int
+    room: int
+    stride: int
+    terms: int
+    has_trial: bool
+    breakpoints: Doubles
+    breakpoint_count: int
+    breakpoint_room: int
+    # The lowest order of a derivative that is known to jump at this stop
+    order: int
+    # For each argument: its lower breakpoint, its last record, and its value at this stop and at `passed_at`.
+    segments: Ints
+    cursors: Ints
+    settled: Doubles
+    passed: Doubles
+    passed_at: float
+    # For each switch, whether it is that of a breakpoint at which no value jumps
+    is_kink: Ints
+    # Whether a value has been looked up within the step that is being taken
+    overlaps: bool
+    first_stage: Doubles
+    last_trial: Doubles
+    scratch: Doubles
+    slope: float
 
 
 @struct
@@ -106,6 +171,11 @@ class OdeProblem(Struct):
     volumes: Code
     contained: Ints
     warns_of_waiting: Ints
+    delays: Delays
+    # The species that algebraic equations determine; and their Newton steps, residuals and rounding.
+    unknown_count: int
+    unknowns: Ints
+    newton: Code
     mode_count: int
     modes: Pointer[ModeCode]
 
@@ -132,6 +202,8 @@ class Derivatives(Struct):
     switches: Gradient
     volumes: Gradient
     followers: Gradient
+    # Of each algebraic unknown after a step of Newton's method
+    projection: Gradient
     # For each event, of its values; and of its delay, and then any first time and period.
     values: Pointer[Gradient]
     timing: Pointer[Gradient]
@@ -309,6 +381,9 @@ class Run(Struct):
     earlier_volumes: Doubles
     has_volumes: bool
     is_assigned: Ints
+
+    history: History
+    newton: Doubles
 
     # Sensitivities: the derivatives of the constants and of the present time by each key, and room for others.
     p_derivatives: Doubles

@@ -13,7 +13,7 @@ from rxn.codegen.interpreter import Code
 from rxn.codegen.ir import Layout
 from rxn.codegen.kernel import INTERPRETED_CALLS, Kernel
 from rxn.codegen.tables import Terms, terms_of
-from rxn.model.equations import equations_of
+from rxn.model.equations import Equations, equations_of
 from rxn.model.expression import TIME, Expr, name, start, total, variable
 from rxn.model.formulas.calculus import gradients
 from rxn.model.formulas.discontinuities import Depends, Switches, level
@@ -21,6 +21,7 @@ from rxn.model.formulas.forcings import forcings
 from rxn.model.formulas.radicands import clamped
 from rxn.model.formulas.tidy import factors, terms
 from rxn.model.scheme import Schedule, Scheme
+from rxn.ode.delays.lookups import Lookups
 
 _FEW_CALLS = 5
 _MOST_WRITTEN_OUT = 200  # Beyond this many reactions, tables beat straight-line code and need no compiling.
@@ -30,19 +31,22 @@ class System:
     """What all runs of one scheme share.
 
     The constants of its kernels are the parameters, the initial values, a margin for each species (see
-    `reach`) and the levels of the switches, in that order.
+    `reach`), the levels of the switches and those of the `lookups`, in that order.
     """
 
     def __init__(self, scheme: Scheme) -> None:
         equations = equations_of(scheme)
+        self.lookups = lookups = Lookups(scheme) if equations.delays or equations.inputs else None
+        equations = Equations(scheme, lookups.rewritten) if lookups else equations
         self.species = [name(species) for species in scheme.species]
         self.is_reacting = np.array([species not in scheme.equations for species in scheme.species], dtype=bool)
         self.written_out = equations.written_out
-        switches = Switches(self.species)
+        switches = Switches(self.species, lookups.varying if lookups else ())
         self.lock, self.depends = switches.lock, switches.depends
         self._equations = equations
         self.terms: Terms | None = None
-        if len(equations.steps) > _MOST_WRITTEN_OUT and not any(map(self.depends, equations.volumes.values())):
+        is_large = len(equations.steps) > _MOST_WRITTEN_OUT and not (lookups or scheme.algebraic)
+        if is_large and not any(map(self.depends, equations.volumes.values())):
             self.terms = terms_of(scheme, self.lock, self.depends)
         formulas = [*self.terms.constants, *self.terms.general] if self.terms else self.lock(equations.right_sides)
         conditions = [event.trigger for event in scheme.events if not isinstance(event.trigger, Schedule)]
@@ -50,6 +54,8 @@ class System:
         self.contained = [index for index, species in enumerate(scheme.species) if species in equations.volumes]
         self.volumes = self.lock([equations.volumes[scheme.species[index]] for index in self.contained])
         self.forcings = forcings(formulas, self.depends)
+        self.residuals = dict(zip(equations.residuals, self.lock(list(equations.residuals.values())), strict=True))
+        self.lock(lookups.comparisons() if lookups else [])
         switches.close()
         self.switches = list(switches.found)
         self.is_timed = [self.depends(g) is Depends.TIME for g, _ in self.switches]
@@ -59,7 +65,7 @@ class System:
         constants = [*map(name, scheme.parameters), *map(start, scheme.species), *self._margins.values()]
         self.margins = slice(len(constants) - len(self.species), len(constants))
         self.initial = slice(self.margins.start - len(self.species), self.margins.start)
-        constants += map(level, range(len(self.switches)))
+        constants += [*map(level, range(len(self.switches))), *(lookups.constants if lookups else ())]
         self.layout = Layout(*({key: index for index, key in enumerate(keys)} for keys in (self.species, constants)))
         self._kernels: dict[tuple[Expr, ...], Kernel] = {}
         # Those that the driver calls, and how many runs have begun.

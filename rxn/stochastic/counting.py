@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
 
 from rxn.arguments import exact
 from rxn.codegen.ir import Layout
 from rxn.errors import Diagnostic, Place, RxnError, listing, raise_all
-from rxn.model.equations import changes, equations_of
+from rxn.model.equations import changes, equations_of, homes, site
 from rxn.model.expression import ONE, TIME, Expr, fold, name, number, start, substitute, variable, variables
 from rxn.model.formulas.arithmetic import Value, evaluate
 from rxn.model.formulas.notation import show
-from rxn.model.network import Network
+from rxn.model.formulas.tidy import factors, gains_and_losses
+from rxn.model.network import Network, require_ordinary
 from rxn.model.ordering import in_order
-from rxn.model.scheme import Reaction, Scheme, as_formula
+from rxn.model.scheme import Law, Reaction, Scheme, as_formula
 from rxn.model.values import followers
 from rxn.ode.problem import values_at_start
 from rxn.stochastic.structs import ANY, LARGEST_AMOUNT, LARGEST_COUNT, NOT_NEGATIVE, WHOLE
@@ -34,9 +36,11 @@ class Counting:
 
     def __init__(self, network: Network, begin: float, volume: float | None) -> None:
         scheme, equations = network.scheme, equations_of(network.scheme)
-        raise_all(_obstacles(scheme, volume))
+        require_ordinary(network, "a stochastic run")
+        self.steps = tuple(step for reaction in scheme.reactions for step in _in_directions(reaction, scheme).steps())
+        raise_all(_obstacles(scheme, self.steps, volume))
         self.known = dict(values_at_start(network, begin))
-        self.species, self.fixed, self.places, self.steps = scheme.species, scheme.fixed, scheme.places, equations.steps
+        self.species, self.fixed, self.places = scheme.species, scheme.fixed, scheme.places
         self.size = ONE if volume is None else number(exact(volume, "volume"))
         self.rounds = volume is not None
         self._written_out = equations.written_out
@@ -143,15 +147,34 @@ def written(step: Reaction) -> str:
     return f"{left} {'<->' if step.reversible else '->'} {right}"
 
 
-def _obstacles(scheme: Scheme, volume: float | None) -> Iterator[Diagnostic]:
+def _in_directions(reaction: Reaction, scheme: Scheme) -> Reaction:
+    """A net rate split in two, if it is a difference times a common factor, and each term vanishes with what it uses."""
+    if not reaction.reversible or reaction.backward:
+        return reaction
+    left, right = (
+        {name(x) for x, _ in side if x not in scheme.fixed} for side in (reaction.reactants, reaction.products)
+    )
+    for gain, loss in gains_and_losses(equations_of(scheme).written_out([reaction.law.formula])[0]):
+        if factors(gain) >= left - right and factors(loss) >= right - left:
+            forward, backward = replace(reaction, backward=reaction.law).steps()
+            volume, home = site(forward, homes(scheme.compartments)), homes(scheme.compartments)
+            if volume is not ONE:
+                reaction = replace(reaction, compartment=volume.value)
+            else:
+                loss /= site(backward, home)
+            return replace(reaction, law=Law(gain, False), backward=Law(loss, False))
+    return reaction
+
+
+def _obstacles(scheme: Scheme, steps: Sequence[Reaction], volume: float | None) -> Iterator[Diagnostic]:
     for species in scheme.equations:
         yield Diagnostic(
             f"d{species}/dt is an equation, which has no firings for a stochastic method to draw",
             scheme.places.get(name(species)),
             f"write each gain and loss as a reaction, such as 0 -> {species} @ rate(...); or use the default method",
         )
-    for reaction in scheme.reactions:
-        if reaction.reversible and reaction.backward is None:
+    for reaction in steps:
+        if reaction.reversible:
             yield Diagnostic(
                 f"{written(reaction)} has only a net rate, but a stochastic run needs that of each direction",
                 reaction.place,

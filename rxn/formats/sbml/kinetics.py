@@ -17,7 +17,7 @@ from rxn.formats.sbml.mathml import real
 from rxn.formats.sbml.symbols import Identifiers
 from rxn.model.equations import site
 from rxn.model.expression import ONE, ZERO, Expr, literal, name, number, total, variables, walk
-from rxn.model.formulas.tidy import factors, terms
+from rxn.model.formulas.tidy import factors, gains_and_losses, terms
 from rxn.model.scheme import Law, Reaction, Side, as_formula
 
 _MOST_FACTORS = 200  # Mass action is not looked for in a longer product, which functions can make of any length.
@@ -110,7 +110,7 @@ class Kinetics:
         backward = replace(reaction, reactants=reaction.products, products=reaction.reactants)
         forms = dict.fromkeys([law, self.without_functions(law)] if self.symbols.functions else [law])
         for formula in forms if element.getReversible() else ():
-            parts = _gain_and_loss(formula, set())
+            parts = next(gains_and_losses(formula, is_plain=True), None)
             for located in (False, True) if parts else ():
                 try:
                     pair = [self._located(step, reaction) if located else step for step in (reaction, backward)]
@@ -173,21 +173,6 @@ def _as_side(sizes: dict[str, Expr]) -> Side:
     return tuple(
         (x, int(value) if value is not None and value.denominator == 1 else sizes[x]) for x, value in values.items()
     )
-
-
-def _gain_and_loss(law: Expr, seen: set[Expr]) -> tuple[Expr, Expr] | None:
-    """The two terms of c*(forward - backward), each with the factors around the bracket."""
-    if law in seen or len(seen) > _MOST_FACTORS:
-        return None
-    seen.add(law)
-    if law.op == "+":
-        signed = sorted(terms(law), key=lambda term: term.op == "neg")
-        return (signed[0], -signed[1]) if [term.op == "neg" for term in signed] == [False, True] else None
-    for position in {"*": (1, 0), "/": (0,)}.get(law.op, ()):
-        if parts := _gain_and_loss(law.args[position], seen):
-            gain, loss = (law.with_args([*law.args[:position], part, *law.args[position + 1 :]]) for part in parts)
-            return gain, loss
-    return None
 
 
 def _without(formula: Expr, factor: Expr) -> Expr | None:

@@ -58,6 +58,15 @@ class ElementKinds:
             return text in self.reacting or text in self.homes or text in self.scheme.amounts
         return start(text) in self.network.known
 
+    def is_constant(self, species: str) -> bool:
+        """A species that nothing changes must say so if there is an algebraic rule, which might otherwise be for it."""
+        is_changed = species in self.scheme.equations or name(species) in self.changing
+        return (
+            bool(self.scheme.algebraic)
+            and not is_changed
+            and (species in self.scheme.fixed or species not in self.reacting)
+        )
+
     def fresh(self, text: str) -> str:
         letters = (sign if sign.isascii() else unicodedata.name(sign, "_").split()[-1].lower() for sign in text)
         identifier = re.sub(r"\W|^(?=\d)", "_", "".join(letters).replace("'", "_prime").replace("lamda", "lambda"))

@@ -22,11 +22,12 @@ _OPERATORS = dict(zip(COMPARISONS, ("lt", "leq", "gt", "geq", "eq", "neq"), stri
     "ceil": "ceiling",
     **{f"a{function}": f"arc{function}" for function in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
 }
+_SYMBOL = '<csymbol encoding="text" definitionURL="http://www.sbml.org/sbml/symbols/{0}">{0}</csymbol>'
 _CONSTANTS = {
     "pi": "<pi/>",
     "inf": "<infinity/>",
     "nan": "<notanumber/>",
-    "time": '<csymbol encoding="text" definitionURL="http://www.sbml.org/sbml/symbols/time">time</csymbol>',
+    "time": _SYMBOL.format("time"),
 }
 
 
@@ -91,6 +92,8 @@ class MathML(Notation):
                 return Text(self(PIECEWISE[node.op](*node.args)))
             case "gamma" | "lgamma" | "erf":
                 raise RxnError(f"SBML has no form for the function {node.op}", hint="save the model as .rxn")
+            case "delay":
+                return Text(f"<apply>{_SYMBOL.format('delay')}{''.join(parts)}</apply>")
             case "factorial":
                 return _apply("factorial", parts[0] if node.args[0].op == "floor" else _apply("floor", *parts).text)
         return Text(_CONSTANTS[node.op]) if node.op in _CONSTANTS else _apply(_OPERATORS.get(node.op, node.op), *parts)

@@ -15,6 +15,7 @@ import libsbml
 from rxn.model.expression import CONDITIONS, ONE, PI, TIME, TWO, ZERO, Expr, number, op_named
 
 NAN, INFINITY = Expr("nan"), Expr("inf")
+DELAY = "the delay symbol"  # It is called like a function, by a name that no function can have.
 _AVOGADRO = number(602214179 * 10**15)  # The value that SBML level 3 fixes.
 _MOST_UNEQUAL = 100  # MathML allows two, but some tools write more, and each pair is a comparison.
 
@@ -169,6 +170,10 @@ def _convert(node: Any, kind: int, args: list[Expr], call: Callable[[str, list[E
     match kind:
         case libsbml.AST_FUNCTION:
             return call(node.getName(), args)
+        case libsbml.AST_FUNCTION_DELAY:
+            if len(args) != 2:
+                raise ValueError(f"delay is given {len(args)} arguments")
+            return call(DELAY, args)
         case libsbml.AST_INTEGER:
             return number(node.getInteger())
         case libsbml.AST_REAL:
@@ -177,8 +182,6 @@ def _convert(node: Any, kind: int, args: list[Expr], call: Callable[[str, list[E
             return real(float(f"{Decimal(repr(node.getMantissa())):f}e{node.getExponent()}"))
         case libsbml.AST_RATIONAL:
             return Expr("/", number(node.getNumerator()), number(node.getDenominator()))
-        case libsbml.AST_FUNCTION_DELAY:
-            raise UnsupportedError("a delay equation (the delay function)")
     if kind not in _RULES:
         raise UnsupportedError(f"the MathML operator {_operator(node)}")
     try:

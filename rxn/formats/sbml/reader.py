@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,12 +16,14 @@ from rxn.formats.sbml.events import finished, read_events
 from rxn.formats.sbml.hierarchy import open_document
 from rxn.formats.sbml.kinetics import Kinetics, divided, read_laws
 from rxn.formats.sbml.mathml import real
+from rxn.formats.sbml.rules import as_input, before_the_start, unknowns_of, with_early_values
 from rxn.formats.sbml.symbols import Identifiers, marked
 from rxn.language.typed import typed_formula
 from rxn.model.assumptions import claims_in, faulty_assumptions
 from rxn.model.definitions import Definitions
 from rxn.model.equations import Equations
 from rxn.model.expression import ONE, TIME, ZERO, Expr, fold, name, start, substitute, variables, walk
+from rxn.model.formulas.delays import with_earlier_values
 from rxn.model.formulas.tidy import tidy
 from rxn.model.network import Network
 from rxn.model.scheme import Assumption, Scheme
@@ -41,10 +45,13 @@ class SbmlReader:
         self.rules: dict[str, Expr] = {}
         self.equations: dict[str, Expr] = {}
         self.initial: dict[str, Expr] = {}
+        algebraic = [rule for rule in members(model.getListOfRules()) if rule.isAlgebraic() and rule.isSetMath()]
+        self.residuals = {str(position): symbols.math(rule) or ZERO for position, rule in enumerate(algebraic)}
         for rule in members(model.getListOfRules()):
-            if rule.isAlgebraic():
-                raise symbols.document.refusal("an algebraic rule", rule)
-            self._define(self.equations if rule.isRate() else self.rules, rule.getVariable(), rule)
+            if not rule.isAlgebraic():
+                self._define(self.equations if rule.isRate() else self.rules, rule.getVariable(), rule)
+        for text in (symbols.names.get(identifier, "") for identifier in marked(model, "inputs").split()):
+            self.rules |= {text: as_input(text, self.rules[text])} if text in self.rules else {}
         for assignment in members(model.getListOfInitialAssignments()):
             self._define(self.initial, assignment.getSymbol(), assignment)
         for constraint in members(model.getListOfConstraints()):
@@ -53,6 +60,11 @@ class SbmlReader:
         # The name that stands for each rateOf.
         self.rates: dict[str, str] = {}
         self._name_rates()
+        if symbols.has_delays:
+            early = before_the_start(self.initial, self._definitions(self.initial), self.rates)
+            self._change_formulas(partial(with_early_values, everything=self._definitions({}), early=early))
+        if algebraic:
+            self._find_unknowns(algebraic)
         self.unneeded: set[str] = set()
         self.sizes: dict[str, Expr] = {}
         if symbols.made_up:
@@ -70,6 +82,18 @@ class SbmlReader:
                 raise symbols.fault(f"invalid SBML: {home} is not a compartment", element)
             pointlike = self.compartments[home].getSpatialDimensionsAsDouble() == 0
             (self.amounts if element.getHasOnlySubstanceUnits() or pointlike else self.homes)[text] = home
+
+    def _definitions(self, others: dict[str, Expr]) -> Definitions:
+        return Definitions(others | self.rules | self.laws, self.symbols.called_functions(), self.symbols.places)
+
+    def _find_unknowns(self, rules: list[Any]) -> None:
+        formulas, assigned = list(self.residuals.values()), {x for event in self.events for x, _ in event.assignments}
+        ruled = {*self.rules, *self.equations, *self.laws}
+        unknowns = unknowns_of(self.symbols, rules, self._definitions({}).written_out(formulas), ruled, assigned)
+        self.residuals = dict(zip(unknowns, formulas, strict=True))
+        self.equations |= self.residuals
+        places = zip(unknowns, map(self.symbols.document.place, rules), strict=True)
+        self.symbols.places |= {name(unknown): place for unknown, place in places if place}
 
     def _drop_made_up(self) -> None:
         """The compartment and the names that rxn made up for SBML go again, unless an edit has given them a use."""
@@ -111,8 +135,6 @@ class SbmlReader:
             formulas[text] = formula
 
     def _name_rates(self) -> None:
-        done: dict[Expr, Expr] = {}
-
         def rule(node: Expr, args: list[Expr]) -> Expr:
             if node.op != "rate of":
                 return node.with_args(args)
@@ -124,7 +146,11 @@ class SbmlReader:
                 self.rates[target] = self.symbols.fresh(f"rate_of_{target}")
             return name(self.rates[target])
 
-        for formulas in (self.laws, self.rules, self.equations, self.initial):
+        self._change_formulas(rule)
+
+    def _change_formulas(self, rule: Callable[[Expr, list[Expr]], Expr]) -> None:
+        done: dict[Expr, Expr] = {}
+        for formulas in (self.laws, self.rules, self.equations, self.initial, self.residuals):
             formulas.update(zip(formulas, fold(list(formulas.values()), rule, done), strict=True))
         self.events = [event.with_formulas(lambda formula: fold([formula], rule, done)[0]) for event in self.events]
 
@@ -168,6 +194,8 @@ class SbmlReader:
         frozen: dict[str, Expr] = {}
         for text in constants:
             if formula := self._first_value(text):
+                if formula.args and any(node.op == "delay" for node in walk(everything([formula]))):
+                    (formula,) = with_earlier_values(everything([formula]))
                 live = {
                     x: whole for x in variables([formula]) if unsteady.intersection(variables(whole := everything([x])))
                 }
@@ -197,6 +225,7 @@ class SbmlReader:
             parameters=tuple(text for text in (*constants, *rules) if text not in moving and text not in derived),
             reactions=reactions,
             equations=self.equations,
+            algebraic=frozenset(self.residuals),
             derived=derived,
             events=tuple(self.events),
             fixed=frozenset(text for text in self.species if self._is_fixed(text, text in reacting)),
@@ -216,7 +245,7 @@ class SbmlReader:
         element = self.species[text]
         if text in self.equations and is_reacting and not element.getBoundaryCondition():
             raise self.symbols.fault(f"invalid SBML: both a rule and a reaction change {text}", element)
-        return bool(element.getBoundaryCondition() or element.getConstant())
+        return is_reacting if text in self.residuals else bool(element.getBoundaryCondition() or element.getConstant())
 
     def _first_value(self, text: str) -> Expr | None:
         element = self.symbols.elements[text]
@@ -233,7 +262,7 @@ class SbmlReader:
         if text in self.compartments:
             if element.isSetSize() or element.getLevel() == 1:
                 return real(element.getSize())
-            if text in self.homes.values():
+            if text in self.homes.values() and text not in self.residuals:
                 self.symbols.warn(f"the compartment {text} has no size, and is given a size of 1", element)
             return ONE
         if isinstance(element, libsbml.SpeciesReference):
@@ -241,7 +270,8 @@ class SbmlReader:
         return real(element.getValue()) if element.isSetValue() else None
 
     def _no_value(self, text: str) -> Expr:
-        self.symbols.warn(f"{text} has no initial value, and starts at 0", self.symbols.elements[text])
+        if text not in self.residuals:
+            self.symbols.warn(f"{text} has no initial value, and starts at 0", self.symbols.elements[text])
         return ZERO
 
 

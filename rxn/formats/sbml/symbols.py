@@ -7,7 +7,7 @@ from typing import Any
 
 from rxn.errors import Diagnostic, Place, RxnError, did_you_mean
 from rxn.formats.sbml.document import Document, members
-from rxn.formats.sbml.mathml import UnsupportedError, read_math
+from rxn.formats.sbml.mathml import DELAY, UnsupportedError, read_math
 from rxn.model.definitions import MOST_PARTS, too_large
 from rxn.model.expression import Expr, name, substitute, walk
 from rxn.model.formulas.functions import BUILT_IN
@@ -31,6 +31,7 @@ class Identifiers:
         self._function_names: dict[str, str] = {}
         self._inlined: set[str] = set()
         self._reading: list[str] = []
+        self.has_delays = False
         model, reactions = self.model, members(self.model.getListOfReactions())
         self.references = [
             r
@@ -112,6 +113,9 @@ class Identifiers:
             raise self.fault(f"invalid SBML: {fault}", element) from None
 
     def _call(self, identifier: str, args: list[Expr], user: Any) -> Expr:
+        if identifier == DELAY:
+            self.has_delays = True
+            return Expr("delay", *args)
         definition = self.model.getFunctionDefinition(identifier)
         if definition is None or definition.getBody() is None:
             raise self.fault(f"invalid SBML: the function {identifier} is not defined", user)
@@ -150,8 +154,8 @@ class Identifiers:
             raise too_large(identifier, place)
         if place:
             self.places[name(function)] = place
-        # A rateOf is of a species, which the body knows only as an argument.
-        if any(node.op == "rate of" for node in parts):
+        # These are of a species, which the body knows only as an argument.
+        if any(node.op in ("rate of", "delay") for node in parts):
             self._inlined.add(function)
 
     def called_functions(self) -> dict[str, Function]:

@@ -14,6 +14,7 @@ from rxn.model.definitions import Definitions
 from rxn.model.equations import equations_of, rate, site
 from rxn.model.expression import ONE, TIME, ZERO, Expr, fold, literal, name, number, start, substitute, total, variables
 from rxn.model.formulas.arithmetic import Value
+from rxn.model.formulas.delays import input_as_choices
 from rxn.model.formulas.notation import show
 from rxn.model.network import Network, writing
 from rxn.model.scheme import Event, Measure, Reaction, Schedule
@@ -48,6 +49,7 @@ class _SbmlWriter:
         self.without_calls = Definitions({}, scheme.functions, scheme.places).written_out
         self.has_priorities = any(event.priority for event in scheme.events)
         self.markup = MathML(self._id)
+        self.inputs = {node: name(node.value.name) for node in equations_of(scheme).inputs}
         self.layout, self.units = ElementKinds(network), UnitDefinitions()
         self.ids, self.measures = self.layout.ids, self.layout.measures
         # For reading the file back as it was written: the ids that only SBML needs, and the mass-action reactions.
@@ -70,7 +72,7 @@ class _SbmlWriter:
         return identifier
 
     def _math(self, formula: Expr, is_condition: bool = False) -> str:
-        return self.markup.element(self.without_calls([formula])[0], is_condition)
+        return self.markup.element(substitute(self.without_calls([formula]), self.inputs)[0], is_condition)
 
     def _assign_at_start(self, identifier: str, formula: Expr) -> None:
         (formula,) = self.without_calls([formula])
@@ -105,6 +107,7 @@ class _SbmlWriter:
         self.lists["UnitDefinitions"] = self.units.elements
         lists = [list_of(kind, self.lists[kind]) for kind in _LISTS]
         marks = {"madeUp": " ".join(self.made_up), "massAction": " ".join(self.mass_action)}
+        marks |= {"inputs": " ".join(map(self._id, self.inputs.values()))} if self.inputs else {}
         claims = self.without_calls([assumption.claim for assumption in scheme.assumptions])
         assumed = " and ".join(map(show, claims)) or None
         annotation = element("annotation", element("asWritten", xmlns="urn:rxn:sbml", assume=assumed, **marks))
@@ -124,10 +127,12 @@ class _SbmlWriter:
         is_ruled = text in scheme.derived or key in self.followers
         value: Value | None = None if is_ruled else self.network.known[key]
         if is_ruled and formula:
-            self._rule("assignment", identifier, formula)
-        elif formula and variables(self.without_calls([formula])):
+            self._rule("assignment", identifier, input_as_choices(formula, list(formula.args)))
+        elif formula and variables(self.without_calls([formula])) and text not in scheme.algebraic:
             self._assign_at_start(identifier, formula)
-        if text in scheme.equations:
+        if text in scheme.algebraic:
+            self.lists["Rules"].append(element("algebraicRule", self._math(scheme.equations[text])))
+        elif text in scheme.equations:
             self._rule("rate", identifier, scheme.equations[text])
         constant = not is_ruled and key.op == "name" and key not in self.layout.changing
         if self.layout.is_species(text):
@@ -154,7 +159,7 @@ class _SbmlWriter:
             substanceUnits=self.units.id_of(product((self.measures.get(text), 1), (volume, 1))),
             hasOnlySubstanceUnits=is_amount,
             boundaryCondition=text in scheme.fixed or (text in scheme.equations and text in self.layout.reacting),
-            constant=False,
+            constant=self.layout.is_constant(text),
         )
         self.lists["Species"].append(species)
         if text in scheme.compartments:

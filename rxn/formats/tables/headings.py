@@ -40,7 +40,7 @@ class HeadingNames:
         self.net, self.notes, self.observable = net, notes, columns_of(net)
         self.formulas: dict[str, Expr] = {}
         self.units = dict(net.units)
-        self.own = own_units(net)
+        self.own, self.skips_others = own_units(net), False
         self._ignored = {" ".join(text.split()).casefold() for text in ignore}
         self._ignored_numbers = {value for text in ignore for value in list(readings(text).values())[:1]}
         settable = [*net.scheme.parameters, *(f"{species}(0)" for species in net.species)]

@@ -86,14 +86,20 @@ def observing(net: Network, formulas: Mapping[str, Expr]) -> Network:
 
 
 def read_measurements(
-    source: object, net: Network, ignore: Collection[str] = (), columns: Mapping[str, str] | None = None
+    source: object,
+    net: Network,
+    ignore: Collection[str] = (),
+    columns: Mapping[str, str] | None = None,
+    skips_others: bool = False,
 ) -> Measurements:
     """Read tables of measurements.
 
     `ignore` holds the headings, names and texts of cells to leave out. `columns` gives headings their meanings.
+    A column of numbers that means nothing to the model is an error, unless the reader `skips_others`.
     """
     found = Measurements()
     names = HeadingNames(net, ignore, columns or {}, found.notes)
+    names.skips_others = skips_others
     grids = grids_of(source, names)
     for grid in grids:
         titles, readers = {section.title for block in grid.blocks for section in block.sections}, []

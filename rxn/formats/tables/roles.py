@@ -175,6 +175,8 @@ def _by_cells(column: Column, columns: list[Column], time: Column, names: Headin
         raise RxnError(f"{as_label(cell)} is in a column that has no heading", place, hint)
     elif heading.is_mean and not heading.label and any(other.role == "observed" for other in columns[: column.index]):
         column.become("unused", "it is the mean of other columns")
+    elif names.skips_others:
+        column.become("unused")
     else:
         raise names.unknown(f"the column {column.text}", column.text, "value" if is_long else "")
 

@@ -6,7 +6,7 @@ import re
 from collections.abc import Collection
 
 from rxn.errors import RxnError, collected_warnings
-from rxn.language.reader import parse
+from rxn.language.reader import read
 from rxn.model.expression import Expr, name, substitute, variables
 from rxn.model.formulas.notation import normal_name, show
 from rxn.model.network import Network
@@ -77,7 +77,7 @@ def own_units(net: Network) -> tuple[str, ...]:
 def _model(net: Network, text: str) -> Network:
     own = own_units(net)
     with collected_warnings():
-        return parse(f"unit {', '.join(own)}\n{text}" if own else text)
+        return read(f"unit {', '.join(own)}\n{text}" if own else text, None)
 
 
 def conversion(stated: str, wanted: str, net: Network) -> float | None:

@@ -75,6 +75,8 @@ def _apply(node: Expr, args: list[Value | None]) -> Value | None:
         return node.value  # type: ignore[no-any-return]
     if node.op == "polygamma":
         return evaluate(polygamma(node.value, _ARGUMENT), {_ARGUMENT: args[0] and float(args[0])})
+    if node.op == "input" and args[0] is not None and node.value.times:
+        return float(node.value.at(float(args[0])))
     if node.op in NOT_FINITE:
         return NOT_FINITE[node.op]
     if node.op == "if" and args[0] is not None:

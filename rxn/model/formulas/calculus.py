@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Collection, Sequence
 
-from rxn.model.expression import CONDITIONS, ONE, ZERO, Expr, choice, fold, literal, number, total
+from rxn.model.expression import CONDITIONS, ONE, TIME, ZERO, Expr, choice, fold, literal, number, total
 from rxn.model.formulas.functions import PIECEWISE, SMOOTH, primitive
 
 Gradient = dict[Expr, Expr]
@@ -15,9 +15,13 @@ def gradients(formulas: Sequence[Expr], unknowns: Collection[Expr]) -> list[Grad
     """Each formula's non-zero partial derivatives, in one sparse forward pass for all the unknowns."""
     done: dict[Expr, Gradient] = {unknown: {unknown: ONE} for unknown in unknowns}
 
+    wanted = set(done)
+
     def chain_rule(node: Expr, inner: list[Gradient]) -> Gradient:
         if not any(inner) or node.op in CONDITIONS or node.op in ("floor", "ceil", "sign", "factorial"):
             return {}
+        if node.op in ("delay", "input", "rate of"):  # Each is a function of time that is known only in a run.
+            return {TIME: Expr("rate of", node)} if TIME in wanted else dict.fromkeys(inner[0] | inner[-1], Expr("nan"))
         if node.op == "if":
             condition, (_, then, otherwise) = node.args[0], inner
             return {x: choice(condition, then.get(x, ZERO), otherwise.get(x, ZERO)) for x in then | otherwise}
@@ -41,7 +45,7 @@ def _through(node: Expr, position: int, derivative: Expr) -> Expr:
     """The change of a node when its argument at `position` changes by `derivative`."""
     a, b = node.args[0], node.args[-1]
     match node.op, position:
-        case "+", _:
+        case "+" | "past", _:
             return derivative
         case "*", 0:
             return derivative * b
@@ -70,13 +74,13 @@ def rounding_bounds(formulas: Sequence[Expr]) -> list[Expr]:
     """
 
     def bound(node: Expr, inner: list[Expr]) -> Expr:
-        if node.op in CONDITIONS or node.op in ("floor", "number", "inf"):
+        if node.op in CONDITIONS or node.op in ("floor", "number", "inf", "input"):
             return ZERO
         if node.op == "if":
             return choice(node.args[0], inner[1], inner[2])
         if node.op == "neg":
             return inner[0]
-        count = 1 if node.op == "^" else len(inner)  # A base of 0 has no logarithm.
+        count = 1 if node.op in ("^", "past") else len(inner)  # A base of 0 has no logarithm.
         carried = [_through(node, position, inner[position]) for position in range(count)]
         return total(Expr("abs", part) for part in (node, *carried) if part is not ZERO)
 

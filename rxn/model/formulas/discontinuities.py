@@ -15,7 +15,6 @@ from typing import NamedTuple
 from rxn.model.expression import COMPARISONS, CONDITIONS, TIME, ZERO, Expr, Op, fold, walk
 from rxn.model.formulas.functions import NOT_SMOOTH, primitive
 from rxn.model.formulas.notation import show
-from rxn.model.formulas.radicands import tests_finiteness
 
 _MIRRORED: dict[Op, Op] = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "==": "==", "!=": "!="}
 
@@ -52,9 +51,10 @@ def described(switches: Sequence[Switch], index: int) -> str:
 class Switches:
     """Collects the switches of the formulas that it locks. An inner switch comes before one that uses it."""
 
-    def __init__(self, species: Sequence[Expr]) -> None:
+    def __init__(self, species: Sequence[Expr], looked_up: Sequence[Expr] = ()) -> None:
         self.found: dict[Switch, int] = {}
         self._depends = dict.fromkeys(species, Depends.STATE.value) | {TIME: Depends.TIME.value}
+        self._depends |= dict.fromkeys(looked_up, (Depends.STATE | Depends.TIME).value)
         self._closed = False
 
     def depends(self, formula: Expr) -> Depends:
@@ -77,7 +77,7 @@ class Switches:
         node = node.with_args(args)
         if node.op == "floor" and self.depends(node):
             return self._level(Switch(args[0], is_floor=True)) or node
-        if node.op in COMPARISONS and self.depends(node) and not tests_finiteness(node):
+        if node.op in COMPARISONS and self.depends(node) and node.value is None:
             a, b = args
             sign: Op = node.op
             if not self.depends(a) or Switch(b - a, is_floor=False) in self.found:

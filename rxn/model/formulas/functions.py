@@ -55,14 +55,14 @@ ALIASES = {"ln": "log", "pow": "^", "ceiling": "ceil"} | {
 # These are called with no arguments, so that inf and nan stay free as names.
 NOT_FINITE = {"inf": math.inf, "nan": math.nan}
 
-BUILT_IN = frozenset({*SMOOTH, *PIECEWISE, *ALIASES, *NOT_FINITE, "floor"})
+BUILT_IN = frozenset({*SMOOTH, *PIECEWISE, *ALIASES, *NOT_FINITE, "floor", "delay"})
 # Older files may have a species of such a name, and mean its initial value by `gamma(0)`.
-YIELDING = frozenset({"gamma", "lgamma", "erf"})
+YIELDING = frozenset({"gamma", "lgamma", "erf", "delay"})
 
 
 def argument_count(function: str) -> int | None:
     """How many arguments the function takes. None stands for two or more."""
-    return {"min": None, "max": None, "mod": 2, "pow": 2, "inf": 0, "nan": 0}.get(function, 1)
+    return {"min": None, "max": None, "mod": 2, "delay": 2, "pow": 2, "inf": 0, "nan": 0}.get(function, 1)
 
 
 def primitive(node: Expr, args: list[Expr]) -> Expr:
@@ -72,4 +72,6 @@ def primitive(node: Expr, args: list[Expr]) -> Expr:
 
 def computable(node: Expr, args: list[Expr]) -> Expr:
     """A rule for `fold` that leaves only what C's library has."""
+    if node.op == "past":
+        return args[0]
     return polygamma(node.value, *args) if node.op == "polygamma" else primitive(node, args)

@@ -88,6 +88,13 @@ class Latex(Notation):
                 return Text((f"{{{base}}}" if base.endswith("'") else base) + f"^{{{args[1].text}}}", Binding.POWER)
             case "polygamma":
                 return Text(rf"\psi^{{({node.value})}}" + self.bracket(args[0].text), Binding.POWER)
+            case "input":
+                return Text(latex_name(node.value.name) + "(t)")
+            case "rate of":
+                return Text(r"\frac{d}{dt}" + args[0].text, Binding.PRODUCT)
+            case "delay" if node.args[0].op in ("name", "input"):
+                delayed, lag = args[0].text.removesuffix("(t)"), self.held(args[1], Binding.PRODUCT)
+                return Text(delayed + self.bracket(f"t - {lag}"), Binding.POWER)
             case "sqrt":
                 return Text(rf"\sqrt{{{args[0].text}}}")
             case "and" | "or":

@@ -127,6 +127,14 @@ class Notation:
                 return Text("pi")
             case "polygamma":
                 return Text(f"polygamma({node.value}, {args[0].text})")
+            case "input":
+                return Text(quoted(node.value.name))
+            case "rate of":
+                return Text(f"d({args[0].text})/dt", Binding.PRODUCT)
+            case "past":
+                return args[0]
+            case "variable":
+                return Text(str(node.value[0]))
             case "unit":
                 return Text(f"({self.held(args[0], Binding.SUM)} [{node.value}])")
             case "+":

@@ -14,17 +14,9 @@ def _is_root(node: Expr) -> bool:
     return power is None or power.denominator != 1
 
 
-def is_finite(formula: Expr) -> Expr:
-    return Expr("==", Expr("*", ZERO, formula), ZERO)
-
-
-def tests_finiteness(node: Expr) -> bool:
-    return node.op == "==" and node.args[0].op == "*" and node is is_finite(node.args[0].args[-1])
-
-
 def finite_or_zero(formula: Expr) -> Expr:
     """For a derivative, which is infinite where a root is at zero."""
-    return choice(is_finite(formula), formula, ZERO)
+    return choice(Expr("==", Expr("*", ZERO, formula), ZERO), formula, ZERO)
 
 
 def radicands(formulas: Sequence[Expr], varies: Callable[[Expr], object]) -> list[Expr]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import reduce
@@ -11,6 +11,7 @@ from functools import reduce
 from rxn.model.expression import ZERO, Expr, fold, literal, number, total
 
 _DEEPEST = 300  # Each level goes over those below it again, so deeper ones are left as they are.
+_MOST_FACTORS = 200  # Functions can make a product of any length.
 _MOST_OPENED = 10_000  # brackets in a sum; y + y, where y is such a sum, doubles them
 
 
@@ -112,6 +113,27 @@ def _collect(summands: list[Expr]) -> Expr:
             alike[key] = term
             kept.append(term)
     return total(term.formula() for term in sorted(kept, key=lambda term: term.numerator < 0))
+
+
+def gains_and_losses(law: Expr, is_plain: bool = False, seen: set[Expr] | None = None) -> Iterator[tuple[Expr, Expr]]:
+    """Each way to read the formula as c*(forward - backward): the two terms, with the factors around the bracket.
+
+    If it `is_plain`, the bracket has just those two terms, and no minus sign before it.
+    """
+    seen = set() if seen is None else seen
+    if law in seen or len(seen) > _MOST_FACTORS:
+        return
+    seen.add(law)
+    if law.op == "+":
+        gains, losses = ([term for term in terms(law) if (term.op == "neg") is is_loss] for is_loss in (False, True))
+        if len(gains) == 1 == len(losses) if is_plain else gains and losses:
+            yield total(gains), total(-term for term in losses)
+    elif law.op == "neg" and not is_plain:
+        yield from (parts[::-1] for parts in gains_and_losses(law.args[0], False, seen))
+    for position in {"*": (1, 0), "/": (0,)}.get(law.op, ()):
+        for parts in gains_and_losses(law.args[position], is_plain, seen):
+            gain, loss = (law.with_args([*law.args[:position], part, *law.args[position + 1 :]]) for part in parts)
+            yield gain, loss
 
 
 def net_change(made: Expr, used: Expr) -> Expr:

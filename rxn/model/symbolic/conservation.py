@@ -11,7 +11,7 @@ import sympy
 from sympy.polys.matrices import DomainMatrix
 
 from rxn.model.equations import equations_of
-from rxn.model.expression import TIME, ZERO, Expr, lengths, name, variables
+from rxn.model.expression import TIME, ZERO, Expr, lengths, name, substitute, variables
 from rxn.model.scheme import Scheme
 from rxn.model.symbolic.dependence import NEGLIGIBLE, null_space
 from rxn.model.symbolic.opaque import MOST_TERMS, tractable
@@ -60,7 +60,11 @@ def _directions(scheme: Scheme) -> list[Vector]:
     position = {species: index for index, species in enumerate(scheme.species)}
     moving = {TIME, *map(name, scheme.species)}
     if scheme.equations or moving.intersection(variables(equations.volumes.values())):
-        right_sides = equations.right_sides
+        # What only a run can tell may be any function of time, and an algebraic unknown is in no law.
+        stand_ins = {node: name(f"`past {k}") for k, node in enumerate([*equations.delays, *equations.inputs])}
+        pairs = zip(scheme.species, substitute(equations.right_sides, stand_ins), strict=True)
+        right_sides = [name(f"`rate of {x}") if x in scheme.algebraic else side for x, side in pairs]
+        moving |= {*stand_ins.values(), *(name(f"`rate of {x}") for x in scheme.algebraic)}
         is_screened = len(right_sides) <= _MOST_SCREENED and max(lengths(right_sides), default=0) > _LONGEST_UNSCREENED
         basis = null_space(right_sides, moving) if is_screened else None
         is_open = [basis is None or not all(_is_zero(row[index]) for row in basis) for index in range(len(right_sides))]

@@ -61,6 +61,8 @@ _OPERATIONS: dict[str, Callable[..., Any]] = FUNCTIONS | {
     "factorial": lambda x: sympy.factorial(_rounded(sympy.floor, x), evaluate=not _is_huge(x, 1000)),
     "gamma": lambda x: sympy.gamma(x, evaluate=not _is_huge(x, 1000)),
     "lgamma": lambda x: sympy.loggamma(x, evaluate=not _is_huge(x, 1000)),
+    "delay": sympy.Function("delay"),
+    "rate of": lambda x: sympy.Function("rate_of")(x),
     "inf": lambda: sympy.oo,
     "nan": lambda: sympy.nan,
 }
@@ -86,6 +88,8 @@ def _convert(node: Expr, args: list[Any]) -> Any:
             return getattr(sympy, node.op.capitalize())(*map(_as_condition, args))
         case "polygamma":
             return sympy.polygamma(node.value, _as_number(args[0]))
+        case "input":
+            return sympy.Function(node.value.name)(*args)
         case "if":
             return sympy.Piecewise((_as_number(args[1]), _as_condition(args[0])), (_as_number(args[2]), True))
         case op if op in COMPARISONS:

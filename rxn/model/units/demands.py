@@ -86,6 +86,8 @@ class Statements:
 
     def _equation(self, species: str, side: Expr) -> Expr:
         self._measurer.begin_statement()
+        if species in self._scheme.algebraic:
+            return self._measurer.measure(side, Spot(self._anchors[species], None, side)).formula
         left = f"d{species}/dt"
         message = f"the terms of {left} have different units" if side.op == "+" else f"{left} has the wrong unit"
         want, at = self._measurer.unit_of(species) / self._time, Spot(self._anchors[species], None, side)

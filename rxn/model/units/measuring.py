@@ -126,13 +126,16 @@ class Measurer:
             return Measured(node, self.unit_of("t" if node is TIME else node.value), at)
         if at.call or node.op in COMPARISONS:
             self._count_again((at.call or at).anchor)
-        if node.op == "number":
+        if node.op in ("number", "input"):
             return Measured(node, PURE, at, bare=True)
         if node.op == "unit":
             return self._with_unit(node, at, frame)
         parts = [self.measure(arg, _within(at, node, arg), frame) for arg in node.args]
         if node.op == "call":
             return self._call(node, parts, at)._replace(at=at)
+        if node.op == "delay":
+            lag = self.assigned(parts[1], self.unit_of("t"), Rank.LIKENESS, Message("a delay is a time", "t is"))
+            return parts[0]._replace(formula=Expr("delay", parts[0].formula, lag), at=at)
         if all(part.bare for part in parts[node.op == "if" :]):
             return Measured(node.with_args([part.formula for part in parts]), PURE, at, bare=True)
         args, unit = self._operation(node.op, parts)

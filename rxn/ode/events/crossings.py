@@ -6,6 +6,7 @@ import math
 
 from rxn.codegen.interpreter import evaluate
 from rxn.codegen.native import copy
+from rxn.ode.delays.history import look_back
 from rxn.ode.events.chattering import count_crossing
 from rxn.ode.events.search import first_exit
 from rxn.ode.events.switch_states import UNDEFINED, levels, set_bounds
@@ -35,6 +36,7 @@ def first_crossing(run: Run) -> float:
 def _measure_flows(run: Run, t: float, elapsed: float) -> None:
     """For each switch, how fast its function moves, and then how far the solver's error could move it."""
     interpolate(run, elapsed, run.size, run.point)
+    look_back(run, t, run.point)
     copy(run.p, run.spare_p, run.problem.constants)
     for i in range(run.size):
         allowed = 0.0 if run.fixed_step else run.rtol * abs(run.point[i]) + run.atol[i]

@@ -10,7 +10,7 @@ from collections.abc import Callable, Mapping
 from rxn.codegen.interpreter import Code
 from rxn.codegen.ir import Layout
 from rxn.codegen.native import ints
-from rxn.model.expression import TIME, ZERO, Expr, fold, substitute, total, variable
+from rxn.model.expression import TIME, ZERO, Expr, fold, substitute, total, variable, walk
 from rxn.model.formulas.calculus import gradients
 from rxn.model.formulas.intervals import enclosures
 from rxn.ode.structs import Enclosure
@@ -24,7 +24,9 @@ def enclosure_of(
     """`guards` are keyed by their positions among a mode's."""
     if not guards:
         return None
-    formulas, unknowns = list(guards.values()), [*layout.state, TIME]
+    delayed = {node: node.args[0] for node in walk(guards.values()) if node.op == "past"}
+    formulas, unknowns = list(guards.values()), [*layout.state, TIME, *delayed.values()]
+    formulas = substitute(formulas, delayed) if delayed else formulas
     parts = _affine_parts(formulas, unknowns)
     affine = [
         formula
@@ -41,7 +43,7 @@ def enclosure_of(
     ]
     inputs = {end: index for index, end in enumerate(end for ends in ranges.values() for end in ends)}
     bounds = [end for ends in enclosures(with_rates, ranges) for end in ends]
-    return Enclosure(size=len(guards), parts=len(parts)).hold(
+    return Enclosure(size=len(guards), parts=len(parts), looks_back=bool(delayed)).hold(
         guards=ints(list(guards)), affine=code(affine, layout), bounds=code(bounds, Layout(inputs, layout.constants))
     )
 

@@ -9,7 +9,8 @@ from __future__ import annotations
 import math
 
 from rxn.codegen.interpreter import evaluate
-from rxn.codegen.native import EPSILON, Doubles
+from rxn.codegen.native import EPSILON, Doubles, constants
+from rxn.ode.delays.history import look_back
 from rxn.ode.events.queue import instant
 from rxn.ode.events.switch_states import UNDEFINED
 from rxn.ode.solvers.dense_output import HIGHEST_DEGREE, interpolate
@@ -18,6 +19,7 @@ from rxn.ode.structs import Enclosure, Run
 # A guard such as sin(x)^2 + cos(x)^2 - 1 cannot be decided. After so many halvings it is only sampled.
 _MOST_HALVINGS, _MOST_HALVINGS_AHEAD = 400, 20_000
 _SAMPLES, _SAMPLES_AHEAD = 16, 4096
+_DEGREE, _NODES, _SCALES = 6, constants(0.0, 0.07, 0.25, 0.5, 0.75, 0.93, 1.0), constants(*[1.0] * 6)
 
 
 def _is_ahead(run: Run, enclosure: Enclosure) -> bool:
@@ -28,6 +30,8 @@ def _is_ahead(run: Run, enclosure: Enclosure) -> bool:
 def _guards_at(run: Run, enclosure: Enclosure, x: float, out: Doubles) -> Doubles:
     if not _is_ahead(run, enclosure):
         interpolate(run, x, run.size, run.point)
+    if enclosure.looks_back:
+        look_back(run, run.origin + (run.origin_low + x), run.point)
     evaluate(run.mode.guards, run.origin + (run.origin_low + x), run.point, run.p, out)
     return out
 
@@ -42,11 +46,12 @@ def _side(run: Run, guard: int, value: float) -> int:
 def _bound_parts(run: Run, enclosure: Enclosure, degree: int, a: float, width: float) -> None:
     """The range of each affine part and of its derivative, from its Taylor coefficients in (x - a)/width."""
     length, series = 3 * enclosure.parts, run.polynomials[3 * enclosure.parts * (HIGHEST_DEGREE + 1) :]
+    nodes, scales = _NODES if enclosure.looks_back else run.nodes, _SCALES if enclosure.looks_back else run.scales
     for part in range(enclosure.parts):
         column = run.polynomials[3 * part :]
         series[0], series[1] = column[degree * length + (degree > 0)], 0.0
         for k in range(degree - 1, -1, -1):
-            offset, derivative = run.scales[k] * (a / run.h - run.nodes[k]), run.scales[k] * width / run.h
+            offset, derivative = scales[k] * (a / run.h - nodes[k]), scales[k] * width / run.h
             series[degree - k] = 0.0
             for j in range(degree - k, 0, -1):
                 series[j] = series[j] * offset + series[j - 1] * derivative
@@ -60,6 +65,22 @@ def _bound_parts(run: Run, enclosure: Enclosure, degree: int, a: float, width: f
             low, high = min(start, end), max(start, end)
         ranges = run.ranges[4 * part :]
         ranges[0], ranges[1], ranges[2], ranges[3] = low, high, least / width, most / width
+
+
+def _interpolate_parts(run: Run, enclosure: Enclosure) -> int:
+    """A part that holds a delayed value is not given by the dense output. It gets a polynomial of the degree returned."""
+    length, table = 3 * enclosure.parts, run.polynomials
+    for k in range(_DEGREE + 1):
+        _guards_at(run, enclosure, _NODES[k] * run.h, run.guards)
+        evaluate(enclosure.affine, run.origin + _NODES[k] * run.h, run.point, run.p, table[k * length :])
+    for part in range(enclosure.parts):
+        column = table[3 * part :]
+        for k in range(1, _DEGREE + 1):
+            for j in range(_DEGREE, k - 1, -1):
+                column[j * length] = (column[j * length] - column[(j - 1) * length]) / (_NODES[j] - _NODES[j - k])
+            column[k * length + 1] = column[k * length]
+        column[2] = 0.0
+    return _DEGREE
 
 
 def _is_decided(run: Run, guard: int, bounds: Doubles, value: float, width: float) -> bool:
@@ -76,7 +97,9 @@ def first_exit(run: Run, enclosure: Enclosure, start: float, end: float) -> floa
     """Infinity if none of the enclosure's guards leaves. `run.crossed` says which have, and how."""
     is_ahead, bounds = _is_ahead(run, enclosure), run.ranges[4 * enclosure.parts :]
     degree, a, width, halvings, is_sampling = 0 if is_ahead else run.degree, start, end - start, 0, False
-    for k in range(degree + 1):
+    if enclosure.looks_back:
+        degree = _interpolate_parts(run, enclosure)
+    for k in range(0 if enclosure.looks_back else degree + 1):
         evaluate(
             enclosure.affine, run.origin, run.dense[k * run.width :], run.p, run.polynomials[3 * enclosure.parts * k :]
         )

@@ -6,11 +6,13 @@ import math
 
 from rxn.codegen.interpreter import evaluate
 from rxn.codegen.native import Doubles, Ints, copy
+from rxn.ode.delays.breakpoints import follow_arguments, leave_breakpoint
+from rxn.ode.delays.history import look_back
 from rxn.ode.events.chattering import count_stop
 from rxn.ode.events.pulses import forget_ranges
 from rxn.ode.events.queue import NO_MEMORY, VALUES, instant, next_time, notice_triggers, open_queue, take_next
 from rxn.ode.events.search import first_exit
-from rxn.ode.events.switch_states import arrive, leave, refresh, set_bounds
+from rxn.ode.events.switch_states import arrive, leave, levels, refresh, same, set_bounds
 from rxn.ode.events.volumes import follow_volumes, note_volumes
 from rxn.ode.outputs import has_output_now, output_now
 from rxn.ode.sensitivity.jump_conditions import (
@@ -23,11 +25,13 @@ from rxn.ode.sensitivity.jump_conditions import (
     pass_event,
 )
 from rxn.ode.solvers.dense_output import HIGHEST_DEGREE
-from rxn.ode.structs import BAD_VALUE, FIRING, JUMP, WAITING, Run
+from rxn.ode.solvers.projection import project
+from rxn.ode.structs import BAD_VALUE, FIRING, JUMP, NO_SOLUTION, WAITING, Run
 from rxn.ode.tolerances import follow_reset
 from rxn.ode.workspace import allocate, fail, log, log_warning
 
 _MOST_JUMPS_KEPT = 1000
+_MOST_ROUNDS = 100
 
 
 def open_events(run: Run) -> None:
@@ -79,13 +83,16 @@ def settle(run: Run) -> None:
         output_now(run)
         return
     firings, run.last_event, run.is_scheduled = run.firings, -1, False
+    look_back(run, run.t, run.y)
     _take_snapshot(run, run.before)
     if run.keys:
         enter_stop(run)
     if run.stops:
         note_volumes(run)
+    if run.history:
+        follow_arguments(run)
     arrive(run)
-    follow_volumes(run)
+    _make_consistent(run)
     _fire_all(run)
     while not run.status:
         if run.keys:
@@ -97,9 +104,12 @@ def settle(run: Run) -> None:
             output_now(run)
         if run.filled == run.outputs:
             break
-        follow_volumes(run)
+        _make_consistent(run)
         if not _fire_all(run):
             break
+    if run.history and not run.status:
+        run.history.order = min(run.history.order, 1) if run.firings > firings else run.history.order
+        leave_breakpoint(run)
     if run.keys:
         leave_stop(run, run.firings > firings)
     for i in range(run.size):
@@ -166,6 +176,24 @@ def _fire(run: Run, index: int) -> None:
         if run.keys:
             follow_parameters(run)
     refresh(run)
+    _make_consistent(run)
+
+
+def _make_consistent(run: Run) -> None:
+    """After a change at a stop. Delayed values, algebraic unknowns, switches and volumes may each move the others."""
+    for _ in range(_MOST_ROUNDS if run.history or run.newton else 0):
+        if run.history:
+            follow_arguments(run)
+        has_moved = project(run, run.t, run.y, True) if run.newton else False
+        copy(levels(run), run.earlier_levels, run.problem.switches)
+        refresh(run)
+        has_moved |= follow_volumes(run)
+        for index in range(run.problem.switches):
+            has_moved |= not same(run.earlier_levels[index], levels(run)[index])
+        if not has_moved or run.status:
+            return
+    if run.newton:
+        fail(run, NO_SOLUTION, run.problem.unknowns[0], run.t)
     follow_volumes(run)
 
 

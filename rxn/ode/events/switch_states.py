@@ -74,7 +74,7 @@ def arrive(run: Run) -> None:
         index, side = mode.sliders[guard // 2], run.crossed[problem.switches + guard]
         if side and run.is_on_edge[index]:
             run.is_on_edge[index] = False
-            _set(run, index, 0 if side == UNDEFINED else side, values[index])
+            put_beside(run, index, 0 if side == UNDEFINED else side, values[index])
     for index in range(problem.switches):
         direction, is_floor, compared = run.crossed[index], problem.is_floor[index], problem.compared[index]
         if direction == UNDEFINED:
@@ -164,7 +164,7 @@ def _decide(run: Run, index: int) -> None:
     if slides or (may_average and below == above and _averages_out(run, mode, index, on)):
         levels(run)[index], run.is_sliding[index] = run.edges[index], True
     else:
-        _set(run, index, -heading if is_opposed else heading, functions_at(run, run.t, run.spare_guards)[index])
+        put_beside(run, index, -heading if is_opposed else heading, functions_at(run, run.t, run.spare_guards)[index])
 
 
 def _averages_out(run: Run, mode: ModeCode, index: int, speed: float) -> bool:
@@ -197,7 +197,7 @@ def _beside(run: Run, index: int, side: int) -> float:
     return run.edges[index] + (min(side, 0) if run.problem.is_floor[index] else side)
 
 
-def _set(run: Run, index: int, side: int, value: float) -> None:
+def put_beside(run: Run, index: int, side: int, value: float) -> None:
     """The slack is how far past its boundary the function may be without that counting as a crossing."""
     run.is_sliding[index], levels(run)[index] = False, _beside(run, index, side)
     evaluate(run.problem.modes[0].guard_rounding, run.t, run.y, run.p, run.flows)

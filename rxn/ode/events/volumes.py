@@ -17,11 +17,11 @@ def note_volumes(run: Run) -> None:
         run.has_volumes = True
 
 
-def follow_volumes(run: Run) -> None:
-    """Rescale all but the species that an event has just set."""
+def follow_volumes(run: Run) -> bool:
+    """Rescale all but the species that an event has just set. Says whether a volume has jumped."""
     problem, had_volumes, has_jumped = run.problem, run.has_volumes, False
     if not problem.volumes:
-        return
+        return False
     copy(run.volumes, run.earlier_volumes, problem.volumes.size)
     note_volumes(run)
     if not had_volumes:
@@ -38,3 +38,4 @@ def follow_volumes(run: Run) -> None:
         run.is_assigned[species] = False
     if has_jumped:
         refresh(run)
+    return has_jumped

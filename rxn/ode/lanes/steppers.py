@@ -28,7 +28,11 @@ _building = threading.Lock()
 
 def fits_lanes(system: System) -> bool:
     is_small = 0 < len(system.species) <= _MOST_SPECIES and not system.terms
-    return is_small and not (system.switches or system.forcings) and len(walk(system.right_sides)) <= _MOST_PARTS
+    return (
+        is_small
+        and not (system.switches or system.forcings or system.residuals)
+        and len(walk(system.right_sides)) <= _MOST_PARTS
+    )
 
 
 def stepper(system: System, stiff: bool, lanes: int) -> Any:

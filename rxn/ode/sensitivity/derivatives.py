@@ -11,6 +11,7 @@ from rxn.arrays import Array
 from rxn.codegen.kernel import Kernel
 from rxn.codegen.native import indices, ints
 from rxn.errors import RxnError
+from rxn.model.algebraic.linear import newton_steps
 from rxn.model.expression import TIME, TWO, ZERO, Expr, literal, name, number, start, substitute, variables, walk
 from rxn.model.formulas.calculus import gradients
 from rxn.model.formulas.notation import label
@@ -44,6 +45,13 @@ class Differentiation:
         ]
         assigned = [name(target) for target in scheme.assigned() if target not in scheme.species]
         moving = list(dict.fromkeys([*(variable for variable, _, _ in initial), *assigned, *live]))
+        if lookups := system.lookups:
+            if lookups.are_neutral:
+                message = "rxn has no sensitivities for a model with a delay in an algebraic equation or a volume"
+                raise RxnError(message, hint="write the delayed term in the rates")
+            moving += [*lookups.values, *(end for one in lookups.arguments if one.reads for end in one.constants[:2])]
+        unknowns = list(system.residuals)
+        steps = newton_steps(system.clamped(list(system.residuals.values())), unknowns)
         self._columns = {variable: column for column, variable in enumerate([*system.species, *moving, TIME])}
         self._most_entries = 0
         self._of_outputs: dict[tuple[Expr, ...], tuple[list[tuple[int, int]], Kernel]] = {}
@@ -61,6 +69,7 @@ class Differentiation:
             switches=self._gradient([switch.function for switch in system.switches]),
             volumes=self._gradient(system.volumes),
             followers=self._gradient(list(live.values())),
+            projection=self._gradient([x - step for x, step in zip(unknowns, steps, strict=True)]) if steps else None,
             values=[self._gradient(system.written_out([value for _, value in e.assignments])) for e in scheme.events],
             timing=[self._gradient(system.written_out(parts)) for parts in timings],
             most_entries=self._most_entries,

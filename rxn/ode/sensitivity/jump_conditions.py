@@ -55,6 +55,8 @@ def enter_stop(run: Run) -> None:
         evaluate(run.mode.flows, run.t, run.y, run.p, run.flows)
         chain(run, run.derivatives.switches, run.t, run.y, run.chained)
         for index in range(problem.switches):
+            if run.history and run.history.is_kink[index]:
+                continue
             is_floor, level, flow = problem.is_floor[index], levels(run)[index], run.flows[index]
             is_crossed = run.crossed[index] != 0 and (is_floor != 0 or level != 0)
             run.is_grazing |= is_crossed and not flow and not run.has_grazed

@@ -28,7 +28,7 @@ _NODES, _SCALES = constants(1.0, 0.0, -1.0, -2.0, -3.0), constants(1.0, 1 / 2, 1
 _AIM = 0.25  # the error at which the next step aims, in tolerances
 _NEWTON_TOLERANCE, _MOST_ITERATIONS = 0.15, 4
 _OLDEST_JACOBIAN = 20  # steps
-_STALE = 1000
+STALE = 1000
 
 
 def take_over(run: Run) -> None:
@@ -43,7 +43,7 @@ def take_over(run: Run) -> None:
             values[i] -= values[i + width]
     fill(run.dense[5 * width :], 0.0, 3 * width)
     run.h = run.next_h = h
-    run.order, run.equal_steps, run.contraction, run.jacobian_age = 4, 2, 1.0, _STALE
+    run.order, run.equal_steps, run.contraction, run.jacobian_age = 4, 2, 1.0, STALE
 
 
 def implicit_step(run: Run) -> None:
@@ -58,7 +58,7 @@ def implicit_step(run: Run) -> None:
             is_fresh = True
         run.trial_time = math.nan
         if not _correct(run, t, gamma):
-            run.jacobian_age, run.contraction = _STALE, 1.0
+            run.jacobian_age, run.contraction = STALE, 1.0
             if is_fresh:
                 run.newton_failures += 1
                 reject(run, 0.3, math.isnan(run.trial_time))
@@ -72,7 +72,7 @@ def implicit_step(run: Run) -> None:
         failures += 1
         reject(run, max(0.1, _factor(error, run.order)), True)
         if failures > 1:
-            run.order, run.jacobian_age, run.contraction = max(run.order - 1, 1), _STALE, 1.0
+            run.order, run.jacobian_age, run.contraction = max(run.order - 1, 1), STALE, 1.0
 
 
 def _factor(error: float, order: int) -> float:
@@ -133,7 +133,7 @@ def _correct(run: Run, t: float, gamma: float) -> bool:
         size = species_norm(run, step)
         if iteration:
             run.contraction = max(0.1 * run.contraction, size / last, 0.003)
-            run.jacobian_age = _STALE if size > 0.2 * last else run.jacobian_age
+            run.jacobian_age = STALE if size > 0.2 * last else run.jacobian_age
         if size * min(run.contraction, 1.0) <= _NEWTON_TOLERANCE:
             return True
         if not size < (2 * last if iteration else math.inf):

@@ -155,6 +155,7 @@ class ScipySteps:
         mode = compiled_scheme(self._network.scheme).mode_of(run).struct
         if (
             mode.enclosure
+            or run.history
             or mode.radicands
             or view(run.times, run.outputs)[run.filled] <= run.t + 1.1 * run.h + instant(run.t)
         ):

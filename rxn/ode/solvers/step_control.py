@@ -9,11 +9,12 @@ from __future__ import annotations
 import math
 
 from rxn.codegen.native import Doubles, fill
+from rxn.ode.delays.steps import limit_step, repeated_explicit_step, repeated_fixed_step, stop_within_delay
 from rxn.ode.events.pulses import is_at_pole, look_ahead
 from rxn.ode.events.queue import instant
 from rxn.ode.rates import has_jacobian, prepare, update_jacobian
 from rxn.ode.sensitivity.forward_equations import extended_rates
-from rxn.ode.solvers.bdf import implicit_step, take_over
+from rxn.ode.solvers.bdf import STALE, implicit_step, take_over
 from rxn.ode.solvers.dormand_prince import explicit_step
 from rxn.ode.solvers.fixed_step import fixed_step
 from rxn.ode.solvers.sparse_lu import has_pattern
@@ -68,12 +69,20 @@ def restart(run: Run) -> None:
     if run.method == SCIPY and run.problem.forcings:  # These solvers take no limit for one step.
         look_ahead(run)
         run.stop = run.horizon
+    if run.method == SCIPY and run.history:
+        stop_within_delay(run)
     run.stiff_steps, run.short_steps, run.has_new_tolerances = 0, 0, True
 
 
 def take_step(run: Run) -> None:
+    has_delays = run.history and run.problem.delays.columns
+    if has_delays:
+        limit_step(run)
     if run.fixed_step:
-        fixed_step(run)
+        if has_delays:
+            repeated_fixed_step(run)
+        else:
+            fixed_step(run)
         return
     follow_sizes(run)
     if run.method == SCIPY:
@@ -88,9 +97,11 @@ def take_step(run: Run) -> None:
         look_ahead(run)
         run.next_h = run.next_h if run.horizon == run.stop else min(run.next_h, run.horizon - run.t)
     if run.method == IMPLICIT:
+        if has_delays and run.history.overlaps:  # Then the Jacobian depends on the step.
+            run.jacobian_age, run.history.overlaps = STALE, False
         implicit_step(run)
     else:
-        stiffness = explicit_step(run)
+        stiffness = repeated_explicit_step(run) if has_delays else explicit_step(run)
         run.stiff_steps = run.stiff_steps + 1 if stiffness > run.stiff_above else max(run.stiff_steps - 1, 0)
     run.short_steps = run.short_steps + 1 if run.h < instant(run.t) else 0
     if is_at_pole(run):
