@@ -14,7 +14,7 @@ from rxn.budget import checked_seconds, within
 from rxn.errors import RxnError, did_you_mean, listing
 from rxn.model.assumptions import declared_signs
 from rxn.model.formulas.notation import label, typed_name
-from rxn.model.network import Network, given
+from rxn.model.network import Network, given, require_ordinary
 
 
 def limits(
@@ -36,7 +36,7 @@ def limits(
     >>> rxn.limits(rxn.parse("S -> P @ rate(V*S/(K + S))"), "S")["P"]
     V
     """
-    known = given(net, values).species
+    known = require_ordinary(given(net, values), "a limit").species
     growing = typed_name(species, known)
     if growing not in known:
         hint = did_you_mean(growing, known) or f"its species are {listing(known, most=8)}"

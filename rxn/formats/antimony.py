@@ -19,7 +19,9 @@ def read_antimony(path: Path, text: str) -> Network:
     try:
         import antimony
     except ImportError:
-        raise RxnError(f"{path} is in Antimony, which needs its package", hint='pip install "antimony>=3.1"') from None
+        raise RxnError(
+            f"{path} needs antimony", hint='install rxn with its extra: pip install "rxn[antimony]"'
+        ) from None
     with _loading:
         antimony.clearPreviousLoads()
         antimony.clearDirectories()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
@@ -11,7 +12,7 @@ from rxn.model.expression import TIME, Expr, name
 from rxn.model.network import Network
 from rxn.model.scheme import Scheme, Series
 
-_UNREMARKABLE = ("t counts from", "the column ", "left out of ")
+_UNREMARKABLE = re.compile("^(t counts from|the column|left out of) | is converted from ")
 
 
 def with_inputs(net: Network) -> Network:
@@ -46,7 +47,7 @@ def _read(path: str, wanted: list[Series], scheme: Scheme) -> Iterator[Series]:
         message = f"an input is one series, but {path} has several: {listing(list(found.conditions), most=6)}"
         raise RxnError(message, place, "give each its own table")
     for note in found.notes:
-        if not note.startswith(_UNREMARKABLE):
+        if not _UNREMARKABLE.search(note):
             warn(Diagnostic(f"in {path}, {note}", place))
     for series in wanted:
         rows: dict[float, Observation] = {}

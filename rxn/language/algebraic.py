@@ -63,14 +63,15 @@ def _unsolvable(
             yield Diagnostic(message, equation.place, "remove one of them, or take the value from another of its names")
         elif moving := [text for text in used if text in governed]:
             yield Diagnostic(
-                f"this equation determines nothing, since reactions or d/dt equations govern {listing(moving, most=8)}: "
+                f"this equation determines nothing, since reactions or derivatives govern {listing(moving, most=8)}: "
                 "it is one too many, or its index is above 1",
                 equation.place,
                 "remove it, or the equation that it replaces; if it is to fix a name that only the rates hold, "
                 "differentiate it by t until that name appears in it",
             )
         else:
-            hint = f"a first guess is written {quoted(used[0])}(0) = ..." if used else "remove it"
+            valued = [x.value for x in variables([equation.formula]) if x.op == "name"]
+            hint = f"a first guess is written {quoted(valued[0])}(0) = ..." if valued else "remove it"
             yield Diagnostic(
                 "this equation determines nothing, since all that it holds has a value", equation.place, hint
             )

@@ -105,6 +105,7 @@ def _begin(run: Run) -> None:
         open_sensitivities(run)
     if problem.newton:
         run.newton = allocate(run, NEWTON_ROWS * problem.unknown_count)
+        run.branch_signs = allocate(run, 2 * problem.branch_signs.size)
     if problem.delays and not run.status:
         open_history(run)
     run.phase = SETTLE

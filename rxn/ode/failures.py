@@ -77,17 +77,17 @@ def _growing_without_bound(network: Network, run: Run, y: Array, rates: Array) -
 
 def explained(network: Network, run: Run, hint: str | None = None) -> RxnError | None:
     """The model's own fault, if a solver is stuck by one."""
-    t, y = run.t, view(run.y, run.size)
+    t, y, is_off_branch = run.t, view(run.y, run.size), run.is_off_branch
     if (index := _growing_without_bound(network, run, y, _rates(run, t, y))) is not None and t > run.start:
         species = network.species[index]
         message = f"{species} grows without bound near t = {t:.6g}, where it has reached {y[index]:.3g}"
         advice = f"stop before this time, or look for a wrong sign or a missing limit in d{species}/dt"
         return _fault(network, species, message, hint or advice)
-    if network.scheme.algebraic and t > run.start:
-        index, rate = _fastest(run)
-        is_steep = not abs(rate) * (t - run.start) < _GROWTH_TO_BLOW_UP * view(run.peaks, run.size)[index]
-        if is_steep and network.species[index] in network.scheme.algebraic:
-            return _without_solution(network, index, t)
+    if unknowns := [index for index, text in enumerate(network.species) if text in network.scheme.algebraic]:
+        with np.errstate(all="ignore"):
+            paces = (_rates(run, t, y) * (t - run.start) / view(run.peaks, run.size))[unknowns]
+        if is_off_branch or (np.abs(paces) > _GROWTH_TO_BLOW_UP).any():
+            return _without_solution(network, unknowns[_largest(paces)], t)
     points = (t, y), (run.trial_time, view(run.trial, run.size))
     return next(filter(None, (_undefined_rate(network, run, *point, hint) for point in points)), None)
 
@@ -165,9 +165,7 @@ def failure_of(network: Network, run: Run, method: str) -> Exception:
 def _without_solution(network: Network, index: int, t: float) -> RxnError:
     unknown = network.species[index]
     message = f"at t = {t:.6g} the algebraic equation for {unknown} has no solution that goes on from the last"
-    hint = (
-        f"its solution may end or fold back there, or an event may leave it too far; stop earlier, or set {unknown} too"
-    )
+    hint = f"its solution may fold back or meet another there, or an event may leave it too far; stop earlier, or set {unknown} too"
     return _fault(network, unknown, message, hint)
 
 

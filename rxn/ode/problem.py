@@ -15,7 +15,7 @@ from rxn.codegen.interpreter import Code
 from rxn.codegen.ir import Layout
 from rxn.codegen.native import ints, untyped
 from rxn.errors import raise_all
-from rxn.model.algebraic.linear import newton_formulas
+from rxn.model.algebraic.linear import branch_signs, newton_formulas
 from rxn.model.expression import ONE, TIME, ZERO, Expr, name, substitute, variable, walk
 from rxn.model.formulas.calculus import gradients
 from rxn.model.formulas.intervals import enclosures
@@ -82,9 +82,10 @@ class CompiledScheme:
             delays=system.lookups and system.lookups.struct(system.lock, system.layout, system.code),
         )
         if unknowns := list(system.residuals):
-            newton = system.code(newton_formulas(system.clamped(list(system.residuals.values())), unknowns))
+            residuals = system.clamped(list(system.residuals.values()))
+            newton, signs = (system.code(formulas(residuals, unknowns)) for formulas in (newton_formulas, branch_signs))
             positions = ints([system.layout.state[unknown] for unknown in unknowns])
-            self.struct.hold(unknown_count=len(unknowns), unknowns=positions, newton=newton)
+            self.struct.hold(unknown_count=len(unknowns), unknowns=positions, newton=newton, branch_signs=signs)
         self.add_mode(())
 
     def _event(self, event: Event) -> EventCode:

@@ -33,7 +33,25 @@ def rates(run: Run, t: float, y: Doubles, out: Doubles) -> bool:
     if run.history:
         look_back(run, t, y)
     evaluate(run.mode.rates, t, y, run.p, out)
+    if run.newton and _is_off_branch(run, t, y):
+        return False
     return all_finite(out, run.size) or _unlocked_rates(run, t, y, out)
+
+
+def note_branch(run: Run) -> None:
+    evaluate(run.problem.branch_signs, run.t, run.y, run.p, run.branch_signs)
+
+
+def _is_off_branch(run: Run, t: float, y: Doubles) -> bool:
+    """Two solutions of an algebraic equation can come so close that a step would go straight on from one to the other."""
+    count, run.is_off_branch = run.problem.branch_signs.size, False
+    evaluate(run.problem.branch_signs, t, y, run.p, run.branch_signs[count:])
+    for k in range(count):
+        run.is_off_branch |= run.branch_signs[k] * run.branch_signs[count + k] < 0
+    if run.is_off_branch:
+        run.trial_time = t
+        copy(y, run.trial, run.size)
+    return run.is_off_branch
 
 
 def _unlocked_rates(run: Run, t: float, y: Doubles, out: Doubles) -> bool:

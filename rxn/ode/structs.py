@@ -64,7 +64,7 @@ class Enclosure(Struct):
 
 @struct
 class Argument(Struct):
-    """A deviating argument; see `delays/lookups.py`. It reads the `rows` of an input, or `count` of the history's columns."""
+    """See `delays/lookups.py`. It reads the `rows` of an input, or `count` of the history's columns."""
 
     time: Code
     # The switches at its two breakpoints, and where its constants begin in p
@@ -108,8 +108,10 @@ class History(Struct):
     breakpoint_room: int
     # The lowest order of a derivative that is known to jump at this stop
     order: int
-    # For each argument: its lower breakpoint, its last record, and its value at this stop and at `passed_at`.
+    # For each argument: its lower breakpoint, the way that it has left them, its last record, and its value at this stop
+    # and at `passed_at`.
     segments: Ints
+    crossings: Ints
     cursors: Ints
     settled: Doubles
     passed: Doubles
@@ -176,6 +178,7 @@ class OdeProblem(Struct):
     unknown_count: int
     unknowns: Ints
     newton: Code
+    branch_signs: Code
     mode_count: int
     modes: Pointer[ModeCode]
 
@@ -384,6 +387,9 @@ class Run(Struct):
 
     history: History
     newton: Doubles
+    # The signs of the algebraic equations at the last stop, and then at the last point, where they may have differed
+    branch_signs: Doubles
+    is_off_branch: bool
 
     # Sensitivities: the derivatives of the constants and of the present time by each key, and room for others.
     p_derivatives: Doubles

@@ -35,7 +35,7 @@ from rxn.model.expression import (
 from rxn.model.formulas.arithmetic import evaluate, is_undefined
 from rxn.model.formulas.balls import enclosures, rational
 from rxn.model.formulas.notation import show
-from rxn.model.network import Network
+from rxn.model.network import Network, require_ordinary
 from rxn.model.symbolic.symbols import values_but
 from rxn.model.values import Values
 from rxn.stability.conserved_totals import laws_of, sampled_laws, written_sum
@@ -134,7 +134,7 @@ def dynamics_of(
 
     The conserved totals are those of the initial state, or else of the state `begin`.
     """
-    scheme, values = network.scheme, values_but(network, kept)
+    scheme, values = require_ordinary(network, "this analysis").scheme, values_but(network, kept)
     put_in = dict(zip(values, simplified(list(values.values())), strict=True))
     if not scheme.species:
         raise RxnError("the model has no species, so it has no equilibria", hint="add a reaction, or dx/dt = ...")

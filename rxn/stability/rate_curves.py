@@ -18,7 +18,7 @@ from rxn.model.equations import equations_of
 from rxn.model.expression import TIME, ZERO, Expr, name, number, start, substitute, total, variables
 from rxn.model.formulas.notation import abridged, label
 from rxn.model.formulas.tidy import terms, tidy
-from rxn.model.network import Network, given
+from rxn.model.network import Network, given, require_ordinary
 from rxn.model.symbolic.symbols import values_but
 from rxn.simulation.trajectory import UnknownNameError, resolved
 from rxn.stability.autonomous import as_float, confined, dynamics_of, simplified
@@ -102,7 +102,7 @@ def rate_curves(
     >>> rxn.rate_curves(rxn.parse("dN/dt = 2*N - N^2"), "N", (0, 3)).crossings
     (0.0, 2.0)
     """
-    net = given(net, values)
+    net = require_ordinary(given(net, values), "a picture of the rates")
     (species,) = resolved(net, [species])
     grid = np.linspace(*checked_span(span, species), _POINTS)
     if species not in net.species and (columns is None or species not in net.parameters):

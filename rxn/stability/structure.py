@@ -12,7 +12,7 @@ from flint import fmpq_mat
 
 from rxn.errors import listing
 from rxn.model.formulas.balls import rational
-from rxn.model.network import Network, given
+from rxn.model.network import Network, given, require_ordinary
 from rxn.polynomials.block_triangular import strong_components
 from rxn.stability.complexes import Complex, reaction_graph, written
 from rxn.stability.wording import WIDTH, sentence, wrapped
@@ -65,7 +65,7 @@ def structure(net: Network, *, values: Mapping[str, object] | None = None) -> St
     >>> rxn.structure(rxn.parse("A + B <-> C @ k, r")).theorem
     'deficiency zero'
     """
-    graph = reaction_graph(given(net, values))
+    graph = reaction_graph(require_ordinary(given(net, values), "the theory of deficiency"))
     complexes = list(dict.fromkeys(side for arrow in graph.arrows for side in arrow))
     position = {side: index for index, side in enumerate(complexes)}
     edges = [(position[source], position[target]) for source, target in graph.arrows]

@@ -148,7 +148,7 @@ def written(step: Reaction) -> str:
 
 
 def _in_directions(reaction: Reaction, scheme: Scheme) -> Reaction:
-    """A net rate split in two, if it is a difference times a common factor, and each term vanishes with what it uses."""
+    """A net rate split in two, if it is a difference times a common factor and each term needs what it uses up."""
     if not reaction.reversible or reaction.backward:
         return reaction
     left, right = (

@@ -18,7 +18,7 @@ from rxn.budget import as_far_as, checked_seconds, clock
 from rxn.errors import Diagnostic, OptionError, RxnError, did_you_mean, listing, warn
 from rxn.model.equations import equations_of
 from rxn.model.formulas.notation import show, typed_name
-from rxn.model.network import Network, given
+from rxn.model.network import Network, given, require_ordinary
 from rxn.model.symbolic.from_sympy import from_sympy
 
 _SECONDS_FOR_MORE = 4.0  # for a general or an implicit solution
@@ -42,7 +42,7 @@ def solve(
     >>> rxn.solve(rxn.parse("A -> 0 @ k"))["A"]
     A(0)*exp(-k*t)
     """
-    names = _wanted(given(net, values), only)
+    names = _wanted(require_ordinary(given(net, values), "a closed form"), only)
     seconds = checked_seconds(seconds)
     deadline = clock() + seconds
     try:

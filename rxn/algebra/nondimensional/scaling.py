@@ -18,7 +18,7 @@ from rxn.errors import Diagnostic, OptionError, RxnError, did_you_mean, warn
 from rxn.model.equations import equations_of
 from rxn.model.expression import Expr, name, number, start, variables
 from rxn.model.formulas.notation import label, show, typed_name
-from rxn.model.network import Network, given
+from rxn.model.network import Network, given, require_ordinary
 from rxn.model.symbolic.from_sympy import from_sympy
 from rxn.model.values import changing
 
@@ -55,7 +55,7 @@ def nondimensionalize(
     >>> rxn.nondimensionalize(rxn.parse("dN/dt = r*N*(1 - N/K)")).scales
     {'N': K, 't': 1/r}
     """
-    net = given(net, values)
+    net = require_ordinary(given(net, values), "scaling")
     if not net.species:
         raise RxnError("the model has no species, so there is nothing to scale")
     if not isinstance(scales or {}, Mapping):

@@ -17,7 +17,7 @@ from rxn.errors import RxnError, collected_warnings, listing
 from rxn.language.writer import to_text
 from rxn.model.equations import equations_of
 from rxn.model.expression import TIME, variables
-from rxn.model.network import Network, columns_of, given, missing_values
+from rxn.model.network import Network, columns_of, given, missing_values, require_ordinary
 from rxn.model.symbolic.symbols import stated_assumptions
 from rxn.simulation.simulate import simulate
 from rxn.simulation.trajectory import Trajectory
@@ -83,7 +83,7 @@ def reduce(
     >>> rxn.reduce(enzyme, fast=["C"]).network.odes["P"]
     E_0*S*k/(Km + S)
     """
-    net, deadline = given(net, values), clock() + checked_seconds(seconds)
+    net, deadline = require_ordinary(given(net, values), "a quasi-steady state"), clock() + checked_seconds(seconds)
     fast, until = species_named(net, fast), positive(until, "until")
     tied = within(seconds, tied_to, net, fast)
     eliminated = [x for x in net.species if x in (*fast, *tied)]

@@ -67,14 +67,17 @@ def as_input(text: str, formula: Expr) -> Expr:
     slopes = [gradient.get(TIME, ZERO) for gradient in gradients(pieces, [TIME])]
     if not times or variables([*times, *slopes]) or set(variables(pieces)) - {TIME}:
         return formula
-    moments = [evaluate(time) or 0 for time in times]
-    ends = [evaluate(piece, {TIME: t}) for piece, t in zip(pieces, moments, strict=False)]
-    starts = [evaluate(piece, {TIME: t}) for piece, t in zip(pieces[1:], moments, strict=True)]
-    is_stepwise = all(slope is ZERO for slope in slopes)
+    moments = [float(evaluate(time) or 0) for time in times]
+    ends, starts = (
+        [float(evaluate(x, {TIME: t}) or 0) for x, t in zip(part, moments, strict=False)]
+        for part in (pieces, pieces[1:])
+    )
+    is_stepwise, rounding = all(slope is ZERO for slope in slopes), 1e-9 * max(map(abs, starts))
+    is_joined = is_stepwise or all(abs(a - b) <= rounding for a, b in zip(ends, starts, strict=True))
     is_level_outside = slopes[0] is ZERO is slopes[-1] and ends[0] == starts[0]
-    if not (is_level_outside and (is_stepwise or ends == starts) and all(a < b for a, b in pairwise(moments))):
+    if not (is_level_outside and is_joined and all(a < b for a, b in pairwise(moments))):
         return formula
-    series = Series(text, tuple(map(float, moments)), tuple(float(value or 0) for value in starts), is_stepwise)
+    series = Series(text, tuple(moments), tuple(starts), is_stepwise)
     return Expr("input", TIME, value=series)
 
 

@@ -2,22 +2,23 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Mapping, Sequence
+from functools import reduce
 
-from rxn.model.expression import ONE, TIME, ZERO, Expr, choice, substitute, total
+from rxn.model.expression import ONE, TIME, ZERO, Expr, choice, fold, substitute, total, variables, walk
 from rxn.model.formulas.calculus import gradients, rounding_bounds
 
 # The `value` of a comparison that chooses between two ways to one result, and so is no switch.
 _PIVOTING = "pivoting"
 
+Row = dict[Expr, Expr]  # coefficients by unknown, and the right side under ONE
 
-def solved(rows: Sequence[Mapping[Expr, Expr]], right_sides: Sequence[Expr]) -> dict[Expr, Expr]:
-    """Gaussian elimination on rows of coefficients by unknown. The formulas choose their pivots as they are evaluated.
 
-    Where the matrix is singular, the solution is not finite.
-    """
+def _eliminated(rows: Sequence[Mapping[Expr, Expr]], right_sides: Sequence[Expr]) -> list[tuple[Expr, Row]]:
+    """Gaussian elimination: each unknown with its pivot row. The formulas choose their pivots as they are evaluated."""
     waiting = [{**row, ONE: side} for row, side in zip(rows, right_sides, strict=True)]
-    pivots: list[tuple[Expr, dict[Expr, Expr]]] = []
+    pivots: list[tuple[Expr, Row]] = []
     while waiting and len(pivot := waiting.pop(min(range(len(waiting)), key=lambda k: len(waiting[k])))) > 1:
         unknown, is_forced = next(key for key in pivot if key is not ONE), len(pivot) == 2
         for position, other in enumerate(waiting):
@@ -28,22 +29,24 @@ def solved(rows: Sequence[Mapping[Expr, Expr]], right_sides: Sequence[Expr]) -> 
                 keys = (key for key in other | pivot if key is not unknown)
                 waiting[position] = {key: other.get(key, ZERO) - ratio * pivot.get(key, ZERO) for key in keys}
         pivots.append((unknown, pivot))
-    solution: dict[Expr, Expr] = {}
-    for unknown, row in reversed(pivots if len(pivots) == len(rows) else []):
-        known = total(row[key] * solution[key] for key in row if key in solution)
-        solution[unknown] = Expr("/", row[ONE] - known, row[unknown])
-    return solution
+    return pivots if len(pivots) == len(rows) else []
 
 
-def _larger_first(one: dict[Expr, Expr], other: dict[Expr, Expr], unknown: Expr) -> list[dict[Expr, Expr]]:
+def _larger_first(one: Row, other: Row, unknown: Expr) -> tuple[Row, Row]:
+    """A row that is moved down changes its sign, so that the determinant does not."""
     swaps = Expr(">", other[unknown] * other[unknown], one[unknown] * one[unknown], value=_PIVOTING)
-    orders = (other, one), (one, other)
-    return [{key: choice(swaps, a.get(key, ZERO), b.get(key, ZERO)) for key in one | other} for a, b in orders]
+    pairs = {key: (one.get(key, ZERO), other.get(key, ZERO)) for key in one | other}
+    return {key: choice(swaps, b, a) for key, (a, b) in pairs.items()}, {
+        key: choice(swaps, -a, b) for key, (a, b) in pairs.items()
+    }
 
 
 def _by(formulas: Sequence[Expr], unknowns: Sequence[Expr], right_sides: Sequence[Expr]) -> list[Expr]:
-    """The solution x of (∂formulas/∂unknowns) x = right sides."""
-    solution = solved(gradients(formulas, unknowns), right_sides)
+    """The solution x of (∂formulas/∂unknowns) x = right sides. Where that matrix is singular, it is not finite."""
+    solution: Row = {}
+    for unknown, row in reversed(_eliminated(gradients(formulas, unknowns), right_sides)):
+        known = total(row[key] * solution[key] for key in row if key in solution)
+        solution[unknown] = Expr("/", row[ONE] - known, row[unknown])
     return [solution.get(unknown, Expr("nan")) for unknown in unknowns]
 
 
@@ -55,6 +58,23 @@ def newton_steps(residuals: Sequence[Expr], unknowns: Sequence[Expr]) -> list[Ex
 def newton_formulas(residuals: Sequence[Expr], unknowns: Sequence[Expr]) -> list[Expr]:
     """The steps, then the residuals, and then bounds on the rounding in those."""
     return [*newton_steps(residuals, unknowns), *residuals, *rounding_bounds(residuals)]
+
+
+def branch_signs(residuals: Sequence[Expr], unknowns: Sequence[Expr]) -> list[Expr]:
+    """Signs that one solution keeps: those of the Jacobian's determinant, and of what is divided by and holds an unknown."""
+    pivots = [row[unknown] for unknown, row in _eliminated(gradients(residuals, unknowns), residuals)]
+    signs = [Expr("sign", pivot) for pivot in pivots if variables([pivot])]
+    if any(node.op == ">" and node.value for node in walk(pivots)):
+        signs = [reduce(operator.mul, signs, ONE)]
+
+    def divisors(node: Expr, inner: list[frozenset[Expr]]) -> frozenset[Expr]:
+        own = node.args[1:] if node.op == "/" else node.args[:1] if node.op == "^" and node.args[1].op == "neg" else ()
+        return frozenset() if node.op == "if" else frozenset(own).union(*inner)
+
+    found = frozenset[Expr]().union(*fold(residuals, divisors))
+    return signs + [
+        Expr("sign", x) for x in walk(residuals) if x in found and not {*unknowns}.isdisjoint(variables([x]))
+    ]
 
 
 def index_reduced(sides: Mapping[Expr, Expr], residuals: Mapping[Expr, Expr]) -> list[Expr]:

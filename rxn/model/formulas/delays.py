@@ -10,7 +10,7 @@ from rxn.model.scheme import Series
 
 
 def with_earlier_values(formulas: Sequence[Expr], changing: Collection[Expr] = ()) -> list[Expr]:
-    """Each delayed formula as that formula of an earlier time, and of nodes `earlier` for the names that are `changing`.
+    """Each delayed formula as one of an earlier time, with a node `earlier` for each name that is `changing`.
 
     With none, this is what the formulas mean at the start, before which nothing has changed.
     """

@@ -34,6 +34,7 @@ def open_history(run: Run) -> None:
     history.records = allocate(run, history.room * history.stride)
     history.breakpoints = allocate(run, history.breakpoint_room * (SHIFT + run.keys))
     history.segments, history.cursors = allocate(run, delays.count), allocate(run, delays.count)
+    history.crossings = allocate(run, delays.count)
     history.settled, history.passed = allocate(run, delays.count), allocate(run, delays.count)
     history.scratch, history.is_kink = allocate(run, delays.count + 1), allocate(run, run.problem.switches)
     history.first_stage, history.last_trial = allocate(run, run.width), allocate(run, run.width)
@@ -96,6 +97,14 @@ def require_past(run: Run, index: int, then: float) -> None:
         fail(run, NEGATIVE_DELAY, index, run.t - then)
 
 
+def take_crossings(run: Run) -> None:
+    """An argument that has passed a breakpoint goes on to the next, so its switches never rest on their boundaries."""
+    for index in range(run.problem.delays.count):
+        lower, upper = run.problem.delays.arguments[index].lower, run.problem.delays.arguments[index].upper
+        run.history.crossings[index] = 1 if run.crossed[upper] > 0 else -1 if run.crossed[lower] < 0 else 0
+        run.crossed[lower] = run.crossed[upper] = run.is_damped[lower] = run.is_damped[upper] = 0
+
+
 def follow_arguments(run: Run) -> None:
     """At a stop. An argument that is on a breakpoint, but for rounding, is put on the side to which it is going."""
     history, moment = run.history, 4 * instant(run.t)
@@ -105,13 +114,12 @@ def follow_arguments(run: Run) -> None:
         then = time_of(run, argument, run.t, run.y)
         rounding = moment + instant(then)
         target = then - rounding if is_falling else then + rounding
-        has_risen, has_fallen = run.crossed[argument.upper] > 0, run.crossed[argument.lower] < 0
+        has_risen, has_fallen = history.crossings[index] > 0, history.crossings[index] < 0
         if has_risen or has_fallen or not abs(then - history.settled[index]) <= rounding:
             target = max(target, run.p[argument.slot + 1]) if has_risen else target
             _move(run, index, min(target, run.p[argument.slot] - rounding) if has_fallen else target, True)
             history.settled[index] = then
-        run.crossed[argument.lower] = run.crossed[argument.upper] = 0
-        run.is_damped[argument.lower] = run.is_damped[argument.upper] = 0
+        history.crossings[index] = 0
         if argument.count:
             look_up(run, index, then, run.t, run.y)
 

@@ -1,6 +1,6 @@
 """Native code for a run's history: the dense output of each step, for the names that are delayed.
 
-A record is the step's start and length, and then for each name and each power of the fraction of the step a coefficient,
+A record is the step's start and length, and then a coefficient for each name and power of the fraction of the step,
 followed by its derivatives by the keys. Records are numbered from the start of the run, whether or not they are kept.
 """
 

@@ -1,7 +1,7 @@
 """Delays and inputs as constants that the driver keeps up to date.
 
-A *deviating argument* is the time at which something is looked up, such as t - τ. It lies between two breakpoints, which
-are the rows of an input or the times at which the history is not smooth. Two switches stop the run where it passes one.
+A *deviating argument* is the time at which something is looked up, such as t - τ. It lies between two breakpoints:
+rows of an input, or times at which the history is not smooth. Two switches stop the run where it passes one.
 """
 
 from __future__ import annotations
@@ -27,7 +27,7 @@ _ALL_NUMBERS = -Expr("inf"), Expr("inf")
 
 @dataclass
 class DeviatingArgument:
-    """Its constants are its two breakpoints; then a value, a slope and a weight for each of the names that it `reads`."""
+    """Its constants are its two breakpoints; then a value, a slope and a weight for each name that it `reads`."""
 
     time: Expr
     series: Series | None

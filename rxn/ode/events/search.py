@@ -68,7 +68,7 @@ def _bound_parts(run: Run, enclosure: Enclosure, degree: int, a: float, width: f
 
 
 def _interpolate_parts(run: Run, enclosure: Enclosure) -> int:
-    """A part that holds a delayed value is not given by the dense output. It gets a polynomial of the degree returned."""
+    """The dense output does not give a delayed value, so each part is interpolated. Returns the degree."""
     length, table = 3 * enclosure.parts, run.polynomials
     for k in range(_DEGREE + 1):
         _guards_at(run, enclosure, _NODES[k] * run.h, run.guards)

@@ -6,7 +6,7 @@ import math
 
 from rxn.codegen.interpreter import evaluate
 from rxn.codegen.native import Doubles, Ints, copy
-from rxn.ode.delays.breakpoints import follow_arguments, leave_breakpoint
+from rxn.ode.delays.breakpoints import follow_arguments, leave_breakpoint, take_crossings
 from rxn.ode.delays.history import look_back
 from rxn.ode.events.chattering import count_stop
 from rxn.ode.events.pulses import forget_ranges
@@ -90,7 +90,7 @@ def settle(run: Run) -> None:
     if run.stops:
         note_volumes(run)
     if run.history:
-        follow_arguments(run)
+        take_crossings(run)
     arrive(run)
     _make_consistent(run)
     _fire_all(run)

@@ -73,7 +73,7 @@ def _converges(run: Run, t: float, y: Doubles, keeps_signs: bool) -> bool:
 
 
 def project(run: Run, t: float, y: Doubles, is_stop: bool) -> bool:
-    """With the sensitivities. Says whether y was off by more than the tolerance; at a stop it is otherwise left alone."""
+    """With the sensitivities. Says whether y was beyond the tolerance; if not, at a stop it is left alone."""
     count, unknowns, guess = run.problem.unknown_count, run.problem.unknowns, _row(run, _GUESS)
     culprit = _worst(run, t, y)
     for k in range(count):

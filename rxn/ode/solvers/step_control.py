@@ -12,7 +12,7 @@ from rxn.codegen.native import Doubles, fill
 from rxn.ode.delays.steps import limit_step, repeated_explicit_step, repeated_fixed_step, stop_within_delay
 from rxn.ode.events.pulses import is_at_pole, look_ahead
 from rxn.ode.events.queue import instant
-from rxn.ode.rates import has_jacobian, prepare, update_jacobian
+from rxn.ode.rates import has_jacobian, note_branch, prepare, update_jacobian
 from rxn.ode.sensitivity.forward_equations import extended_rates
 from rxn.ode.solvers.bdf import STALE, implicit_step, take_over
 from rxn.ode.solvers.dormand_prince import explicit_step
@@ -48,6 +48,8 @@ def restart(run: Run) -> None:
         return
     run.restarted = run.t
     prepare(run, run.p)
+    if run.newton:
+        note_branch(run)
     has_rates = extended_rates(run, run.t, run.y, run.stages)
     rescale(run, run.stages)
     if run.fixed_step:

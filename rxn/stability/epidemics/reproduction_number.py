@@ -11,7 +11,7 @@ from rxn.budget import checked_seconds, within
 from rxn.errors import RxnError, listing
 from rxn.model.formulas.notation import quoted, show
 from rxn.model.formulas.tidy import tidy
-from rxn.model.network import Network, given, missing_values
+from rxn.model.network import Network, given, missing_values, require_ordinary
 from rxn.model.symbolic.symbols import stated_assumptions
 from rxn.stability.autonomous import warn_of_events
 from rxn.stability.epidemics.next_generation import Epidemic, Generations, symbols_for_r0
@@ -94,7 +94,7 @@ def reproduction_number(
     >>> rxn.reproduction_number(rxn.parse("0 -> S @ m; S + I -> 2 I @ b; S -> 0 @ m; I -> 0 @ g")).formula
     b/g
     """
-    file, net = net, given(net, values)
+    file, net = net, require_ordinary(given(net, values), "the next-generation matrix")
     chosen = None if infected is None else species_named(net, infected)
     found, notes = within(checked_seconds(seconds), _generations, file, values, chosen)
     used = {symbol.name for part in (found.matrix, *found.state.values()) for symbol in part.free_symbols}

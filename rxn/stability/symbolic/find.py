@@ -14,7 +14,7 @@ from rxn.errors import RxnError, listing
 from rxn.model.assumptions import with_nonnegative
 from rxn.model.expression import Expr, variables, walk
 from rxn.model.formulas.notation import label
-from rxn.model.network import Network, given
+from rxn.model.network import Network, given, require_ordinary
 from rxn.model.symbolic.symbols import kept_symbols, stated_assumptions
 from rxn.polynomials.arithmetic import Poly
 from rxn.polynomials.elimination import UnsolvableError
@@ -70,7 +70,7 @@ def symbolic_equilibria(
     [b < d, b > d]
     """
     file = with_nonnegative(given(net, None)) if nonnegative else net
-    net, seconds = given(file, values), checked_seconds(seconds)
+    net, seconds = require_ordinary(given(file, values), "a formula for equilibria"), checked_seconds(seconds)
     deadline = clock() + seconds
     dynamics, held = within(seconds, with_symbols, file, values, numeric)  # Even the conservation laws can take long.
     notes, obstacle = [*held, *warn_of_events(net)], None
