@@ -7,6 +7,7 @@ from typing import NamedTuple
 import pytest
 
 os.environ["MPLBACKEND"] = "agg"
+os.environ.setdefault("OMP_NUM_THREADS", "1")  # Idle threads of linear algebra would spin on the other tests' cores.
 
 
 class Outcome(NamedTuple):

@@ -62,7 +62,7 @@ def decline_time(net: Network, text: str, falls: bool, left: float, start: float
 
 def _first_order_loss(net: Network, text: str) -> float | None:
     """k, where dx/dt = formation - k·x with k constant, and nothing that x becomes returns to it."""
-    if text not in net.species:
+    if text not in net.species or net.scheme.algebraic or equations_of(net.scheme).delays:
         return None
     index, jacobian = net.species.index(text), equations_of(net.scheme).jacobian
     moving = {TIME, *map(name, net.species), *changing(net.scheme, net.definitions)}

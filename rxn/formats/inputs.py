@@ -7,8 +7,8 @@ import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
-from rxn.errors import Diagnostic, RxnError, listing, warn
-from rxn.model.expression import TIME, Expr, name
+from rxn.errors import Diagnostic, Place, RxnError, listing, warn
+from rxn.model.expression import TIME, Expr, name, variable
 from rxn.model.network import Network
 from rxn.model.scheme import Scheme, Series
 
@@ -25,7 +25,9 @@ def with_inputs(net: Network) -> Network:
         return net
     filled = {one.name: one for path, wanted in by_path.items() for one in _read(path, wanted, scheme)}
     units = scheme.units and replace(scheme.units, scheme=_with(scheme.units.scheme, filled))
-    return Network(replace(_with(scheme, filled), units=units), net.definitions, net.slips)
+    tables = {variable("table", path): Place(path, 1, 1, 1, "") for path in by_path}  # so that no output replaces one
+    places = {**scheme.places, **tables}
+    return Network(replace(_with(scheme, filled), units=units, places=places), net.definitions, net.slips)
 
 
 def _with(scheme: Scheme, filled: Mapping[str, Series]) -> Scheme:

@@ -165,7 +165,7 @@ def failure_of(network: Network, run: Run, method: str) -> Exception:
 def _without_solution(network: Network, index: int, t: float) -> RxnError:
     unknown = network.species[index]
     message = f"at t = {t:.6g} the algebraic equation for {unknown} has no solution that goes on from the last"
-    hint = f"its solution may fold back or meet another there, or an event may leave it too far; stop earlier, or set {unknown} too"
+    hint = f"its solution may fold back or meet another there; stop earlier, or let an event set {unknown}"
     return _fault(network, unknown, message, hint)
 
 

@@ -43,7 +43,7 @@ def note_branch(run: Run) -> None:
 
 
 def _is_off_branch(run: Run, t: float, y: Doubles) -> bool:
-    """Two solutions of an algebraic equation can come so close that a step would go straight on from one to the other."""
+    """Two solutions of an algebraic equation can come so close that a step would go on from one to the other."""
     count, run.is_off_branch = run.problem.branch_signs.size, False
     evaluate(run.problem.branch_signs, t, y, run.p, run.branch_signs[count:])
     for k in range(count):

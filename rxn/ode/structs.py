@@ -108,8 +108,8 @@ class History(Struct):
     breakpoint_room: int
     # The lowest order of a derivative that is known to jump at this stop
     order: int
-    # For each argument: its lower breakpoint, the way that it has left them, its last record, and its value at this stop
-    # and at `passed_at`.
+    # For each argument: its lower breakpoint, the way that it has left them, its last record, and its value at
+    # this stop and at `passed_at`.
     segments: Ints
     crossings: Ints
     cursors: Ints

@@ -30,6 +30,8 @@ def kept_nonnegative(net: Network, varied: Mapping[Expr, float] | None = None) -
     open_signs = tuple(x for x in scheme.species if x in scheme.equations and name(x) not in declared)
     if not 0 < len(open_signs) <= _MOST_VARIABLES or any(declared.get(name(x), 1) != 1 for x in scheme.species):
         return ()
+    if scheme.algebraic or equations_of(scheme).delays:
+        return ()
     kept = [*varied, *(name(text) for text, value in net.parameters.items() if value is None)]
     put_in = values_but(net, kept)
     sides = dict(zip(scheme.species, substitute(equations_of(scheme).right_sides, put_in), strict=True))

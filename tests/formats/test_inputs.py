@@ -98,6 +98,11 @@ def test_an_input_in_a_scan_and_a_fit(model):
     assert "k" in str(fit)
 
 
+def test_no_output_replaces_the_table(model, command):
+    model("dx/dt = T; input T from FILE")
+    assert "would be overwritten" in command("simulate", "m.rxn", "--until", 1, "--out", "data/w.csv").err
+
+
 def test_a_measured_volume_dilutes(model):
     run = rxn.simulate(model("compartment V: A; A -> 0 @ 1; A = 1; input V from (0: 1, 1: 3, 2: 2)"), times=[0.5, 3])
     assert run["A"] == approx([math.exp(-0.5) / 2, math.exp(-3) / 2])

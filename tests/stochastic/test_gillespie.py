@@ -143,3 +143,11 @@ def test_a_bionetgen_network_has_the_mean_of_its_equations(data):
     result = rxn.ensemble(net, 20, points=3, runs=200, seed=8)
     error = result.std("A_P") / math.sqrt(200)
     assert (np.abs(result.mean("A_P") - rxn.simulate(net, 20, points=3)["A_P"]) <= 4 * error).all()
+
+
+@pytest.mark.parametrize("law", ["(kf*A - kr*B)/(1 + A/50 + B/50)", "(2 - kf)*(kf*A - kr*B)*(2 - 1/(1 + A))"])
+def test_a_net_rate_is_split_into_its_directions(tmp_path, law):
+    rxn.save(rxn.parse(f"A <-> B @ rate({law}); kf = 1; kr = 3; A = 100"), tmp_path / "m.xml")
+    counts = rxn.ensemble(rxn.load(tmp_path / "m.xml"), times=[15], runs=4000, seed=2)["A"][:, 0]
+    assert counts.mean() == pytest.approx(75, abs=0.3)  # Binomial(100, 3/4)
+    assert counts.var() == pytest.approx(18.75, rel=0.08)

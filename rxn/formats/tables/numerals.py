@@ -28,6 +28,7 @@ _POWER = re.compile(r"(?<=\d) ?[x×*·] ?10(?:\^|(?=[⁻⁰¹²³⁴-⁹]))|(?<=
 _NUMBER = rf"[+\-−–]?[\d.,]+(?:{_GROUP}\d{{3}}[\d.,]*)*(?:(?:[eE]|{_POWER.pattern})[+\-−⁻]?[\d⁰¹²³⁴-⁹]+)?"
 _NUMERAL = re.compile(rf"'?({_NUMBER}) ?([^±*†‡]*?) ?(?:(?:±|\+/?[-−]) ?({_NUMBER}) ?([^±*†‡]*?))? ?([*†‡]*)")
 _LIMIT = re.compile(r"'?(?:([<≤⩽＜])|[>≥⩾＞])=? ?(.+)")
+_DATED = re.compile(r"\d+[-/]\d+[-/]\d")  # A long column of dates is slow to rule out otherwise.
 _LONGEST = 100  # A longer cell is prose.
 
 
@@ -55,6 +56,8 @@ def readings(cell: Cell) -> dict[str, float]:
         return dict.fromkeys(".,", float(cell))
     if plain := _USUAL.fullmatch(cell):  # Most cells, and much quicker.
         return {".": float(cell)} if plain[1] else dict.fromkeys(".,", float(cell))
+    if _DATED.match(cell):
+        return {}
     if re.search("[⁰¹²³⁴-⁹]", cell) and not _POWER.search(cell):
         return {}
     text = _POWER.sub("e", cell.removeprefix("'")).translate(_PLAIN)
@@ -69,7 +72,7 @@ def numeral(cell: Cell) -> Numeral | None:
     """The parts of a cell that holds a number; None for any other."""
     if not isinstance(cell, str) or readings(cell):
         return Numeral(cell)
-    if len(cell) > _LONGEST or not (parts := _NUMERAL.fullmatch(cell)):
+    if len(cell) > _LONGEST or _DATED.match(cell) or not (parts := _NUMERAL.fullmatch(cell)):
         return None
     number, unit, spread, last, footnote = parts.groups("")
     is_relative = last == "%" and unit not in ("", "%")

@@ -23,6 +23,7 @@ _EPOCH = datetime(2020, 1, 1).toordinal()  # A near day, so that fractions of a 
 _CLOCK = re.compile(r"(?:(-?\d+) ?(?:days?|d),? \+?)?(\d+):([0-5]\d)(?::([0-5]\d))?([.,]\d+)? ?([ap]m|h)?", re.I)
 _PART = re.compile(rf"(\d+(?:\.\d+)?) ?({PERIODS}|[dhms]) ?", re.I)
 _DATE = re.compile(r"(.*?\d)(?:(?:T|,? )(\d\d?:[\d:.,]+(?: ?[ap]m)?) ?(?:Z|UTC|([+-]\d\d):?(\d\d))?)?", re.I)
+_LABELLED = re.compile(rf"(?:(?:t|time) ?=|({PERIODS}|d)) ?(-?\d.*)", re.I)
 _ORDERS = {"y": ["%Y %m %d"], "d": ["%d %m %Y", "%d %m %y"], "m": ["%m %d %Y", "%m %d %y"]}
 _FORMS = {"y": "yy-mm-dd", "d": "dd/mm/yyyy", "m": "mm/dd/yyyy"}
 _NAMED_MONTHS = [f"{order} {year}" for order in ("%d %b", "%d %B", "%b %d", "%B %d") for year in ("%Y", "%y")]
@@ -37,7 +38,7 @@ class Times(NamedTuple):
 
 def as_number(cell: Cell) -> Cell:
     """`Day 3` as `3 day`, and `t = 5` as `5`. Any other cell stays as it is."""
-    found = isinstance(cell, str) and re.fullmatch(rf"(?:(?:t|time) ?=|({PERIODS}|d)) ?(-?\d.*)", cell, re.I)
+    found = isinstance(cell, str) and _LABELLED.fullmatch(cell)
     return f"{found[2]} {(found[1] or '').lower()}".strip() if found else cell
 
 
@@ -79,6 +80,9 @@ def _days(text: str) -> dict[str, int]:
 
 @lru_cache(maxsize=1 << 12)
 def _days_of(date: str) -> dict[str, int]:
+    with suppress(ValueError):  # Most dates, and much quicker.
+        if len(date) == 10 and date[4] == "-" == date[7]:
+            return {"y": datetime.fromisoformat(date).toordinal()}
     found, fields = {}, re.sub("[ ,./-]+", " ", date)
     is_numeric = re.fullmatch(r"\d+([./-]) ?\d+\1 ?\d+", date)
     for order, forms in _ORDERS.items() if fields.count(" ") == 2 else ():

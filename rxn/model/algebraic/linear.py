@@ -61,7 +61,7 @@ def newton_formulas(residuals: Sequence[Expr], unknowns: Sequence[Expr]) -> list
 
 
 def branch_signs(residuals: Sequence[Expr], unknowns: Sequence[Expr]) -> list[Expr]:
-    """Signs that one solution keeps: those of the Jacobian's determinant, and of what is divided by and holds an unknown."""
+    """Signs that one solution keeps: those of the Jacobian's determinant, and of each divisor that holds an unknown."""
     pivots = [row[unknown] for unknown, row in _eliminated(gradients(residuals, unknowns), residuals)]
     signs = [Expr("sign", pivot) for pivot in pivots if variables([pivot])]
     if any(node.op == ">" and node.value for node in walk(pivots)):

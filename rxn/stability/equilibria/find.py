@@ -11,10 +11,11 @@ import numpy as np
 from rxn.budget import CrashError, as_far_as, checked_seconds
 from rxn.errors import OptionError, RxnError, listing
 from rxn.model.assumptions import bounds_of, with_nonnegative, written_claim
+from rxn.model.equations import equations_of
 from rxn.model.expression import walk
 from rxn.model.formulas.functions import DISCONTINUOUS
 from rxn.model.formulas.notation import show
-from rxn.model.network import Network, given, require_values
+from rxn.model.network import Network, given, require_ordinary, require_values
 from rxn.polynomials.elimination import UnsolvableError
 from rxn.stability.autonomous import AutonomousSystem, confined, dynamics_of, warn_of_events
 from rxn.stability.classification import by_eigenvalues
@@ -87,7 +88,7 @@ class Equilibria(Found[Equilibrium]):
 
         if kind not in ("phase", "trace-determinant"):
             raise OptionError(f"there is no picture of equilibria named {kind}", hint="use phase or trace-determinant")
-        part = planar_part(self._network)
+        part = planar_part(require_ordinary(self._network, "a picture of equilibria"))
         found = self if part is self._network else equilibria(part)
         if kind == "phase":
             return draw(Portrait(self._network, found), ax)
@@ -124,6 +125,8 @@ def equilibria(
     net, seconds = given(net, values), checked_seconds(seconds)
     require_values(net)
     net = with_nonnegative(net) if nonnegative else net
+    if net.scheme.algebraic or equations_of(net.scheme).delays:
+        return _by_characteristic_roots(net, seconds)
     (dynamics, held), events = confined(dynamics_of(net)), warn_of_events(net)
     answer, complete = _answer(dynamics, seconds)
     has_jumps = any(node.op in DISCONTINUOUS for node in walk(dynamics.right_sides))
@@ -137,6 +140,21 @@ def equilibria(
     if any(one.kind == "center" for one in isolated) and (proof := closed_orbits(net, dynamics, seconds)):
         isolated = [replace(one, note=proof) if one.kind == "center" else one for one in isolated]
     return Equilibria(net, tuple(isolated), tuple(answer.continua), complete, tuple(notes))
+
+
+def _by_characteristic_roots(net: Network, seconds: float) -> Equilibria:
+    """For a model with delays or algebraic equations."""
+    from rxn.stability.delays.at_rest import at_rest
+    from rxn.stability.delays.linearised import Linearised
+
+    found = equilibria(at_rest(net), seconds=seconds)
+    continua = tuple(replace(one, stable=None, note="") for one in found.continua)
+    notes = found.notes if len(found) or continua or not found.complete else ()  # They would tell of other runs.
+    notes += ("every solution of the algebraic equations counts, though a run follows one",) * bool(
+        net.scheme.algebraic
+    )
+    isolated = tuple(Linearised(net, one) for one in found)
+    return Equilibria(net, isolated, continua, found.complete, notes)
 
 
 def _answer(dynamics: AutonomousSystem, seconds: float) -> tuple[Findings, bool]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Mapping
 
 from rxn.errors import listing
@@ -53,11 +54,11 @@ def largest(state: Mapping[str, float], most: int) -> str:
 
 def _linear_analysis(one: Equilibrium) -> list[str]:
     count, lines = len(one.eigenvalues), []
-    if 1 < len(one.state) <= LARGEST_MATRIX:
+    if 1 < len(one.state) <= LARGEST_MATRIX and not math.isnan(one.trace):
         lines += matrix("   Jacobian", [[f"{entry:.6g}" for entry in row] for row in one.jacobian])
     texts = _eigenvalues(one.eigenvalues)
     if len(texts) > _MOST_EIGENVALUES + 2:
-        leading = f"{', '.join(texts[:_MOST_EIGENVALUES])}, of {count} in all"
+        leading = ", ".join(texts[:_MOST_EIGENVALUES]) + f", of {count} in all" * (count <= len(one.state))
         lines.append(wrapped(leading, "   leading eigenvalues ", " " * 23))
     else:
         lines.append(wrapped(", ".join(texts), f"   eigenvalue{'s' * (count > 1)} ", " " * 15))
@@ -71,7 +72,7 @@ def _linear_analysis(one: Equilibrium) -> list[str]:
         texts = [f"({', '.join(f'{x + 0.0:.6g}' for x in vector)}) for {value:.6g}" for value, vector in pairs]
         if texts := list(dict.fromkeys(texts)):
             lines += Wording.listed(f"   eigenvector{'s' * (len(texts) > 1)}", texts)
-    if count == 2:
+    if count == 2 and not math.isnan(one.trace):
         lines.append(f"   trace {one.trace:.6g}, determinant {one.determinant:.6g}")
     finer = finer_kind(one.kind, one.eigenvalues, lambda: one.eigenvectors)
     return lines + [f"   {finer}"] * bool(finer)

@@ -13,7 +13,7 @@ from rxn.arrays import Array
 from rxn.errors import Diagnostic, RxnError, warn
 from rxn.model.expression import walk
 from rxn.model.formulas.discontinuities import Depends
-from rxn.model.network import Network, given
+from rxn.model.network import Network, given, require_ordinary
 from rxn.ode.system import system_of
 from rxn.simulation.trajectory import resolved, values_in
 from rxn.stability.classification import Verdict, by_eigenvalues, not_smooth
@@ -36,7 +36,7 @@ def steady_state(net: Network, *, values: Mapping[str, object] | None = None) ->
     >>> rxn.steady_state(rxn.parse("A <-> B @ 1, 3; A = 2; at 5: A += 2"))
     <stable node at A = 3, B = 1>
     """
-    net = given(net, values)
+    net = require_ordinary(given(net, values), "a steady state")
     if not net.species:
         raise RxnError("the model has no species, so it has no steady state", hint="add a reaction, or dx/dt = ...")
     point = Reached(net, rest_of(net))

@@ -1,0 +1,1 @@
+"""Equilibria of models with delays or algebraic equations, and their stability."""
