@@ -3,10 +3,12 @@
 No signal interrupts a Gröbner basis inside a C library, so the work is done in a child process, which can be
 killed. The child is forked where the system allows: that takes milliseconds, needs no `__main__` guard, and
 brings along the modules that are loaded. So import what the work needs before calling, or each call pays for it.
+Elsewhere the child is a new Python, which waits a while for more work.
 """
 
 from __future__ import annotations
 
+import atexit
 import contextlib
 import ctypes
 import faulthandler
@@ -34,7 +36,7 @@ _LENGTH = struct.Struct("<Q")
 _Kind = Literal["result", "warning", "error", "end", "pulse"]
 _LONGEST = 1e6  # seconds; the system's timers overflow not far beyond
 _GRACE = 1.0  # A child that nothing has ended ends itself this long after its time is up.
-_SECONDS_TO_START = 300
+_SECONDS_TO_START, _SECONDS_IDLE = 300, 120
 _PULSE = 0.25  # seconds between two looks at another process
 _PR_SET_PDEATHSIG = 1
 
@@ -45,6 +47,7 @@ _PROGRAM = (
 )
 
 _forking = threading.Lock()
+_idle: list[tuple[float, subprocess.Popen[bytes]]] = []  # children that were not forked, and since when
 _starting: ContextVar[float] = ContextVar("starting", default=0.0)  # seconds spent in waiting for children to start
 _deadline = float("inf")  # In a child: its own, which the children that it starts must not outlive.
 
@@ -125,7 +128,7 @@ def _messages(received: bytes) -> Iterator[tuple[_Kind, Any]]:
 
 
 def _serve(work: _Work, channel: IO[bytes], seconds: float) -> None:
-    """The child's whole life. It ends with its parent: on Linux at once, and elsewhere when it finds no one reading."""
+    """The child ends with its parent: on Linux at once, and elsewhere when it finds no one reading."""
     global _deadline
     _deadline, sending = time.monotonic() + seconds, threading.Lock()
 
@@ -139,12 +142,12 @@ def _serve(work: _Work, channel: IO[bytes], seconds: float) -> None:
                 os._exit(0)
 
     def pulse() -> None:
-        while True:
-            time.sleep(_PULSE)
+        while not is_done.wait(_PULSE):
             send("pulse", None)
 
+    is_done, pulses = threading.Event(), threading.Thread(target=pulse, daemon=True)
     if not _dies_with_parent():
-        threading.Thread(target=pulse, daemon=True).start()
+        pulses.start()
     send("pulse", None)
     warnings.showwarning = lambda message, *_, **__: send("warning", message)
     try:
@@ -157,6 +160,9 @@ def _serve(work: _Work, channel: IO[bytes], seconds: float) -> None:
         except Exception:
             fault = RuntimeError(f"{type(fault).__name__}: {fault}")
         send("error", fault)
+    is_done.set()
+    if pulses.ident:
+        pulses.join()
 
 
 def _dies_with_parent() -> bool:
@@ -206,36 +212,77 @@ def _be_forked(work: _Work, writing: int, seconds: float) -> NoReturn:
 
 
 def _spawned(work: _Work, seconds: float) -> tuple[bytes, bool]:
-    """`_forked`, with a new Python. Its time begins with its first byte, which it sends once it has imported all."""
-    paths = sorted(sys.path, key=lambda path: path in ("", os.getcwd()))
+    """`_forked`, with another Python. Its time begins with its first message, sent once it has imported all."""
+    paths = sorted(map(os.path.abspath, sys.path), key=lambda path: path == os.getcwd())
     request, began = pickle.dumps(paths) + pickle.dumps((work, seconds)), time.monotonic()
+    child, chunks, has_begun, has_ended = _idle_child(), list[bytes](), threading.Event(), threading.Event()
+
+    def converse() -> None:
+        assert child.stdin and child.stdout
+        with contextlib.suppress(OSError, ValueError, struct.error):
+            child.stdin.write(request)
+            child.stdin.flush()
+            while length := _LENGTH.unpack(header := child.stdout.read(_LENGTH.size))[0]:
+                chunks.append(header + child.stdout.read(length))
+                has_begun.set()
+            has_ended.set()
+
+    (reader := threading.Thread(target=converse, daemon=True)).start()
+    try:
+        while reader.is_alive() and time.monotonic() < began + _SECONDS_TO_START and not has_begun.wait(_PULSE):
+            continue
+        _starting.set(_starting.get() + time.monotonic() - began)
+        deadline = time.monotonic() + seconds
+        while reader.is_alive() and (left := deadline - time.monotonic()) > 0:
+            reader.join(min(left, _PULSE))  # Windows sees Ctrl-C only between two waits.
+    finally:
+        if has_ended.is_set():
+            _idle.append((time.monotonic(), child))
+        else:
+            _dismiss(child, reader)
+    return b"".join(chunks), time.monotonic() >= deadline
+
+
+def _idle_child() -> subprocess.Popen[bytes]:
+    """One that has lately finished other work, and so has done its imports; or else a new one."""
+    with contextlib.suppress(IndexError):
+        while True:
+            since, child = _idle.pop()
+            if time.monotonic() - since < _SECONDS_IDLE / 2 and child.poll() is None:
+                return child
+            _dismiss(child)
     # In a group of its own, the child does not get the terminal's Ctrl-C.
     apart: dict[str, Any] = {"creationflags": getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0)}
     command, pipe = [sys.executable, "-P", "-c", _PROGRAM], subprocess.PIPE
-    with subprocess.Popen(command, stdin=pipe, stdout=pipe, start_new_session=True, **apart) as child:
-        assert child.stdin and child.stdout
-        (patience := threading.Timer(_SECONDS_TO_START, child.kill)).start()
-        try:
-            with contextlib.suppress(OSError):
-                child.stdin.write(request)
-                child.stdin.flush()
-            first = os.read(child.stdout.fileno(), 1)
-            patience.cancel()
-            _starting.set(_starting.get() + time.monotonic() - began)
-            deadline = time.monotonic() + seconds
-            while time.monotonic() < deadline:  # Windows sees Ctrl-C only between two waits.
-                with contextlib.suppress(subprocess.TimeoutExpired):
-                    return first + child.communicate(timeout=_PULSE)[0], time.monotonic() >= deadline
-            child.kill()
-            return first + child.communicate()[0], True
-        finally:
-            patience.cancel()
-            child.kill()
+    return subprocess.Popen(command, stdin=pipe, stdout=pipe, start_new_session=True, **apart)
+
+
+def _dismiss(child: subprocess.Popen[bytes], reader: threading.Thread | None = None) -> None:
+    child.kill()
+    if reader:
+        reader.join()
+    with contextlib.suppress(OSError), child:
+        pass
+
+
+@atexit.register
+def _dismiss_idle() -> None:
+    while _idle:
+        _dismiss(_idle.pop()[1])
 
 
 def _be_spawned(channel: IO[bytes]) -> NoReturn:
-    work, seconds = pickle.load(sys.stdin.buffer)
-    with open(os.devnull, "w") as nowhere:
-        faulthandler.dump_traceback_later(seconds + _GRACE, exit=True, file=nowhere)  # This timer needs no GIL.
-        _serve(work, channel, seconds)
-        os._exit(0)
+    """Its timers need no GIL. An empty message says that it is ready for more."""
+    os.chdir(sys.prefix)  # Windows does not let a folder go while a process is in it.
+    with open(os.devnull, "w") as nowhere, contextlib.suppress(EOFError, OSError):
+        while True:
+            work, seconds = pickle.load(sys.stdin.buffer)
+            faulthandler.dump_traceback_later(seconds + _GRACE, exit=True, file=nowhere)
+            with warnings.catch_warnings():
+                _serve(work, channel, seconds)
+            faulthandler.dump_traceback_later(_SECONDS_IDLE, exit=True, file=nowhere)
+            channel.write(_LENGTH.pack(0))
+            channel.flush()
+            sys.path[:] = pickle.load(sys.stdin.buffer)
+            faulthandler.cancel_dump_traceback_later()
+    os._exit(0)

@@ -103,6 +103,14 @@ def test_where_the_system_cannot_fork(no_fork, tmp_path, monkeypatch):
     assert as_far_as(0.5, map, time.sleep, [0, 60]) == ([None], False)
 
 
+def test_a_child_that_was_not_forked_is_used_again_unless_it_was_late(no_fork):
+    first = within(30, os.getpid)
+    assert within(30, os.getpid) == first != os.getpid()
+    with pytest.raises(OutOfTimeError):
+        within(0.1, time.sleep, 30)
+    assert within(30, os.getpid) != first
+
+
 def test_a_slow_start_is_not_charged(no_fork, tmp_path, monkeypatch):
     (tmp_path / "sitecustomize.py").write_text("import time; time.sleep(1.5)")
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))

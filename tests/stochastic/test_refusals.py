@@ -14,7 +14,7 @@ from rxn.errors import OptionError
         ("X(0) = -1", "cannot be negative"),
         ("X(0) = 1e20", "too many to count.*langevin"),
         ("X(0) = 2 [mM]", "X is in mM.*volume"),
-        ("A <-> X @ rate(A - X)", "only a net rate.*forward"),
+        ("A <-> X @ rate(tanh(A - X))", "only a net rate.*forward"),
         ("0 -> X @ rate(2.5 - A)", "0 -> X is negative.*max"),
         ("0 -> X @ -1", "negative"),
         ("0 -> X @ 1e-9*sin(t)", r"at t = 3\.1.*negative"),

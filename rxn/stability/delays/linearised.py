@@ -32,7 +32,7 @@ _NEUTRAL = (
 )
 
 
-class Linearised(Equilibrium):
+class JudgedByRoots(Equilibrium):
     """`one` is the equilibrium as `at_rest` has it. With a delay there is no Jacobian, trace or determinant."""
 
     _network: Network

@@ -145,7 +145,7 @@ def equilibria(
 def _by_characteristic_roots(net: Network, seconds: float) -> Equilibria:
     """For a model with delays or algebraic equations."""
     from rxn.stability.delays.at_rest import at_rest
-    from rxn.stability.delays.linearised import Linearised
+    from rxn.stability.delays.linearised import JudgedByRoots
 
     found = equilibria(at_rest(net), seconds=seconds)
     continua = tuple(replace(one, stable=None, note="") for one in found.continua)
@@ -153,7 +153,7 @@ def _by_characteristic_roots(net: Network, seconds: float) -> Equilibria:
     notes += ("every solution of the algebraic equations counts, though a run follows one",) * bool(
         net.scheme.algebraic
     )
-    isolated = tuple(Linearised(net, one) for one in found)
+    isolated = tuple(JudgedByRoots(net, one) for one in found)
     return Equilibria(net, isolated, continua, found.complete, notes)
 
 

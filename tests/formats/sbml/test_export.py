@@ -86,6 +86,8 @@ def assert_is_valid_and_runs_alike(net, tmp_path, times=TIMES):
     for name in names:
         assert back[name] == approx(ours[name], rel=1e-6, abs=1e-7 * np.abs(ours[name]).max()), name
 
+    if equations_of(net.scheme).delays:  # libRoadRunner has none.
+        return
     runner = roadrunner.RoadRunner(to_sbml(net))
     runner.integrator.relative_tolerance, runner.integrator.absolute_tolerance = 1e-11, 1e-14
     ids = {name: identifier for identifier, name in again.scheme.aliases.items()}

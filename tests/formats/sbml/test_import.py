@@ -258,11 +258,10 @@ BOMB = '<!ENTITY a0 "x">' + "".join(f'<!ENTITY a{i + 1} "{f"&a{i};" * 10}">' for
     ("text", "phrase", "line"),
     [
         (
-            document(parameter("x"), ("Rules", f"<algebraicRule>{math_of('x - 1')}</algebraicRule>")),
-            "algebraic rule",
+            document(parameter("x"), ("Rules", f"<algebraicRule>{math_of('time - 1')}</algebraicRule>")),
+            "determines no variable",
             8,
         ),
-        (document(parameter("x"), rule("rate", "x", "delay(x, 1)")), "delay equation", 8),
         (document(LAWLESS, head=CORE.replace("2", "1")).replace("reversible", 'fast="true" reversible'), "fast", 5),
         (document(LAWLESS, head=f"{CORE} {FBC}", extra='fbc:strict="false"'), "flux balance", 3),
         (PLAIN[: PLAIN.index("<rateRule") + 4], "cut short", 8),
