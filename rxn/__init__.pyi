@@ -47,6 +47,8 @@ from .stability.equilibria.results import Equilibrium as Equilibrium
 from .stability.portraits.phase_portrait import phase_portrait as phase_portrait
 from .stability.rate_curves import RateCurves as RateCurves
 from .stability.rate_curves import rate_curves as rate_curves
+from .stability.steady.control import Control as Control
+from .stability.steady.control import control as control
 from .stability.steady.steady_state import steady_state as steady_state
 from .stability.structure import Structure as Structure
 from .stability.structure import structure as structure

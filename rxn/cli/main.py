@@ -26,6 +26,7 @@ _SYNONYMS = {
     "scan": "sweep parameter-sweep",
     "equilibria": "fixed-point equilibrium stability",
     "steady-state": "steady settle rest",
+    "control": "mca metabolic-control-analysis elasticities",
     "phase": "phase-portrait portrait nullclines slope-field direction-field",
     "r0": "reproduction-number next-generation",
     "reduce": "qssa quasi-steady-state michaelis-menten",

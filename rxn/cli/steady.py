@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from typing import Annotated
+
 import typer
 
 from rxn.cli.inputs import open_model
-from rxn.cli.options import Json, Model, Out, Set, values_from
-from rxn.cli.output import fields_of, print_result, print_table
+from rxn.cli.options import Json, Model, Out, Plot, Set, split_list, values_from
+from rxn.cli.output import fields_of, print_result, print_table, write_picture
 from rxn.cli.waiting import working
 
 app = typer.Typer()
@@ -24,3 +26,35 @@ def steady_state(model: Model, settings: Set = None, out: Out = None, as_json: J
     if out:
         print_table(*table_of(net, [point]), out)
     print_result(point, fields_of(point, str) if as_json else None)
+
+
+@app.command(epilog="Example: rxn control chemostat --plot control.png")
+def control(
+    model: Model,
+    by: Annotated[list[str] | None, typer.Option(metavar='k,"A(0)",...', help="Differentiate only by these.")] = None,
+    columns: Annotated[list[str] | None, typer.Option(metavar="A,B,...", help="Show only these quantities.")] = None,
+    settings: Set = None,
+    out: Out = None,
+    as_json: Json = False,
+    plot: Plot = None,
+) -> None:
+    """Show what controls the steady state.
+
+    It gives the sensitivities to each value, and the control coefficients and elasticities of named reactions.
+    """
+    import rxn
+    from rxn.simulation.ensemble import kept_columns
+    from rxn.stability.steady.control import entries_of, report_of
+
+    values, net, chosen = values_from(settings), open_model(model, out, plot), split_list(columns) or None
+    kept_columns(net, chosen)
+    with working("differentiating the steady state"):
+        result = rxn.control(net, by=split_list(by) or None, values=values)
+    if plot:
+        write_picture(plot, lambda: result.plot(chosen))
+    views = {"scaled": result.scaled, "coefficients": result.coefficients, "elasticities": result.elasticities}
+    tables = {kind: entries_of(table, chosen) for kind, table in ({"derivatives": result} | views).items()}
+    if out:
+        rows = [[kind, x, *entry] for kind, table in tables.items() for x in table for entry in table[x].items()]
+        print_table(["table", "quantity", "by", "value"], rows, out)
+    print_result(report_of(result, chosen), {"state": fields_of(result.state, str), **tables} if as_json else None)

@@ -59,7 +59,7 @@ def sensitivity(
     net = given(net, values)
     require_values(net)
     settings = settings_for(start, output_times(start, until, points, times), method, rtol, atol, step, seed)
-    keys = _all_keys(net) if by is None else _keys(net, by)
+    keys = all_keys(net) if by is None else keys_named(net, by)
     if not keys or len(keys) * len(net.species) > MOST_EQUATIONS:
         problem = (
             f"this needs more than {MOST_EQUATIONS:,} equations" if keys else "there is nothing to differentiate by"
@@ -82,11 +82,11 @@ def _steep_keys(record: Record, keys: list[Expr], start: float) -> list[str]:
     return [label(keys[index]) for index in np.flatnonzero(is_steep) if is_zero[index]]
 
 
-def _keys(net: Network, names: Sequence[str]) -> list[Expr]:
+def keys_named(net: Network, names: Sequence[str]) -> list[Expr]:
     return list(as_definitions(net.scheme, dict.fromkeys(name_list(names), 0)))
 
 
-def _all_keys(net: Network) -> list[Expr]:
+def all_keys(net: Network) -> list[Expr]:
     following = followers(net.scheme, net.definitions)
     parameters = [name(text) for text in net.parameters if text not in net.scheme.structural]
     return [key for key in parameters if key not in following] + [start(species) for species in net.species]
@@ -131,7 +131,7 @@ class Sensitivity:
             return self._run[names]
         if len(name_list(names)) != 2:
             raise UnknownNameError(f"{names!r} is not a pair of names", hint='dA/dk is result["A", "k"]')
-        (quantity,), (key,) = resolved(self._network, names[:1]), _keys(self._network, names[1:])
+        (quantity,), (key,) = resolved(self._network, names[:1]), keys_named(self._network, names[1:])
         if key not in self._keys or quantity not in self.columns:
             hint = f"there are those of {listing(self.columns, most=8)} by {listing(self.by, most=8)}"
             raise UnknownNameError(f"there is no derivative of {quantity} by {label(key)}", hint=hint)

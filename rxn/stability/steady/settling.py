@@ -59,12 +59,12 @@ class Rest(NamedTuple):
     has_been_present: Mask
 
 
-def rest_of(network: Network, start: Start | None = None) -> Rest:
+def rest_of(network: Network, start: Start | None = None, most_steps: float = math.inf) -> Rest:
     """Where a run from the network's own values, or from `start`, comes to rest; or else NoSteadyStateError."""
     with np.errstate(all="ignore"):
-        rest = _settled(network, start, RTOL)
+        rest = _settled(network, start, RTOL, most_steps)
         # A solver's long steps damp what should grow, so a state that does not attract must be reached once more.
-        return _settled(network, start, TIGHT_RTOL) if _repels(rest) else rest
+        return _settled(network, start, TIGHT_RTOL, 5 * most_steps) if _repels(rest) else rest
 
 
 def _repels(rest: Rest) -> bool:
@@ -78,13 +78,15 @@ def _repels(rest: Rest) -> bool:
     return bool(((values.real >= -1e-9 * np.abs(values)) & (np.abs(values) > 1e-12 * np.abs(values).max())).any())
 
 
-def _settled(network: Network, start: Start | None, rtol: float) -> Rest:
+def _settled(network: Network, start: Start | None, rtol: float, most_steps: float) -> Rest:
     start = start or compiled_scheme(network.scheme).start(network, 0)
     horizons = inputs_of(network.scheme).horizons(start.p[system_of(network.scheme).initial], start.p)
     watched, stops_at_zero, earlier = network, tuple[str, ...](), None
     while True:
         times = np.append(_TIMES[: _TIMES.searchsorted(0.999 * horizons[0])], horizons[0])
-        with closing(Integration(watched, Settings(0.0, times, "auto", rtol, None, None, 0, 1e18), start)) as run:
+        with closing(
+            Integration(watched, Settings(0.0, times, "auto", rtol, None, None, 0, min(most_steps, 1e18)), start)
+        ) as run:
             follower = _Follower(watched, run, times)
             rest, record = follower.follow(), follower.negative_outputs()
             if record and not set(missed := overshot(record)).issubset(stops_at_zero):

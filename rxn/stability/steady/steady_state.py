@@ -36,13 +36,19 @@ def steady_state(net: Network, *, values: Mapping[str, object] | None = None) ->
     >>> rxn.steady_state(rxn.parse("A <-> B @ 1, 3; A = 2; at 5: A += 2"))
     <stable node at A = 3, B = 1>
     """
-    net = require_ordinary(given(net, values), "a steady state")
+    net = given(net, values)
+    return Reached(net, checked_rest(net))
+
+
+def checked_rest(net: Network) -> Rest:
+    """Where a run rests, with a warning if that is unstable."""
+    require_ordinary(net, "a steady state")
     if not net.species:
         raise RxnError("the model has no species, so it has no steady state", hint="add a reaction, or dx/dt = ...")
-    point = Reached(net, rest_of(net))
-    if point.stable is False:
+    rest = rest_of(net)
+    if (rest.eigenvalues.real > 1e-12 * np.abs(rest.eigenvalues.imag)).any():
         warn(Diagnostic(f"the steady state is unstable: {_UNSTABLE}"))
-    return point
+    return rest
 
 
 class Reached(Equilibrium):
@@ -52,7 +58,7 @@ class Reached(Equilibrium):
     _rest: Rest
 
     def __init__(self, net: Network, rest: Rest) -> None:
-        verdict = _verdict(rest)
+        verdict = verdict_of(rest)
         state = dict(zip(net.species, (rest.state + 0.0).tolist(), strict=True))
         super().__init__(state, np.array(verdict.eigenvalues, dtype=complex), *verdict[1:])
         vars(self).update(_network=net, _rest=rest)
@@ -88,7 +94,7 @@ def _has_all_eigenvalues(rest: Rest) -> bool:
     return bool(len(rest.eigenvalues) == rest.totals.is_free.sum())
 
 
-def _verdict(rest: Rest) -> Verdict:
+def verdict_of(rest: Rest) -> Verdict:
     values = rest.eigenvalues
     if np.isnan(values).any() or is_on_a_switch(rest):
         return not_smooth(len(values))
