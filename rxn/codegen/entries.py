@@ -65,9 +65,15 @@ def _shared_sources() -> tuple[Path, ...]:
     return tuple(sorted(path for folder in _NATIVE_FOLDERS for path in (_PACKAGE / folder).rglob("*.py")))
 
 
+def _own_sources(module: str) -> tuple[Path, ...]:
+    """The module's file, and those beside it in the package."""
+    own = Path(_entries[module][0].__code__.co_filename)
+    return tuple(sorted(own.parent.glob("*.py"))) if own.is_relative_to(_PACKAGE) else (own,)
+
+
 def _sources(module: str) -> tuple[Path, ...]:
-    """The files in which a module's native code and its constants may be, with its own first."""
-    return Path(_entries[module][0].__code__.co_filename), *_shared_sources()
+    """The files in which a module's native code and its constants may be."""
+    return *_own_sources(module), *_shared_sources()
 
 
 def _has_changed(module: str) -> bool:
@@ -86,8 +92,8 @@ def _digest(*sources: Path) -> bytes:
 
 def _checksum(code: bytes, module: str) -> bytes:
     """A digest of the machine code and of all that it depends on."""
-    own, *shared = _sources(module)
-    return hashlib.sha256(b"".join([machine_name().encode(), _digest(own), _digest(*shared), code])).digest()
+    digests = _digest(*_own_sources(module)), _digest(*_shared_sources())
+    return hashlib.sha256(b"".join([machine_name().encode(), *digests, code])).digest()
 
 
 def _read(file: Path, module: str) -> bytes | None:

@@ -244,11 +244,12 @@ def test_a_circle_of_equilibria_attracts():
         ("dx/dt = x^2 - 2*sqrt(2)*x + 2", [R2], [False]),
     ],
 )
-def test_other_rates_get_a_search_that_says_so(text, states, stable):
+def test_other_rates_are_proved_by_intervals_but_for_a_double_root(text, states, stable):
     found = of(text)
     assert [next(iter(one.state.values())) for one in found] == approx(states, rel=1e-13, abs=0)
     assert [one.stable for one in found] == stable
-    assert not found.complete and "not proved" in str(found) and "numeric search" in found.notes[0]
+    assert found.complete == ("sqrt" not in text)
+    assert found.complete or ("not proved" in str(found) and "numeric search" in found.notes[0])
 
 
 def test_a_search_finds_a_continuum_and_lists_none_of_its_points():

@@ -30,10 +30,17 @@ class Findings(NamedTuple):
     notes: list[str]
 
 
-def exact_answers(dynamics: AutonomousSystem) -> Iterator[Findings]:
-    """Complete lists of the equilibria. The later ones, which may take long, say more about the continua."""
+def exact_answers(dynamics: AutonomousSystem, absent: tuple[int, ...] = ()) -> Iterator[Findings]:
+    """Complete lists of the equilibria. The later ones, which may take long, say more about the continua.
+
+    The `absent` species are known to be zero at every equilibrium.
+    """
     systems = polynomial_systems(dynamics)
-    found = [part for system in systems for part in _parts(system, system.equations, system.nonzero)]
+    found = [
+        part
+        for system in systems
+        for part in _parts(system, [*map(system.ring.gen, absent), *system.equations], system.nonzero)
+    ]
     pieces = _outermost([part for part in found if isinstance(part, Piece)])
     isolated = []
     for system, point in (part for part in found if not isinstance(part, Piece)):

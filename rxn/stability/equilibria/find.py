@@ -2,33 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import replace
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from rxn.budget import CrashError, as_far_as, checked_seconds
+from rxn.budget import as_far_as, checked_seconds
 from rxn.errors import OptionError, RxnError, listing
 from rxn.model.assumptions import bounds_of, with_nonnegative, written_claim
 from rxn.model.equations import equations_of
 from rxn.model.expression import walk
 from rxn.model.formulas.functions import DISCONTINUOUS
-from rxn.model.formulas.notation import show
 from rxn.model.network import Network, given, require_ordinary, require_values
-from rxn.polynomials.elimination import UnsolvableError
-from rxn.stability.autonomous import AutonomousSystem, confined, dynamics_of, warn_of_events
-from rxn.stability.classification import by_eigenvalues
-from rxn.stability.equilibria.exact import Findings, exact_answers
+from rxn.stability.autonomous import confined, dynamics_of, warn_of_events
+from rxn.stability.equilibria.methods import best_answer
 from rxn.stability.equilibria.report import entry
 from rxn.stability.equilibria.restless import reasons_for_no_rest
-from rxn.stability.equilibria.results import Equilibrium, Found, apart_from, equilibrium
-from rxn.stability.equilibria.rounding import DIGITS, irrationals, rounded
+from rxn.stability.equilibria.results import Equilibrium, Found, apart_from
 from rxn.stability.first_integrals import closed_orbits
 from rxn.stability.quadrant import kept_nonnegative, quadrant_note
 from rxn.stability.subsystem import planar_part
-from rxn.stability.symbolic.writing import TooLongError
-from rxn.stability.wording import assignments, sentence
+from rxn.stability.wording import assignments, counted, sentence
 
 if TYPE_CHECKING:
     import pandas
@@ -39,11 +35,24 @@ _SECONDS_FOR_A_REASON = 3.0
 _JUMPS = "where a rate jumps, the state may be held at the jump with no rate being zero; such states are not listed"
 
 
+@dataclass(frozen=True, eq=False, repr=False)
 class Equilibria(Found[Equilibrium]):
     """A sequence of each isolated `Equilibrium`, sorted by state, with the `continua` of equilibria.
 
-    `complete` is true only where it is proved that none is missing. `notes` say what limits the result.
+    `complete` is true only where it is proved that none is missing. None is missing whose values are all smaller in
+    size than `complete_below`, which is infinite if `complete`, and None if nothing is proved. `notes` say what limits
+    the result.
     """
+
+    complete_below: float | None = None
+
+    def _heading(self) -> str:
+        if self.complete or not self.complete_below:
+            return super()._heading()
+        where = f"whose values are all below {self.complete_below:.0e} in size".replace("e+0", "e").replace("e+", "e")
+        if not self:
+            return f"It is proved that there is no equilibrium {where}."
+        return f"{counted(len(self), 'equilibrium', 'equilibria')}. It is proved that there is no other {where}."
 
     def __str__(self) -> str:
         populations = kept_nonnegative(self._network)
@@ -116,8 +125,8 @@ def equilibria(
     Species of reactions range over non-negative values, at the conserved totals of the initial state, and the
     variables of dx/dt equations over what `assume` allows. With `nonnegative`, none of those is below zero.
 
-    Rates made of polynomials, quotients, roots and pieces are solved exactly, and `.complete` is then true. For
-    other rates, or if that takes more than `seconds`, a numeric search gives what it finds and `.notes` say so.
+    The list is proved by exact algebra or by interval arithmetic: wholly, if `.complete`, or for values below
+    `.complete_below`. If neither succeeds within `seconds`, a numeric search gives what it finds and `.notes` say so.
 
     >>> list(rxn.equilibria(rxn.parse("dx/dt = x*(1 - x)")))
     [<unstable node at x = 0>, <stable node at x = 1>]
@@ -128,10 +137,10 @@ def equilibria(
     if net.scheme.algebraic or equations_of(net.scheme).delays:
         return _by_characteristic_roots(net, seconds)
     (dynamics, held), events = confined(dynamics_of(net)), warn_of_events(net)
-    answer, complete = _answer(dynamics, seconds)
+    answer, bound = best_answer(net, dynamics, seconds)
     has_jumps = any(node.op in DISCONTINUOUS for node in walk(dynamics.right_sides))
     notes = [*answer.notes, *held, *[_JUMPS] * has_jumps, *events]
-    if complete and not answer.isolated and not answer.continua:
+    if bound and not answer.isolated and not answer.continua:
         notes[:0] = as_far_as(min(seconds, _SECONDS_FOR_A_REASON), reasons_for_no_rest, net)[0]
     if ranges := [written_claim(bound.assumption) for bound in bounds_of(net.scheme, on_species=True)]:
         notes.append(f"only states with {listing(ranges, most=8)} count")
@@ -139,7 +148,7 @@ def equilibria(
     isolated = [replace(one, _model=(net, dynamics)) for one in isolated]
     if any(one.kind == "center" for one in isolated) and (proof := closed_orbits(net, dynamics, seconds)):
         isolated = [replace(one, note=proof) if one.kind == "center" else one for one in isolated]
-    return Equilibria(net, tuple(isolated), tuple(answer.continua), complete, tuple(notes))
+    return Equilibria(net, tuple(isolated), tuple(answer.continua), bound == math.inf, tuple(notes), bound)
 
 
 def _by_characteristic_roots(net: Network, seconds: float) -> Equilibria:
@@ -149,58 +158,9 @@ def _by_characteristic_roots(net: Network, seconds: float) -> Equilibria:
 
     found = equilibria(at_rest(net), seconds=seconds)
     continua = tuple(replace(one, stable=None, note="") for one in found.continua)
-    notes = found.notes if len(found) or continua or not found.complete else ()  # They would tell of other runs.
+    notes = found.notes if len(found) or continua or not found.complete_below else ()  # They would tell of other runs.
     notes += ("every solution of the algebraic equations counts, though a run follows one",) * bool(
         net.scheme.algebraic
     )
     isolated = tuple(JudgedByRoots(net, one) for one in found)
-    return Equilibria(net, isolated, continua, found.complete, notes)
-
-
-def _answer(dynamics: AutonomousSystem, seconds: float) -> tuple[Findings, bool]:
-    """The best that there is time for, and whether it is complete."""
-    if not dynamics.species:
-        return Findings([equilibrium(dynamics.state([]), by_eigenvalues([]))], [], []), True
-    answers: list[Findings | str]
-    try:
-        answers, _ = as_far_as(seconds, _attempts, dynamics, is_vital=True)
-    except CrashError:
-        answers = ["the process that solves exactly crashed, perhaps for want of memory"]
-    last = answers[-1] if answers else f"solving exactly took more than {seconds:g} s"
-    if not isinstance(last, str):
-        return last, True
-    # This loads the compiler, which exact answers do not need.
-    from rxn.stability.equilibria.newton_search import NewtonSearch, searched_answer
-
-    answer = searched_answer(NewtonSearch(dynamics))
-    answer.notes.insert(0, f"these come from a numeric search, which can miss some, because {last}")
-    return answer, False
-
-
-def _attempts(dynamics: AutonomousSystem) -> Iterator[Findings | str]:
-    """Complete answers, each better than the last; or why there is none."""
-    try:
-        constants = irrationals(dynamics)
-        if not constants:
-            yield from exact_answers(dynamics)
-            return
-        # Rounding can split a double root or tip a center. Rounding the other way then gives another answer.
-        first, second = (next(exact_answers(rounded(dynamics, side))) for side in (1, -1))
-        names = listing([show(constant) for constant in constants], most=3)
-        if _outline(first) != _outline(second):
-            yield f"the answer turns on the last digits of {names}"
-            return
-        for answer in exact_answers(rounded(dynamics, 1)) if first.continua else [first]:
-            note = f"{names} taken to {DIGITS} digits; rounding either way gives the same"
-            yield answer._replace(notes=[*answer.notes, note])
-    except UnsolvableError as obstacle:
-        yield str(obstacle)
-    except (TooLongError, RecursionError):
-        yield "the exact formulas are too long"
-
-
-def _outline(answer: Findings) -> tuple[object, ...]:
-    """What rounding must not change: the kinds, and the states and eigenvalues to a few digits."""
-    numbers = [[*one.state.values(), *one.eigenvalues.real, *one.eigenvalues.imag] for one in answer.isolated]
-    points = [(one.kind, [f"{value:.4g}" for value in row]) for one, row in zip(answer.isolated, numbers, strict=True)]
-    return sorted(points), sorted(continuum.dimension for continuum in answer.continua)
+    return Equilibria(net, isolated, continua, found.complete, notes, found.complete_below)

@@ -24,8 +24,8 @@ from rxn.stability.vector_field import Flow
 
 _ITERATIONS = 80
 _SAME = 1e-6
-_MOST_SPECIES = 400
-_MOST_LISTED = 60
+MOST_SPECIES = 400
+MOST_LISTED = 60
 _MOST_FAILURES = 8
 _MOST_MEMBERS = 4
 _SINGULAR = 1e-11
@@ -38,10 +38,10 @@ class NewtonSearch:
     def __init__(
         self, dynamics: AutonomousSystem, flow: Flow | None = None, parameter: float | Array | None = None
     ) -> None:
-        if len(dynamics.species) > _MOST_SPECIES:
+        if len(dynamics.species) > MOST_SPECIES:
             raise RxnError(
-                f"{len(dynamics.species)} species are too many: equilibria are found for up to {_MOST_SPECIES}",
-                hint="rxn simulate finds the state that the initial one settles in",
+                f"{len(dynamics.species)} species are too many: equilibria are found for up to {MOST_SPECIES}",
+                hint="rxn steady-state finds the state that the initial one settles in",
             )
         self.dynamics, self.flow, self.parameter = dynamics, flow or Flow(dynamics), parameter
         self.start = np.array([as_float(value) for value in dynamics.start])
@@ -71,6 +71,13 @@ class NewtonSearch:
             found = self._distinct(np.vstack([found, self.newton(between)]))
         return found
 
+    def first_roots(self, guesses: Sequence[Array]) -> Array:
+        """The roots from a few starts."""
+        known = np.vstack([self.start, *guesses])
+        return self._distinct(
+            self.newton(np.vstack([known, self._scattered(max(200 // self.flow.size, 2), known)]), 25)
+        )
+
     def _scattered(self, count: int, known: Array) -> Array:
         draw, shape = self._draw, (count, self.flow.size)
         typical = np.abs(known[draw.integers(len(known), size=count)])
@@ -99,11 +106,11 @@ class NewtonSearch:
         rows = np.where(rows > 0, rows, np.abs(values) + 1e-300)
         return values / rows, jacobian / rows[:, :, None], rows, columns
 
-    def newton(self, states: Array) -> Array:
+    def newton(self, states: Array, iterations: int = _ITERATIONS) -> Array:
         """Run Newton's method from all starts at once, within the non-negative states, and give the roots."""
         done = [states[:0]]
         with np.errstate(all="ignore"):
-            for _ in range(_ITERATIONS):
+            for _ in range(iterations):
                 values, jacobian, rows, columns = self._scaled(states)
                 alive = np.isfinite(values).all(axis=1) & np.isfinite(jacobian).all(axis=(1, 2))
                 alive &= np.abs(states).max(axis=1) < 1e9 * self.high
@@ -132,7 +139,7 @@ class NewtonSearch:
         distances, balanced = np.abs(states - self.start).sum(axis=1), self.flow.balanced(self._points(states))
         order = np.lexsort((distances, ~self.are_regular(states), ~balanced))
         waiting, kept = states[order], list[Array]()
-        while len(waiting) and len(kept) < 10 * _MOST_LISTED:
+        while len(waiting) and len(kept) < 10 * MOST_LISTED:
             kept.append(waiting[0])
             tolerance = 10 * _SAME * np.abs(kept[-1]) + 100 * self.floors
             waiting = waiting[(np.abs(waiting - kept[-1]) > tolerance).any(axis=1)]
@@ -164,7 +171,7 @@ def _steps(jacobian: Array, values: Array) -> Array:
 
 
 def searched_answer(
-    search: NewtonSearch, effort: float = 1, guesses: Sequence[Array] = (), most: int = _MOST_LISTED
+    search: NewtonSearch, effort: float = 1, guesses: Sequence[Array] = (), most: int = MOST_LISTED
 ) -> Findings:
     """The candidates that high precision confirms. `effort` scales the number of starts."""
     dynamics, local = search.dynamics, LocalAnalysis(search.dynamics)
@@ -198,9 +205,14 @@ def searched_answer(
             members[pattern] += 1
         else:
             isolated[values] = one
-    if not dynamics.laws and not search.is_defined(np.zeros(local.size)):
-        notes.append("a rate is undefined where all species are 0, so that state is not listed")
-    return Findings(list(isolated.values()), _continua(dynamics, families), notes)
+    return Findings(list(isolated.values()), _continua(dynamics, families), notes + undefined_origin(search))
+
+
+def undefined_origin(search: NewtonSearch) -> list[str]:
+    """A note, since users look for an equilibrium there."""
+    if search.dynamics.laws or search.is_defined(np.zeros(search.flow.size)):
+        return []
+    return ["a rate is undefined where all species are 0, so that state is not listed"]
 
 
 def _continua(dynamics: AutonomousSystem, families: dict[tuple[int, tuple[bool, ...]], list[Array]]) -> list[Continuum]:
