@@ -20,6 +20,7 @@ from rxn.model.expression import PI, TIME, ZERO, Expr, name, number, op_named, s
 from rxn.model.formulas.arithmetic import Value
 from rxn.model.formulas.functions import ALIASES, BUILT_IN, YIELDING, argument_count
 from rxn.model.formulas.notation import RESERVED, abridged, is_plain, normal_name
+from rxn.model.formulas.tidy import tidy
 
 _MOST_DIGITS = 1000
 
@@ -234,6 +235,9 @@ class Scope:
                 return start(function)
             if args == [TIME]:
                 hint = f"if it is a species, write {function} alone; else define it: {function}(t) = ..."
+            elif len(args) == 1 and args[0].op == "+" and args[0].args[0] is TIME and args[0].args[1].op == "neg":
+                lag = abridged(tidy([TIME - args[0]])[0], 40)
+                hint = f"its earlier value is delay({function}, {lag}); a product needs a star: {function}*(...)"
             else:
                 star = f"a product needs a star: {function}*({abridged(args[0], 40)})" if len(args) == 1 else None
                 nearest = did_you_mean(function, [*functions, *BUILT_IN, "rate"]) if len(function) > 2 else None

@@ -88,6 +88,8 @@ class Delays(Struct):
     earliest: Code
     # How many more derivatives are continuous each time that a breakpoint comes back
     smoothing: int
+    # Of a derivative whose jumps are followed
+    highest_order: int
     # Whether a column of the results needs a delayed value
     are_shown: bool
 

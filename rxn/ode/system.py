@@ -117,8 +117,9 @@ class System:
 
     def reach(self, formula: Expr) -> Expr:
         """How far the formula moves, to first order, when each species moves by its margin."""
-        (derivatives,) = gradients([formula], self._margins)
-        return total(Expr("abs", derivative) * self._margins[species] for species, derivative in derivatives.items())
+        delayed = self.lookups.values.items() if self.lookups else ()
+        margins = self._margins | {value: self._margins[x] for value, x in delayed if x in self._margins}
+        return total(Expr("abs", slope) * margins[x] for x, slope in gradients([formula], margins)[0].items())
 
     @cached_property
     def can_regrow(self) -> Mask:

@@ -79,6 +79,18 @@ def test_an_unknown_volume_keeps_the_amounts_in_it():
     assert result["A"] * result["V"] == approx([6] * 3)
 
 
+@pytest.mark.parametrize(
+    ("text", "wanted"),
+    [
+        ("0 = v - sqrt(t); dB/dt = v", 16 / 3),
+        ("A -> B @ rate(v); 0 = v - sqrt(A); A = 1", 1),
+        ("0 -> A @ 1; dB/dt = v; 0 = v + v^3 - A^0.5 - A^1.5", 16 / 3),
+    ],
+)
+def test_a_root_at_zero_in_an_equation(text, wanted):
+    assert run(text, [4])["B"] == approx([wanted])
+
+
 def test_a_difference_equation():
     assert run("0 = y - delay(y, 1)/2 - u; u = 0; at 0.5: u = 1", [1, 2, 9])["y"] == approx([1, 1.5, 2 - 0.5**8])
 

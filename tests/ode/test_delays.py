@@ -119,6 +119,10 @@ def test_a_condition_follows_a_jump_of_a_delayed_value_or_of_an_input():
     assert run(text, [3]).event_times == approx([0.5, 2])
 
 
+def test_the_root_of_a_delayed_species_that_has_run_out():
+    assert run("A -> 0 @ 5; 0 -> B @ sqrt(delay(A, 1)); A = 1", [200])["B"] == approx([1.4])
+
+
 def test_the_history_is_kept_only_as_far_as_a_delay_can_reach():
     def kept(lag):
         net = rxn.parse(f"dN/dt = 1.8*N*(1 - delay(N, {lag})); N(0) = 0.5")
@@ -172,6 +176,8 @@ def test_a_delay_is_scanned_and_fitted():
         ("dx/dt = delay(x, -1)", {}, r"the delay in delay\(x, -1\) is -1"),
         ("dx/dt = 1 + delay(x, 2 - t)", {}, r"at t = 2.* the delay of x is -"),
         ("dx/dt = delay(x, 1e-7)", {"method": "radau"}, "too short for radau"),
+        ("dx/dt = -x(t - 2*d)", {}, r"earlier value is delay\(x, 2\*d\)"),
+        ("input T from weather.csv", {}, "this input has no table"),
         ("dx/dt = delay(x)", {}, "delay takes 2 arguments"),
         ("x [mM]; t [s]; dx/dt = delay(x, x)/(1 [s])", {}, "a delay is a time"),
     ],

@@ -47,6 +47,12 @@ _OTHER_LANGUAGES = (
         "{at} is not a keyword, and names need no declaration",
         "write k = 1 for a parameter, A(0) = 1 for an initial value, fixed A, or compartment cell = 1: A, B",
     ),
+    Mistake(
+        r"\s*(?P<at>input)\s[^@=>]*",
+        r"[^@>]*$",
+        "this input has no table",
+        'write input T from "weather.csv", or give its rows: input T from (0: 12.5, 1: 13)',
+    ),
     Mistake(r"\s*(?P<at>function|def)\s.*", r"\(", "{at} is not a keyword", "write f(x) = x/(1 + x)"),
     Mistake(r"\s*(?P<at>import|load|using)", r"[\"']", "{at} is not a keyword", 'write include "base.rxn"'),
     Mistake(
@@ -140,7 +146,12 @@ _REACTIONS = (
     Mistake(r"\s*(?P<at>(?P<x>\d+[^\W\d]\w*))", r"\(0\)|=", "a plain name cannot begin with a digit", _QUOTE_HINT),
     Mistake(_SIDES + r".*\s(?P<at>\+)", rf"@|{ARROW}", "a species is missing after this +", "add it, or remove the +"),
     Mistake(_SIDES + r".*", r"(?P<at>,).*@", "species are joined by +", "write A + B -> C @ k"),
-    Mistake(_SIDES + r".*\+.*", r"(?P<at>=)", "= is not an arrow", "write A + B <-> C @ k_forward, k_backward"),
+    Mistake(
+        _SIDES + r".*\+.*",
+        r"(?P<at>=)",
+        "= is not an arrow",
+        "write A + B <-> C @ k_forward, k_backward; an algebraic equation is 0 = x + y - 1",
+    ),
     Mistake(
         r"\s*(?!(at|when|for|if)\b)\w+(\s+\w+)*",
         r"\w[\w ,.'-]*$",

@@ -8,6 +8,7 @@ from functools import reduce
 
 from rxn.model.expression import ONE, TIME, ZERO, Expr, choice, fold, substitute, total, variables, walk
 from rxn.model.formulas.calculus import gradients, rounding_bounds
+from rxn.model.formulas.radicands import finite_or_zero, radicands
 
 # The `value` of a comparison that chooses between two ways to one result, and so is no switch.
 _PIVOTING = "pivoting"
@@ -83,6 +84,9 @@ def index_reduced(sides: Mapping[Expr, Expr], residuals: Mapping[Expr, Expr]) ->
     In `sides` an unknown's derivative is a variable. The others may be linear in it, as when it is a volume.
     """
     rates, rows = [sides[unknown] for unknown in residuals], gradients(list(residuals.values()), [*sides, TIME])
+    for row in rows:
+        steep = [x for x in row if x not in residuals and radicands([row[x]], lambda part: variables([part]))]
+        row |= {x: finite_or_zero(row[x]) for x in steep}
     flows = [total(entry * sides.get(x, ONE) for x, entry in row.items()) for row in rows]
     without = dict(zip(sides, substitute(list(sides.values()), dict.fromkeys(rates, ZERO)), strict=True))
     drifts = [-total(entry * without.get(x, ONE) for x, entry in row.items()) for row in rows]

@@ -16,7 +16,7 @@ def _is_root(node: Expr) -> bool:
 
 def finite_or_zero(formula: Expr) -> Expr:
     """For a derivative, which is infinite where a root is at zero."""
-    return choice(Expr("==", Expr("*", ZERO, formula), ZERO), formula, ZERO)
+    return choice(Expr("==", Expr("*", ZERO, formula), ZERO, value="no switch"), formula, ZERO)
 
 
 def radicands(formulas: Sequence[Expr], varies: Callable[[Expr], object]) -> list[Expr]:

@@ -137,7 +137,7 @@ def leave_breakpoint(run: Run) -> None:
         before = run.before[1 + source] if source >= 0 else earlier_p[-1 - source]
         after = run.y[source] if source >= 0 else run.p[-1 - source]
         order = 0 if abs(after - before) > 1e-12 * abs(after) else order
-    if delays.columns and order < _ROUGHEST_UNSEEN:
+    if delays.columns and order <= delays.highest_order:
         _add_breakpoint(run, run.t, order)
     history.order, history.passed_at = _ROUGHEST_UNSEEN, math.nan
     for index in range(0 if run.status else delays.count):

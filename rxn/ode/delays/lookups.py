@@ -6,6 +6,7 @@ rows of an input, or times at which the history is not smooth. Two switches stop
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
@@ -22,6 +23,7 @@ from rxn.model.formulas.intervals import enclosures
 from rxn.model.scheme import Scheme, Series
 from rxn.ode.structs import LONG_AGO, Argument, Delays
 
+_MOST_BREAKPOINTS = 2000  # that follow from one. With many delays, the error control must find the gentler ones.
 _ALL_NUMBERS = -Expr("inf"), Expr("inf")
 
 
@@ -36,7 +38,7 @@ class DeviatingArgument:
 
 
 class Lookups:
-    """Those of all a scheme's formulas. The `values` are what the history gives, and have derivatives of their own."""
+    """Those of all a scheme's formulas. The `values` are what the history gives, each with the name that it is of."""
 
     def __init__(self, scheme: Scheme) -> None:
         sets_parameters = not set(scheme.assigned()).issubset(scheme.species)
@@ -47,7 +49,9 @@ class Lookups:
         self.rewritten(equations.written_out([*scheme.formulas(), *equations.quantities.values()]))
         self.arguments = list(self._arguments.values())
         self.constants = [constant for argument in self.arguments for constant in argument.constants]
-        self.values = [value for one in self.arguments if one.reads for value in one.constants[2::3]]
+        self.values = {
+            value: x for one in self.arguments for value, x in zip(one.constants[2::3], one.reads, strict=False)
+        }
         self.varying = [constant for one in self.arguments if one.reads for constant in one.constants[2:]]
         self._are_shown = self._look_back(equations.written_out(list(equations.quantities.values())))
         # Then the derivative of a species is made of earlier derivatives, and its roughness never dies away.
@@ -104,6 +108,7 @@ class Lookups:
             sources=ints([layout.state[x] if x in layout.state else -1 - layout.constants[x] for x in columns]),
             earliest=code([low for low, _ in enclosures(times, ranges)] or [ZERO], Layout({end: 0}, layout.constants)),
             smoothing=int(not self.are_neutral),
+            highest_order=next((k for k in range(5, 2, -1) if math.comb(len(times) + k, k) < _MOST_BREAKPOINTS), 2),
         )
 
 

@@ -22,7 +22,7 @@ from rxn.stability.delays.characteristic import CharacteristicEquation, Complex
 from rxn.stability.equilibria.linearisation import quantity
 from rxn.stability.equilibria.results import Equilibrium
 
-_ROOTS = "with a delay, the eigenvalues are the rightmost of the characteristic equation's infinitely many roots"
+_ROOTS = "these are the rightmost of the infinitely many roots of the characteristic equation"
 _UNRESOLVED = "the delay is so long beside the fastest rates that roots further to the right may have been missed"
 _SINGULAR = (
     "the equations have no finite derivatives here, or do not determine their unknowns, so there are no eigenvalues"
