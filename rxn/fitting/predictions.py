@@ -11,7 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from rxn.arrays import Array, Mask
+from rxn.codegen.native import EPSILON
 from rxn.errors import RxnError, collected_warnings
+from rxn.model.equations import equations_of
 from rxn.model.expression import ONE, Expr
 from rxn.model.network import Network, require_values
 from rxn.model.scheme import Scheme
@@ -19,6 +21,7 @@ from rxn.ode.integration import integrate
 from rxn.ode.parameter_sets import ParameterSets
 from rxn.ode.record import Record
 from rxn.ode.settings import Settings
+from rxn.ode.system import system_of
 from rxn.simulation.scan_chunks import ScanWork
 from rxn.simulation.trajectory import values_in
 
@@ -36,7 +39,8 @@ class Effort(NamedTuple):
 
 ROUGH, FAIR, FINE = Effort(1e-5, 4000), Effort(1e-7, 20_000), Effort(1e-10, 200_000)
 EXACT = FINE._replace(insists=True)
-_HORIZONS = (1e6, 1e10, 1e14, 1e18)  # for a steady state, in lengths of the experiment
+_HORIZONS = (1e6, 1e8, 1e10, 1e12, 1e15, 1e18)  # for a steady state, in lengths of the experiment
+_LARGEST_DRIFT = 1e-5
 
 
 class Predictor:
@@ -103,8 +107,10 @@ class Predictor:
                 record = self._run(row, outputs, effort._replace(insists=False), changes, directions)
             except RxnError as fault:
                 raise RxnError(f"no steady state is reached: {fault.diagnostics[0].message}") from None
-            if (is_at_rest := are_at_rest(values_in(record, names), effort.rtol)).all():
+            if (is_at_rest := are_at_rest(values := values_in(record, names), effort.rtol)).all():
                 return record, rows
+            if (is_at_rest := are_at_rest(values, effort.rtol, _drift(record))).all():
+                return record, [*rows[:-1], -2]
         raise RxnError(f"no steady state is reached: {names[is_at_rest.argmin()]} does not come to rest")
 
     def _run(self, row: Array, times: Array, effort: Effort, changes: Array | None, directions: Array | None) -> Record:
@@ -133,12 +139,22 @@ def outputs_to_rest(start: float, times: Array, horizon: float = _HORIZONS[0]) -
     return np.concatenate([[start], times[:-1], late]), [*range(1, len(times)), -1]
 
 
-def are_at_rest(values: Array, rtol: float) -> Mask:
+def _drift(record: Record) -> float:
+    """The share by which rounding in the fastest rate may have moved a conserved total, by the end of the run."""
+    scheme, end = record.network.scheme, record.times[-1]
+    diagonal = [entry for (row, column), entry in equations_of(scheme).jacobian.items() if row == column]
+    rates = system_of(scheme).kernel(diagonal)(end, record.states[-1], record.stretches[-1].p)
+    return float(min(EPSILON * end * np.abs(rates[np.isfinite(rates)]).max(initial=0), _LARGEST_DRIFT))
+
+
+def are_at_rest(values: Array, rtol: float, drift: float = 0) -> Mask:
     """Which quantities, with those outputs along the first axis, have all but kept their values through the last two
     tenfold stretches of time; and have not moved much more in the second, as by a slow process that has only begun.
+    Or they have moved by no more than the share `drift`.
     """
     sizes, (before, last) = np.abs(np.nan_to_num(values)).max(axis=0), np.abs(np.diff(values[-3:], axis=0))
-    return np.asarray((before + last <= 100 * rtol * sizes) & (last <= 3 * before + rtol * sizes / 100))
+    is_still = (before + last <= 100 * rtol * sizes) & (last <= 3 * before + rtol * sizes / 100)
+    return np.asarray(is_still | (before + last <= drift * sizes))
 
 
 def predictor_of(net: Network, keys: Sequence[Expr], conditions: Sequence[Expr], start: float) -> Predictor:
