@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
 from typing import Any, get_args
 
 import numpy as np
@@ -121,7 +120,7 @@ def _chosen(
 
 def _result(net: Network, problem: TableProblem, best: Estimate, data: Measurements, notes: list[str]) -> Fit:
     theta, fitted, likelihood = best.found.best.theta, best.there.values, problem.likelihood
-    networks = {part.label: replace(problem.network_of(part, theta), scheme=net.scheme) for part in problem.experiments}
+    networks = {part.label: problem.network_of(part, theta, net) for part in problem.experiments}
     shared = {text: value for text, value in zip(problem.labels, theta, strict=True) if text in problem.shared}
     columns, scatter = {part.label: part.columns.tolist() for part in problem.experiments}, likelihood.scatter(fitted)
     fitted_data = FittedData(

@@ -34,7 +34,7 @@ class Effort(NamedTuple):
     insists: bool = False
 
     def times(self, factor: float) -> Effort:
-        return self if self.insists else self._replace(steps=int(self.steps * factor))
+        return self if self.insists or factor == 1 else self._replace(steps=int(self.steps * factor))
 
 
 ROUGH, FAIR, FINE = Effort(1e-5, 4000), Effort(1e-7, 20_000), Effort(1e-10, 200_000)
@@ -53,6 +53,7 @@ class Predictor:
         require_values(net)
         self.network, self.varied, self.start = net, [*keys, *conditions], start
         self._sets, self._keys = ParameterSets(net, self.varied, start), keys
+        self._species = {text: index for index, text in enumerate(net.species)}
 
     def values(self, row: Array, times: Array, names: tuple[str, ...], effort: Effort) -> Array:
         """By time and name. Raises RxnError if the run fails."""
@@ -73,7 +74,13 @@ class Predictor:
         A derivative far below value/change is as good as 0.
         """
         record, rows = self._sampled(row, times, names, effort, changes, directions)
+        if (columns := self._species_columns(names)) is not None and record.sensitivities is not None:
+            return record.states[rows].take(columns, axis=1), record.sensitivities[rows].take(columns, axis=1)
         return values_in(record, names)[rows], record.derivatives(names)[rows]
+
+    def _species_columns(self, names: tuple[str, ...]) -> list[int] | None:
+        """If all are species, as is usual, they need no formulas."""
+        return [self._species[text] for text in names] if self._species.keys() >= set(names) else None
 
     def together(self, rows: Array, times: Array, names: tuple[str, ...], effort: Effort) -> Array:
         """By row, time and name, from the engine's batches; NaN where a run fails."""
@@ -115,9 +122,8 @@ class Predictor:
 
     def _run(self, row: Array, times: Array, effort: Effort, changes: Array | None, directions: Array | None) -> Record:
         most_steps = math.inf if effort.insists else effort.steps + 20 * len(times)
-        settings, sets = Settings(self.start, times, "auto", effort.rtol, None, None, 0, most_steps), self._sets
-        y, p = sets.constants(row[None])
-        network, start = (sets.network, sets.start(p[0])) if sets.are_sound(y, p)[0] else (sets.network_of(row), None)
+        settings = Settings(self.start, times, "auto", effort.rtol, None, None, 0, most_steps)
+        network, start = self._sets.run_of(row)
         return integrate(network, settings, start, () if changes is None else self._keys, changes, None, directions)
 
 

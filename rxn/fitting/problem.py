@@ -40,6 +40,7 @@ class Linearised(NamedTuple):
     gradients: Array
     residuals: Array
     jacobian: Array
+    rss: float
     warnings: list[Diagnostic]
 
 
@@ -150,7 +151,8 @@ class Problem(ABC):
         if latest is None or latest[0] != question:
             with collected_warnings() as warnings, np.errstate(all="ignore"):
                 values, gradients = self._differences(theta, effort) if by_differences else self._exact(theta, effort)
-                found = Linearised(values, gradients, *self.likelihood.linearised(values, gradients), warnings)
+                residuals, jacobian = self.likelihood.linearised(values, gradients)
+                found = Linearised(values, gradients, residuals, jacobian, float(residuals @ residuals), warnings)
                 latest = self._latest = question, found
         return latest[1]
 
@@ -160,7 +162,7 @@ class Problem(ABC):
             found = self.derivatives(theta, effort, by_differences)
         except RxnError:
             return None
-        return found if np.abs(found.residuals).max() < 1e50 * self.norm and np.isfinite(found.jacobian).all() else None
+        return found if found.rss < 1e100 * self.norm * self.norm and np.isfinite(found.jacobian).all() else None
 
     def linearised(self, theta: Array, effort: Effort) -> Linearised | None:
         """`attempt`, with finite differences where a state slides along a threshold and has no exact derivatives."""

@@ -42,6 +42,8 @@ class Experiment(NamedTuple):
 
     def row(self, theta: Array) -> Array:
         """For one point, or for each of several."""
+        if not self.conditions:
+            return theta.take(self.columns, axis=-1)
         row = np.empty((*theta.shape[:-1], len(self.columns) + len(self.conditions)))
         row[..., : len(self.columns)] = theta[..., self.columns]
         row[..., len(self.columns) :] = list(self.conditions.values())
@@ -78,7 +80,9 @@ class TableProblem(Problem):
         self.recipe = partial(TableProblem, net, data, unknowns, start, error, is_relative)
 
         keys = list(dict.fromkeys(unknown.key for unknown in unknowns))
-        guesses = {label(unknown.key): 1.0 if unknown.guess is None else unknown.guess for unknown in unknowns}
+        # A key that follows others, or has no value, needs a number of its own.
+        loose = [one for one in unknowns if net.definitions.get(one.key, one.key).op != "number"]
+        guesses = {label(unknown.key): 1.0 if unknown.guess is None else unknown.guess for unknown in loose}
         numbered = {text: net.with_values(guesses | conditions) for text, conditions in data.conditions.items()}
         setups = {
             text: (predictor_of(numbered[text], keys, keys_of(net, conditions), start), conditions)
@@ -135,9 +139,10 @@ class TableProblem(Problem):
         early._take(kept, setups, Likelihood(kept, "constant", self.likelihood.is_relative))
         return early
 
-    def network_of(self, experiment: Experiment, theta: Array) -> Network:
+    def network_of(self, experiment: Experiment, theta: Array, net: Network | None = None) -> Network:
+        """With the fitted values. `net` may stand in for the problem's own, which has the tables' formulas too."""
         values = {label(self.unknowns[j].key): theta[j] for j in experiment.columns}
-        return self.network.with_values(values | experiment.conditions)
+        return (net or self.network).with_values(values | experiment.conditions)
 
     def predicted(self, theta: Array, effort: Effort) -> Array:
         values, effort = np.empty(len(self.t)), effort.times(self.patience)
@@ -154,13 +159,15 @@ class TableProblem(Problem):
         return values
 
     def _exact(self, theta: Array, effort: Effort) -> tuple[Array, Array]:
-        values, jacobian = np.empty(len(self.t)), np.zeros((len(self.t), len(theta)))
         weighs_small_values = self.likelihood.is_relative or self.likelihood.error == "two-component"
         changes, effort = self.sizes(theta) * (1e6 if weighs_small_values else 1e2), effort.times(self.patience)
+        values, jacobian = np.empty(len(self.t)), np.zeros((len(self.t), len(theta)))
         for part in self.experiments:
             table, gradients = part.predictor.derivatives(
                 part.row(theta), part.times, part.names, effort, changes[part.columns]
             )
+            if len(part.rows) == len(self.t) and len(part.columns) == len(theta):
+                return table[part.when, part.which], gradients[part.when, part.which]
             values[part.rows] = table[part.when, part.which]
             jacobian[part.rows[:, None], part.columns] = gradients[part.when, part.which]
         return values, jacobian

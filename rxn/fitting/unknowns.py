@@ -32,7 +32,7 @@ class Unknown(NamedTuple):
 
 
 def keys_of(net: Network, names: Iterable[str]) -> list[Expr]:
-    return list(as_definitions(net.scheme, dict.fromkeys(names, 0)))
+    return list(as_definitions(net.scheme, values)) if (values := dict.fromkeys(names, 0)) else []
 
 
 def sources(net: Network, formulas: Iterable[Expr]) -> dict[Expr, None]:

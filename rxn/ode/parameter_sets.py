@@ -67,7 +67,7 @@ class ParameterSets:
         known = work_out(scheme, net.definitions, exact(begin, "start")) if begin else net.known
         slots = self.system.layout.constants
         self._p = np.array([known.get(key) or 0 for key in slots], dtype=np.float64)
-        self._slots = [slots[key] for key in following]
+        self._slots = np.array([slots[key] for key in following], dtype=np.intp)
         self._kernel = Kernel(list(following.values()), Layout({key: index for index, key in enumerate(keys)}, slots))
         steps = equations_of(scheme).steps
         self._orders = [
@@ -84,6 +84,16 @@ class ParameterSets:
 
     def start(self, p: Array) -> Start:
         return Start(p, self._followers)
+
+    def run_of(self, row: Array) -> tuple[Network, Start | None]:
+        """What one run begins with. If its values are not sound, that is a network of them, which says why."""
+        p = self._p.copy()
+        p[self._slots] = row if len(self._slots) == len(row) else self._kernel(self._begin, row, p)
+        if self._checked:
+            is_sound = self.are_sound(p[None, self.system.initial], p[None])[0]
+        else:
+            is_sound = math.isfinite(p[self._slots].sum())
+        return (self.network, self.start(p)) if is_sound else (self.network_of(row), None)
 
     def constants(self, rows: Array) -> tuple[Array, Array]:
         """The initial state and the constants of each run."""
@@ -102,6 +112,6 @@ class ParameterSets:
         sound = np.isfinite(p[:, self._slots]).all(axis=1)
         if self._checked:
             values = self.system.kernel(self._checked).runs(np.array([self._begin]), y, p)[:, 0]
-            orders, volumes = np.split(values, [len(self._orders)], axis=1)
+            orders, volumes = values[:, : len(self._orders)], values[:, len(self._orders) :]
             sound &= (volumes > 0).all(axis=1) & ((orders >= 0) & (orders == np.floor(orders))).all(axis=1)
         return np.asarray(sound)

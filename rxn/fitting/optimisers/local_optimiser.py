@@ -103,7 +103,7 @@ class _AsinhScaled:
 
     def _theta(self, angles: Array) -> Array:
         theta = self._first.copy()
-        theta[self._moving] = (self._scales * np.sinh(angles)).clip(self._low, self._high)
+        theta[self._moving] = np.minimum(np.maximum(self._scales * np.sinh(angles), self._low), self._high)
         return theta
 
     def residuals(self, u: Array) -> Array:
@@ -117,8 +117,8 @@ class _AsinhScaled:
         if found is None:
             return np.full(self._rows, np.inf)
         self._jacobian = found.jacobian[:, self._moving] * (self._scales * np.cosh(angles) / self._unit)
-        if (rss := float(found.residuals @ found.residuals)) < self.best.rss:
-            self.best = Iterate(theta, rss)
+        if found.rss < self.best.rss:
+            self.best = Iterate(theta, found.rss)
         return found.residuals / self._unit
 
     def inside(self, u: Array) -> Array:
@@ -181,7 +181,7 @@ def _gauss_newton(problem: Problem, point: Iterate, effort: Effort) -> tuple[Ite
         if (found := problem.linearised(theta, effort)) is None:
             break
         residuals, jacobian = found.residuals, found.jacobian
-        if (rss := float(residuals @ residuals)) > point.rss * (1 + 1e-9) + problem.noise(EXACT):
+        if (rss := found.rss) > point.rss * (1 + 1e-9) + problem.noise(EXACT):
             break
         target = _target(problem, theta, residuals, jacobian)
         change = jacobian @ (target - theta)

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
+from functools import lru_cache
 from typing import NamedTuple
 
 from rxn.formats.tables.rows import Cell
@@ -50,7 +51,8 @@ def is_gap(cell: Cell) -> bool:
     return isinstance(cell, str) and cell.casefold() in _GAPS
 
 
-def readings(cell: Cell) -> dict[str, float]:
+@lru_cache(maxsize=4096)  # Each cell is asked about several times.
+def readings(cell: Cell) -> Mapping[str, float]:
     """A bare number's value under each decimal mark with which it makes sense."""
     if not isinstance(cell, str):
         return dict.fromkeys(".,", float(cell))
