@@ -2,15 +2,20 @@
 
 Run as `python benchmarks/fitting.py DATA`, where DATA holds `fit`. Times are medians of warm runs on one core.
 The peer gets hand-written rates and LSODA: at the loosest tolerance that gives five digits, and at rxn's own.
+`python benchmarks/fitting.py DATA petab` fits published PEtab problems from random starts instead.
 """
 
 import os
 
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
+import argparse
 import json
-import sys
+import shutil
+import tempfile
+import time
 import timeit
+import warnings
 from functools import partial
 from pathlib import Path
 
@@ -59,17 +64,53 @@ def error(values, known):
     return max(abs(value - true) / (true or 1) for value, true in zip(values, known["values"].values(), strict=True))
 
 
-for path in sorted(Path(sys.argv[1], "fit").glob("*.json")):
-    known = json.loads(path.read_text())
-    data = path.with_name(known["data"])
-    fit = partial(rxn.fit, rxn.load(path.with_suffix(".rxn")), data, known["free"], workers=1)
-    line = f"{path.stem:14} error {error(fit().values.values(), known):.0e}  default {seconds([fit], 2)[0]:.2f} s"
-    if path.stem in PEERS:
-        peer = partial(by_scipy, path.stem, pandas.read_csv(data).to_numpy())
-        rtol = next((rtol for rtol in 10.0 ** -np.arange(5, 13) if error(peer(rtol), known) < 1e-5), 1e-12)
-        ours, theirs, alike = seconds([partial(fit, starts=1), partial(peer, rtol), partial(peer, EXACT.rtol)], 20)
-        line += f"  one start {1e3 * ours:.1f} ms (error {error(fit(starts=1).values.values(), known):.0e})"
-        line += f", SciPy {1e3 * theirs:.0f} ms at rtol {rtol:g}: {theirs / ours:.1f} times"
-        line += f", {1e3 * alike:.0f} ms at rxn's rtol (error {error(peer(EXACT.rtol), known):.0e})"
-        line += f": {alike / ours:.1f} times"
-    print(line, flush=True)
+def least_squares_cases(folder):
+    for path in sorted(folder.glob("*.json")):
+        known = json.loads(path.read_text())
+        data = path.with_name(known["data"])
+        fit = partial(rxn.fit, rxn.load(path.with_suffix(".rxn")), data, known["free"], workers=1)
+        line = f"{path.stem:14} error {error(fit().values.values(), known):.0e}  default {seconds([fit], 2)[0]:.2f} s"
+        if path.stem in PEERS:
+            peer = partial(by_scipy, path.stem, pandas.read_csv(data).to_numpy())
+            rtol = next((rtol for rtol in 10.0 ** -np.arange(5, 13) if error(peer(rtol), known) < 1e-5), 1e-12)
+            ours, theirs, alike = seconds([partial(fit, starts=1), partial(peer, rtol), partial(peer, EXACT.rtol)], 20)
+            line += f"  one start {1e3 * ours:.1f} ms (error {error(fit(starts=1).values.values(), known):.0e})"
+            line += f", SciPy {1e3 * theirs:.0f} ms at rtol {rtol:g}: {theirs / ours:.1f} times"
+            line += f", {1e3 * alike:.0f} ms at rxn's rtol (error {error(peer(EXACT.rtol), known):.0e})"
+            line += f": {alike / ours:.1f} times"
+        print(line, flush=True)
+
+
+def petab_fits(folder, names, starts, seeds):
+    """Each is loaded and fitted afresh, on all cores. A blank stands in for every estimated nominal value."""
+    for name, known in json.loads((folder / "reference.json").read_text()).items():
+        for seed in range(seeds) if name.startswith(tuple(names)) else ():
+            with tempfile.TemporaryDirectory() as copy, warnings.catch_warnings(action="ignore"):
+                shutil.copytree(folder / name, copy, dirs_exist_ok=True)
+                (path,) = Path(copy).glob("parameters*.tsv")
+                path.chmod(0o600)
+                table = pandas.read_csv(path, sep="\t", dtype=str)
+                table.loc[table.estimate == "1", "nominalValue"] = ""
+                table.to_csv(path, sep="\t", index=False)
+                began = time.perf_counter(), time.process_time()
+                fit = rxn.load_petab(Path(copy, known["yaml"])).fit(starts=starts, seed=seed)
+            wall, cpu = time.perf_counter() - began[0], time.process_time() - began[1]
+            short = known.get("best_known", known["loglik"]) - fit.loglik
+            print(
+                f"{name:24} seed {seed}: loglik {fit.loglik:.4f}, {short:.4f} short of the best known, in {wall:.0f} s "
+                f"({cpu:.0f} s of CPU); {fit._data.search}{'' if fit.converged else '; NOT CONVERGED'}",
+                flush=True,
+            )
+
+
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("data", type=Path)
+parser.add_argument("part", nargs="?", choices=["fit", "petab"], default="fit")
+parser.add_argument("names", nargs="*", default=["Boehm", "Bruno", "Fiedler"], help="the PEtab problems")
+parser.add_argument("--starts", type=int)
+parser.add_argument("--seeds", type=int, default=1)
+arguments = parser.parse_args()
+if arguments.part == "fit":
+    least_squares_cases(arguments.data / "fit")
+else:
+    petab_fits(arguments.data / "petab" / "problems", arguments.names, arguments.starts, arguments.seeds)

@@ -1,8 +1,11 @@
 """Breakpoints and lags, against a fine grid on closed forms; and the standard models of decline."""
 
+import warnings
+
 import numpy as np
 import pytest
 from pytest import approx
+from scipy import stats
 
 import rxn
 
@@ -58,3 +61,17 @@ def test_an_assumption_bounds_a_value():
     net, table = rxn.parse("dx/dt = a; a = 0.5; assume 0 <= a <= 1"), {"t": T, "x": 2 * T}
     assert rxn.fit(net, table, starts=1).values == {"a": 1}
     assert rxn.fit(net, table, starts=1, bounds={"a": (None, 1.5)}).values == {"a": 1.5}
+
+
+def test_one_start_and_the_profile_reach_the_other_spans():
+    """The data leave the breakpoint two ranges, with a ridge between them."""
+    y = 0.1 * T + np.random.default_rng(18).normal(size=len(T)) * (T > 0)
+    grid = np.arange(1, 89, 0.02)
+    rss = np.array([np.linalg.lstsq(np.column_stack([T, np.maximum(T - tb, 0)]), y)[1][0] for tb in grid])
+    inside = grid[rss <= rss.min() * (1 + stats.t.ppf(0.75, 9) ** 2 / 9)]
+    assert np.diff(inside).max() > 1
+    net = rxn.parse("dx/dt = a if t < tb else b; a = 1; b = 0.5; tb = 50")
+    with warnings.catch_warnings(action="ignore"):
+        fit = rxn.fit(net, {"t": T, "x": y}, bounds={"tb": (1, 89)}, starts=1, profile=True, level=0.5)
+    assert fit.rss == approx(rss.min(), rel=1e-4)
+    assert fit.intervals["tb"] == approx((inside[0], inside[-1]), abs=0.03)

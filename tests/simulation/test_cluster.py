@@ -1,10 +1,12 @@
 import os
 import threading
 import time
+from functools import partial
 
 import distributed
 import numpy as np
 import pytest
+from petab_files import load, observables, parameters
 
 import rxn
 
@@ -48,3 +50,19 @@ def test_the_numbers_are_the_same_though_a_worker_is_killed(client):
     remote = rxn.scan(net, vary, until=200, points=3, client=client)
     killer.join()
     assert killed and np.array_equal(remote["H"], rxn.scan(net, vary, until=200, points=3)["H"])
+
+
+def test_the_starts_of_a_fit_give_the_same_numbers(client, tmp_path):
+    problem = load(
+        tmp_path,
+        2,
+        "x = 1; k = 1; x' = -k*x",
+        parameter=parameters(k=1),
+        observable=observables(y="x"),
+        measurement="observableId|time|measurement / y|0.1|0.5 / y|0.2|0.3",
+    )
+    table = partial(rxn.fit, rxn.parse("A -> 0 @ k; A = 1"), {"t": [1, 2, 3], "A": [0.5, 0.3, 0.1]})
+    for fit in (problem.fit, table):
+        with distributed.get_task_stream(client) as tasks:
+            remote = fit(starts=4, client=client)
+        assert tasks.data and remote.values == fit(starts=4).values

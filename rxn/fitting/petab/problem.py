@@ -194,7 +194,8 @@ def _as_fit(problem: Objective, best: Estimate) -> Fit:
     notes, doubts = list(study.notes), []
     if stated := [text for text, one in zip(problem.labels, problem.estimated, strict=True) if one.prior.text]:
         notes.append(f"the estimates take in the priors of {listing(stated, most=8)}; the log-likelihood does not")
-    if best.found.starts > 1 and (gain := (rss - problem.rss(problem.guess, FAIR)) / 2) > 0.05:
+    is_stated = all(one.nominal is not None for one in study.parameters.values())
+    if is_stated and best.found.starts > 1 and (gain := (rss - problem.rss(problem.guess, FAIR)) / 2) > 0.05:
         hint = "try more starts, or just one, which begins there"
         doubts.append(f"the nominal values fit better, by {gain:.4g} in the log-likelihood; {hint}")
     values = dict(zip(study.parameters, problem.filled(theta[None])[0].tolist(), strict=True))
