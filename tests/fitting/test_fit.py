@@ -14,7 +14,7 @@ from scipy.stats import t as student
 import rxn
 from rxn.errors import OptionError
 from rxn.fitting.optimisers.local_optimiser import Iterate
-from rxn.fitting.predictions import FAIR, FINE, ROUGH, predictor_of
+from rxn.fitting.predictions import EXACT, FAIR, ROUGH, predictor_of
 from rxn.model.expression import name
 
 T = np.array([0.5, 1, 2, 3, 5, 7, 10, 14, 21, 28])
@@ -347,7 +347,7 @@ def test_a_first_order_loss_is_known_though_an_initial_value_has_worked_out_its_
     times = np.array([0, 2, 5, 10, 20, 40.0])
     run = rxn.simulate(net, times=times)
     fit = rxn.fit(net, {"t": times, "A": run["A"], "B": run["B"]}, starts=1)
-    assert fit.dt50 == approx({"A": np.log(2) / 0.1, "B": np.log(2) / 0.02})
+    assert fit.dt50 == pytest.approx({"A": np.log(2) / 0.1, "B": np.log(2) / 0.02})
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -355,9 +355,7 @@ def test_rounding_in_a_fast_exchange_does_not_hide_a_steady_state(seed):
     rates = 10 ** np.random.default_rng(seed).uniform(2, 5, 4)
     net = rxn.parse("A -> B @ a; B -> C @ b; C -> A @ c; C -> D @ d; D -> A @ 1; B -> A @ 7e3; A = 10")
     net = net.with_values(dict(zip("abcd", rates, strict=True)))
-    matrix = np.array(
-        net.jacobian.subs(dict(zip(sorted(net.jacobian.free_symbols, key=str), rates, strict=True))), float
-    )
+    matrix = np.array(net.jacobian.subs({x: net.parameters[str(x)] for x in net.jacobian.free_symbols}), float)
     wanted = np.linalg.solve(np.vstack([matrix[1:], np.ones(4)]), [0, 0, 0, 10])
-    found = predictor_of(net, [], [], 0).values(np.empty(0), np.array([100, np.inf]), net.species, FINE)
-    assert found[1] == approx(wanted, rel=1e-5)
+    found = predictor_of(net, [], [], 0).values(np.empty(0), np.array([100, np.inf]), net.species, EXACT)
+    assert found[1] == pytest.approx(wanted, rel=1e-5)

@@ -23,7 +23,7 @@ GOOD = {
 @pytest.mark.parametrize(
     ("table", "old", "new", "line", "cell", "message"),
     [
-        ("parameter", "0.1|9", "9.5|9", 2, "9\t", "upperBound, 9 is not above"),
+        ("parameter", "0.1|9", "9.5|9", 2, "9\t", "upperBound, 9 is below"),
         ("parameter", "0.5", "0,5", 2, "0,5", "nominalValue, 0,5 is not a number"),
         ("parameter", "true", "yes", 2, "yes", "estimate, yes is neither true nor false"),
         ("parameter", "normal", "beta", 2, "beta", "does not support beta"),
@@ -37,6 +37,7 @@ GOOD = {
         ("condition", "c|A", "c|B", 2, "B", "targetId, B is neither in the model"),
         ("condition", "c|A", "c|k", 2, "k", "also in the parameter table"),
         ("condition", "c|A", "c|r", 2, "r", "the model computes r"),
+        ("condition", "A|5", "A|inf", 2, "inf", "not a finite number"),
         ("condition", "d|A", "c|A", 3, "A", "two values at one time"),
         ("experiment", "0|c", "0|q", 2, "q", "there is no condition q"),
         ("experiment", "e|0", "e|inf", 2, "inf", "not a finite number"),
@@ -83,6 +84,11 @@ def test_a_fault_in_the_yaml_file(tmp_path, index, message):
     with pytest.raises(rxn.RxnError, match=message) as fault:
         load(tmp_path, 2, MODEL, index, **GOOD)
     assert fault.value.file.endswith("problem.yaml")
+
+
+def test_equal_bounds_hold_a_value(tmp_path):
+    problem = load(tmp_path, 2, MODEL, **GOOD | {"parameter": GOOD["parameter"].replace("0.1|9|0.5", "3|3|")})
+    assert problem.parameters["k"] == 3 and problem.gradient() == {}
 
 
 def test_a_parameter_without_a_value(tmp_path):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,7 +13,7 @@ from rxn.errors import RxnError
 from rxn.formats.petab.formulas import formula_in
 from rxn.formats.petab.model import PetabModel
 from rxn.formats.petab.tables import TableRow, rows_of
-from rxn.formats.sbml.mathml import real
+from rxn.formats.sbml.mathml import INFINITY, real
 from rxn.model.expression import TIME, ZERO, Expr, name, substitute, variables
 
 
@@ -96,7 +97,9 @@ def _values(model: PetabModel, changes: Iterable[Change], tabled: Collection[str
             raise row.fault(target_heading, f"the model computes {target}, so it cannot be given a value")
         if symbol in found:
             raise row.fault(target_heading, f"{target} is given two values at one time")
-        found[symbol] = model.written_out(formula_in(row, heading, lambda x: model.meaning(x, row, heading)))  # noqa: B023
+        found[symbol] = model.written_out(formula_in(row, heading, partial(model.meaning, row=row, heading=heading)))
+        if found[symbol] in (INFINITY, -INFINITY):
+            raise row.fault(heading, f"{row.text(heading)} is not a finite number", "write a large one")
     return found
 
 

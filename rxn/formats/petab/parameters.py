@@ -68,14 +68,15 @@ def _parameter(row: TableRow, version: int) -> TableParameter:
     if (is_estimated := {"true": 1, "false": 0}.get(answer, as_number(answer))) not in (0, 1):
         raise row.fault("estimate", f"{answer} is neither {'1 nor 0' if version == 1 else 'true nor false'}")
     nominal = row.number("nominalValue") if row.text("nominalValue") or not is_estimated else None
+    if is_estimated and (low := row.number("lowerBound", -math.inf)) == row.number("upperBound", math.inf):
+        return TableParameter(low if nominal is None else nominal, None, row)  # Its bounds hold it.
     return TableParameter(nominal, _estimated(row, version) if is_estimated else None, row)
 
 
 def _estimated(row: TableRow, version: int) -> Estimated:
     low, high = bounds = row.number("lowerBound", -math.inf), row.number("upperBound", math.inf)
-    if low >= high:
-        hint = "to hold a value, give it as the nominal one and do not estimate it"
-        raise row.fault("upperBound", f"{high:g} is not above the lower bound, {low:g}", hint)
+    if low > high:
+        raise row.fault("upperBound", f"{high:g} is below the lower bound, {low:g}")
     scale = SCALES[row.choice("parameterScale", SCALES, "lin")] if version == 1 else 0.0
     if scale and low < 0:
         raise row.fault("lowerBound", f"{low:g} has no logarithm", "make it positive, or the scale lin")
