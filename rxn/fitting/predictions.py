@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from contextlib import suppress
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -40,6 +40,7 @@ class Effort(NamedTuple):
 ROUGH, FAIR, FINE = Effort(1e-5, 4000), Effort(1e-7, 20_000), Effort(1e-10, 200_000)
 EXACT = FINE._replace(insists=True)
 _HORIZONS = (1e6, 1e8, 1e10, 1e12, 1e15, 1e18)  # for a steady state, in lengths of the experiment
+_SHORT_HORIZON = 1e3 * math.pi  # no multiple of a period
 _LARGEST_DRIFT = 1e-5
 
 
@@ -53,6 +54,7 @@ class Predictor:
         require_values(net)
         self.network, self.varied, self.start = net, [*keys, *conditions], start
         self._sets, self._keys = ParameterSets(net, self.varied, start), keys
+        self._repeats = any(len(event.timing()) > 1 for event in net.scheme.events)
         self._species = {text: index for index, text in enumerate(net.species)}
 
     def values(self, row: Array, times: Array, names: tuple[str, ...], effort: Effort) -> Array:
@@ -108,11 +110,19 @@ class Predictor:
         """A run, and its rows for these times."""
         if times[-1] < math.inf:
             return self._run(row, times, effort, changes, directions), slice(None)
+        run = partial(self._run, row, effort=effort._replace(insists=False), changes=changes, directions=directions)
         for horizon in _HORIZONS:
             outputs, rows = outputs_to_rest(self.start, times, horizon)
             try:
-                record = self._run(row, outputs, effort._replace(insists=False), changes, directions)
+                record = run(outputs)
             except RxnError as fault:
+                # Rounding in very fast rates keeps the steps short, and such a model may have been long at rest.
+                if horizon == _HORIZONS[0] and not self._repeats:
+                    outputs, rows = outputs_to_rest(self.start, times, _SHORT_HORIZON)
+                    with suppress(RxnError):
+                        drift = _drift(record := run(outputs))
+                        if drift > effort.rtol / 10 and are_at_rest(record.states, effort.rtol, drift).all():
+                            return record, rows
                 raise RxnError(f"no steady state is reached: {fault.diagnostics[0].message}") from None
             if (is_at_rest := are_at_rest(values := values_in(record, names), effort.rtol)).all():
                 return record, rows

@@ -87,8 +87,11 @@ class ParameterSets:
 
     def run_of(self, row: Array) -> tuple[Network, Start | None]:
         """What one run begins with. If its values are not sound, that is a network of them, which says why."""
-        p = self._p.copy()
-        p[self._slots] = row if len(self._slots) == len(row) else self._kernel(self._begin, row, p)
+        if len(self._slots) == len(row) and not self._net.scheme.algebraic:  # Nothing follows the keys.
+            p = self._p.copy()
+            p[self._slots] = row
+        else:
+            p = self.constants(row[None])[1][0]
         if self._checked:
             is_sound = self.are_sound(p[None, self.system.initial], p[None])[0]
         else:

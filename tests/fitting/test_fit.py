@@ -350,10 +350,10 @@ def test_a_first_order_loss_is_known_though_an_initial_value_has_worked_out_its_
     assert fit.dt50 == pytest.approx({"A": np.log(2) / 0.1, "B": np.log(2) / 0.02})
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(6))
 def test_rounding_in_a_fast_exchange_does_not_hide_a_steady_state(seed):
     rates = 10 ** np.random.default_rng(seed).uniform(2, 5, 4)
-    net = rxn.parse("A -> B @ a; B -> C @ b; C -> A @ c; C -> D @ d; D -> A @ 1; B -> A @ 7e3; A = 10")
+    net = rxn.parse("A <-> B @ a, b; B <-> C @ c, 0.3; C -> D @ d; D -> A @ 1; B -> A @ 7e3; C -> A @ 1.1e4; A = 10")
     net = net.with_values(dict(zip("abcd", rates, strict=True)))
     matrix = np.array(net.jacobian.subs({x: net.parameters[str(x)] for x in net.jacobian.free_symbols}), float)
     wanted = np.linalg.solve(np.vstack([matrix[1:], np.ones(4)]), [0, 0, 0, 10])

@@ -60,8 +60,8 @@ class Simulator:
         stages, self._experiments = stages_of(plans, table, max(lengths, default=0) or 1.0), []
         for course, plan, rows in zip(courses, plans, by_experiment.values(), strict=True):
             used = _inputs(list(dict.fromkeys(data[row].observable for row in rows)))
-            moving = {*plan.scheme.species, *plan.scheme.assigned()}
-            changing = [symbol for symbol in used if symbol.op == "name" and symbol.value in moving]
+            fixed = set(plan.scheme.parameters).difference(plan.scheme.assigned())
+            changing = [symbol for symbol in used if symbol.op == "name" and symbol.value not in fixed]
             steady = [symbol for symbol in used if symbol not in changing]
             # A steady state is that of the last period.
             later = [time for time, _ in course.changes[-1:] if self._t[rows].max() == math.inf]

@@ -16,7 +16,7 @@ from rxn.formats.sbml.hierarchy import open_document
 from rxn.formats.sbml.reader import MOST_WARNINGS, SbmlReader
 from rxn.formats.sbml.symbols import Identifiers
 from rxn.model.equations import equations_of
-from rxn.model.expression import TIME, Expr, name, start, substitute, variable, variables
+from rxn.model.expression import TIME, Expr, name, start, substitute, variable, variables, walk
 from rxn.model.formulas.notation import unused_name
 from rxn.model.network import Network
 from rxn.model.ordering import in_order
@@ -54,6 +54,11 @@ class PetabModel:
     def written_out(self, formula: Expr) -> Expr:
         return equations_of(self.scheme).written_out([formula])[0]
 
+    def observed(self, formula: Expr) -> Expr:
+        """Written out, but for the quantities that look back in time, which only a run can give."""
+        wholes = {symbol: self.written_out(symbol) for symbol in variables([formula])}
+        return substitute([formula], {symbol: whole for symbol, whole in wholes.items() if not _has_delay(whole)})[0]
+
     def values_at_start(self, replaced: Mapping[Expr, Expr], time: Expr) -> dict[Expr, Expr]:
         """Each parameter, initial value and species that has a value, as a formula of the table's values."""
         defined = {**self.first, **replaced}
@@ -63,6 +68,10 @@ class PetabModel:
         for key in in_order(needs, self.scheme.places):
             found[key] = substitute([formulas[key]], found)[0] if needs[key] else formulas[key]
         return found
+
+
+def _has_delay(formula: Expr) -> bool:
+    return any(node.op == "delay" for node in walk([formula]))
 
 
 def read_model(
@@ -97,7 +106,11 @@ def read_model(
     meanings = {"time": TIME} | {text: table_value(text) for text in parameters}
     meanings |= {identifier: name(text) for identifier, text in (own | added).items()}
     model = PetabModel(network, scheme, first, meanings)
-    first |= {key: formula for text, formula in reader.initial.items() if (key := model.key_of(name(text)))}
+    # The reader takes the time in an initial assignment for 0, but an experiment may begin at another.
+    timed = {
+        name(text): formula for text, formula in reader.initial.items() if not _has_delay(model.written_out(formula))
+    }
+    first |= {key: formula for symbol, formula in timed.items() if (key := model.key_of(symbol))}
     for text in (text for text in parameters if text in own):
         if not (key := model.key_of(meanings[text])):
             raise parameters[text].row.fault("parameterId", f"the model computes {text}, so it cannot be given a value")

@@ -74,7 +74,7 @@ def observable_of(text: str, rows: Mapping[str, TableRow], model: PetabModel, ve
     scale = SCALES[row.choice("observableTransformation", SCALES, "lin")]
     if prefix and scale:
         raise row.fault("observableTransformation", "the noise distribution is already one of logarithms")
-    formulas, counts = map(model.written_out, (value, noise)), tuple(map(len, groups))
+    formulas, counts = map(model.observed, (value, noise)), tuple(map(len, groups))
     return Observable(
         text, next(formulas), next(formulas), counts, SCALES[prefix] if prefix else scale, family != "normal"
     )

@@ -168,6 +168,11 @@ def test_a_steady_state_is_that_of_the_last_period(tmp_path):
     check(course(tmp_path, EXCHANGE, "c|k|p", "0| 1e9|c", "A", ["inf"], p=3, r=1), [1])
 
 
+def test_a_delay_looks_back_through_a_change(tmp_path):
+    model = "x = 1; k = 1; x' = k; earlier := delay(x, 1)"
+    check(course(tmp_path, model, "c|k|p", "0| 1|c", "earlier + k", [1.5, 3], p=2), [3.5, 6])
+
+
 def test_no_steady_state_is_an_error(tmp_path):
     with pytest.raises(rxn.RxnError, match="in e, no steady state is reached: x does not come to rest"):
         course(tmp_path, "x = 0; k = 1; x' = k", "c|x|0", "-inf| 0|c", "x", [1], k=1).loglik()
