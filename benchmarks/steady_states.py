@@ -7,8 +7,8 @@ reached: libRoadRunner goes to t = 1e9 at rtol 1e-8, which is rxn's own for this
 same at 1e8 and 1e9. rxn agrees if each is within 1e-4 of its value, or 1e-6 of its peak. Times are the least of several
 warm calls. The exit status is 1 if rxn gives another state with no warning.
 
-proofs: each autonomous model's list with default settings, timed on a second call if the first takes under 3 s. The
-exit status is 1 if a list that is said to be proved lacks the state that a run reaches.
+proofs: each autonomous model's list with default settings, timed on a second call if the first takes under 1 s. The
+exit status is 1 if a list lacks the state that a run reaches.
 """
 
 import os
@@ -102,6 +102,47 @@ def reached(data: Path, references: dict, each: bool) -> bool:
     return not outcomes["another"]
 
 
+def proofs(data: Path, references: dict, each: bool) -> bool:
+    bounds, times, is_sound = Counter(), [], True
+    for name in references:
+        net = rxn.load(data / "biomodels" / f"{name}.xml")
+        for _ in range(2):
+            began = time.perf_counter()
+            try:
+                found = rxn.equilibria(net)
+            except rxn.RxnError as fault:
+                found = None
+                bounds.update([] if "depends on t" in str(fault) else ["refused"])
+                break
+            if (seconds := time.perf_counter() - began) > 1:
+                break
+        if found is None:
+            continue
+        times.append(seconds)
+        bounds["wholly" if found.complete else "up to a bound" if found.complete_below else "not"] += 1
+        if each or not found.complete_below:
+            counts = f"{len(found)} isolated, {len(found.continua)} continua"
+            print(
+                f"{name}: {len(net.species)} species, {counts}, below {found.complete_below}, {seconds:.2f} s",
+                flush=True,
+            )
+        if not (net.scheme.events or found.continua or holds_the_reached_state(net, found)):
+            is_sound = False
+            print(f"{name}: THE STATE THAT A RUN REACHES IS MISSING")
+    share = (bounds["wholly"] + bounds["up to a bound"]) / bounds.total()
+    print(f"of {bounds.total()} autonomous models {share:.0%} are proved: {dict(bounds)}")
+    print("time: median {:.2f} s, nine in ten {:.2f} s, most {:.2f} s".format(*np.percentile(times, [50, 90, 100])))
+    return is_sound
+
+
+def holds_the_reached_state(net: rxn.Network, found: rxn.Equilibria) -> bool:
+    try:
+        state = np.array(list(rxn.steady_state(net).state.values()))
+    except rxn.RxnError:
+        return True
+    return any(np.allclose(list(one.state.values()), state, 1e-4, 1e-9 * np.abs(state).max()) for one in found)
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
@@ -112,7 +153,7 @@ def main() -> int:
     warnings.simplefilter("ignore")
     roadrunner.Logger.setLevel(roadrunner.Logger.LOG_FATAL)
     references = list(json.loads((options.data / "biomodels" / "reference.json").read_text()).items())
-    parts = {"reached": reached}
+    parts = {"reached": reached, "proofs": proofs}
     sound = [parts[part](options.data, dict(references[:: options.every]), options.each) for part in options.parts]
     return not all(sound)
 

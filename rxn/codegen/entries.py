@@ -45,6 +45,11 @@ def entry(function: F) -> F:
     return cast(F, call)
 
 
+def address_of(function: Callable[..., Any]) -> int:
+    """Of an entry's machine code, by which that of another module calls it without having its own copy."""
+    return _library(function.__module__).address(function.__name__)
+
+
 def _library(module: str) -> Library:
     with _loading:
         if module not in _libraries:

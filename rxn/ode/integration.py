@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -115,12 +115,12 @@ class Integration:
     def close(self) -> None:
         driver.close(address(self.struct))
 
-    def pauses(self) -> Iterator[None]:
+    def pauses(self, advance: Callable[[Any], int] = driver.advance) -> Iterator[None]:
         """Take the run to its end, with a pause now and then. Raises RxnError if it fails."""
         system, run, at = self._compiled.system, self.struct, address(self.struct)
         asked = bytes(run)
         system.count_run()
-        while (status := driver.advance(at)) != DONE:
+        while (status := advance(at)) != DONE:
             if status == PAUSED:
                 system.compile_what_is_used()
                 yield

@@ -31,7 +31,7 @@ def laws_of(network: Network, put_in: Mapping[Expr, Expr]) -> list[Law]:
     """
     scheme, equations = network.scheme, equations_of(network.scheme)
     moving = {TIME, *map(name, scheme.species)}
-    if not scheme.equations and moving.isdisjoint(variables(equations.volumes.values())):
+    if equations.inputs or (not scheme.equations and moving.isdisjoint(variables(equations.volumes.values()))):
         return _declared(network)
     written = dict(zip(scheme.species, equations.right_sides, strict=True))
     still: list[Law] = [{x: ONE} for x, side in written.items() if side is ZERO]

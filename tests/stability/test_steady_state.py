@@ -9,7 +9,7 @@ import pytest
 from scipy.optimize import brentq
 
 import rxn
-from rxn.stability.steady import newton
+from rxn.stability.steady import frozen, newton
 
 BISTABLE = "dx/dt = x*(1 - x)*(x - 0.5)"
 TOGGLE = "du/dt = 3/(1 + v^2) - u; dv/dt = 3/(1 + u^2) - v"
@@ -64,6 +64,8 @@ def test_a_stable_state_has_all_its_digits(text, state):
         ("A -> B @ 1; A -> C @ 3; A = 1", [0, 1 / 4, 3 / 4]),
         ("A -> B @ 0; A = 1", [1, 0]),
         ("dx/dt = -(x - 1)^3", [1]),
+        ("0 -> A @ 1; A -> 0 @ rate(1); 0 -> B @ 0.1; B -> 0 @ 0.3; A = 1; B = 1/3", [1, 1 / 3]),
+        ("dx/dt = 1 - 3*x; dz/dt = max(x - 1/3, 0); x(0) = 4/3", [1 / 3, 1 / 3]),
         ("dx/dt = (1 - x)/(1 + t)^2", [1 - 1 / math.e]),
         ("dx/dt = t^20*exp(-t)/factorial(20)", [1]),
         ("A -> B @ 0.04; 2 B -> B + C @ 3e7; B + C -> A + C @ 1e4; A = 1", [0, 0, 1]),
@@ -128,8 +130,18 @@ def test_quantities_have_their_last_values():
     assert [point[x] for x in ("A", "feed", "twice", "k")] == pytest.approx([4, 4, 8, 4])
 
 
+@pytest.mark.parametrize("how", ["", ", stepwise"])
+def test_a_measured_input_counts_to_its_last_row(tmp_path, how):
+    (tmp_path / "u.csv").write_text("t,u\n0,0\n100000,0\n100002,1\n100004,0\n100006,0.01", encoding="utf-8")
+    (tmp_path / "m.rxn").write_text(f'input u from "u.csv"{how}\n{BISTABLE} + u', encoding="utf-8")
+    c = rxn.control(rxn.load(tmp_path / "m.rxn"))
+    assert c.state["x"] == pytest.approx(brentq(lambda x: x * (1 - x) * (x - 0.5) + 0.01, 1, 2), rel=1e-10)
+    assert (c.state["u"], c["x", "x(0)"]) == (0.01, 0)
+
+
 def test_a_large_model_has_its_slowest_eigenvalues(monkeypatch):
     net = rxn.parse("for i in 1..40: A{i} <-> A{i+1} @ 1, 1\nA1 = 41")
+    monkeypatch.setattr(frozen, "LARGEST_POLISHED", 10)
     monkeypatch.setattr(newton, "LARGEST_DENSE", 10)
     point = rxn.steady_state(net)
     assert list(point.state.values()) == pytest.approx([1] * 41, rel=1e-12)

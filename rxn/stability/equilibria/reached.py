@@ -17,7 +17,8 @@ from rxn.stability.autonomous import AutonomousSystem, as_float
 from rxn.stability.equilibria.exact import Findings
 from rxn.stability.equilibria.results import Continuum, equilibrium
 from rxn.stability.steady.newton import Totals
-from rxn.stability.steady.settling import Rest, rest_of
+from rxn.stability.steady.plateaus import Rest
+from rxn.stability.steady.settling import rest_of
 from rxn.stability.steady.steady_state import verdict_of
 
 _ASIDE = 1e-3

@@ -18,8 +18,8 @@ from rxn.simulation.ensemble import kept_columns
 from rxn.simulation.sensitivity import all_keys, keys_named
 from rxn.simulation.trajectory import UnknownNameError, name_list, resolved, values_in
 from rxn.stability.equilibria.results import Equilibrium
+from rxn.stability.steady.plateaus import Rest
 from rxn.stability.steady.responses import differentiated, with_activities
-from rxn.stability.steady.settling import Rest
 from rxn.stability.steady.steady_state import Reached, checked_rest
 from rxn.stability.wording import sentence
 from rxn.text_tables import aligned

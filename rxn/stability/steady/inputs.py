@@ -33,13 +33,14 @@ class Inputs:
         self._delays = system.written_out([event.delay for event in scheme.events if event.delay])
         self._conditions = system.written_out([x for event in self._triggered for x in event.timing()])
         switches = [g for g, _ in system.switches if Depends.TIME in system.depends(g)]
-        self._sides = list(equations.right_sides) if system.depends_on_time or switches else []
+        self._sides = system.written_out(equations.right_sides) if system.depends_on_time or switches else []
         # A pulse or a step has a sum such as t - 100 in it, which changes sign there.
         nodes = [node for node in walk([*self._sides, *self._conditions]) if Depends.TIME in system.depends(node)]
         self._turning = [node for node in nodes if node.op in ("+", "<", "<=", ">", ">=")]
         self._turning += [node.args[0] - node.args[1] for node in nodes if node.op in ("==", "!=")]
         self._turning += [node.args[0] - x for node in nodes if node.op in ("min", "max") for x in node.args[1:]]
-        self.exist = bool(self._sides or self._scheduled or self._delays)
+        self._last_rows = [node.value.times[-1] for node in equations.inputs]
+        self.exist = bool(self._last_rows or self._sides or self._scheduled or self._delays)
 
     def _sampled(self, formulas: list[Expr], times: Array, state: Array, p: Array) -> Array:
         return self._system.kernel(formulas).rows(times, np.tile(state, (len(times), 1)), p)
@@ -55,7 +56,7 @@ class Inputs:
         first, _, last = self._timetable(state, p).T
         signs = np.sign(self._sampled(self._turning, _SAMPLES, state, p))
         turns = np.where(np.abs(np.diff(signs, axis=0)) > 0, _SAMPLES[1:, None], 0).max(axis=0)
-        times = [*np.where(last < math.inf, last, first), *turns[turns < _LATEST_TURN]]
+        times = [*self._last_rows, *np.where(last < math.inf, last, first), *turns[turns < _LATEST_TURN]]
         return float(max(times, default=0.0))
 
     def horizons(self, state: Array, p: Array) -> list[float]:

@@ -1,4 +1,4 @@
-"""Newton's method at the conserved totals, from a state at which a run has all but stopped; and the eigenvalues."""
+"""Linear algebra at the conserved totals, for a state of any size that may be singular: steps and eigenvalues."""
 
 from __future__ import annotations
 
@@ -11,14 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rxn.arrays import Array, Mask
-from rxn.codegen.native import EPSILON
-from rxn.stability.steady.frozen import LARGEST_DENSE, FrozenSystem
+from rxn.codegen.native import EPSILON, address, ints
+from rxn.stability.steady.frozen import FrozenSystem
 from rxn.stability.steady.inputs import LAST_TIME
+from rxn.stability.steady.polishing import eliminate
 
 Complex = NDArray[np.complex128]
 
-_CONTRACTION = 0.05  # At a double root, each step with the same Jacobian is a quarter of the last or more.
-_WORST_CONDITION = 1e12
+LARGEST_DENSE = 1200  # species
 _SLOWEST_COUNTED = 20  # eigenvalues of a model that is too large to have them all
 
 
@@ -29,20 +29,11 @@ class Totals:
     """
 
     def __init__(self, laws: Array, state: Array, reference: Array) -> None:
-        count, size = laws.shape
-        rows, sizes, kept, self.dependent = np.hstack([laws, np.eye(count)]), np.abs(state) + 1e-200, [], list[int]()
-        for index, row in enumerate(rows):
-            row[:size][np.abs(row[:size]) < 1e-13 * np.abs(laws[index])] = 0
-            column = int((np.abs(row[:size]) * sizes).argmax())
-            if row[column]:
-                row /= row[column]
-                if len(others := np.flatnonzero(rows[:, column])) > 1:
-                    others = others[others != index]
-                    change = rows[others, column, None] * row
-                    rows[others] = np.where(abs(rows[others] - change) < 1e-13 * abs(change), 0, rows[others] - change)
-                kept.append(index)
-                self.dependent.append(column)
-        self.weights, self.mixing = rows[kept, :size], rows[kept, size:]
+        (count, size), dependent = laws.shape, ints([0] * len(laws))
+        rows, state = np.hstack([laws, np.eye(count)]), np.ascontiguousarray(state)
+        eliminate(address(rows), count, size, address(state), address(dependent))
+        self.dependent: list[int] = dependent[dependent >= 0].tolist()
+        self.weights, self.mixing = np.hsplit(rows[dependent >= 0], [size])
         self.values = self.weights @ reference
         self.is_free = np.ones(size, dtype=bool)
         self.is_free[self.dependent] = False
@@ -84,16 +75,16 @@ class NewtonMatrix:
         return self._system.dense(self.entries)
 
     @cached_property
-    def _inverse(self) -> tuple[Array, Array]:
+    def _inverse(self) -> Array:
         matrix = self.jacobian.copy() if self.is_finite else np.nan_to_num(self.jacobian, posinf=0, neginf=0)
         matrix.flat[:: len(matrix) + 1] -= self._shift
         matrix[self._totals.dependent] = self._totals.weights
-        return matrix, np.asarray(np.linalg.inv(matrix), dtype=float)
+        return np.asarray(np.linalg.inv(matrix), dtype=float)
 
     @cached_property
     def solve(self) -> Callable[[Array], Array]:
         if self._system.size <= LARGEST_DENSE:
-            return self._inverse[1].__matmul__
+            return self._inverse.__matmul__
         from scipy import sparse
         from scipy.sparse.linalg import splu
 
@@ -114,23 +105,6 @@ class NewtonMatrix:
             residuals[totals.dependent] = totals.weights @ state - totals.values
         return -self.solve(residuals)
 
-    def uncertainty(self, state: Array) -> Array:
-        """How far rounding in the rates may move each species of the root."""
-        errors = self._system.turnover(state)
-        errors[self._totals.dependent] = np.abs(self._totals.weights) @ np.abs(state)
-        if self._system.size > LARGEST_DENSE:
-            signs = np.random.default_rng(0).choice([-1.0, 1.0], (len(state), 8))
-            return np.asarray(100 * EPSILON * np.abs(self.solve(signs * errors[:, None])).max(axis=1))
-        return np.asarray(4 * EPSILON * (np.abs(self._inverse[1]) @ errors))
-
-    def is_regular(self) -> bool:
-        """Whether no small change of each entry makes it singular: a few steps towards the radius of |M⁻¹|·|M|."""
-        if self._system.size > LARGEST_DENSE:
-            return self.is_finite
-        matrix, inverse = map(np.abs, self._inverse)
-        first = inverse @ (matrix @ (inverse @ matrix.sum(axis=1)))
-        return self.is_finite and bool((inverse @ (matrix @ first) < _WORST_CONDITION * first).all())
-
     def eigenvalues(self, is_regular: bool) -> Complex:
         """Of the reduced Jacobian. Those of a stiff model that are lost beside the largest come from the inverse."""
         free = self._totals.is_free
@@ -142,42 +116,16 @@ class NewtonMatrix:
             return np.asarray(1 / found + self._shift)
         values = np.linalg.eigvals(self._totals.reduced(self.jacobian)).astype(complex)
         sizes = np.abs(values)
-        if is_regular and len(values) and sizes.min() < 1e-7 * sizes.max():
-            small = 1 / np.linalg.eigvals(self._inverse[1][free][:, free]).astype(complex)
+        if is_regular and is_stiff(sizes):
+            small = 1 / np.linalg.eigvals(self._inverse[free][:, free]).astype(complex)
             small = small[np.abs(small) < math.sqrt(np.nanmin(np.abs(small)) * sizes.max())]
             values[np.argsort(sizes)[: len(small)]] = small
         return values
 
 
-def with_zeros(system: FrozenSystem, state: Array, vanishing: Mask) -> Array:
-    """The state without those `vanishing` species that nothing makes once they are gone."""
-    vanishing = vanishing.copy()
-    while vanishing.any():
-        trial = np.where(vanishing, 0.0, state)
-        is_made = vanishing & (np.abs(system.rates(trial)) > 0)
-        if not is_made.any():
-            return trial
-        vanishing &= ~is_made
-    return state
-
-
-def regular_root(system: FrozenSystem, totals: Totals, state: Array, scales: Array, limit: float) -> Array | None:
-    """The root that is within `limit` times the `scales`, if the rates are as good as linear that far."""
-    linear = NewtonMatrix(system, totals, state)
-    if not linear.is_regular():
-        return None
-    noise = linear.uncertainty(state)
-    if not (noise <= 1e-7 * scales).all():
-        return None
-    for _ in range(8):
-        step = linear.step(state)
-        length = (np.maximum(np.abs(step) - noise, 0) / scales).max()
-        if not length <= limit:
-            return None
-        state, limit = state + step, _CONTRACTION * length + 1e-15
-        if length < 1e-15:
-            return with_zeros(system, state, np.abs(state) <= 10 * (np.abs(step) + noise))
-    return None
+def is_stiff(sizes: Array) -> bool:
+    """Whether the smallest of eigenvalues of these sizes may have lost half its digits."""
+    return bool(len(sizes) and sizes.min() < 1e-7 * sizes.max())
 
 
 def relaxed(system: FrozenSystem, totals: Totals, state: Array, time: float) -> Array:
@@ -192,7 +140,7 @@ def zeroed_eigenvalues(system: FrozenSystem, totals: Totals, state: Array, moves
     """The eigenvalues where some may be zero, as are those that change by much of themselves under tiny `moves`."""
     other = state + moves * np.abs(np.sin(np.arange(1.0, len(state) + 1)))
     first, second = (NewtonMatrix(system, totals, x, 1 / time) for x in (state, other))
-    if not first.is_finite:
+    if not first.is_finite or system.sliding:
         return np.full(totals.is_free.sum(), np.nan, dtype=complex)
     values = first.eigenvalues(False)
     if len(values) and second.is_finite:

@@ -23,7 +23,7 @@ from rxn.ode.system import system_of
 from rxn.simulation.sensitivity import MOST_EQUATIONS
 from rxn.stability.steady.frozen import compiled_laws
 from rxn.stability.steady.newton import NewtonMatrix
-from rxn.stability.steady.settling import Rest
+from rxn.stability.steady.plateaus import Rest
 
 _FEWER = "name the values that matter, with --by (by= in Python)"
 
@@ -77,7 +77,7 @@ def _solved(rest: Rest, run: Record, record: Record) -> Array:
     system, laws = system_of(net.scheme), compiled_laws(net)
     right = -record.derivatives_of(system.clamped(system.right_sides))[0]
     # The weights may be volumes, or other values that are differentiated by.
-    moved = np.zeros((laws.count, right.shape[1]))
+    moved = np.zeros((laws.code.count, right.shape[1]))
     np.add.at(
         moved, laws.rows, record.derivatives_of(laws.formulas)[0] * (run.states[-1] - rest.state)[laws.columns, None]
     )

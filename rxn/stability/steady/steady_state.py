@@ -21,7 +21,8 @@ from rxn.stability.equilibria.linearisation import eigenvectors_of
 from rxn.stability.equilibria.report import entry
 from rxn.stability.equilibria.results import Equilibrium
 from rxn.stability.steady.newton import NewtonMatrix
-from rxn.stability.steady.settling import Rest, rest_of
+from rxn.stability.steady.plateaus import Rest
+from rxn.stability.steady.settling import rest_of
 
 _CONTINUUM = "an eigenvalue is zero, as on a continuum of steady states, where the start decides which is reached"
 _UNSTABLE = "the run rests here only because it starts exactly on a path that leads here; a disturbance can lead away"
@@ -42,11 +43,11 @@ def steady_state(net: Network, *, values: Mapping[str, object] | None = None) ->
 
 def checked_rest(net: Network) -> Rest:
     """Where a run rests, with a warning if that is unstable."""
-    require_ordinary(net, "a steady state")
+    require_ordinary(net, "a steady state", takes_inputs=True)
     if not net.species:
         raise RxnError("the model has no species, so it has no steady state", hint="add a reaction, or dx/dt = ...")
     rest = rest_of(net)
-    if (rest.eigenvalues.real > 1e-12 * np.abs(rest.eigenvalues.imag)).any():
+    if not rest.attracts and (rest.eigenvalues.real > 1e-12 * np.abs(rest.eigenvalues.imag)).any():
         warn(Diagnostic(f"the steady state is unstable: {_UNSTABLE}"))
     return rest
 
@@ -96,12 +97,15 @@ def _has_all_eigenvalues(rest: Rest) -> bool:
 
 def verdict_of(rest: Rest) -> Verdict:
     values = rest.eigenvalues
-    if np.isnan(values).any() or is_on_a_switch(rest):
+    if (not rest.is_regular and np.isnan(values).any()) or is_on_a_switch(rest):
         return not_smooth(len(values))
-    if values.imag.any():
-        values.real[np.abs(values.real) < 1e-12 * np.abs(values.imag)] = 0
-        values.imag[np.abs(values.imag) < 1e-6 * np.abs(values.real)] = 0  # Rounding splits a repeated one.
-    verdict = by_eigenvalues(values.tolist())
+    # Rounding splits a repeated eigenvalue, and tips a center.
+    verdict = by_eigenvalues(
+        complex(z.real * (abs(z.real) > 1e-12 * abs(z.imag)) + 0.0, z.imag * (abs(z.imag) > 1e-6 * abs(z.real)) + 0.0)
+        for z in values.tolist()
+    )
+    if rest.attracts:
+        return verdict
     notes = [_UNSTABLE if verdict.stable is False else _CONTINUUM if not values.all() else verdict.note]
     if not _has_all_eigenvalues(rest):
         notes.append(f"of so large a model only the {len(values)} eigenvalues nearest to zero are computed")
