@@ -121,9 +121,9 @@ def proofs(data: Path, references: dict, each: bool) -> bool:
         times.append(seconds)
         bounds["wholly" if found.complete else "up to a bound" if found.complete_below else "not"] += 1
         if each or not found.complete_below:
-            counts = f"{len(found)} isolated, {len(found.continua)} continua"
+            counts = f"{len(net.species)} species, {len(found)} isolated, {len(found.continua)} continua"
             print(
-                f"{name}: {len(net.species)} species, {counts}, below {found.complete_below}, {seconds:.2f} s",
+                f"{name}: {counts}, below {found.complete_below}, {seconds:.2f} s",
                 flush=True,
             )
         if not (net.scheme.events or found.continua or holds_the_reached_state(net, found)):

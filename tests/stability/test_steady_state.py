@@ -65,7 +65,6 @@ def test_a_stable_state_has_all_its_digits(text, state):
         ("A -> B @ 0; A = 1", [1, 0]),
         ("dx/dt = -(x - 1)^3", [1]),
         ("0 -> A @ 1; A -> 0 @ rate(1); 0 -> B @ 0.1; B -> 0 @ 0.3; A = 1; B = 1/3", [1, 1 / 3]),
-        ("dx/dt = 1 - 3*x; dz/dt = max(x - 1/3, 0); x(0) = 4/3", [1 / 3, 1 / 3]),
         ("dx/dt = (1 - x)/(1 + t)^2", [1 - 1 / math.e]),
         ("dx/dt = t^20*exp(-t)/factorial(20)", [1]),
         ("A -> B @ 0.04; 2 B -> B + C @ 3e7; B + C -> A + C @ 1e4; A = 1", [0, 0, 1]),
@@ -78,6 +77,12 @@ def test_a_singular_state_is_where_the_run_arrives(text, state):
     point = rest(text)
     assert list(point.state.values()) == pytest.approx(state, rel=1e-6, abs=0)
     assert (point.kind, point.stable) == ("non-hyperbolic", None)
+
+
+def test_what_rounding_alone_would_move_has_a_warning():
+    with pytest.warns(rxn.RxnWarning, match="z would drift"):
+        point = rest("dx/dt = 1 - 3*x; dz/dt = max(x - 1/3, 0); x(0) = 4/3")
+    assert point["z"] == pytest.approx(1 / 3)
 
 
 def test_an_epidemic_ends_at_its_final_size():
@@ -106,6 +111,8 @@ def test_an_unstable_state_that_is_reached_has_a_warning(text, kind):
         (BRUSSELATOR.format(2.001) + "; X = 1; Y = 2.0010001", "oscillates"),
         ("dx/dt = x - x*y; dy/dt = x*y - y; x(0) = 2; y(0) = 1", "oscillates"),
         ("dx/dt = 1 - x; when x > 0.5: x = 0", "oscillates, with a period of about 0.693"),
+        ("dx/dt = 1e3*((1 if 5 < mod(t, 24) < 5.01 else 0) + 1 - x)", "the rate of x keeps changing with t"),
+        ("dx/dt = 1e3*(1 - x); when 5 < mod(t, 24) < 5.01: x = 2", "this event does not stop firing"),
         ("dx/dt = sin(t) - x", "the rate of x keeps changing with t"),
         ("A -> 0 @ 1e3; at 0 every 8: A += 1", "this event does not stop firing"),
     ],

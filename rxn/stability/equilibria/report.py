@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+from bisect import bisect
 from collections.abc import Iterable, Mapping
+from itertools import accumulate
 
 from rxn.errors import listing
 from rxn.model.equations import equations_of
@@ -15,6 +17,7 @@ from rxn.stability.wording import LARGEST_MATRIX, Wording, assignments, matrix, 
 
 _MOST_QUANTITIES = 12
 _MOST_EIGENVALUES = 6
+_USUAL_LENGTH = 20  # of a name with its value
 
 
 def entry(net: Network, lead: str, one: Equilibrium, is_brief: bool = False, most: int = 24) -> list[str]:
@@ -45,9 +48,12 @@ def negative_concentrations(net: Network, state: Mapping[str, float]) -> list[st
 
 
 def largest(state: Mapping[str, float], most: int) -> str:
-    if len(state) <= most:
+    """Long names count for more."""
+    order = sorted(state, key=lambda x: -abs(state[x]))
+    lengths = list(accumulate(max(len(x) + 12, _USUAL_LENGTH) for x in order))
+    if not state or lengths[-1] <= most * _USUAL_LENGTH:
         return assignments(state)
-    kept = set(sorted(state, key=lambda x: -abs(state[x]))[: most * 2 // 3])
+    kept = set(order[: max(bisect(lengths, 0.7 * most * _USUAL_LENGTH), 1)])
     shown = {x: value for x, value in state.items() if x in kept}
     return f"{assignments(shown)}, and {len(state) - len(shown)} smaller values (--out FILE saves all)"
 

@@ -39,6 +39,8 @@ class Bisection(Struct):
     # A box that is nowhere wider than this is handed back.
     smallest: float
     boxes: int
+    # How often in a row Krawczyk's operator has gained nothing
+    idle: int
 
 
 def _position(value: float, scale: float) -> float:
@@ -95,17 +97,19 @@ def _contract(search: Bisection, box: Doubles) -> bool:
     """By Krawczyk's operator, for as long as that gains much. False if the box holds no new root."""
     system, memory = search.system, search.memory
     for _ in range(20):
-        before = _widest(search, box)
         for x in range(system.size):
             memory.center[x] = box[WORDS * x] / 2 + box[WORDS * x + HIGH] / 2
         if krawczyk(system, memory, search.leaves, box, False) == NOT_SMOOTH:
             return True
-        is_left = True
+        is_left, gain = True, 0.0
         for x in range(system.size):
+            before = box[WORDS * x + HIGH] - box[WORDS * x]
             is_left = is_left and narrow(system, box, x, memory.image[WORDS * x :])
+            gain += 1 - (box[WORDS * x + HIGH] - box[WORDS * x]) / before if before else 0.0
+        search.idle = search.idle + 1 if is_left and gain < 0.3 else 0
         if not propagate(system, box) or not is_left or _is_known(search, box):
             return False
-        if not _widest(search, box) < 0.7 * before:
+        if search.idle or _widest(search, box) < 1e-3 * search.smallest:
             break
     return True
 
@@ -168,7 +172,8 @@ def exclude(search: Bisection, most_work: int) -> int:
     """Go on until no box is left, or the work is done, or the last box is too small to split; and say which."""
     while search.depth:
         box = search.stack[(search.depth - 1) * WORDS * search.system.length :]
-        if _is_known(search, box) or (_widest(search, box) < 8 and not _contract(search, box)):
+        is_promising = search.idle < 4 or search.boxes % 8 == 0 or _widest(search, box) < 2
+        if _is_known(search, box) or (is_promising and not _contract(search, box)):
             search.depth -= 1
         elif _widest(search, box) < search.smallest:
             return SMALL_BOX

@@ -7,43 +7,51 @@ balance of what enters and leaves a whole pathway, and equations with a species 
 from __future__ import annotations
 
 import math
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
-from functools import reduce
+from functools import partial, reduce
 from itertools import accumulate
 
 import flint
 import numpy as np
 
+from rxn.arrays import Array
 from rxn.codegen.native import indices, ints
 from rxn.model.expression import Expr, walk
 from rxn.model.formulas.balls import rational
 from rxn.stability.autonomous import AutonomousSystem
 from rxn.stability.proofs import operations as ops
-from rxn.stability.proofs.normal_form import Form, Forms, Monomial, Power, combined, lowest_powers, product
+from rxn.stability.proofs.normal_form import Form, Forms, Monomial, Power, combined, lowest_powers, product, rough_size
 from rxn.stability.proofs.operations import Constraints
 from rxn.stability.proofs.rounding import DEFINED, HUGE, NEEDED, NONZERO, TINY, WORDS
 
 _FUNCTIONS = {"exp": ops.EXP, "log": ops.LOG, "max": ops.MAX, "if": ops.CHOICE, ">": ops.SIGN, "!=": ops.TRUTH}
 _FUNCTIONS |= {"floor": ops.FLOOR, "sin": ops.SIN, "cos": ops.COS, "atan": ops.ATAN, "erf": ops.ERF}
 _FUNCTIONS |= {"bernoulli": ops.BERNOULLI}
-_LONGEST_SUM = 8  # terms, unless all but one have the same sign
+_LONGEST_SUM = 20  # terms, unless all but one have the same sign
 
 
 class ConstraintCells:
-    """`box` has each constant's interval, zero for each equation, and no limit on the rest."""
+    """`box` has each constant's interval, zero for each equation, and no limit on the rest.
 
-    def __init__(self, dynamics: AutonomousSystem) -> None:
+    A `typical` state only guides the choice of sums.
+    """
+
+    def __init__(self, dynamics: AutonomousSystem, typical: Array) -> None:
         unknowns, self.size = dynamics.unknowns, len(dynamics.species)
         self._forms = forms = Forms(unknowns, [x for x, up in zip(unknowns, dynamics.nonnegative, strict=True) if up])
         self._rows: list[tuple[int, int, int, int, float]] = [(ops.LEAF, x, x, x, 0.0) for x in range(self.size)]
         self._known: dict[object, int] = {("factor", x): x for x in range(self.size)}
         self._limits = {x: (0.0 if up else -math.inf, math.inf, DEFINED) for x, up in enumerate(dynamics.nonnegative)}
         rates, balances = forms.of(dynamics.right_sides, False), forms.of(dynamics.balances, True)
-        equations = [self._sum(form) for form in (*rates, *balances)]
-        core, expanded = len(self._rows), forms.of(dynamics.right_sides, True)
-        implied = [*expanded, *_sums(rates), *(_sums(expanded) if expanded != rates else ()), *_sums(balances)]
+        expanded, size_of = forms.of(dynamics.right_sides, True), partial(forms.size_at, typical.tolist())
+        # With the fast processes cancelled, Krawczyk's test succeeds on far larger boxes.
+        slow = _echelon(expanded, _fastest_first(expanded, size_of))
+        equations = list(dict.fromkeys(map(self._sum, (*rates, *balances, *slow))))
+        core, implied = len(self._rows), [*expanded, *slow]
+        for some in (rates, balances, *[expanded] * (expanded != rates)):
+            implied += _sums(some, size_of)
         roots = [*equations, *map(self._sum, implied), *(self._factored(form, None) for form in (*rates, *implied))]
         roots += [self._factored(form, x) for x, form in enumerate(expanded)]
         needed = [(cell, 0.0, 0.0, 0) for cell in roots]
@@ -194,10 +202,10 @@ def _denominators(formulas: Sequence[Expr]) -> list[Expr]:
     return found
 
 
-def _sums(forms: Sequence[Form]) -> list[Form]:
+def _sums(forms: Sequence[Form], size_of: Callable[[Monomial], float]) -> list[Form]:
     """Combinations of the equations in which terms cancel, each scaled so that its first term has the weight 1."""
     found: dict[object, Form] = {}
-    for form in _eliminations([form for form in forms if form]):
+    for form in _eliminations([form for form in forms if form], size_of):
         gains = sum(size > 0 for size in form.values())
         if form and (len(form) <= _LONGEST_SUM or min(gains, len(form) - gains) <= 1):
             form = combined([(form, 1 / form[min(form)])])
@@ -207,17 +215,36 @@ def _sums(forms: Sequence[Form]) -> list[Form]:
     return list(found.values())
 
 
-def _eliminations(forms: Sequence[Form]) -> Iterator[Form]:
-    """Reduced echelon forms, which cancel first the terms that most equations have, or those that are curved."""
+def _eliminations(forms: Sequence[Form], size_of: Callable[[Monomial], float]) -> Iterator[Form]:
+    """Sums of two equations that share a term; and reduced echelon forms, which cancel first the terms that most
+    equations have, those that are curved, or those of the fastest processes.
+    """
     counts = Counter(term for form in forms for term in form)
     if len(forms) < 2 or max(counts.values()) < 2:
         return
     shared = sorted(counts, key=lambda term: (not term, -counts[term]))
     curved = sorted(shared, key=lambda term: (not term, len(term) == 1 and term[0][1] == 1))
-    for order in dict.fromkeys([tuple(shared), tuple(curved)]):
-        matrix, columns = flint.fmpq_mat(len(forms), len(order)), {term: column for column, term in enumerate(order)}
-        for row, form in enumerate(forms):
-            for term, size in form.items():
-                matrix[row, columns[term]] = rational(size)
-        for entries in matrix.rref()[0].tolist():
-            yield {term: Fraction(int(x.p), int(x.q)) for term, x in zip(order, entries, strict=True) if x}
+    for term in (term for term in counts if counts[term] == 2):
+        first, second = (form for form in forms if term in form)
+        yield combined([(first, second[term]), (second, -first[term])])
+    for order in dict.fromkeys(map(tuple, (shared, curved, _fastest_first(forms, size_of)))):
+        yield from _echelon(forms, order)
+
+
+def _fastest_first(forms: Sequence[Form], size_of: Callable[[Monomial], float]) -> list[Monomial]:
+    """The terms, but with those that cannot cancel last."""
+    weights = defaultdict(list)
+    for form in forms:
+        for term, size in form.items():
+            weights[term].append(rough_size(size))
+    return sorted(weights, key=lambda term: (not term, len(weights[term]) < 2, -size_of(term) * max(weights[term])))
+
+
+def _echelon(forms: Sequence[Form], order: Sequence[Monomial]) -> list[Form]:
+    matrix, columns = flint.fmpq_mat(len(forms), len(order)), {term: column for column, term in enumerate(order)}
+    for row, form in enumerate(forms):
+        for term, size in form.items():
+            matrix[row, columns[term]] = rational(size)
+    reduced, rank = matrix.rref()
+    rows = (zip(order, entries, strict=True) for entries in reduced.tolist()[:rank])
+    return [{term: Fraction(int(x.p), int(x.q)) for term, x in row if x} for row in rows]

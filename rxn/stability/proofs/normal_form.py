@@ -5,6 +5,7 @@ A form has the formula's value wherever that has one. It may also have one where
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection, Iterable, Sequence
 from fractions import Fraction
 from functools import reduce
@@ -58,6 +59,10 @@ def combined(parts: Iterable[tuple[Form, Fraction | int]]) -> Form:
     return {monomial: size for monomial, size in total.items() if size}
 
 
+def rough_size(weight: Fraction) -> float:
+    return float(abs(weight)) if abs(weight) < 10**100 else 1e100
+
+
 def lowest_powers(form: Form) -> Monomial:
     """The factor that the terms have in common, counting a denominator of any as one of all."""
     powers = [dict(monomial) for monomial in form]
@@ -83,6 +88,17 @@ class Forms:
         """If it `expands`, products of sums are multiplied out while they stay short."""
         self._expands = expands
         return fold(formulas, self._form, self._done[expands])
+
+    def size_at(self, state: Sequence[float], term: Monomial) -> float:
+        """Roughly, and taking each function for 1."""
+        logarithm = 0.0
+        for x, power in term:
+            node, forms = self.factors[x]
+            size = abs(state[x]) if x < len(state) else 1.0
+            if forms and node is variable("+"):
+                size = sum(rough_size(weight) * self.size_at(state, part) for part, weight in forms[0].items())
+            logarithm += power * math.log(size + 1e-100)
+        return math.exp(min(logarithm, 200))
 
     def zeros_of(self, form: Form) -> list[int]:
         """The factors that may be zero, and would make the form so."""

@@ -54,7 +54,7 @@ class Constraints(Struct):
     # The cells that use each cell are users[starts[cell]:starts[cell + 1]].
     starts: Indices
     users: Indices
-    # The equations of the square system and those that it leaves out. They need only the first `core` cells.
+    # The equations among which Krawczyk's operator chooses. They need only the first `core` cells.
     equations: Ints
     count: int
     core: int

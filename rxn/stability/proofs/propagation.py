@@ -40,6 +40,8 @@ from rxn.stability.proofs.rounding import (
     inverse_up,
     invert,
     is_nonzero,
+    library_down,
+    library_up,
     logarithm,
     multiply,
     power_down,
@@ -117,6 +119,8 @@ def _need_root(system: Constraints, box: Doubles, cell: int, z: Doubles) -> bool
     q, out, other = system.numbers[cell], system.spare, system.spare[WORDS:]
     is_whole, is_even = q == math.floor(q), math.fmod(q, 2.0) == 0
     put(out, power_down(max(z[LOW], 0.0), 1 / q), power_up(z[HIGH], 1 / q) if z[HIGH] >= 0 else -1.0, is_nonzero(z))
+    if q < 1 and out[HIGH] > 0:  # 1/q may be whole by rounding alone.
+        out[LOW], out[HIGH] = max(library_down(out[LOW]), 0.0), library_up(out[HIGH])
     if is_even:
         put(other, -out[HIGH], -out[LOW], is_nonzero(z))
     elif is_whole and z[LOW] < 0:

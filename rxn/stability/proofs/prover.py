@@ -24,13 +24,13 @@ class Prover:
     """
 
     def __init__(self, dynamics: AutonomousSystem, scales: Array) -> None:
-        self._cells = cells = ConstraintCells(dynamics)
+        self._cells = cells = ConstraintCells(dynamics, scales / 1e-4)
         self._size, self._floors = cells.size, np.where(dynamics.nonnegative, 0, -np.inf)
         size, count, core = cells.size, cells.struct.count, cells.struct.core
         self._center, self._image = np.zeros(size), np.zeros((size, WORDS))
         memory = KrawczykMemory().hold(center=self._center, image=self._image, columns=ints([0] * size))
         lengths = {"values": WORDS * core, "adjoints": WORDS * core + count, "partials": 2 * WORDS * core}
-        lengths |= dict.fromkeys(("middles", "radii", "eliminated", "inverse", "contraction"), count * size)
+        lengths |= dict.fromkeys(("middles", "radii", "eliminated", "inverse", "contraction"), max(count, size) * size)
         memory.hold(rows=ints([0] * size), vectors=np.zeros(4 * size), **{x: np.zeros(n) for x, n in lengths.items()})
         self._stack, self.scales = np.empty((_DEEPEST + 1, *cells.box.shape)), scales.copy()
         self._neighbourhoods = np.empty((0, size, 2))
@@ -91,7 +91,7 @@ class Prover:
         return None
 
     def neighbourhood(self, root: Array, is_fixed: Mask) -> Array | None:
-        """A box that has no more than one root, and none that differs from this in its sixth digit.
+        """A box round this root that has no other.
 
         It is flat in the species that are `is_fixed`. That serves for a multiple root, if propagation fixes those.
         """
@@ -99,7 +99,7 @@ class Prover:
         reach = np.maximum(sizes, np.where(self._floors < 0, self.scales, 0)) * ~is_fixed
         for share in (0.3, 0.1, 0.03, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-8, 1e-10):
             box = np.column_stack([np.maximum(root - share * reach, self._floors), root + share * reach])
-            if self._test(box, root) == AT_MOST_ONE and self._converges(box, root, 1e-6 * reach):
+            if self._test(box, root) == AT_MOST_ONE:
                 return box
         return None
 
@@ -119,14 +119,3 @@ class Prover:
             self.begin(np.inf, present=x)
             found += [x] * (not self._search.depth)
         return tuple(found)
-
-    def _converges(self, box: Array, root: Array, allowed: Array) -> bool:
-        """Whether Krawczyk's operator confines the roots of the box to within what is `allowed` of this one."""
-        for _ in range(12):
-            low, high = np.maximum(box[:, 0], self._image[:, 0]), np.minimum(box[:, 1], self._image[:, 1])
-            box = np.column_stack([np.minimum(low, root), np.maximum(high, root)])
-            if (np.abs(box - root[:, None]).max(axis=1) <= allowed).all():
-                return True
-            if self._test(box, root) == NOT_SMOOTH:
-                break
-        return False

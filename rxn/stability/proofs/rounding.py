@@ -15,6 +15,7 @@ LOW, HIGH, FLAGS, WORDS = range(4)
 # At every root in the box it is not zero; it has a value throughout the box; a root needs it to have a value.
 NONZERO, DEFINED, NEEDED = 1, 2, 4
 TINY, HUGE = 1e-290, 1.7e308
+_MOST_FACTORS = 6
 _LIBRARY_ERROR = 3e-13  # It also covers the rounding of an exponent q, which moves x^q by less than 710 units.
 
 
@@ -91,13 +92,17 @@ def power_down(a: float, q: float) -> float:
     """Of a >= 0, for q > 0."""
     if a == 0 or q == 1:
         return a
-    return product_down(a, a) if q == 2 else max(library_down(math.sqrt(a) if q == 0.5 else math.pow(a, q)), 0.0)
+    if q <= _MOST_FACTORS and q == floor(q):
+        return product_down(a, power_down(a, q - 1))
+    return max(library_down(math.sqrt(a) if q == 0.5 else math.pow(a, q)), 0.0)
 
 
 def power_up(a: float, q: float) -> float:
     if a == 0 or q == 1:
         return a
-    return product_up(a, a) if q == 2 else library_up(math.sqrt(a) if q == 0.5 else math.pow(a, q))
+    if q <= _MOST_FACTORS and q == floor(q):
+        return product_up(a, power_up(a, q - 1))
+    return library_up(math.sqrt(a) if q == 0.5 else math.pow(a, q))
 
 
 @inlined

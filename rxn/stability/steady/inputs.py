@@ -10,13 +10,15 @@ import numpy as np
 from rxn.arrays import Array
 from rxn.errors import RxnError, listing
 from rxn.model.equations import equations_of
-from rxn.model.expression import TIME, Expr, name, variables, walk
+from rxn.model.expression import TIME, Expr, name, number, variables, walk
 from rxn.model.formulas.discontinuities import Depends
+from rxn.model.formulas.intervals import enclosures
 from rxn.model.scheme import Event, Schedule, Scheme
 from rxn.ode.system import system_of
 
 LAST_TIME = 1e30
-_SAMPLES = np.geomspace(1e-12, LAST_TIME, 420) * 0.9876543
+_SAMPLES = np.geomspace(1e-12, LAST_TIME, 170) * 0.9876543
+_PERIODIC = ("floor", "ceil", "mod", "sin", "cos", "tan")
 _LATEST_TURN = 1e15  # What turns later than this is taken to turn without end, as sin(t) does.
 
 
@@ -39,6 +41,12 @@ class Inputs:
         self._turning = [node for node in nodes if node.op in ("+", "<", "<=", ">", ">=")]
         self._turning += [node.args[0] - node.args[1] for node in nodes if node.op in ("==", "!=")]
         self._turning += [node.args[0] - x for node in nodes if node.op in ("min", "max") for x in node.args[1:]]
+        # Samples could miss a brief pulse that comes again and again, so such formulas are bounded as well.
+        is_periodic = any(node.op in _PERIODIC for node in nodes)
+        bounded = enclosures([*self._sides, *self._conditions] * is_periodic, {TIME: (TIME, number(10**30))})
+        self._spreads = [high - low for low, high in bounded]
+        self._is_state_free = not any(Depends.STATE in system.depends(x) for x in (*self._turning, *self._schedules))
+        self._remembered: tuple[bytes, float] = b"", 0.0
         self._last_rows = [node.value.times[-1] for node in equations.inputs]
         self.exist = bool(self._last_rows or self._sides or self._scheduled or self._delays)
 
@@ -47,32 +55,40 @@ class Inputs:
 
     def _timetable(self, state: Array, p: Array) -> Array:
         """For each scheduled event its first time, its period or 0, and its last time."""
+        if not self._schedules:
+            return np.empty((0, 3))
         table = self._system.kernel(self._schedules)(0.0, state, p).reshape(-1, 3)
         table[:, 2] = np.where(table[:, 1] > 0, table[:, 2], table[:, 0])
         return table
 
     def last_change(self, state: Array, p: Array) -> float:
         """A time by which all has happened that does not go on for ever, if the state stays."""
+        key, (known, time) = p[: self._system.margins.start].tobytes(), self._remembered
+        if self._is_state_free and key == known:
+            return time
         first, _, last = self._timetable(state, p).T
         signs = np.sign(self._sampled(self._turning, _SAMPLES, state, p))
         turns = np.where(np.abs(np.diff(signs, axis=0)) > 0, _SAMPLES[1:, None], 0).max(axis=0)
         times = [*self._last_rows, *np.where(last < math.inf, last, first), *turns[turns < _LATEST_TURN]]
-        return float(max(times, default=0.0))
+        self._remembered = key, (time := float(max(times, default=0.0)))
+        return time
 
     def horizons(self, state: Array, p: Array) -> list[float]:
         """The ends of ever longer runs. One that is too long for its pulses could miss them."""
         if not self.exist:
             return [LAST_TIME]
-        _, period, last = self._timetable(state, p).T
-        delays = self._system.kernel(self._delays)(0.0, state, p)
-        first = 1e3 * max(self.last_change(state, p), *delays[delays < math.inf], 1.0)
-        longest = min([LAST_TIME, *(5e5 * period[last == math.inf])])
+        delays = self._system.kernel(self._delays)(0.0, state, p).tolist() if self._delays else []
+        first = 1e3 * max(self.last_change(state, p), *(delay for delay in delays if delay < math.inf), 1.0)
+        endless = [period for _, period, last in self._timetable(state, p).tolist() if last == math.inf]
+        longest = min([LAST_TIME, *(5e5 * period for period in endless)])
         return list(dict.fromkeys(min(first * 1e4**stage, longest) for stage in range(9)))
 
     def late_time(self, state: Array, p: Array) -> float:
         """The latest time at which the rates can be computed, which stands for infinity."""
         if not self._sides:
             return LAST_TIME
+        if np.isfinite(self._system.kernel(self._sides)(_SAMPLES[-1], state, p)).all():
+            return float(_SAMPLES[-1])
         is_finite = np.isfinite(self._sampled(self._sides, _SAMPLES, state, p)).all(axis=1)
         return float(_SAMPLES[is_finite][-1]) if is_finite.any() else LAST_TIME
 
@@ -80,17 +96,23 @@ class Inputs:
         """What would move the state after this time. `relaxation` holds the rate at which each species returns."""
         later = _SAMPLES[time < _SAMPLES]
         due = [event for event, row in zip(self._scheduled, self._timetable(state, p), strict=True) if row[2] > time]
-        rises = np.diff(self._sampled(self._conditions, np.append(time, later), state, p), axis=0) > 0
-        due += [event for event, fires in zip(self._triggered, rises.T, strict=True) if fires.any()]
+        spreads = self._system.kernel(self._spreads)(time, state, p) if self._spreads else np.zeros(0)
+        if self._triggered:
+            rises = (np.diff(self._sampled(self._conditions, np.append(time, later), state, p), axis=0) > 0).any(axis=0)
+            rises = np.logical_or(rises, spreads[len(self._sides) :] != 0 if self._spreads else False)
+            due += [self._triggered[index] for index in np.flatnonzero(rises)]
         if event := next((event for event in due if self._acts(event, later, state, p, scales)), None):
             return RxnError("there is no steady state: this event does not stop firing", event.place, _EVENT_HINT)
+        if not self._sides:
+            return None
         rates = self._sampled(self._sides, later, state, p)
-        is_finite = np.isfinite(rates).all(axis=1)
-        if self._sides and is_finite.any():
-            moves = np.abs(rates[is_finite] - rates[is_finite][-1]) / (relaxation + 1 / later[is_finite, None])
-            if driven := [self._species[x] for x in np.flatnonzero((moves > 1e-5 * scales).any(axis=0))]:
-                message = f"there is no steady state: the rate of {listing(driven, most=6)} keeps changing with t"
-                return RxnError(message, self._places.get(name(driven[0])), "replace that input by a constant")
+        is_finite, allowed = np.isfinite(rates).all(axis=1), 1e-5 * scales * (relaxation + 1 / later[:, None])
+        is_driven = (np.abs(rates[is_finite] - rates[is_finite][-1:]) > allowed[is_finite]).any(axis=0)
+        if self._spreads:
+            is_driven |= spreads[: len(self._sides)] > 1e-5 * scales * (relaxation + 1 / time)
+        if driven := [self._species[x] for x in np.flatnonzero(is_driven)]:
+            message = f"there is no steady state: the rate of {listing(driven, most=6)} keeps changing with t"
+            return RxnError(message, self._places.get(name(driven[0])), "replace that input by a constant")
         return None
 
     def _acts(self, event: Event, times: Array, state: Array, p: Array, scales: Array) -> bool:

@@ -110,7 +110,7 @@ class Plateaus:
         # Rounding moves the conserved totals in the end, so peaks are those up to each time.
         peaks, system = np.maximum.accumulate(np.abs(states), axis=0), None
         for first, last in self._plateaus(peaks[1:]):
-            if first == 0 and last < run.filled - 1 and not self._begins_at_rest():
+            if first == 0 and last < run.filled - 1 and times[last] < 1e3:  # Nothing had begun to happen.
                 continue
             if self._is_before_a_change(last, peaks[last]):
                 continue
@@ -118,7 +118,7 @@ class Plateaus:
             system = system or FrozenSystem.of(self._network, run, self._late_time(state))
             changed = run.restarted if run.restarted <= times[last] else self._last_firing()
             first = min(max(first, int(times.searchsorted(changed))), last - 1)
-            scales = np.abs(state) + 1e-3 * peaks[last] + self._floors()
+            scales = np.abs(state) + 1e-3 * peaks[last] + self._floors(peaks[last])
             rest = self._polished(system, first, last, scales)
             if not rest and (may_be_singular or not self.polisher.is_possible):
                 rest = self._arrived(system, first, last, scales)
@@ -145,9 +145,9 @@ class Plateaus:
     def y(self) -> Array:
         return view(self._run.y, self._run.size)
 
-    def _floors(self) -> Array:
+    def _floors(self, peaks: Array) -> Array:
         """Below these the solver does not follow a species. Late in a run its tolerances are far wider."""
-        floors, atol, peaks = (view(x, self._run.size) for x in (self._run.floors, self._run.atol, self._run.peaks))
+        floors, atol = (view(x, self._run.size) for x in (self._run.floors, self._run.atol))
         return np.asarray(1e3 * np.minimum(atol, floors + 1e-14 * peaks))
 
     def _is_before_a_change(self, row: int, peaks: Array) -> bool:
@@ -171,12 +171,6 @@ class Plateaus:
     def _late_time(self, state: Array) -> float:
         constants = compiled_scheme(self._network.scheme).struct.constants
         return self._inputs.late_time(state, view(self._run.p, constants))
-
-    def _begins_at_rest(self) -> bool:
-        """Whether the first plateau is more than the time before anything has happened."""
-        moves = np.abs(self.states[1:] - self.states[0]).max(axis=1)
-        row = int((moves > 1e-9 * np.abs(self.states[0]).max()).argmax())
-        return bool(self._times[row] > 1e3)
 
     def _is_pending(self) -> bool:
         """Whether an event has been triggered, and waits for its delay."""
@@ -220,10 +214,12 @@ class Plateaus:
         moves = np.abs(states[rows[1:]] - states[rows[:-1]])
         best = int(np.maximum((moves / scales).max(axis=1), 1e-13).argmin())
         row, time, move = rows[best + 1], self._times[rows[best + 1]], moves[best]
-        faded = np.abs(states[last]) < self._floors()
+        faded = np.abs(states[last]) < self._floors(np.abs(states[: last + 1]).max(axis=0))
         # What falls only as a power of the time may yet level off, so it gets as long as the run can go.
         if self._run.status != structs.PAUSED or self._run.steps > _PATIENCE:
             faded |= (move > 0.1 * np.abs(states[row])) | (np.abs(states[last]) < 0.01 * np.abs(states[row]))
+        elif ((move > 0.1 * np.abs(states[row])) & ~faded).any():
+            return None
         is_reacting = system_of(self._network.scheme).is_reacting
         faded |= is_reacting & (states[row] < 0) & (states[row] > -1e-25 * np.abs(states[0]).max())
         state = system.without(states[row], faded)
@@ -234,9 +230,8 @@ class Plateaus:
         allowed = (1e-7 if has_lasted else 20 * EPSILON) * system.turnover(state)
         if has_lasted and self._inputs.exist:  # The rates may fade with time, and so need not balance.
             allowed += 1e-9 * scales / LAST_TIME
-        if (np.abs(system.rates(state)) > allowed).any() or (
-            np.abs(state - states[row]) > 20 * STILL * scales + 1e-25 * scales.max()
-        ).any():
+        is_far = np.abs(state - states[row]) > 20 * STILL * scales + 1e-25 * scales.max()
+        if is_far.any() or (np.abs(system.rates(state)) > allowed).any():
             return None
         values = zeroed_eigenvalues(system, totals, state, 1e-7 * scales * (state != 0) + 1e-9 * scales + move, time)
         if self._will_leave(values, last):
@@ -254,7 +249,7 @@ class Plateaus:
 
     def _warn_of_drift(self, totals: Totals, state: Array, last: int, scales: Array) -> None:
         later = self.states[last:]
-        moved = (np.abs(later - state) > 1e-3 * scales) & totals.hold_at(later)[:, None]
+        moved = (np.abs(later - state) > 1e-3 * scales + 1e-25 * scales.max()) & totals.hold_at(later)[:, None]
         if names := [self._network.species[index] for index in np.flatnonzero(moved.any(axis=0))]:
             when = self._times[last + moved.any(axis=1).argmax()]
             message = f"the rates balance but for rounding, yet by t = {when:.0e} {listing(names, most=4)} would drift"

@@ -227,6 +227,8 @@ def polish(
             break
     work = step[stride:]
     for i in range(size):
+        if 1e-10 * abs(y[i]) < abs(step[i]) - noise[i] < abs(y[i]) / 2:  # It creeps towards a multiple root.
+            return False
         work[i] = y[i] if abs(y[i]) > 10 * (abs(step[i]) + noise[i]) else 0.0
     remove_vanished(mode, t, y, p, size, work)
     if limit < 2e-15 and _fill_jacobian(mode, t, y, p, size, matrix, entries):

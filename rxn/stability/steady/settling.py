@@ -113,6 +113,8 @@ class _Follower:
         run.work_between_pauses = work = 200 * (100 + 100 * size)
         try:
             for _ in pauses:
+                # The driver's guards against endless work reckon with the end of the run, which it need not reach.
+                run.hopeless_reviews, run.counted_stops = 0, min(run.counted_stops, 1)
                 if polishing.free >= 0 and (
                     rest := plateaus.nearby() if polishing.may_polish else plateaus.rest(False)
                 ):
@@ -126,7 +128,7 @@ class _Follower:
                     self._swings.append(next_swings(run, pauses, min(run.steps // 2, 20_000)))
                     if run.steps > most or (len(self._swings) > 1 and self._swings[-1].repeat(self._swings[-2])):
                         break
-                    run.work_between_pauses, next_swing, run.hopeless_reviews = 10 * work, run.steps * 3 // 2, 0
+                    run.work_between_pauses, next_swing = 10 * work, run.steps * 3 // 2
         except RxnError as fault:
             self._fault = fault
         return plateaus.rest(True)
