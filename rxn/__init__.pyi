@@ -8,10 +8,14 @@ from .algebra.nondimensional.scaling import nondimensionalize as nondimensionali
 from .algebra.quasi_steady.reduce import ReducedModel as ReducedModel
 from .algebra.quasi_steady.reduce import reduce as reduce
 from .continuation.bifurcation import bifurcation as bifurcation
-from .continuation.diagram import BifurcationPoint as BifurcationPoint
-from .continuation.diagram import Branch as Branch
+from .continuation.equilibrium_results import BifurcationPoint as BifurcationPoint
+from .continuation.equilibrium_results import Branch as Branch
+from .continuation.cycle_results import CycleBranch as CycleBranch
+from .continuation.cycle_results import CyclePoint as CyclePoint
+from .stability.cycles.limit_cycle import LimitCycle as LimitCycle
+from .stability.cycles.limit_cycle import limit_cycle as limit_cycle
 from .continuation.diagram import Diagram as Diagram
-from .continuation.diagram import Oscillation as Oscillation
+from .continuation.cycle_results import Oscillation as Oscillation
 from .errors import RxnError as RxnError
 from .errors import RxnWarning as RxnWarning
 from .fitting.comparison import Comparison as Comparison

@@ -49,6 +49,7 @@ _PROGRAM = (
 _forking = threading.Lock()
 _idle: list[tuple[float, subprocess.Popen[bytes]]] = []  # children that were not forked, and since when
 _starting: ContextVar[float] = ContextVar("starting", default=0.0)  # seconds spent in waiting for children to start
+LISTENER: ContextVar[Callable[[str], None] | None] = ContextVar("listener", default=None)
 _deadline = float("inf")  # In a child: its own, which the children that it starts must not outlive.
 
 
@@ -66,6 +67,12 @@ class CrashError(OutOfTimeError):
 def clock() -> float:
     """Seconds on a clock that stands still while a child starts, for a deadline that several calls share."""
     return time.monotonic() - _starting.get()
+
+
+def report(doing: str) -> None:
+    """Say how far long work has got, for the line that a command shows on a terminal."""
+    if listener := LISTENER.get():
+        listener(doing)
 
 
 def within(seconds: float, function: Callable[..., T], *args: Any) -> T:

@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from rxn.arrays import Array
-from rxn.budget import as_far_as
+from rxn.budget import as_far_as, clock, report
 from rxn.model.expression import Expr, number
+from rxn.model.formulas.notation import label
 from rxn.polynomials.arithmetic import univariate
 from rxn.polynomials.elimination import UnsolvableError
 from rxn.polynomials.real_roots import real_roots
@@ -41,11 +42,14 @@ class Sample(NamedTuple):
 
 
 class Seeds:
-    """Finds the starts of branches. `exact` stays true while every list in `samples` has been complete."""
+    """Finds the starts of branches. `exact` stays true while every list in `samples` has been complete.
 
-    def __init__(self, flow: Flow, parameter: Expr, span: tuple[float, float], seconds: float) -> None:
-        self.flow, self.parameter, self.span, self.seconds = flow, parameter, span, seconds
-        self.exact, self.grid_only = True, False
+    `seconds` are for the algebra, and the `deadline` is for all work on the branches.
+    """
+
+    def __init__(self, flow: Flow, span: tuple[float, float], seconds: float, deadline: float) -> None:
+        self.flow, self.parameter, self.span, self.seconds = flow, flow.parameters[0], span, seconds
+        self.exact, self.grid_only, self.deadline, self.is_late = True, False, deadline, False
         self.samples: list[Sample] = []
 
     def point(self, one: Equilibrium, value: float) -> Array:
@@ -73,7 +77,12 @@ class Seeds:
         if self.exact and values:
             samples, _ = as_far_as(self.seconds * 2 / 3, _exact_samples, dynamics, self.parameter, values)
         self.exact &= len(samples) == len(values)
+        halfway = (clock() + self.deadline) / 2  # The rest is for following the branches.
         for value in values[len(samples) :]:
+            if samples and clock() > halfway:
+                self.is_late = True
+                break
+            report(f"finding equilibria at {label(self.parameter)} = {value:.4g}")
             guesses = [self.point(one, value)[:-1] for sample in samples[-1:] for one in sample.isolated]
             search = NewtonSearch(_fixed(dynamics, self.parameter, value), self.flow, value)
             answer = searched_answer(search, 0.15, guesses, _MOST_SEARCHED)

@@ -149,7 +149,7 @@ def dynamics_of(
     _require_autonomous(network, dict(zip(species, right_sides, strict=True)))
     _require_defined(network, dict(zip(species, right_sides, strict=True)))
     laws = [tuple(simplified(substitute([law.get(x, ZERO) for x in species], replacements))) for law in declared]
-    laws, dependent = _pivots(laws, right_sides)
+    laws, dependent = independent_laws(laws, right_sides)
     starts, signs = tuple(initial[x] for x in species), declared_signs(scheme)
     nonnegative = tuple(x not in scheme.equations or signs.get(name(x)) == 1 for x in species)
     system = AutonomousSystem(
@@ -187,7 +187,7 @@ def confined(dynamics: AutonomousSystem, always: bool = False) -> tuple[Autonomo
     if len(further) == len(dynamics.independent) or not (always or any(used >= {*map(name, law)} for law in further)):
         return dynamics, (f"these rates also keep {sums} constant, so an orbit reaches only part of a continuum",)
     rows = [tuple(law.get(x, ZERO) for x in dynamics.species) for law in further]
-    laws, dependent = _pivots([*dynamics.laws, *rows], dynamics.right_sides)
+    laws, dependent = independent_laws([*dynamics.laws, *rows], dynamics.right_sides)
     note = f"these rates keep {sums} constant, as at the initial state"
     return replace(dynamics, laws=tuple(laws), dependent=dependent), (note,)
 
@@ -266,7 +266,7 @@ def _require_defined(network: Network, right_sides: Mapping[str, Expr]) -> None:
                     raise RxnError(message, network.scheme.places.get(name(species)))
 
 
-def _pivots(
+def independent_laws(
     laws: list[tuple[Expr, ...]], right_sides: Sequence[Expr]
 ) -> tuple[list[tuple[Expr, ...]], tuple[int, ...]]:
     """The laws that are independent at these values, and a species for each to determine.

@@ -13,7 +13,7 @@ import sympy
 from rxn.errors import RxnError, listing
 from rxn.model.assumptions import with_nonnegative
 from rxn.model.equations import equations_of
-from rxn.model.expression import Expr, name, start, substitute, variables
+from rxn.model.expression import ZERO, Expr, name, start, substitute, variables
 from rxn.model.formulas.arithmetic import evaluate
 from rxn.model.formulas.notation import typed_name
 from rxn.model.network import Network, require_values
@@ -22,7 +22,7 @@ from rxn.model.symbolic.symbols import values_but
 from rxn.model.symbolic.to_sympy import to_sympy
 from rxn.model.values import Values
 from rxn.simulation.trajectory import resolved
-from rxn.stability.autonomous import AutonomousSystem, confined, dynamics_of
+from rxn.stability.autonomous import AutonomousSystem, as_float, confined, dynamics_of, independent_laws
 
 
 def species_named(net: Network, names: Sequence[str]) -> list[str]:
@@ -71,6 +71,30 @@ def without_passive(sides: Mapping[str, Expr], kept: int = 0) -> dict[str, Expr]
             break
         del left[passive[-1]]
     return left
+
+
+def without_end_products(dynamics: AutonomousSystem) -> tuple[AutonomousSystem, tuple[str, ...]]:
+    """The system without the species that no rate depends on and no total bounds, which can pile up; and a note."""
+    signs = [{np.sign(as_float(weight)) for weight in law} - {0} for law in dynamics.laws]
+    totals = [law for law, found in zip(dynamics.laws, signs, strict=True) if len(found) == 1]
+    kept, before = list(range(len(dynamics.species))), 0
+    while len(kept) != before:
+        used, before = set(variables([dynamics.right_sides[x] for x in kept])), len(kept)
+        kept = [x for x in kept if dynamics.unknowns[x] in used or any(law[x] is not ZERO for law in totals)]
+    dropped = [x for x in range(len(dynamics.species)) if x not in kept]
+    if not (dropped and kept) or dynamics.bounds:
+        return dynamics, ()
+    columns = (dynamics.species, dynamics.right_sides, dynamics.start, dynamics.nonnegative)
+    species, sides, starts, signed = (tuple(column[x] for x in kept) for column in columns)
+    rows = [tuple(law[x] for x in kept) for law in dynamics.laws if all(law[x] is ZERO for x in dropped)]
+    laws, dependent = independent_laws(rows, sides)
+    names = [dynamics.species[x] for x in dropped]
+    every = tuple(x for x in dynamics.every_species if x not in names)
+    part = AutonomousSystem(species, sides, starts, signed, tuple(laws), dependent, dynamics.constants, every)
+    part, _ = confined(part, always=True)
+    if len(part.independent) == len(dynamics.independent):
+        return dynamics, ()
+    return part, (f"what may pile up is left out, since no rate depends on it: {listing(names, most=6)}",)
 
 
 def free_species(dynamics: AutonomousSystem, count: int) -> list[int]:

@@ -1,0 +1,207 @@
+"""All branches of cycles over a span of one parameter: from each Hopf point, and from cycles that runs settle on."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import partial
+from itertools import groupby, pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from rxn.arrays import Array
+from rxn.budget import clock, report
+from rxn.continuation.cycle_path import CycleEnding, CyclePath, Orbit, is_allowed, is_between
+from rxn.continuation.cycle_results import CycleBranch, CyclePoint, Oscillation
+from rxn.continuation.equilibrium_branches import EquilibriumBranches, near_values, states_of
+from rxn.continuation.equilibrium_results import Varied
+from rxn.continuation.normal_forms import is_supercritical
+from rxn.continuation.seeds import OFFSET
+from rxn.continuation.special_points import SpecialPoint
+from rxn.model.formulas.notation import label
+from rxn.stability.corrector import CurvePoint
+from rxn.stability.cycles.periodic import Course, CycleField, with_value
+from rxn.stability.cycles.search import CycleSearch
+
+_GRID = 8
+_MOST_FOUND = 10  # branches that start from runs
+_GENERATIONS = 2  # of period doublings
+
+_ENDINGS = {
+    "stalled": "a branch of cycles could not be followed {}, where Newton's method finds no next cycle",
+    "boundary": "a branch of cycles leaves the range of a species {}",
+    "infinity": "a branch of cycles grows without bound {}",
+    "slow": "the period grows without bound {}",
+    "trough": "a branch of cycles is not followed further {}, where a species falls below 1e-200",
+    "family": "there is a family of closed orbits {}, none of which is a limit cycle",
+    "branch": "cycles change stability {}, where another branch of cycles crosses theirs",
+    "irregular": "runs oscillate irregularly {}, as in chaos or on a torus",
+    "unsettled": "a run neither came to rest nor repeated itself {}, so a cycle may be missing there",
+    "neutral": "a multiplier stays at 1 {}, so those cycles are not counted as stable",
+    "time": "time ran out {}, so cycles may be missing; --seconds (seconds=) allows more",
+}
+
+
+class Cycles(NamedTuple):
+    branches: tuple[CycleBranch, ...] = ()
+    irregular: tuple[Oscillation, ...] = ()
+    notes: tuple[str, ...] = ()
+
+
+def cycles_of(equilibria: EquilibriumBranches, model: Varied, seconds: float) -> Cycles:
+    if equilibria.flow.dimension < 2:
+        return Cycles()
+    with np.errstate(all="ignore"):
+        found = _CycleBranches(equilibria, clock() + seconds)
+        found.run()
+    return Cycles(tuple(found.branch(x, model) for x in found.curves), tuple(found.irregular()), tuple(found.notes()))
+
+
+class _CycleBranches:
+    def __init__(self, equilibria: EquilibriumBranches, deadline: float) -> None:
+        self.equilibria, self.flow, self.deadline = equilibria, equilibria.flow, deadline
+        self.span = low, high = equilibria.seeds.span
+        self.field, self.points = CycleField(self.flow, (high - low) / 2.5), equilibria.distinct_crossings()
+        initial = np.abs(self._initial(low + OFFSET * (high - low)))
+        sizes = np.maximum(equilibria.problem.largest, initial) if equilibria.curves else initial
+        self.search = CycleSearch(self.field, np.where(sizes > 0, sizes, sizes.max() or 1.0), deadline)
+        self.curves: list[list[Orbit]] = []
+        self._remarks: list[tuple[str, float]] = []
+        self._beyond: list[tuple[float, Array]] = []
+        self._samples: dict[float, Array | None] = {}  # the ranges of an irregular run, at each value that is tried
+        self._found = 0
+
+    def _initial(self, value: float) -> Array:
+        return self.flow.evaluate(self.flow.dynamics.start, with_value(np.zeros(self.flow.size), value))[0]
+
+    def run(self) -> None:
+        reached: list[SpecialPoint | None] = []
+        for hopf in (point for point in self.points if point.kind == "hopf"):
+            if not any(hopf is other for other in reached):
+                reached.append(self._from_hopf(hopf))
+        for value in self._values():
+            self._follow_doublings()
+            states = [one.point[:-1] for one in self.equilibria.at(value)]
+            self._try(value, self.search.starts(value, states, [self._initial(value)]))
+        self._follow_doublings()
+
+    def _path(self) -> CyclePath:
+        return CyclePath(self.field, self.span, self.points, self.deadline)
+
+    def _from_hopf(self, hopf: SpecialPoint) -> SpecialPoint | None:
+        problem, state, path = self.equilibria.problem, hopf.point[:-1], self._path()
+        is_positive = self.flow.nonnegative & (state > 0)
+        sizes = np.where(is_positive, state, np.maximum(np.abs(state), 0.3 * problem.largest))
+        verdict = is_supercritical(self.flow, hopf.point, hopf.frequency, problem.scales(hopf.point))
+        path.from_hopf(hopf, sizes, np.where(is_positive, problem.floors, sizes), verdict is None)
+        self._keep([] if path.ending == "family" else path.orbits, [path])
+        return path.hopf
+
+    def _from_cycle(self, cycle: CurvePoint) -> None:
+        paths = [self._path()]
+        paths[0].follow(cycle)
+        if paths[0].ending != "loop":
+            paths.append(self._path())
+            paths[1].follow(cycle.reversed())
+        self._found += 1
+        self._keep([orbit for path in paths[1:] for orbit in path.orbits[:0:-1]] + paths[0].orbits, paths)
+
+    def _keep(self, orbits: list[Orbit], paths: list[CyclePath]) -> None:
+        for path in paths:
+            self._remarks.append((path.ending, path.orbits[-1].value))
+            self._beyond += path.beyond
+            if path.ending == "halved":  # It ends where the shorter cycle doubles its period.
+                end, others = path.orbits[-1], (one for curve in self.curves for one in curve)
+                halves = [x for x in others if x.kind == "period-doubling" and abs(2 * x.period / end.period - 1) < 0.05]
+                if half := min(halves, key=lambda x: abs(x.value - end.value), default=None):
+                    orbits.insert(0 if end is orbits[0] else len(orbits), half._replace(period=2 * half.period, kind=None))
+        self._remarks += [("branch", orbit.value) for orbit in orbits if orbit.kind == "branch"]
+        if len(orbits) > 1:
+            self.curves.append(orbits)
+            if all(orbit.unstable is None for orbit in orbits):
+                self._remarks.append(("neutral", orbits[-1].value))
+
+    def _values(self) -> list[float]:
+        """A grid; on a logarithmic scale too, if the span is wide; and a value between each two bifurcations."""
+        low, high = self.span
+        shares = np.array([OFFSET / 50, *(np.arange(_GRID) + OFFSET) / _GRID, 1 - OFFSET / 50])
+        values = [*(low + (high - low) * shares)]
+        if low > 0 and high > 30 * low:
+            values += [*(low * (high / low) ** shares[1:-2:2])]
+        ends = [one.value for curve in self.curves for one in curve if one.kind or one is curve[-1]]
+        for left, right in pairwise(sorted({low, high, *ends, *(point.point[-1] for point in self.points)})):
+            if not any(left < value < right for value in values) and right - left > 1e-3 * (high - low):
+                values.append(left + OFFSET * (right - left))
+        return sorted(map(float, values))
+
+    def _follow_doublings(self) -> None:
+        """Where a cycle hands its stability to another, as at a period doubling, a run just beyond finds that one."""
+        for _ in range(_GENERATIONS):
+            places, self._beyond = self._beyond, []
+            for value, state in places[:4]:
+                self._try(float(np.clip(value, *self.span)), [(state, 1)])
+        self._beyond = []
+
+    def _try(self, value: float, starts: list[tuple[Array, int]]) -> None:
+        report(f"looking for cycles at {label(self.flow.parameters[0])} = {value:.4g}")
+        if len(starts) > 1:
+            self._samples[value] = None
+        for fate in self.search.fates(value, starts, partial(self._is_known, value)):
+            orbit = _as_orbit(value, fate.course)
+            if fate.cycle and self._found < _MOST_FOUND and is_allowed(self.field, orbit):
+                self._from_cycle(fate.cycle)
+            elif fate.kind == "irregular" and is_allowed(self.field, orbit):
+                self._samples[value] = orbit.ranges
+            if fate.kind in ("irregular", "unsettled") and len(starts) > 1:
+                self._remarks.append((fate.kind, value))
+        if clock() > self.deadline and not any(why == "time" for why, _ in self._remarks):
+            self._remarks.append(("time", value))
+
+    def _is_known(self, value: float, lap: Course, direction: int) -> bool:
+        orbit, unstable = _as_orbit(value, lap), int(direction < 0)
+        steps = (pair for curve in self.curves for pair in pairwise(curve))
+        return any(unstable in (x.unstable, y.unstable) and is_between(orbit, x, y, 0.35, 0.02) for x, y in steps)
+
+    def branch(self, orbits: list[Orbit], model: Varied) -> CycleBranch:
+        values, periods = np.clip([x.value for x in orbits], *self.span), np.array([x.period for x in orbits])
+        low, high = (self._states([x.ranges[side] for x in orbits], values) for side in (0, 1))
+        marks = {}
+        for row, orbit in enumerate(orbits):
+            if orbit.kind and orbit.kind not in ("hopf", "branch"):
+                ends = ({x: float(column[row]) for x, column in part.items()} for part in (low, high))
+                value = orbit.value if abs(orbit.value) > 1e-8 * self.field.unit else 0.0
+                marks[row] = CyclePoint(orbit.kind, float(value), float(orbit.period), *ends, orbit.remark)  # type: ignore
+        # Beside a bifurcation, a multiplier can be too near to 1 to decide. Those cycles are left out.
+        rows = [k for k, x in enumerate(orbits) if x.unstable is not None or x.kind or k in (0, len(orbits) - 1)]
+        rows = rows if any(x.unstable is not None for x in orbits) else list(range(len(orbits)))
+        counts = [len(orbits[k].states) for k in rows]
+        along = self._states(list(np.vstack([orbits[k].states for k in rows])), np.repeat(values[rows], counts))
+        low, high = ({x: column[rows] for x, column in part.items()} for part in (low, high))
+        stable, firsts = np.array([orbits[k].unstable == 0 for k in rows]), np.cumsum([0, *counts[:-1]]).tolist()
+        marks = {rows.index(row): mark for row, mark in marks.items()}
+        return CycleBranch(values[rows], periods[rows], stable, low, high, along, firsts, model, marks)
+
+    def _states(self, states: list[Array] | Array, values: Array) -> dict[str, Array]:
+        points = np.column_stack([states, values])
+        points[:, :-1][:, self.flow.nonnegative] = points[:, :-1][:, self.flow.nonnegative].clip(0)
+        return states_of(self.flow, points)
+
+    def irregular(self) -> Iterator[Oscillation]:
+        """One for each row of neighbouring values at which a run was irregular."""
+        for is_irregular, group in groupby(sorted(self._samples), lambda value: self._samples[value] is not None):
+            if is_irregular:
+                values = np.array(list(group))
+                ranges = np.array([self._samples[value] for value in values])
+                low, high = (self._states(ranges[:, side], values) for side in (0, 1))
+                yield Oscillation(values, low, high, np.full(len(values), np.nan))
+
+    def notes(self) -> Iterator[str]:
+        for why, text in _ENDINGS.items():
+            if values := [value for remark, value in self._remarks if remark == why]:
+                yield text.format(near_values(label(self.flow.parameters[0]), values, self.span))
+        if self._found >= _MOST_FOUND:
+            yield f"of the cycles that runs settle on, only the first {_MOST_FOUND} were followed"
+
+
+def _as_orbit(value: float, lap: Course) -> Orbit:
+    return Orbit(value, lap.period, lap.ranges, lap.states, None)

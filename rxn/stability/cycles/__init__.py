@@ -1,0 +1,1 @@
+"""Limit cycles: finding them, solving for them, and their Floquet multipliers."""

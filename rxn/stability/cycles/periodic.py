@@ -1,0 +1,110 @@
+"""What the two ways of solving for a cycle have in common."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from rxn.arrays import Array, Complex, Mask
+from rxn.codegen.kernel import Kernel
+from rxn.model.expression import CONDITIONS, fold, variables, walk
+from rxn.model.formulas.functions import primitive
+from rxn.stability.corrector import CurvePoint, CurveProblem
+from rxn.stability.vector_field import Flow
+
+NEUTRAL = 2e-8  # A multiplier whose size is so near to 1 decides nothing.
+
+
+class Course(NamedTuple):
+    """An orbit: a row of `states` for each of the `times`."""
+
+    times: Array
+    states: Array
+
+    @property
+    def period(self) -> float:
+        return float(self.times[-1] - self.times[0])
+
+    @property
+    def ranges(self) -> Array:
+        """The lowest and the highest value of each species, as two rows."""
+        return np.array([self.states.min(axis=0), self.states.max(axis=0)])
+
+    def at(self, times: Array) -> Array:
+        return np.column_stack([np.interp(times, self.times, column) for column in self.states.T])
+
+
+class CycleField:
+    """A vector field with one parameter, as the problems of its cycles share it.
+
+    A change of `unit` in the parameter counts as a large one.
+    """
+
+    def __init__(self, flow: Flow, unit: float = 1.0) -> None:
+        self.flow, self.unit, dynamics = flow, unit, flow.dynamics
+        # The residuals in the order of the species: a rate for each that is independent, and for the others a total.
+        self._order = np.argsort([*dynamics.independent, *dynamics.dependent])
+        self.is_independent: Mask = np.isin(np.arange(flow.size), dynamics.independent)
+
+    def linearised(self, states: Array, value: float) -> tuple[Array, Array]:
+        residuals, jacobians = self.flow.linearised(with_value(states, value))
+        if not self.flow.dynamics.dependent:
+            return residuals, jacobians
+        return residuals[:, self._order], jacobians[:, self._order]
+
+    @cached_property
+    def _switches(self) -> Kernel | None:
+        nodes, unknowns = walk(fold(self.flow.dynamics.right_sides, primitive)), set(self.flow.dynamics.unknowns)
+        found = [x for x in nodes if (x.op in CONDITIONS or x.op == "floor") and unknowns.intersection(variables([x]))]
+        return self.flow.kernel(found) if found else None
+
+    def switching_times(self, course: Course, value: float) -> Array:
+        """The times just after the orbit has passed a jump or a corner of a rate."""
+        if self._switches is None:
+            return np.empty(0)
+        levels = self._switches.rows(np.zeros(len(course.times)), with_value(course.states, value), ())
+        return np.asarray(course.times[1:][np.diff(np.nan_to_num(levels), axis=0).any(axis=1)])
+
+
+class CycleProblem(CurveProblem):
+    """A periodic orbit. The spectrum has the logarithms of the Floquet multipliers, but for the one that is always 1.
+
+    `floors` has a size for each species below which its changes count as small.
+    """
+
+    sharpest_turn, shortest_step, largest_correction = 0.45, 1e-5, 0.5
+
+    def __init__(self, field: CycleField, floors: Array) -> None:
+        self.field, self.floors = field, floors
+
+    @abstractmethod
+    def period(self, point: Array) -> float: ...
+
+    @abstractmethod
+    def course(self, point: Array, samples: int = 1500) -> Course:
+        """One period, at about so many times, which are closest where the orbit is fastest."""
+
+    @abstractmethod
+    def period_slope(self, point: Array, direction: Array) -> float:
+        """The change of the period's logarithm along the direction."""
+
+    @abstractmethod
+    def renewed(self, here: CurvePoint, is_free: bool = True) -> CurvePoint:
+        """Unless it `is_free`, the parameter stays as it is."""
+
+    def _parameter_scale(self, value: float) -> float:
+        return max(min(self.field.unit, 2 * abs(value)), self.field.unit / 50)
+
+
+def without_noise(logarithms: Complex, noise: float = NEUTRAL) -> Complex:
+    logarithms.real[np.abs(logarithms.real) < noise] = 0
+    return logarithms
+
+
+def with_value(states: Array, value: float | Array) -> Array:
+    """The points of these states, at these values of the parameters."""
+    rows = np.atleast_2d(states)
+    return np.column_stack([rows, np.tile(value, (len(rows), 1))])
