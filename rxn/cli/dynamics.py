@@ -1,11 +1,11 @@
-"""`rxn phase` and `rxn bifurcation`"""
+"""`rxn phase`, `rxn cycle` and `rxn bifurcation`"""
 
 from __future__ import annotations
 
 import sys
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -30,11 +30,13 @@ from rxn.cli.options import (
 from rxn.cli.output import (
     equilibria_fields,
     fields_of,
+    print_columns,
     print_result,
     print_table,
     write_picture,
 )
 from rxn.cli.waiting import working
+from rxn.errors import OptionError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -43,6 +45,7 @@ if TYPE_CHECKING:
 app = typer.Typer()
 
 Species = Annotated[list[str] | None, typer.Option(metavar="A,B", help="The species to draw.")]
+Limit = Annotated[float | None, typer.Option("--seconds", metavar="S", help="How long each stage may take.")]
 Ranges = Annotated[list[str] | None, typer.Option("--window", metavar="A=LOW:HIGH", help="The range of an axis.")]
 
 
@@ -105,10 +108,44 @@ def phase(
         print("hint: --plot FILE draws the portrait", file=sys.stderr)
 
 
+@app.command(epilog="Example: rxn cycle fitzhugh-nagumo --plot cycle.png")
+def cycle(
+    model: Model,
+    columns: Annotated[
+        list[str] | None, typer.Option(metavar="A,B,...", help="The quantities to draw or save.")
+    ] = None,
+    logy: LogY = False,
+    seconds: Limit = None,
+    settings: Set = None,
+    out: Out = None,
+    as_json: Json = False,
+    plot: Plot = None,
+) -> None:
+    """Find the limit cycle that a run settles on.
+
+    It gives the period, the range of each species and the Floquet multipliers, or says what the run does instead.
+    """
+    import rxn
+    from rxn.simulation.trajectory import resolved
+
+    values, net = values_from(settings), open_model(model, out, plot)
+    names = resolved(net, split_list(columns)) if columns else None
+    with working("following the run"):
+        found = rxn.limit_cycle(net, values=values, **time_limit(seconds))
+    if plot:
+        write_picture(plot, partial(found.plot, names, logy=logy))
+    if out:
+        print_columns({"t": found.t, **{x: found[x] for x in names or found.states}}, out, {})
+    print_result(found, fields_of(found, str) if as_json else None)
+
+
 @app.command(epilog="Example: rxn bifurcation chemostat --vary F=0.1:2.5 --plot washout.png")
 def bifurcation(
     model: Model,
-    vary: Annotated[str, typer.Option(metavar="NAME=LOW:HIGH", help='A parameter, or "A(0)", and its range.')],
+    vary: Annotated[
+        list[str],
+        typer.Option(metavar="NAME=LOW:HIGH", help='A parameter, or "A(0)", and its range. Give two for a plane.'),
+    ],
     species: Annotated[
         list[str] | None, typer.Option(metavar="A,B", help="The species, or other quantities, to draw.")
     ] = None,
@@ -116,7 +153,7 @@ def bifurcation(
     nonnegative: Nonnegative = False,
     logx: LogX = False,
     logy: LogY = False,
-    seconds: Seconds = None,
+    seconds: Limit = None,
     settings: Set = None,
     out: Out = None,
     as_json: Json = False,
@@ -124,20 +161,36 @@ def bifurcation(
 ) -> None:
     """Find saddle-node, transcritical and Hopf bifurcations.
 
-    It follows the steady states as a value changes, and shows bistability and limit cycles.
+    It follows the steady states and limit cycles as a value changes, and shows bistability. With two --vary, it draws
+    the curves of those bifurcations in the plane.
     """
     import rxn
-    from rxn.continuation.diagram import table_of
+    from rxn.continuation import diagram as line
+    from rxn.continuation.plane import results as plane
 
-    (parameter, span), values, ranges = range_from(vary, "--vary"), values_from(settings), _ranges(window)
-    net = open_model(model, out, plot)
+    spans = dict(range_from(text, "--vary") for text in vary)
+    if len(spans) < len(vary) or len(spans) > 2:
+        raise OptionError("--vary takes one value, or two different ones")
+    if len(spans) == 2 and (species or window):
+        raise OptionError("with two --vary the picture is of their plane, so --species and --window have no use")
+    options: dict[str, Any] = {"values": values_from(settings), "nonnegative": nonnegative, "seconds": seconds}
+    ranges, net, names = _ranges(window), open_model(model, out, plot), split_list(species)
     with working("following the equilibria"):
-        diagram = rxn.bifurcation(net, parameter, span, values=values, nonnegative=nonnegative, **time_limit(seconds))
+        if len(spans) == 2:
+            curves = rxn.bifurcation_curves(net, spans, **options)
+            found: object = curves
+            picture: Callable[..., Axes] = curves.plot
+            table = partial(plane.table_of, curves)
+        else:
+            diagram = rxn.bifurcation(net, *spans.popitem(), **options)
+            found, picture = diagram, partial(diagram.plot, names or None, window=ranges)
+            table = partial(line.table_of, diagram, names)
+        text = str(found)
     if plot:
-        write_picture(plot, partial(diagram.plot, split_list(species) or None, window=ranges, logx=logx, logy=logy))
+        write_picture(plot, partial(picture, logx=logx, logy=logy))
     if out:
-        print_table(*table_of(diagram, split_list(species)), out)
-    print_result(diagram, fields_of(diagram, str) if as_json else None)
+        print_table(*table(), out)
+    print_result(text, fields_of(found, str) if as_json else None)
 
 
 def _ranges(window: list[str] | None) -> dict[str, list[float]]:

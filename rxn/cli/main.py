@@ -30,7 +30,8 @@ _SYNONYMS = {
     "phase": "phase-portrait portrait nullclines slope-field direction-field",
     "r0": "reproduction-number next-generation",
     "reduce": "qssa quasi-steady-state michaelis-menten",
-    "bifurcation": "continuation bistability limit-cycle cycle hopf saddle-node transcritical",
+    "bifurcation": "continuation bistability hopf saddle-node transcritical pitchfork cusp",
+    "cycle": "limit-cycle oscillation period floquet",
     "fit": "estimate parameter-estimation calibrate optimize confidence-interval identifiability",
 }
 
@@ -55,8 +56,8 @@ class _Commands(TyperGroup):
 app = typer.Typer(
     cls=_Commands,
     help="Reaction networks: from a whiteboard scheme to equations and trajectories.",
-    epilog="For every steady state (fixed point), see equilibria. For bistability, a limit cycle, or a saddle-node or "
-    "transcritical point, see bifurcation.\n\nTry: rxn simulate lynx-hare --until 50 --plot cycles.png",
+    epilog="For every steady state (fixed point), see equilibria. For bistability, or a saddle-node or transcritical "
+    "point, see bifurcation.\n\nTry: rxn simulate lynx-hare --until 50 --plot cycles.png",
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,

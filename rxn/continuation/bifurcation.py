@@ -27,7 +27,7 @@ from rxn.stability.quadrant import kept_nonnegative
 from rxn.stability.subsystem import without_end_products
 from rxn.stability.vector_field import Flow
 
-ALGEBRA_SECONDS, SECONDS = 9.0, 60.0
+_ALGEBRA_SECONDS, _SECONDS = 9.0, 60.0
 
 
 def bifurcation(
@@ -51,10 +51,10 @@ def bifurcation(
     (<saddle-node at 1>,)
     """
     net, span = given(net, values), checked_span(span, str(parameter))
-    algebra, work = (ALGEBRA_SECONDS, SECONDS) if seconds is None else (checked_seconds(seconds),) * 2
+    algebra, work = time_limits(seconds)
     net = with_nonnegative(net) if nonnegative else net
     dynamics, (key,), notes = varied_system(net, {parameter: span})
-    seeds = Seeds(Flow(dynamics, key), span, algebra, clock() + algebra + max(work, SECONDS))
+    seeds = Seeds(Flow(dynamics, key), span, algebra, clock() + algebra + max(work, _SECONDS))
     found, model = EquilibriumBranches(seeds), (net, key)
     with np.errstate(all="ignore"):
         found.run(seeds.first())
@@ -66,6 +66,11 @@ def bifurcation(
     populations = tuple(x for x in kept_nonnegative(net, {key: span[0]}) if x in dynamics.every_species)
     cycles, notes = partial(cycles_of, found, model, work), (*found.notes(), *notes)
     return Diagram(net, label(key), span, branches, points, notes, cycles, dynamics.every_species, populations)
+
+
+def time_limits(seconds: float | None) -> tuple[float, float]:
+    """The seconds for the algebra, and for the rest."""
+    return (_ALGEBRA_SECONDS, _SECONDS) if seconds is None else (checked_seconds(seconds), checked_seconds(seconds))
 
 
 def varied_system(

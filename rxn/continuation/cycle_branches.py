@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import partial
-from itertools import groupby, pairwise
+from itertools import combinations, groupby, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from rxn.arrays import Array
 from rxn.budget import clock, report
-from rxn.continuation.cycle_path import CycleEnding, CyclePath, Orbit, is_allowed, is_between
+from rxn.continuation.cycle_path import CyclePath, Orbit, is_allowed, is_between
 from rxn.continuation.cycle_results import CycleBranch, CyclePoint, Oscillation
 from rxn.continuation.equilibrium_branches import EquilibriumBranches, near_values, states_of
 from rxn.continuation.equilibrium_results import Varied
@@ -33,6 +33,8 @@ _ENDINGS = {
     "infinity": "a branch of cycles grows without bound {}",
     "slow": "the period grows without bound {}",
     "trough": "a branch of cycles is not followed further {}, where a species falls below 1e-200",
+    "canard": "a branch of cycles is not followed further {}, where it grows explosively (a canard)",
+    "explosion": "cycles grow explosively {} (a canard); those of middling size are left out",
     "family": "there is a family of closed orbits {}, none of which is a limit cycle",
     "branch": "cycles change stability {}, where another branch of cycles crosses theirs",
     "irregular": "runs oscillate irregularly {}, as in chaos or on a torus",
@@ -61,7 +63,7 @@ class _CycleBranches:
     def __init__(self, equilibria: EquilibriumBranches, deadline: float) -> None:
         self.equilibria, self.flow, self.deadline = equilibria, equilibria.flow, deadline
         self.span = low, high = equilibria.seeds.span
-        self.field, self.points = CycleField(self.flow, (high - low) / 2.5), equilibria.distinct_crossings()
+        self.field, self.points = CycleField(self.flow, self.span), equilibria.distinct_crossings()
         initial = np.abs(self._initial(low + OFFSET * (high - low)))
         sizes = np.maximum(equilibria.problem.largest, initial) if equilibria.curves else initial
         self.search = CycleSearch(self.field, np.where(sizes > 0, sizes, sizes.max() or 1.0), deadline)
@@ -69,10 +71,11 @@ class _CycleBranches:
         self._remarks: list[tuple[str, float]] = []
         self._beyond: list[tuple[float, Array]] = []
         self._samples: dict[float, Array | None] = {}  # the ranges of an irregular run, at each value that is tried
+        self._canards: list[Orbit] = []
         self._found = 0
 
     def _initial(self, value: float) -> Array:
-        return self.flow.evaluate(self.flow.dynamics.start, with_value(np.zeros(self.flow.size), value))[0]
+        return self.flow.evaluate(self.flow.dynamics.start, with_value(np.zeros(self.flow.size), value)).ravel()
 
     def run(self) -> None:
         reached: list[SpecialPoint | None] = []
@@ -84,9 +87,10 @@ class _CycleBranches:
             states = [one.point[:-1] for one in self.equilibria.at(value)]
             self._try(value, self.search.starts(value, states, [self._initial(value)]))
         self._follow_doublings()
+        self._join_canards()
 
     def _path(self) -> CyclePath:
-        return CyclePath(self.field, self.span, self.points, self.deadline)
+        return CyclePath(self.field, self.points, self.deadline)
 
     def _from_hopf(self, hopf: SpecialPoint) -> SpecialPoint | None:
         problem, state, path = self.equilibria.problem, hopf.point[:-1], self._path()
@@ -110,16 +114,39 @@ class _CycleBranches:
         for path in paths:
             self._remarks.append((path.ending, path.orbits[-1].value))
             self._beyond += path.beyond
+            self._canards += path.orbits[-1:] * (path.ending == "canard")
             if path.ending == "halved":  # It ends where the shorter cycle doubles its period.
                 end, others = path.orbits[-1], (one for curve in self.curves for one in curve)
-                halves = [x for x in others if x.kind == "period-doubling" and abs(2 * x.period / end.period - 1) < 0.05]
+                halves = [
+                    x for x in others if x.kind == "period-doubling" and abs(2 * x.period / end.period - 1) < 0.05
+                ]
                 if half := min(halves, key=lambda x: abs(x.value - end.value), default=None):
-                    orbits.insert(0 if end is orbits[0] else len(orbits), half._replace(period=2 * half.period, kind=None))
+                    orbits.insert(
+                        0 if end is orbits[0] else len(orbits), half._replace(period=2 * half.period, kind=None)
+                    )
         self._remarks += [("branch", orbit.value) for orbit in orbits if orbit.kind == "branch"]
         if len(orbits) > 1:
             self.curves.append(orbits)
             if all(orbit.unstable is None for orbit in orbits):
                 self._remarks.append(("neutral", orbits[-1].value))
+
+    def _join_canards(self) -> None:
+        """Two branches that end in a canard at one value are the two sides of an explosion."""
+        for first, second in combinations(self._canards, 2):
+            curves = [next((x for x in self.curves if end is x[0] or end is x[-1]), None) for end in (first, second)]
+            if not curves[0] or not curves[1] or abs(first.value - second.value) > 1e-6 * self.field.unit(first.value):
+                continue
+            before = curves[0][::-1] if first is curves[0][0] else curves[0]
+            after = curves[1] if second is curves[1][0] else curves[1][::-1]
+            middle = Orbit(first.value, np.nan, (first.ranges + second.ranges) / 2, first.states, None, "fold")
+            joined = [
+                *before,
+                *[middle] * (first.unstable != second.unstable),
+                *after[: 1 if curves[0] is curves[1] else None],
+            ]
+            self.curves = [x for x in self.curves if x is not curves[0] and x is not curves[1]] + [joined]
+            self._remarks = [x for x in self._remarks if x not in (("canard", first.value), ("canard", second.value))]
+            self._remarks.append(("explosion", first.value))
 
     def _values(self) -> list[float]:
         """A grid; on a logarithmic scale too, if the span is wide; and a value between each two bifurcations."""
@@ -130,7 +157,7 @@ class _CycleBranches:
             values += [*(low * (high / low) ** shares[1:-2:2])]
         ends = [one.value for curve in self.curves for one in curve if one.kind or one is curve[-1]]
         for left, right in pairwise(sorted({low, high, *ends, *(point.point[-1] for point in self.points)})):
-            if not any(left < value < right for value in values) and right - left > 1e-3 * (high - low):
+            if not any(left < value < right for value in values) and right - left > 1e-4 * (high - low):
                 values.append(left + OFFSET * (right - left))
         return sorted(map(float, values))
 
@@ -149,16 +176,19 @@ class _CycleBranches:
         for fate in self.search.fates(value, starts, partial(self._is_known, value)):
             orbit = _as_orbit(value, fate.course)
             if fate.cycle and self._found < _MOST_FOUND and is_allowed(self.field, orbit):
-                self._from_cycle(fate.cycle)
+                if not self._is_on_a_branch(orbit, fate.cycle.unstable):
+                    self._from_cycle(fate.cycle)
             elif fate.kind == "irregular" and is_allowed(self.field, orbit):
                 self._samples[value] = orbit.ranges
-            if fate.kind in ("irregular", "unsettled") and len(starts) > 1:
+            if fate.kind == "irregular" or (fate.kind == "unsettled" and self._samples.get(value, 0) is None):
                 self._remarks.append((fate.kind, value))
         if clock() > self.deadline and not any(why == "time" for why, _ in self._remarks):
             self._remarks.append(("time", value))
 
     def _is_known(self, value: float, lap: Course, direction: int) -> bool:
-        orbit, unstable = _as_orbit(value, lap), int(direction < 0)
+        return self._is_on_a_branch(_as_orbit(value, lap), int(direction < 0))
+
+    def _is_on_a_branch(self, orbit: Orbit, unstable: int) -> bool:
         steps = (pair for curve in self.curves for pair in pairwise(curve))
         return any(unstable in (x.unstable, y.unstable) and is_between(orbit, x, y, 0.35, 0.02) for x, y in steps)
 
@@ -169,7 +199,7 @@ class _CycleBranches:
         for row, orbit in enumerate(orbits):
             if orbit.kind and orbit.kind not in ("hopf", "branch"):
                 ends = ({x: float(column[row]) for x, column in part.items()} for part in (low, high))
-                value = orbit.value if abs(orbit.value) > 1e-8 * self.field.unit else 0.0
+                value = orbit.value if abs(orbit.value) > 1e-8 * self.field.unit(0) else 0.0
                 marks[row] = CyclePoint(orbit.kind, float(value), float(orbit.period), *ends, orbit.remark)  # type: ignore
         # Beside a bifurcation, a multiplier can be too near to 1 to decide. Those cycles are left out.
         rows = [k for k, x in enumerate(orbits) if x.unstable is not None or x.kind or k in (0, len(orbits) - 1)]

@@ -2,27 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from itertools import pairwise
+from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from rxn.arrays import Array
 from rxn.budget import report
+from rxn.continuation.cycle_crossings import cycle_crossings
 from rxn.continuation.cycle_results import CycleKind
-from rxn.continuation.pseudo_arclength import Continuation, Ending, located
+from rxn.continuation.pseudo_arclength import Continuation, Ending
 from rxn.continuation.special_points import SpecialPoint
 from rxn.model.formulas.notation import label
 from rxn.stability.corrector import CurvePoint, corrected
 from rxn.stability.cycles.collocation import FEWEST_INTERVALS, Collocation, collocated, node_times
 from rxn.stability.cycles.periodic import Course, CycleField, CycleProblem, with_value
+from rxn.stability.cycles.precision import on_finer_mesh
 from rxn.stability.cycles.settling import asymmetry, solved
 from rxn.stability.cycles.shooting import aimed, heading_like
 
-CycleEnding = Literal[Ending, "hopf", "homoclinic", "halved", "family", "slow", "trough"]
+CycleEnding = Literal[Ending, "hopf", "homoclinic", "halved", "family", "slow", "trough", "canard"]
 
 _MOST_STEPS = 1500
+_LONGEST_CANARD = 120  # the logarithm of the factor by which it repels
 _SHARES = np.linspace(0, 1, 200)
 
 
@@ -44,15 +46,15 @@ class CyclePath:
     `beyond` has a value and a state just past each place where the cycles stop being stable, but go on.
     """
 
-    def __init__(
-        self, field: CycleField, span: tuple[float, float], points: Sequence[SpecialPoint], deadline: float
-    ) -> None:
-        self.field, self.span, self._points, self._deadline = field, span, points, deadline
-        self._width = span[1] - span[0]
+    def __init__(self, field: CycleField, points: Sequence[SpecialPoint], deadline: float) -> None:
+        self.field, self.span, self._points, self._deadline = field, field.span, points, deadline
+        self._width = self.span[1] - self.span[0]
         self.orbits: list[Orbit] = []
         self.beyond: list[tuple[float, Array]] = []
         self.ending: CycleEnding = "stalled"
         self.hopf: SpecialPoint | None = None
+        self._away = np.inf  # from a saddle
+        self._decided: CurvePoint | None = None  # the last cycle with no multiplier on the unit circle
 
     def from_hopf(self, hopf: SpecialPoint, sizes: Array, floors: Array, is_degenerate: bool) -> None:
         """The first cycle is an ellipse along the eigenvector, so small that the nonlinear terms hardly count."""
@@ -71,21 +73,26 @@ class CyclePath:
             if first and self.span[0] < first.point[-1] < self.span[1]:
                 shift = abs(first.point[-1] - value) / problem.scales(guess)[-1]
                 if shift < 5e-3 and abs(problem.period(first.point) / period - 1) < 0.01:
-                    return self.follow(first, value if is_degenerate else None)
+                    return self.follow(first, is_degenerate)
 
-    def follow(self, start: CurvePoint, degenerate: float | None = None) -> None:
-        """If the branch starts at a degenerate Hopf point, `degenerate` is its value."""
+    def follow(self, start: CurvePoint, is_degenerate: bool = False) -> None:
+        """From a Hopf point that `is_degenerate`, the branch may be a family of closed orbits at one value."""
         self.orbits.append(_orbit(start, start.problem.course(start.point, 4000)))
+        self._decided = None if self.orbits[-1].unstable is None else start
         restart: CurvePoint | None = start
         while restart:
             steps, restart = Continuation(restart, [self.span], self._deadline, _MOST_STEPS), None
+            steps.limit = max(_room_to_halve(start, start.problem.course(start.point, 4000)), 1e-3)
             for here, there in steps:
                 course = there.problem.course(there.point, 4000)
                 switches = len(self.field.switching_times(course, there.point[-1])) > 0
                 if isinstance(there.problem, Collocation) and switches:
                     restart = _by_shooting(here, there)
                     break
-                if ending := self._stepped(here, there, course, degenerate):
+                steps.limit = _room_to_halve(there, course)
+                if ending := self._stepped(here, there, course, is_degenerate) or (
+                    "halved" if not steps.limit else None
+                ):
                     self.ending = ending
                     return
                 if not (isinstance(there.problem, Collocation) or switches) and (restart := _by_collocation(there)):
@@ -93,26 +100,26 @@ class CyclePath:
             else:
                 self.ending = "stalled" if steps.ending == "steps" else steps.ending
 
-    def _stepped(
-        self, here: CurvePoint, there: CurvePoint, course: Course, degenerate: float | None
-    ) -> CycleEnding | None:
+    def _stepped(self, here: CurvePoint, there: CurvePoint, course: Course, is_degenerate: bool) -> CycleEnding | None:
         """Records a step, and says whether the branch ends there."""
         orbits, orbit, flow = self.orbits, _orbit(there, course), self.field.flow
         report(f"following cycles, at {label(flow.parameters[0])} = {orbit.value:.4g}")
         if not is_allowed(self.field, orbit):
             return "boundary"
-        if _halves(here, there, course):
-            return "halved"
-        decided = next((one.unstable for one in orbits[::-1] if one.unstable is not None), None)
-        if None not in (decided, orbit.unstable) and decided != orbit.unstable:
-            orbits += self._crossings(here, there, decided or 0)
+        if orbit.unstable is not None:
+            for kind, point in cycle_crossings(here, there, self._decided):
+                orbits.append(_orbit(point, point.problem.course(point.point, 4000))._replace(unstable=None, kind=kind))
+                if kind != "fold" and (here.stable or there.stable):
+                    far = there if here.stable else here
+                    reach = (far.point[-1] - point.point[-1]) * 0.3 / max(far.spectrum[0].real, 0.05)
+                    self.beyond.append((float(point.point[-1] + reach), orbits[-1].states[0]))
+            self._decided = there
         if len(orbits) > 8 and orbits[0].kind is None and is_between(orbits[0], orbits[-1], orbit, 0.1, 0.002):
             orbits.append(orbits[0])
             return "loop"
         orbits.append(orbit)
-        if degenerate is not None and len(orbits) > 9:
-            if all(abs(one.value - degenerate) < 1e-8 * self._width for one in orbits):
-                return "family"
+        if is_degenerate and len(orbits) > 9 and np.ptp([x.value for x in orbits]) < 1e-8 * self._width:
+            return "family"
         largest = np.max([np.abs(one.ranges).max(axis=0) for one in orbits[:3]], axis=0) + there.problem.floors
         if (np.abs(orbit.ranges) > 1e8 * largest).any():
             return "infinity"
@@ -121,26 +128,17 @@ class CyclePath:
                 return "boundary"
             if (orbit.ranges[0] < 1e-200)[logarithmic].any():
                 return "trough"
-        return self._shrunk(orbit) or self._slowed(there, orbit, course)
+        return self._shrunk(orbit) or self._slowed(there, orbit, course) or self._exploded(there)
 
-    def _crossings(self, here: CurvePoint, there: CurvePoint, before: int) -> list[Orbit]:
-        """The bifurcations at which multipliers cross the unit circle within a step."""
-        found, way = [], 1 if there.unstable > before else -1
-        indices = list(range(min(before, there.unstable), max(before, there.unstable))[::way])
-        while indices:
-            index = indices.pop(0)
-            point = located(here, there, lambda x, k=index: float(np.arcsinh(max(x.spectrum[k].real, -8))))  # type: ignore[misc]
-            angle, slopes = abs(point.spectrum[index].imag), np.array([here.direction[-1], there.direction[-1]])
-            kind: Literal[CycleKind, "branch"] = "period-doubling" if angle > np.pi - 1e-4 else "torus"
-            if angle < 1e-4:  # Along a canard the parameter all but stands still, and its turning cannot be seen.
-                kind = "fold" if slopes.prod() < 0 or np.abs(slopes).min() < 1e-5 * self.field.unit else "branch"
-            indices = indices[kind == "torus" :]
-            found.append(_orbit(point, point.problem.course(point.point, 4000))._replace(unstable=None, kind=kind))
-            if kind != "fold" and not min(before, there.unstable):
-                far = there if way > 0 else here
-                reach = (far.point[-1] - point.point[-1]) * 0.3 / max(far.spectrum[0].real, 0.1)
-                self.beyond.append((float(point.point[-1] + reach), found[-1].states[0]))
-        return found
+    def _exploded(self, there: CurvePoint) -> CycleEnding | None:
+        """Whether it is a canard so long that each further cycle is costly, and at the same value to all digits."""
+        problem, values = there.problem, [one.value for one in self.orbits[-3:]]
+        if not isinstance(problem, Collocation) or np.ptp(values) > 2e-8 * self.field.unit(values[-1]):
+            return None
+        repulsion = problem.rates_of_growth(there.point).real.max(axis=1).clip(0).sum()
+        return (
+            "canard" if repulsion > _LONGEST_CANARD and self._away > 1e-3 * (repulsion < 5 * _LONGEST_CANARD) else None
+        )
 
     def _shrunk(self, orbit: Orbit) -> CycleEnding | None:
         """Whether the cycle has shrunk to an equilibrium, at a Hopf point."""
@@ -149,12 +147,16 @@ class CyclePath:
         before, now = (swings[-2:] / widest).max(axis=1)
         if now > min(before, 0.03):
             return None
-        for hopf in (point for point in self._points if point.kind == "hopf"):
-            is_near = (np.abs(hopf.point[:-1] - orbit.ranges.mean(axis=0)) < 0.03 * widest + 1e-6 * np.abs(orbit.ranges[1])).all()
-            if is_near and abs(orbit.period * hopf.frequency / (2 * np.pi) - 1) < 0.01:
-                if abs(hopf.point[-1] - orbit.value) < 2e-3 * self._width:
-                    self.hopf = hopf
-                    self.orbits.append(at_hopf(hopf))
+        middle, reach = orbit.ranges.mean(axis=0), 0.03 * widest + 1e-6 * np.abs(orbit.ranges[1])
+        for end in self._points:
+            if (np.abs(end.point[:-1] - middle) < reach).all() and abs(
+                end.point[-1] - orbit.value
+            ) < 2e-3 * self._width:
+                if end.kind != "hopf":  # There a pair of eigenvalues is imaginary as well.
+                    return "hopf"
+                if abs(orbit.period * end.frequency / (2 * np.pi) - 1) < 0.01:
+                    self.hopf = end
+                    self.orbits.append(at_hopf(end))
                     return "hopf"
         return "hopf" if now < 1e-5 else None
 
@@ -164,7 +166,10 @@ class CyclePath:
         if (slope := problem.period_slope(there.point, there.direction)) <= 0:
             return None
         drift, growth = abs(there.direction[-1]) / slope, orbit.period / min(one.period for one in self.orbits)
-        swings, scale = np.ptp(orbit.ranges, axis=0) + problem.floors / 100, problem.scales(there.point)[-1]
+        swings, scale = (
+            np.ptp(orbit.ranges, axis=0) + problem.floors / 100,
+            min(max(abs(orbit.value), 0.01 * self._width), self._width),
+        )
         if growth > 300 and abs(orbit.value) < min(1e-3 * self._width, 10 * drift) and 0 in self.span:
             return "slow"
         # Beside a saddle-node the period grows as the inverse square root of the distance.
@@ -172,9 +177,12 @@ class CyclePath:
             is_on_it = (np.abs(course.states - fold[:-1]) / swings).max(axis=1).min() < 0.02
             if is_on_it and abs((fold[-1] - orbit.value) * np.sign(there.direction[-1]) / drift - 0.5) < 0.05:
                 return self._homoclinic(orbit._replace(value=fold[-1]), "saddle-node")
-        has_stopped = drift < 1e-7 * scale and abs(orbit.value - self.orbits[-2].value) < 1e-6 * scale
-        if has_stopped and _passes_a_saddle(self.field, course, orbit.value, swings):
-            return self._homoclinic(orbit, "saddle")
+        # Along a canard the parameter stands still too, but the orbit does not close in on a saddle.
+        before = self._away
+        self._away = _distance_to_saddle(self.field, course, orbit.value, swings) if drift < 1e-2 * scale else np.inf
+        is_near = self._away < min(0.5 * before, 1e-3) and np.isfinite(before)
+        if (is_near and drift < 3e-7 * scale) or (self._away < 1e-8 and drift < 1e-4 * scale):
+            return self._homoclinic(orbit._replace(value=on_finer_mesh(problem.renewed(there)).point[-1]), "saddle")
         return self._homoclinic(orbit, "") if growth > 1e5 and drift < 1e-5 * scale else None
 
     def _homoclinic(self, orbit: Orbit, remark: str) -> CycleEnding:
@@ -214,7 +222,9 @@ def is_allowed(field: CycleField, orbit: Orbit) -> bool:
     if (orbit.ranges[0] < -1e-4 * sizes)[flow.nonnegative].any():
         return False
     margins = [bound.margin for bound in flow.dynamics.bounds]
-    return not margins or bool((flow.evaluate(margins, with_value(orbit.states, orbit.value)) > -1e-9 * sizes.max()).all())
+    return not margins or bool(
+        (flow.evaluate(margins, with_value(orbit.states, orbit.value)) > -1e-9 * sizes.max()).all()
+    )
 
 
 def is_between(orbit: Orbit, first: Orbit, second: Orbit, of_step: float, of_swing: float) -> bool:
@@ -228,21 +238,22 @@ def is_between(orbit: Orbit, first: Orbit, second: Orbit, of_step: float, of_swi
     return bool((np.abs(one - expected) <= of_step * np.abs(end - start) + of_swing * np.append([swings] * 2, 1)).all())
 
 
-def _halves(here: CurvePoint, there: CurvePoint, course: Course) -> bool:
-    """Whether the two halves of a doubled cycle have met within this step, and changed places."""
-    after = asymmetry(course, 2, _SHARES)
-    if np.median(np.abs(after).max(axis=1)) > 0.2 or here.direction[-1] * there.direction[-1] > 0:
-        return False
-    before = asymmetry(here.problem.course(here.point, 4000), 2, _SHARES)
-    return bool((np.tanh(30 * before) * np.tanh(30 * after)).sum() < 0)
+def _room_to_halve(cycle: CurvePoint, course: Course) -> float:
+    """A step too short for the two halves of a doubled cycle to meet; or zero, if they all but have."""
+    now = np.abs(asymmetry(course, 2, _SHARES)).max(axis=1).mean()
+    if now > 0.15 or not isinstance(cycle.problem, Collocation):
+        return np.inf if now > 2e-3 else 0
+    ahead = cycle.problem.course(cycle.point + 1e-5 * cycle.direction, 4000)
+    rate = (now - np.abs(asymmetry(ahead, 2, _SHARES)).max(axis=1).mean()) / 1e-5
+    return np.inf if rate <= 0 else 0 if now < 8e-3 else float(0.65 * now / rate)
 
 
-def _passes_a_saddle(field: CycleField, course: Course, value: float, swings: Array) -> bool:
+def _distance_to_saddle(field: CycleField, course: Course, value: float, swings: Array) -> float:
     flow = field.flow
     state = course.states[np.abs(flow.rates(with_value(course.states, value)) / swings).max(axis=1).argmin()]
     (residual,), (jacobian,) = flow.linearised(with_value(state, value))
     try:
         away, rates = np.linalg.solve(jacobian[:, :-1], residual), np.linalg.eigvals(flow.reduced_jacobian(jacobian))
     except np.linalg.LinAlgError:
-        return False
-    return bool(np.abs(away / swings).max() < 0.01 and rates.real.min() < 0 < rates.real.max())
+        return np.inf
+    return float(np.abs(away / swings).max()) if rates.real.min() < 0 < rates.real.max() else np.inf

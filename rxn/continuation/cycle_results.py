@@ -23,7 +23,8 @@ class CyclePoint:
     """A bifurcation of cycles at a `value` of the parameter, with the cycle's `period`, `lowest` and `highest` values.
 
     `kind` is "fold", where two cycles meet and vanish; "period-doubling"; "torus" (Neimark-Sacker); or "homoclinic",
-    where the cycle runs into a saddle or a saddle-node, and its period is infinite.
+    where the cycle runs into a saddle or a saddle-node, and its period is infinite. The period is NaN for a fold
+    within a canard explosion.
     """
 
     kind: CycleKind
@@ -77,7 +78,7 @@ class CycleBranch:
         return np.minimum.reduceat(along, self._firsts), np.maximum.reduceat(along, self._firsts)
 
     def _stretches(self) -> Iterator[tuple[Integers, bool]]:
-        """The rows from one fold or change of stability to the next, with rising values; and whether they are stable."""
+        """The rows from one fold or change of stability to the next, with rising values; and whether stable."""
         solid = self.stable[1:] | self.stable[:-1]
         folds = [row for row, mark in self._marks.items() if mark.kind == "fold"]
         for first, last in pairwise(sorted({0, *np.flatnonzero(np.diff(solid)) + 1, *folds, len(solid)})):

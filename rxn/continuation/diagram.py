@@ -161,16 +161,21 @@ class Diagram:
         lines = [f"{counted(len(self.cycles), 'branch', 'branches')} of limit cycles, and {points}."]
         for branch in self.cycles:
             for rows, is_stable in branch._stretches():
-                (low, high), (first, last) = branch.values[rows[[0, -1]]], branch.period[rows[[0, -1]]]
+                (low, high), (first, last) = (
+                    branch.values[rows[[0, -1]]],
+                    branch.period[rows[branch.period[rows] > 0][[0, -1]]],
+                )
                 where = f"{self.parameter} from {_value(low, self.span)} to {_value(high, self.span)}"
                 periods = " to ".join(dict.fromkeys(f"{x:.6g}".replace("inf", "infinity") for x in (first, last)))
                 lines.append(f"   {'stable' if is_stable else 'unstable'} for {where}, with period {periods}")
         entries = ["\n".join(lines)]
         for point in self.cycle_points:
             title = NAMES[point.kind] + " bifurcation" * (point.kind in ("torus", "homoclinic"))
-            meaning = f"period {point.period:.6g}; {_MEANINGS.get(point.kind)}"
+            meaning = f"period {point.period:.6g}; " * bool(point.period > 0) + _MEANINGS.get(point.kind, "")
             if point.kind == "homoclinic":
-                meaning = "the period grows without bound" + f", as the cycle runs into a {point._remark}" * bool(point._remark)
+                meaning = "the period grows without bound" + f", as the cycle runs into a {point._remark}" * bool(
+                    point._remark
+                )
             entries.append(f"{title} at {self.parameter} = {point.value:.7g}\n   {meaning}")
         return entries
 
@@ -192,7 +197,8 @@ def _value(value: float, span: tuple[float, float]) -> str:
 
 def _most_varied(diagram: Diagram) -> list[str]:
     """The species to draw: all of a few; of many, those that change most."""
-    species, cycles = diagram._species, (*diagram.cycles, *diagram.oscillations)
+    species = diagram._species
+    cycles: list[CycleBranch | Oscillation] = [*diagram.cycles, *diagram.oscillations]
     tables = [*(x.states for x in diagram.branches), *(part for x in cycles for part in (x.lowest, x.highest))]
     swings = {x: float(np.ptp(np.concatenate([table[x] for table in tables]))) if tables else 0 for x in species}
     moving = [x for x in species if swings[x]]

@@ -34,7 +34,8 @@ _GRID_ONLY = "the branches start from all equilibria on a grid of values, so a s
 class EquilibriumBranches:
     """Follows all branches. A curve is a list of nodes, with each special point between its two neighbours."""
 
-    def __init__(self, seeds: Seeds) -> None:
+    def __init__(self, seeds: Seeds, stride: float = 1) -> None:
+        self._stride = stride
         self.seeds, self.flow, self.key = seeds, seeds.flow, seeds.parameter
         self.curves: list[list[CurvePoint | SpecialPoint]] = []
         self.endings: list[tuple[Ending, float]] = []
@@ -45,7 +46,10 @@ class EquilibriumBranches:
         """Follow the branches from the seeds, and then from beside the places where they meet or stop."""
         if not points:
             return
-        self.problem, seen = EquilibriumProblem(self.flow, self.seeds.span, np.array(points)), set[float]()
+        self.problem, seen = (
+            EquilibriumProblem(self.flow, self.seeds.span, np.array(points), self._stride),
+            set[float](),
+        )
         for _ in range(_ROUNDS):
             for point in points:
                 if len(self.curves) < _MOST_BRANCHES and not self._is_followed(point):
@@ -110,7 +114,9 @@ class EquilibriumBranches:
         assert crossing.kind != "corner"
         scales = self.problem.scales(crossing.point)
         if crossing.kind != "hopf":
-            forks = crossing.kind == "branch" and (crossing.at_vertex or is_pitchfork(self.flow, crossing.point, scales))
+            forks = crossing.kind == "branch" and (
+                crossing.at_vertex or is_pitchfork(self.flow, crossing.point, scales)
+            )
             return BifurcationPoint(crossing.kind, float(point[-1]), state, _is_pitchfork=forks)
         period = float(2 * np.pi / crossing.frequency)
         supercritical = is_supercritical(self.flow, crossing.point, crossing.frequency, scales)

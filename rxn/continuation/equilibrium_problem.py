@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from fractions import Fraction
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rxn.arrays import Array, Complex
 from rxn.continuation.pseudo_arclength import Continuation, Ending, distance, last_where
@@ -25,9 +26,13 @@ class Path(NamedTuple):
 
 
 class EquilibriumProblem(CurveProblem):
-    """A point is a state and then the parameter. The `seeds` show how small and how `largest` each species gets."""
+    """A point is a state and then the parameter. The `seeds` show how small and how `largest` each species gets.
 
-    def __init__(self, flow: Flow, span: tuple[float, float], seeds: Array) -> None:
+    A `stride` above 1 lengthens the steps.
+    """
+
+    def __init__(self, flow: Flow, span: tuple[float, float], seeds: Array, stride: float) -> None:
+        self._longest, self.sharpest_turn = _LONGEST_STEP * stride, self.sharpest_turn * stride**0.5
         self.flow, self.span, sizes = flow, span, np.abs(seeds[:, :-1])
         self.largest = np.where(sizes.max(axis=0) > 0, sizes.max(axis=0), sizes.max() or 1.0)
         least = np.where(sizes > 0, sizes, self.largest).min(axis=0)
@@ -50,10 +55,10 @@ class EquilibriumProblem(CurveProblem):
     def longest_step(self, here: CurvePoint, before: CurvePoint | None) -> float:
         """Slow down as an eigenvalue nears the axis, so that two crossings do not fall in one step and cancel."""
         if before is None:
-            return _LONGEST_STEP
+            return self._longest
         earlier, now = (np.abs(node.spectrum.real).min() for node in (before, here))
         ahead = distance(self, before.point, here.point) * now / (earlier - now) if earlier > now > 0 else np.inf
-        return float(np.clip(1.2 * ahead, _LONGEST_STEP / 10, _LONGEST_STEP))
+        return float(np.clip(1.2 * ahead, self._longest / 10, self._longest))
 
     def passes(self, nodes: list[CurvePoint], point: Array) -> bool:
         """Whether the curve through the nodes goes through the point."""
@@ -121,5 +126,5 @@ def careful_eigenvalues(flow: Flow, point: Array, jacobian: Array, floors: Array
     return values
 
 
-def _ordered(values: Array | Complex) -> Complex:
+def _ordered(values: NDArray[Any]) -> Complex:
     return values.astype(complex)[np.lexsort((-values.imag, -values.real))]

@@ -43,7 +43,9 @@ class BifurcationPoint:
     @property
     def name(self) -> str:
         """The textbook's word for it."""
-        return {"fold": "saddle-node", "hopf": "Hopf"}.get(self.kind, "pitchfork" if self._is_pitchfork else "transcritical")
+        return {"fold": "saddle-node", "hopf": "Hopf"}.get(
+            self.kind, "pitchfork" if self._is_pitchfork else "transcritical"
+        )
 
     @property
     def omega(self) -> float | None:

@@ -44,16 +44,6 @@ def is_supercritical(flow: Flow, point: Array, frequency: float, scales: Array) 
     return coefficient < 0 if abs(coefficient) > error else None
 
 
-def null_vectors(jacobian: Array, scales: Array) -> tuple[Array, Array]:
-    """The left and the right null vector of the square part of a singular Jacobian. The right one has unit length."""
-    size, matrix = len(jacobian), jacobian * scales
-    rows = np.abs(matrix).max(axis=1)
-    # A row that vanishes here, as that of an absent species does, must not be magnified.
-    rows = np.maximum(rows, 1e-4 * np.median(rows / scales[:size]) * scales[:size] if size > 1 else 0) + 1e-300
-    left, _, right = np.linalg.svd(matrix[:, :size] / rows[:, None])
-    return left[:, -1] / rows, right[-1] * scales[:size]
-
-
 def is_pitchfork(flow: Flow, point: Array, scales: Array) -> bool:
     """Whether the quadratic term vanishes at a branch point, so that one of its two branches turns back there."""
     step, beside = 1e-3, np.append(point[:-1], point[-1] + 1e-3 * scales[-1])

@@ -6,7 +6,7 @@ Lengths are relative: each coordinate is measured in the problem's own scale for
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -21,7 +21,7 @@ Ending = Literal["range", "stalled", "time", "steps", "boundary", "loop", "infin
 class Continuation:
     """The steps along a curve from `start`, each as two points of one problem. Afterwards `ending` says why they end.
 
-    `spans` has the range of each parameter.
+    `spans` has the range of each parameter. Whoever takes the steps may set a `limit` on the length of the next.
     """
 
     def __init__(
@@ -30,6 +30,7 @@ class Continuation:
         self._start, self._deadline, self._most_steps = start, deadline, most_steps
         self._low, self._high = np.transpose(spans)
         self.ending: Ending = "steps"
+        self.limit = np.inf
 
     def __iter__(self) -> Iterator[tuple[CurvePoint, CurvePoint]]:
         here, before, step = self._start, None, self._start.problem.longest_step(self._start, None) / 4
@@ -38,7 +39,7 @@ class Continuation:
                 self.ending = "range"
                 return
             here = here.problem.renewed(here)
-            step = min(step, here.problem.longest_step(here, before))
+            step = min(step, self.limit, here.problem.longest_step(here, before))
             while clock() < self._deadline and (stepped := self._stepped(here, step)) is None:
                 if (step := step / 2) < here.problem.shortest_step:
                     self.ending = "range" if self._room(here) < max(here.problem.shortest_step, 1e-6) else "stalled"
@@ -73,8 +74,12 @@ class Continuation:
             guess[axis] = (self._high if slopes[axis] > 0 else self._low)[axis]
         if (there := corrected(problem, guess, normal)) is None:
             return None
-        scales, values, slack = problem.scales(here.point), there.point[-len(slopes) :], 1e-12 * (self._high - self._low)
-        turn = np.arccos(min(unit(here.direction / scales) @ unit(there.direction / scales), 1))
+        scales, values, slack = (
+            problem.scales(here.point),
+            there.point[-len(slopes) :],
+            1e-12 * (self._high - self._low),
+        )
+        turn = np.arccos(np.clip(unit(here.direction / scales) @ unit(there.direction / scales), -1, 1))
         miss = max(distance(problem, guess, there.point) - 1e3 * problem.tolerance, 0) / step
         bend = max(turn, miss) / problem.sharpest_turn
         is_inside = ((self._low - slack <= values) & (values <= self._high + slack)).all()
@@ -92,19 +97,30 @@ def between(first: CurvePoint, second: CurvePoint, share: float) -> CurvePoint |
 
 
 def located(first: CurvePoint, second: CurvePoint, test: Callable[[CurvePoint], float]) -> CurvePoint:
-    """The point between two at which a test function changes sign, by the Illinois method; or the nearest found."""
-    (low, below), (high, above) = (0.0, test(first)), (1.0, test(second))
-    best, least = (first, abs(below)) if abs(below) < abs(above) else (second, abs(above))
-    for _ in range(40 if below * above < 0 else 0):
-        share = (low * above - high * below) / (above - below)
-        if (middle := between(first, second, share)) is None or not np.isfinite(value := test(middle)):
+    """The point between two at which a test function changes sign, by the Illinois method.
+
+    Where another curve crosses, Newton's method fails, and the point is interpolated.
+    """
+    low, high = (_Trial(share, node, test(node)) for share, node in ((0.0, first), (1.0, second)))
+    weight = 1.0
+    if not low.value * high.value < 0:
+        return first if abs(low.value) < abs(high.value) else second
+    for _ in range(40):
+        share = high.share + (low.share - high.share) * high.value / (high.value - weight * low.value)
+        if abs(share - high.share) < 1e-7 or not (middle := between(first, second, share)):
             break
-        best, least = (middle, abs(value)) if abs(value) <= least else (best, least)
-        if not value or abs(share - high) < 1e-7:
+        if not np.isfinite(value := test(middle)):
             break
-        low, below = (high, above) if value * above < 0 else (low, below / 2)
-        high, above = share, value
-    return best
+        low, weight = (high, 1.0) if value * high.value < 0 else (low, weight / 2)
+        high = _Trial(share, middle, value)
+    point = high.node.point + (low.node.point - high.node.point) * high.value / (high.value - low.value)
+    return min(low, high, key=lambda trial: abs(trial.value)).node._replace(point=point)
+
+
+class _Trial(NamedTuple):
+    share: float
+    node: CurvePoint
+    value: float
 
 
 def last_where(holds: Callable[[CurvePoint], bool], inside: CurvePoint, outside: CurvePoint) -> CurvePoint:

@@ -12,8 +12,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from rxn.arrays import Array
-from rxn.continuation.equilibrium_results import BifurcationKind
 from rxn.continuation.equilibrium_problem import EquilibriumProblem
+from rxn.continuation.equilibrium_results import BifurcationKind
 from rxn.continuation.pseudo_arclength import between, distance
 from rxn.stability.corrector import CurvePoint
 
@@ -72,7 +72,9 @@ def _crossing(left: CurvePoint, right: CurvePoint) -> SpecialPoint | None:
     share = where_zero(before.real, after.real)
     point, critical = left.point + share * chord, before + share * (after - before)
     problem: EquilibriumProblem = left.problem
-    spread = np.ptp([problem.eigenvalues(point + side * 100 * _BRACKET * left.direction)[index].real for side in (-1, 1)])
+    spread = np.ptp(
+        [problem.eigenvalues(point + side * 100 * _BRACKET * left.direction)[index].real for side in (-1, 1)]
+    )
     if abs(before.real - after.real) > 0.3 * spread:
         return SpecialPoint("corner", point)
     if before.imag and after.imag and abs(critical.imag) > 3 * abs(after - before):

@@ -222,6 +222,18 @@ def states_at(run: Run, fractions: Doubles, count: int, out: Doubles) -> None:
 
 
 @entry
+def advance_logged(run: Run, fractions: Doubles, count: int, times: Doubles, states: Doubles, last: int) -> int:
+    """`advance` up to step number `last`. Each step's end time and its `states_at` are kept, by its number."""
+    run.work_between_pauses = 0
+    while advance(run) == PAUSED:
+        times[run.steps - 1] = run.t
+        states_at(run, fractions, count, states[(run.steps - 1) * count * padded(run.size) :])
+        if run.steps >= last:
+            break
+    return run.status
+
+
+@entry
 def run_batch(model: Run, p: Doubles, count: int, columns: Code, table: Doubles, stride: int, cancel: Ints) -> int:
     """Runs like `model`, each with its row of constants, into a table by column, run and time.
 

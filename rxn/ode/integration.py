@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
@@ -164,6 +165,21 @@ class Integration:
         states = np.empty((len(fractions), padded(size)))
         driver.states_at(address(run), address(fractions), len(fractions), address(states))
         return states[:, :size]
+
+    def logged(self, fractions: Array, most: int, is_enough: Callable[[Array], bool]) -> tuple[Array, Array]:
+        """The times at the ends of the next steps, and the species at these fractions of each, as far as the run gets.
+
+        Now and then `is_enough` is asked about the state.
+        """
+        run, size = self.struct, len(self._network.species)
+        times, states = np.full(most, np.nan), np.empty((most, len(fractions), padded(size)))
+        arrays = address(fractions), len(fractions), address(times), address(states)
+        with contextlib.suppress(RxnError):
+            for _ in self.pauses(lambda at: driver.advance_logged(at, *arrays, min(run.steps + 100, most))):
+                if run.steps >= most or is_enough(states[run.steps - 1, -1, :size]):
+                    break
+        count = int(np.isfinite(times[: run.steps]).sum())
+        return times[:count], states[:count, :, :size]
 
     def record(self) -> Record:
         run, size, method = self.struct, len(self._network.species), str(self._settings.method)

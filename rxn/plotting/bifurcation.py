@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import NullFormatter
 
 from rxn.arrays import Array, Mask
 from rxn.errors import OptionError
@@ -98,7 +99,7 @@ def _beside_all(key: Artist, ax: Axes) -> None:
     assert isinstance(figure, Figure)
     key.set_in_layout(False)
     share = key.get_window_extent().width / figure.bbox.width
-    figure.set_layout_engine("constrained", rect=(0, 0, 0.99 - share, 1))
+    figure.set_layout_engine("constrained", rect=(0, 0, 0.975 - share, 1))
 
 
 def _draw_curve(x: Array, y: Array, stable: Mask, styles: _Styles, ax: Axes, legend: Legend) -> None:
@@ -130,8 +131,9 @@ def _draw_periods(network: Network, panel: Panel, ax: Axes) -> None:
     periods = np.concatenate([y[np.isfinite(y)] for _, y, _ in panel.branches])
     for _, value, _ in (point for point in panel.points if point[0] == "homoclinic"):
         ax.axvline(value, color="0.5", linewidth=0.8, linestyle="dotted")
-    if periods.max() > 20 * periods.min():
+    if periods.max() > 30 * periods.min():
         ax.set_yscale("log")
+        ax.yaxis.set_minor_formatter(NullFormatter())
     elif np.ptp(periods) < 0.01 * periods.max():
         ax.set_ylim(0.9 * periods.min(), 1.1 * periods.max())
     ax.set_ylabel(axis_label(network, "t").replace("time, t", "period"))

@@ -26,8 +26,8 @@ _CURVES: dict[str, tuple[int, dict[str, Any]]] = {
     "other orbits": _FILLING,
     "other solutions": _FILLING,
     "separatrix": (2, {"color": "0.15", "linewidth": 1.2, "zorder": 3}),
-    "limit cycle": (3, {"color": "black", "linewidth": 2.2, "zorder": 3.4}),
-    "unstable cycle": (2, {"color": "black", "linewidth": 1.8, "linestyle": "dashed", "zorder": 3.4}),
+    "stable limit cycle": (3, {"color": "black", "linewidth": 2.2, "zorder": 3.4}),
+    "unstable limit cycle": (2, {"color": "black", "linewidth": 1.8, "linestyle": "dashed", "zorder": 3.4}),
     "eigenvector": (0, {"color": COLOURS[4], "linewidth": 2.4, "zorder": 3.6}),
 }
 _MARK_SPACING, _MARK_LENGTH = 0.17, 0.024  # on nullclines, as shares of the window
@@ -62,7 +62,9 @@ def draw_phase_plane(network: Network, plane: PhasePlane, given: Axes | None) ->
     for label, curves in plane.curves.items():
         arrowheads, style = _CURVES[label]
         for curve in (curve for curve in curves if len(curve) > 1):
-            (legend[label],) = ax.plot(*curve.T, **(style if plane.field else style | {"linewidth": 1.0}))
+            (legend[label],) = ax.plot(
+                *curve.T, **(style if plane.field or "cycle" in label else style | {"linewidth": 1.0})
+            )
             _draw_direction(ax, curve, window.relative(curve), style["color"], arrowheads)
     if "other orbits" in legend and "orbit" not in legend:
         legend = {label.replace("other orbits", "orbit"): artist for label, artist in legend.items()}

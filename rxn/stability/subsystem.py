@@ -6,6 +6,7 @@ import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 import sympy
@@ -84,7 +85,7 @@ def without_end_products(dynamics: AutonomousSystem) -> tuple[AutonomousSystem, 
     dropped = [x for x in range(len(dynamics.species)) if x not in kept]
     if not (dropped and kept) or dynamics.bounds:
         return dynamics, ()
-    columns = (dynamics.species, dynamics.right_sides, dynamics.start, dynamics.nonnegative)
+    columns: list[Sequence[Any]] = [dynamics.species, dynamics.right_sides, dynamics.start, dynamics.nonnegative]
     species, sides, starts, signed = (tuple(column[x] for x in kept) for column in columns)
     rows = [tuple(law[x] for x in kept) for law in dynamics.laws if all(law[x] is ZERO for x in dropped)]
     laws, dependent = independent_laws(rows, sides)

@@ -128,11 +128,15 @@ class Flow:
                     pass
             return run.states[: max(run.struct.filled, 1)]
 
-    def steps(
-        self, state: Array, direction: int, until: float, atol: Array, parameter: Array | None = None
-    ) -> Iterator[tuple[float, Callable[[Array], Array]]]:
-        """For each step that the integration takes, the time at its end and a function from its fractions to states."""
-        settings = Settings(0.0, np.array([until]), "auto", 1e-7, 1.0, None, None, most_steps=1e9)
-        with closing(self._integration(state, settings, atol, parameter, direction)) as run, suppress(RxnError):
+    def steps(self, state: Array, direction: int, until: float, atol: Array) -> Iterator[Callable[[Array], Array]]:
+        """For each step that the integration takes, a function from fractions of that step to states."""
+        with self.stepping(state, direction, until, atol) as run, suppress(RxnError):
             run.struct.work_between_pauses = 0
-            yield from ((run.struct.t, run.within_last_step) for _ in run.pauses())
+            yield from (run.within_last_step for _ in run.pauses())
+
+    def stepping(
+        self, state: Array, direction: int, until: float, atol: Array, parameter: Array | None = None
+    ) -> closing[Integration]:
+        """A run without outputs, for those who look at its steps."""
+        settings = Settings(0.0, np.array([until]), "auto", 1e-7, 1.0, None, None, most_steps=1e9)
+        return closing(self._integration(state, settings, atol, parameter, direction))

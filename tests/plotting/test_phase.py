@@ -109,7 +109,7 @@ def test_a_diagram_draws_stable_branches_solid():
     ax = rxn.bifurcation(rxn.parse("dx/dt = r - x^2"), "r", (-1, 1)).plot()
     curves = {line.get_linestyle(): line.get_ydata() for line in ax.lines if len(line.get_xdata()) > 1}
     assert curves["-"].min() == approx(0, abs=1e-8) and curves["--"].max() == approx(0, abs=1e-8)
-    assert set(labels(ax)) == {"stable", "not stable", "fold"}
+    assert set(labels(ax)) == {"stable", "not stable", "saddle-node"}
 
 
 def holds(window, run, names):
@@ -133,10 +133,10 @@ def test_the_window_holds_the_orbit_from_the_start_and_little_else(text, until):
 
 def test_cycles_are_found_with_no_start():
     drawn = portrait(rxn.parse("dx/dt = y; dy/dt = (1 - x^2)*y - x"))
-    ((cycle, attracts),) = drawn.cycles
-    assert attracts and cycle[:, 0].max() == approx(2.00862, abs=1e-3) and 2.1 < drawn.window[0, 1] < 3
+    (cycle,) = drawn.cycles
+    assert cycle.stable and cycle.states[:, 0].max() == approx(2.00862, abs=1e-3) and 2.1 < drawn.window[0, 1] < 3
     rings = portrait(rxn.parse("q = x^2 + y^2; dx/dt = (q - q^2 - 0.16)*x - y; dy/dt = (q - q^2 - 0.16)*y + x")).cycles
-    assert {attracts: cycle.max() ** 2 for cycle, attracts in rings} == approx({False: 0.2, True: 0.8}, abs=1e-3)
+    assert {ring.stable: ring.states.max() ** 2 for ring in rings} == approx({False: 0.2, True: 0.8}, abs=1e-3)
 
 
 def test_a_slow_spiral_is_no_cycle_and_a_center_has_a_closed_orbit():

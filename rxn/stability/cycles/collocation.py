@@ -7,7 +7,6 @@ relaxation oscillator takes its intervals along as it moves. That choice also fi
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +16,7 @@ from rxn.arrays import Array, Complex, Mask
 from rxn.stability.corrector import CurvePoint, NewtonStep, corrected
 from rxn.stability.cycles.cyclic_reduction import ring_solutions
 from rxn.stability.cycles.floquet import log_multipliers, transverse
-from rxn.stability.cycles.periodic import Course, CycleField, CycleProblem, with_value, without_noise
+from rxn.stability.cycles.periodic import Course, CycleField, CycleProblem, without_noise
 
 STAGES = 5
 NODES = np.append(0, (np.sort(legendre.legroots([0] * (STAGES - 1) + [-1, 1]).real) + 1) / 2)
@@ -27,7 +26,7 @@ _SLOPES = 2 * legendre.legvander(2 * NODES - 1, STAGES - 1) @ legendre.legder(_C
 _QUADRATURE = np.linalg.inv(_SLOPES[1:, 1:])[-1]
 
 FEWEST_INTERVALS = 14
-_ERROR = 4e-4  # the jump in slope, times the width, between intervals. The error at their ends is far smaller.
+_ERROR = 6e-5  # the jump in slope, times the width, between intervals. The error at their ends is far smaller.
 _WIDTH_WEIGHT = 0.3  # of a change in the logarithm of a width, against a relative change of the species
 _MOST_ENTRIES = 4e6  # in the matrices that stand for all intervals together
 _WIDE_RANGE = 30.0  # A positive species that varies by this factor is represented by its logarithm.
@@ -85,12 +84,12 @@ class Collocation(CycleProblem):
         values = self.parts(point)[0].reshape(-1, self.size)
         swings, largest = np.ptp(values, axis=0), np.abs(values).max(axis=0)
         sizes = np.maximum(np.maximum(swings, 0.5 * largest), self.floors)
-        return np.where(self.logarithmic, np.maximum(swings / 2, 2), sizes)
+        return np.asarray(np.where(self.logarithmic, np.maximum(swings / 2, 2), sizes))
 
     def scales(self, point: Array) -> Array:
         count = len(self.parts(point)[1])
         values = np.tile(self._sizes(point) * np.sqrt(count * STAGES * self.size / 2), count * STAGES)
-        return np.concatenate([values, np.full(count, count**0.5 / _WIDTH_WEIGHT), [self._parameter_scale(point[-1])]])
+        return np.concatenate([values, np.full(count, count**0.5 / _WIDTH_WEIGHT), [self.field.unit(point[-1])]])
 
     def _field_at(self, values: Array, value: float, sizes: Array) -> tuple[Array, Array]:
         """The rates of the unknowns and their Jacobian, in units of `sizes`. Totals stand in for some rates."""
@@ -165,12 +164,16 @@ class Collocation(CycleProblem):
         return without_noise(log_multipliers(transverse(factors, jacobian.velocities[:, moves]), least))
 
     def longest_step(self, here: CurvePoint, before: CurvePoint | None) -> float:
-        (values, _), (changes, stretches), sizes = self.parts(here.point), self.parts(here.direction), self._sizes(here.point)
+        (values, _), (changes, stretches), sizes = (
+            self.parts(here.point),
+            self.parts(here.direction),
+            self._sizes(here.point),
+        )
         swing, growth = ((x - x.mean(axis=(0, 1))).ravel() for x in (values / sizes, changes / sizes))
         # An orbit may neither pass through an amplitude of zero in one step, nor much more than double it.
         rate = (swing @ growth) / (swing @ swing)
-        rates = [rate / 1.5, -rate / 0.6, np.abs(stretches).max() / 0.7, np.abs(changes / sizes).max() / 0.35]
-        return float(1 / max(*rates, abs(here.direction[-1]) / (0.06 * self._parameter_scale(here.point[-1])), 5))
+        rates = [rate / 1.5, -rate / 0.6, np.abs(stretches).max() / 0.5, np.abs(changes / sizes).max() / 0.35]
+        return float(1 / max(*rates, abs(here.direction[-1]) / (0.06 * self.field.unit(here.point[-1])), 5))
 
     def rates_of_growth(self, point: Array) -> Complex:
         """The eigenvalues of the Jacobian in the middle of each interval, times its width."""
@@ -185,13 +188,14 @@ class Collocation(CycleProblem):
         swings = np.where(self.logarithmic, 3.0, np.maximum(swings, 0.01 * (swings / sizes).max() * sizes))
         starts, ends = (_SLOPES[[0, -1]] @ (polynomials - polynomials[:, :1]) / swings).transpose(1, 0, 2)
         jumps = np.abs(starts - np.roll(ends / widths[:, None], 1, axis=0) * widths[:, None]).max(axis=1)
-        needs = (jumps / _ERROR) ** (1 / (STAGES + 1))
+        rates = self.rates_of_growth(point)
+        repulsion = rates.real.max(axis=1).clip(0).sum()
+        needs = (jumps / _ERROR * np.clip(repulsion / 3, 1, 30)) ** (1 / (STAGES + 1))
         needs = np.maximum(needs, (np.roll(needs, 1) + np.roll(needs, -1)) / 2.5)
         # Growth that an interval does not resolve would be taken for decay. Where there is much, as along a canard, the
         # decay that outweighs it must be resolved too.
-        rates = self.rates_of_growth(point)
         growth, shares = np.where(rates.real > 0, np.abs(rates), 0).max(axis=1), widths / widths.sum()
-        decay = np.minimum(np.abs(rates).max(axis=1) / 4, rates.real.max(axis=1).clip(0).sum() * shares)
+        decay = np.minimum(np.abs(rates).max(axis=1) / 4, repulsion * shares)
         return np.asarray(np.max([needs, growth / 2.5, decay, FEWEST_INTERVALS * shares / 2], axis=0).clip(0.4, 8))
 
     def remeshed(self, here: CurvePoint, needs: Array, is_free: bool = True) -> CurvePoint | None:
@@ -229,9 +233,7 @@ def node_times(mesh: Array) -> Array:
     return np.asarray(mesh[:-1, None] + np.diff(mesh)[:, None] * NODES[1:]).ravel()
 
 
-def collocated(
-    field: CycleField, floors: Array, mesh: Array, states: Array, value: float
-) -> tuple[Collocation, Array]:
+def collocated(field: CycleField, floors: Array, mesh: Array, states: Array, value: float) -> tuple[Collocation, Array]:
     """The problem and the point for a guess at a cycle, from its states at the `node_times` of a mesh."""
     logarithmic = _logarithmic(field, floors, states, value)
     values = np.where(logarithmic, np.log(np.abs(states) + 1e-300), states)
@@ -243,7 +245,7 @@ def _logarithmic(field: CycleField, floors: Array, states: Array, value: float) 
     lowest, highest = states.min(axis=0), states.max(axis=0)
     chosen = field.is_independent & (lowest > 0) & (highest > _WIDE_RANGE * lowest) & (highest > 1e-3 * floors)
     for index in np.flatnonzero(chosen & ~field.flow.nonnegative):
-        edge = with_value(states[::STAGES], value)
+        edge = field.points(states[::STAGES], value)
         edge[:, index] = 0
         chosen[index] = not (field.flow.rates(edge)[:, index] < 0).any()
     return np.asarray(chosen)

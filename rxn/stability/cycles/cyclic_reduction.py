@@ -9,6 +9,8 @@ import numpy as np
 
 from rxn.arrays import Array
 
+_DENSE = 72  # So few equations are solved faster as one matrix.
+
 
 def ring_solutions(first: Array, second: Array, sides: Array) -> Array:
     """With two right sides r and d: a solution (y, s) of A·y + B·y' + d·s = r, and one of the same with r = 0.
@@ -18,7 +20,7 @@ def ring_solutions(first: Array, second: Array, sides: Array) -> Array:
     size, levels = first.shape[1], []
     rows = np.concatenate([first, second, sides], axis=2)
     rows /= np.abs(rows[:, :, : 2 * size]).max(axis=2, keepdims=True) + 1e-300
-    while len(rows) > 1:
+    while len(rows) > 1 and len(rows) * size > _DENSE:
         # Two neighbouring equations share one y. The columns are: that one, the one before, the one after, the sides.
         pairs = len(rows) // 2
         left, right, joined = rows[: 2 * pairs : 2], rows[1::2], np.zeros((pairs, 2 * size, 3 * size + 2))
@@ -29,10 +31,14 @@ def ring_solutions(first: Array, second: Array, sides: Array) -> Array:
         levels.append(joined[:, :size])
         rows = np.concatenate([joined[:, size:, size:], rows[2 * pairs :]])
         rows /= np.abs(rows[:, :, : 2 * size]).max(axis=2, keepdims=True) + 1e-300
-    last = np.column_stack([rows[0, :, :size] + rows[0, :, size:-2], rows[0, :, -1]])
+    count, ring = len(rows), np.arange(len(rows))
+    blocks = np.zeros((count, size, count, size))
+    blocks[ring, :, ring] = rows[..., :size]
+    blocks[ring, :, (ring + 1) % count] += rows[..., size:-2]
+    last = np.column_stack([blocks.reshape(count * size, -1), rows[..., -1].ravel()])
     basis, triangle = np.linalg.qr(last.T, mode="complete")
-    ends = np.column_stack([basis[:, :-1] @ np.linalg.solve(triangle[:-1].T, rows[0, :, -2]), basis[:, -1]])
-    known, weights = ends[None, :-1], np.array([[1, 0], -ends[-1]])
+    ends = np.column_stack([basis[:, :-1] @ np.linalg.solve(triangle[:-1].T, rows[..., -2].ravel()), basis[:, -1]])
+    known, weights = ends[:-1].reshape(count, size, 2), np.array([[1, 0], -ends[-1]])
     for level in reversed(levels):
         pairs = len(level)
         around = np.concatenate([known, np.roll(known, -1, axis=0)], axis=1)[:pairs]

@@ -11,14 +11,14 @@ import numpy as np
 from rxn.arrays import Array, Complex
 from rxn.budget import checked_seconds, clock
 from rxn.errors import RxnError, listing
-from rxn.model.expression import TIME, name, substitute, variables
 from rxn.model.equations import equations_of
-from rxn.model.symbolic.symbols import values_but
+from rxn.model.expression import TIME, substitute, variables
 from rxn.model.network import Network, given, require_values
+from rxn.model.symbolic.symbols import values_but
 from rxn.simulation.trajectory import resolved
 from rxn.stability.autonomous import as_float, confined, dynamics_of, simplified, warn_of_events
 from rxn.stability.cycles.floquet import UNDERFLOW
-from rxn.stability.cycles.periodic import Course, CycleField, with_value
+from rxn.stability.cycles.periodic import Course, unvaried, with_value
 from rxn.stability.cycles.precision import refined
 from rxn.stability.cycles.quantities import quantity_along
 from rxn.stability.cycles.settling import Fate, Settling, beside
@@ -96,7 +96,7 @@ def written_multipliers(multipliers: Complex) -> str:
 def multipliers_of(spectrum: Complex) -> Complex:
     """The multipliers with these logarithms, and the one that is always 1."""
     sizes, angles = np.where(spectrum.real < UNDERFLOW, 0, np.exp(spectrum.real)), spectrum.imag
-    values = sizes * np.where(np.abs(angles) == np.pi, -1, np.exp(1j * angles))
+    values = sizes * np.where(np.abs(np.sin(angles)) < 1e-7, np.sign(np.cos(angles)), np.exp(1j * angles))
     return np.array(sorted([1, *values], key=lambda z: (-float(f"{abs(z):.12g}"), -z.imag)), dtype=complex)
 
 
@@ -124,14 +124,14 @@ def limit_cycle(net: Network, *, values: Mapping[str, object] | None = None, sec
             "free to change, and an oscillation needs two",
             hint="rxn equilibria finds the states at which a run can come to rest",
         )
-    field, start = CycleField(Flow(dynamics, name("`none"))), np.array([as_float(x) for x in dynamics.start])
+    field, start = unvaried(dynamics), np.array([as_float(x) for x in dynamics.start])
     with np.errstate(all="ignore"):
         run = Settling(field, 0.0, np.where(start == 0, 1e-6 * (np.abs(start).max() or 1.0), np.abs(start)))
         fate = run.fate(start, _ROUNDS, deadline)
         rest = fate.course.states[-1]
         if fate.kind == "rest" and (starts := beside(field.flow, with_value(rest, 0.0)[0], run.peaks, 1e-3)):
             where = assignments(dynamics.state(list(rest)))
-            notes.append(f"the run itself stays at an unstable steady state ({where}), so it was started just beside it")
+            notes.append(f"the run stays at an unstable steady state ({where}), so it was started just beside that")
             fate = run.fate(starts[0], _ROUNDS, deadline)
         if fate.cycle is None:
             raise _no_cycle(fate, field.flow, notes, clock() > deadline)
@@ -174,10 +174,13 @@ def _no_cycle(fate: Fate, flow: Flow, notes: Sequence[str], is_late: bool) -> Rx
             f"the run comes to rest, at {listing(assignments(flow.dynamics.state(list(last)), 4).split(', '), most=8)}",
             "another start may reach a cycle: rxn phase and rxn bifurcation try several",
         ),
-        "unbounded": (f"the run grows without bound, in {listing(np.compress(largest, species).tolist(), most=5)}", look),
+        "unbounded": (
+            f"the run grows without bound, in {listing(np.compress(largest, species).tolist(), most=5)}",
+            look,
+        ),
         "failed": (f"the run cannot be continued beyond t = {fate.time:.6g}", "rxn simulate says why"),
         "family": (
-            f"the run lies in a family of closed orbits, as around a center; its own has period {fate.course.period:.7g}",
+            f"the run lies in a family of closed orbits, as around a center; its period is {fate.course.period:.4g}",
             "a nearby start gives another orbit, so none of them is a limit cycle",
         ),
         "irregular": (f"the run is irregular, as in chaos or on a torus: it has not repeated itself {by_then}", look),

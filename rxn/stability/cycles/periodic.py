@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
+import copy
 from abc import abstractmethod
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from rxn.arrays import Array, Complex, Mask
-from rxn.codegen.kernel import Kernel
-from rxn.model.expression import CONDITIONS, fold, variables, walk
+from rxn.model.expression import CONDITIONS, fold, name, variables, walk
 from rxn.model.formulas.functions import primitive
+from rxn.stability.autonomous import AutonomousSystem
 from rxn.stability.corrector import CurvePoint, CurveProblem
 from rxn.stability.vector_field import Flow
 
@@ -40,32 +40,51 @@ class Course(NamedTuple):
 class CycleField:
     """A vector field with one parameter, as the problems of its cycles share it.
 
-    A change of `unit` in the parameter counts as a large one.
+    `span` is the range of the parameter.
     """
 
-    def __init__(self, flow: Flow, unit: float = 1.0) -> None:
-        self.flow, self.unit, dynamics = flow, unit, flow.dynamics
+    def __init__(self, flow: Flow, span: tuple[float, float] = (-1, 1)) -> None:
+        self.flow, self.span, dynamics = flow, span, flow.dynamics
         # The residuals in the order of the species: a rate for each that is independent, and for the others a total.
         self._order = np.argsort([*dynamics.independent, *dynamics.dependent])
         self.is_independent: Mask = np.isin(np.arange(flow.size), dynamics.independent)
+        self._held = np.empty(0)
+        nodes, unknowns = walk(fold(dynamics.right_sides, primitive)), set(dynamics.unknowns)
+        found = [x for x in nodes if (x.op in CONDITIONS or x.op == "floor") and unknowns.intersection(variables([x]))]
+        self._switches = flow.kernel(found) if found else None
+
+    def holding(self, values: Array) -> CycleField:
+        """For a flow with several parameters: the field in which all but the last have these values."""
+        field = copy.copy(self)
+        field._held = values
+        return field
+
+    def parameters(self, value: float) -> Array:
+        return np.append(self._held, value)
+
+    def points(self, states: Array, value: float) -> Array:
+        return with_value(states, self.parameters(value))
+
+    def rates(self, states: Array, value: float) -> Array:
+        return self.flow.rates(self.points(states, value))
+
+    def unit(self, value: float) -> float:
+        """A change of the parameter that counts as large."""
+        low, high = self.span
+        return min((high - low) / 2.5, max(2 * abs(value), 0 if low * high > 0 else (high - low) / 10))
 
     def linearised(self, states: Array, value: float) -> tuple[Array, Array]:
-        residuals, jacobians = self.flow.linearised(with_value(states, value))
+        residuals, jacobians = self.flow.linearised(self.points(states, value))
+        jacobians = np.delete(jacobians, np.s_[self.flow.size : -1], axis=2) if len(self._held) else jacobians
         if not self.flow.dynamics.dependent:
             return residuals, jacobians
         return residuals[:, self._order], jacobians[:, self._order]
-
-    @cached_property
-    def _switches(self) -> Kernel | None:
-        nodes, unknowns = walk(fold(self.flow.dynamics.right_sides, primitive)), set(self.flow.dynamics.unknowns)
-        found = [x for x in nodes if (x.op in CONDITIONS or x.op == "floor") and unknowns.intersection(variables([x]))]
-        return self.flow.kernel(found) if found else None
 
     def switching_times(self, course: Course, value: float) -> Array:
         """The times just after the orbit has passed a jump or a corner of a rate."""
         if self._switches is None:
             return np.empty(0)
-        levels = self._switches.rows(np.zeros(len(course.times)), with_value(course.states, value), ())
+        levels = self._switches.rows(np.zeros(len(course.times)), self.points(course.states, value), ())
         return np.asarray(course.times[1:][np.diff(np.nan_to_num(levels), axis=0).any(axis=1)])
 
 
@@ -95,13 +114,15 @@ class CycleProblem(CurveProblem):
     def renewed(self, here: CurvePoint, is_free: bool = True) -> CurvePoint:
         """Unless it `is_free`, the parameter stays as it is."""
 
-    def _parameter_scale(self, value: float) -> float:
-        return max(min(self.field.unit, 2 * abs(value)), self.field.unit / 50)
-
 
 def without_noise(logarithms: Complex, noise: float = NEUTRAL) -> Complex:
     logarithms.real[np.abs(logarithms.real) < noise] = 0
     return logarithms
+
+
+def unvaried(dynamics: AutonomousSystem) -> CycleField:
+    """The field of a system in which nothing varies. Its parameter is one that no rate depends on."""
+    return CycleField(Flow(dynamics, name("`none")))
 
 
 def with_value(states: Array, value: float | Array) -> Array:

@@ -13,7 +13,7 @@ from rxn.stability.cycles.collocation import Collocation
 from rxn.stability.cycles.floquet import UNDERFLOW
 from rxn.stability.cycles.shooting import SMALLEST_MULTIPLIER
 
-_AGREEMENT = 1e-6  # between two meshes, of which the finer is some hundred times better
+_AGREEMENT = 1e-5  # between two meshes, of which the finer is some hundred times better
 
 
 class Refined(NamedTuple):
@@ -21,6 +21,13 @@ class Refined(NamedTuple):
 
     cycle: CurvePoint
     doubtful: float | None
+
+
+def on_finer_mesh(cycle: CurvePoint, is_free: bool = True) -> CurvePoint:
+    """The same cycle with twice the intervals, if it has any. Unless it `is_free`, the parameter stays as it is."""
+    if not isinstance(problem := cycle.problem, Collocation):
+        return cycle
+    return problem.remeshed(cycle, np.full(len(problem.parts(cycle.point)[1]), 2.0), is_free) or cycle
 
 
 def refined(cycle: CurvePoint, deadline: float = np.inf) -> Refined:
@@ -41,9 +48,9 @@ def refined(cycle: CurvePoint, deadline: float = np.inf) -> Refined:
             break
         before, cycle = cycle.spectrum, finer._replace(spectrum=_spectrum(finer))
         errors = np.where(cycle.spectrum.real < UNDERFLOW, 0, np.abs(cycle.spectrum[:, None] - before).min(axis=1))
-        if (errors < 10 * _AGREEMENT).all() or clock() > deadline:
+        if (errors < _AGREEMENT).all() or clock() > deadline:
             break
-    rough = cycle.spectrum.real[~(errors < 10 * _AGREEMENT)]
+    rough = cycle.spectrum.real[~(errors < _AGREEMENT)]
     return Refined(cycle, float(np.exp(rough.max())) if len(rough) else None)
 
 

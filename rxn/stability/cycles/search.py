@@ -8,17 +8,17 @@ import numpy as np
 
 from rxn.arrays import Array
 from rxn.budget import clock
-from rxn.stability.cycles.periodic import Course, CycleField, with_value
+from rxn.stability.cycles.periodic import Course, CycleField
 from rxn.stability.cycles.settling import Fate, Settling, are_alike, beside
 
-_ROUNDS = 6
+_ROUNDS = 5
 _MOST_EQUILIBRIA = 4
 _MOST_RUNS = 24
-_REACH = 1e7  # times the sizes, beyond which a run has escaped
+_REACH = 1e5  # times the sizes, beyond which a run has escaped
 
 
 class CycleSearch:
-    """`sizes` are typical of the species. `backward` asks for the unstable cycles of a plane, which attract backward."""
+    """`sizes` are typical of the species. `backward` runs find the unstable cycles of a plane too."""
 
     def __init__(self, field: CycleField, sizes: Array, deadline: float, backward: bool = True) -> None:
         self.field, self.flow, self.sizes, self.deadline = field, field.flow, sizes, deadline
@@ -27,9 +27,11 @@ class CycleSearch:
 
     def starts(self, value: float, equilibria: Sequence[Array], given: Sequence[Array]) -> list[tuple[Array, int]]:
         """Each with its direction of time: beside what repels, those `given`, and far from everything."""
-        points, found = [with_value(state, value)[0] for state in equilibria], []
+        points, found = [self.field.points(state, value)[0] for state in equilibria], []
         for direction in (1, -1) if self._backward else (1,):
-            near = [beside(self.flow, x, self.sizes, 0.02, direction) for x in points if direction > 0 or self._is_sink(x)]
+            near = [
+                beside(self.flow, x, self.sizes, 0.02, direction) for x in points if direction > 0 or self._is_sink(x)
+            ]
             found += [(x, direction) for some in sorted(filter(None, near), key=len)[:_MOST_EQUILIBRIA] for x in some]
         center = max([*equilibria, *given], key=np.count_nonzero)
         return [*found, *((start, 1) for start in (*given, *self._far_from(center, value)))]
@@ -40,7 +42,7 @@ class CycleSearch:
     def _far_from(self, state: Array, value: float) -> Iterator[Array]:
         """Two states with the same totals, on opposite sides of this one."""
         flow, free = self.flow, self.flow.dynamics.independent
-        link = flow.link_matrix(flow.linearised(with_value(state, value))[1][0])
+        link = flow.link_matrix(flow.linearised(self.field.points(state, value))[1][0])
         draws = self._draw.choice([-1, 1], flow.size) * self._draw.uniform(0.7, 1.5, flow.size)
         for side in (1, -1.3):
             scaled = np.where(state > 0, state, 0.1 * self.sizes) * np.exp(side * draws) - state
@@ -70,6 +72,8 @@ class CycleSearch:
             run = Settling(self.field, value, np.maximum(np.abs(state), 1e-3 * self.sizes), direction)
             run.reach = _REACH * (self.sizes + np.abs(state)).max()
             fate = run.fate(state, 3 if is_irregular else _ROUNDS, self.deadline, is_met)
+            if fate.kind == "unsettled" and np.abs(fate.course.states[-1]).max() > 1e-3 * run.reach:
+                continue
             is_irregular |= fate.kind == "irregular"
             if fate.kind in ("cycle", "known"):
                 if is_old(fate.course):
@@ -87,6 +91,6 @@ class CycleSearch:
         # The species that is at its highest there moves at right angles to the orbit.
         species = self.flow.dynamics.independent[0]
         top = lap.states[lap.states[:, species].argmax()]
-        link = self.flow.link_matrix(self.flow.linearised(with_value(top, value))[1][0])
+        link = self.flow.link_matrix(self.flow.linearised(self.field.points(top, value))[1][0])
         starts = [top + side * 0.03 * np.ptp(lap.states[:, species]) * link[:, 0] for side in (-1, 1)]
         return [start for start in starts if (start[self.flow.nonnegative] >= 0).all()]

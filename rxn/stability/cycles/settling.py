@@ -16,13 +16,14 @@ from rxn.arrays import Array
 from rxn.budget import clock
 from rxn.stability.corrector import CurvePoint, corrected
 from rxn.stability.cycles.collocation import FEWEST_INTERVALS, collocated, node_times
-from rxn.stability.cycles.periodic import Course, CycleField, CycleProblem, with_value
+from rxn.stability.cycles.periodic import Course, CycleField, CycleProblem
 from rxn.stability.cycles.shooting import aimed
+from rxn.stability.vector_field import Flow
 
 FateKind = Literal["cycle", "known", "rest", "unbounded", "failed", "family", "irregular", "unsettled"]
 
 _FRACTIONS = np.array([0.25, 0.5, 0.75, 1.0])  # of each step
-_FIRST_STEPS = 250
+_FIRST_STEPS = 600
 _NEAR = 0.03  # A return is so near, as a share of the swing.
 _MOST_TURNS = 64  # in one lap
 _ROUNDS_IF_IRREGULAR = 7  # some ten thousand turns
@@ -62,13 +63,13 @@ class Settling:
                 return Fate("unbounded", course, time)
             if self._is_at_rest(course, ending == "ended"):
                 return Fate("rest", course, time)
-            if ending == "failed":
+            if ending == "failed" or not course.period:
                 return Fate("failed", course, time)
             returns = self._returns(course)
             for lap in islice(self._laps(course, returns), 3):
                 if is_known(lap):
                     return Fate("known", lap, time)
-                if found := self._judged(lap, time, steps):
+                if found := self._judged(lap, course, returns, time):
                     return found
             if number >= min(rounds - 1, _ROUNDS_IF_IRREGULAR) and self._is_irregular(course):
                 return Fate("irregular", course, time)
@@ -78,21 +79,25 @@ class Settling:
                 skipped = np.array([0, (returns[-1] - returns[0]) * 1.5**number * 4])
                 states = self._run(state, skipped, 1e-8, 100 * steps * 1.5**number)
                 time, state = time + skipped[len(states) - 1], states[-1]
-            steps = min(steps * (2 if len(returns) > 4 else 3), 40_000 if len(returns) < 40 else steps)
+            steps = min(
+                steps * (1 if len(returns) > 40 else 2 if len(returns) > 4 else 4), max(2_000_000 // len(state), steps)
+            )
         return Fate("unsettled", course, time)
 
     def _run(self, state: Array, times: Array, rtol: float, steps: float) -> Array:
         scales = self._tolerances(state) / 1e-7
-        return self.flow.orbit(state, times, scales, self.value, rtol, direction=self.direction, most_steps=steps)
+        return self.flow.orbit(
+            state, times, scales, self.field.parameters(self.value), rtol, direction=self.direction, most_steps=steps
+        )
 
     def _tolerances(self, state: Array) -> Array:
         """A population that cannot be replenished keeps its digits in a deep trough, from which it may come back."""
-        edges = with_value(np.where(np.eye(len(state), dtype=bool), 0, self.peaks), self.value)
+        edges = self.field.points(np.where(np.eye(len(state), dtype=bool), 0, self.peaks), self.value)
         return np.where(np.diag(self.flow.rates(edges)) == 0, 1e-150, 1e-14) * self.peaks
 
     def _rates(self, state: Array) -> tuple[Array, Array, Array]:
         """The residuals, their Jacobian, and the eigenvalues in this direction of time."""
-        (residual,), (jacobian,) = self.flow.linearised(with_value(state, self.value))
+        (residual,), (jacobian,) = self.flow.linearised(self.field.points(state, self.value))
         try:
             return residual, jacobian, self.direction * np.linalg.eigvals(self.flow.reduced_jacobian(jacobian))
         except np.linalg.LinAlgError:
@@ -100,20 +105,17 @@ class Settling:
 
     def _recorded(self, state: Array, steps: int, elapsed: float) -> tuple[Course, str]:
         """The next steps; and whether the run is still open, has ended after an age, has escaped, or has failed."""
-        rates = np.abs([*self._rates(state)[2], *self.flow.rates(with_value(state, self.value))[0] / self.peaks])
+        rates = np.abs([*self._rates(state)[2], *self.field.rates(state, self.value)[0] / self.peaks])
         slowest = rates[rates > 1e-12 * rates.max()].min() if rates.max() > 0 else 1.0
-        until, times, states, ending = max(1e6 / slowest, 1e4 * elapsed), [0.0], [state[None]], "failed"
-        run = self.flow.steps(state, self.direction, until, self._tolerances(state), np.array([self.value]))
-        for time, within in run:
-            times.append(time)
-            states.append(within(_FRACTIONS))
-            if len(times) % 16 == 0 and self._has_escaped(states[-1][-1]):
-                break
-            if len(times) > steps or time >= until:
-                ending = "ended" if time >= until else "open"
-                break
-        fine = np.append(0, np.array(times[:-1])[:, None] + np.diff(times)[:, None] * _FRACTIONS)
-        course = Course(fine, np.vstack(states))
+        until = max(1e6 / slowest, 1e4 * elapsed)
+        with self.flow.stepping(
+            state, self.direction, until, self._tolerances(state), self.field.parameters(self.value)
+        ) as run:
+            ends, states = run.logged(_FRACTIONS, steps, self._has_escaped)
+        ends = np.append(0, ends)
+        ending = "ended" if ends[-1] >= until else "open" if len(ends) > steps else "failed"
+        times = np.append(0, ends[:-1, None] + np.diff(ends)[:, None] * _FRACTIONS)
+        course = Course(times, np.vstack([state, states.reshape(-1, len(state))]))
         self.peaks = np.fmax(self.peaks, np.abs(course.states).max(axis=0))
         return course, "escaped" if self._has_escaped(course.states[-1]) else ending
 
@@ -134,13 +136,16 @@ class Settling:
         residual, jacobian, eigenvalues = self._rates(state)
         if not (eigenvalues.real < -1e-9 * np.abs(eigenvalues)).all():
             return False
-        return bool((np.abs(np.linalg.solve(jacobian[:, :-1], residual)) < 1e-4 * scales).all())
+        try:
+            return bool((np.abs(np.linalg.solve(jacobian[:, : len(state)], residual)) < 1e-4 * scales).all())
+        except np.linalg.LinAlgError:
+            return False
 
     def _scales(self, course: Course) -> Array:
         return np.asarray(np.abs(course.states).max(axis=0) + 1e-7 * self.peaks)
 
     def _returns(self, course: Course) -> Array:
-        """The times at which a species rises through the middle of its range. It is the one that does so least often."""
+        """The times at which a species rises through the middle of its range. It is the one that does so least."""
         late = Course(*(part[len(part) // 5 :] for part in course))
         swings = np.ptp(late.states, axis=0) / self._scales(late)
         levels = late.states - late.ranges.mean(axis=0)
@@ -168,15 +173,23 @@ class Settling:
                 states_there = course.at(times)[:: self.direction]
                 yield Course(times - begin if self.direction > 0 else times[-1] - times[::-1], states_there)
 
-    def _judged(self, lap: Course, time: float, steps: int) -> Fate | None:
+    def _judged(self, lap: Course, course: Course, returns: Array, time: float) -> Fate | None:
         """The fate, if this lap is near a cycle that attracts it or is one of a family of closed orbits."""
         floors = np.maximum(1e-3 * np.abs(lap.states).max(axis=0), 1e-7 * self.peaks)
         cycle = solved(self.field, floors, lap, self.value)
-        if cycle is None or np.abs(cycle.spectrum.real).min() < 1e-4:
-            if self._is_in_family(lap, steps):
-                return Fate("family", lap, time)
-        if cycle is None or not (self.direction * cycle.spectrum.real < 0).all():
+        is_doubtful = cycle is None or np.abs(cycle.spectrum.real).min() < 1e-4
+        if is_doubtful and self._is_in_family(lap, len(course.times) // len(_FRACTIONS)):
+            return Fate("family", lap, time)
+        if cycle is None:
             return None
+        if (growth := (self.direction * cycle.spectrum.real).max()) >= 0:
+            # A run can stay on an unstable cycle, if what would take it away is absent or forbidden by a symmetry.
+            turns = int((returns > returns[-1] - 0.9999 * lap.period).sum())
+            states = course.at(returns[::-turns])
+            has_stayed = (np.ptp(states, axis=0) <= 3e-3 * np.ptp(lap.states, axis=0) + 1e-6 * floors).all()
+            is_cut_off = (np.abs(course.states).max(axis=0) == 0).sum() >= cycle.unstable > 0 and len(states) > 2
+            if not (has_stayed and (is_cut_off or growth * (len(states) - 1) > 25) and self.direction > 0):
+                return None
         found = cycle.problem.course(cycle.point)
         return Fate("cycle", found, time, cycle) if are_alike(found, lap, floors, 0.02) else None
 
@@ -196,7 +209,7 @@ class Settling:
         state = self._run(lap.states[0], np.array([0, 3 * period + fastest * self.direction]), 1e-12, 1e5)[-1]
         for _ in range(4):
             ends = self._run(state, np.array([0, period]), 1e-12, 1e5)
-            gap, velocity = (ends[-1] - state) / sizes, self.flow.rates(with_value(ends[-1], self.value))[0] / sizes
+            gap, velocity = (ends[-1] - state) / sizes, self.field.rates(ends[-1], self.value)[0] / sizes
             period -= self.direction * (gap @ velocity) / (velocity @ velocity)
             if len(ends) < 2 or not abs(period / lap.period - 1) < 0.1:
                 return False

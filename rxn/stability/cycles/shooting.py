@@ -10,7 +10,7 @@ import numpy as np
 from rxn.arrays import Array, Complex
 from rxn.stability.corrector import CurvePoint, corrected
 from rxn.stability.cycles.floquet import log_multipliers, transverse
-from rxn.stability.cycles.periodic import Course, CycleField, CycleProblem, with_value, without_noise
+from rxn.stability.cycles.periodic import Course, CycleField, CycleProblem, without_noise
 
 SMALLEST_MULTIPLIER = 1e-6  # that differences can tell from zero
 _DIFFERENCE = 1e-5
@@ -36,7 +36,12 @@ class Shooting(CycleProblem):
         """The states at these shares of the period; NaN where the run does not get."""
         states = np.full((len(times), len(self.sizes)), np.nan)
         run = self.field.flow.orbit(
-            point[:-2], times * self.period(point), 1e-3 * self.sizes, point[-1], 1e-12, most_steps=_MOST_STEPS
+            point[:-2],
+            times * self.period(point),
+            1e-3 * self.sizes,
+            self.field.parameters(point[-1]),
+            1e-12,
+            most_steps=_MOST_STEPS,
         )
         states[: len(run)] = run
         return states
@@ -54,7 +59,7 @@ class Shooting(CycleProblem):
         return course
 
     def scales(self, point: Array) -> Array:
-        return np.append(self.sizes, [3, self._parameter_scale(point[-1])])
+        return np.append(self.sizes, [3, self.field.unit(point[-1])])
 
     def linearised(self, point: Array) -> tuple[Array, Array]:
         field, size, moves = self.field, len(self.sizes), self.field.is_independent
@@ -63,7 +68,7 @@ class Shooting(CycleProblem):
             return end, jacobian
         for axis, move in enumerate(np.diag(_DIFFERENCE * self.scales(point))):
             if axis == size:
-                jacobian[:size, axis] = self.period(point) * field.flow.rates(with_value(end, point[-1]))[0]
+                jacobian[:size, axis] = self.period(point) * field.rates(end, point[-1])[0]
             elif axis < size and field.flow.nonnegative[axis] and point[axis] < move[axis]:
                 jacobian[:size, axis] = (self._end(point + move / 100) - end) / (move[axis] / 100)
             else:
@@ -71,7 +76,7 @@ class Shooting(CycleProblem):
         jacobian[:size, :size] -= np.eye(size)
         (totals,), (laws,) = field.linearised(point[:-2], point[-1])
         jacobian[:size][~moves] = np.insert(laws[~moves], size, 0, axis=1)
-        jacobian[size, :size] = field.flow.rates(with_value(point[:-2], point[-1]))[0] / self.sizes**2  # fixes the phase
+        jacobian[size, :size] = field.rates(point[:-2], point[-1])[0] / self.sizes**2  # fixes the phase
         return np.append(np.where(moves, end - point[:-2], totals), 0), jacobian
 
     def spectrum(self, point: Array, jacobian: Array) -> Complex:
@@ -82,7 +87,7 @@ class Shooting(CycleProblem):
         return without_noise(log_multipliers(transverse(monodromy[None], velocity)), SMALLEST_MULTIPLIER)
 
     def longest_step(self, here: CurvePoint, before: CurvePoint | None) -> float:
-        return float(1 / max(abs(here.direction[-1]) / (0.06 * self._parameter_scale(here.point[-1])), 14))
+        return float(1 / max(abs(here.direction[-1]) / (0.06 * self.field.unit(here.point[-1])), 14))
 
     def renewed(self, here: CurvePoint, is_free: bool = True) -> CurvePoint:
         """If a switch has come near to the start, the start moves away."""

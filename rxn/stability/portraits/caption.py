@@ -19,8 +19,22 @@ from rxn.stability.wording import Wording, sentence
 
 
 @dataclass(frozen=True)
+class NamedCycle:
+    """A limit cycle, with the ranges of the species on the axes."""
+
+    stable: bool
+    period: float
+    lowest: dict[str, float]
+    highest: dict[str, float]
+
+    def __str__(self) -> str:
+        ranges = listing([f"{x} from {low:.6g} to {self.highest[x]:.6g}" for x, low in self.lowest.items()])
+        return f"{'A stable' if self.stable else 'An unstable'} limit cycle of period {self.period:.6g}, with {ranges}"
+
+
+@dataclass(frozen=True)
 class Caption:
-    """What `rxn phase` prints: a plane's `nullclines` and `first_integral`; a line's `rate` and `potential`."""
+    """What `rxn phase` prints: a plane's `nullclines`, `first_integral` and `cycles`; a line's `rate` and `potential`."""
 
     species: list[str]
     window: dict[str, list[float]]
@@ -30,10 +44,11 @@ class Caption:
     potential: str | None = None
     first_integral: str | None = None
     notes: tuple[str, ...] = ()
+    cycles: tuple[NamedCycle, ...] = ()
 
     def __str__(self) -> str:
         integral = [f"A first integral, constant along each orbit: {self.first_integral}"] * bool(self.first_integral)
-        return "\n".join([self._formulas(), *integral, *map(sentence, self.notes)])
+        return "\n".join([self._formulas(), *integral, *map(str, self.cycles), *map(sentence, self.notes)])
 
     def _formulas(self) -> str:
         if self.projection:
@@ -56,8 +71,14 @@ def caption_of(portrait: Portrait, values: Mapping[str, object], numeric: bool) 
     notes = [quadrant_note(portrait.populations, "only non-negative values are drawn")] if portrait.populations else []
     if left_out := [x for x in portrait.net.species if x not in view.dynamics.every_species]:
         notes.append(f"the plane leaves out {listing(left_out, most=6)}, which {listing(view.names)} do not depend on")
+    cycles = tuple(
+        NamedCycle(
+            x.stable, x.period, *(dict(zip(view.names, end.tolist(), strict=True)) for end in x.ranges[:, view.axes])
+        )
+        for x in portrait.cycles
+    )
     if not view.faithful:
-        return Caption(view.names, window, True, {}, notes=tuple(notes))
+        return Caption(view.names, window, True, {}, notes=tuple(notes), cycles=cycles)
     dynamics, _ = with_symbols(portrait.net, values, numeric)
 
     used = [label(key) for key in variables(dynamics.right_sides) if key not in dynamics.unknowns]
@@ -84,4 +105,5 @@ def caption_of(portrait: Portrait, values: Mapping[str, object], numeric: bool) 
     curves = nullclines(dynamics, view.names, positive)
     texts = {x: [f"{written(c.left)} = {written(c.right)}" for c in curves if c.species == x] for x in view.names}
     integral = first_integral(portrait.net, dynamics)
-    return Caption(view.names, window, False, texts, None, None, written(integral and integral.formula), tuple(notes))
+    formula = written(integral and integral.formula)
+    return Caption(view.names, window, False, texts, None, None, formula, tuple(notes), cycles)

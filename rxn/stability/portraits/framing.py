@@ -12,11 +12,11 @@ from rxn.model.formulas.calculus import gradients
 from rxn.stability.equilibria.results import Equilibrium
 from rxn.stability.portraits.view import View
 
-# The orbit from a state, in a direction of time, as seen in a window.
-Trace = Callable[[Array, int, Array], Array]
+# The orbit from a state, as seen in a window.
+Trace = Callable[[Array, Array], Array]
 
 _ROUNDS = 6  # in each of which the window may grow thirtyfold
-_MOST_PROBED = 4
+_MOST_CENTERS = 12
 _BESIDE_POINTS, _BESIDE_PATHS, _BESIDE_EDGES = 0.3, 0.1, 0.035  # room to spare, as shares of what is shown
 _DECADES = 6  # on a logarithmic axis, at most
 
@@ -24,14 +24,13 @@ _DECADES = 6  # on a logarithmic axis, at most
 class Frame:
     """Gathers what a portrait must hold: `points` with room around them, and `paths`. Both have a state in each row.
 
-    On the way it finds `loops` around centers, and `cycles`, each with whether it attracts.
+    On the way it finds `loops` around centers.
     """
 
     def __init__(self, view: View, points: Array, starts: Sequence[Array], trace: Trace) -> None:
         self.view, self._trace, self._extent = view, trace, view.extent()
         self.points, self.paths = points, np.reshape(starts, (-1, view.flow.size))
         self.loops: list[Array] = []
-        self.cycles: list[tuple[Array, bool]] = []
 
     def window(self, paths: Array | None = None) -> Array:
         """A row for each axis: its least and its greatest value."""
@@ -66,11 +65,11 @@ class Frame:
     def add(self, *orbits: Array) -> None:
         self.paths = np.vstack([self.paths, *orbits])
 
-    def bounded(self, start: Array, direction: int = 1, rounds: int = _ROUNDS) -> Array | None:
+    def bounded(self, start: Array) -> Array | None:
         """The orbit, followed in ever wider windows until it closes, rests or spreads no further; or else None."""
         window = self.window()
-        for _ in range(rounds):
-            orbit = self._trace(start, direction, window)
+        for _ in range(_ROUNDS):
+            orbit = self._trace(start, window)
             if len(orbit) < 3 or not np.isfinite(orbit).all():
                 return None
             places = orbit[:, self.view.axes]
@@ -89,57 +88,19 @@ class Frame:
         is_beside = (gaps[1:] < 0.005).any() and (sizes < 30 * np.ptp(self.window(), axis=1)).all()
         return bool(gaps[0] < 1e-7 or is_beside)
 
-    def add_cycles(self, equilibria: Sequence[tuple[Equilibrium, Array]], orbits: Sequence[Array]) -> None:
-        """Look for a closed orbit round each center, and for limit cycles at the ends of these and other `orbits`."""
+    def add_loops(self, equilibria: Sequence[tuple[Equilibrium, Array]]) -> None:
+        """Look for a closed orbit round each center."""
         centers = [state for one, state in equilibria if one.kind == "center"]
-        for state in centers[: 3 * _MOST_PROBED]:
+        for state in centers[:_MOST_CENTERS]:
             for share in (0.16, 0.06, 0.02, 0.005):
-                loop = self._trace(self._beside(state, share), 1, self.window())
+                loop = self._trace(self._beside(state, share), self.window())
                 if _is_closed(loop) and _winds_round((loop - state)[:, self.view.axes]):
                     self.loops.append(loop)
                     self.add(loop)
                     break
-        for orbit in orbits[:_MOST_PROBED]:
-            self._add_cycle(orbit, 1)
-        ways = {"unstable spiral": 1, "unstable node": 1, "stable spiral": -1}
-        foci = [(state, ways[one.kind]) for one, state in equilibria if one.kind in ways][:_MOST_PROBED]
-        for state, direction in foci:
-            self._probe(state, 0.03, direction)
-        if foci and not centers:
-            self._probe(foci[0][0], 0.8, 1)
-
-    def _probe(self, focus: Array, share: float, direction: int) -> None:
-        """Follow an orbit from this far off the focus, unless a cycle that it could end on is known."""
-        around = (attracts for cycle, attracts in self.cycles if _winds_round((cycle - focus)[:, self.view.axes]))
-        if (direction > 0) not in around and self.view.allowed(start := self._beside(focus, share)):
-            orbit = self.bounded(start, direction, 3 if direction > 0 else 1)
-            if orbit is not None and _is_closed(orbit):  # It may have started on the cycle.
-                orbit = self.bounded(self._beside(focus, 1.3 * share), direction, 1)
-            self._add_cycle(orbit, direction)
 
     def _beside(self, state: Array, share: float) -> Array:
         return np.asarray(self.view.states(state[self.view.axes] + share * np.ptp(self.window(), axis=1) * (1, 0.3))[0])
-
-    def _add_cycle(self, orbit: Array | None, direction: int) -> None:
-        """Keep the limit cycle on which the orbit ends, if it does."""
-        if orbit is None or _is_closed(orbit) or self._has_stopped(orbit, self.window()):
-            return
-        # A cycle has the same extent late and later; a spiral, however slow, has not.
-        window = self.window(np.vstack([self.paths, orbit[len(orbit) // 2 :]]))
-        late = self._trace(orbit[-1], direction, window)
-        earlier = orbit[-len(orbit) // 3 :]
-        if (
-            _is_closed(late)
-            and self._is_alike(earlier, late)
-            and not any(self._is_alike(x, late) for x, _ in self.cycles)
-        ):
-            self.cycles.append((late[::direction], direction > 0))
-            self.add(late)
-
-    def _is_alike(self, one: Array, other: Array) -> bool:
-        """Whether two orbits have the same least and greatest values."""
-        first, second = (np.sort(orbit[:, self.view.axes], axis=0)[[0, -1]] for orbit in (one, other))
-        return bool((np.abs(first - second) <= 0.005 * np.ptp(second, axis=0)).all())
 
 
 def _is_closed(orbit: Array) -> bool:

@@ -30,7 +30,7 @@ def phase_portrait(
     logx: bool = False,
     logy: bool = False,
 ) -> Axes:
-    """Draw the direction field, nullclines, equilibria, eigenvectors, separatrices and orbits. Returns the axes.
+    """Draw the direction field, nullclines, equilibria, separatrices, limit cycles and orbits. Returns the axes.
 
     Where the conservation laws leave one species free, this is the graph of its rate, its phase line and its
     potential; or its slope field, if the rate depends on t. Where they leave more than two, it is the plane of two

@@ -46,8 +46,8 @@ def draw(portrait: Portrait, ax: Axes | None = None) -> Axes:
         "orbit": portrait.given,
         "other orbits": portrait.chosen,
         "separatrix": portrait.separatrices,
-        "limit cycle": [cycle for cycle, attracts in portrait.cycles if attracts],
-        "unstable cycle": [cycle for cycle, attracts in portrait.cycles if not attracts],
+        "stable limit cycle": [cycle.states for cycle in portrait.cycles if cycle.stable],
+        "unstable limit cycle": [cycle.states for cycle in portrait.cycles if not cycle.stable],
     }
     shown = {label: [curve[:, axes] for curve in part] for label, part in curves.items()}
     shown["eigenvector"] = _eigenvectors(portrait) if view.faithful and not any(window.logarithmic) else []

@@ -17,6 +17,7 @@ from rxn.model.network import Network
 from rxn.model.symbolic.from_sympy import from_sympy
 from rxn.stability.autonomous import confined, dynamics_of
 from rxn.stability.equilibria.results import Equilibrium, Found, apart_from
+from rxn.stability.portraits.closed_orbits import DrawnCycle, cycles_in
 from rxn.stability.portraits.framing import Frame
 from rxn.stability.portraits.view import Start, View
 from rxn.stability.quadrant import kept_nonnegative
@@ -64,8 +65,9 @@ class Portrait:
         self.starts = (
             [view.initial] * bool(view.allowed(view.initial)) if starts is None else list(map(view.start, starts))
         )
+        self.cycles: list[DrawnCycle] = []
         frame = self._frame()
-        self._loops, self.cycles = frame.loops, frame.cycles if self._fill else []
+        self._loops = frame.loops
         self._set_window(frame, spans, logarithmic)
 
     def _frame(self) -> Frame:
@@ -89,12 +91,17 @@ class Portrait:
             self.window = frame.window()
             near = [orbit for orbit in self._separatrices() if np.abs(self.relative(orbit) - 0.5).max() < 1.2]
             frame.add(*(orbit for orbit in near if self._joins(orbit, points)))
-            frame.add_cycles(pairs, orbits)
+            frame.add_loops(pairs)
+        spans = np.ptp(np.vstack([frame.points, frame.paths]), axis=0)
+        spans[view.axes] = np.ptp(frame.window(), axis=1) / 2
+        starts = [*self.starts, view.initial][:_MOST_CHOSEN]
+        self.cycles = cycles_in(view, [state for _, state in pairs], starts, np.maximum(spans, self._sizes / 2))
+        frame.add(*(cycle.states for cycle in self.cycles))
         return frame
 
-    def _traced(self, start: Array, direction: int, window: Array) -> Array:
+    def _traced(self, start: Array, window: Array) -> Array:
         self.window = window
-        return self.orbit(start, direction, reach=30, length=50)
+        return self.orbit(start, reach=30, length=50)
 
     def _joins(self, orbit: Array, points: Array) -> bool:
         """Whether both ends are at these equilibria."""
@@ -142,7 +149,7 @@ class Portrait:
         with np.errstate(all="ignore"):
             if not np.isfinite(speed := np.abs(view.flow.rates(start) / sizes).max()) or not speed:
                 return np.array(states)
-            for _, step in islice(view.flow.steps(start, direction, 1e9 / speed, 1e-13 * sizes), _MOST_STEPS):
+            for step in islice(view.flow.steps(start, direction, 1e9 / speed, 1e-13 * sizes), _MOST_STEPS):
                 (end,) = step(np.ones(1))
                 stride = float(np.linalg.norm((end - states[-1]) / sizes))
                 pieces = int(min(stride / _FINE, 200)) + 1
@@ -209,7 +216,7 @@ class Portrait:
         states = self.view.states(self.shown.at(shares))
         room = np.where(self.view.allowed(states) & np.isfinite(self.view.flow.rates(states)).all(axis=1), 1.0, 0.0)
         found = list(self._loops)
-        new = [*self.given, *self.separatrices, *found, *(cycle for cycle, _ in self.cycles), self.fixed_points]
+        new = [*self.given, *self.separatrices, *found, *(cycle.states for cycle in self.cycles), self.fixed_points]
         while len(found) < _MOST_CHOSEN + len(self._loops):
             if len(drawn := self.relative(np.vstack([orbit[:: 1 + len(orbit) // 400] for orbit in new]))):
                 room = np.minimum(room, np.linalg.norm(shares[:, None] - drawn, axis=2).min(axis=1))

@@ -1,0 +1,1 @@
+"""Diagrams in two parameters."""
