@@ -91,6 +91,4 @@ def test_every_command_has_an_example_and_an_option_has_one_type():
         assert command.hidden or "rxn " in command.epilog, name
         for option in command.params:
             kinds[option.opts[0]].add((getattr(option, "is_flag", False), option.multiple))
-    assert {option for option, found in kinds.items() if len(found) > 1} <= {
-        "--vary"
-    }  # bifurcation varies one value, and scan any number
+    assert {option for option, found in kinds.items() if len(found) > 1} <= {"--vary"}  # rates varies one value

@@ -136,3 +136,36 @@ def test_births_that_equal_deaths_keep_the_total():
     diagram = of(text + "; m = 0.02; S = 99; I = 1", "r", (0, 0.01))
     (point,) = diagram.points
     assert (point.value, point.state["S"]) == approx((0.12 / 100, 100)) and "S + I + R" in diagram.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("text", "name"),
+    [
+        ("dx/dt = r - x^2", "saddle-node"),
+        ("dx/dt = r*x - x^2", "transcritical"),
+        ("dx/dt = r*x + 0.01*x^2 - x^3; assume x >= 0", "transcritical"),
+        ("S + I -> 2 I @ 1e-9*(2 + r); I -> S @ 2; S = 1e9", "transcritical"),
+        ("dx/dt = r*x - x^3", "pitchfork"),
+        ("dx/dt = r*x + x^3; dy/dt = x^2 - y", "pitchfork"),
+        ("dx/dt = r*x - x*y; dy/dt = x^2 - y", "pitchfork"),
+        ("0 -> U @ 2/(1 + V^(2 + r)); U -> 0 @ 1; 0 -> V @ 2/(1 + U^(2 + r)); V -> 0 @ 1", "pitchfork"),
+    ],
+)
+def test_textbook_names(text, name):
+    diagram = of(text, "r", (-0.5, 0.5))
+    assert diagram.points[0].name == name and f"{name} bifurcation at r = 0\n" in str(diagram)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "dx/dt = k - x; dy/dt = 1e15*(x - y)",
+        "0 -> A @ k; A <-> B @ 1e15, 1e15; B -> 0 @ 1",
+        "0 -> A @ k; A <-> B @ 1e9, 3e9; B -> 0 @ 1",
+        "dx/dt = k - y; dy/dt = x - 1e-13*y",
+    ],
+)
+def test_a_stiff_or_barely_damped_branch_is_stable(text):
+    diagram = of(text, "k", (1, 2))
+    (branch,) = diagram.branches
+    assert branch.stable.all() and np.ptp(branch.values) > 0.99 and not diagram.points

@@ -29,7 +29,8 @@ class NamedCycle:
 
     def __str__(self) -> str:
         ranges = listing([f"{x} from {low:.6g} to {self.highest[x]:.6g}" for x, low in self.lowest.items()])
-        return f"{'A stable' if self.stable else 'An unstable'} limit cycle of period {self.period:.6g}, with {ranges}"
+        kind = "A stable" if self.stable else "An unstable"
+        return f"{kind} limit cycle of period {self.period:.6g}, with {ranges}"
 
 
 @dataclass(frozen=True)
