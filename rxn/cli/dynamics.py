@@ -108,7 +108,7 @@ def phase(
         print("hint: --plot FILE draws the portrait", file=sys.stderr)
 
 
-@app.command(epilog="Example: rxn cycle fitzhugh-nagumo --plot cycle.png")
+@app.command(epilog="Example: rxn cycle fitzhugh-nagumo --set I=0.5 --plot cycle.png")
 def cycle(
     model: Model,
     columns: Annotated[

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ from rxn.arrays import Array
 from rxn.budget import report
 from rxn.continuation.cycle_crossings import cycle_crossings
 from rxn.continuation.cycle_results import CycleKind
-from rxn.continuation.pseudo_arclength import Continuation, Ending
+from rxn.continuation.pseudo_arclength import Continuation, Ending, between
 from rxn.continuation.special_points import SpecialPoint
 from rxn.model.formulas.notation import label
 from rxn.stability.corrector import CurvePoint, corrected
@@ -114,6 +114,7 @@ class CyclePath:
                     reach = (far.point[-1] - point.point[-1]) * 0.3 / max(far.spectrum[0].real, 0.05)
                     self.beyond.append((float(point.point[-1] + reach), orbits[-1].states[0]))
             self._decided = there
+        orbits += (_orbit(x, x.problem.course(x.point, 4000)) for x in _within_a_bend(here, there))
         if len(orbits) > 8 and orbits[0].kind is None and is_between(orbits[0], orbits[-1], orbit, 0.1, 0.002):
             orbits.append(orbits[0])
             return "loop"
@@ -199,6 +200,17 @@ def _orbit(cycle: CurvePoint, course: Course) -> Orbit:
     unstable = cycle.unstable if cycle.spectrum.real.all() else None
     states = course.states[:: 1 + len(course.states) // 300].copy()
     return Orbit(float(cycle.point[-1]), course.period, course.ranges, states, unstable)
+
+
+def _within_a_bend(here: CurvePoint, there: CurvePoint) -> Iterator[CurvePoint]:
+    """Stable cycles within a step, as many as make a straight line between two give the period to four digits."""
+    problem, change = here.problem, there.point[-1] - here.point[-1]
+    if here.stable and there.stable and abs(change) > 1e-3 * problem.field.unit(here.point[-1]):
+        first, second = (problem.period_slope(x.point, x.direction) / x.direction[-1] for x in (here, there))
+        pieces = min(np.sqrt(abs((second - first) * change) / 8e-4) + 1, 5 if problem.field.flow.size < 9 else 2)
+        for share in np.arange(1, int(pieces)) / int(pieces) if pieces > 1 else ():
+            if (middle := between(here, there, share)) and middle.stable:
+                yield middle
 
 
 def _by_shooting(here: CurvePoint, there: CurvePoint) -> CurvePoint | None:

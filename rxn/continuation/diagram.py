@@ -161,13 +161,13 @@ class Diagram:
         lines = [f"{counted(len(self.cycles), 'branch', 'branches')} of limit cycles, and {points}."]
         for branch in self.cycles:
             for rows, is_stable in branch._stretches():
-                (low, high), (first, last) = (
-                    branch.values[rows[[0, -1]]],
-                    branch.period[rows[branch.period[rows] > 0][[0, -1]]],
-                )
+                (low, high), periods = branch.values[rows[[0, -1]]], branch.period[rows]
                 where = f"{self.parameter} from {_value(low, self.span)} to {_value(high, self.span)}"
-                periods = " to ".join(dict.fromkeys(f"{x:.6g}".replace("inf", "infinity") for x in (first, last)))
-                lines.append(f"   {'stable' if is_stable else 'unstable'} for {where}, with period {periods}")
+                ends = dict.fromkeys(
+                    f"{x:.4g}".replace("inf", "infinity") for x in (np.nanmin(periods), np.nanmax(periods))
+                )
+                period = f"a period between {' and '.join(ends)}" if len(ends) > 1 else f"period {''.join(ends)}"
+                lines.append(f"   {'stable' if is_stable else 'unstable'} for {where}, with {period}")
         entries = ["\n".join(lines)]
         for point in self.cycle_points:
             title = NAMES[point.kind] + " bifurcation" * (point.kind in ("torus", "homoclinic"))

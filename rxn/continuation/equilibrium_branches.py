@@ -25,8 +25,9 @@ from rxn.stability.vector_field import Flow
 _MOST_BRANCHES = 200
 _ROUNDS = 3
 _SAMPLED = (
-    "along a branch an eigenvalue is zero or there is no slope, so it is only joined between a few values, "
-    "and no bifurcation on it is located; it counts as stable only where that is decided"
+    "along a branch an eigenvalue is zero, there is no slope, or fast rates cancel to more than ten digits, so it is "
+    "only joined between a few values, and no bifurcation on it is located; it counts as stable only where that is "
+    "decided"
 )
 _GRID_ONLY = "the branches start from all equilibria on a grid of values, so a small closed one could be missing"
 
@@ -64,7 +65,7 @@ class EquilibriumBranches:
 
     def _follow(self, point: Array) -> None:
         report(f"following branch {len(self.curves) + 1} of equilibria")
-        if (seed := corrected(self.problem, point, None, 30)) is None:
+        if self.problem.is_lost_in_rounding(point) or (seed := corrected(self.problem, point, None, 30)) is None:
             self._unfollowed.append(point)
             return
         paths = [self.problem.path(seed, self.seeds.deadline)]

@@ -60,6 +60,15 @@ class EquilibriumProblem(CurveProblem):
         ahead = distance(self, before.point, here.point) * now / (earlier - now) if earlier > now > 0 else np.inf
         return float(np.clip(1.2 * ahead, self._longest / 10, self._longest))
 
+    def is_lost_in_rounding(self, point: Array) -> bool:
+        """Whether rounding errors in the rates alone would move this equilibrium in its sixth digit."""
+        square = self.linearised(point)[1][:, :-1]
+        try:
+            errors = np.abs(np.linalg.inv(square)) @ (np.abs(square) @ np.abs(point[:-1])) * np.finfo(float).eps
+        except np.linalg.LinAlgError:
+            return True
+        return bool((errors > 3e-6 * self.scales(point)[:-1]).any())
+
     def passes(self, nodes: list[CurvePoint], point: Array) -> bool:
         """Whether the curve through the nodes goes through the point."""
         scales = self.scales(point)

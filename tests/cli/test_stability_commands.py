@@ -44,7 +44,7 @@ def test_phase_prints_the_nullclines_and_the_potential(command):
 
 def test_bifurcation(command):
     outcome = command("bifurcation", "chemostat", "--vary", "F=0.1:2.5", "--plot", "d.png", "--out", "d.csv")
-    assert "branch point at F = 1.666667" in outcome.out and Path("d.png").exists()
+    assert "transcritical bifurcation at F = 1.666667" in outcome.out and Path("d.png").exists()
     assert Path("d.csv").read_text().startswith("F,N,C,branch,stable\n")
     found = as_json(command, "bifurcation", "chemostat", "--vary", "F=0.1:2.5", "--set", "V=1")
     assert ([point["value"] for point in found["points"]], found["oscillations"]) == ([approx(5 / 6)], [])

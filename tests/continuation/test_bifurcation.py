@@ -153,7 +153,7 @@ def test_births_that_equal_deaths_keep_the_total():
 )
 def test_textbook_names(text, name):
     diagram = of(text, "r", (-0.5, 0.5))
-    assert diagram.points[0].name == name and f"{name} bifurcation at r = 0\n" in str(diagram)
+    assert diagram.points[-1].name == name and f"{name} bifurcation at r = 0\n" in str(diagram)
 
 
 @pytest.mark.parametrize(

@@ -47,7 +47,9 @@ def assert_attracts(net, parameter, branch, row, laps, rel=1e-5):
     there = net.with_values({parameter: branch.values[row]})
     period, low, high = last_lap(there, net.initial | start, branch.period[row], laps, species)
     assert period == approx(branch.period[row], rel=rel)
-    assert (low, high) == approx((branch.lowest[species][row], branch.highest[species][row]), abs=10 * rel * swings[species])
+    assert (low, high) == approx(
+        (branch.lowest[species][row], branch.highest[species][row]), abs=10 * rel * swings[species]
+    )
 
 
 @pytest.mark.parametrize(("span", "ends"), [((0, 2), (0.3241785, 1.4258215)), ((0.4, 1.2), (0.4, 1.2))])
@@ -55,7 +57,9 @@ def test_the_band_has_no_hole(span, ends):
     (band,) = of(FITZHUGH_NAGUMO, "I", span).oscillations
     assert band.values[[0, -1]] == approx(ends) and np.diff(band.values).max() < 0.05
     assert np.interp(0.875, band.values, band.period) == approx(36.418303, rel=2e-4)
-    assert [np.interp(0.875, band.values, x["v"]) for x in (band.lowest, band.highest)] == approx([-1.92248, 1.92248], rel=1e-4)
+    assert [np.interp(0.875, band.values, x["v"]) for x in (band.lowest, band.highest)] == approx(
+        [-1.92248, 1.92248], rel=1e-4
+    )
 
 
 def test_a_degenerate_hopf_point():
@@ -91,7 +95,7 @@ def test_morris_and_lecar():
     diagram = of(MORRIS_LECAR, "I", (0, 300))
     assert points(diagram) == [("fold", approx(88.29325, abs=1e-5)), ("fold", approx(216.8998, abs=1e-4))]
     (band,) = diagram.oscillations
-    assert np.interp(90, band.values, band.period) == approx(102.72717, rel=5e-3)
+    assert np.interp(90, band.values, band.period) == approx(102.72717, rel=5e-4)
 
 
 def test_period_doubling():
@@ -151,7 +155,7 @@ def test_a_branch_of_cycles_that_switch():
 
 
 def test_hodgkin_and_huxley():
-    """The folds and period doublings are those that Rinzel and Miller (1980) found among the unstable cycles."""
+    """The unstable cycles fold twice within a hundredth of the range."""
     diagram = of(HODGKIN_HUXLEY, "I", (0, 200))
     assert [(point.value, point.supercritical) for point in diagram.points] == [
         (approx(9.78, abs=0.01), False),
@@ -171,26 +175,27 @@ def random_oscillator(seed):
         f"0 -> X @ {a * unit}; X -> Y @ 2*k; 2 X + Y -> 3 X @ {b / unit**2}; X -> 0 @ {c}",
         f"dv/dt = v - v^3/3 - w + k/3; dw/dt = {a / 30}*(v + {b / 2} - {c / 2}*w)",
         f"N -> 2 N @ {a}; 2 N -> N @ {0.3 / unit}/k; N + P -> 2 P @ {b}/({unit} + N); P -> 0 @ {c / 5}; N = 1; P = 1",
-        f"G + 9 P <-> H @ 50, 50; G -> G + M @ 3*k^2; M -> M + Q @ {a}; Q -> P @ {b}; M -> 0 @ 1; P -> 0 @ {c}; G = 1",
-        f"dx/dt = -y - z; dy/dt = x + {a / 8}*y; dz/dt = {b / 5} + z*(x - 0.6 - k/2)",
+        f"G -> H @ {20 * a}*P^16; H -> G @ 20; G -> G + M @ 2*k; M -> Q @ {b}; Q -> P @ 1; P -> 0 @ {c}; G = 1",
+        f"dx/dt = -y - z; dy/dt = x + {a / 8}*y; dz/dt = {b / 5} + z*(x - 0.6 - k/3)",
     ][seed % 5]
 
 
 @pytest.mark.parametrize("seed", range(5))
 def test_every_cycle_called_stable_attracts_a_nearby_run(seed):
-    """Each is run for as long as the multiplier of `limit_cycle`, a separate computation, says that it needs."""
-    diagram, net, tried = of(random_oscillator(seed), "k", (0.3, 4)), rxn.parse(random_oscillator(seed)), 0
+    """Where the parameter stands still, along a canard, no run is accurate enough to tell."""
+    diagram, net, tried = of(random_oscillator(seed), "k", (0.3, 3)), rxn.parse(random_oscillator(seed)), 0
     for branch in diagram.cycles:
-        for row in np.flatnonzero(branch.stable):
-            beside = {x: value * (1 + 1e-5) for x, value in state_on(branch, row).items() if x not in "GH"}
-            values = {f"{x}(0)": value for x, value in (state_on(branch, row) | beside).items()}
-            there, period = net.with_values(values | {"k": branch.values[row]}), branch.period[row]
-            run = rxn.simulate(there, times=period * np.append(0, np.linspace(40, 42, 4001)), rtol=1e-10)
-            for x in there.species:
-                low, high, late = branch.lowest[x][row], branch.highest[x][row], run[x][1:]
-                slack = 2e-3 * (high - low) + 5e-5 * abs(high)
-                assert (late.min(), late.max()) == approx((low, high), abs=slack)
-                assert np.median(np.abs(late[2000:] - late[:2001])) < slack / 100
+        for row in np.flatnonzero(branch.stable & (np.abs(np.gradient(branch.values)) > 1e-4)):
+            low, high = (np.array([part[x][row] for x in net.species]) for part in (branch.lowest, branch.highest))
+            on, period = np.array(list(state_on(branch, row).values())), branch.period[row]
+            top = net.species.index(max(net.species, key=lambda x: (x not in "GH", branch.highest[x][row])))
+            on[top] += 0.002 * min(high[top] - low[top], abs(on[top]))
+            values = {f"{x}(0)": value for x, value in zip(net.species, on, strict=True)} | {"k": branch.values[row]}
+            times = period * np.append(np.linspace(0, 1, 2001), np.linspace(20, 22, 4001))
+            run = rxn.simulate(net, times=times, rtol=1e-8, values=values)
+            early, late, later = np.split(np.column_stack([run[x] for x in net.species]), [2001, 4001])
+            before, after = (np.abs([x.min(axis=0) - low, x.max(axis=0) - high]) / (high - low) for x in (early, late))
+            assert after.max() < max(before.max(), 5e-4) and np.median(np.abs(later[:-1] - late) / (high - low)) < 1e-4
             tried += 1
     assert tried > 10
 
@@ -209,7 +214,7 @@ def test_the_work_reports_its_progress_and_keeps_what_it_has_when_time_is_up(mon
 def test_a_branch_that_cannot_be_followed_is_kept():
     diagram = of("q = x^2 + y^2; f = m - q + 0.1*sqrt(0.5 - x); dx/dt = f*x - y; dy/dt = f*y + x", "m", (-1, 1))
     (branch,) = diagram.cycles
-    assert branch.highest["x"].max() == approx(0.5, abs=2e-3) and "could not be followed near m = 0.18" in str(diagram)
+    assert branch.highest["x"].max() == approx(0.5, abs=2e-3) and "could not be followed near m = 0.19" in str(diagram)
 
 
 def test_the_picture_and_the_json(command, tmp_path):

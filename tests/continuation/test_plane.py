@@ -60,8 +60,12 @@ def test_the_brusselators_hopf_curve():
 def test_a_bautin_point_and_the_region_with_a_cycle_round_a_stable_state():
     diagram = of(RINGS, m=(-1, 0.5), s=(-1, 2))
     m, s, stable = shades(diagram)
-    expected = np.where(m > 0, "1 cycle", np.where(s > 2 * np.sqrt(abs(m)), "1 equilibrium and 1 cycle", "1 equilibrium"))
-    assert points(diagram) == [("bautin", 0, 0)] and (stable == expected).mean() > 0.98 and "roughly" in diagram.notes[0]
+    expected = np.where(
+        m > 0, "1 cycle", np.where(s > 2 * np.sqrt(abs(m)), "1 equilibrium and 1 cycle", "1 equilibrium")
+    )
+    assert (
+        points(diagram) == [("bautin", 0, 0)] and (stable == expected).mean() > 0.98 and "roughly" in diagram.notes[0]
+    )
 
 
 def test_gray_and_scott():

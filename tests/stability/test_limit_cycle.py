@@ -164,7 +164,9 @@ def test_the_commands(command, tmp_path):
 
 
 def test_a_portrait_finds_every_cycle_of_a_nest():
-    ax = rxn.phase_portrait(rxn.parse("q = x^2 + y^2; f = (1 - q)*(4 - q)*(9 - q)/30; dx/dt = f*x - y; dy/dt = f*y + x"))
+    ax = rxn.phase_portrait(
+        rxn.parse("q = x^2 + y^2; f = (1 - q)*(4 - q)*(9 - q)/30; dx/dt = f*x - y; dy/dt = f*y + x")
+    )
     rings = {round(line.get_xdata().max(), 3): line.get_linestyle() for line in ax.lines if line.get_zorder() == 3.4}
     assert rings == {1: "-", 2: "--", 3: "-"}
 

@@ -35,7 +35,7 @@ class NamedCycle:
 
 @dataclass(frozen=True)
 class Caption:
-    """What `rxn phase` prints: a plane's `nullclines`, `first_integral` and `cycles`; a line's `rate` and `potential`."""
+    """What `rxn phase` prints: `nullclines`, `first_integral` and `cycles`; or a line's `rate` and `potential`."""
 
     species: list[str]
     window: dict[str, list[float]]
