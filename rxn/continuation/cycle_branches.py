@@ -20,7 +20,7 @@ from rxn.continuation.seeds import OFFSET
 from rxn.continuation.special_points import SpecialPoint
 from rxn.model.formulas.notation import label
 from rxn.stability.corrector import CurvePoint
-from rxn.stability.cycles.periodic import Course, CycleField, with_value
+from rxn.stability.cycles.periodic import CycleField, TimeSeries, with_value
 from rxn.stability.cycles.search import CycleSearch
 
 _GRID = 8
@@ -185,7 +185,7 @@ class _CycleBranches:
         if clock() > self.deadline and not any(why == "time" for why, _ in self._remarks):
             self._remarks.append(("time", value))
 
-    def _is_known(self, value: float, lap: Course, direction: int) -> bool:
+    def _is_known(self, value: float, lap: TimeSeries, direction: int) -> bool:
         return self._is_on_a_branch(_as_orbit(value, lap), int(direction < 0))
 
     def _is_on_a_branch(self, orbit: Orbit, unstable: int) -> bool:
@@ -233,5 +233,5 @@ class _CycleBranches:
             yield f"of the cycles that runs settle on, only the first {_MOST_FOUND} were followed"
 
 
-def _as_orbit(value: float, lap: Course) -> Orbit:
+def _as_orbit(value: float, lap: TimeSeries) -> Orbit:
     return Orbit(value, lap.period, lap.ranges, lap.states, None)

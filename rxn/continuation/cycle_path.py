@@ -16,7 +16,7 @@ from rxn.continuation.special_points import SpecialPoint
 from rxn.model.formulas.notation import label
 from rxn.stability.corrector import CurvePoint, corrected
 from rxn.stability.cycles.collocation import FEWEST_INTERVALS, Collocation, collocated, node_times
-from rxn.stability.cycles.periodic import Course, CycleField, CycleProblem, with_value
+from rxn.stability.cycles.periodic import CycleField, CycleProblem, TimeSeries, with_value
 from rxn.stability.cycles.precision import on_finer_mesh
 from rxn.stability.cycles.settling import asymmetry, solved
 from rxn.stability.cycles.shooting import aimed, heading_like
@@ -100,7 +100,9 @@ class CyclePath:
             else:
                 self.ending = "stalled" if steps.ending == "steps" else steps.ending
 
-    def _stepped(self, here: CurvePoint, there: CurvePoint, course: Course, is_degenerate: bool) -> CycleEnding | None:
+    def _stepped(
+        self, here: CurvePoint, there: CurvePoint, course: TimeSeries, is_degenerate: bool
+    ) -> CycleEnding | None:
         """Records a step, and says whether the branch ends there."""
         orbits, orbit, flow = self.orbits, _orbit(there, course), self.field.flow
         report(f"following cycles, at {label(flow.parameters[0])} = {orbit.value:.4g}")
@@ -161,7 +163,7 @@ class CyclePath:
                     return "hopf"
         return "hopf" if now < 1e-5 else None
 
-    def _slowed(self, there: CurvePoint, orbit: Orbit, course: Course) -> CycleEnding | None:
+    def _slowed(self, there: CurvePoint, orbit: Orbit, course: TimeSeries) -> CycleEnding | None:
         """Whether the period grows without bound. `drift` is the parameter's change while it grows by a factor e."""
         problem: CycleProblem = there.problem
         if (slope := problem.period_slope(there.point, there.direction)) <= 0:
@@ -196,7 +198,7 @@ def at_hopf(hopf: SpecialPoint) -> Orbit:
     return Orbit(hopf.point[-1], 2 * np.pi / hopf.frequency, np.vstack([state, state]), state, None, "hopf")
 
 
-def _orbit(cycle: CurvePoint, course: Course) -> Orbit:
+def _orbit(cycle: CurvePoint, course: TimeSeries) -> Orbit:
     unstable = cycle.unstable if cycle.spectrum.real.all() else None
     states = course.states[:: 1 + len(course.states) // 300].copy()
     return Orbit(float(cycle.point[-1]), course.period, course.ranges, states, unstable)
@@ -250,7 +252,7 @@ def is_between(orbit: Orbit, first: Orbit, second: Orbit, of_step: float, of_swi
     return bool((np.abs(one - expected) <= of_step * np.abs(end - start) + of_swing * np.append([swings] * 2, 1)).all())
 
 
-def _room_to_halve(cycle: CurvePoint, course: Course) -> float:
+def _room_to_halve(cycle: CurvePoint, course: TimeSeries) -> float:
     """A step too short for the two halves of a doubled cycle to meet; or zero, if they all but have."""
     now = np.abs(asymmetry(course, 2, _SHARES)).max(axis=1).mean()
     if now > 0.15 or not isinstance(cycle.problem, Collocation):
@@ -260,7 +262,7 @@ def _room_to_halve(cycle: CurvePoint, course: Course) -> float:
     return np.inf if rate <= 0 else 0 if now < 8e-3 else float(0.65 * now / rate)
 
 
-def _distance_to_saddle(field: CycleField, course: Course, value: float, swings: Array) -> float:
+def _distance_to_saddle(field: CycleField, course: TimeSeries, value: float, swings: Array) -> float:
     flow = field.flow
     state = course.states[np.abs(flow.rates(with_value(course.states, value)) / swings).max(axis=1).argmin()]
     (residual,), (jacobian,) = flow.linearised(with_value(state, value))

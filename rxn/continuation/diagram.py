@@ -100,7 +100,7 @@ class Diagram:
 
         `window` gives ranges for any of them and for the parameter, as in `{"x": (0, 4)}`.
         """
-        from rxn.plotting.bifurcation import Panel, draw_diagram
+        from rxn.plotting.diagrams.bifurcation import Panel, draw_diagram
 
         network = self._network
         known = [self.parameter, *columns_of(network)]

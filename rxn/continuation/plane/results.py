@@ -132,7 +132,7 @@ class BifurcationCurves:
 
     def plot(self, *, ax: Axes | None = None, logx: bool = False, logy: bool = False) -> Axes:
         """The curves and points, over regions that are shaded by what is stable there."""
-        from rxn.plotting.parameter_plane import ParameterPlane, draw_parameter_plane
+        from rxn.plotting.diagrams.parameter_plane import ParameterPlane, draw_parameter_plane
 
         for is_logarithmic, (text, (low, _)) in zip((logx, logy), self.spans.items(), strict=True):
             if is_logarithmic and low <= 0:

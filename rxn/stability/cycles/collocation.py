@@ -16,7 +16,7 @@ from rxn.arrays import Array, Complex, Mask
 from rxn.stability.corrector import CurvePoint, NewtonStep, corrected
 from rxn.stability.cycles.cyclic_reduction import ring_solutions
 from rxn.stability.cycles.floquet import log_multipliers, transverse
-from rxn.stability.cycles.periodic import Course, CycleField, CycleProblem, without_noise
+from rxn.stability.cycles.periodic import CycleField, CycleProblem, TimeSeries, without_noise
 
 STAGES = 5
 NODES = np.append(0, (np.sort(legendre.legroots([0] * (STAGES - 1) + [-1, 1]).real) + 1) / 2)
@@ -73,12 +73,12 @@ class Collocation(CycleProblem):
     def period_slope(self, point: Array, direction: Array) -> float:
         return float(np.exp(self.parts(point)[1]) @ self.parts(direction)[1]) / self.period(point)
 
-    def course(self, point: Array, samples: int = 1500) -> Course:
+    def course(self, point: Array, samples: int = 1500) -> TimeSeries:
         widths = np.exp(self.parts(point)[1])
         fractions = np.linspace(0, 1, max(samples // len(widths), 4), endpoint=False)
         states = self._states((_weights(fractions) @ self._polynomials(point)).reshape(-1, self.size))
         times = (np.cumsum(widths) - widths)[:, None] + widths[:, None] * fractions
-        return Course(np.append(times, widths.sum()), np.vstack([states, states[0]]))
+        return TimeSeries(np.append(times, widths.sum()), np.vstack([states, states[0]]))
 
     def _sizes(self, point: Array) -> Array:
         values = self.parts(point)[0].reshape(-1, self.size)

@@ -18,7 +18,7 @@ from rxn.model.symbolic.symbols import values_but
 from rxn.simulation.trajectory import resolved
 from rxn.stability.autonomous import as_float, confined, dynamics_of, simplified, warn_of_events
 from rxn.stability.cycles.floquet import UNDERFLOW
-from rxn.stability.cycles.periodic import Course, unvaried, with_value
+from rxn.stability.cycles.periodic import TimeSeries, unvaried, with_value
 from rxn.stability.cycles.precision import refined
 from rxn.stability.cycles.quantities import quantity_along
 from rxn.stability.cycles.settling import Fate, Settling, beside
@@ -148,7 +148,7 @@ def limit_cycle(net: Network, *, values: Mapping[str, object] | None = None, sec
     return LimitCycle(net, course.period, multipliers, cycle.stable, course.times, states, tuple(notes))
 
 
-def _sampled(course: Course) -> Course:
+def _sampled(course: TimeSeries) -> TimeSeries:
     """Some of many states: evenly spread in time, evenly along the path, and at each species' extremes.
 
     The period starts where the first species that moves is highest.
@@ -161,7 +161,7 @@ def _sampled(course: Course) -> Course:
     gone = times / times[-1] + path / path[-1]
     kept = [np.searchsorted(gone, np.linspace(0, 2, _TIMES)), states.argmin(axis=0), states.argmax(axis=0)]
     rows = np.unique(np.concatenate(kept))
-    return Course(times[rows], states[rows])
+    return TimeSeries(times[rows], states[rows])
 
 
 def _no_cycle(fate: Fate, flow: Flow, notes: Sequence[str], is_late: bool) -> RxnError:

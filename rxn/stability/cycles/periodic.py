@@ -18,7 +18,7 @@ from rxn.stability.vector_field import Flow
 NEUTRAL = 2e-8  # A multiplier whose size is so near to 1 decides nothing.
 
 
-class Course(NamedTuple):
+class TimeSeries(NamedTuple):
     """An orbit: a row of `states` for each of the `times`."""
 
     times: Array
@@ -80,7 +80,7 @@ class CycleField:
             return residuals, jacobians
         return residuals[:, self._order], jacobians[:, self._order]
 
-    def switching_times(self, course: Course, value: float) -> Array:
+    def switching_times(self, course: TimeSeries, value: float) -> Array:
         """The times just after the orbit has passed a jump or a corner of a rate."""
         if self._switches is None:
             return np.empty(0)
@@ -103,7 +103,7 @@ class CycleProblem(CurveProblem):
     def period(self, point: Array) -> float: ...
 
     @abstractmethod
-    def course(self, point: Array, samples: int = 1500) -> Course:
+    def course(self, point: Array, samples: int = 1500) -> TimeSeries:
         """One period, at about so many times, which are closest where the orbit is fastest."""
 
     @abstractmethod

@@ -8,7 +8,7 @@ import numpy as np
 
 from rxn.arrays import Array
 from rxn.budget import clock
-from rxn.stability.cycles.periodic import Course, CycleField
+from rxn.stability.cycles.periodic import CycleField, TimeSeries
 from rxn.stability.cycles.settling import Fate, Settling, are_alike, beside
 
 _ROUNDS = 5
@@ -51,22 +51,25 @@ class CycleSearch:
             yield state + push * min(1, 0.95 * (state / -push)[falling].min(initial=np.inf))
 
     def fates(
-        self, value: float, starts: Sequence[tuple[Array, int]], is_known: Callable[[Course, int], bool] | None = None
+        self,
+        value: float,
+        starts: Sequence[tuple[Array, int]],
+        is_known: Callable[[TimeSeries, int], bool] | None = None,
     ) -> Iterator[Fate]:
         """What becomes of the runs, with each cycle once. A lap that `is_known`, in its direction, is not solved for.
 
         In a plane, runs also start on both sides of each cycle, away from it. They find the next cycles in a nest.
         """
-        waiting, laps, is_irregular = list(starts), list[Course](), False
+        waiting, laps, is_irregular = list(starts), list[TimeSeries](), False
         for _ in range(_MOST_RUNS):
             if not waiting or clock() > self.deadline:
                 return
             state, direction = waiting.pop(0)
 
-            def is_old(lap: Course) -> bool:
+            def is_old(lap: TimeSeries) -> bool:
                 return any(are_alike(lap, other, 1e-3 * self.sizes, 0.01) for other in laps)
 
-            def is_met(lap: Course, direction: int = direction) -> bool:
+            def is_met(lap: TimeSeries, direction: int = direction) -> bool:
                 return is_old(lap) or bool(is_known and is_known(lap, direction))
 
             run = Settling(self.field, value, np.maximum(np.abs(state), 1e-3 * self.sizes), direction)
@@ -84,7 +87,7 @@ class CycleSearch:
             if fate.kind == "family":
                 return
 
-    def _across(self, lap: Course, value: float) -> list[Array]:
+    def _across(self, lap: TimeSeries, value: float) -> list[Array]:
         """A state just inside a cycle of the plane, and one just outside."""
         if not self._backward:
             return []

@@ -16,7 +16,7 @@ from rxn.arrays import Array
 from rxn.budget import clock
 from rxn.stability.corrector import CurvePoint, corrected
 from rxn.stability.cycles.collocation import FEWEST_INTERVALS, collocated, node_times
-from rxn.stability.cycles.periodic import Course, CycleField, CycleProblem
+from rxn.stability.cycles.periodic import CycleField, CycleProblem, TimeSeries
 from rxn.stability.cycles.shooting import aimed
 from rxn.stability.vector_field import Flow
 
@@ -34,7 +34,7 @@ class Fate(NamedTuple):
     """`course` is the last stretch of the run, which ends at `time`; or one lap, for a family of closed orbits."""
 
     kind: FateKind
-    course: Course
+    course: TimeSeries
     time: float
     cycle: CurvePoint | None = None
 
@@ -51,7 +51,7 @@ class Settling:
         state: Array,
         rounds: int,
         deadline: float = np.inf,
-        is_known: Callable[[Course], bool] = lambda _: False,
+        is_known: Callable[[TimeSeries], bool] = lambda _: False,
     ) -> Fate:
         """Each round is about three times as long as the last. A lap that `is_known` ends the run at once."""
         time, steps, growths = 0.0, _FIRST_STEPS, 0
@@ -103,9 +103,10 @@ class Settling:
         except np.linalg.LinAlgError:
             return residual, jacobian, np.zeros(1)
 
-    def _recorded(self, state: Array, steps: int, elapsed: float) -> tuple[Course, str]:
+    def _recorded(self, state: Array, steps: int, elapsed: float) -> tuple[TimeSeries, str]:
         """The next steps; and whether the run is still open, has ended after an age, has escaped, or has failed."""
         rates = np.abs([*self._rates(state)[2], *self.field.rates(state, self.value)[0] / self.peaks])
+        rates = np.append(rates[np.isfinite(rates)], 0)
         slowest = rates[rates > 1e-12 * rates.max()].min() if rates.max() > 0 else 1.0
         until = max(1e6 / slowest, 1e4 * elapsed)
         with self.flow.stepping(
@@ -115,7 +116,7 @@ class Settling:
         ends = np.append(0, ends)
         ending = "ended" if ends[-1] >= until else "open" if len(ends) > steps else "failed"
         times = np.append(0, ends[:-1, None] + np.diff(ends)[:, None] * _FRACTIONS)
-        course = Course(times, np.vstack([state, states.reshape(-1, len(state))]))
+        course = TimeSeries(times, np.vstack([state, states.reshape(-1, len(state))]))
         self.peaks = np.fmax(self.peaks, np.abs(course.states).max(axis=0))
         return course, "escaped" if self._has_escaped(course.states[-1]) else ending
 
@@ -123,11 +124,11 @@ class Settling:
         is_negative = self.direction < 0 and (state < -1e-9 * self.peaks)[self.flow.nonnegative].any()
         return bool(is_negative or not (np.abs(state) < self.reach).all())
 
-    def _has_grown(self, course: Course) -> bool:
+    def _has_grown(self, course: TimeSeries) -> bool:
         earlier, last = np.abs(course.at(np.array([course.period / 10]))[0]), np.abs(course.states[-1])
         return bool(((last > 1.1 * earlier) & (last > 0.99 * self.peaks)).any())
 
-    def _is_at_rest(self, course: Course, has_ended: bool) -> bool:
+    def _is_at_rest(self, course: TimeSeries, has_ended: bool) -> bool:
         """Whether the run is beside an equilibrium that attracts it, or has not moved for an age."""
         state = course.states[-1]
         scales = np.abs(state) + 1e-3 * self.peaks
@@ -141,12 +142,12 @@ class Settling:
         except np.linalg.LinAlgError:
             return False
 
-    def _scales(self, course: Course) -> Array:
+    def _scales(self, course: TimeSeries) -> Array:
         return np.asarray(np.abs(course.states).max(axis=0) + 1e-7 * self.peaks)
 
-    def _returns(self, course: Course) -> Array:
+    def _returns(self, course: TimeSeries) -> Array:
         """The times at which a species rises through the middle of its range. It is the one that does so least."""
-        late = Course(*(part[len(part) // 5 :] for part in course))
+        late = TimeSeries(*(part[len(part) // 5 :] for part in course))
         swings = np.ptp(late.states, axis=0) / self._scales(late)
         levels = late.states - late.ranges.mean(axis=0)
         rises = (levels[:-1] < 0) & (levels[1:] >= 0)
@@ -158,12 +159,12 @@ class Settling:
         low, high = levels[before, species], levels[before + 1, species]
         return np.asarray(late.times[before] + np.diff(late.times)[before] * low / (low - high))
 
-    def _laps(self, course: Course, returns: Array) -> Iterator[Course]:
+    def _laps(self, course: TimeSeries, returns: Array) -> Iterator[TimeSeries]:
         """The last stretches after which the run is nearly where it was, each one nearer than the shorter ones."""
         states, nearest = course.at(returns), _NEAR
         for turns in range(1, min((len(returns) + 1) // 2, _MOST_TURNS)):
             first, last = np.searchsorted(course.times, returns[[-1 - turns, -1]])
-            lap = Course(course.times[first:last], course.states[first:last])
+            lap = TimeSeries(course.times[first:last], course.states[first:last])
             swings = np.ptp(lap.states, axis=0) + 0.05 * self._scales(lap)
             if (gap := (np.abs(states[-1] - states[-1 - turns]) / swings).max()) < nearest:
                 # It is cut where the steps are longest, since there a small error in the period matters least.
@@ -171,9 +172,9 @@ class Settling:
                 begin = course.times[end] - (returns[-1] - returns[-1 - turns])
                 times = np.append(begin, course.times[np.searchsorted(course.times, begin, "right") : end + 1])
                 states_there = course.at(times)[:: self.direction]
-                yield Course(times - begin if self.direction > 0 else times[-1] - times[::-1], states_there)
+                yield TimeSeries(times - begin if self.direction > 0 else times[-1] - times[::-1], states_there)
 
-    def _judged(self, lap: Course, course: Course, returns: Array, time: float) -> Fate | None:
+    def _judged(self, lap: TimeSeries, course: TimeSeries, returns: Array, time: float) -> Fate | None:
         """The fate, if this lap is near a cycle that attracts it or is one of a family of closed orbits."""
         floors = np.maximum(1e-3 * np.abs(lap.states).max(axis=0), 1e-7 * self.peaks)
         cycle = solved(self.field, floors, lap, self.value)
@@ -193,7 +194,7 @@ class Settling:
         found = cycle.problem.course(cycle.point)
         return Fate("cycle", found, time, cycle) if are_alike(found, lap, floors, 0.02) else None
 
-    def _is_in_family(self, lap: Course, steps: int) -> bool:
+    def _is_in_family(self, lap: TimeSeries, steps: int) -> bool:
         """Whether this orbit closes, and a different one beside it does too."""
         if not self._closes(lap):
             return False
@@ -202,7 +203,7 @@ class Settling:
         other = next(self._laps(course, self._returns(course)), None)
         return other is not None and not are_alike(lap, other, 1e-3 * self.peaks, 1e-3) and self._closes(other)
 
-    def _closes(self, lap: Course) -> bool:
+    def _closes(self, lap: TimeSeries) -> bool:
         sizes, period = np.ptp(lap.states, axis=0) + 1e-3 * self._scales(lap), lap.period
         # The lap's own states are interpolated, and so may be off a surface that attracts.
         fastest = lap.times[(np.abs(np.diff(lap.states, axis=0) / sizes).max(axis=1) / np.diff(lap.times)).argmax()]
@@ -215,7 +216,7 @@ class Settling:
                 return False
         return bool(np.abs(gap).max() < _CLOSED)
 
-    def _is_irregular(self, course: Course) -> bool:
+    def _is_irregular(self, course: TimeSeries) -> bool:
         """Whether the swings go up and down, and neither grow nor shrink for good."""
         if len(returns := self._returns(course)) < 12:
             return False
@@ -225,7 +226,7 @@ class Settling:
         return bool(spreads.min() > max(0.4 * spreads.max(), 2e-3) and travelled > 2.5 * np.ptp(states, axis=0).max())
 
 
-def solved(field: CycleField, floors: Array, lap: Course, value: float) -> CurvePoint | None:
+def solved(field: CycleField, floors: Array, lap: TimeSeries, value: float) -> CurvePoint | None:
     """The cycle that is near a lap of a run."""
     if len(field.switching_times(lap, value)):
         cycle = corrected(*aimed(field, floors, lap, value))
@@ -242,7 +243,7 @@ def solved(field: CycleField, floors: Array, lap: Course, value: float) -> Curve
     return problem.renewed(cycle, is_free=False)
 
 
-def asymmetry(course: Course, parts: int, shares: Array) -> Array:
+def asymmetry(course: TimeSeries, parts: int, shares: Array) -> Array:
     """How far the states at these shares of the period are from those a part of the period later, beside the swings."""
     now, later = (course.at((shares + shift) % 1 * course.period) for shift in (0, 1 / parts))
     swings, sizes = np.ptp(course.states, axis=0), np.abs(course.states).max(axis=0)
@@ -255,7 +256,7 @@ def _is_repeated(cycle: CurvePoint) -> bool:
     return any(np.median(np.abs(asymmetry(course, parts, shares)).max(axis=1)) < 3e-5 for parts in (2, 3, 5, 7))
 
 
-def are_alike(one: Course, other: Course, floors: Array, tolerance: float) -> bool:
+def are_alike(one: TimeSeries, other: TimeSeries, floors: Array, tolerance: float) -> bool:
     """Whether two laps have the same period and the same ranges."""
     swings = np.ptp(one.states, axis=0) + floors
     has_period = abs(one.period / other.period - 1) < tolerance

@@ -10,7 +10,7 @@ import numpy as np
 from rxn.arrays import Array, Complex
 from rxn.stability.corrector import CurvePoint, corrected
 from rxn.stability.cycles.floquet import log_multipliers, transverse
-from rxn.stability.cycles.periodic import Course, CycleField, CycleProblem, without_noise
+from rxn.stability.cycles.periodic import CycleField, CycleProblem, TimeSeries, without_noise
 
 SMALLEST_MULTIPLIER = 1e-6  # that differences can tell from zero
 _DIFFERENCE = 1e-5
@@ -49,11 +49,11 @@ class Shooting(CycleProblem):
     def _end(self, point: Array) -> Array:
         return np.asarray(self._run(point, np.array([0.0, 1.0]))[1])
 
-    def course(self, point: Array, samples: int = 1500) -> Course:
+    def course(self, point: Array, samples: int = 1500) -> TimeSeries:
         """The extremes are often at corners, so the times also close in on each switch."""
         shares = np.linspace(0, 1, samples)
         for _ in range(4):
-            course = Course(shares * self.period(point), self._run(point, shares))
+            course = TimeSeries(shares * self.period(point), self._run(point, shares))
             after = np.searchsorted(course.times, self.field.switching_times(course, point[-1])[:200])
             shares = np.union1d(shares, np.linspace(shares[after - 1], shares[after], 24))
         return course
@@ -99,7 +99,7 @@ class Shooting(CycleProblem):
         return heading_like(here, there) if there else here
 
 
-def aimed(field: CycleField, floors: Array, course: Course, value: float) -> tuple[Shooting, Array]:
+def aimed(field: CycleField, floors: Array, course: TimeSeries, value: float) -> tuple[Shooting, Array]:
     """The problem and the point for a guess at a cycle. It starts as far from a switch as can be."""
     switches = np.append(field.switching_times(course, value), course.times[-1])
     switches = switches[:-1] if len(switches) > 1 else switches
