@@ -74,4 +74,5 @@ def _without_options(fault: Diagnostic) -> Diagnostic:
     advice = (fault.hint or "").split(", or ")[0]
     if "--" not in (fault.hint or ""):
         return fault
-    return replace(fault, hint="mend the table: " + _NAMING if "--" in advice else advice)
+    general = "write the dates as 2024-03-01" if re.search("date|month", fault.message) else _NAMING
+    return replace(fault, hint=general if "--" in advice else advice)

@@ -119,6 +119,7 @@ def test_a_measured_volume_dilutes(model):
         ("input T from FILE", "t,T\n0,1\n1,-999\n2,3\n", "seems to mark a gap", 3),
         ("input T from FILE", "site,t,T\na,0,1\na,1,2\nb,0,3\nb,1,4\n", "one series", 1),
         ("input T from FILE", "t,wind\n0,1\n", "no (measurements|numbers)", 1),
+        ("t [day]; input T from FILE", "date,T\n01/02/2024,1\n02/02/2024,2\n", "write the dates as 2024", 3),
         ("input T from FILE; T -> 0 @ 1", "t,T\n0,1\n", "both a species and an input", 1),
         ("input T from (0: 1,\n2: 3,\n1: 5)", "", "not the input's next row", 3),
         ("input T, U from (0: 1)", "", "those of one input", 1),
