@@ -35,6 +35,7 @@ from .model.checking import CheckReport as CheckReport
 from .model.checking import check as check
 from .model.network import Network as Network
 from .ode.record import SolverReport as SolverReport
+from .page.widget import explore as explore
 from .plotting.graph import graph as graph
 from .simulation.ensemble import Ensemble as Ensemble
 from .simulation.scan import scan as scan

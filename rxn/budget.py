@@ -153,7 +153,7 @@ def _serve(work: _Work, channel: IO[bytes], seconds: float) -> None:
             send("pulse", None)
 
     is_done, pulses = threading.Event(), threading.Thread(target=pulse, daemon=True)
-    if not _dies_with_parent():
+    if not dies_with_parent():
         pulses.start()
     send("pulse", None)
     warnings.showwarning = lambda message, *_, **__: send("warning", message)
@@ -172,7 +172,7 @@ def _serve(work: _Work, channel: IO[bytes], seconds: float) -> None:
         pulses.join()
 
 
-def _dies_with_parent() -> bool:
+def dies_with_parent() -> bool:
     """Ask Linux to kill this process when its parent ends, which works even inside a C library."""
     return sys.platform == "linux" and not ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, ctypes.c_ulong(signal.SIGKILL))
 

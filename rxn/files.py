@@ -8,7 +8,8 @@ import os
 import re
 import shutil
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextvars import ContextVar
 from itertools import islice
 from pathlib import Path
 
@@ -25,6 +26,26 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+
+_vet: ContextVar[Callable[[Path], None] | None] = ContextVar("vet", default=None)
+
+
+@contextlib.contextmanager
+def vetting(vet: Callable[[Path], None]) -> Iterator[None]:
+    """Show `vet` each path that a model's text names, before the system is asked about it. It may raise `RxnError`."""
+    token = _vet.set(vet)
+    try:
+        yield
+    finally:
+        _vet.reset(token)
+
+
+def require_vetted(path: Path, place: Place) -> None:
+    try:
+        if vet := _vet.get():
+            vet(path)
+    except RxnError as fault:
+        raise RxnError(fault.diagnostics[0].message, place, fault.diagnostics[0].hint) from None
 
 
 def read_bytes(path: PathLike) -> bytes:

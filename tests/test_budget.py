@@ -132,7 +132,7 @@ def running(tmp_path, setting, **options):
 NO_FORK = "vars(os).pop('fork', None)"
 
 
-@pytest.mark.parametrize("setting", ["", NO_FORK, "b._dies_with_parent = bool"])
+@pytest.mark.parametrize("setting", ["", NO_FORK, "b.dies_with_parent = bool"])
 def test_no_process_outlives_a_killed_parent(tmp_path, setting):
     (parent := running(tmp_path, setting)).kill()
     assert parent.communicate(timeout=20) == (None, "")

@@ -18,7 +18,7 @@ MANUAL = "\n".join(page.read_text("utf-8") for page in (ROOT / "docs").glob("*.m
 FUNCTIONS = [name for name in rxn.__all__ if inspect.isfunction(getattr(rxn, name))]
 CLASSES = [name for name in rxn.__all__ if inspect.isclass(getattr(rxn, name))]
 # Types of other libraries that a module may import for its annotations alone.
-FOREIGN = {"Axes", "Mapping", "Sequence", "sympy", "dict", "list", "tuple", "str", "float"}
+FOREIGN = {"Axes", "Mapping", "Sequence", "ipywidgets", "sympy", "dict", "list", "tuple", "str", "float"}
 SEARCHED_FOR = (
     "ODE, steady state, fixed point, limit cycle, saddle-node, transcritical, bistability, tau-leaping, "
     "parameter sweep, parameter estimation, confidence interval, identifiability"

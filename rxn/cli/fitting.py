@@ -260,6 +260,7 @@ def _as_mapping(result: Fit) -> dict[str, Any]:
 def _save(result: Fit, model: str | None, target: Path, to_sbml: bool) -> None:
     import rxn
     from rxn.files import read_text, write_whole
+    from rxn.formats.storage import is_imported
     from rxn.language.rewriting import rewritten
 
     if any(net != result.network for net in result.networks.values()):
@@ -268,8 +269,7 @@ def _save(result: Fit, model: str | None, target: Path, to_sbml: bool) -> None:
         return rxn.save(result.network, target)
     source = model_path(model)
     text = read_text(source)
-    is_imported = source.suffix.lower() in (".xml", ".sbml", ".net") or text.lstrip().startswith("<")
-    if not to_sbml and not is_imported:
+    if not to_sbml and not is_imported(source, text):
         if (edited := rewritten(text, source, target, result.network)) is not None:
             return write_whole(target, edited)
         message = f"the values do not fit into the text of {source}, so {target} is written afresh"

@@ -14,7 +14,7 @@ from typing import Annotated, Any, NoReturn
 import typer
 from typer.core import TyperGroup
 
-from rxn.cli import algebra, dynamics, fitting, models, scans, simulation, stability, steady
+from rxn.cli import algebra, dynamics, fitting, models, page, scans, simulation, stability, steady
 from rxn.errors import OptionError, RxnError, RxnWarning, nearest
 
 # The words that users try in place of each command.
@@ -22,6 +22,7 @@ _SYNONYMS = {
     "compile": "ode odes equations jacobian latex",
     "check": "validate lint",
     "convert": "export import sbml",
+    "explore": "gui app serve live interactive sliders dashboard",
     "simulate": "run integrate plot time-course ssa gillespie tau-leaping stochastic ensemble",
     "scan": "sweep parameter-sweep",
     "equilibria": "fixed-point equilibrium stability",
@@ -63,7 +64,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for group in (models, simulation, scans, stability, steady, dynamics, algebra, fitting):
+for group in (models, page, simulation, scans, stability, steady, dynamics, algebra, fitting):
     app.add_typer(group.app)
 
 

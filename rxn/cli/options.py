@@ -32,14 +32,15 @@ def _a_picture(path: Path | None) -> Path | None:
     return path
 
 
-def _completed(incomplete: str) -> list[str]:
+def completions(incomplete: str) -> list[str]:
     """Shell completions for a model's name. Where no example fits, the shell offers files by itself."""
     examples = [path.stem for path in shipped_folder("networks").glob("*.rxn") if path.stem.startswith(incomplete)]
     return sorted([*examples, *glob.glob(f"{incomplete}*")]) if incomplete and examples else []
 
 
 Model = Annotated[
-    str, typer.Argument(metavar="MODEL", autocompletion=_completed, help="A model's file, or the name of an example.")
+    str,
+    typer.Argument(metavar="MODEL", autocompletion=completions, help="A model's file, or the name of an example."),
 ]
 Set = Annotated[
     list[str] | None,

@@ -16,7 +16,7 @@ from rxn.language.reader import read
 from rxn.language.writer import to_text
 from rxn.model.network import Network, given
 
-_SBML = (".xml", ".sbml")
+_SBML, _ANTIMONY = (".xml", ".sbml"), (".ant", ".antimony")
 
 
 @contextmanager
@@ -42,11 +42,11 @@ def load(path: PathLike) -> Network:
     if isinstance(path, str) and re.search(r"\n|->|/dt\s*=", path) and not os.path.isfile(path):
         raise RxnError("load takes the path of a file", hint="for a model's text, use rxn.parse")
     path, text = Path(path), read_text(path)
-    if path.suffix.lower() in _SBML or re.match(r"\s*<(\?xml|sbml|!)", text):
+    if _is_sbml(path, text):
         from rxn.formats.sbml.reader import read_sbml
 
         return read_sbml(path, text)
-    if path.suffix.lower() in (".ant", ".antimony"):
+    if path.suffix.lower() in _ANTIMONY:
         from rxn.formats.antimony import read_antimony
 
         return read_antimony(path, text)
@@ -55,6 +55,15 @@ def load(path: PathLike) -> Network:
 
         return read_net(path, text)
     return with_inputs(read(text, path))
+
+
+def _is_sbml(path: Path, text: str) -> bool:
+    return path.suffix.lower() in _SBML or bool(re.match(r"\s*<(\?xml|sbml|!)", text))
+
+
+def is_imported(path: Path, text: str) -> bool:
+    """Whether the file is in a format other than rxn's own."""
+    return _is_sbml(path, text) or path.suffix.lower() in (*_ANTIMONY, ".net")
 
 
 def parse(text: str) -> Network:

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from lark import Tree
 
 from rxn.errors import Diagnostic, Place, RxnError, raise_all
-from rxn.files import counted, read_text
+from rxn.files import counted, read_text, require_vetted
 from rxn.language.formulas import Scope, Vocabulary
 from rxn.language.parser import parse_line, place_of, text_of
 from rxn.language.source import MOST_FAULTS, MOST_WORDS, TOO_MANY_WORDS, WORD, Line, lines_of
@@ -70,6 +70,7 @@ class Includes:
     def _include(self, tree: Tree[Any], line: Line, folder: Path) -> File:
         place = place_of(tree.children[0], line)
         path = folder / str(tree.children[0])[1:-1].replace("\\", "/")
+        require_vetted(path, place)
         is_file = os.path.isfile(path)
         if is_file and path.resolve() in self._read:
             return self._read[path.resolve()]

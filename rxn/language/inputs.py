@@ -10,6 +10,7 @@ from textwrap import fill
 from typing import Any
 
 from rxn.errors import RxnError
+from rxn.files import require_vetted
 from rxn.language.formulas import Scope
 from rxn.language.parser import span
 from rxn.model.formulas.notation import quoted
@@ -24,6 +25,7 @@ def series_of(text: str, parts: list[Any], scope: Scope) -> Series:
     names, source, stepwise = parts
     if source.type == "STRING":
         path = Path(scope.line.file).parent / source[1:-1].replace("\\", "/")
+        require_vetted(path, scope.line.place(*span(source)))
         if not os.path.isfile(path):
             raise scope.fault(
                 source, f"there is no file {path}", "the path is relative to the file that holds this line"

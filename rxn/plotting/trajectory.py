@@ -35,7 +35,7 @@ def plot_trajectory(
     shown = times > 0 if logx else np.full(len(times), True)
     times, table = times[shown], table[shown]
     joins = "steps-post" if are_counts else "default"  # A count stays as it is until the next firing.
-    groups = [list(range(len(main)))] if ax else _grouped(network, main, table, logy)
+    groups = [list(range(len(main)))] if ax else grouped(network, main, table, logy)
     heights = [(3.2 if below else 4.2) if len(groups) == 1 else 2.4] + [1.8] * (len(groups) - 1)
     panels, first = [ax] if ax else new_panels(heights + [1.4] * len(below)), 0
     if logy:
@@ -72,7 +72,7 @@ def _folded(label: str) -> str:
     return label.replace(" [", "\n[") if len(label) > _LONGEST_IN_PANEL else label
 
 
-def _grouped(network: Network, names: list[str], table: Array, logy: bool) -> list[list[int]]:
+def grouped(network: Network, names: list[str], table: Array, logy: bool) -> list[list[int]]:
     """The columns for each panel. One has one unit, and no curve that the others would flatten."""
     sizes = np.nan_to_num(np.abs(table[:, : len(names)]), posinf=0).max(axis=0, initial=0)
     groups: list[list[int]] = []

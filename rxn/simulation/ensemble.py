@@ -14,7 +14,7 @@ from rxn.arrays import Array
 from rxn.errors import OptionError, RxnError, collected_warnings, listing
 from rxn.memory import within_memory
 from rxn.model.expression import name
-from rxn.model.formulas.notation import unused_name
+from rxn.model.formulas.notation import unused_name, with_unit
 from rxn.model.network import Network, columns_of
 from rxn.model.values import as_definitions
 from rxn.ode.parameter_sets import ParameterSets
@@ -110,6 +110,19 @@ class Ensemble:
     def __repr__(self) -> str:
         failed = f", of which {len(self._failures):,} failed" if self._failures else ""
         return f"<Ensemble of {listing(self.columns, most=8)}: {len(self):,} runs{failed}, at {len(self._times)} times>"
+
+    def _repr_html_(self) -> str:
+        """A row for each run, with its last values. The whole table may have millions."""
+        import pandas
+
+        from rxn.notebook import table_as_html
+
+        last = {**self._varied, **{text: self[text][:, -1] for text in self.columns}}
+        table = pandas.DataFrame({with_unit(text, self._network.units): column for text, column in last.items()})
+        table.insert(0, unused_name("run", last), table.index)
+        failures = [f"Run {row} failed: {why}" for row, why in list(self._failures.items())[:3]]
+        above = [repr(self)[1:-1], f"The values at t = {self._times[-1]:g}:"]
+        return table_as_html(table, above, failures, most_rows=20)
 
     @within_memory
     def to_pandas(self, columns: Sequence[str] | None = None) -> pandas.DataFrame:

@@ -143,6 +143,13 @@ class StochasticEnsemble(Ensemble):
         accuracy = "exact" if self.method == "ssa" else "approximate"
         return f"{super().__repr__()[:-1]}, by {self.method} ({accuracy}), seed {self.seed}>"
 
+    def _repr_html_(self) -> str:
+        import pandas
+
+        from rxn.notebook import table_as_html
+
+        return table_as_html(pandas.DataFrame(moments_table(self, None)), [repr(self)[1:-1]], most_rows=10)
+
     def __getitem__(self, name: str) -> Array:
         if self._column(name) is not None:
             raise RxnError("the single runs were not kept", hint="use mean, std and quantile, or pass keep_runs=True")

@@ -11,7 +11,7 @@ from rxn.arrays import Array
 from rxn.errors import RxnError, did_you_mean, listing
 from rxn.memory import within_memory
 from rxn.model.equations import equations_of
-from rxn.model.formulas.notation import typed_name
+from rxn.model.formulas.notation import typed_name, with_unit
 from rxn.model.network import Network, columns_of
 from rxn.ode.record import Record, SolverReport
 
@@ -82,6 +82,14 @@ class Trajectory:
         times = self._record.times
         return f"<Trajectory of {listing(self.columns, most=8)}: {len(times)} times from {times[0]:g} to {times[-1]:g}>"
 
+    def _repr_html_(self) -> str:
+        from rxn.notebook import table_as_html
+
+        table = self.to_pandas()
+        table.columns = [with_unit(text, self._record.network.units) for text in table.columns]
+        seed = [f"A stochastic run, with seed {self.seed}"] * (self.seed is not None)
+        return table_as_html(table, [repr(self)[1:-1], *seed], most_rows=10)
+
     @within_memory
     def to_pandas(self, columns: Sequence[str] | None = None) -> pandas.DataFrame:
         """A row for each time. The first column is t."""
@@ -105,11 +113,11 @@ class Trajectory:
             raise RxnError("there is nothing to draw", hint="name a species or a derived quantity")
         has_room = columns is None and ax is None and network.species and len(network.scheme.derived) <= _MOST_PANELS
         below = list(network.scheme.derived) if has_room else []
-        arrays = _with_jumps(self._record, main + below)
+        arrays = with_jumps(self._record, main + below)
         return plot_trajectory(network, main, below, *arrays, self._firings is not None, ax, logx, logy)
 
 
-def _with_jumps(record: Record, names: list[str]) -> tuple[Array, Array, Array]:
+def with_jumps(record: Record, names: list[str]) -> tuple[Array, Array, Array]:
     """The outputs' times and values, merged with those just before and after each event; and the events' times."""
     times, table, jumps = record.times, values_in(record, names), record.jumps
     if not len(jumps.times):

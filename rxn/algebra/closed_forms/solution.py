@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 
 import sympy
 
 from rxn.algebra.closed_forms.general_solution import NormalMode
-from rxn.errors import listing
+from rxn.errors import RxnError, listing
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,6 +32,7 @@ class Solution(Mapping[str, sympy.Expr]):
     exact: bool
     # The terms of the general solution, if the system is linear.
     _modes: tuple[NormalMode, ...] = ()
+    _latex: Callable[[Solution], str] | None = None
 
     def __getitem__(self, name: str) -> sympy.Expr:
         return self.derived[name] if name in self.derived else self._species[name]
@@ -45,3 +46,9 @@ class Solution(Mapping[str, sympy.Expr]):
     def __repr__(self) -> str:
         needs = f" if {listing([str(condition) for condition in self.conditions])}" if self.conditions else ""
         return f"<Solution {dict(self._species) | dict(self.derived)}{needs}>"
+
+    def _repr_latex_(self) -> str | None:
+        try:
+            return f"$$\n{self._latex(self)}\n$$" if self._latex else None
+        except RxnError:
+            return None

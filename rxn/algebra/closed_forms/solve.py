@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import sympy
@@ -63,7 +64,15 @@ def solve(
     derived = {name: formula for name, formula in formulas.items() if name not in species}
     left = min(deadline - clock(), _SECONDS_FOR_MORE) if only is None and may_have_modes(net) else 0
     modes = next(iter(as_far_as(left, normal_modes, net, values, numeric)[0]), ())
-    return Solution(species, derived, dict.fromkeys(formulas) | dict(results[1:]), conditions, until, exact, modes)
+    limits = dict.fromkeys(formulas) | dict(results[1:])
+    latex = partial(_as_latex, net.with_values(values or {}))
+    return Solution(species, derived, limits, conditions, until, exact, modes, latex)
+
+
+def _as_latex(net: Network, solution: Solution) -> str:
+    from rxn.algebra.report import AlgebraReport
+
+    return AlgebraReport(net, latex=True).solution(solution)
 
 
 def _wanted(net: Network, only: Sequence[str] | None) -> list[str]:

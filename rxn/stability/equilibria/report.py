@@ -62,7 +62,7 @@ def _linear_analysis(one: Equilibrium) -> list[str]:
     count, lines = len(one.eigenvalues), []
     if 1 < len(one.state) <= LARGEST_MATRIX and not math.isnan(one.trace):
         lines += matrix("   Jacobian", [[f"{entry:.6g}" for entry in row] for row in one.jacobian])
-    texts = _eigenvalues(one.eigenvalues)
+    texts = written_eigenvalues(one.eigenvalues)
     if len(texts) > _MOST_EIGENVALUES + 2:
         leading = ", ".join(texts[:_MOST_EIGENVALUES]) + f", of {count} in all" * (count <= len(one.state))
         lines.append(wrapped(leading, "   leading eigenvalues ", " " * 23))
@@ -84,11 +84,11 @@ def _linear_analysis(one: Equilibrium) -> list[str]:
     return lines + [f"   {finer}"] * bool(finer)
 
 
-def _eigenvalues(values: Iterable[complex]) -> list[str]:
+def written_eigenvalues(values: Iterable[complex], digits: int = 6) -> list[str]:
     parts = []
     for value in values:
         if value.imag > 0:
-            parts.append(f"{value.real:.6g} ± {value.imag:.6g}i" if value.real else f"±{value.imag:.6g}i")
+            parts.append((f"{value.real:.{digits}g} ± " if value.real else "±") + f"{value.imag:.{digits}g}i")
         elif not value.imag:
-            parts.append(f"{value.real:.6g}")
+            parts.append(f"{value.real:.{digits}g}")
     return parts
