@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import re
 import textwrap
+from bisect import bisect
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import count
+from itertools import accumulate, count
 from typing import Any
 
 import sympy
@@ -18,6 +19,7 @@ from rxn.model.symbolic.from_sympy import from_sympy
 
 WIDTH = 100
 LARGEST_MATRIX = 4  # rows that a report prints
+_USUAL_LENGTH = 20  # of a name with its value
 _LONGEST_ROOT = 4  # operations
 _LONGEST_FORMULA = 1500  # characters
 
@@ -34,6 +36,17 @@ def sentence(text: str) -> str:
 
 def assignments(state: Mapping[str, float], digits: int = 6) -> str:
     return ", ".join(f"{species} = {value:.{digits}g}" for species, value in state.items())
+
+
+def largest(state: Mapping[str, float], most: int) -> str:
+    """The assignments, or the largest of them if there are more than `most`. Long names count for more."""
+    order = sorted(state, key=lambda x: -abs(state[x]))
+    lengths = list(accumulate(max(len(x) + 12, _USUAL_LENGTH) for x in order))
+    if not state or lengths[-1] <= most * _USUAL_LENGTH:
+        return assignments(state)
+    kept = set(order[: max(bisect(lengths, 0.7 * most * _USUAL_LENGTH), 1)])
+    shown = {x: value for x, value in state.items() if x in kept}
+    return f"{assignments(shown)}, and {len(state) - len(shown)} smaller values (--json has all)"
 
 
 def wrapped(text: str, first: str, rest: str) -> str:

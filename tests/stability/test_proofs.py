@@ -90,7 +90,7 @@ def keeps_its_root(seed):
 
 
 def test_a_planted_root_is_never_excluded():
-    assert [seed for seed in range(250) if not keeps_its_root(seed)] == []
+    assert [seed for seed in range(400) if not keeps_its_root(seed)] == []
 
 
 def random_network(seed):
@@ -187,7 +187,7 @@ def test_a_bound_is_not_a_whole_proof():
         "dx/dt = sin(x)",
         "dx/dt = (exp(x) - 2)*y; dy/dt = -y",
         "dx/dt = max(0, log(x)); x(0) = 0.5",
-        "dx/dt = exp(-inf()*x^2) - 1 + x*0 + exp(x) - 1",
+        "dx/dt = exp(x)/inf()",
     ],
 )
 def test_what_is_singular_or_endless_is_not_proved(text):

@@ -18,7 +18,7 @@ from rxn.model.formulas.functions import DISCONTINUOUS
 from rxn.model.network import Network, given, require_ordinary, require_values
 from rxn.stability.autonomous import confined, dynamics_of, warn_of_events
 from rxn.stability.equilibria.methods import best_answer
-from rxn.stability.equilibria.report import entry
+from rxn.stability.equilibria.report import entry, negative_concentrations
 from rxn.stability.equilibria.restless import reasons_for_no_rest
 from rxn.stability.equilibria.results import Equilibrium, Found, apart_from
 from rxn.stability.first_integrals import closed_orbits
@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_IN_FULL = 12
+_MOST_VALUES = 60
 _SECONDS_FOR_A_REASON = 3.0
 _JUMPS = "where a rate jumps, the state may be held at the jump with no rate being zero; such states are not listed"
 
@@ -58,6 +59,7 @@ class Equilibria(Found[Equilibrium]):
         populations = kept_nonnegative(self._network)
         negative = [one for one in self if any(one.state[x] < 0 for x in populations)]
         leading = [one for one in self if one not in negative]
+        leading.sort(key=lambda one: bool(negative_concentrations(self._network, one.state)))
         heading, entries = self._heading(), self._entries(leading, 1)
         if negative:
             heading += "\n" + sentence(quadrant_note(populations, "the equilibria with no negative value come first"))
@@ -66,8 +68,8 @@ class Equilibria(Found[Equilibrium]):
         return self._report(heading, entries)
 
     def _entries(self, points: list[Equilibrium], first: int) -> list[list[str]]:
-        is_brief = len(self) > _MOST_IN_FULL
-        entries = [entry(self._network, f"{n}. ", one, is_brief) for n, one in enumerate(points, start=first)]
+        is_brief, most = len(self) > _MOST_IN_FULL, max(_MOST_VALUES // max(len(self), 2), 12)
+        entries = [entry(self._network, f"{n}. ", one, is_brief, most) for n, one in enumerate(points, start=first)]
         return (
             [[*(line for entry in entries for line in entry), "--json gives the eigenvalues."]]
             if is_brief and entries

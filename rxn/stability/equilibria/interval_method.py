@@ -13,6 +13,7 @@ import numpy as np
 
 from rxn.arrays import Array, Mask
 from rxn.budget import clock
+from rxn.polynomials.elimination import UnsolvableError
 from rxn.stability.classification import by_eigenvalues
 from rxn.stability.equilibria.exact import Findings
 from rxn.stability.equilibria.local_analysis import LocalAnalysis
@@ -44,7 +45,12 @@ class IntervalMethod:
         sizes = np.abs(np.vstack([search.start, *guesses, found]))
         least = np.where(sizes > 0, sizes, np.inf).min(axis=0)
         usual = np.median(least[least < np.inf]) if (least < np.inf).any() else 1.0
-        self._prover = Prover(self._dynamics, np.clip(1e-4 * np.where(least < np.inf, least, usual), 1e-60, 1e4))
+        self.absent: tuple[int, ...] = ()
+        try:
+            self._prover = Prover(self._dynamics, np.clip(1e-4 * np.where(least < np.inf, least, usual), 1e-60, 1e4))
+        except (UnsolvableError, RecursionError) as fault:
+            self.obstacle = str(fault) if isinstance(fault, UnsolvableError) else "a rate is nested too deeply"
+            return
         none = np.zeros(len(least), dtype=bool)
         for guess in found:
             if (root := self._prover.newton(guess, none)) is not None and not self._prover.covers(root, none):

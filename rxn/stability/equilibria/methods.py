@@ -26,6 +26,7 @@ from rxn.stability.symbolic.writing import TooLongError
 
 _FIRST_SECONDS = 0.3
 _SMALL, _FIRST_SECONDS_IF_SMALL = 4, 2.0  # A textbook's model has the exact answer on a slow machine too.
+_FULLY_SEARCHED = 16  # species. The cost of confirming a root grows as their cube.
 _FIRST_WORK = 5e6
 _FEW_SPECIES = 6  # Up to here the stability of a continuum may take all the time that there is.
 
@@ -98,7 +99,8 @@ def _numeric_answer(
         if bound:
             return Answer(intervals.findings(), bound)
     reached = reached if reached.guesses else ReachedState(net, dynamics, math.inf)
-    found = reached.added_to(searched_answer(search, 1, [*reached.guesses, *intervals.roots]))
+    effort = min(1.0, (_FULLY_SEARCHED / len(dynamics.species)) ** 2)
+    found = reached.added_to(searched_answer(search, effort, [*reached.guesses, *intervals.roots]))
     first = exact.obstacle or f"solving exactly took more than {seconds:g} s"
     second = intervals.obstacle or ("the state that a run reaches was missed" if intervals.bound else "time ran out")
     found.notes[:0] = [

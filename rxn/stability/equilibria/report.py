@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import math
-from bisect import bisect
 from collections.abc import Iterable, Mapping
-from itertools import accumulate
 
 from rxn.errors import listing
 from rxn.model.equations import equations_of
@@ -13,14 +11,13 @@ from rxn.model.network import Network
 from rxn.stability.equilibria.linearisation import finer_kind
 from rxn.stability.equilibria.results import Equilibrium
 from rxn.stability.first_integrals import TRUE_CENTER
-from rxn.stability.wording import LARGEST_MATRIX, Wording, assignments, matrix, wrapped
+from rxn.stability.wording import LARGEST_MATRIX, Wording, assignments, largest, matrix, wrapped
 
 _MOST_QUANTITIES = 12
 _MOST_EIGENVALUES = 6
-_USUAL_LENGTH = 20  # of a name with its value
 
 
-def entry(net: Network, lead: str, one: Equilibrium, is_brief: bool = False, most: int = 24) -> list[str]:
+def entry(net: Network, lead: str, one: Equilibrium, is_brief: bool, most: int) -> list[str]:
     """The lines on one equilibrium, with the values of no more than `most` species."""
     verdict = {True: "stable", False: "unstable", None: "stability not decided"}[one.stable]
     verdict = "neutrally stable" if one.note.startswith(TRUE_CENTER) else verdict
@@ -45,17 +42,6 @@ def negative_concentrations(net: Network, state: Mapping[str, float]) -> list[st
     contained = {*scheme.amounts, *(x for members in scheme.compartments.values() for x in members)}
     below = [x for x, value in state.items() if value < 0 <= (net.initial[x] or 0)]
     return [x for x in below if x in contained or x not in scheme.equations]
-
-
-def largest(state: Mapping[str, float], most: int) -> str:
-    """Long names count for more."""
-    order = sorted(state, key=lambda x: -abs(state[x]))
-    lengths = list(accumulate(max(len(x) + 12, _USUAL_LENGTH) for x in order))
-    if not state or lengths[-1] <= most * _USUAL_LENGTH:
-        return assignments(state)
-    kept = set(order[: max(bisect(lengths, 0.7 * most * _USUAL_LENGTH), 1)])
-    shown = {x: value for x, value in state.items() if x in kept}
-    return f"{assignments(shown)}, and {len(state) - len(shown)} smaller values (--out FILE saves all)"
 
 
 def _linear_analysis(one: Equilibrium) -> list[str]:

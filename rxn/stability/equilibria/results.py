@@ -17,10 +17,11 @@ from rxn.model.network import Network
 from rxn.stability.autonomous import AutonomousSystem
 from rxn.stability.classification import Verdict
 from rxn.stability.equilibria.linearisation import displacements, eigenvectors_of, jacobian_at, quantity, values_at
-from rxn.stability.wording import Wording, assignments, counted, sentence, wrapped
+from rxn.stability.wording import Wording, assignments, counted, largest, sentence, wrapped
 
 T = TypeVar("T")
 
+_MOST_SHOWN = 24  # species
 _SHAPES = {1: "A curve", 2: "A surface"}
 
 
@@ -100,10 +101,13 @@ class Continuum:
 
     def _lines(self, wording: Wording) -> list[str]:
         shape = _SHAPES.get(self.dimension, f"A {self.dimension}-dimensional set")
-        ties = ", ".join(wording.state(self.state, self.equations))
+        parts = wording.state(self.state, self.equations)
+        if len(parts) > _MOST_SHOWN:
+            parts[_MOST_SHOWN // 2 :] = [f"and {len(parts) - _MOST_SHOWN // 2} more"]
+        ties = ", ".join(parts)
         if self.exists is None:
             lines = [wrapped(f"{shape} of equilibria{f' with {ties}' if ties else ''}", "", "   ")]
-            lines.append(wrapped(assignments(self.sample or {}), "   through ", " " * 11))
+            lines.append(wrapped(largest(self.sample or {}, _MOST_SHOWN), "   through ", " " * 11))
         else:
             lines = [wrapped(f"{shape} of equilibria: all states{f' with {ties}' if ties else ''}", "", "   ")]
             if self.exists != sympy.true:

@@ -14,6 +14,7 @@ from typing import Any
 from rxn.model.expression import ONE, ZERO, Expr, fold, number, variable
 from rxn.model.formulas.arithmetic import is_short
 from rxn.model.formulas.functions import PIECEWISE
+from rxn.polynomials.elimination import UnsolvableError
 
 Power = int | Fraction
 # Factors by their numbers, in order, each with its power. Only one that is not negative has a fractional power.
@@ -210,6 +211,8 @@ class Forms:
             case "abs":
                 either = self._function("max", args[0], combined([(args[0], -1)]))
                 return self._function("max", either, {}, is_nonnegative=True)
+            case "inf" | "nan":
+                raise UnsolvableError("a rate holds a value that is not finite")
             case "exp" | "pi":
                 return self._function(op, *args, is_positive=True)
         if op in _REWRITTEN:

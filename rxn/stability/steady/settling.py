@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from contextlib import closing
 from functools import cache, partial
 from typing import Any
@@ -102,9 +103,16 @@ class _Follower:
     def states(self) -> Array:
         return self._integration.states[: self._run.filled]
 
+    def _pauses(self) -> Iterator[None]:
+        run, polishing = self._run, address(self._plateaus.polisher.struct)
+        for _ in self._integration.pauses(partial(advance_to_rest, polishing)):
+            # The driver's guards against endless work reckon with the end of the run, which it need not reach.
+            run.hopeless_reviews, run.counted_stops = 0, min(run.counted_stops, 1)
+            yield
+
     def follow(self) -> Rest | None:
         run, size, polishing = self._run, len(self._network.species), self._plateaus.polisher.struct
-        plateaus, pauses = self._plateaus, self._integration.pauses(partial(advance_to_rest, address(polishing)))
+        plateaus, pauses = self._plateaus, self._pauses()
         most, next_look, next_swing = (
             min(max(_MOST_WORK / size, _FEWEST_STEPS), _MOST_STEPS),
             _FIRST_LOOK,
@@ -113,8 +121,6 @@ class _Follower:
         run.work_between_pauses = work = 200 * (100 + 100 * size)
         try:
             for _ in pauses:
-                # The driver's guards against endless work reckon with the end of the run, which it need not reach.
-                run.hopeless_reviews, run.counted_stops = 0, min(run.counted_stops, 1)
                 if polishing.free >= 0 and (
                     rest := plateaus.nearby() if polishing.may_polish else plateaus.rest(False)
                 ):
