@@ -135,3 +135,17 @@ def test_real_roots_of_high_degree_are_those_among_the_complex(seed):
     polynomial = fmpq_poly([draw.randint(-99, 99) * 10 ** draw.randint(0, 12) or 1 for _ in range(40)])
     expected = [root.real for root in complex_roots(polynomial) if root.imag.is_zero()]
     assert all(mine.overlaps(root) for mine, root in zip(real_roots(polynomial), expected, strict=True))
+
+
+@pytest.mark.filterwarnings("ignore::rxn.RxnWarning")
+@pytest.mark.parametrize("seed", SEEDS)
+def test_the_state_that_is_reached_is_in_the_list_and_ends_a_long_run(seed):
+    net = random_network(seed)
+    try:
+        state = np.array(list(rxn.steady_state(net).state.values()))
+    except rxn.RxnError as fault:
+        assert "without bound" in str(fault) or "oscillates" in str(fault)
+        return
+    found, run = rxn.equilibria(net), rxn.simulate(net, times=[1e9])
+    assert found.continua or any(list(one.state.values()) == pytest.approx(state, rel=1e-9) for one in found)
+    assert [run[x][0] for x in net.species] == pytest.approx(state, rel=1e-5, abs=3e-3)

@@ -103,6 +103,8 @@ def test_an_unstable_state_that_is_reached_has_a_warning(text, kind):
     ("text", "said"),
     [
         ("0 -> A @ 1; A -> P @ 1", "P grows without bound .* while A rests at 1"),
+        ("0 -> A @ 1e-5; A <-> B @ 1, 3", "A and B grow without bound"),
+        ("0 -> A @ 1e-5; 2 A <-> B @ 1e-7, 1e-5; 2 B <-> C @ 1e-6, 1e-4", "C, B and A grow without bound"),
         ("dx/dt = x; x(0) = 1", "x grows without bound"),
         ("dx/dt = x^2; x(0) = 1", "x grows without bound"),
         ("dx/dt = exp(-x)", "x grows without bound"),

@@ -74,6 +74,8 @@ class Plateaus:
         self._network, self._integration, self._run, self._times = network, run, run.struct, times
         self._inputs, self.polisher = inputs_of(network.scheme), Polisher(network, prepared_mode(network, ()))
         self.disturbance: RxnError | None = None
+        # The output after which rounding has stopped the run, or 0
+        self.stalled = 0
 
     @property
     def states(self) -> Array:
@@ -209,7 +211,7 @@ class Plateaus:
         states, reference = self.states, self._reference().copy()
         totals = Totals(system.laws(), states[min(first + 2, last)], reference)
         rows = np.arange(first, last + 1)[totals.hold_at(states[first : last + 1])]
-        if len(rows) < 2:
+        if len(rows) < 2 or self._has_stalled(system, first, scales):
             return None
         moves = np.abs(states[rows[1:]] - states[rows[:-1]])
         best = int(np.maximum((moves / scales).max(axis=1), 1e-13).argmin())
@@ -239,6 +241,21 @@ class Plateaus:
         self._warn_of_drift(totals, state, last, scales)
         peaks, is_regular = view(self._run.peaks, system.size).copy(), not self.polisher.is_possible and values.all()
         return Rest(system, reference, state, time, values, bool(is_regular), peaks)
+
+    def _has_stalled(self, system: FrozenSystem, first: int, scales: Array) -> bool:
+        """Whether the last large rise before a plateau was so slow that rounding may have ended it.
+
+        So it is where a steady source is lost beside the ever larger rates of what it feeds.
+        """
+        moves = np.diff(np.abs(self.states[: first + 1]), axis=0)
+        if not len(rows := np.flatnonzero((moves > 0.1 * scales).any(axis=1))):
+            return False
+        row = int(rows[-1])
+        is_clear = moves[row] > 50 * EPSILON * system.turnover(self.states[row]) * self._times[row]
+        if (is_clear & (moves[row] > 0.1 * scales)).any():
+            return False
+        self.stalled = min(self.stalled or row, row)
+        return True
 
     def _will_leave(self, eigenvalues: Complex, last: int) -> bool:
         """Whether the state is unstable, and the run has left it or has not yet had the time to."""

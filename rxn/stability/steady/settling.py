@@ -163,7 +163,9 @@ class _Follower:
         times, states, disturbance = self._times[: run.filled], self.states, self._plateaus.disturbance
         if self._fault and run.filled < 3:
             return self._fault
-        if run.t > times[-1] and np.isfinite(self._plateaus.y).all():
+        if (stalled := self._plateaus.stalled) > 3:
+            times, states = times[:stalled], states[:stalled]
+        elif run.t > times[-1] and np.isfinite(self._plateaus.y).all():
             times, states = np.append(times, run.t), np.vstack([states, self._plateaus.y])
         if self._inputs.exist and not disturbance:
             system, scales = FrozenSystem.of(network, run, run.t), np.abs(states).max(axis=0)

@@ -88,9 +88,8 @@ class Reached(Equilibrium):
         return super().determinant if _has_all_eigenvalues(self._rest) else math.nan
 
     def __str__(self) -> str:
-        return "\n".join(
-            ["A run from the initial state comes to rest at", *entry(self._network, "   ", self, False, 60)]
-        )
+        lines = entry(self._network, "   ", self, False, 60)
+        return "\n".join(["A run from the initial state comes to rest at", *lines])
 
 
 def _has_all_eigenvalues(rest: Rest) -> bool:
