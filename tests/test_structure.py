@@ -14,7 +14,7 @@ from rxn.cli.main import app
 PACKAGE = Path(rxn.__file__).parent
 # A folder imports only those before it, and the modules at the top of the package, which import no folder.
 LAYERS = "model polynomials codegen language formats ode stochastic simulation stability continuation algebra fitting"
-LAYERS = [*LAYERS.split(), "plotting", "page", "cli"]
+LAYERS = [*LAYERS.split(), "plotting", "page", "lsp", "cli"]
 TREES = {
     ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts): ast.parse(path.read_text("utf-8"))
     for path in sorted(PACKAGE.rglob("*.py"))

@@ -117,6 +117,19 @@ def check(
             print("", readings_as_text(table.readings), *(f"note: {note}" for note in table.notes), sep="\n")
 
 
+@app.command(epilog="An editor starts it as: rxn lsp")
+def lsp() -> None:
+    """Serve an editor with errors, hover, completion and renaming: a language server on standard input and output."""
+    try:
+        import pygls.lsp.server  # noqa: F401
+    except ImportError:
+        hint = 'in rxn\'s folder, install it with its extra: pip install ".[lsp]"'
+        raise RxnError("the language server needs pygls", hint=hint) from None
+    from rxn.lsp.server import serve
+
+    serve()
+
+
 def _described(diagnostic: Diagnostic) -> dict[str, Any]:
     place = {"file": diagnostic.place and diagnostic.place.file, "line": diagnostic.line, "column": diagnostic.column}
     message = ": ".join(filter(None, (diagnostic.message, getattr(diagnostic, "remark", None))))

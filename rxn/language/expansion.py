@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,7 +15,7 @@ from rxn.errors import Diagnostic, Place, RxnError, raise_all
 from rxn.files import counted, read_text, require_vetted
 from rxn.language.formulas import Scope, Vocabulary
 from rxn.language.parser import parse_line, place_of, text_of
-from rxn.language.source import MOST_FAULTS, MOST_WORDS, TOO_MANY_WORDS, WORD, Line, lines_of
+from rxn.language.source import MOST_FAULTS, MOST_WORDS, TOO_MANY_WORDS, WORD, Line, lines_of, path_in
 from rxn.model.expression import Expr, name, variables
 from rxn.model.formulas.arithmetic import Value, evaluate, is_undefined
 from rxn.model.formulas.notation import label, normal_name
@@ -40,38 +40,49 @@ class Parsed(NamedTuple):
 
 
 class Includes:
-    """Parses a text and the files that it includes, each once."""
+    """Parses a text and the files that it includes, each once. The language server overrides how it gets them."""
 
-    def __init__(self, faults: list[Diagnostic]) -> None:
+    def __init__(self) -> None:
         self.statements: list[Parsed] = []
+        self.faults: list[Diagnostic] = []
         self._words_left = MOST_WORDS
-        self._faults = faults
         self._read: dict[Path, File] = {}
         self._open: list[Path | None] = []
+
+    def is_file(self, path: Path) -> bool:
+        return os.path.isfile(path)
+
+    def text(self, path: Path) -> str:
+        return read_text(path)
+
+    def lines(self, text: str, file: File) -> Iterable[Line]:
+        return lines_of(text, file.name, self.faults)
+
+    def trees(self, line: Line, file: File) -> list[Any]:
+        return parse_line(line).children
 
     def read(self, text: str, path: Path | None) -> File:
         file = File(str(path or "<text>"))
         self._words_left -= counted(WORD, text, file.name, self._words_left, TOO_MANY_WORDS)
         self._open.append(path.resolve() if path else None)
-        for line in lines_of(text, file.name, self._faults):
+        for line in self.lines(text, file):
             try:
-                for tree in parse_line(line).children:
-                    assert isinstance(tree, Tree)
+                for tree in self.trees(line, file):
                     if tree.data == "include":
                         included = self._include(tree, line, path.parent if path else Path())
                         file.includes |= {included, *included.includes}
                     else:
                         self.statements.append(Parsed(tree, line, file))
             except RxnError as fault:
-                self._faults += fault.diagnostics
+                self.faults += fault.diagnostics
         self._open.pop()
         return file
 
     def _include(self, tree: Tree[Any], line: Line, folder: Path) -> File:
         place = place_of(tree.children[0], line)
-        path = folder / str(tree.children[0])[1:-1].replace("\\", "/")
+        path = path_in(str(tree.children[0]), folder)
         require_vetted(path, place)
-        is_file = os.path.isfile(path)
+        is_file = self.is_file(path)
         if is_file and path.resolve() in self._read:
             return self._read[path.resolve()]
         if is_file and path.resolve() in self._open:
@@ -82,7 +93,7 @@ class Includes:
         if not is_file and os.path.exists(path):  # A pipe could keep us waiting for ever.
             raise RxnError(f"{path} is a folder or a device, not a file", place, hint)
         try:
-            text = read_text(path)
+            text = self.text(path)
         except RxnError as fault:
             raise RxnError(fault.diagnostics[0].message, place, fault.diagnostics[0].hint or hint) from None
         return self._read.setdefault(path.resolve(), self.read(text, path))
@@ -120,7 +131,7 @@ class Families:
             yield from ((*member, file) for member in _members(tree, Scope(line, self.vocabulary)))
 
     def _count(self, family: Tree[Any], scope: Scope, copies: int) -> None:
-        index, values = _range(family, scope)
+        index, values = index_range(family, scope)
         if len(scope.indices) >= MOST_DEPTH:
             raise scope.fault(family, f"families are nested more than {MOST_DEPTH} deep")
         body: list[Tree[Any]] = family.children[-1].children
@@ -165,7 +176,7 @@ class Families:
         return value
 
 
-def _range(family: Tree[Any], scope: Scope) -> tuple[str, range]:
+def index_range(family: Tree[Any], scope: Scope) -> tuple[str, range]:
     """The family's index and its values."""
     token, first, last, body = family.children
     index = scope.name(token)  # type: ignore[arg-type]
@@ -193,7 +204,7 @@ def _members(tree: Tree[Any], scope: Scope) -> Iterator[tuple[Tree[Any], Scope]]
     if tree.data != "family":
         yield tree, scope
         return
-    index, values = _range(tree, scope)
+    index, values = index_range(tree, scope)
     for value in values:
         inner = scope.with_index(index, value)
         for statement in tree.children[-1].children:

@@ -13,6 +13,7 @@ from rxn.errors import RxnError
 from rxn.files import require_vetted
 from rxn.language.formulas import Scope
 from rxn.language.parser import span
+from rxn.language.source import path_in
 from rxn.model.formulas.notation import quoted
 from rxn.model.scheme import Series
 
@@ -24,7 +25,7 @@ def series_of(text: str, parts: list[Any], scope: Scope) -> Series:
     """For one of the statement's names. If its numbers are in a table, `formats/inputs.py` reads them later."""
     names, source, stepwise = parts
     if source.type == "STRING":
-        path = Path(scope.line.file).parent / source[1:-1].replace("\\", "/")
+        path = path_in(source, Path(scope.line.file).parent)
         require_vetted(path, scope.line.place(*span(source)))
         if not os.path.isfile(path):
             raise scope.fault(

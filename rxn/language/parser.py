@@ -27,6 +27,11 @@ def parse_line(line: Line, start: str = "line") -> Tree[Token]:
         raise explain(line, fault) from None
 
 
+def pattern_of(terminal: str) -> str:
+    """The regular expression of one of the grammar's terminals, such as NAME."""
+    return _parser().get_terminal(terminal).pattern.to_regexp()
+
+
 def parse_unit(text: str) -> Tree[Token]:
     """The text between square brackets. Raises lark's own error."""
     return _parser().parse(text, start="unit")

@@ -12,7 +12,7 @@ from rxn.language.assembly import assemble
 from rxn.language.diagnostics.name_warnings import name_warnings
 from rxn.language.diagnostics.rules import broken_rules, law_warnings
 from rxn.language.diagnostics.text_warnings import text_warnings
-from rxn.language.expansion import Families, File, Includes
+from rxn.language.expansion import Families, File, Includes, Parsed
 from rxn.language.formulas import Scope, Vocabulary
 from rxn.language.source import MOST_FAULTS, title_of
 from rxn.language.statements import Draft, is_initial_value
@@ -27,13 +27,18 @@ Statements = list[tuple[Tree[Any], Scope, File]]
 
 def read(text: str, path: Path | None) -> Network:
     """An input whose numbers are in a table has none as yet; see `formats/storage.py`."""
-    faults: list[Diagnostic] = []
-    includes = Includes(faults)
+    includes = Includes()
     includes.read(text, path)
-    raise_all(faults)
-    families = Families(includes.statements, faults)
+    raise_all(includes.faults)
+    return network_of(includes.statements, path, title_of(text))
+
+
+def network_of(parsed: list[Parsed], path: Path | None, title: str) -> Network:
+    """The stages after parsing."""
+    faults: list[Diagnostic] = []
+    families = Families(parsed, faults)
     statements, vocabulary = list(families.written_out()), families.vocabulary
-    vocabulary.spots = {} if any("[" in statement.line.text for statement in includes.statements) else None
+    vocabulary.spots = {} if any("[" in statement.line.text for statement in parsed) else None
     draft = _draft(statements, vocabulary, faults)
     names = {*draft.species, *draft.targets, *draft.compartments, *(d.name for d in draft.definitions)}
     if taken := names & {"pi"} | YIELDING.intersection(draft.species):
@@ -42,9 +47,9 @@ def read(text: str, path: Path | None) -> Network:
     raise_all(faults)
     if not (draft.species or draft.definitions or draft.algebraic):
         raise RxnError(f"{path or 'the text'} holds no model", hint="write a reaction, such as A + B -> P @ k")
-    scheme, definitions = assemble(draft, vocabulary, families.structural, title_of(text))
+    scheme, definitions = assemble(draft, vocabulary, families.structural, title)
     raise_all([*broken_rules(scheme, definitions, draft), *faulty_assumptions(scheme)])
-    lines = {id(statement.line): statement.line for statement in includes.statements}
+    lines = {id(statement.line): statement.line for statement in parsed}
     slips = [*name_warnings(scheme, definitions, vocabulary.first_mentions), *text_warnings(lines.values())]
     slips += law_warnings(scheme, definitions, draft)
     if vocabulary.units or draft.own_units:

@@ -14,7 +14,7 @@ from rxn.errors import RxnError, collected_warnings
 from rxn.language.parser import parse_line, place_of, span
 from rxn.language.reader import read
 from rxn.language.restoring import as_written
-from rxn.language.source import LINE_END, Line, lines_of
+from rxn.language.source import LINE_END, Line, lines_of, path_in
 from rxn.language.statements import is_initial_value
 from rxn.language.writer import Writer
 from rxn.model.expression import Expr, name, start
@@ -54,7 +54,7 @@ def _edited(text: str, numbers: Mapping[Expr, str], net: Network, source: Path, 
             parts = statement.children
             file = next((part for part in parts if getattr(part, "type", None) == "STRING"), None)
             if file and source.parent.resolve() != target.resolve():
-                path = os.path.abspath(source.parent / file[1:-1].replace("\\", "/"))
+                path = os.path.abspath(path_in(file, source.parent))
                 with contextlib.suppress(ValueError):  # No relative path leads to another drive.
                     path = os.path.relpath(path, target)
                 edits.append((line, span(file), f'"{Path(path).as_posix()}"'))

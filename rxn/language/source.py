@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import NamedTuple
 
 from rxn.errors import Diagnostic, Place
@@ -69,6 +70,11 @@ def title_of(text: str) -> str:
     """The comment on a file's first line."""
     first = LINE_END.split(text.lstrip("\ufeff \t\r\n"), maxsplit=1)[0]
     return first.lstrip("#").strip() if first.startswith("#") else ""
+
+
+def path_in(string: str, folder: Path) -> Path:
+    """The file that a statement names between double quotes."""
+    return folder / string[1:-1].replace("\\", "/")
 
 
 def lines_of(text: str, file: str, faults: list[Diagnostic]) -> Iterator[Line]:

@@ -81,7 +81,7 @@ class Draft:
             case "reaction":
                 self._reaction(tree, scope, file)
             case "equation":
-                token = _derivative_of(parts[0])
+                token = species_of_derivative(parts[0])
                 self._define("equation", self._species(token, scope), parts, scope, file)
             case "algebraic":
                 unknown, place = self._species(parts[1], scope) if parts[1] else "", scope.place(tree)
@@ -255,7 +255,7 @@ def is_initial_value(arguments: Tree[Any]) -> bool:
     return len(arguments.children) == 1 and not str(arguments.children[0]).strip("0.")
 
 
-def _derivative_of(token: Token) -> Token:
+def species_of_derivative(token: Token) -> Token:
     """The X of dX/dt."""
     text = token[1:].rpartition("/")[0].rstrip()
     first = span(token)[0] + 1

@@ -23,7 +23,7 @@ from rxn.model.units.lexicon import Lexicon
 
 _LARGEST_POWER = 100
 _LONGEST = 200
-_USUAL = (
+USUAL_UNITS = (
     "s ms min h day week month year m cm mm um nm km L mL uL dL g kg mg ug ng lb mol mmol umol nmol M mM uM nM pM "
     "second minute hour litre liter metre meter gram mole molar J kJ cal kcal K degC degF percent molecule"
 ).split()
@@ -58,9 +58,9 @@ def apply_units(
 
 def _taken_names(own: Mapping[str, Place]) -> Iterator[Diagnostic]:
     for text, place in own.items():
-        if text in _USUAL or not text.isidentifier():
+        if text in USUAL_UNITS or not text.isidentifier():
             message = (
-                f"{text} is a unit already" if text in _USUAL else "a unit's name holds only letters, digits and _"
+                f"{text} is a unit already" if text in USUAL_UNITS else "a unit's name holds only letters, digits and _"
             )
             yield Diagnostic(message, place, "declare only units of your own, such as unit hare, cell")
 
@@ -182,7 +182,7 @@ class _UnitParser:
         return place._replace(column=found.start() + 1, width=len(word)) if found and inside else place
 
     def _advice(self, word: str) -> str:
-        known = [*self._lexicon.own, *_USUAL]
+        known = [*self._lexicon.own, *USUAL_UNITS]
         if word in (*self._scheme.species, *self._scheme.parameters) and word not in known:
             return f"square brackets hold a unit; for a product, write a star and no brackets: k*{word}"
         if (power := re.fullmatch(r"(\D+)(\d)", word)) and (power[1] in common_units() or power[1] in known):
