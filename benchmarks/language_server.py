@@ -1,7 +1,7 @@
 """The time from a change in the editor to its diagnostics, through `rxn lsp` on standard input and output.
 
-Run as `python benchmarks/language_server.py [--quick]`. Each model has 500 lines. A keystroke changes one of them. A new
-file shares no line with an earlier one; the first that a server opens is shown apart, since it also imports modules.
+Run as `python benchmarks/language_server.py [--quick]`. Each model has 500 lines. A keystroke changes one of them. A
+new file shares no line with an earlier one. The first that a server opens is shown apart.
 """
 
 import argparse

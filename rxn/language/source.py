@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -20,7 +21,7 @@ WORD = re.compile(r"\w+|`[^`\r\n]*`|#[^\r\n]*|\r\n|[^ \t]")
 LINE_END = re.compile("(\r\r?\n|[\r\n\x85\u2028\u2029])")
 _QUOTED = r'`[^`]*`|"[^"]*"|[“„][^”“]*[”“]'
 _MARKS = re.compile(rf"{_QUOTED}|[#()\[\]{{}}（）]")
-_PIECES = re.compile(rf"({_QUOTED})|([{SUPERSCRIPTS}]+)|.", re.DOTALL)
+_PIECES = re.compile(rf"({_QUOTED})|([{SUPERSCRIPTS}]+)|([ !#-_a-~]+)|.", re.DOTALL)
 
 _PLAIN_FORMS = {
     "-": "−–—‐‑‒",
@@ -62,7 +63,9 @@ class Line(NamedTuple):
         row, first, last = self.origins[min(start, len(self.origins) - 1)]
         if start >= len(self.origins):
             first = last
-        last = max([last, *(stop for other, _, stop in self.origins[start:end] if other == row)])
+        # The origins are in order, so this finds the last character that is on the same row.
+        stop = bisect_left(self.origins, (row + 1,), start, max(start, min(end, len(self.origins))))
+        last = self.origins[stop - 1][2] if stop > start else last
         return Place(self.file, self.number + row, first + 1, last - first, self.written[row])
 
 
@@ -100,8 +103,8 @@ def lines_of(text: str, file: str, faults: list[Diagnostic]) -> Iterator[Line]:
             if code[0]:
                 yield Line(code[0], file, first + 1, (written[first],))
         else:
-            pieces = [(plain, (index, *span)) for index, part in enumerate(code) for plain, span in _plain(part)]
-            origins = [origin for plain, origin in pieces for _ in plain]
+            pieces = [piece for index, part in enumerate(code) for piece in _plain(part, index)]
+            origins = [origin for _, some in pieces for origin in some]
             if joined := "".join(plain for plain, _ in pieces).rstrip():
                 yield Line(joined, file, first + 1, written[first : row + 1], origins[: len(joined)])
         first = row + 1
@@ -119,8 +122,12 @@ def _code(text: str, row: int, opened: list[tuple[int, int]]) -> str:
     return text.rstrip()
 
 
-def _plain(text: str) -> Iterator[tuple[str, tuple[int, int]]]:
+def _plain(text: str, row: int) -> Iterator[tuple[str, list[tuple[int, int, int]]]]:
+    """The text in pieces, made plain, with the origin of each character."""
     for piece in _PIECES.finditer(text):
+        if piece[3]:  # ASCII without quotes
+            yield piece[3], [(row, column, column + 1) for column in range(*piece.span())]
+            continue
         if piece[1]:
             mark = "`" if piece[1][0] == "`" else '"'
             plain = mark + piece[1][1:-1].translate(_UNSEEN if mark == "`" else {}) + mark
@@ -130,5 +137,5 @@ def _plain(text: str) -> Iterator[tuple[str, tuple[int, int]]]:
             normal = unicodedata.normalize("NFKC", piece[0])
             plain = "".join(_PLAIN.get(character, character) for character in normal)
             plain = f"^({plain})" if piece[2] else f"({plain})" if "⁄" in normal else plain
-        yield plain, piece.span()
-    yield " ", (len(text), len(text))
+        yield plain, [(row, *piece.span())] * len(plain)
+    yield " ", [(row, len(text), len(text))]

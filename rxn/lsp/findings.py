@@ -54,9 +54,8 @@ def _findings_in(model: ModelAnalysis) -> Iterator[Finding]:
                 if severity != Severity.Error or place.file in pointed_to:
                     continue
                 pointed_to.add(place.file)
-            told = replace(
-                diagnostic, message=f"{Path(place.file).name}:{place.line}: {diagnostic.message}", place=None
-            )
+            message = f"{Path(place.file).name}:{place.line}: {diagnostic.message}"
+            told = replace(diagnostic, message=message, place=None)
             file, seen = place.file, set()
             while link := next((one for one in model.parsed.links if str(linked_path(one)) == file), None):
                 file = link.file.name

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import asyncio
 import contextlib
+import gc
 import logging
 import os
 import sys
@@ -18,7 +19,7 @@ from pygls.lsp.server import LanguageServer
 from pygls.uris import from_fs_path, to_fs_path
 
 from rxn.errors import RxnError
-from rxn.language.parser import pattern_of, place_of
+from rxn.language.parser import place_of
 from rxn.lsp.analysis import ModelAnalysis, linked_path
 from rxn.lsp.completion import completions
 from rxn.lsp.documents import Replacement, TextFile
@@ -265,7 +266,11 @@ def serve() -> None:
     logging.getLogger("pygls.protocol.json_rpc").addFilter(
         lambda record: not (record.exc_info and type(record.exc_info[1]) is JsonRpcException)
     )
-    pattern_of("NAME")  # The parser is built while the editor is still starting.
+    # The parser is built, and the reader's modules are imported, before the first file comes.
+    ModelAnalysis(TextFile("", None, "A -> 0 @ 1 [1/s]"), {})
+    # Reading makes many objects and little garbage, so frequent collections would only cost time.
+    gc.freeze()
+    gc.set_threshold(200_000)
     # Nothing but messages may reach the output, and pygls closes the stream that it is given.
     with open(os.dup(sys.stdout.fileno()), "wb") as output, contextlib.redirect_stdout(sys.stderr):
         server.start_io(sys.stdin.buffer, output)

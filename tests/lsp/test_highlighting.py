@@ -1,4 +1,4 @@
-"""The TextMate grammar, run by a TextMate engine, against the parser's own tokens; and the extension that carries it."""
+"""The TextMate grammar, run by a TextMate engine, against the parser's own tokens; and the extension."""
 
 import json
 import re
@@ -19,7 +19,7 @@ GRAMMAR = (ROOT / "grammars" / "rxn.tmLanguage.json").read_text("utf-8")
 HARD = """\
 include "a # b.rxn"  # a "comment"
 bind: 2E1 + `Ca2+ # @` <=> 1/2 W' + n μ_2 @ k₋₁, rate(1e-3*t) in cell; ∅ → 速度 @ .5
-P <- 2 every + real + 3 in @ fixed*unit; fixed A -> 0 @ input; x = (x<-1) + assume
+P <- 2 every + real + 3 in @ fixed*unit; fixed -> 0 @ input; x = (x<-1) + assume
 for i in 1..n - 1: for j in 1..2: A{i+1}_{j} ⇌ 0 @ k{i}, 2; dx{i}/dt = -x{i}
 d`a b`/dt = d/dt2 + delay(x, 1) + gamma(gamma) if not until and pi >= 1 or from else f(a, after)
 fixed A, real; compartment cell = 2 [L]: A, every; amounts A; unit hare; k [1/(hare*h)]
@@ -72,14 +72,11 @@ def test_each_token_is_highlighted_as_what_the_parser_takes_it_for(scopes_in, na
     rows, code, wrong = scopes_in(text), set(), []
     for line in lines_of(text, name, []):
         for token in _parser().parse_interactive(line.text, start="line").iter_parse():
-            place, expected = (
-                line.place(token.start_pos, token.end_pos),
-                expected_scope(token, line.text[token.end_pos :]),
-            )
-            columns = range(place.column - 1, place.column - 1 + place.width)
-            code |= {(place.line - 1, column) for column in columns}
-            scopes = {rows[place.line - 1][column] for column in columns if place.text[column] != " "}
-            wrong += [(place.line, str(token), scope) for scope in scopes if not re.match(expected, scope)]
+            expected = expected_scope(token, line.text[token.end_pos :])
+            for place in (line.place(k, k + 1) for k in range(token.start_pos, token.end_pos) if line.text[k] != " "):
+                code |= {(place.line - 1, place.column - 1 + k) for k in range(place.width)}
+                if not re.match(expected, scope := rows[place.line - 1][place.column - 1]):
+                    wrong.append((place.line, str(token), scope))
     assert code and wrong == []
     for row, line in enumerate(text.split("\n")):
         others = [column for column, sign in enumerate(line) if sign != " " and (row, column) not in code]
