@@ -11,7 +11,7 @@ import numpy as np
 
 from rxn.arrays import Array
 from rxn.budget import clock, report
-from rxn.continuation.cycle_path import CyclePath, Orbit, is_allowed, is_between
+from rxn.continuation.cycle_path import CycleEnding, CyclePath, Orbit, is_allowed, is_between
 from rxn.continuation.cycle_results import CycleBranch, CyclePoint, Oscillation
 from rxn.continuation.equilibrium_branches import EquilibriumBranches, near_values, states_of
 from rxn.continuation.equilibrium_results import Varied
@@ -37,7 +37,7 @@ _ENDINGS = {
     "explosion": "cycles grow explosively {} (a canard); those of middling size are left out",
     "family": "there is a family of closed orbits {}, none of which is a limit cycle",
     "branch": "cycles change stability {}, where another branch of cycles crosses theirs",
-    "irregular": "runs oscillate irregularly {}, as in chaos or on a torus",
+    "irregular": "runs oscillate irregularly {}, as in chaos, on a torus, or in a transient of very many turns",
     "unsettled": "a run neither came to rest nor repeated itself {}, so a cycle may be missing there",
     "neutral": "a multiplier stays at 1 {}, so those cycles are not counted as stable",
     "time": "time ran out {}, so cycles may be missing; --seconds (seconds=) allows more",
@@ -71,7 +71,7 @@ class _CycleBranches:
         self._remarks: list[tuple[str, float]] = []
         self._beyond: list[tuple[float, Array]] = []
         self._samples: dict[float, Array | None] = {}  # the ranges of an irregular run, at each value that is tried
-        self._canards: list[Orbit] = []
+        self._ends: list[tuple[CycleEnding, Orbit]] = []
         self._found = 0
 
     def _initial(self, value: float) -> Array:
@@ -83,14 +83,14 @@ class _CycleBranches:
             if not any(hopf is other for other in reached):
                 reached.append(self._from_hopf(hopf))
         for value in self._values():
-            self._follow_doublings()
             states = [one.point[:-1] for one in self.equilibria.at(value)]
             self._try(value, self.search.starts(value, states, [self._initial(value)]))
         self._follow_doublings()
+        self._join_doublings()
         self._join_canards()
 
     def _path(self) -> CyclePath:
-        return CyclePath(self.field, self.points, self.deadline)
+        return CyclePath(self.field, self.points, self.curves, self.deadline)
 
     def _from_hopf(self, hopf: SpecialPoint) -> SpecialPoint | None:
         problem, state, path = self.equilibria.problem, hopf.point[:-1], self._path()
@@ -114,26 +114,30 @@ class _CycleBranches:
         for path in paths:
             self._remarks.append((path.ending, path.orbits[-1].value))
             self._beyond += path.beyond
-            self._canards += path.orbits[-1:] * (path.ending == "canard")
-            if path.ending == "halved":  # It ends where the shorter cycle doubles its period.
-                end, others = path.orbits[-1], (one for curve in self.curves for one in curve)
-                halves = [
-                    x for x in others if x.kind == "period-doubling" and abs(2 * x.period / end.period - 1) < 0.05
-                ]
-                if half := min(halves, key=lambda x: abs(x.value - end.value), default=None):
-                    orbits.insert(
-                        0 if end is orbits[0] else len(orbits), half._replace(period=2 * half.period, kind=None)
-                    )
+            self._ends.append((path.ending, path.orbits[-1]))
         self._remarks += [("branch", orbit.value) for orbit in orbits if orbit.kind == "branch"]
         if len(orbits) > 1:
             self.curves.append(orbits)
             if all(orbit.unstable is None for orbit in orbits):
                 self._remarks.append(("neutral", orbits[-1].value))
 
+    def _ending_in(self, end: Orbit) -> list[Orbit]:
+        return next((curve for curve in self.curves if end is curve[0] or end is curve[-1]), [])
+
+    def _join_doublings(self) -> None:
+        """A branch whose cycles have all but halved ends where the shorter cycle doubles its period."""
+        doublings = [orbit for curve in self.curves for orbit in curve if orbit.kind == "period-doubling"]
+        for end in (end for why, end in self._ends if why == "halved"):
+            halves = [x for x in doublings if abs(2 * x.period / end.period - 1) < 0.05]
+            if (curve := self._ending_in(end)) and halves:
+                half = min(halves, key=lambda x: abs(x.value - end.value))
+                if abs(half.value - end.value) < 0.02 * self.field.unit(end.value):
+                    curve.insert(0 if end is curve[0] else len(curve), half._replace(period=2 * half.period, kind=None))
+
     def _join_canards(self) -> None:
         """Two branches that end in a canard at one value are the two sides of an explosion."""
-        for first, second in combinations(self._canards, 2):
-            curves = [next((x for x in self.curves if end is x[0] or end is x[-1]), None) for end in (first, second)]
+        for first, second in combinations([end for why, end in self._ends if why == "canard"], 2):
+            curves = [self._ending_in(end) for end in (first, second)]
             if not curves[0] or not curves[1] or abs(first.value - second.value) > 1e-6 * self.field.unit(first.value):
                 continue
             before = curves[0][::-1] if first is curves[0][0] else curves[0]
@@ -155,7 +159,8 @@ class _CycleBranches:
         values = [*(low + (high - low) * shares)]
         if low > 0 and high > 30 * low:
             values += [*(low * (high / low) ** shares[1:-2:2])]
-        ends = [one.value for curve in self.curves for one in curve if one.kind or one is curve[-1]]
+        ends = [one.value for curve in self.curves for one in curve if one.kind]
+        ends += [end.value for why, end in self._ends if why != "slow"]
         for left, right in pairwise(sorted({low, high, *ends, *(point.point[-1] for point in self.points)})):
             if not any(left < value < right for value in values) and right - left > 1e-4 * (high - low):
                 values.append(left + OFFSET * (right - left))

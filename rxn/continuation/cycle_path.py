@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -21,7 +22,7 @@ from rxn.stability.cycles.precision import on_finer_mesh
 from rxn.stability.cycles.settling import asymmetry, solved
 from rxn.stability.cycles.shooting import aimed, heading_like
 
-CycleEnding = Literal[Ending, "hopf", "homoclinic", "halved", "family", "slow", "trough", "canard"]
+CycleEnding = Literal[Ending, "hopf", "homoclinic", "halved", "family", "slow", "trough", "canard", "known"]
 
 _MOST_STEPS = 1500
 _LONGEST_CANARD = 120  # the logarithm of the factor by which it repels
@@ -42,12 +43,16 @@ class Orbit(NamedTuple):
 
 class CyclePath:
     """Follows a branch. Then `orbits` has its cycles, and `ending` says why it ends; at `hopf`, if that is known.
+    It also ends where it runs into one of the `known` branches.
 
     `beyond` has a value and a state just past each place where the cycles stop being stable, but go on.
     """
 
-    def __init__(self, field: CycleField, points: Sequence[SpecialPoint], deadline: float) -> None:
+    def __init__(
+        self, field: CycleField, points: Sequence[SpecialPoint], known: Sequence[list[Orbit]], deadline: float
+    ) -> None:
         self.field, self.span, self._points, self._deadline = field, field.span, points, deadline
+        self._known = [pair for curve in known for pair in pairwise(curve) if pair[0].unstable == pair[1].unstable]
         self._width = self.span[1] - self.span[0]
         self.orbits: list[Orbit] = []
         self.beyond: list[tuple[float, Array]] = []
@@ -90,9 +95,7 @@ class CyclePath:
                     restart = _by_shooting(here, there)
                     break
                 steps.limit = _room_to_halve(there, course)
-                if ending := self._stepped(here, there, course, is_degenerate) or (
-                    "halved" if not steps.limit else None
-                ):
+                if ending := self._stepped(here, there, course, is_degenerate) if steps.limit else "halved":
                     self.ending = ending
                     return
                 if not (isinstance(there.problem, Collocation) or switches) and (restart := _by_collocation(there)):
@@ -121,6 +124,11 @@ class CyclePath:
             orbits.append(orbits[0])
             return "loop"
         orbits.append(orbit)
+        if orbits[0].kind is None and any(
+            orbit.unstable == first.unstable and is_between(orbit, first, second, 0.1, 2e-4)
+            for first, second in self._known
+        ):
+            return "known"
         if is_degenerate and len(orbits) > 9 and np.ptp([x.value for x in orbits]) < 1e-8 * self._width:
             return "family"
         largest = np.max([np.abs(one.ranges).max(axis=0) for one in orbits[:3]], axis=0) + there.problem.floors
@@ -259,7 +267,7 @@ def _room_to_halve(cycle: CurvePoint, course: TimeSeries) -> float:
         return np.inf if now > 2e-3 else 0
     ahead = cycle.problem.course(cycle.point + 1e-5 * cycle.direction, 4000)
     rate = (now - np.abs(asymmetry(ahead, 2, _SHARES)).max(axis=1).mean()) / 1e-5
-    return np.inf if rate <= 0 else 0 if now < 8e-3 else float(0.65 * now / rate)
+    return 0 if now < (8e-3 if rate > 0 else 5e-4) else float(0.4 * now / rate) if rate > 0 else np.inf
 
 
 def _distance_to_saddle(field: CycleField, course: TimeSeries, value: float, swings: Array) -> float:

@@ -31,6 +31,8 @@ class EquilibriumProblem(CurveProblem):
     A `stride` above 1 lengthens the steps.
     """
 
+    is_cheap = True
+
     def __init__(self, flow: Flow, span: tuple[float, float], seeds: Array, stride: float) -> None:
         self._longest, self.sharpest_turn = _LONGEST_STEP * stride, self.sharpest_turn * stride**0.5
         self.flow, self.span, sizes = flow, span, np.abs(seeds[:, :-1])

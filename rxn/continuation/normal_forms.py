@@ -54,4 +54,7 @@ def is_pitchfork(flow: Flow, point: Array, scales: Array) -> bool:
     slopes = left @ flow.linearised([point + side * step * right for side in (-2, -1, 0, 1, 2)])[1] @ right
     quadratic = (8 * (slopes[3] - slopes[1]) - (slopes[4] - slopes[0])) / (12 * step)
     cubic = (slopes[3] + slopes[1] - 2 * slopes[2]) / step**2
-    return bool(abs(quadratic) < 1e-5 * (abs(cubic) + abs(left @ (later - here) @ right) / step))
+    mixed = abs(left @ (later - here) @ right) / step
+    # The other branch may also be a whole line of equilibria at this one value, as in a linear system.
+    is_line = (np.abs(flow.linearised(point + 0.5 * right)[0] / rows) < 1e-8).all()
+    return bool(abs(quadratic) < 1e-5 * (abs(cubic) + mixed) and not is_line)

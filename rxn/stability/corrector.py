@@ -28,6 +28,7 @@ class CurveProblem(ABC):
     sharpest_turn = 0.1  # radians in one step along the curve
     shortest_step = 1e-9
     largest_correction = np.inf
+    is_cheap = False  # If so, the tangent and the spectrum come from after the last step, and not from before it.
 
     @abstractmethod
     def scales(self, point: Array) -> Array:
@@ -100,8 +101,11 @@ def corrected(
             point = point - step * scales
             point[(guess == 0) & (np.abs(point) < 1e-11 * scales)] = 0
             # Where fast rates cancel, their rounding errors keep the steps from shrinking further.
-            is_noise = size < 1e3 * problem.tolerance and (size > 0.8 * previous or not left)
+            is_noise = size < 1e3 * problem.tolerance and (size > 0.95 * previous or not left)
             if size < problem.tolerance or is_noise:
+                if problem.is_cheap and size > 1e-15:
+                    residual, jacobian = problem.linearised(point)
+                    _, tangent, orientation = problem.newton_step(residual, jacobian, normal, scales)
                 tangent = unit(tangent)
                 tangent[(point == 0) & (np.abs(tangent) < 1e-11)] = 0
                 return CurvePoint(problem, point, tangent * scales, problem.spectrum(point, jacobian), orientation)

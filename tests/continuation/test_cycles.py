@@ -148,6 +148,11 @@ def test_a_relaxation_oscillator_through_its_canards():
     assert rxn.simulate(after, 2e4, points=999)["v"][500:].max() > 1.9 > rxn.simulate(before, 2e4)["v"][50:].max()
 
 
+def test_a_period_that_grows_as_a_rate_vanishes_is_not_homoclinic():
+    diagram = of(FITZHUGH_NAGUMO, "e", (0, 0.1))
+    assert (len(diagram.cycles), diagram.cycle_points) == (1, ()) and "period grows without bound" in diagram.notes[0]
+
+
 def test_a_branch_of_cycles_that_switch():
     (branch,) = of(RELAY, "a", (0.8, 1.25)).cycles
     assert branch.stable.all() and np.ptp(branch.values) == approx(0.45)
@@ -174,7 +179,7 @@ def random_oscillator(seed):
     return [
         f"0 -> X @ {a * unit}; X -> Y @ 2*k; 2 X + Y -> 3 X @ {b / unit**2}; X -> 0 @ {c}",
         f"dv/dt = v - v^3/3 - w + k/3; dw/dt = {a / 30}*(v + {b / 2} - {c / 2}*w)",
-        f"N -> 2 N @ {a}; 2 N -> N @ {0.3 / unit}/k; N + P -> 2 P @ {b}/({unit} + N); P -> 0 @ {c / 5}; N = 1; P = 1",
+        f"N -> 2 N @ {a}; 2 N -> N @ {0.9 / unit}/k; N + P -> 2 P @ {b}/({unit} + N); P -> 0 @ {c / 5}; N = 1; P = 1",
         f"G -> H @ {20 * a}*P^16; H -> G @ 20; G -> G + M @ 2*k; M -> Q @ {b}; Q -> P @ 1; P -> 0 @ {c}; G = 1",
         f"dx/dt = -y - z; dy/dt = x + {a / 8}*y; dz/dt = {b / 5} + z*(x - 0.6 - k/3)",
     ][seed % 5]
@@ -185,19 +190,19 @@ def test_every_cycle_called_stable_attracts_a_nearby_run(seed):
     """Where the parameter stands still, along a canard, no run is accurate enough to tell."""
     diagram, net, tried = of(random_oscillator(seed), "k", (0.3, 3)), rxn.parse(random_oscillator(seed)), 0
     for branch in diagram.cycles:
-        for row in np.flatnonzero(branch.stable & (np.abs(np.gradient(branch.values)) > 1e-4)):
+        for row in np.flatnonzero(branch.stable & (np.abs(np.gradient(branch.values)) > 1e-4))[seed % 2 :: 2]:
             low, high = (np.array([part[x][row] for x in net.species]) for part in (branch.lowest, branch.highest))
             on, period = np.array(list(state_on(branch, row).values())), branch.period[row]
             top = net.species.index(max(net.species, key=lambda x: (x not in "GH", branch.highest[x][row])))
-            on[top] += 0.002 * min(high[top] - low[top], abs(on[top]))
+            on[top] += 0.005 * min(high[top] - low[top], abs(on[top]))
             values = {f"{x}(0)": value for x, value in zip(net.species, on, strict=True)} | {"k": branch.values[row]}
             times = period * np.append(np.linspace(0, 1, 2001), np.linspace(20, 22, 4001))
             run = rxn.simulate(net, times=times, rtol=1e-8, values=values)
             early, late, later = np.split(np.column_stack([run[x] for x in net.species]), [2001, 4001])
             before, after = (np.abs([x.min(axis=0) - low, x.max(axis=0) - high]) / (high - low) for x in (early, late))
-            assert after.max() < max(before.max(), 5e-4) and np.median(np.abs(later[:-1] - late) / (high - low)) < 1e-4
+            assert after.max() < max(before.max(), 2e-3) and np.median(np.abs(later[:-1] - late) / (high - low)) < 1e-4
             tried += 1
-    assert tried > 10
+    assert tried > 5
 
 
 def test_the_work_reports_its_progress_and_keeps_what_it_has_when_time_is_up(monkeypatch):

@@ -77,10 +77,11 @@ class Settling:
                 break
             if len(returns) > 2:
                 skipped = np.array([0, (returns[-1] - returns[0]) * 1.5**number * 4])
-                states = self._run(state, skipped, 1e-8, 100 * steps * 1.5**number)
+                states = self._run(state, skipped, 1e-8, 8 * steps * 1.5**number)
                 time, state = time + skipped[len(states) - 1], states[-1]
             steps = min(
-                steps * (1 if len(returns) > 40 else 2 if len(returns) > 4 else 4), max(2_000_000 // len(state), steps)
+                steps * (1 if len(returns) > 40 else 2 if len(returns) > 4 else 4),
+                max(min(2_000_000 // len(state), 500 * rounds**2), steps),
             )
         return Fate("unsettled", course, time)
 
