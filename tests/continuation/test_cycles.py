@@ -184,6 +184,12 @@ def random_oscillator(seed):
     ][seed % 5]
 
 
+def run_from(net, k, state, times):
+    values = {f"{x}(0)": value for x, value in zip(net.species, state, strict=True)}
+    run = rxn.simulate(net, times=times, rtol=1e-8, values=values | {"k": k})
+    return np.column_stack([run[x] for x in net.species])
+
+
 @pytest.mark.parametrize("seed", range(5))
 def test_every_cycle_called_stable_attracts_a_nearby_run(seed):
     """Where the parameter stands still, along a canard, no run is accurate enough to tell."""
@@ -193,16 +199,13 @@ def test_every_cycle_called_stable_attracts_a_nearby_run(seed):
             low, high = (np.array([part[x][row] for x in net.species]) for part in (branch.lowest, branch.highest))
             on, period = np.array(list(state_on(branch, row).values())), branch.period[row]
             top = net.species.index(max(net.species, key=lambda x: (x not in "GH", branch.highest[x][row])))
-            on[top] += 0.005 * min(high[top] - low[top], abs(on[top]))
-            values = {f"{x}(0)": value for x, value in zip(net.species, on, strict=True)} | {"k": branch.values[row]}
-            times = period * np.append(np.linspace(0, 1, 2001), np.linspace(20, 22, 4001))
-            run = rxn.simulate(net, times=times, rtol=1e-8, values=values)
-            early, late, later = np.split(np.column_stack([run[x] for x in net.species]), [2001, 4001])
+            lap, nudge = period * np.linspace(0, 1, 2001), 0.005 * min(high[top] - low[top], abs(on[top]))
+            laps = run_from(net, branch.values[row], on, np.append(lap, period + lap[1:]))
+            assert np.median(np.abs(laps[2000:] - laps[:2001]) / (high - low)) < 1e-4
+            on[top] += nudge
+            early, late = np.split(run_from(net, branch.values[row], on, np.append(lap, 20 * period + lap)), 2)
             before, after = (np.abs([x.min(axis=0) - low, x.max(axis=0) - high]) / (high - low) for x in (early, late))
-            assert (
-                after.max() < max(before.max(), 2e-3)
-                and np.median(np.abs(later[:-1] - late) / (high - low)) < 1e-4 + after.max() / 10
-            )
+            assert after.max() < max(before.max(), 2e-3)
             tried += 1
     assert tried > 5
 
