@@ -187,7 +187,7 @@ def test_a_bound_is_not_a_whole_proof():
         "dx/dt = sin(x)",
         "dx/dt = (exp(x) - 2)*y; dy/dt = -y",
         "dx/dt = max(0, log(x)); x(0) = 0.5",
-        "dx/dt = exp(x)/inf()",
+        "dx/dt = exp(x) - 2 + x/(inf() + x)",
     ],
 )
 def test_what_is_singular_or_endless_is_not_proved(text):

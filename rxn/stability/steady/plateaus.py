@@ -219,7 +219,7 @@ class Plateaus:
         faded = np.abs(states[last]) < self._floors(np.abs(states[: last + 1]).max(axis=0))
         # What falls only as a power of the time may yet level off, so it gets as long as the run can go.
         if self._run.status != structs.PAUSED or self._run.steps > _PATIENCE:
-            faded |= (move > 0.1 * np.abs(states[row])) | (np.abs(states[last]) < 0.01 * np.abs(states[row]))
+            faded |= (move > 0.1 * np.abs(states[row])) | (np.abs(states[last]) < 0.5 * np.abs(states[first]))
         elif ((move > 0.1 * np.abs(states[row])) & ~faded).any():
             return None
         is_reacting = system_of(self._network.scheme).is_reacting
