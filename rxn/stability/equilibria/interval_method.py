@@ -65,14 +65,14 @@ class IntervalMethod:
 
     def prove(self, seconds: float, work: float = math.inf) -> None:
         """Go on with the proof. When it is done, a little more work may take it to larger values, or to all."""
-        deadline, prover = clock() + seconds, self._prover
+        deadline = clock() + seconds
         if self.bound or self.obstacle or seconds <= 0 or not self._exhausts(deadline, work):
             return
-        self.bound, work = BOUND, _WORK_BEYOND + 2 * prover.work
+        self.bound, work = BOUND, _WORK_BEYOND + 2 * self._prover.work
         largest = np.abs([self._search.start, *self.roots]).max()
         for bound in [math.inf, *[10.0 ** math.ceil(math.log10(1e3 * largest + 1))] * bool(1e3 * largest > BOUND)]:
             self._doubts = _MOST_DOUBTS - 2
-            prover.begin(bound)
+            self._prover.begin(bound)
             if self._exhausts(deadline, work):
                 self.bound = bound
                 break
