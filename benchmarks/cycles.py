@@ -36,7 +36,7 @@ DIAGRAMS = {
     "bogdanov-takens": (known.BOGDANOV_TAKENS, ["a=-1:1", "b=-1:1"], [0, 0]),
     "hodgkin-huxley": (known.HODGKIN_HUXLEY, ["I=0:200"], None),
 }
-BIOMODELS = {"021": "V_dT=0.5:6", "042": "flow=0.005:0.02", "090": "k_v0=1:2", "201": "vsN=0.2:0.26"}
+BIOMODELS = {"021": "V_dT=0.5:6", "042": "flow=0.009:0.02", "090": "k_v0=1:2", "201": "vsN=0.2:0.26"}
 
 
 def repeats(net: rxn.Network, period: float, lowest: dict, highest: dict) -> bool:
