@@ -61,22 +61,24 @@ def course(pickled: bytes, values: Mapping[str, float], until: float | None = No
 
 
 def equilibria(pickled: bytes, values: Mapping[str, float]) -> dict[str, Any]:
-    from rxn.stability.equilibria.report import written_eigenvalues
+    from rxn.stability.equilibria.report import kind_and_stability, written_eigenvalues
     from rxn.stability.wording import sentence
 
     net = _network(pickled)
-    found = rxn.equilibria(net, values=values)
+    with collected_warnings() as warnings:
+        found = rxn.equilibria(net, values=values)
     points = [
         {
             "state": [f"{value:.6g}" for value in one.state.values()],
-            "kind": one.kind,
+            "kind": kind_and_stability(one),
             "stable": one.stable,
             "eigenvalues": written_eigenvalues(one.eigenvalues, 4),
         }
         for one in found
     ]
     notes = [f"{number}. {one.note}" for number, one in enumerate(found, start=1) if one.note]
-    notes += [*map(str, found.continua), *map(sentence, found.notes)]
+    said = dict.fromkeys([*found.notes, *(warning.message for warning in warnings)])
+    notes += [*map(str, found.continua), *(" ".join(sentence(note).split()) for note in said)]
     report = str(found)
     return {"heading": report.splitlines()[0], "names": net.species, "points": points, "notes": notes, "report": report}
 

@@ -60,7 +60,7 @@ class PageWorker:
         await self._end()
         # In a group of its own, the process does not get the terminal's Ctrl-C.
         apart: dict[str, Any] = {"creationflags": getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0)}
-        apart |= {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "start_new_session": True}
+        apart |= {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "process_group": 0 if os.name == "posix" else None}
         environment = {"OMP_NUM_THREADS": "1", **os.environ, "MPLBACKEND": "agg"}
         self._process = await asyncio.create_subprocess_exec(
             sys.executable, "-P", "-c", _PROGRAM, env=environment, **apart
@@ -107,7 +107,7 @@ def _work(channel: IO[bytes]) -> None:
     with suppress(EOFError, OSError):
         job, yields = pickle.load(sys.stdin.buffer)
         if yields and sys.platform != "win32":
-            os.nice(5)
+            os.nice(10)
         while True:
             body = pickle.dumps(_answer(job))
             channel.write(_LENGTH.pack(len(body)) + body)

@@ -108,7 +108,7 @@ def test_a_slider_an_edit_an_error_and_saving(page, show, model_file):
     settle(page, "broken")
     expect(page.locator("#lines .error")).to_contain_text("sine")
     expect(page.locator("#source .messages")).to_contain_text("line 10")
-    expect(page.locator("#course output")).to_have_text("from the last text without errors")
+    expect(page.locator("#course output")).to_have_text("last good text")
     assert last_values(page) == good and page.locator("#portrait img").is_visible()
     page.locator("#save").click()
     expect(page.locator("#banner")).to_contain_text("not saved")

@@ -4,7 +4,7 @@ import { find, make, written } from "./dom.js";
 
 const canvas = find("#course canvas");
 const legend = find("#legend");
-const [LEFT, RIGHT, TOP, BOTTOM, GAP] = [62, 14, 8, 40, 16];
+const [LEFT, RIGHT, TOP, BOTTOM, GAP] = [62, 22, 8, 40, 16];
 const DASHES = [[], [7, 4], [9, 3, 2, 3], [2, 3]];
 
 const chosen = new Map(); // by name, whether the user has shown or hidden a curve
@@ -50,7 +50,8 @@ const dash = (index) => Math.floor(index / course.colours.length) % DASHES.lengt
 function legendEntry(name, index) {
   const swatch = make("i");
   swatch.style.borderTop = `3px ${["solid", "dashed", "dashed", "dotted"][dash(index)]} ${colour(index)}`;
-  const entry = make("button", { title: "Click to show or hide; double-click to show alone" }, swatch, name, make("data"));
+  const title = `${name}: click to show or hide, or double-click to show alone`;
+  const entry = make("button", { title }, swatch, make("span", {}, name), make("data", {}, ""));
   entry.onclick = () => (chosen.set(name, !isShown(index)), draw());
   entry.ondblclick = () => {
     for (const other of course.names) chosen.set(other, other === name);
@@ -101,9 +102,11 @@ export function draw() {
   const { times, until } = course;
   const x = (time) => LEFT + (time / until) * (width - LEFT - RIGHT);
   const row = pointer === null ? -1 : times.findIndex((time) => x(time) >= pointer);
-  [canvas.width, canvas.height] = [width * devicePixelRatio, height * devicePixelRatio];
+  const size = { width: Math.round(width * devicePixelRatio), height: Math.round(height * devicePixelRatio) };
+  if (canvas.width !== size.width || canvas.height !== size.height) Object.assign(canvas, size);
   const pen = canvas.getContext("2d");
-  pen.scale(devicePixelRatio, devicePixelRatio);
+  pen.setTransform(devicePixelRatio, 0, 0, devicePixelRatio, 0, 0);
+  pen.clearRect(0, 0, width, height);
   Object.assign(pen, { font: "13px system-ui, sans-serif", fillStyle: "#333", textBaseline: "middle", lineJoin: "bevel" });
   const label = (text, textAlign, ...place) => Object.assign(pen, { textAlign }).fillText(text, ...place);
   const line = (strokeStyle, x0, y0, x1, y1) => {
@@ -137,7 +140,7 @@ export function draw() {
     pen.rect(LEFT, top - 1, width, tall + 2);
     pen.clip();
     for (const index of panel.members) {
-      Object.assign(pen, { strokeStyle: colour(index), lineWidth: panel.members.length > 14 ? 1.2 : 2.2 });
+      Object.assign(pen, { strokeStyle: colour(index), lineWidth: panel.members.length > 14 ? 1 : 2.2 });
       pen.setLineDash(DASHES[dash(index)]);
       trace(pen, (at) => x(times[at]), course.columns[index].map((value) => y(scale(value))));
     }
@@ -147,15 +150,22 @@ export function draw() {
   const [time, ...entries] = legend.children;
   time.textContent = `at t = ${written(times.at(row), 4)}`;
   entries.forEach((entry, index) => {
-    entry.ariaPressed = isShown(index);
-    entry.lastChild.textContent = written(course.columns[index].at(row));
+    if (entry.ariaPressed !== String(isShown(index))) entry.ariaPressed = isShown(index);
+    entry.lastChild.firstChild.data = written(course.columns[index].at(row));
   });
 }
 
-/** A curve, with gaps where it has no value. */
+/** A curve, with gaps where it has no value. A point is left out if the last slope leads to within 0.1 pixel of the next. */
 function trace(pen, x, heights) {
   pen.beginPath();
-  heights.forEach((y, at) => (Number.isFinite(heights[at - 1]) ? pen.lineTo(x(at), y) : pen.moveTo(x(at), y)));
+  let from = 0;
+  heights.forEach((y, at) => {
+    const slope = (heights[from + 1] - heights[from]) / (x(from + 1) - x(from));
+    if (!Number.isFinite(heights[at - 1])) pen.moveTo(x(at), y);
+    else if (Math.abs(heights[from] + slope * (x(at + 1) - x(from)) - heights[at + 1]) < 0.1) return;
+    else pen.lineTo(x(at), y);
+    from = at;
+  });
   pen.stroke();
 }
 

@@ -5,7 +5,9 @@ import { find, make, message, written } from "./dom.js";
 import { Question } from "./requests.js";
 import { moved, showValues } from "./sliders.js";
 
-const LABELS = { current: "", updating: "updating…", broken: "from the last text without errors" };
+const LABELS = { current: "", updating: "updating…", broken: "last good text" };
+const PAUSE = 200; // Milliseconds that the slow analyses wait, so that a moving slider has the processor.
+const FLICKER = 100; // A result that comes within so many milliseconds is spared the fading.
 const picture = find("#portrait img");
 const [vertical, horizontal] = find("#axes").children;
 
@@ -14,8 +16,9 @@ let textState = "updating";
 let plane = null; // what the picture shows
 let orbits = {}; // the user's choice of species, starts and window
 let until = null;
+let width = 400; // of the picture
 
-function panel(name, show) {
+function panel(name, show, pause) {
   const section = find(`#${name}`);
   return new Question(
     name,
@@ -27,6 +30,7 @@ function panel(name, show) {
       section.querySelector(".messages").replaceChildren(...messages);
     },
     mark,
+    pause,
   );
 }
 
@@ -36,8 +40,8 @@ const questions = {
     if (questions.course.isCurrent) showValues(answer.values);
     find("#until").placeholder = written(answer.until);
   }),
-  equilibria: panel("equilibria", showEquilibria),
-  portrait: panel("portrait", showPortrait),
+  equilibria: panel("equilibria", showEquilibria, PAUSE),
+  portrait: panel("portrait", showPortrait, PAUSE),
 };
 
 function mark() {
@@ -45,8 +49,16 @@ function mark() {
     const question = questions[name];
     const isLate = question && (!question.isCurrent || question.running);
     const state = textState === "current" && isLate ? "updating" : textState;
-    if (find(`#${name}`).dataset.state !== state) find(`#${name}`).dataset.state = state;
-    find(`#${name} output`).value = state === "broken" && !model ? "waits for a text without errors" : LABELS[state];
+    const section = find(`#${name}`);
+    if (section.dataset.state === state) continue;
+    section.dataset.state = state;
+    clearTimeout(section.timer);
+    const label = () => {
+      section.classList.toggle("faded", state !== "current");
+      section.querySelector("output").value = state === "broken" && !model ? "no model yet" : LABELS[state];
+    };
+    if (state === "updating") section.timer = setTimeout(label, FLICKER);
+    else label();
   }
 }
 
@@ -59,7 +71,6 @@ export function setTextState(state) {
 export function refresh() {
   if (!model) return;
   const request = { model: model.model, values: Object.fromEntries(moved) };
-  const width = 20 * Math.round(picture.parentElement.clientWidth / 20);
   questions.course.ask({ ...request, until });
   questions.equilibria.ask(request);
   questions.portrait.ask({ ...request, width, ...orbits });
@@ -80,7 +91,7 @@ export function setModel(next) {
     find("#axes").hidden = !(next?.species.length > 2);
   }
   model = next;
-  const typeset = (text) => new DOMParser().parseFromString(text, "application/xml").documentElement;
+  const typeset = (text) => make("div", {}, new DOMParser().parseFromString(text, "application/xml").documentElement);
   const equations = model?.equations ?? [];
   find("#equations .result").replaceChildren(...(equations.map?.(typeset) ?? [make("p", {}, equations)]));
   if (model) return;
@@ -92,15 +103,14 @@ export function setModel(next) {
 
 function showEquilibria({ heading, names, points, notes, report }) {
   const verdict = ({ stable }) => (stable === null ? "undecided" : stable ? "stable" : "unstable");
-  const kind = (point) => (point.kind.includes("stable") ? point.kind : `${point.kind}, ${verdict(point)}`);
   const few = (texts) => [...texts.slice(0, 3), ...(texts.length > 3 ? ["…"] : [])].join(", ");
   const cells = (tag, texts) => texts.map((text) => make(tag, {}, text));
   const rows = points.map((point, index) => {
-    const verdictCell = make("td", { className: verdict(point) }, kind(point));
+    const verdictCell = make("td", { className: verdict(point) }, point.kind);
     return make("tr", {}, make("th", {}, `${index + 1}`), verdictCell, ...cells("td", [...point.state, few(point.eigenvalues)]));
   });
   const table = make("table", {}, make("tr", {}, ...cells("th", ["", "kind", ...names, "eigenvalues"])), ...rows);
-  const paragraphs = notes.map((note) => make("p", {}, note.replace(/\s+/g, " ")));
+  const paragraphs = notes.map((note) => make("p", {}, note));
   const scroller = make("div", { className: "scroller", hidden: !rows.length }, table);
   find("#points").replaceChildren(make("p", {}, heading), scroller, ...paragraphs);
   find("#equilibria details").hidden = !rows.length;
@@ -113,6 +123,7 @@ async function showPortrait(answer, request) {
   await picture.decode().catch(() => {}); // It fails if the next picture has taken its place.
   [plane, picture.hidden] = [answer, false];
   const names = answer.window.map(([name]) => name);
+  find("#portrait h2").firstChild.data = names[0] === "t" ? "Slope field" : `Phase ${names[1] ? "plane" : "line"}`;
   if (names.length === 2) [horizontal.value, vertical.value] = names;
   // A start from which there is no orbit is not asked for again.
   const refused = (request.starts ?? []).slice(answer.starts.length).map(String);
@@ -137,4 +148,7 @@ picture.onclick = (event) => {
 find("#clear").onclick = () => ((orbits = { species: orbits.species }), refresh());
 find("#axes").onchange = () => ((orbits = { species: [horizontal.value, vertical.value] }), (plane = null), refresh());
 find("#until").onchange = (event) => setUntil(event.target.valueAsNumber);
-new ResizeObserver(refresh).observe(picture.parentElement);
+new ResizeObserver(([{ contentRect }]) => {
+  if (Math.abs(contentRect.width - width) > 25) width = Math.round(contentRect.width); // A scroll bar takes less.
+  refresh();
+}).observe(picture.parentElement);

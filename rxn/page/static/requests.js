@@ -10,10 +10,13 @@ export async function ask(question, request = {}, signal = null) {
   }
 }
 
-/** One question that is asked again and again. One request is under way at a time, and the next is the latest. */
+/**
+ * One question that is asked again and again. One request is under way at a time, and the next is the latest.
+ * It is sent once the question has stayed the same for `pause` milliseconds.
+ */
 export class Question {
-  constructor(name, show, changed) {
-    Object.assign(this, { name, show, changed, wanted: null, answered: null, running: null });
+  constructor(name, show, changed, pause = 0) {
+    Object.assign(this, { name, show, changed, pause, due: 0, wanted: null, answered: null, running: null });
   }
 
   get isCurrent() {
@@ -21,7 +24,9 @@ export class Question {
   }
 
   ask(request, again = false) {
-    this.wanted = JSON.stringify(request);
+    const wanted = JSON.stringify(request);
+    if (wanted !== this.wanted) this.due = performance.now() + this.pause;
+    this.wanted = wanted;
     if (again) this.answered = null;
     if (again && this.running) this.running.key = null;
     this.#next();
@@ -34,6 +39,8 @@ export class Question {
       running.timer ??= setTimeout(() => running.control.abort(), running.began + PATIENCE - performance.now());
     }
     if (running || this.isCurrent) return;
+    clearTimeout(this.timer);
+    if (this.due > performance.now()) return void (this.timer = setTimeout(() => this.#next(), this.due - performance.now()));
     const job = (this.running = { key: wanted, began: performance.now(), control: new AbortController() });
     const request = JSON.parse(wanted);
     const answer = await ask(this.name, request, job.control.signal);

@@ -19,10 +19,7 @@ _MOST_EIGENVALUES = 6
 
 def entry(net: Network, lead: str, one: Equilibrium, is_brief: bool, most: int) -> list[str]:
     """The lines on one equilibrium, with the values of no more than `most` species."""
-    verdict = {True: "stable", False: "unstable", None: "stability not decided"}[one.stable]
-    verdict = "neutrally stable" if one.note.startswith(TRUE_CENTER) else verdict
-    state = wrapped(largest(one.state, most), lead, "   ")
-    kind = one.kind if "stable" in one.kind else f"{one.kind}, {verdict}"
+    state, kind = wrapped(largest(one.state, most), lead, "   "), kind_and_stability(one)
     if negative := negative_concentrations(net, one.state):
         kind += f"; not physical, with a negative concentration of {listing(negative, most=4)}"
     if is_brief:
@@ -34,6 +31,12 @@ def entry(net: Network, lead: str, one: Equilibrium, is_brief: bool, most: int) 
     if len(one.eigenvalues) and one.eigenvalues[0] == one.eigenvalues[0]:
         lines += _linear_analysis(one)
     return lines + [wrapped(one.note, "   ", "   ")] * bool(one.note)
+
+
+def kind_and_stability(one: Equilibrium) -> str:
+    verdict = {True: "stable", False: "unstable", None: "stability not decided"}[one.stable]
+    verdict = "neutrally stable" if one.note.startswith(TRUE_CENTER) else verdict
+    return one.kind if "stable" in one.kind else f"{one.kind}, {verdict}"
 
 
 def negative_concentrations(net: Network, state: Mapping[str, float]) -> list[str]:
