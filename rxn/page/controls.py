@@ -9,7 +9,8 @@ import numpy as np
 
 import rxn
 from rxn.arrays import Array
-from rxn.errors import RxnError, collected_warnings
+from rxn.errors import Diagnostic, RxnError, collected_warnings
+from rxn.model.expression import name
 from rxn.model.network import Network, missing_values
 
 INSTALL = 'in rxn\'s own folder, run: pip install ".[explore]"'
@@ -22,7 +23,7 @@ _MOST_STEPS = 20_000
 
 
 class Slider(NamedTuple):
-    """`name` is as in `values=`. A value that the model lacks `is_missing`, and is 1."""
+    """`name` is as in `values=`."""
 
     name: str
     value: float
@@ -31,12 +32,16 @@ class Slider(NamedTuple):
     step: float
     unit: str
     is_initial: bool
-    is_missing: bool
 
 
 def completed(net: Network) -> Network:
     """The network with 1 for each missing value."""
     return net.with_values(dict.fromkeys(missing_values(net), 1))
+
+
+def warnings_of_missing(net: Network) -> list[Diagnostic]:
+    places = net.scheme.places
+    return [Diagnostic(f"{x} has no value, so it starts at 1", places.get(name(x))) for x in missing_values(net)]
 
 
 def values_of(net: Network) -> dict[str, float]:
@@ -49,7 +54,7 @@ def values_of(net: Network) -> dict[str, float]:
 
 def sliders_of(net: Network) -> list[Slider]:
     """Each runs to about three times its value: from zero, or from as far below if it may well be negative."""
-    missing, net = missing_values(net), completed(net)
+    net = completed(net)
     starts, sliders = {f"{x}(0)": x for x in net.species}, []
     largest = max((abs(value or 0) for value in net.initial.values()), default=0)
     for text, value in values_of(net).items():
@@ -59,7 +64,7 @@ def sliders_of(net: Network) -> list[Slider]:
         is_signed = value < 0 or (value == 0 and starts.get(text) in net.scheme.equations)
         unit = net.units.get(starts.get(text, text), "1")
         span = -high if is_signed else 0.0, high, float(f"1e{power - 2}")
-        sliders.append(Slider(text, value, *span, "" if unit == "1" else unit, text in starts, text in missing))
+        sliders.append(Slider(text, value, *span, "" if unit == "1" else unit, text in starts))
     return sliders
 
 

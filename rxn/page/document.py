@@ -23,7 +23,7 @@ from rxn.language.source import LINE_END
 from rxn.language.writer import to_text
 from rxn.model.formulas.latex import latex_name
 from rxn.model.network import Network
-from rxn.page.controls import sliders_of
+from rxn.page.controls import sliders_of, warnings_of_missing
 
 _MOST_EQUATIONS = 100
 _MOST_LATEX = 100_000  # characters
@@ -57,7 +57,8 @@ def checked(typed: TypedText) -> dict[str, Any]:
         except RxnError as error:
             return {"faults": _marks("error", error.diagnostics, typed), "names": named}
     shown = {"title": net.scheme.title, "species": net.species, "sliders": sliders, "equations": _equations(net)}
-    return {"faults": _marks("warning", tuple(warnings), typed), "names": named, "network": pickle.dumps(net), **shown}
+    faults = _marks("warning", (*warnings, *warnings_of_missing(net)), typed)
+    return {"faults": faults, "names": named, "network": pickle.dumps(net), **shown}
 
 
 def with_values(typed: TypedText, values: Mapping[str, float]) -> dict[str, Any]:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import asyncio
-import os
 import secrets
 import socket
 from collections.abc import Callable, Mapping
@@ -78,7 +77,7 @@ def serve(
     try:
         listener = socket.create_server(("127.0.0.1", port))
     except OSError as fault:
-        message = f"cannot listen on port {port}: {os.strerror(fault.errno or 0)}"
+        message = f"cannot listen on port {port}: {str(fault.strerror).partition(' (')[0]}"
         raise RxnError(message, hint="leave out --port, and a free one is taken") from None
     # Connections inherit this. Without it, an answer's body waits 40 ms for its header to be acknowledged.
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)

@@ -10,7 +10,7 @@ from rxn.arguments import positive
 from rxn.errors import RxnError, collected_warnings
 from rxn.model.network import Network, given
 from rxn.notebook import notes_as_html
-from rxn.page.controls import INSTALL, completed, duration_of, sliders_of, values_of
+from rxn.page.controls import INSTALL, completed, duration_of, sliders_of, values_of, warnings_of_missing
 from rxn.simulation.simulate import simulate
 from rxn.simulation.trajectory import resolved
 
@@ -39,7 +39,7 @@ def explore(
     except ImportError:
         raise RxnError("rxn.explore needs ipywidgets", hint=INSTALL) from None
     net = given(net, values)
-    described, net = sliders_of(net), completed(net)
+    lacking, net = warnings_of_missing(net), completed(net)
     names = None if columns is None else resolved(net, columns)
     end = ipywidgets.FloatText(positive(until, "until") or duration_of(net), description="until")
     sliders = {
@@ -53,10 +53,9 @@ def explore(
             readout_format=".4g",
             continuous_update=False,  # A picture takes longer to draw than a drag takes to send the next value.
         )
-        for one in described
+        for one in sliders_of(net)
     }
     image, notes = ipywidgets.Image(format="png", layout={"max_width": "100%"}), ipywidgets.HTML()
-    lacking = [f"{one.name} has no value in the model, and starts at 1." for one in described if one.is_missing]
     moved: dict[str, float] = {}
 
     def draw() -> None:
@@ -66,7 +65,7 @@ def explore(
                 for text, value in values_of(changed).items():
                     _follow(sliders[text], value, move)
                 image.value = _picture(changed, end.value, names)
-            image.layout.visibility, notes.value = "visible", notes_as_html([*lacking, *(x.message for x in warnings)])
+            image.layout.visibility, notes.value = "visible", notes_as_html(x.message for x in lacking + warnings)
         except RxnError as error:
             image.layout.visibility, notes.value = "hidden", notes_as_html([error.diagnostics[0].message])
 

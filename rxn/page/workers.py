@@ -60,10 +60,10 @@ class PageWorker:
         await self._end()
         # In a group of its own, the process does not get the terminal's Ctrl-C.
         apart: dict[str, Any] = {"creationflags": getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0)}
-        apart |= {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "process_group": 0 if os.name == "posix" else None}
-        environment = {"OMP_NUM_THREADS": "1", **os.environ, "MPLBACKEND": "agg"}
+        apart["process_group"] = 0 if os.name == "posix" else None
+        environment, pipe = {"OMP_NUM_THREADS": "1", **os.environ, "MPLBACKEND": "agg"}, subprocess.PIPE
         self._process = await asyncio.create_subprocess_exec(
-            sys.executable, "-P", "-c", _PROGRAM, env=environment, **apart
+            sys.executable, "-P", "-c", _PROGRAM, stdin=pipe, stdout=pipe, env=environment, **apart
         )
         with suppress(OSError, EOFError):  # The next job tells of it.
             await self._exchange(self._first_message)

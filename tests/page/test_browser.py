@@ -163,6 +163,9 @@ def test_a_late_result_holds_up_no_slider_and_is_not_shown_as_current(page, show
     expect(page.locator("#equilibria .result")).to_have_css("opacity", "0.35")
     page.unroute("**/equilibria")
     assert_shows(page, rxn.parse(text).with_values({"s": 2.5}))
+    page.locator("#text").fill(text + "\n# The same model")
+    settle(page)
+    assert page.get_by_label("The value of A(0)").input_value() == "1.25"
 
 
 def test_the_page_follows_its_files_and_loses_no_typing(page, show, model_file):

@@ -11,7 +11,7 @@ def test_each_value_that_can_change_has_a_slider_that_holds_it():
     sliders = {one.name: one for one in sliders_of(net)}
     assert sorted(sliders) == ["A1(0)", "A2(0)", "a", "b", "k", "x(0)"]
     assert all(x.low <= x.value < x.high and 100 <= round((x.high - x.low) / x.step) <= 2000 for x in sliders.values())
-    assert [name for name, one in sliders.items() if one.is_missing] == ["k"] and sliders["b"].value == -150
+    assert (sliders["k"].value, sliders["b"].value) == (1, -150)
     assert sliders["x(0)"].low < 0 == sliders["A2(0)"].low
 
 

@@ -203,3 +203,9 @@ def test_the_trace_determinant_plane():
     assert marked == approx(np.array([[4, -5], [0, 5]]))
     with pytest.raises(rxn.RxnError, match="two free species"):
         rxn.equilibria(rxn.example("budworm")).plot(kind="trace-determinant")
+
+
+@pytest.mark.parametrize("text", ["input T from (0: 0, 2: 4); dx/dt = T", "dx/dt = t - delay(x, 1)"])
+def test_a_slope_field_refuses_an_input_or_a_delay(text):
+    with pytest.raises(rxn.RxnError, match="a slope field cannot take"):
+        rxn.phase_portrait(rxn.parse(text))

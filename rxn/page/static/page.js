@@ -65,6 +65,8 @@ async function open(name, values = []) {
   forgetSliders(values);
   setModel(null);
   setText("");
+  showFaults([]);
+  find("#title").textContent = "";
   setTextState("updating");
   await load();
 }
@@ -87,7 +89,8 @@ async function load() {
     tell(null);
     check(true);
   }
-  if (!isEdited() || answer.text === file.text) return take(!isEdited());
+  if (!isEdited() || answer.text === area.value) return take(true);
+  if (answer.text === file.text) return take(false);
   file.seen = answer.version;
   const button = (text, isTaken) => make("button", { onclick: () => take(isTaken) }, text);
   tell({ message: `${begun.file} has been changed elsewhere.` }, button("Load it", true), button("Keep my text", false));

@@ -91,6 +91,7 @@ export function setModel(next) {
     find("#axes").hidden = !(next?.species.length > 2);
   }
   model = next;
+  questions.course.answered = null; // Its answer also fills in the values that follow others.
   const typeset = (text) => make("div", {}, new DOMParser().parseFromString(text, "application/xml").documentElement);
   const equations = model?.equations ?? [];
   find("#equations .result").replaceChildren(...(equations.map?.(typeset) ?? [make("p", {}, equations)]));

@@ -18,7 +18,7 @@ export function showSliders(sliders, changed) {
     return own.length ? [make("h3", {}, heading), ...own] : [];
   };
   find("#sliders").replaceChildren(...part("Parameters", false), ...part("Initial values", true));
-  Object.assign(find("#filter"), { hidden: rows.size < 16 });
+  find("#filter").hidden = rows.size < 16;
   filter();
   showValues([...rows].map(([name, row]) => [name, row.value]));
 }
@@ -39,9 +39,8 @@ function makeRow(slider, changed) {
   const { name, unit, low, high, step } = slider;
   const range = make("input", { type: "range", min: low, max: high, step, ariaLabel: name });
   const number = make("input", { type: "number", step: "any", ariaLabel: `The value of ${name}` });
-  const note = slider.is_missing ? "no value yet" : unit;
   const label = make("button", { title: `${name}: click for the text's value` }, name);
-  const element = make("div", { className: "slider" }, label, range, number, make("small", { title: note }, note));
+  const element = make("div", { className: "slider" }, label, range, number, make("small", { title: unit }, unit));
   let shown = null;
 
   function show(value) {
@@ -53,10 +52,11 @@ function makeRow(slider, changed) {
     number.value = written(value, moved.has(name) ? 12 : 5);
   }
   function set(value) {
+    const usual = moved.has(name) ? slider.value : shown;
     if (Number.isFinite(value)) moved.set(name, value);
     else moved.delete(name);
     shown = null;
-    show(moved.get(name) ?? slider.value);
+    show(moved.get(name) ?? usual);
     changed();
   }
   range.oninput = () => set(Number(range.valueAsNumber.toPrecision(12)));

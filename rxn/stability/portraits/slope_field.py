@@ -14,7 +14,7 @@ from rxn.model.expression import COMPARISONS, ONE, TIME, ZERO, Expr, name, subst
 from rxn.model.formulas.arithmetic import evaluate
 from rxn.model.formulas.calculus import gradients
 from rxn.model.formulas.notation import abridged, quoted, typed_name
-from rxn.model.network import Network, require_values
+from rxn.model.network import Network, require_ordinary, require_values
 from rxn.model.symbolic.symbols import values_but
 from rxn.stability.autonomous import AutonomousSystem, simplified, warn_of_events
 from rxn.stability.portraits.picture import arrows_at, grid_of
@@ -57,7 +57,7 @@ class SlopeField:
     ) -> None:
         if any(logarithmic):
             raise OptionError("a slope field has no logarithmic axes")
-        warn_of_events(net)
+        warn_of_events(require_ordinary(net, "a slope field"))
         self.net, self.names, rate = net, ["t", *net.species], _rate(net)
         spans = {typed_name(text, self.names): checked_span(span, text) for text, span in (window or {}).items()}
         if others := [text for text in spans if text not in self.names]:
