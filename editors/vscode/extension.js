@@ -1,4 +1,5 @@
 // Starts `rxn lsp`, and starts it again when the setting that names the command changes.
+const { execFile } = require("node:child_process");
 const vscode = require("vscode");
 const { LanguageClient } = require("vscode-languageclient/node");
 
@@ -6,15 +7,17 @@ let client;
 
 async function start() {
   const command = vscode.workspace.getConfiguration("rxn").get("command");
+  // With no input the server ends at once. If it cannot run, this shows the reason, such as a missing extra.
+  const failure = await new Promise((resolve) => {
+    execFile(command, ["lsp"], (error, _, stderr) => resolve(error && (stderr || error.message))).stdin?.end();
+  });
+  if (failure) {
+    vscode.window.showErrorMessage(`Cannot run "${command} lsp" (see the setting rxn.command): ${failure}`);
+    return;
+  }
   const documentSelector = ["file", "untitled"].map((scheme) => ({ scheme, language: "rxn" }));
   client = new LanguageClient("rxn", "rxn", { command, args: ["lsp"] }, { documentSelector });
-  try {
-    await client.start();
-  } catch {
-    vscode.window.showErrorMessage(
-      `Cannot run "${command} lsp". In rxn's folder, run pip install ".[lsp]"; then set rxn.command to the path of rxn.`,
-    );
-  }
+  await client.start();
 }
 
 async function stop() {

@@ -14,7 +14,7 @@ from rxn.language.expansion import Families, Parsed
 from rxn.language.parser import span
 from rxn.language.reader import network_of
 from rxn.language.source import path_in
-from rxn.lsp.documents import TextFile
+from rxn.lsp.documents import TextFile, real_path
 from rxn.lsp.names import DEFINING, MOST_CHECKED, Mention, mentions_in
 from rxn.lsp.parsing import BufferedIncludes, Buffers, RecoveringIncludes, string_in
 from rxn.model.checking import check
@@ -55,7 +55,7 @@ class ModelAnalysis:
     @staticmethod
     def _stamp(path: Path, buffers: Buffers) -> object:
         with contextlib.suppress(OSError, ValueError):
-            return buffers.get(path.resolve()) or (os.stat(path).st_mtime_ns, os.stat(path).st_size)
+            return buffers.get(real_path(path)) or (os.stat(path).st_mtime_ns, os.stat(path).st_size)
         return None
 
     def is_current(self, root: TextFile, buffers: Buffers) -> bool:

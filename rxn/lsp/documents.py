@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 from bisect import bisect_right
 from collections.abc import Iterable
@@ -27,6 +28,11 @@ class Replacement(NamedTuple):
     text: str
 
 
+def real_path(path: Path) -> Path:
+    """As `Path.resolve`, which fails on a loop of links and on a null character."""
+    return path if "\0" in str(path) else Path(os.path.realpath(path))
+
+
 @dataclass(frozen=True)
 class TextFile:
     """One that was never saved has no `path`, and one that is not open in the editor has no `version`."""
@@ -39,7 +45,7 @@ class TextFile:
     @cached_property
     def key(self) -> Path | str:
         """What is the same for all ways to spell the file's name."""
-        return self.path.resolve() if self.path else self.uri
+        return real_path(self.path) if self.path else self.uri
 
     @property
     def name(self) -> str:

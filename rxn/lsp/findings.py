@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -36,6 +37,14 @@ def findings_for(document: TextFile, project: Project) -> Iterator[Finding]:
     yield from (finding for finding in _findings_in(model) if finding.document.key in shown)
 
 
+def _distinct(diagnostics: Iterable[Diagnostic]) -> Iterable[Diagnostic]:
+    """A family's statement has the same fault in each member, and the first stands for all."""
+    first: dict[object, Diagnostic] = {}
+    for diagnostic in diagnostics:
+        first.setdefault((diagnostic.place, re.sub(r"\d+", "", diagnostic.message)), diagnostic)
+    return first.values()
+
+
 def _findings_in(model: ModelAnalysis) -> Iterator[Finding]:
     """An error in an included file is also told at the include, and anything in a table at its input."""
     documents, pointed_to = model.parsed.documents, set()
@@ -43,7 +52,7 @@ def _findings_in(model: ModelAnalysis) -> Iterator[Finding]:
         (Severity.Error, model.errors),
         (Severity.Warning, model.warnings),
     ):
-        for diagnostic in diagnostics:
+        for diagnostic in _distinct(diagnostics):
             place = diagnostic.place
             if place is None:
                 level = Severity.Information if diagnostic == TOO_LARGE else severity

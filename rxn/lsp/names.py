@@ -117,6 +117,7 @@ def _visit(tree: Tree[Any], around: _Surroundings, found: list[Mention]) -> Iter
             for token in (token for token in parts[1].children if token and token.type == "NAME"):
                 arguments |= dict.fromkeys(names := _names(token, around), len(found))
                 found.append(Mention(token, around.statement, names, "argument", len(found)))
+                _add_indices(token, around, found)
             yield Tree("body", parts[2:]), replace(around, arguments=arguments)
             return
         case "equation":
@@ -165,6 +166,10 @@ def _add(token: Token, role: str, around: _Surroundings, found: list[Mention]) -
     names = _names(token, around)
     binder = around.arguments.get(names[0], around.indices.get(token)) if names and role == "use" else None
     found.append(Mention(token, around.statement, names, role, binder))
+    _add_indices(token, around, found)
+
+
+def _add_indices(token: Token, around: _Surroundings, found: list[Mention]) -> None:
     for index in INDEX.finditer(token) if stems_of(token) else ():
         # Spaces put the names of the index where they are in the line.
         text = " " * (span(token)[0] + index.start(1)) + index[1]

@@ -17,7 +17,7 @@ from rxn.files import read_text
 from rxn.language.expansion import File, Includes, Parsed
 from rxn.language.parser import parse_line, pattern_of
 from rxn.language.source import Line, lines_of, path_in
-from rxn.lsp.documents import Replacement, TextFile
+from rxn.lsp.documents import Replacement, TextFile, real_path
 from rxn.model.formulas.notation import RESERVED
 
 Buffers = Mapping[Path | str, TextFile]  # the open documents, by their keys
@@ -31,7 +31,7 @@ _HEADS = (
 
 
 def document_at(path: Path, buffers: Buffers) -> TextFile:
-    return buffers.get(path.resolve()) or TextFile(from_fs_path(os.path.abspath(path)) or "", path, read_text(path))
+    return buffers.get(real_path(path)) or TextFile(from_fs_path(os.path.abspath(path)) or "", path, read_text(path))
 
 
 @lru_cache(maxsize=50_000)
@@ -58,7 +58,7 @@ class BufferedIncludes(Includes):
             self.faults += fault.diagnostics
 
     def is_file(self, path: Path) -> bool:
-        return super().is_file(path) or ("\0" not in str(path) and path.resolve() in self._buffers)
+        return super().is_file(path) or real_path(path) in self._buffers
 
     def text(self, path: Path) -> str:
         if not self.is_file(path):
@@ -100,8 +100,8 @@ def included_paths(document: TextFile) -> set[Path]:
     folder = document.path.parent if document.path else Path()
     lines = _recovered_lines(document.text, "") if "include" in document.text else []
     texts = (text for line in lines if "include" in line.text for text in _STATEMENT.findall(line.text))
-    trees = (tree for text in texts if "\0" not in text for tree in statements_in(text) or ())
-    return {Path(os.path.realpath(path_in(tree.children[0], folder))) for tree in trees if tree.data == "include"}
+    trees = (tree for text in texts for tree in statements_in(text) or ())
+    return {real_path(path_in(tree.children[0], folder)) for tree in trees if tree.data == "include"}
 
 
 def _recovered_lines(text: str, file: str) -> list[Line]:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from rxn.errors import RxnError
+from rxn.files import read_bytes
 from rxn.language.expansion import Families
 from rxn.language.formulas import Scope
 from rxn.language.parser import pattern_of, span
@@ -16,7 +17,7 @@ from rxn.language.source import lines_of
 from rxn.lsp.analysis import ModelAnalysis
 from rxn.lsp.documents import Replacement, TextFile
 from rxn.lsp.names import INDEX, Mention, stems_of
-from rxn.lsp.parsing import statements_in
+from rxn.lsp.parsing import statements_in, string_in
 from rxn.lsp.project import Project
 from rxn.model.expression import TIME, Expr, fold, name, substitute, variable
 from rxn.model.formulas.notation import quoted
@@ -30,6 +31,9 @@ def require_renamable(mention: Mention | None, model: ModelAnalysis) -> Mention:
     if mention.role == "built-in":
         raise RxnError(f"{mention.token} is part of the language")
     _require_readable(model)
+    for one in model.mentions:
+        if one.role == "input" and mention.is_same(one) and (table := string_in(one.statement.tree)):
+            raise RxnError(f"{mention.token} is the heading of a column in {table}", hint="change both by hand")
     return mention
 
 
@@ -42,6 +46,11 @@ def renamed(mention: Mention, typed: str, model: ModelAnalysis, project: Project
     edits: dict[TextFile, set[Replacement]] = {}
     for one, document in mentions.items():
         edits.setdefault(document, set()).add(_replacement(one, document, mention, written, names))
+    for document in edits:
+        # In another encoding, the editor might see other characters than the reader, and edit the wrong ones.
+        is_closed = document.path and document.key not in project.buffers
+        if is_closed and read_bytes(document.key).decode("utf-8-sig", "replace") != document.text:
+            raise RxnError(f"{document.name} is not in UTF-8", hint="open it in the editor first")
     buffers = project.buffers | {document.key: document.edited(changes) for document, changes in edits.items()}
     for before in models:
         taken = {text for one in before.mentions if one.is_global for text in one.names} - names.keys()
@@ -58,7 +67,7 @@ def _require_same_meaning(before: ModelAnalysis, after: ModelAnalysis, names: Ma
     old, new = ([(one.role, one.binder) for one in analysis.mentions] for analysis in (before, after))
     is_same = not (before.network and after.network) or _meaning(before.network, names) == _meaning(after.network, {})
     if old != new or not is_same:
-        hint = "an argument, an index, a built-in name or a table's column may be called that"
+        hint = "an argument, an index or a built-in name may be called that"
         raise RxnError(f"that name would change what {before.root.name} means", hint=hint)
 
 

@@ -116,6 +116,11 @@ def test_an_error_in_an_included_file_is_shown_there_and_at_the_include(editor):
     assert editor.registered == [types.WORKSPACE_DID_CHANGE_WATCHED_FILES]
 
 
+def test_a_fault_in_every_member_of_a_family_is_shown_once(editor):
+    editor.type("for i in 1..50: A{i} -> 0 @ k*A{i}")
+    assert marks(editor) == [(1, "k*A{i}", ERROR)]
+
+
 def test_closing_a_file_clears_its_marks(editor):
     editor.save("m.rxn", "A ->")
     editor.type("A ->")
@@ -144,6 +149,12 @@ def test_files_that_include_each_other(editor):
     editor.type('include "a.rxn"; k = 1')
     assert any("includes itself" in found[3] for found in editor.diagnostics())
     assert editor.definitions('include "a.rxn"\nj = ¦k; k = 1') == [("m.rxn", 2, "k")]
+
+
+@pytest.mark.parametrize("name", ["", ".", "a\0b", "a" * 5000], ids=["empty", "folder", "null", "long"])
+def test_an_include_of_what_can_be_no_file(editor, name):
+    editor.type(f'include "{name}"')
+    assert marks(editor) == [(1, f'"{name}"', ERROR)]
 
 
 def test_an_untitled_file_an_empty_one_and_a_huge_one(editor):

@@ -97,4 +97,4 @@ def test_the_extension_has_what_its_manifest_names():
     assert grammar["scopeName"] == json.loads(GRAMMAR)["scopeName"]
     assert f"grammars/{Path(grammar['path']).name}" in manifest["scripts"]["vscode:prepublish"]
     required = re.findall(r'require\("([\w-]+)', (folder / manifest["main"]).read_text("utf-8"))
-    assert set(required) == {"vscode", *manifest["dependencies"]}
+    assert set(required) == {"node", "vscode", *manifest["dependencies"]}

@@ -7,7 +7,9 @@ from lsprotocol import types
 from pygls.exceptions import JsonRpcException
 
 import rxn
+from rxn.errors import collected_warnings
 from rxn.formats.storage import example_paths
+from rxn.lsp.rename import _meaning
 
 
 @pytest.mark.parametrize(
@@ -50,6 +52,7 @@ from rxn.formats.storage import example_paths
             "Β_{i}",
             "for i in 1..n: Β_{i} -> Β_{i+1} @ k\nn = 2; Β_1(0) = 1; x = Β_{n} + Β_{3} + A9",
         ),
+        ("for ¦i in 1..2: f{i}(x{i}) = i*x{i}", "j", "for j in 1..2: f{j}(x{j}) = j*x{j}"),
         ("for i in 1..2: d¦x{i}/dt = -x{i}", "y", "for i in 1..2: dy{i}/dt = -y{i}"),
         (
             "for i in 1..¦n: A{i} -> A{n - i + 1} @ n\nn = 2",
@@ -94,8 +97,8 @@ def test_rename(editor, text, new, expected):
         ("dx/dt = ¦t", "s", "t is part of the language"),
         ("dx/dt = 1¦0", "s", "no name"),
         ("A -> B @ ¦k\nk = 2*", "j", r"cannot be checked while m.rxn cannot be read \(m.rxn:2"),
-        ('dx/dt = ¦sun; input sun from "w.csv"', "rain", "would change"),
-        ('dx/dt = ¦sun; input sun from "w.csv"', "wind", "would have an error"),
+        ('dx/dt = ¦sun; input sun from "w.csv"', "rain", "is the heading of a column"),
+        ("dx/dt = ¦f(0) + x(0); f(u) = u", "x", "already a name"),
     ],
 )
 def test_refusal(editor, text, new, reason):
@@ -141,6 +144,22 @@ def test_a_closed_file_that_includes_this_one_can_stop_a_rename(editor, variant,
     editor.save("variant.rxn", variant)
     with pytest.raises(JsonRpcException, match=reason):
         editor.rename("A -> 0 @ ¦k", "j")
+
+
+def test_a_closed_file_in_another_encoding_is_read_but_not_edited(editor):
+    editor.save("base.rxn", "é -> 0 @ k; k = 2", "cp1252")
+    assert editor.hover('include "base.rxn"; ¦é(0) = k')[-1] == "dé/dt = -k*é"
+    with pytest.raises(JsonRpcException, match="is not in UTF-8"):
+        editor.rename('include "base.rxn"; é(0) = ¦k', "j")
+
+
+@pytest.mark.parametrize(
+    "text", ["A -> 0 @ {}*{}", "dx/dt = f({}); f(u) = u*{}", "dx/dt = {}; at 1: {} = 2", "A -> {} B @ 1; A(0) = {}"]
+)
+def test_the_comparison_of_models_sees_a_mention_that_was_missed(text):
+    with collected_warnings():
+        old, missed, new = (rxn.parse(text.format(*names)) for names in ("qq", "pq", "pp"))
+    assert _meaning(new, {}) == _meaning(old, {"q": "p"}) != _meaning(missed, {})
 
 
 def test_a_part_that_cannot_be_read_alone(editor):
