@@ -28,7 +28,8 @@ def model(seed: int, with_units: bool) -> list[str]:
 
     lines = []
     for index in range(100):
-        a, b, c = rng.sample(species, 3)
+        a = species[index % 50]
+        b, c = rng.sample([other for other in species if other != a], 2)
         lines += [f"{a} + {b} -> {c} @ k{index}", f"k{index} = {value('1/(mM*s)')}"]
         lines += [f"{c} -> {a} @ rate(V{index}*{c}/(K{index % 50} + {c}))", f"V{index} = {value('mM/s')}"]
     lines += [f"K{index} = {value('mM')}" for index in range(50)]

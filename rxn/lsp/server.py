@@ -31,7 +31,7 @@ from rxn.lsp.parsing import document_at, string_in
 from rxn.lsp.project import Project
 from rxn.lsp.rename import renamed, require_renamable
 
-_PAUSE = 0.01  # Seconds. Changes that queued up during one check are all taken in before the next.
+_PAUSE = 0.004  # Seconds. Changes that queued up during one check are all taken in before the next.
 _MOST_PROPOSALS = 2000
 
 
