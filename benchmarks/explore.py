@@ -30,7 +30,8 @@ MOVES = """async (moves) => {
     if (course.classList.contains("refused")) throw new Error(course.innerText);
     await new Promise((done) => requestAnimationFrame(() => setTimeout(done)));
     times.push(performance.now() - began);
-    await new Promise((done) => setTimeout(done, 40 + ((7 * move) % 17)));  // at any phase of a frame
+    // Moves come at any phase of a frame. After every tenth, a rest lets the slow analyses begin.
+    await new Promise((done) => setTimeout(done, (move % 10 ? 40 : 300) + ((7 * move) % 17)));
   }
   return times;
 }"""

@@ -125,7 +125,7 @@ export function draw() {
     const [top, [low, high]] = [TOP + position * (tall + GAP), ends(panel, isLog)];
     const y = (value) => top + tall * (1 - (value - low) / (high - low));
     for (const time of marks) line(time ? "#eee" : "#333", x(time), top, x(time), top + tall);
-    for (const value of ticks(low, high, Math.max(tall / 36, 2.5), isLog ? 1 : 0)) {
+    for (const value of ticks(low, high, Math.max(tall / 28, 2.5), isLog ? 1 : 0)) {
       line("#eee", LEFT + 1, y(value), x(until), y(value));
       label(written(isLog ? 10 ** value : value, 7), "right", LEFT - 6, y(value), LEFT - 24);
     }
