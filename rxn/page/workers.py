@@ -22,6 +22,7 @@ from rxn.errors import Diagnostic, RxnError, collected_warnings
 Answer = dict[str, Any]
 
 _LENGTH = struct.Struct("<Q")
+_BUFFER = 1 << 19  # A time course then passes in one piece, and not in turns between two processes.
 # -P keeps the working folder off the path. The channel is moved aside, out of the way of what libraries print.
 _PROGRAM = (
     "import os, pickle, sys; channel = open(os.dup(1), 'wb'); os.dup2(2, 1); "
@@ -59,11 +60,12 @@ class PageWorker:
     async def _start(self) -> None:
         await self._end()
         # In a group of its own, the process does not get the terminal's Ctrl-C.
-        apart: dict[str, Any] = {"creationflags": getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0)}
-        apart["process_group"] = 0 if os.name == "posix" else None
+        options: dict[str, Any] = {"creationflags": getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0)}
+        options["process_group"] = 0 if os.name == "posix" else None
+        options |= {"pipesize": _BUFFER, "limit": _BUFFER}
         environment, pipe = {"OMP_NUM_THREADS": "1", **os.environ, "MPLBACKEND": "agg"}, subprocess.PIPE
         self._process = await asyncio.create_subprocess_exec(
-            sys.executable, "-P", "-c", _PROGRAM, stdin=pipe, stdout=pipe, env=environment, **apart
+            sys.executable, "-P", "-c", _PROGRAM, stdin=pipe, stdout=pipe, env=environment, **options
         )
         with suppress(OSError, EOFError):  # The next job tells of it.
             await self._exchange(self._first_message)
