@@ -149,16 +149,20 @@ def test_a_click_on_the_plane_starts_an_orbit_there(page, show):
 def test_a_late_result_holds_up_no_slider_and_is_not_shown_as_current(page, show):
     show(text := "0 -> A @ s; A -> 0 @ 1; s = 1; A(0) = s/2")
     held = []
-    page.route("**/equilibria", lambda route: held.append(route))
+
+    def hold(route):
+        held.append(route)
+        page.evaluate(f"window.held = {len(held)}")
+
+    page.route("**/equilibria", hold)
     for value in ("2", "2.5"):
         slider(page, "s").fill(value)
         expect(page.get_by_label("The value of A(0)")).to_have_value(f"{float(value) / 2:g}")
         expect(page.locator("#course")).to_have_attribute("data-state", "current")
         assert page.locator("#equilibria").get_attribute("data-state") == "updating"
-    with page.expect_request(lambda request: request.url.endswith("equilibria") and "2.5" in request.post_data):
-        held[0].continue_()
-        slider(page, "s").fill("2")
-        slider(page, "s").fill("2.5")
+        page.wait_for_function("() => window.held >= 1")
+    held[0].continue_()  # The answer for s = 2 comes, and then the question for 2.5 is held.
+    page.wait_for_function("() => window.held >= 2")
     assert page.locator("#equilibria").get_attribute("data-state") == "updating"
     expect(page.locator("#equilibria .result")).to_have_css("opacity", "0.35")
     page.unroute("**/equilibria")
