@@ -25,6 +25,7 @@ import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextvars import ContextVar
+from functools import cache
 from typing import IO, Any, Literal, NoReturn, TypeVar
 
 from rxn.errors import OptionError, RxnError, warn
@@ -33,7 +34,7 @@ T = TypeVar("T")
 _Work = tuple[Callable[..., Iterable[Any]], tuple[Any, ...]]
 
 _LENGTH = struct.Struct("<Q")
-_Kind = Literal["result", "warning", "error", "end", "pulse"]
+_Kind = Literal["result", "warning", "error", "end", "pulse", "postpone"]
 _LONGEST = 1e6  # seconds; the system's timers overflow not far beyond
 _GRACE = 1.0  # A child that nothing has ended ends itself this long after its time is up.
 _SECONDS_TO_START, _SECONDS_IDLE = 300, 120
@@ -51,6 +52,7 @@ _idle: list[tuple[float, subprocess.Popen[bytes]]] = []  # children that were no
 _starting: ContextVar[float] = ContextVar("starting", default=0.0)  # seconds spent in waiting for children to start
 LISTENER: ContextVar[Callable[[str], None] | None] = ContextVar("listener", default=None)
 _deadline = float("inf")  # In a child: its own, which the children that it starts must not outlive.
+_postpone: Callable[[float], None] | None = None  # In a child: moves that deadline, here and in its parent.
 
 
 class OutOfTimeError(RxnError):
@@ -136,7 +138,7 @@ def _messages(received: bytes) -> Iterator[tuple[_Kind, Any]]:
 
 def _serve(work: _Work, channel: IO[bytes], seconds: float) -> None:
     """The child ends with its parent: on Linux at once, and elsewhere when it finds no one reading."""
-    global _deadline
+    global _deadline, _postpone
     _deadline, sending = time.monotonic() + seconds, threading.Lock()
 
     def send(kind: _Kind, content: object) -> None:
@@ -148,10 +150,17 @@ def _serve(work: _Work, channel: IO[bytes], seconds: float) -> None:
             except OSError:
                 os._exit(0)
 
+    def postpone(seconds: float) -> None:
+        global _deadline
+        _deadline += seconds
+        _end_at(_deadline + _GRACE)
+        send("postpone", seconds)
+
     def pulse() -> None:
         while not is_done.wait(_PULSE):
             send("pulse", None)
 
+    _postpone = postpone
     is_done, pulses = threading.Event(), threading.Thread(target=pulse, daemon=True)
     if not dies_with_parent():
         pulses.start()
@@ -224,7 +233,10 @@ def _spawned(work: _Work, seconds: float) -> tuple[bytes, bool]:
     request, began = pickle.dumps(paths) + pickle.dumps((work, seconds)), time.monotonic()
     child, chunks, has_begun, has_ended = _idle_child(), list[bytes](), threading.Event(), threading.Event()
 
+    postponed = 0.0
+
     def converse() -> None:
+        nonlocal postponed
         assert child.stdin and child.stdout
         with contextlib.suppress(OSError, ValueError, struct.error):
             child.stdin.write(request)
@@ -232,22 +244,28 @@ def _spawned(work: _Work, seconds: float) -> tuple[bytes, bool]:
             while length := _LENGTH.unpack(header := child.stdout.read(_LENGTH.size))[0]:
                 chunks.append(header + child.stdout.read(length))
                 has_begun.set()
+                if b"postpone" in chunks[-1][:40]:
+                    postponed += sum(content for kind, content in _messages(chunks[-1]) if kind == "postpone")
             has_ended.set()
 
     (reader := threading.Thread(target=converse, daemon=True)).start()
     try:
+        if _postpone:  # Nor is the start of this child charged to the work that it is part of.
+            _postpone(_SECONDS_TO_START)
         while reader.is_alive() and time.monotonic() < began + _SECONDS_TO_START and not has_begun.wait(_PULSE):
             continue
-        _starting.set(_starting.get() + time.monotonic() - began)
+        _starting.set(_starting.get() + (waited := time.monotonic() - began))
+        if _postpone:
+            _postpone(waited - _SECONDS_TO_START)
         deadline = time.monotonic() + seconds
-        while reader.is_alive() and (left := deadline - time.monotonic()) > 0:
+        while reader.is_alive() and (left := deadline + postponed - time.monotonic()) > 0:
             reader.join(min(left, _PULSE))  # Windows sees Ctrl-C only between two waits.
     finally:
         if has_ended.is_set():
             _idle.append((time.monotonic(), child))
         else:
             _dismiss(child, reader)
-    return b"".join(chunks), time.monotonic() >= deadline
+    return b"".join(chunks), time.monotonic() >= deadline + postponed
 
 
 def _idle_child() -> subprocess.Popen[bytes]:
@@ -278,16 +296,26 @@ def _dismiss_idle() -> None:
         _dismiss(_idle.pop()[1])
 
 
+def _end_at(moment: float) -> None:
+    """This timer needs no GIL."""
+    faulthandler.dump_traceback_later(max(moment - time.monotonic(), 1e-3), exit=True, file=_nowhere())
+
+
+@cache
+def _nowhere() -> int:
+    return os.open(os.devnull, os.O_WRONLY)
+
+
 def _be_spawned(channel: IO[bytes]) -> NoReturn:
-    """Its timers need no GIL. An empty message says that it is ready for more."""
+    """An empty message says that it is ready for more."""
     os.chdir(sys.prefix)  # Windows does not let a folder go while a process is in it.
-    with open(os.devnull, "w") as nowhere, contextlib.suppress(EOFError, OSError):
+    with contextlib.suppress(EOFError, OSError):
         while True:
             work, seconds = pickle.load(sys.stdin.buffer)
-            faulthandler.dump_traceback_later(seconds + _GRACE, exit=True, file=nowhere)
+            _end_at(time.monotonic() + seconds + _GRACE)
             with warnings.catch_warnings():
                 _serve(work, channel, seconds)
-            faulthandler.dump_traceback_later(_SECONDS_IDLE, exit=True, file=nowhere)
+            _end_at(time.monotonic() + _SECONDS_IDLE)
             channel.write(_LENGTH.pack(0))
             channel.flush()
             sys.path[:] = pickle.load(sys.stdin.buffer)

@@ -132,6 +132,10 @@ def collected_warnings() -> Iterator[list[Diagnostic]]:
         _collected.reset(token)
 
 
+def missing_extra(job: str, package: str, extra: str) -> RxnError:
+    return RxnError(f"{job} needs {package}", hint=f'in rxn\'s own folder, run: pip install ".[{extra}]"')
+
+
 def nearest(word: str, choices: Iterable[str]) -> str | None:
     """The choice that is closest in spelling, if any is close."""
     folded = {choice.casefold(): choice for choice in choices}

@@ -12,6 +12,7 @@ import flint
 import pytest
 
 import rxn
+from rxn import budget
 from rxn.budget import CrashError, OutOfTimeError, as_far_as, clock, within
 
 forks = pytest.mark.skipif(not hasattr(os, "fork"), reason="uses functions that cannot be pickled")
@@ -52,6 +53,7 @@ def test_a_warning_reaches_the_caller():
 
 @pytest.fixture
 def no_fork(monkeypatch):
+    budget._dismiss_idle()
     monkeypatch.delattr(os, "fork", raising=False)
 
 
@@ -117,6 +119,12 @@ def test_a_slow_start_is_not_charged(no_fork, tmp_path, monkeypatch):
     began = clock()
     assert within(1, pow, 2, 5) == 32
     assert clock() - began < 1
+
+
+def test_nor_is_that_of_a_childs_child(no_fork, tmp_path, monkeypatch):
+    (tmp_path / "sitecustomize.py").write_text("import os, time; vars(os).pop('fork', None); time.sleep(2.5)")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    assert within(1, within, 1, pow, 2, 5) == 32
 
 
 def running(tmp_path, setting, **options):

@@ -145,7 +145,7 @@ def test_the_size_of_a_model_counts_its_includes(load, tmp_path, monkeypatch):
     for module in ("rxn.language.expansion", "rxn.formats.bionetgen"):
         monkeypatch.setattr(f"{module}.MOST_WORDS", 20)
     monkeypatch.setattr("rxn.formats.sbml.screening._MOST_ELEMENTS", 10)
-    (tmp_path / "base.rxn").write_text("a = 1\r\nb = a\r\nc = b\r\nA -> 0 @ c")
+    (tmp_path / "base.rxn").write_text("a = 1\r\nb = a\r\nc = b\r\nA -> 0 @ c", newline="")
     assert rxn.load(tmp_path / "base.rxn").parameters["c"] == 1
     error = refusal(load, 'include "base.rxn"\nA = 1\n')
     assert (error.file, error.line, error.column) == (str(tmp_path / "base.rxn"), 3, 3)

@@ -13,7 +13,7 @@ from rxn.cli.algebra import print_limits
 from rxn.cli.inputs import open_model
 from rxn.cli.options import PLOT, Column, Ignore, Json, Model, Set, reading_options, values_from
 from rxn.cli.output import print_json, write_picture
-from rxn.errors import Diagnostic, OptionError, RxnError, collected_warnings, listing, raise_all, warn
+from rxn.errors import Diagnostic, OptionError, RxnError, collected_warnings, listing, missing_extra, raise_all, warn
 
 if TYPE_CHECKING:
     from rxn.model.network import Network
@@ -123,8 +123,7 @@ def lsp() -> None:
     try:
         import pygls.lsp.server  # noqa: F401
     except ImportError:
-        hint = 'in rxn\'s folder, install it with its extra: pip install ".[lsp]"'
-        raise RxnError("the language server needs pygls", hint=hint) from None
+        raise missing_extra("the language server", "pygls", "lsp") from None
     from rxn.lsp.server import serve
 
     serve()

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from rxn.cli.options import number_from, split_list
-from rxn.errors import RxnError
+from rxn.errors import RxnError, missing_extra
 
 Until = Annotated[float | None, typer.Option(metavar="T", help="The last time.")]
 Points = Annotated[int, typer.Option(metavar="N", help="How many evenly spaced outputs.")]
@@ -61,7 +61,7 @@ def connected(scheduler: str | None) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError:
-        raise RxnError("--scheduler needs dask", hint='install rxn with its extra: pip install "rxn[dask]"') from None
+        raise missing_extra("--scheduler", "dask", "dask") from None
     try:
         client = Client(scheduler, timeout=10)
     except (OSError, ValueError) as fault:

@@ -7,7 +7,7 @@ import threading
 from dataclasses import replace
 from pathlib import Path
 
-from rxn.errors import Place, RxnError, collected_warnings, warn
+from rxn.errors import Place, RxnError, collected_warnings, missing_extra, warn
 from rxn.formats.sbml.reader import read_sbml
 from rxn.model.network import Network
 
@@ -19,9 +19,7 @@ def read_antimony(path: Path, text: str) -> Network:
     try:
         import antimony
     except ImportError:
-        raise RxnError(
-            f"{path} needs antimony", hint='install rxn with its extra: pip install "rxn[antimony]"'
-        ) from None
+        raise missing_extra(str(path), "antimony", "antimony") from None
     with _loading:
         antimony.clearPreviousLoads()
         antimony.clearDirectories()

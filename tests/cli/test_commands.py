@@ -139,7 +139,7 @@ def test_an_ascii_terminal_and_a_closed_pipe():
     command = [sys.executable, "-m", "rxn", "simulate", "plant-length", "--until", "1", "--points", "100000"]
     environment = os.environ | {"PYTHONIOENCODING": "ascii"}
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, env=environment) as process:
-        assert process.stdout.readline() == b"t,L,\\u03bc\n"
+        assert process.stdout.readline().rstrip() == b"t,L,\\u03bc"
         process.stdout.close()
         assert (process.stderr.read(), process.wait()) == (b"", 0)
 
@@ -153,6 +153,7 @@ def test_a_terminal_gets_a_short_table(capsys, monkeypatch):
     assert len(text.splitlines()) < 25 and "[b]A" in text and "33.3333" in text and "21 of 101 rows" in text
 
 
+@pytest.mark.skipif(not hasattr(os, "openpty"), reason="needs a pseudo-terminal")
 def test_long_work_shows_a_sign_of_life_and_wipes_it(monkeypatch):
     from rxn.cli import waiting
 

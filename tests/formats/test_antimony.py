@@ -33,5 +33,5 @@ def test_faults_name_the_line_and_a_missing_package_its_extra(tmp_path, monkeypa
         rxn.load(path)
     assert caught.value.line == 2
     monkeypatch.setitem(sys.modules, "antimony", None)
-    with pytest.raises(rxn.RxnError, match=r"rxn\[antimony\]"):
+    with pytest.raises(rxn.RxnError, match=r"\.\[antimony\]"):
         rxn.load(path)

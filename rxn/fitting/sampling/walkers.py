@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from rxn.arrays import Array
-from rxn.errors import RxnError
+from rxn.errors import RxnError, missing_extra
 from rxn.fitting.predictions import EXACT
 from rxn.fitting.sampling.density import Density
 from rxn.memory import require_room
@@ -22,7 +22,7 @@ def walk(density: Density, covariance: Array, draws: int, seed: int) -> Array:
     try:
         import emcee
     except ImportError:
-        raise RxnError("sampling needs emcee", hint='install rxn with its extra: pip install "rxn[emcee]"') from None
+        raise missing_extra("sampling", "emcee", "emcee") from None
 
     random, size = np.random.default_rng(seed), len(density.theta) + density.problem.likelihood.parameters
     # Half of the walkers move at once, and should fill the lanes. Such moves forget their past in some 4·size steps.
