@@ -85,7 +85,7 @@ def test_refusals(monkeypatch):
         with pytest.raises(rxn.RxnError, match="whole number"):
             fit.sample(**options)
     monkeypatch.setitem(sys.modules, "emcee", None)
-    with pytest.raises(rxn.RxnError, match=r"rxn\[emcee\]"):
+    with pytest.raises(rxn.RxnError, match=r"\.\[emcee\]"):
         fit.sample()
 
 
