@@ -11,7 +11,7 @@ import typer
 
 from rxn.cli.inputs import model_path, open_model
 from rxn.cli.options import Set, completions, number_from, values_from
-from rxn.errors import OptionError, RxnError, listing
+from rxn.errors import OptionError, listing, missing_extra
 from rxn.files import read_text
 
 app = typer.Typer()
@@ -32,10 +32,9 @@ def explore(
 
     from rxn.arguments import positive
     from rxn.model.values import as_definitions
-    from rxn.page.controls import INSTALL
 
     if absent := [package for package in ("latex2mathml", "starlette", "uvicorn") if not find_spec(package)]:
-        raise RxnError(f"the page needs {listing(absent)}", hint=INSTALL)
+        raise missing_extra("the page", listing(absent), "explore")
     from rxn.page.server import serve
 
     path, given, values = model_path(model) if model else None, values_from(settings), {}

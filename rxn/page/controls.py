@@ -13,8 +13,6 @@ from rxn.errors import Diagnostic, RxnError, collected_warnings
 from rxn.model.expression import name
 from rxn.model.network import Network, missing_values
 
-INSTALL = 'in rxn\'s own folder, run: pip install ".[explore]"'
-
 _DURATIONS = [float(f"{digit}e{power}") for power in range(-9, 9) for digit in (1, 2, 5)]
 _USUAL_DURATION = 10.0
 _STILL = 0.03  # as a share of a species' range

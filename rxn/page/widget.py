@@ -7,10 +7,10 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from rxn.arguments import positive
-from rxn.errors import RxnError, collected_warnings
+from rxn.errors import RxnError, collected_warnings, missing_extra
 from rxn.model.network import Network, given
 from rxn.notebook import notes_as_html
-from rxn.page.controls import INSTALL, completed, duration_of, sliders_of, values_of, warnings_of_missing
+from rxn.page.controls import completed, duration_of, sliders_of, values_of, warnings_of_missing
 from rxn.simulation.simulate import simulate
 from rxn.simulation.trajectory import resolved
 
@@ -37,7 +37,7 @@ def explore(
     try:
         import ipywidgets
     except ImportError:
-        raise RxnError("rxn.explore needs ipywidgets", hint=INSTALL) from None
+        raise missing_extra("rxn.explore", "ipywidgets", "explore") from None
     net = given(net, values)
     lacking, net = warnings_of_missing(net), completed(net)
     names = None if columns is None else resolved(net, columns)
