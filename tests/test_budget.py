@@ -69,8 +69,8 @@ def test_a_crash_is_not_called_a_time_out(can_fork, request):
 
 @forks
 def test_no_function_calls_a_crash_a_time_out(monkeypatch):
-    net = rxn.parse("dx/dt = 1 - x")
-    for work in ("stability.equilibria.find._attempts", "algebra.closed_forms.solve._results"):
+    net = rxn.parse("dx/dt = x^2 - 2*x + 1")  # Intervals cannot prove a double root.
+    for work in ("stability.equilibria.methods._attempts", "algebra.closed_forms.solve._results"):
         monkeypatch.setattr(f"rxn.{work}", lambda *_: os._exit(1))
     assert "crashed" in str(rxn.equilibria(net))
     with pytest.raises(rxn.RxnError, match="crashed"):

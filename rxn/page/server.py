@@ -82,8 +82,11 @@ def serve(
     # Connections inherit this. Without it, an answer's body waits 40 ms for its header to be acknowledged.
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
-    async def run() -> None:
-        session = PageSession(path, values, until)
+    async def begin() -> PageSession:
+        return PageSession(path, values, until)
+
+    with listener, asyncio.Runner() as runner:
+        session = runner.run(begin())
         application = PageApplication(session, listener.getsockname()[1])
         config = uvicorn.Config(
             application,
@@ -95,9 +98,6 @@ def serve(
         )
         try:
             announce(application.url)
-            await uvicorn.Server(config).serve([listener])
+            runner.run(uvicorn.Server(config).serve([listener]))
         finally:
-            await session.close()
-
-    with listener:
-        asyncio.run(run())
+            runner.run(session.close())  # On its own, since Ctrl-C cancels the task that serves.

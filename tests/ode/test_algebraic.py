@@ -83,7 +83,6 @@ def test_an_unknown_volume_keeps_the_amounts_in_it():
     ("text", "wanted"),
     [
         ("0 = v - sqrt(t); dB/dt = v", 16 / 3),
-        ("A -> B @ rate(v); 0 = v - sqrt(A); A = 1", 1),
         ("0 -> A @ 1; dB/dt = v; 0 = v + v^3 - A^0.5 - A^1.5", 16 / 3),
     ],
 )

@@ -45,7 +45,7 @@ def test_the_limit_of_the_process_counts_as_its_memory(monkeypatch):
 
 
 def test_memory_that_runs_out_on_the_way_is_a_fault_like_any_other(monkeypatch):
-    monkeypatch.setattr("rxn.ode.driver.advance", lambda *_: np.empty(2**55))
+    monkeypatch.setattr("rxn.ode.integration.Integration.record", lambda *_: np.empty(2**55))
     with pytest.raises(rxn.RxnError, match="not enough memory"):
         rxn.simulate(DECAY, until=1)
 

@@ -9,16 +9,16 @@ import pytest
 @contextmanager
 def _serving(*arguments):
     command = [sys.executable, "-m", "rxn", "explore", "--no-browser", *map(str, arguments)]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as server:
         try:
             yield server.stdout.readline().split()[-1]
         finally:
             server.send_signal(signal.SIGTERM if sys.platform == "win32" else signal.SIGINT)
             try:
-                server.wait(60)
+                _, errors = server.communicate(timeout=60)
             finally:
                 server.kill()
-    assert sys.platform == "win32" or server.returncode == 0
+    assert sys.platform == "win32" or (server.returncode == 0 and "Traceback" not in errors), errors
 
 
 @pytest.fixture(scope="session")

@@ -99,8 +99,21 @@ FUNCTIONS = [name for name in rxn.__all__ if inspect.isfunction(getattr(rxn, nam
 ANALYSES = [name for name in FUNCTIONS if "net" in inspect.signature(getattr(rxn, name)).parameters]
 
 
-@pytest.mark.parametrize("what", MODELS)
-@pytest.mark.parametrize("function", sorted(set(ANALYSES) - TAKE_THEM))
+def test_a_steady_state_is_that_after_an_inputs_last_row():
+    net = rxn.parse("0 -> A @ T; A -> 0 @ k; k = 2; input T from (0: 1, 1e4: 1, 2e4: 6)")
+    assert rxn.steady_state(net)["A"] == approx(3)
+    assert rxn.control(net)["A", "k"] == approx(-1.5)
+
+
+@pytest.mark.parametrize(
+    ("function", "what"),
+    [
+        (function, what)
+        for function in sorted(set(ANALYSES) - TAKE_THEM)
+        for what in MODELS
+        if function not in ("steady_state", "control") or what != "an input"
+    ],
+)
 def test_every_other_analysis_refuses_by_name(function, what):
     net = rxn.parse(MODELS[what])
     with pytest.raises(rxn.RxnError, match=f"cannot take {what}") as caught:

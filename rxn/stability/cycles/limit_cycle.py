@@ -13,7 +13,7 @@ from rxn.budget import checked_seconds, clock
 from rxn.errors import RxnError, listing
 from rxn.model.equations import equations_of
 from rxn.model.expression import TIME, substitute, variables
-from rxn.model.network import Network, given, require_values
+from rxn.model.network import Network, given, require_ordinary, require_values
 from rxn.model.symbolic.symbols import values_but
 from rxn.simulation.trajectory import resolved
 from rxn.stability.autonomous import as_float, confined, dynamics_of, simplified, warn_of_events
@@ -111,7 +111,7 @@ def limit_cycle(net: Network, *, values: Mapping[str, object] | None = None, sec
     6.663287
     """
     net, deadline = given(net, values), clock() + checked_seconds(seconds)
-    require_values(net)
+    require_values(require_ordinary(net, "a search for a limit cycle"))
     if TIME in variables(simplified(substitute(equations_of(net.scheme).right_sides, values_but(net, [])))):
         hint = "follow a forced oscillation with rxn simulate, or make the forcing an oscillator of its own"
         raise RxnError("a rate depends on t, and limit cycles are found only where none does", hint=hint)

@@ -71,7 +71,7 @@ def oscillation(network: Network, swings: Swings, earlier: Swings | None) -> NoS
     is_fading = earlier and (widths < 0.999 * (earlier.high - earlier.low))[swings.oscillating].all()
     message = f"no steady state is reached by t = {swings.time:.3g}: {message}"
     message += "; the swings are shrinking, but slowly" * bool(is_fading and np.isfinite(periods).any())
-    return NoSteadyStateError(message, hint="rxn equilibria finds the states that it circles")
+    return NoSteadyStateError(message, hint="rxn cycle gives the cycle, and rxn equilibria the states that it circles")
 
 
 def drift(network: Network, times: Array, states: Array, is_still: Mask) -> NoSteadyStateError | None:
