@@ -32,7 +32,7 @@ def test_a_constant_delay(method):
 
 
 @pytest.mark.parametrize(("method", "order"), [("euler", 1), ("rk4", 4)])
-@pytest.mark.parametrize("tau", [0.73, 0.004])
+@pytest.mark.parametrize("tau", [0.73, 0.004, 1e-7])
 def test_the_order_of_convergence_of_fixed_steps(method, order, tau):
     errors = [
         abs(run(LINEAR, [8], method=method, step=step, values={"tau": tau})["x"][0] - by_steps(8, tau=tau))
@@ -104,8 +104,8 @@ def test_delays_of_formulas_parameters_inputs_and_delays():
 
 
 def test_a_pulse_in_the_history_is_not_stepped_over():
-    text = "dx/dt = -200*(t - 5)*exp(-100*(t - 5)^2); dy/dt = delay(x, 500)"
-    assert run(text, [1000])["y"] == approx([math.sqrt(math.pi) / 10], rel=1e-4)
+    text = "dx/dt = -200*(t - 300)*exp(-100*(t - 300)^2); dy/dt = delay(x, 500); y(0) = 1"
+    assert run(text, [1000])["y"] == approx([1 + math.sqrt(math.pi) / 10], rel=1e-5)
 
 
 def test_a_brief_condition_on_a_delayed_value_is_found():
