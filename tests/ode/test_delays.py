@@ -32,13 +32,21 @@ def test_a_constant_delay(method):
 
 
 @pytest.mark.parametrize(("method", "order"), [("euler", 1), ("rk4", 4)])
-@pytest.mark.parametrize("tau", [0.73, 0.004, 1e-7])
+@pytest.mark.parametrize("tau", [0.73, 0.004])
 def test_the_order_of_convergence_of_fixed_steps(method, order, tau):
     errors = [
         abs(run(LINEAR, [8], method=method, step=step, values={"tau": tau})["x"][0] - by_steps(8, tau=tau))
         for step in (0.73 / 8, 0.73 / 32)
     ]
     assert math.log(errors[0] / errors[1], 4) == approx(order, abs=0.45)
+
+
+def test_a_fixed_step_far_longer_than_the_delay_is_as_good_as_with_none():
+    errors = [
+        abs(run(LINEAR, [0.5], method="rk4", step=0.5, values={"tau": tau})["x"][0] - math.exp(-0.5))
+        for tau in (0, 1e-9)
+    ]
+    assert errors[1] < 2 * errors[0]
 
 
 def test_the_default_method_converges_with_order_five():

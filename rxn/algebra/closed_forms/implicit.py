@@ -69,6 +69,8 @@ def _outbreak(net: Network, found: FirstIntegral, starts: Mapping[sympy.Symbol, 
 
 def _smaller_root(height: sympy.Expr, x: sympy.Symbol, beyond: float) -> float:
     """The root between 0 and `beyond`, found in the logarithm since it may be tiny."""
-    from scipy.optimize import brentq
-
-    return math.exp(brentq(lambda power: float(height.subs(x, sympy.exp(power))), -1e12, math.log(beyond), maxiter=500))
+    low, high = -1e12, math.log(beyond)
+    for _ in range(100):  # By bisection, since importing SciPy's would take much of the time that this work is given.
+        middle = (low + high) / 2
+        low, high = (middle, high) if float(height.subs(x, sympy.exp(middle))) < 0 else (low, middle)
+    return math.exp(high)
