@@ -18,7 +18,7 @@ from rxn.model.expression import COMPARISONS, TIME, ZERO, Expr, fold, name, star
 from rxn.model.formulas.arithmetic import evaluate, is_undefined
 from rxn.model.network import Network
 from rxn.model.scheme import Schedule
-from rxn.ode.parameter_sets import values_in_terms_of
+from rxn.model.values import in_terms_of
 
 _ALIKE = ("+", "min", "max", "neg", "abs", "floor", "ceil")
 _TRUST_IN_GUESS = 1e-3
@@ -67,7 +67,7 @@ def natural_sizes(net: Network, keys: Sequence[Expr], observed: Mapping[str, flo
         power = evaluate(node.args[1], dict(net.known))
         return first * (1.0 if power is None or is_undefined(power) else min(max(float(power), -4), 4))
 
-    equations, following = equations_of(net.scheme), values_in_terms_of(net, keys)
+    equations, following = equations_of(net.scheme), in_terms_of(net.scheme, net.definitions, keys)
     pairs = [(side * TIME, name(text)) for text, side in zip(net.species, equations.right_sides, strict=True)]
     pairs += [(start(text), name(text)) for text in net.species if start(text) in following]
     for event in net.scheme.events:

@@ -167,13 +167,16 @@ def require_values(network: Network) -> None:
 def require_ordinary(network: Network, job: str, takes_inputs: bool = False) -> Network:
     """The network, unless it has a delay, an algebraic equation or an input, which the `job` cannot take."""
     equations, hint = equations_of(network.scheme), "simulate, scan, sensitivity and fit can"
-    for node in equations.delays[:1]:
+    if equations.delays:
+        node = equations.delays[0]
         message = f"{job} cannot take a delay, such as {abridged(node, 60)}"
         raise RxnError(message, equations.place_of(node), f"{hint}, and equilibria gives the stability")
-    for unknown in list(equations.residuals)[:1]:
+    if equations.residuals:
+        unknown = next(iter(equations.residuals))
         message = f"{job} cannot take an algebraic equation, such as that for {unknown.value}"
         raise RxnError(message, network.scheme.places.get(unknown), f"{hint}; or solve it, as {unknown.value} = ...")
-    for node in equations.inputs[: not takes_inputs]:
+    if equations.inputs and not takes_inputs:
+        node = equations.inputs[0]
         message = f"{job} cannot take an input, such as {node.value.name}"
         raise RxnError(message, equations.place_of(node), f"{hint}; or give it one value, as {node.value.name} = ...")
     return network

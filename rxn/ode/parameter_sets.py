@@ -47,10 +47,6 @@ def table_of_values(
     return keys, np.column_stack([column.ravel() for column in crossed]), lengths if grid else (runs,)
 
 
-def values_in_terms_of(net: Network, keys: Sequence[Expr]) -> dict[Expr, Expr]:
-    return in_terms_of(net.scheme, net.definitions, keys)
-
-
 class ParameterSets:
     """The constants of runs in which some `keys` vary. Values that are defined from those follow them."""
 
@@ -63,7 +59,7 @@ class ParameterSets:
         kept = {key: formula for key, formula in net.definitions.items() if key not in keys or not variables([formula])}
         self.network = net if len(kept) == len(net.definitions) else Network(scheme, kept)
         self._followers = compiled_scheme(scheme).followers(scheme, self.network.definitions)
-        following = values_in_terms_of(net, keys)
+        following = in_terms_of(net.scheme, net.definitions, keys)
         known = work_out(scheme, net.definitions, exact(begin, "start")) if begin else net.known
         slots = self.system.layout.constants
         self._p = np.array([known.get(key) or 0 for key in slots], dtype=np.float64)

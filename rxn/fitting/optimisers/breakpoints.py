@@ -19,7 +19,7 @@ from rxn.model.expression import TIME, ZERO, Expr, name, number, substitute, var
 from rxn.model.formulas.arithmetic import evaluate, is_undefined
 from rxn.model.formulas.discontinuities import Depends, Switches
 from rxn.model.scheme import Schedule
-from rxn.ode.parameter_sets import values_in_terms_of
+from rxn.model.values import in_terms_of
 
 _MOST_SPANS, _NEARBY, _MOST_REPEATS = 32, 8, 16
 
@@ -45,7 +45,7 @@ def time_switches(problem: TableProblem) -> dict[int, list[Expr]]:
             timed = [one.function for one in crossings.found if crossings.depends(one.function) == Depends.TIME]
             found += substitute(timed, earlier)
     keys = [unknown.key for unknown in problem.unknowns]
-    found = substitute(found, values_in_terms_of(net, keys))
+    found = substitute(found, in_terms_of(net.scheme, net.definitions, keys))
     moved = {j: [one for one in found if key in variables([one])] for j, key in enumerate(keys)}
     return {j: functions for j, functions in moved.items() if functions}
 

@@ -14,14 +14,13 @@ Gradient = dict[Expr, Expr]
 def gradients(formulas: Sequence[Expr], unknowns: Collection[Expr]) -> list[Gradient]:
     """Each formula's non-zero partial derivatives, in one sparse forward pass for all the unknowns."""
     done: dict[Expr, Gradient] = {unknown: {unknown: ONE} for unknown in unknowns}
-
-    wanted = set(done)
+    by_time = TIME in done
 
     def chain_rule(node: Expr, inner: list[Gradient]) -> Gradient:
         if not any(inner) or node.op in CONDITIONS or node.op in ("floor", "ceil", "sign", "factorial"):
             return {}
         if node.op in ("delay", "input", "rate of"):  # Each is a function of time that is known only in a run.
-            return {TIME: Expr("rate of", node)} if TIME in wanted else dict.fromkeys(inner[0] | inner[-1], Expr("nan"))
+            return {TIME: Expr("rate of", node)} if by_time else dict.fromkeys(inner[0] | inner[-1], Expr("nan"))
         if node.op == "if":
             condition, (_, then, otherwise) = node.args[0], inner
             return {x: choice(condition, then.get(x, ZERO), otherwise.get(x, ZERO)) for x in then | otherwise}

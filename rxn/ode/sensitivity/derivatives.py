@@ -17,8 +17,7 @@ from rxn.model.formulas.calculus import gradients
 from rxn.model.formulas.notation import label
 from rxn.model.network import Network
 from rxn.model.scheme import Schedule
-from rxn.model.values import followers
-from rxn.ode.parameter_sets import values_in_terms_of
+from rxn.model.values import followers, in_terms_of
 from rxn.ode.problem import compiled_scheme
 from rxn.ode.structs import Derivatives, Gradient
 from rxn.ode.system import system_of
@@ -39,7 +38,7 @@ class Differentiation:
         initial = [
             (variable, column, _without_log_of_zero([gradient[key]], [following[variable]])[0])
             for column, key in enumerate(keys)
-            for following in [values_in_terms_of(net, [key])]
+            for following in [in_terms_of(net.scheme, net.definitions, [key])]
             for variable, gradient in zip(following, gradients(list(following.values()), [key]), strict=True)
             if gradient
         ]

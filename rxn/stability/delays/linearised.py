@@ -12,14 +12,12 @@ import numpy as np
 from rxn.arrays import Array
 from rxn.model.equations import equations_of
 from rxn.model.expression import TIME, Expr, fold, name, substitute, variable, walk
-from rxn.model.formulas.arithmetic import evaluate
 from rxn.model.formulas.calculus import gradients
 from rxn.model.formulas.delays import with_earlier_values, without_delays
 from rxn.model.network import Network
-from rxn.model.values import Values
 from rxn.stability.classification import Verdict, by_eigenvalues, leading_first
 from rxn.stability.delays.characteristic import CharacteristicEquation, Complex
-from rxn.stability.equilibria.linearisation import quantity
+from rxn.stability.equilibria.linearisation import normalised, quantity, values_at
 from rxn.stability.equilibria.results import Equilibrium
 
 _ROOTS = "these are the rightmost of the infinitely many roots of the characteristic equation"
@@ -72,9 +70,7 @@ class JudgedByRoots(Equilibrium):
         vectors = np.full((len(self.state), len(self.eigenvalues)), np.nan, dtype=complex)
         for column, root in enumerate(self.eigenvalues if self._equation else ()):
             assert self._equation
-            vector = self._link @ np.linalg.svd(self._equation.matrix(root))[2][-1].conj()
-            vector /= vector[np.abs(vector).argmax()]
-            vectors[:, column] = np.where(np.abs(vector) < 1e-14, 0, vector) / np.linalg.norm(vector)
+            vectors[:, column] = normalised(self._link @ np.linalg.svd(self._equation.matrix(root))[2][-1].conj())
         return vectors
 
     @property
@@ -87,9 +83,7 @@ class JudgedByRoots(Equilibrium):
 
 
 def _values(net: Network, state: Mapping[str, float], formulas: Sequence[Expr]) -> list[float]:
-    known: Values = {**net.known, **{name(x): value for x, value in state.items()}}
-    values = (evaluate(formula, known) for formula in fold(formulas, without_delays))
-    return [math.nan if value is None else float(value) + 0.0 for value in values]
+    return values_at(net, state, fold(formulas, without_delays))
 
 
 def _linearised(

@@ -79,10 +79,14 @@ def eigenvectors_of(jacobian: Array, eigenvalues: Complex, independent: list[int
             _, sizes, basis = np.linalg.svd((reduced - value * np.eye(len(reduced))) / rows)
             space = basis[-max(int((sizes < 100 * _SAME).sum()), 1) :].conj()
             direction = space[min(int((repeats < column).sum()), len(space) - 1)]
-        vector = link @ direction
-        vector = vector / vector[np.abs(vector).argmax()]
-        vectors[moving, column] = np.where(np.abs(vector) < 1e-14, 0, vector) / np.linalg.norm(vector)
+        vectors[moving, column] = normalised(link @ direction)
     return vectors
+
+
+def normalised(vector: Complex) -> Complex:
+    """Of length 1, with its largest entry real and positive. What is only rounding error is zero."""
+    vector = vector / vector[np.abs(vector).argmax()]
+    return np.asarray(np.where(np.abs(vector) < 1e-14, 0, vector) / np.linalg.norm(vector))
 
 
 def finer_kind(kind: str, eigenvalues: Complex, eigenvectors: Callable[[], Complex]) -> str | None:
