@@ -91,9 +91,9 @@ def fit(
     from rxn.formats.storage import is_sbml_target
 
     if sample is not None:
-        from rxn.fitting.sampling.posterior import check_draws, posterior_report
+        from rxn.fitting.sampling.posterior import checked_draws, posterior_report
 
-        check_draws(sample)
+        checked_draws(sample)
     kind, *others = split_list(error) or ["constant"]
     if others:
         raise OptionError("a fit has one error model", hint="rxn compare takes several")
@@ -215,10 +215,10 @@ def _rival(title: str, net: Network, data: str, named: dict[str, Any], options: 
 
 
 def _has(net: Network, text: str) -> bool:
-    from rxn.fitting.unknowns import keys_of
+    from rxn.simulation.sensitivity import keys_named
 
     try:
-        return bool(keys_of(net, [text]))
+        return bool(keys_named(net, [text]))
     except RxnError:
         return False
 

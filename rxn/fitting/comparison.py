@@ -6,7 +6,7 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import pairwise, permutations
+from itertools import permutations
 from pathlib import Path
 from typing import TYPE_CHECKING, overload
 
@@ -167,10 +167,10 @@ class Comparison(Sequence[RankedFit]):
 
     def _ties(self) -> Iterator[str]:
         groups: list[list[RankedFit]] = []
-        for one, other in pairwise(sorted(self, key=lambda entry: -entry.fit.loglik)):
-            if one.fit.loglik - other.fit.loglik <= 5e-7 * one.fit.observations:
-                groups += [] if groups and groups[-1][-1] is one else [[one]]
-                groups[-1].append(other)
+        for one in sorted(self, key=lambda entry: -entry.fit.loglik):
+            if not groups or groups[-1][-1].fit.loglik - one.fit.loglik > 5e-7 * one.fit.observations:
+                groups.append([])
+            groups[-1].append(one)
         for group in (group for group in groups if len(group) > 1):
             names = listing([entry.name for entry in self if entry in group])
             yield f"{names} fit equally well; only the number of free values ranks them"

@@ -11,7 +11,7 @@ from scipy.special import chdtr
 
 from rxn.arrays import Array
 from rxn.errors import RxnError, collected_warnings, listing
-from rxn.fitting.likelihood import Scatter
+from rxn.fitting.likelihood import LEAST_RATIO, Scatter
 from rxn.fitting.optimisers.multistart import Multistart
 from rxn.fitting.predictions import FAIR
 from rxn.fitting.problem import Problem
@@ -25,7 +25,8 @@ from rxn.model.formulas.notation import show
 from rxn.model.scheme import Schedule
 from rxn.simulation.simulate import simulate
 
-NOT_UNIQUE = "the answer is not unique"
+_UNEQUAL = 10  # times the scatter of one quantity about the model, in that of another
+_FEWEST_FOR_SCATTER = 5
 
 
 def warnings_on(problem: Problem, found: Multistart, errors: Uncertainty) -> Iterator[str]:
@@ -61,18 +62,38 @@ def _made_matter(problem: TableProblem, theta: Array) -> Iterator[str]:
                 break
 
 
-def notes_on_errors(problem: TableProblem, scatter: Scatter) -> Iterator[str]:
+def notes_on_errors(problem: TableProblem, fitted: Array, scatter: Scatter) -> Iterator[str]:
     likelihood = problem.likelihood
     if censored := len(problem.t) - likelihood.count:
         yield f"{censored} of the {len(problem.t)} measurements are censored; the RSS is that of the others"
     if censored or scatter.error != "constant":
-        unit = (
-            ", in logarithms," if likelihood.is_relative else ", over the table's," * bool(problem.observations[0].sd)
-        )
+        unit = {"": "", "relative": ", in logarithms,", "sd": ", over the table's,"}[likelihood.weighting]
         yield f"the standard deviation of the errors{unit} is {scatter}"
+    if scatter.error == "constant":
+        yield from _unequal_scatter(problem, fitted)
+    if likelihood.is_relative and (is_far := likelihood.is_exact & (fitted / likelihood.measured < LEAST_RATIO)).any():
+        seen = problem.observations[is_far.argmax()]
+        yield (
+            f"the model gives under {LEAST_RATIO:g} of {seen.name} = {seen.value:g} at t = {seen.t:g}, where a "
+            "residual is less than its logarithm; leave such cells out, or use --error two-component"
+        )
 
 
-def notes_on(problem: Problem, found: Multistart, errors: Uncertainty, intervals: Array) -> Iterator[str]:
+def _unequal_scatter(problem: TableProblem, fitted: Array) -> Iterator[str]:
+    """One variance for quantities on different scales lets the largest decide the values, and misstates errors."""
+    likelihood, names = problem.likelihood, np.array([seen.name for seen in problem.observations])
+    residuals = likelihood.compared(fitted)[0]
+    groups = {text: residuals[(names == text) & likelihood.is_exact] for text in problem.observed}
+    variances = {text: own @ own / len(own) for text, own in groups.items() if len(own) >= _FEWEST_FOR_SCATTER}
+    ordered = sorted((text for text in variances if variances[text] > problem.noise(FAIR)), key=variances.__getitem__)
+    if ordered and (ratio := math.sqrt(variances[ordered[-1]] / variances[ordered[0]])) > _UNEQUAL:
+        yield (
+            f"{ordered[-1]} scatters {ratio:.0f} times as much as {ordered[0]}, but the fit and its intervals take one "
+            "variance for both; --error by-quantity gives each its own"
+        )
+
+
+def notes_on(problem: Problem, found: Multistart, errors: Uncertainty, rival: str | None) -> Iterator[str]:
     theta, labels = found.best.theta, np.array(problem.labels)
     if found.ending == "corner":
         yield "the best fit lies at a corner, as where a switch meets a sample; only profile intervals are reliable"
@@ -85,7 +106,8 @@ def notes_on(problem: Problem, found: Multistart, errors: Uncertainty, intervals
         yield f"{labels[j]} ended on its bound, {theta[j]:g}; its standard error takes no account of that"
     if weak := labels[(errors.stderr > np.abs(theta)) & ~is_bound & ~errors.is_undetermined].tolist():
         yield f"poorly determined, with a standard error larger than the value: {listing(weak)}"
-    yield from _rivals(problem, found, errors, intervals)
+    if rival:
+        yield rival
     if isinstance(problem, TableProblem):
         yield from _at_doses(problem, theta)
         yield from _misfits(problem, found)
@@ -116,36 +138,36 @@ def _at_doses(problem: TableProblem, theta: Array) -> Iterator[str]:
             before, after = run[text][np.searchsorted(run.t, times)].reshape(2, -1)
             jumps = np.abs(after - before) > 1e-4 * np.abs(run[text]).max()
             if sampled := finite[jumps & np.isin(np.arange(len(finite)), part.when[part.which == index])].tolist():
-                earlier = f"{sampled[-1] - 1e-4 * finite[-1]:.8g}"
+                advice = f"to mean before, write a time such as {sampled[-1] - 1e-4 * finite[-1]:.8g}"
+                if sampled[0] == problem.start:
+                    advice += ", and make --start no later than the first"
                 yield (
                     f"{text} is sampled at t = {listing([f'{t:g}' for t in sampled], most=6)}, just as a dose or other "
-                    f"event changes it, and counts as after that; to mean before, write a time such as {earlier}"
-                    + ", and make --start no later than the first"
-                    * bool(sampled[0] == problem.start)
+                    f"event changes it, and counts as after that; {advice}"
                 )
 
 
-def _rivals(problem: Problem, found: Multistart, errors: Uncertainty, intervals: Array) -> Iterator[str]:
-    """Another minimum that the data cannot reject, but that the intervals leave out."""
+def note_on_rival(problem: Problem, found: Multistart, errors: Uncertainty, intervals: Array) -> str | None:
+    """On another minimum that the data cannot reject, but that the intervals leave out."""
     theta, rss, _ = found.best
     margin = 0.01 * problem.sizes(theta)
     for other in found.others:
         if other.rss > rss + 4 * problem.variance(rss) + problem.noise(FAIR):
-            return
+            break
         is_outside = (other.theta < intervals[:, 0] - margin) | (other.theta > intervals[:, 1] + margin)
         if apart := np.flatnonzero(is_outside & ~errors.is_undetermined).tolist():
             values = listing([f"{problem.labels[j]} = {other.theta[j]:.4g}" for j in apart], most=8)
-            is_plain = problem.likelihood.is_least_squares
-            score = (
-                f"RSS {other.rss:.6g}" if is_plain else f"log-likelihood {problem.loglik(other.theta, other.rss):.2f}"
-            )
-            yield f"{NOT_UNIQUE}: another fit, with {values}, is about as good ({score})"
-            return
+            if problem.likelihood.is_least_squares:
+                score = f"RSS {other.rss:.6g}"
+            else:
+                score = f"log-likelihood {problem.loglik(other.theta, other.rss):.2f}"
+            return f"the answer is not unique: another fit, with {values}, is about as good ({score})"
+    return None
 
 
 def _misfits(problem: TableProblem, found: Multistart) -> Iterator[str]:
     rss, likelihood = found.best.rss, problem.likelihood
-    is_weighted = problem.observations[0].sd and likelihood.is_least_squares
+    is_weighted = likelihood.weighting == "sd" and likelihood.is_least_squares
     if is_weighted and problem.freedom and not 1e-3 < chdtr(problem.freedom, rss) < 1 - 1e-3:
         ratio = np.sqrt(problem.variance(rss))
         yield f"the scatter is {ratio:.3g} times the table's standard deviations, and the standard errors follow it"

@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import math
-import numbers
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import compress
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from scipy.special import stdtrit
 
-from rxn.arguments import exact
+from rxn.arguments import exact, whole_number
 from rxn.arrays import Array
 from rxn.errors import Diagnostic, OptionError, warn
-from rxn.fitting.diagnostics import notes_on, warnings_on
+from rxn.fitting.diagnostics import note_on_rival, notes_on, warnings_on
 from rxn.fitting.intervals import linear_intervals, profile_intervals
 from rxn.fitting.optimisers.local_optimiser import polish
 from rxn.fitting.optimisers.multistart import Multistart, check_seed, search
@@ -25,10 +25,12 @@ from rxn.fitting.uncertainty import Uncertainty, uncertainty
 from rxn.model.network import Network
 from rxn.parallel import worker_count
 
+T = TypeVar("T")
+
 _MOST_STARTS = 100_000
 
 
-class Search(NamedTuple):
+class SearchOptions(NamedTuple):
     """The options that every fit has."""
 
     profile: bool
@@ -41,21 +43,20 @@ class Search(NamedTuple):
 
 def search_options(
     profile: bool, level: float, starts: int | None, seed: int, workers: int | None, client: Any
-) -> Search:
+) -> SearchOptions:
     threads = worker_count(workers)
     if not 0 < exact(level, "level") < 1:
         raise OptionError(f"level must be between 0 and 1, not {level}", hint="for 95% intervals it is 0.95")
-    if starts is not None and not (isinstance(starts, numbers.Integral) and 1 <= starts <= _MOST_STARTS):
-        raise OptionError(f"starts must be a whole number from 1 to {_MOST_STARTS:,}, not {starts!r}")
+    starts = None if starts is None else whole_number(starts, "starts", _MOST_STARTS)
     check_seed(seed)
-    return Search(bool(profile), float(level), starts, int(seed), threads, client)
+    return SearchOptions(bool(profile), float(level), starts, int(seed), threads, client)
 
 
 class Estimate(NamedTuple):
     """The best fit that was `found`, the model `there`, and how certain its values are."""
 
     problem: Problem
-    options: Search
+    options: SearchOptions
     found: Multistart
     there: Linearised
     errors: Uncertainty
@@ -66,12 +67,13 @@ class Estimate(NamedTuple):
         found = self.found
         return f"{found.hits} of {found.starts} starts reached this fit" if found.starts > 1 else "from one start"
 
-    def bands(self, columns: Mapping[str, list[int]], correction: float) -> Bands | None:
+    @property
+    def bands(self) -> Bands | None:
         errors, freedom = self.errors, self.problem.freedom
         if errors.is_undetermined.any() or not freedom:
             return None
         covariance = errors.correlations * np.outer(errors.stderr, errors.stderr)
-        return Bands(covariance, columns, float(stdtrit(freedom, (1 + self.options.level) / 2)), correction)
+        return Bands(covariance, float(stdtrit(freedom, (1 + self.options.level) / 2)))
 
     def as_fit(
         self,
@@ -88,31 +90,37 @@ class Estimate(NamedTuple):
         warnings = tuple(dict.fromkeys([*doubts, *warnings_on(problem, found, errors), *of_runs]))
         for warning in warnings:
             warn(Diagnostic(warning))
+        aic, aicc, bic = _criteria(loglik, count, len(theta) + problem.likelihood.parameters)
+        rival = note_on_rival(problem, found, errors, intervals)
+
+        def by_label(values: Iterable[T]) -> dict[str, T]:
+            return dict(zip(labels, values, strict=True))
+
         return Fit(
-            dict(zip(labels, theta.tolist(), strict=True)),
-            dict(zip(labels, errors.stderr.tolist(), strict=True)),
-            {text: (low, high) for text, (low, high) in zip(labels, intervals.tolist(), strict=True)},
-            options.level,
-            {
-                text: dict(zip(labels, row, strict=True))
-                for text, row in zip(labels, errors.correlations.tolist(), strict=True)
-            },
-            rss if problem.likelihood.is_least_squares else float(np.nansum(data.residuals**2)),
-            count,
-            *_criteria(loglik, count, len(theta) + problem.likelihood.parameters),
-            found.ending != "unfinished",
-            tuple(text for text, is_loose in zip(labels, errors.is_undetermined, strict=True) if is_loose),
-            warnings,
-            (*notes, *notes_on(problem, found, errors, intervals)),
-            network,
-            networks,
+            values=by_label(theta.tolist()),
+            stderr=by_label(errors.stderr.tolist()),
+            intervals=by_label((low, high) for low, high in intervals.tolist()),
+            level=options.level,
+            correlations=by_label(by_label(row) for row in errors.correlations.tolist()),
+            rss=rss if problem.likelihood.is_least_squares else float(np.nansum(data.residuals**2)),
+            observations=count,
+            aic=aic,
+            aicc=aicc,
+            bic=bic,
+            converged=found.ending != "unfinished",
+            undetermined=tuple(compress(labels, errors.is_undetermined)),
+            warnings=warnings,
+            notes=(*notes, *notes_on(problem, found, errors, rival)),
+            network=network,
+            networks=networks,
             loglik=loglik,
             _data=data,
             _problem=problem.recipe,
+            _has_rival=rival is not None,
         )
 
 
-def estimate(problem: Problem, options: Search) -> Estimate:
+def estimate(problem: Problem, options: SearchOptions) -> Estimate:
     found, level = search(problem, options.starts, options.seed, options.threads, options.client), options.level
     for attempt in range(3):
         problem.by_differences = problem.by_differences or not problem.attempt(found.best.theta, EXACT, False)

@@ -15,11 +15,12 @@ from rxn.fitting.estimation import Estimate, estimate, search_options
 from rxn.fitting.residuals import FittedData
 from rxn.fitting.result import Fit
 from rxn.fitting.table_problem import TableProblem
-from rxn.fitting.unknowns import Bounds, keys_of, rate_constants, unknowns_of
+from rxn.fitting.unknowns import Bounds, rate_constants, unknowns_of
 from rxn.formats.tables.measurements import Measurements, observing, read_measurements
 from rxn.model.expression import Expr
 from rxn.model.formulas.notation import label
 from rxn.model.network import Network, given
+from rxn.simulation.sensitivity import keys_named
 
 
 def fit(
@@ -77,7 +78,8 @@ def fit(
     unknowns = unknowns_of(net, shared, apart, list(measurements.conditions), bounds)
     if len(unknowns) > (count := sum(not seen.censoring for seen in measurements.observations)):
         message = f"{len(unknowns)} values cannot be found from {count} measurements"
-        message += " that are not censored" * (count < len(measurements.observations))
+        if count < len(measurements.observations):
+            message += " that are not censored"
         raise RxnError(message, hint="fit fewer, with --free (free= in Python)")
     problem = TableProblem(observing(net, measurements.formulas), measurements, unknowns, begin, error, bool(relative))
     if problem.freedom < 1 and not problem.likelihood.is_least_squares:
@@ -102,13 +104,13 @@ def _chosen(
     net: Network, data: Measurements, free: Sequence[str] | None, also: Sequence[str], separate: Sequence[str]
 ) -> tuple[list[Expr], list[Expr], list[str]]:
     """The shared and the separate keys, and what to say of the choice."""
-    settled = keys_of(net, [text for conditions in data.conditions.values() for text in conditions])
-    apart, added = keys_of(net, _names(separate, "separate")), keys_of(net, _names(also, "also"))
+    settled = keys_named(net, [text for conditions in data.conditions.values() for text in conditions])
+    apart, added = keys_named(net, _names(separate, "separate")), keys_named(net, _names(also, "also"))
     if free is None:
         shared = [key for key in rate_constants(net) if key not in settled]
         notes = [f"fitting the rate constants: {listing([label(key) for key in shared])}"] if shared else []
     else:
-        shared, notes = keys_of(net, _names(free, "free")), []
+        shared, notes = keys_named(net, _names(free, "free")), []
         if not shared + added + apart:
             raise OptionError("free names nothing to fit", hint="leave it out to fit the rate constants")
     if both := [label(key) for key in (*shared, *added, *apart) if key in settled]:
@@ -122,23 +124,26 @@ def _result(net: Network, problem: TableProblem, best: Estimate, data: Measureme
     theta, fitted, likelihood = best.found.best.theta, best.there.values, problem.likelihood
     networks = {part.label: problem.network_of(part, theta, net) for part in problem.experiments}
     shared = {text: value for text, value in zip(problem.labels, theta, strict=True) if text in problem.shared}
-    columns, scatter = {part.label: part.columns.tolist() for part in problem.experiments}, likelihood.scatter(fitted)
+    scatter = likelihood.scatter(fitted)
     fitted_data = FittedData(
-        problem.observations,
-        problem.observed,
-        fitted,
-        np.where(likelihood.is_exact, -likelihood.compared(fitted)[0], np.nan),
-        "relative" if likelihood.is_relative else "sd" if problem.observations[0].sd else "",
-        problem.start,
-        data.units | dict(problem.network.units),
-        [unknown.key for unknown in problem.unknowns],
-        best.there.gradients,
-        best.searched,
-        best.options.profile,
-        data.formulas,
-        data.readings,
-        scatter,
-        best.bands(columns, math.sqrt(likelihood.count / max(problem.freedom, 1))),
+        observations=problem.observations,
+        observed=problem.observed,
+        fitted=fitted,
+        jacobian=best.there.gradients,
+        residuals=np.where(likelihood.is_exact, -likelihood.compared(fitted)[0], np.nan),
+        weighting=likelihood.weighting,
+        start=problem.start,
+        search=best.searched,
+        is_profiled=best.options.profile,
+        bands=best.bands,
+        units=data.units | dict(problem.network.units),
+        keys=[unknown.key for unknown in problem.unknowns],
+        columns={part.label: part.columns.tolist() for part in problem.experiments},
+        formulas=data.formulas,
+        readings=data.readings,
+        scatter=scatter,
+        correction=math.sqrt(likelihood.count / max(problem.freedom, 1)),
     )
     common = net.with_values(shared) if len(networks) > 1 else next(iter(networks.values()))
-    return best.as_fit(fitted_data, common, networks, [*notes, *data.notes, *notes_on_errors(problem, scatter)])
+    notes = [*notes, *data.notes, *notes_on_errors(problem, fitted, scatter)]
+    return best.as_fit(fitted_data, common, networks, notes)

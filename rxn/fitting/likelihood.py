@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy.special import erfcx, log_ndtr
@@ -21,9 +21,12 @@ from rxn.errors import OptionError, RxnError, listing
 from rxn.formats.tables.measurements import Observation
 
 # Where the model gives less than this share of a measurement, the logarithm of a relative error goes on as a line.
-_LEAST_RATIO = 1e-3
+LEAST_RATIO = 1e-3
 _RESOLUTION = 3e-9  # No standard deviation is a smaller share of its measurement, since the integrator's error is not.
 _LOG_2PI = math.log(2 * math.pi)
+
+# What a residual is in units of: the measurement's own, its standard deviation, or the measurement itself.
+Weighting = Literal["", "sd", "relative"]
 
 
 class Scatter(NamedTuple):
@@ -71,6 +74,7 @@ class Likelihood:
 
     def __init__(self, observations: Sequence[Observation], error: ErrorModel, is_relative: bool) -> None:
         self._observations, self.error, self.is_relative = observations, error, is_relative
+        self.weighting: Weighting = "relative" if is_relative else "sd" if observations[0].sd else ""
         self.measured = np.array([seen.value for seen in observations])
         self._weights = 1 / _deviations(observations, error, is_relative)
         sides = np.array([seen.censoring for seen in observations])
@@ -94,7 +98,7 @@ class Likelihood:
         if not self.is_relative:
             return (values - self.measured) * self._weights, self._weights
         ratios = values / self.measured
-        safe = np.maximum(ratios, _LEAST_RATIO)
+        safe = np.maximum(ratios, LEAST_RATIO)
         return np.log(safe) + (ratios - safe) / safe, 1 / (safe * self.measured)
 
     def rss(self, values: Array) -> float:

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from typing import ClassVar, Literal, NamedTuple
+from dataclasses import dataclass, field
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from rxn.arrays import Array, FittedSeries
 from rxn.errors import RxnError, collected_warnings
-from rxn.fitting.likelihood import Scatter
+from rxn.fitting.likelihood import Scatter, Weighting
 from rxn.fitting.predictions import FAIR, predictor_of
 from rxn.formats.tables.measurements import Observation, Reading
 from rxn.model.expression import Expr
@@ -20,38 +20,41 @@ from rxn.simulation.simulate import simulate
 
 
 class Bands(NamedTuple):
-    """What bands about the curves need: the estimates' covariance, each experiment's `columns` of it, Student's
-    quantile, and the factor by which the fitted scatter is too small, √(n/(n - p)).
-    """
+    """What bands about the curves need: the estimates' covariance C, and Student's quantile."""
 
     covariance: Array
-    columns: Mapping[str, list[int]]
     quantile: float
-    correction: float
+
+    def variances(self, gradients: Array) -> Array:
+        """Of values with these gradients g along the last axis: gᵀCg, by the delta method."""
+        return np.asarray(((gradients @ self.covariance) * gradients).sum(axis=-1).clip(0))
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class FittedData:
     """What a fit's report and picture need. It holds no machine code, so that a fit can be pickled."""
 
     observations: Sequence[Observation]
     observed: Sequence[str]
     fitted: Array
-    residuals: Array
-    # What a residual is in units of.
-    weighting: Literal["", "sd", "relative"]
-    start: float
-    units: Mapping[str, str]
-    # What each column of the fitted values' Jacobian is the derivative by.
-    keys: Sequence[Expr]
     jacobian: Array
+    residuals: Array
+    weighting: Weighting
+    start: float
     search: str
     is_profiled: bool
-    # The observed quantities that the model does not name, and what each column of the tables became.
-    formulas: Mapping[str, Expr]
-    readings: Sequence[Reading]
-    scatter: Scatter
     bands: Bands | None
+    # The rest is only of a fit to tables.
+    units: Mapping[str, str] = field(default_factory=dict)
+    # What each column of the Jacobian is the derivative by, and which columns each experiment has.
+    keys: Sequence[Expr] = ()
+    columns: Mapping[str, list[int]] = field(default_factory=dict)
+    # The observed quantities that the model does not name, and what each column of the tables became.
+    formulas: Mapping[str, Expr] = field(default_factory=dict)
+    readings: Sequence[Reading] = ()
+    # The fitted error model, and the factor by which that is too small, √(n/(n - p)).
+    scatter: Scatter = field(default_factory=lambda: Scatter("constant", {}))
+    correction: float = 1.0
     may_be_of_degradation: ClassVar[bool] = True
 
     @property
@@ -82,10 +85,10 @@ class FittedData:
                     yield FittedSeries(text, label, times, values, errors, residuals, curve, sides, fitted, bands, at)
 
     def _variances(self, experiment: str, net: Network, times: Array) -> dict[str, Array]:
-        """Of each fitted curve, gᵀCg for its gradient g (the delta method). None are given if that is undefined."""
+        """Of each fitted curve. None are given if its gradient is undefined."""
         if not self.bands:
             return {}
-        columns = self.bands.columns[experiment]
+        columns = self.columns[experiment]
         keys, covariance = [self.keys[j] for j in columns], self.bands.covariance[np.ix_(columns, columns)]
         row, names = np.array([net.known[key] for key in keys], dtype=float), tuple(self.observed)
         changes = 1e3 * (np.abs(row) + np.sqrt(np.diag(covariance))) + 1e-100
@@ -94,17 +97,18 @@ class FittedData:
             gradients = predictor.derivatives(row, times, names, FAIR._replace(insists=True), changes)[1]
         except RxnError:
             return {}
-        return dict(zip(names, ((gradients @ covariance) * gradients).sum(axis=2).T.clip(0), strict=True))
+        return dict(zip(names, self.bands._replace(covariance=covariance).variances(gradients).T, strict=True))
 
     def _bands(self, text: str, curve: Array, variance: Array) -> list[Array]:
         """Where the true curve lies, and where a new measurement would; that is unknown if each has its own sd."""
         assert self.bands
         reach = self.bands.quantile * np.array([[-1], [1]])
-        noise = (self.bands.correction * self.scatter.deviation(text, curve)) ** 2
+        noise = (self.correction * self.scatter.deviation(text, curve)) ** 2
         if self.weighting == "relative":
             with np.errstate(all="ignore"):
                 return [curve * np.exp(reach * np.sqrt(variance / curve**2 + more)) for more in (0 * noise, noise)]
-        return [curve + reach * np.sqrt(variance + more) for more in (0 * noise, noise)[: 1 if self.weighting else 2]]
+        inner, outer = (curve + reach * np.sqrt(variance + more) for more in (0 * noise, noise))
+        return [inner] if self.weighting == "sd" else [inner, outer]
 
     def _times(self, experiment: str, logx: bool) -> Array:
         """The times of a smooth curve, which are dense near the start."""

@@ -14,7 +14,6 @@ import numpy as np
 from rxn.arrays import FittedSeries
 from rxn.errors import RxnError, listing
 from rxn.fitting import degradation
-from rxn.fitting.diagnostics import NOT_UNIQUE
 from rxn.fitting.optimisers.multistart import check_seed
 from rxn.fitting.problem import Problem
 from rxn.fitting.residuals import FittedData
@@ -65,6 +64,7 @@ class Fit:
     loglik: float = field(kw_only=True)
     _data: FittedData = field(kw_only=True)
     _problem: Callable[[], Problem] = field(kw_only=True)
+    _has_rival: bool = field(kw_only=True)
 
     @cached_property
     def dt50(self) -> Mapping[str, float]:
@@ -118,9 +118,8 @@ class Fit:
             f"{one.column} is {one.meaning} ({one.values} values{one.unit and ', ' + one.unit})"
             for one in self._data.readings
         ]
-        return table_as_html(
-            self.to_pandas(), self.warnings, [scores, *[listing(read, most=20)] * bool(read), *self.notes]
-        )
+        below = [scores, listing(read, most=20), *self.notes]
+        return table_as_html(self.to_pandas(), self.warnings, list(filter(None, below)))
 
     def to_pandas(self) -> pandas.DataFrame:
         """A row for each fitted value: name, value, stderr, low and high."""
@@ -142,19 +141,19 @@ class Fit:
         """This many draws from the posterior, by MCMC, which needs emcee. The priors are uniform within the bounds,
         or those of a PEtab problem.
         """
-        from rxn.fitting.sampling.posterior import check_draws, sample
+        from rxn.fitting.sampling.posterior import checked_draws, sample
 
-        check_draws(draws)
+        draws = checked_draws(draws)
         check_seed(seed)
         if not self.converged:
             raise RxnError("the fit has not converged, so the sampler has nowhere to begin")
         stderr = np.array([math.nan if key in self.undetermined else error for key, error in self.stderr.items()])
         covariance = np.array([list(row.values()) for row in self.correlations.values()]) * np.outer(stderr, stderr)
         doubt = "the fit has another optimum, which the walkers may miss; choose between them by bounds"
-        doubts = [doubt for note in self.notes if note.startswith(NOT_UNIQUE)]
+        doubts = [doubt] if self._has_rival else []
         theta = np.array(list(self.values.values()))
         return sample(
-            self._problem, self._series, self._data.units, theta, covariance, self.level, doubts, int(draws), int(seed)
+            self._problem, self._series, self._data.units, theta, covariance, self.level, doubts, draws, int(seed)
         )
 
     def _series(self, logx: bool, with_bands: bool = False) -> list[FittedSeries]:
@@ -227,10 +226,9 @@ def _degradation(fit: Fit) -> str:
     if not (levels := fit.chi2_error_percent):
         return ""
     unit = with_unit("t", fit._data.units).removeprefix("t")
-    rows = [["", f"DT50{unit}", f"DT90{unit}", "χ² error [%]"]]
-    keys = dict.fromkeys([*fit._data.observed, *fit.dt50, "all"])
-    rows += [[key, *(figure(table.get(key)) for table in (fit.dt50, fit.dt90, levels))] for key in keys]
-    lines = [aligned(rows)]
+    times = {f"DT50{unit}": fit.dt50, f"DT90{unit}": fit.dt90} if fit.dt50 or fit.dt90 else {}
+    columns, keys = times | {"χ² error [%]": levels}, dict.fromkeys([*fit._data.observed, *fit.dt50, "all"])
+    lines = [aligned([["", *columns], *([key, *(figure(one.get(key)) for one in columns.values())] for key in keys)])]
     length = max(fit._data.end_of(label) for label in fit.networks) - fit._data.start
     if any(time > length for time in fit.dt90.values()):
         lines.append(f"times beyond {length:g} are extrapolated")

@@ -18,13 +18,14 @@ from rxn.fitting.likelihood import Likelihood
 from rxn.fitting.predictions import EXACT, FAIR, Effort, Predictor, predictor_of
 from rxn.fitting.problem import Indices, Problem
 from rxn.fitting.scales import natural_sizes
-from rxn.fitting.unknowns import Unknown, keys_of, sources
+from rxn.fitting.unknowns import Unknown, sources
 from rxn.formats.tables.measurements import Measurements, Observation
 from rxn.model.equations import equations_of
 from rxn.model.expression import name, walk
 from rxn.model.formulas.functions import NOT_SMOOTH
 from rxn.model.formulas.notation import label
 from rxn.model.network import Network, columns_of
+from rxn.simulation.sensitivity import keys_named
 
 
 class Experiment(NamedTuple):
@@ -85,7 +86,7 @@ class TableProblem(Problem):
         guesses = {label(unknown.key): 1.0 if unknown.guess is None else unknown.guess for unknown in loose}
         numbered = {text: net.with_values(guesses | conditions) for text, conditions in data.conditions.items()}
         setups = {
-            text: (predictor_of(numbered[text], keys, keys_of(net, conditions), start), conditions)
+            text: (predictor_of(numbered[text], keys, keys_named(net, list(conditions)), start), conditions)
             for text, conditions in data.conditions.items()
         }
         self._take(observations, setups, Likelihood(observations, error, is_relative))
@@ -205,4 +206,4 @@ class TableProblem(Problem):
         noise = ndtri(shares) * self.likelihood.deviations(one.name, curves, log_v)
         if self.likelihood.is_relative:
             return [curves, curves * np.exp(noise.clip(-50, 50))]
-        return [curves] if self.observations[0].sd else [curves, curves + noise]
+        return [curves] if self.likelihood.weighting == "sd" else [curves, curves + noise]

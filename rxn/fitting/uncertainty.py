@@ -56,7 +56,7 @@ def uncertainty(problem: Problem, best: Iterate, jacobian: Array) -> Uncertainty
         firm = len(group) - round(float(np.trace(null[np.ix_(group, group)])))
         known = next(_combinations(problem, best, group), None) if firm == 1 else None
         rest = known or ("a combination of them" if firm == 1 else f"{firm} combinations of them")
-        warnings.append(f"the data do not determine {names(group)}" + f" separately, only {rest}" * (firm > 0))
+        warnings.append(f"the data do not determine {names(group)}" + (f" separately, only {rest}" if firm else ""))
     is_vague = ~is_loose & (stderr > _HOPELESS * np.maximum(np.abs(best.theta), problem.natural))
     # Values that run off together, towards a simpler model, have errors that are large and wholly correlated.
     partners = (np.abs(correlations) > 1 - 1e-5).sum(axis=1) > 1

@@ -12,7 +12,8 @@ from rxn.model.expression import Expr, name, start, variables
 from rxn.model.formulas.arithmetic import evaluate
 from rxn.model.formulas.notation import label
 from rxn.model.network import Network
-from rxn.model.values import as_definitions, followers
+from rxn.model.values import followers
+from rxn.simulation.sensitivity import keys_named
 
 Bounds = Mapping[str, tuple[float | None, float | None]]
 
@@ -29,10 +30,6 @@ class Unknown(NamedTuple):
     @property
     def label(self) -> str:
         return label(self.key) + ("" if self.experiment is None else f"[{self.experiment}]")
-
-
-def keys_of(net: Network, names: Iterable[str]) -> list[Expr]:
-    return list(as_definitions(net.scheme, values)) if (values := dict.fromkeys(names, 0)) else []
 
 
 def sources(net: Network, formulas: Iterable[Expr]) -> dict[Expr, None]:
@@ -107,7 +104,7 @@ def _checked(net: Network, bounds: Bounds | None, keys: list[Expr]) -> dict[Expr
         raise OptionError('bounds must be a mapping, such as {"k": (0, 10)}')
     checked = {}
     for text, pair in (bounds or {}).items():
-        (key,) = keys_of(net, [text])
+        (key,) = keys_named(net, [text])
         if key not in keys:
             hint = f"the free values are {listing([label(key) for key in keys], most=12)}"
             raise OptionError(f"{text} has bounds, but is not being fitted", hint=hint)

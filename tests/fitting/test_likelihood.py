@@ -203,6 +203,17 @@ def test_the_bands_of_a_straight_line():
         assert abs(edge - np.polyval(np.polyfit(T, y, 1), t)) == approx(reach, rel=1e-5)
 
 
+def test_notes_on_an_error_model_that_does_not_suit():
+    net, t = rxn.parse("A -> B @ k; A = 100; signal = 1000*B"), np.arange(1.0, 9)
+    left, noise = 100 * np.exp(-0.2 * t), (-1.0) ** t
+    table = {"t": t, "A": left + noise, "signal": 1000 * (100 - left + noise)}
+    assert "signal scatters" in str(rxn.fit(net, table, starts=1))
+    assert "scatters" not in str(rxn.fit(net, table, starts=1, error="by-quantity"))
+    assert "scatters" not in str(rxn.fit(net, {"t": t, "A": left + noise, "B": 100 - left + noise}, starts=1))
+    table = {"t": [0, 1, 2], "B": [0.5, 18, 33]}
+    assert "under 0.001 of B = 0.5 at t = 0" in str(rxn.fit(net, table, starts=1, relative=True))
+
+
 def test_a_fraction_above_one_makes_matter():
     net = rxn.parse("A -> f B @ k; B -> 0 @ m; f = 0.5; A(0) = 100")
     y = measured("constant") * [[1], [1.3]]

@@ -26,6 +26,7 @@ _SHARES = (0.2, 0.4, 0.7)
 _ROUND, _SCREENED, _PARENTS = 24, 6, 3
 _MOST_GENERATIONS, _IDLE_ROUNDS = 10, 3
 _DISTINCT = 0.2  # in the deviance
+_SAME = 0.1  # variances of a measurement, in the RSS
 
 
 class Multistart(NamedTuple):
@@ -76,7 +77,7 @@ def _explore(
     count = starts or min(12 + 2 * len(problem.guess), 40)
     ends: list[Iterate] = []
     for _ in range(1 if starts else _MOST_ROUNDS):
-        centre = _best_ends(problem, ends)[0].theta if _best_ends(problem, ends) else problem.guess
+        centre = next((point.theta for point in _best_ends(problem, ends)), problem.guess)
         samples = problem.samples(random, count * 16, centre)
         judges = (problem, next(filter(None, map(problem.earliest, _SHARES)), problem))
         ranked = [sorted(samples[j::2], key=partial(judge.rss, effort=ROUGH)) for j, judge in enumerate(judges)]
@@ -136,7 +137,10 @@ def _follow(problem: Problem, job: tuple[int, Array], cancel: Flag) -> tuple[int
     """
     index, theta = job
     stages = [early for share in _SHARES if (early := problem.earliest(share))] if index % 2 else []
-    stages += [problem] if not isinstance(problem, TableProblem) else _least_squares(problem) * (index % 4 in (0, 3))
+    if not isinstance(problem, TableProblem):
+        stages.append(problem)
+    elif index % 4 in (0, 3):
+        stages += _least_squares(problem)
     for early in stages:
         theta = minimise(early, theta, ROUGH, cancel=cancel).theta
     return index, minimise(problem, theta, FAIR, cancel=cancel)
@@ -174,8 +178,11 @@ def _between_samples(problem: Problem, best: Iterate, workers: int) -> list[Iter
 
 
 def _best_ends(problem: Problem, ends: list[Iterate]) -> list[Iterate]:
+    """Those that are as low as the lowest, but for the optimiser's tolerance."""
     least = min((point.rss for point in ends), default=math.inf)
-    return [point for point in ends if point.rss <= least * (1 + 2e-5) + problem.noise(FAIR) < math.inf]
+    # A share of the RSS alone would join different optima where that is many variances, as for a PEtab problem.
+    tolerance = min(2e-5 * least, _SAME * problem.variance(least)) + problem.noise(FAIR)
+    return [point for point in ends if point.rss <= least + tolerance < math.inf]
 
 
 def _agreeing(problem: Problem, ends: list[Iterate]) -> list[Iterate]:

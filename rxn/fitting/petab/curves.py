@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -25,7 +26,7 @@ from rxn.model.network import Network
 _POINTS = 120
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class FittedStudy(FittedData):
     """With the problem's `recipe`, the best point and each measurement's σ."""
 
@@ -45,33 +46,27 @@ class FittedStudy(FittedData):
         with collected_warnings(), np.errstate(all="ignore"):
             (outputs,), variances = simulator(request)[0], None
             if with_bands and self.bands:
-                variances = self._curve_variances(simulator, request._replace(changes=problem.sizes(self.theta)))
+                with suppress(RxnError):
+                    gradients = simulator(request._replace(changes=problem.sizes(self.theta)))[1][0]
+                    variances = self.bands.variances(gradients)
         end = 0
         for label, rows in problem.series.items():
             first, end, one = end, end + len(grids[label]), data[rows[0]]
             (curve, noise), observable, is_noise_known = outputs[:, first:end], one.observable, points[label][1]
             bands = [] if variances is None else self._about(observable, curve, noise, variances[first:end])
-            times, values = np.array([data[row][3:5] for row in rows], dtype=float).T
-            errors = None if is_noise_known or observable.scale else self.noise[rows]
-            measured, drawn = (times, values, errors, self.residuals[rows]), bands[: 1 + is_noise_known]
             yield FittedSeries(
-                observable.name,
-                label,
-                *measured,
-                (grids[label], curve),
-                0 * values,
-                self.fitted[rows],
-                drawn,
-                one.course.label,
+                name=observable.name,
+                label=label,
+                times=np.array([data[row].t for row in rows]),
+                values=np.array([data[row].value for row in rows]),
+                errors=None if is_noise_known or observable.scale else self.noise[rows],
+                residuals=self.residuals[rows],
+                curve=(grids[label], curve),
+                censoring=np.zeros(len(rows)),
+                fitted=self.fitted[rows],
+                bands=bands if is_noise_known else bands[:1],
+                experiment=one.course.label,
             )
-
-    def _curve_variances(self, simulator: Simulator, request: Request) -> Array | None:
-        assert self.bands
-        try:
-            gradients = simulator(request)[1][0]
-        except RxnError:
-            return None
-        return np.asarray(((gradients @ self.bands.covariance) * gradients).sum(axis=1).clip(0))
 
     def _about(self, observable: Observable, curve: Array, noise: Array, variance: Array) -> list[Array]:
         """Where the true curve lies, and where a new measurement would."""

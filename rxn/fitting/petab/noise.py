@@ -13,12 +13,18 @@ from collections.abc import Sequence
 import numpy as np
 
 from rxn.arrays import Array
-from rxn.fitting.petab.priors import draws, laplace_weight, penalty
+from rxn.fitting.petab.priors import laplace_weight, penalty, start_quantiles
 from rxn.formats.petab.parameters import Estimated
 from rxn.formats.petab.reader import Datum
 
 _SMALLEST_NOISE = 1e-9  # of the largest measurement of its observable
 _PRIOR_DEPTH = 40  # How far a prior's deviance may be below its value in the middle.
+
+
+def _lowest_deviance(one: Estimated) -> float:
+    """The level from which its prior's deviance is counted."""
+    median = start_quantiles(one._replace(start_prior=one.prior), np.array(0.5))
+    return 2 * float(penalty(one.prior, median)[0]) - _PRIOR_DEPTH
 
 
 class StatedLikelihood:
@@ -39,9 +45,7 @@ class StatedLikelihood:
         np.maximum.at(largest, which, np.where(scales, 1, np.abs(self._measured)))
         self._floor = float(2 * np.log(_SMALLEST_NOISE * np.where(largest, largest, 1)[which]).sum())
         self._priors = [(j, one.prior) for j, one in enumerate(estimated) if one.prior.text]
-        middles = [draws(estimated[j]._replace(start_prior=prior), np.array(0.5)) for j, prior in self._priors]
-        lowest = zip(self._priors, middles, strict=True)
-        self._lowest = [2 * float(penalty(prior, middle)[0]) - _PRIOR_DEPTH for (_, prior), middle in lowest]
+        self._lowest = [_lowest_deviance(estimated[j]) for j, _ in self._priors]
         self._of_scale = np.array([one.prior.is_of_scale and bool(one.prior.scale) for one in estimated], dtype=bool)
 
     def compared(self, values: Array) -> tuple[Array, Array]:

@@ -12,7 +12,7 @@ from scipy.special import ndtri
 from rxn.arrays import Array, FittedSeries
 from rxn.errors import listing
 from rxn.fitting.petab.noise import StatedLikelihood
-from rxn.fitting.petab.priors import draws
+from rxn.fitting.petab.priors import start_quantiles
 from rxn.fitting.petab.simulator import Simulator
 from rxn.fitting.petab.stages import Request, Table
 from rxn.fitting.predictions import EXACT, FAIR, Effort
@@ -39,7 +39,7 @@ class Objective(Problem):
         self.labels, self.estimated = list(searched), list(searched.values())
         self.low, self.high = np.array([(one.low, one.high) for one in self.estimated]).reshape(-1, 2).T.copy()
         self.is_logarithmic = np.array([one.is_logarithmic for one in self.estimated], dtype=bool)
-        usual = np.array([draws(one, np.array([0.25, 0.5, 0.75])) for one in self.estimated]).reshape(-1, 3)
+        usual = np.array([start_quantiles(one, np.array([0.25, 0.5, 0.75])) for one in self.estimated]).reshape(-1, 3)
         self.natural = np.where(self.is_logarithmic, self.low, np.minimum(np.abs(usual).mean(axis=1), 1e3) / 10)
         self.natural[self.natural == 0] = 1
         stated = {text: one.nominal for text, one in study.parameters.items() if one.nominal is not None} | dict(given)
@@ -47,22 +47,12 @@ class Objective(Problem):
         self.positions = np.flatnonzero([text in searched for text in study.parameters])
         self.guess = self.values[self.positions].clip(self.low, self.high)
         self.table = Table(list(map(table_value, study.parameters)), list(map(table_value, searched)), self.values)
-        self.simulator, self.likelihood = (
-            Simulator(study.data, self.table),
-            StatedLikelihood(study.data, self.estimated),
-        )
+        self.simulator = Simulator(study.data, self.table)
+        self.likelihood = StatedLikelihood(study.data, self.estimated)
         self.norm = _USUAL_PRECISION * math.sqrt(len(study.data))
         self.observations = [
-            Observation(
-                one.course.label,
-                one.observable.name,
-                one.t,
-                one.value,
-                None,
-                one.row.row,
-                one.row.columns["measurement"],
-            )
-            for one in study.data
+            Observation(course.label, observable.name, t, value, None, row.row, row.columns["measurement"])
+            for course, observable, _, t, value, row in study.data
         ]
 
     def filled(self, thetas: Array) -> Array:
@@ -87,7 +77,7 @@ class Objective(Problem):
     def samples(self, random: np.random.Generator, count: int, centre: Array) -> Array:
         """Half of them keep to the middle of each distribution, since near a wide bound a value has little effect."""
         shapes = random.choice([1, 4], count)
-        return np.column_stack([draws(one, random.beta(shapes, shapes)) for one in self.estimated])
+        return np.column_stack([start_quantiles(one, random.beta(shapes, shapes)) for one in self.estimated])
 
     def variance(self, rss: float) -> float:
         return 1.0
@@ -103,7 +93,8 @@ class Objective(Problem):
     def has_corners(self) -> bool:
         if self.likelihood.is_laplace.any() or any(one.prior.family == "laplace" for one in self.estimated):
             return True
-        observed = [formula for one in {datum.observable for datum in self.study.data} for formula in one[1:3]]
+        observables = {datum.observable for datum in self.study.data}
+        observed = [formula for one in observables for formula in (one.formula, one.noise)]
         for course in {datum.course.label: datum.course for datum in self.study.data}.values():
             scheme = course.model.scheme
             formulas = [*equations_of(scheme).right_sides, *course.first.values(), *observed]
@@ -132,7 +123,7 @@ class Objective(Problem):
             label = observable.name if is_alone else f"{observable.name}, {course.label or 'as it is'}"
             groups.setdefault(label, {}).setdefault(overrides[: observable.counts[0]], []).append(row)
         return {
-            label + f" ({number})" * (len(parts) > 1): rows
+            f"{label} ({number})" if len(parts) > 1 else label: rows
             for label, parts in groups.items()
             for number, rows in enumerate(parts.values(), 1)
         }

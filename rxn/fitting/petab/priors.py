@@ -58,11 +58,10 @@ def _distribution(prior: StatedPrior) -> Any:
         return getattr(stats, prior.family.replace("normal", "norm"))(first, last)
     if prior.family == "uniform":
         return stats.uniform(first, last - first)
-    return (
-        stats.rayleigh(0, first)
-        if prior.family == "rayleigh"
-        else stats.gamma(_as_gamma(prior)[0], 0, _as_gamma(prior)[1])
-    )
+    if prior.family == "rayleigh":
+        return stats.rayleigh(0, first)
+    shape, size = _as_gamma(prior)
+    return stats.gamma(shape, 0, size)
 
 
 def log_density(one: Estimated, x: float) -> float:
@@ -78,7 +77,7 @@ def log_density(one: Estimated, x: float) -> float:
     return float(distribution.logpdf(prior.on_scale(x))) - math.log(mass) - stretch
 
 
-def draws(one: Estimated, shares: Array) -> Array:
+def start_quantiles(one: Estimated, shares: Array) -> Array:
     """These quantiles of the distribution of starts, within the bounds. Without an end it spans eight decades."""
     prior = one.start_prior
     if all(map(math.isfinite, prior.numbers)):

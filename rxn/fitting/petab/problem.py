@@ -15,7 +15,6 @@ from rxn.arrays import Array
 from rxn.errors import OptionError, RxnError, did_you_mean, listing
 from rxn.files import PathLike
 from rxn.fitting.estimation import Estimate, estimate, search_options
-from rxn.fitting.likelihood import Scatter
 from rxn.fitting.petab.curves import FittedStudy
 from rxn.fitting.petab.objective import Objective
 from rxn.fitting.petab.priors import log_density
@@ -84,9 +83,8 @@ class PetabProblem:
         """The derivative of the log-likelihood by each estimated value."""
         outputs, gradients = self._run(values, with_gradients=True)
         self._terms(outputs)
-        found = dict(
-            zip(self._objective.labels, self._objective.likelihood.gradient(outputs, gradients).tolist(), strict=True)
-        )
+        slopes = self._objective.likelihood.gradient(outputs, gradients)
+        found = dict(zip(self._objective.labels, slopes.tolist(), strict=True))
         if undefined := [text for text, slope in found.items() if not abs(slope) < 1e200]:
             raise RxnError(
                 f"at these values the log-likelihood has no finite derivative by {listing(undefined, most=8)}"
@@ -129,10 +127,8 @@ class PetabProblem:
 
         The starts are random, and the nominal values are none of them; but `starts=1` begins there.
         """
-        options, problem = (
-            search_options(profile, level, starts, seed, workers, client),
-            Objective(self._study, self._given(values)),
-        )
+        options = search_options(profile, level, starts, seed, workers, client)
+        problem = Objective(self._study, self._given(values))
         if not problem.labels:
             raise RxnError("the parameter table has nothing to estimate")
         return _as_fit(problem, estimate(problem, options))
@@ -172,24 +168,19 @@ def _as_fit(problem: Objective, best: Estimate) -> Fit:
     (theta, rss, _), study, count = best.found.best, problem.study, len(problem.observations)
     fitted, courses = best.there.values, {datum.course.label: datum.course for datum in study.data}
     data = FittedStudy(
-        problem.observations,
-        list(dict.fromkeys(seen.name for seen in problem.observations)),
-        fitted[:count],
-        -problem.likelihood.compared(fitted)[0],
-        "sd",
-        min(course.start for course in courses.values()),
-        {},
-        [],
-        best.there.gradients[:count],
-        best.searched,
-        best.options.profile,
-        {},
-        [],
-        Scatter("constant", {}),
-        best.bands({}, 1.0),
-        problem.recipe,
-        theta,
-        np.abs(fitted[count : 2 * count]),
+        observations=problem.observations,
+        observed=list(dict.fromkeys(seen.name for seen in problem.observations)),
+        fitted=fitted[:count],
+        jacobian=best.there.gradients[:count],
+        residuals=-problem.likelihood.compared(fitted)[0],
+        weighting="sd",
+        start=min(course.start for course in courses.values()),
+        search=best.searched,
+        is_profiled=best.options.profile,
+        bands=best.bands,
+        recipe=problem.recipe,
+        theta=theta,
+        noise=np.abs(fitted[count : 2 * count]),
     )
     notes, doubts = list(study.notes), []
     if stated := [text for text, one in zip(problem.labels, problem.estimated, strict=True) if one.prior.text]:

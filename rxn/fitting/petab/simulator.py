@@ -21,7 +21,7 @@ from rxn.model.expression import Expr, walk
 
 class _Observed(NamedTuple):
     """An experiment's measurements. Of the observables' inputs, the `changing` ones are its `names` at `times[when]`,
-    and the `steady` ones its `constants`.
+    and the `fixed` ones its `constants`.
     """
 
     label: str
@@ -32,7 +32,7 @@ class _Observed(NamedTuple):
     names: tuple[str, ...]
     changing: Indices
     constants: Formulas
-    steady: Indices
+    fixed: Indices
 
 
 def _inputs(observables: Sequence[Observable]) -> list[Expr]:
@@ -42,6 +42,8 @@ def _inputs(observables: Sequence[Observable]) -> list[Expr]:
 
 
 class Simulator:
+    """Runs the experiments of these `data`, and works out their observables and noises."""
+
     def __init__(self, data: Sequence[Datum], table: Table) -> None:
         by_observable, by_experiment = defaultdict(list), defaultdict(list)
         for row, datum in enumerate(data):
@@ -60,9 +62,9 @@ class Simulator:
         stages, self._experiments = stages_of(plans, table, max(lengths, default=0) or 1.0), []
         for course, plan, rows in zip(courses, plans, by_experiment.values(), strict=True):
             used = _inputs(list(dict.fromkeys(data[row].observable for row in rows)))
-            fixed = set(plan.scheme.parameters).difference(plan.scheme.assigned())
-            changing = [symbol for symbol in used if symbol.op == "name" and symbol.value not in fixed]
-            steady = [symbol for symbol in used if symbol not in changing]
+            constants = set(plan.scheme.parameters).difference(plan.scheme.assigned())
+            changing = [symbol for symbol in used if symbol.op == "name" and symbol.value not in constants]
+            fixed = [symbol for symbol in used if symbol not in changing]
             # A steady state is that of the last period.
             later = [time for time, _ in course.changes[-1:] if self._t[rows].max() == math.inf]
             times = np.unique([*self._t[rows], *later])
@@ -75,8 +77,8 @@ class Simulator:
                     np.searchsorted(times, self._t[rows]),
                     tuple(symbol.value for symbol in changing),
                     np.array([places[symbol] for symbol in changing], dtype=np.intp),
-                    Formulas([course.first.get(symbol, symbol) for symbol in steady], table.symbols, table.estimated),
-                    np.array([places[symbol] for symbol in steady], dtype=np.intp),
+                    Formulas([course.first.get(symbol, symbol) for symbol in fixed], table.symbols, table.estimated),
+                    np.array([places[symbol] for symbol in fixed], dtype=np.intp),
                 )
             )
 
@@ -101,13 +103,14 @@ class Simulator:
         inputs[..., :holders] = np.hstack([request.values, np.zeros((count, 1))])[:, self._overrides] + self._numbers
         for part in self._experiments:
             constants, derivatives = part.constants(request.values)
-            inputs[:, part.rows[:, None], part.steady], moved = constants[:, None], None
+            inputs[:, part.rows[:, None], part.fixed], moved = constants[:, None], None
             if part.names:
                 try:
                     states, moved = part.stage.run(request, part.times, part.names, rests)
                 except RxnError as fault:
                     cause = fault.diagnostics[0]
-                    raise RxnError(f"in {part.label}, " * bool(part.label) + cause.message, cause.place) from None
+                    message = f"in {part.label}, {cause.message}" if part.label else cause.message
+                    raise RxnError(message, cause.place) from None
                 inputs[:, part.rows[:, None], part.changing] = states[:, part.when]
             moves.append((moved, derivatives[0]))
         outputs, partials = np.empty((count, size, 2)), np.zeros((size, 2, self._width))
@@ -127,6 +130,6 @@ class Simulator:
         gradients = gradients[..., :-1]
         for part, (moved, derivatives) in zip(self._experiments, moves, strict=True):
             own = partials[part.rows]
-            total = own[..., part.steady] @ part.constants.jacobian(derivatives)
+            total = own[..., part.fixed] @ part.constants.jacobian(derivatives)
             gradients[part.rows] += total if moved is None else total + own[..., part.changing] @ moved[part.when]
         return gradients.swapaxes(0, 1)

@@ -20,7 +20,7 @@ from rxn.codegen.ir import Layout
 from rxn.codegen.kernel import Kernel
 from rxn.fitting.predictions import Effort, Predictor
 from rxn.formats.petab.experiments import Course
-from rxn.formats.petab.model import PetabModel
+from rxn.formats.petab.model import PetabModel, has_delay
 from rxn.formats.sbml.mathml import real
 from rxn.model.equations import equations_of
 from rxn.model.expression import ONE, Expr, fold, literal, name, start, variables
@@ -187,10 +187,10 @@ def _predictor(plans: Sequence[RunPlan], table: Table) -> tuple[Predictor, int]:
     """And the number of keys by which it differentiates."""
     scheme, first, equations = plans[0].scheme, dict(plans[0].constants), equations_of(plans[0].scheme)
     of_events = equations.written_out([formula for event in scheme.events for formula in event.formulas()])
-    felt = {
-        *variables([*equations.right_sides, *equations.volumes.values(), *of_events]),
-        *map(name, scheme.assigned()),
-    }
+    # An observable takes a quantity that has a delay from the run, with its derivatives.
+    delayed = filter(has_delay, equations.written_out(list(map(name, equations.quantities))))
+    in_run = [*equations.right_sides, *equations.volumes.values(), *of_events, *delayed]
+    felt = {*variables(in_run), *map(name, scheme.assigned())}
     moving, varied = set(), set()
     for plan in plans:
         keys, formulas = zip(*plan.constants, strict=True) if plan.constants else ((), ())

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import math
-import numbers
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from rxn.arguments import whole_number
 from rxn.arrays import Array, FittedSeries
-from rxn.errors import Diagnostic, OptionError, RxnError, collected_warnings, listing, warn
+from rxn.errors import Diagnostic, RxnError, collected_warnings, listing, missing_extra, warn
 from rxn.fitting.predictions import EXACT
 from rxn.fitting.problem import Problem
 from rxn.fitting.sampling.convergence import effective_size, rhat
@@ -75,9 +75,14 @@ class Posterior:
             yield one._replace(curve=(times, np.median(drawn[0], axis=0)), bands=bands)
 
 
-def check_draws(draws: int) -> None:
-    if not (isinstance(draws, numbers.Integral) and 1 <= draws <= 10**7):
-        raise OptionError(f"the number of draws must be a whole number from 1 to 10,000,000, not {draws!r}")
+def checked_draws(draws: int) -> int:
+    """Their number, if the sampler can give them. A command asks before its fit, which may take long."""
+    count = whole_number(draws, "the number of draws", 10**7)
+    try:
+        import emcee  # noqa: F401
+    except ImportError:
+        raise missing_extra("sampling", "emcee", "emcee") from None
+    return count
 
 
 def sample(
@@ -97,9 +102,8 @@ def sample(
         message = f"there is no posterior, since neither the data nor bounds confine {listing(endless)}"
         raise RxnError(message, hint="give each a lower and an upper bound, or do not fit it")
     with collected_warnings():
-        if problem.freedom < 1 or problem.variance(problem.rss(theta, EXACT)) * problem.freedom < 1e3 * problem.noise(
-            EXACT
-        ):
+        scatter = problem.variance(problem.rss(theta, EXACT)) * problem.freedom
+        if problem.freedom < 1 or scatter < 1e3 * problem.noise(EXACT):
             raise RxnError("there is no posterior, since the model meets every measurement exactly")
         small = np.minimum(problem.high - problem.low, problem.sizes(theta)) / 100
         density = Density(problem, theta)
@@ -124,7 +128,7 @@ def sample(
         dict(zip(labels, ratios, strict=False)),
         dict(zip(labels, sizes, strict=False)),
         warnings,
-        (*problem.priors(), *[listing(errors, most=20)] * bool(errors)),
+        tuple(filter(None, (*problem.priors(), listing(errors, most=20)))),
         level,
         kept[:, len(labels) :],
         make_problem,

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from rxn.arrays import Array
-from rxn.errors import RxnError, missing_extra
+from rxn.errors import RxnError
 from rxn.fitting.predictions import EXACT
 from rxn.fitting.sampling.density import Density
 from rxn.memory import require_room
@@ -19,10 +19,7 @@ _WARM_UP = 40  # times the steps between two draws
 
 def walk(density: Density, covariance: Array, draws: int, seed: int) -> Array:
     """At least this many points, by step, walker and coordinate. The walkers begin spread by the `covariance`."""
-    try:
-        import emcee
-    except ImportError:
-        raise missing_extra("sampling", "emcee", "emcee") from None
+    import emcee
 
     random, size = np.random.default_rng(seed), len(density.theta) + density.problem.likelihood.parameters
     # Half of the walkers move at once, and should fill the lanes. Such moves forget their past in some 4·size steps.

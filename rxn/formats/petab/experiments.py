@@ -118,6 +118,6 @@ def require_first_values(course: Course, observed: Iterable[Expr]) -> None:
     for symbol in used:
         is_added = symbol.value not in course.model.network.scheme.parameters
         if symbol.value in scheme.parameters and symbol not in course.first and not (is_added and symbol in at_once):
-            message = f"{symbol.value} has no value" + f" in {course.label}" * bool(course.label)
+            message = f"{symbol.value} has no value" + (f" in {course.label}" if course.label else "")
             hint = "give it one in the model, in the parameter table or in the first condition"
             raise RxnError(message, scheme.places.get(symbol), hint)

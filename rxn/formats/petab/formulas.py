@@ -13,6 +13,17 @@ from rxn.formats.petab.tables import TableRow
 from rxn.formats.sbml.mathml import INFINITY, RULES_BY_NAME, as_condition, real
 from rxn.model.expression import ONE, ZERO, Expr, name, op_named, substitute, variables
 
+
+class _CallError(Exception):
+    """Its arguments are a message and a hint."""
+
+
+def _piecewise(*args: Expr) -> Expr:
+    if len(args) % 2 == 0:
+        raise _CallError("piecewise lacks its last value", "write piecewise(value, condition, otherwise)")
+    return RULES_BY_NAME["FUNCTION_PIECEWISE"](*(as_condition(x) if i % 2 else x for i, x in enumerate(args)))
+
+
 _CIRCULAR = [f"{function}{h}" for function in ("sin", "cos", "tan", "cot", "sec", "csc") for h in ("", "h")]
 _FUNCTIONS: dict[str, Callable[..., Expr]] = {
     **{text: RULES_BY_NAME[f"FUNCTION_{text.upper()}"] for text in ("exp", "ln", "abs", *_CIRCULAR)},
@@ -25,19 +36,9 @@ _FUNCTIONS: dict[str, Callable[..., Expr]] = {
     "pow": lambda a, b: Expr("^", a, b),
     "min": lambda a, b, *rest: Expr("min", a, b, *rest),
     "max": lambda a, b, *rest: Expr("max", a, b, *rest),
-    "piecewise": lambda *args: _piecewise(*args),
+    "piecewise": _piecewise,
 }
 _LITERALS = {"true": ONE, "false": ZERO, "inf": INFINITY}
-
-
-class _CallError(Exception):
-    """Its arguments are a message and a hint."""
-
-
-def _piecewise(*args: Expr) -> Expr:
-    if len(args) % 2 == 0:
-        raise _CallError("piecewise lacks its last value", "write piecewise(value, condition, otherwise)")
-    return RULES_BY_NAME["FUNCTION_PIECEWISE"](*(as_condition(x) if i % 2 else x for i, x in enumerate(args)))
 
 
 @v_args(inline=True)

@@ -57,7 +57,7 @@ class PetabModel:
     def observed(self, formula: Expr) -> Expr:
         """Written out, but for the quantities that look back in time, which only a run can give."""
         wholes = {symbol: self.written_out(symbol) for symbol in variables([formula])}
-        return substitute([formula], {symbol: whole for symbol, whole in wholes.items() if not _has_delay(whole)})[0]
+        return substitute([formula], {symbol: whole for symbol, whole in wholes.items() if not has_delay(whole)})[0]
 
     def values_at_start(self, replaced: Mapping[Expr, Expr], time: Expr) -> dict[Expr, Expr]:
         """Each parameter, initial value and species that has a value, as a formula of the table's values."""
@@ -70,7 +70,7 @@ class PetabModel:
         return found
 
 
-def _has_delay(formula: Expr) -> bool:
+def has_delay(formula: Expr) -> bool:
     return any(node.op == "delay" for node in walk([formula]))
 
 
@@ -108,7 +108,7 @@ def read_model(
     model = PetabModel(network, scheme, first, meanings)
     # The reader takes the time in an initial assignment for 0, but an experiment may begin at another.
     timed = {
-        name(text): formula for text, formula in reader.initial.items() if not _has_delay(model.written_out(formula))
+        name(text): formula for text, formula in reader.initial.items() if not has_delay(model.written_out(formula))
     }
     first |= {key: formula for symbol, formula in timed.items() if (key := model.key_of(symbol))}
     for text in (text for text in parameters if text in own):

@@ -74,10 +74,8 @@ def observable_of(text: str, rows: Mapping[str, TableRow], model: PetabModel, ve
     scale = SCALES[row.choice("observableTransformation", SCALES, "lin")]
     if prefix and scale:
         raise row.fault("observableTransformation", "the noise distribution is already one of logarithms")
-    formulas, counts = map(model.observed, (value, noise)), tuple(map(len, groups))
-    return Observable(
-        text, next(formulas), next(formulas), counts, SCALES[prefix] if prefix else scale, family != "normal"
-    )
+    scale, counts = SCALES[prefix] if prefix else scale, tuple(map(len, groups))
+    return Observable(text, model.observed(value), model.observed(noise), counts, scale, family == "laplace")
 
 
 def _placeholders(row: TableRow, kind: str, observable: str, version: int) -> list[str]:

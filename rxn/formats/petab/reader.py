@@ -77,7 +77,7 @@ class _SubproblemReader:
         self._observables: dict[tuple[str, str], Observable] = {}
 
     def data(self) -> Iterator[Datum]:
-        needed = ["observableId", "measurement", "time", *["simulationConditionId"] * (self._version == 1)]
+        needed = ["observableId", "measurement", "time"] + (["simulationConditionId"] if self._version == 1 else [])
         checked = set()
         for row in rows_of(self._tables["measurement_files"], *needed):
             model = next(iter(self._models))
@@ -99,11 +99,11 @@ class _SubproblemReader:
         if (key := (model, *map(row.text, headings))) not in self._courses:
             periods: Periods = []
             if self._version == 1:
-                pairs = list(zip((-math.inf, 0.0), headings, strict=True))[not key[1] :]
+                pairs = ([(-math.inf, headings[0])] if key[1] else []) + [(0.0, headings[-1])]
                 periods = [(time, row.reference(heading, self._conditions, "condition")) for time, heading in pairs]
             elif key[1]:
                 periods = row.reference("experimentId", self._experiments, "experiment")
-            label = " after ".join(text for text in key[:0:-1] if text)
+            label = " after ".join(text for text in reversed(key[1:]) if text)
             label = label if self._is_one_model else f"{model} {label}".strip()
             self._courses[key] = course_of(label, self._models[model], periods, self._version, self._parameters)
         return self._courses[key]

@@ -61,6 +61,20 @@ def test_a_line_and_its_noise(tmp_path):
     pyplot.close("all")
 
 
+def test_the_better_of_two_close_optima_wins_among_many_measurements(tmp_path):
+    problem = load(
+        tmp_path,
+        2,
+        LINE,
+        parameter=f"{PARAMETERS} / a|lin|-5|5||1",
+        observable="observableId|observableFormula|noiseFormula / square|a^2|0.5 / itself|a|3.5",
+        measurement=" / ".join(["observableId|time|measurement", "itself|0|2", *["square|0|4"] * 3000]),
+    )
+    fit = problem.fit(starts=8, seed=3)
+    assert fit.values["a"] == approx(2)
+    assert "a = -2" in fit.notes[0] and "8 of 8" not in str(fit)
+
+
 def test_the_posterior_of_a_line_is_students(tmp_path):
     posterior = load(tmp_path, 1, LINE, **WITH_SIGMA).fit(starts=2).sample(4000, seed=1)
     wanted = stats.t(11, BEST, SIGMA * math.sqrt(12 / 11 / (T @ T)))

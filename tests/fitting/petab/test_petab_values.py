@@ -173,6 +173,11 @@ def test_a_delay_looks_back_through_a_change(tmp_path):
     check(course(tmp_path, model, "c|k|p", "0| 1|c", "earlier + k", [1.5, 3], p=2), [3.5, 6])
 
 
+def test_a_value_that_only_a_delayed_quantity_has_moves_its_observable(tmp_path):
+    model = f"{DECAY}; s = 1; tau = 1; earlier := s*delay(A, tau)"
+    check(course(tmp_path, model, "c|A|10", "0|c", "earlier", [2.5], k=0.5, s=2, tau=1), [20 * exp(-0.75)])
+
+
 def test_no_steady_state_is_an_error(tmp_path):
     with pytest.raises(rxn.RxnError, match="in e, no steady state is reached: x does not come to rest"):
         course(tmp_path, "x = 0; k = 1; x' = k", "c|x|0", "-inf| 0|c", "x", [1], k=1).loglik()
