@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from fractions import Fraction
 from functools import partial
 
 import numpy as np
@@ -18,7 +17,7 @@ from rxn.continuation.equilibrium_results import BifurcationPoint
 from rxn.continuation.seeds import OFFSET, Seeds
 from rxn.errors import OptionError, RxnError
 from rxn.model.assumptions import with_nonnegative
-from rxn.model.expression import Expr, number, variables
+from rxn.model.expression import Expr, variables
 from rxn.model.formulas.notation import label
 from rxn.model.network import Network, given, require_values
 from rxn.model.values import as_definitions
@@ -93,5 +92,5 @@ def varied_system(
 
 
 def _is_in_range(point: BifurcationPoint, dynamics: AutonomousSystem, key: Expr) -> bool:
-    there = dynamics.with_replaced({key: number(Fraction(point.value))}) if dynamics.bounds else dynamics
+    there = dynamics.with_values({key: point.value}) if dynamics.bounds else dynamics
     return there.is_in_range([point.state[x] for x in dynamics.species])

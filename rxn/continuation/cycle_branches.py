@@ -13,21 +13,21 @@ from rxn.arrays import Array
 from rxn.budget import clock, report
 from rxn.continuation.cycle_path import CycleEnding, CyclePath, Orbit, is_allowed, is_between
 from rxn.continuation.cycle_results import CycleBranch, CyclePoint, Oscillation
-from rxn.continuation.equilibrium_branches import EquilibriumBranches, near_values, states_of
+from rxn.continuation.equilibrium_branches import EquilibriumBranches, near_values
 from rxn.continuation.equilibrium_results import Varied
 from rxn.continuation.normal_forms import is_supercritical
 from rxn.continuation.seeds import OFFSET
 from rxn.continuation.special_points import SpecialPoint
 from rxn.model.formulas.notation import label
 from rxn.stability.corrector import CurvePoint
-from rxn.stability.cycles.periodic import CycleField, TimeSeries, with_value
+from rxn.stability.cycles.periodic import CycleField, TimeSeries
 from rxn.stability.cycles.search import CycleSearch
 
 _GRID = 8
 _MOST_FOUND = 10  # branches that start from runs
 _GENERATIONS = 2  # of period doublings
 
-_ENDINGS = {
+_NOTES = {
     "stalled": "a branch of cycles could not be followed {}, where Newton's method finds no next cycle",
     "boundary": "a branch of cycles leaves the range of a species {}",
     "infinity": "a branch of cycles grows without bound {}",
@@ -45,6 +45,8 @@ _ENDINGS = {
 
 
 class Cycles(NamedTuple):
+    """The oscillations of a diagram: its branches of cycles, and the stretches on which runs are irregular."""
+
     branches: tuple[CycleBranch, ...] = ()
     irregular: tuple[Oscillation, ...] = ()
     notes: tuple[str, ...] = ()
@@ -60,6 +62,8 @@ def cycles_of(equilibria: EquilibriumBranches, model: Varied, seconds: float) ->
 
 
 class _CycleBranches:
+    """After `run`, `curves` has the cycles of each branch in order."""
+
     def __init__(self, equilibria: EquilibriumBranches, deadline: float) -> None:
         self.equilibria, self.flow, self.deadline = equilibria, equilibria.flow, deadline
         self.span = low, high = equilibria.seeds.span
@@ -68,14 +72,14 @@ class _CycleBranches:
         sizes = np.maximum(equilibria.problem.largest, initial) if equilibria.curves else initial
         self.search = CycleSearch(self.field, np.where(sizes > 0, sizes, sizes.max() or 1.0), deadline)
         self.curves: list[list[Orbit]] = []
-        self._remarks: list[tuple[str, float]] = []
-        self._beyond: list[tuple[float, Array]] = []
+        self._remarks: list[tuple[str, float]] = []  # a key of the notes, and the value at which it holds
+        self._beyond: list[tuple[float, Array]] = []  # as in `CyclePath`
         self._samples: dict[float, Array | None] = {}  # the ranges of an irregular run, at each value that is tried
         self._ends: list[tuple[CycleEnding, Orbit]] = []
-        self._found = 0
+        self._found = 0  # branches that start from runs
 
     def _initial(self, value: float) -> Array:
-        return self.flow.evaluate(self.flow.dynamics.start, with_value(np.zeros(self.flow.size), value)).ravel()
+        return self.flow.evaluate(self.flow.dynamics.start, self.field.points(np.zeros(self.flow.size), value)).ravel()
 
     def run(self) -> None:
         reached: list[SpecialPoint | None] = []
@@ -142,12 +146,10 @@ class _CycleBranches:
                 continue
             before = curves[0][::-1] if first is curves[0][0] else curves[0]
             after = curves[1] if second is curves[1][0] else curves[1][::-1]
-            middle = Orbit(first.value, np.nan, (first.ranges + second.ranges) / 2, first.states, None, "fold")
-            joined = [
-                *before,
-                *[middle] * (first.unstable != second.unstable),
-                *after[: 1 if curves[0] is curves[1] else None],
-            ]
+            if first.unstable != second.unstable:
+                fold = Orbit(first.value, np.nan, (first.ranges + second.ranges) / 2, first.states, None, "fold")
+                before = [*before, fold]
+            joined = before + (after[:1] if curves[0] is curves[1] else after)
             self.curves = [x for x in self.curves if x is not curves[0] and x is not curves[1]] + [joined]
             self._remarks = [x for x in self._remarks if x not in (("canard", first.value), ("canard", second.value))]
             self._remarks.append(("explosion", first.value))
@@ -219,7 +221,7 @@ class _CycleBranches:
     def _states(self, states: list[Array] | Array, values: Array) -> dict[str, Array]:
         points = np.column_stack([states, values])
         points[:, :-1][:, self.flow.nonnegative] = points[:, :-1][:, self.flow.nonnegative].clip(0)
-        return states_of(self.flow, points)
+        return self.flow.states(points)
 
     def irregular(self) -> Iterator[Oscillation]:
         """One for each row of neighbouring values at which a run was irregular."""
@@ -231,7 +233,7 @@ class _CycleBranches:
                 yield Oscillation(values, low, high, np.full(len(values), np.nan))
 
     def notes(self) -> Iterator[str]:
-        for why, text in _ENDINGS.items():
+        for why, text in _NOTES.items():
             if values := [value for remark, value in self._remarks if remark == why]:
                 yield text.format(near_values(label(self.flow.parameters[0]), values, self.span))
         if self._found >= _MOST_FOUND:

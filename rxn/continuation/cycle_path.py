@@ -17,7 +17,7 @@ from rxn.continuation.special_points import SpecialPoint
 from rxn.model.formulas.notation import label
 from rxn.stability.corrector import CurvePoint, corrected
 from rxn.stability.cycles.collocation import FEWEST_INTERVALS, Collocation, collocated, node_times
-from rxn.stability.cycles.periodic import CycleField, CycleProblem, TimeSeries, with_value
+from rxn.stability.cycles.periodic import CycleField, CycleProblem, TimeSeries
 from rxn.stability.cycles.precision import on_finer_mesh
 from rxn.stability.cycles.settling import asymmetry, solved
 from rxn.stability.cycles.shooting import aimed, heading_like
@@ -26,6 +26,7 @@ CycleEnding = Literal[Ending, "hopf", "homoclinic", "halved", "family", "slow", 
 
 _MOST_STEPS = 1500
 _LONGEST_CANARD = 120  # the logarithm of the factor by which it repels
+_SAMPLES = 4000  # of a period, from which its extremes are taken
 _SHARES = np.linspace(0, 1, 200)
 
 
@@ -63,14 +64,12 @@ class CyclePath:
 
     def from_hopf(self, hopf: SpecialPoint, sizes: Array, floors: Array, is_degenerate: bool) -> None:
         """The first cycle is an ellipse along the eigenvector, so small that the nonlinear terms hardly count."""
-        flow, (*state, value), period = self.field.flow, hopf.point, 2 * np.pi / hopf.frequency
-        jacobian = flow.linearised(hopf.point)[1][0]
-        values, vectors = np.linalg.eig(flow.reduced_jacobian(jacobian))
-        mode = flow.link_matrix(jacobian) @ vectors[:, np.abs(values - 1j * hopf.frequency).argmin()]
+        (*state, value), period = hopf.point, 2 * np.pi / hopf.frequency
+        mode = self.field.flow.hopf_mode(hopf.point, hopf.frequency)
         mode = np.where(np.abs(mode / sizes) < 1e-12 * np.abs(mode / sizes).max(), 0, mode / np.abs(mode / sizes).max())
         mesh = np.linspace(0, period, FEWEST_INTERVALS + 1)
         ellipse = (np.exp(1j * hopf.frequency * node_times(mesh))[:, None] * mode).real
-        self.orbits = [at_hopf(hopf)]
+        self.orbits = [_at_hopf(hopf)]
         for amplitude in 0.02 / 6.0 ** np.arange(8):
             states, small = state + amplitude * ellipse, floors * min(1, 500 * amplitude)
             problem, guess = collocated(self.field, small, mesh, states, value)
@@ -82,14 +81,14 @@ class CyclePath:
 
     def follow(self, start: CurvePoint, is_degenerate: bool = False) -> None:
         """From a Hopf point that `is_degenerate`, the branch may be a family of closed orbits at one value."""
-        self.orbits.append(_orbit(start, start.problem.course(start.point, 4000)))
+        self.orbits.append(_orbit(start))
         self._decided = None if self.orbits[-1].unstable is None else start
         restart: CurvePoint | None = start
         while restart:
             steps, restart = Continuation(restart, [self.span], self._deadline, _MOST_STEPS), None
-            steps.limit = max(_room_to_halve(start, start.problem.course(start.point, 4000)), 1e-3)
+            steps.limit = max(_room_to_halve(start, _course(start)), 1e-3)
             for here, there in steps:
-                course = there.problem.course(there.point, 4000)
+                course = _course(there)
                 switches = len(self.field.switching_times(course, there.point[-1])) > 0
                 if isinstance(there.problem, Collocation) and switches:
                     restart = _by_shooting(here, there)
@@ -113,13 +112,13 @@ class CyclePath:
             return "boundary"
         if orbit.unstable is not None:
             for kind, point in cycle_crossings(here, there, self._decided):
-                orbits.append(_orbit(point, point.problem.course(point.point, 4000))._replace(unstable=None, kind=kind))
+                orbits.append(_orbit(point)._replace(unstable=None, kind=kind))
                 if kind != "fold" and (here.stable or there.stable):
                     far = there if here.stable else here
                     reach = (far.point[-1] - point.point[-1]) * 0.3 / max(far.spectrum[0].real, 0.05)
                     self.beyond.append((float(point.point[-1] + reach), orbits[-1].states[0]))
             self._decided = there
-        orbits += (_orbit(x, x.problem.course(x.point, 4000)) for x in _within_a_bend(here, there))
+        orbits += map(_orbit, _within_a_bend(here, there))
         if len(orbits) > 8 and orbits[0].kind is None and is_between(orbits[0], orbits[-1], orbit, 0.1, 0.002):
             orbits.append(orbits[0])
             return "loop"
@@ -147,9 +146,9 @@ class CyclePath:
         if not isinstance(problem, Collocation) or np.ptp(values) > 2e-8 * self.field.unit(values[-1]):
             return None
         repulsion = problem.rates_of_growth(there.point).real.max(axis=1).clip(0).sum()
-        return (
-            "canard" if repulsion > _LONGEST_CANARD and self._away > 1e-3 * (repulsion < 5 * _LONGEST_CANARD) else None
-        )
+        # An orbit that lingers at a saddle is repelled as much, and is followed on to its homoclinic end.
+        is_at_saddle = self._away <= 1e-3 and repulsion < 5 * _LONGEST_CANARD
+        return "canard" if repulsion > _LONGEST_CANARD and not is_at_saddle else None
 
     def _shrunk(self, orbit: Orbit) -> CycleEnding | None:
         """Whether the cycle has shrunk to an equilibrium, at a Hopf point."""
@@ -160,14 +159,13 @@ class CyclePath:
             return None
         middle, reach = orbit.ranges.mean(axis=0), 0.03 * widest + 1e-6 * np.abs(orbit.ranges[1])
         for end in self._points:
-            if (np.abs(end.point[:-1] - middle) < reach).all() and abs(
-                end.point[-1] - orbit.value
-            ) < 2e-3 * self._width:
+            is_near = abs(end.point[-1] - orbit.value) < 2e-3 * self._width
+            if is_near and (np.abs(end.point[:-1] - middle) < reach).all():
                 if end.kind != "hopf":  # There a pair of eigenvalues is imaginary as well.
                     return "hopf"
                 if abs(orbit.period * end.frequency / (2 * np.pi) - 1) < 0.01:
                     self.hopf = end
-                    self.orbits.append(at_hopf(end))
+                    self.orbits.append(_at_hopf(end))
                     return "hopf"
         return "hopf" if now < 1e-5 else None
 
@@ -177,10 +175,8 @@ class CyclePath:
         if (slope := problem.period_slope(there.point, there.direction)) <= 0:
             return None
         drift, growth = abs(there.direction[-1]) / slope, orbit.period / min(one.period for one in self.orbits)
-        swings, scale = (
-            np.ptp(orbit.ranges, axis=0) + problem.floors / 100,
-            min(max(abs(orbit.value), 0.01 * self._width), self._width),
-        )
+        swings = np.ptp(orbit.ranges, axis=0) + problem.floors / 100
+        scale = min(max(abs(orbit.value), 0.01 * self._width), self._width)
         if growth > 300 and abs(orbit.value) < min(1e-3 * self._width, 10 * drift) and 0 in self.span:
             return "slow"
         # Beside a saddle-node the period grows as the inverse square root of the distance.
@@ -201,12 +197,18 @@ class CyclePath:
         return "homoclinic"
 
 
-def at_hopf(hopf: SpecialPoint) -> Orbit:
+def _at_hopf(hopf: SpecialPoint) -> Orbit:
     state = hopf.point[None, :-1]
     return Orbit(hopf.point[-1], 2 * np.pi / hopf.frequency, np.vstack([state, state]), state, None, "hopf")
 
 
-def _orbit(cycle: CurvePoint, course: TimeSeries) -> Orbit:
+def _course(cycle: CurvePoint) -> TimeSeries:
+    problem: CycleProblem = cycle.problem
+    return problem.course(cycle.point, _SAMPLES)
+
+
+def _orbit(cycle: CurvePoint, course: TimeSeries | None = None) -> Orbit:
+    course = course or _course(cycle)
     unstable = cycle.unstable if cycle.spectrum.real.all() else None
     states = course.states[:: 1 + len(course.states) // 300].copy()
     return Orbit(float(cycle.point[-1]), course.period, course.ranges, states, unstable)
@@ -233,6 +235,7 @@ def _by_shooting(here: CurvePoint, there: CurvePoint) -> CurvePoint | None:
 
 
 def _by_collocation(here: CurvePoint) -> CurvePoint | None:
+    """The cycle no longer crosses a switch."""
     problem: CycleProblem = here.problem
     found = solved(problem.field, problem.floors, problem.course(here.point, 800), here.point[-1])
     return found and heading_like(here, found)
@@ -243,10 +246,7 @@ def is_allowed(field: CycleField, orbit: Orbit) -> bool:
     flow, sizes = field.flow, np.abs(orbit.ranges).max(axis=0)
     if (orbit.ranges[0] < -1e-4 * sizes)[flow.nonnegative].any():
         return False
-    margins = [bound.margin for bound in flow.dynamics.bounds]
-    return not margins or bool(
-        (flow.evaluate(margins, with_value(orbit.states, orbit.value)) > -1e-9 * sizes.max()).all()
-    )
+    return bool((flow.margins(field.points(orbit.states, orbit.value)) > -1e-9 * sizes.max()).all())
 
 
 def is_between(orbit: Orbit, first: Orbit, second: Orbit, of_step: float, of_swing: float) -> bool:
@@ -255,7 +255,9 @@ def is_between(orbit: Orbit, first: Orbit, second: Orbit, of_step: float, of_swi
         return False
     one, start, end = (np.append(x.ranges, np.log(min(x.period, 1e300))) for x in (orbit, first, second))
     swings = np.ptp(orbit.ranges, axis=0) + 1e-2 * np.abs([orbit.ranges, first.ranges]).max(axis=(0, 1))
-    swings += (orbit.ranges[1] * (first.ranges[1] == 0)) * 1e4 * (orbit.ranges[1] < 1e-6 * orbit.ranges[1].max())
+    # A run keeps a trace of a species that is dying out, where the branch has none.
+    highest = orbit.ranges[1]
+    swings += np.where((first.ranges[1] == 0) & (highest < 1e-6 * highest.max()), 1e4 * highest, 0)
     expected = start + (orbit.value - first.value) / (second.value - first.value) * (end - start)
     return bool((np.abs(one - expected) <= of_step * np.abs(end - start) + of_swing * np.append([swings] * 2, 1)).all())
 
@@ -265,17 +267,13 @@ def _room_to_halve(cycle: CurvePoint, course: TimeSeries) -> float:
     now = np.abs(asymmetry(course, 2, _SHARES)).max(axis=1).mean()
     if now > 0.15 or not isinstance(cycle.problem, Collocation):
         return np.inf if now > 2e-3 else 0
-    ahead = cycle.problem.course(cycle.point + 1e-5 * cycle.direction, 4000)
+    ahead = cycle.problem.course(cycle.point + 1e-5 * cycle.direction, _SAMPLES)
     rate = (now - np.abs(asymmetry(ahead, 2, _SHARES)).max(axis=1).mean()) / 1e-5
     return 0 if now < (8e-3 if rate > 0 else 5e-4) else float(0.4 * now / rate) if rate > 0 else np.inf
 
 
 def _distance_to_saddle(field: CycleField, course: TimeSeries, value: float, swings: Array) -> float:
-    flow = field.flow
-    state = course.states[np.abs(flow.rates(with_value(course.states, value)) / swings).max(axis=1).argmin()]
-    (residual,), (jacobian,) = flow.linearised(with_value(state, value))
-    try:
-        away, rates = np.linalg.solve(jacobian[:, :-1], residual), np.linalg.eigvals(flow.reduced_jacobian(jacobian))
-    except np.linalg.LinAlgError:
-        return np.inf
+    """How far the orbit's slowest state is from a saddle, beside the swings; infinite if it is not near one."""
+    state = course.states[np.abs(field.rates(course.states, value) / swings).max(axis=1).argmin()]
+    away, rates = field.towards_equilibrium(state, value)
     return float(np.abs(away / swings).max()) if rates.real.min() < 0 < rates.real.max() else np.inf

@@ -33,9 +33,10 @@ _ONSETS = {
     None: "degenerate: the first Lyapunov coefficient is zero",
 }
 _MEANINGS = {
-    "fold": "two cycles meet and vanish",
-    "period-doubling": "a multiplier passes -1, and a cycle of twice the period branches off",
-    "torus": "a pair of multipliers crosses the unit circle, and a second frequency appears",
+    "fold": ("fold of cycles", "two cycles meet and vanish"),
+    "period-doubling": ("period doubling", "a multiplier passes -1, and a cycle of twice the period branches off"),
+    "torus": ("torus bifurcation", "a pair of multipliers crosses the unit circle, and a second frequency appears"),
+    "homoclinic": ("homoclinic bifurcation", "the period grows without bound"),
 }
 
 
@@ -170,12 +171,11 @@ class Diagram:
                 lines.append(f"   {'stable' if is_stable else 'unstable'} for {where}, with {period}")
         entries = ["\n".join(lines)]
         for point in self.cycle_points:
-            title = NAMES[point.kind] + " bifurcation" * (point.kind in ("torus", "homoclinic"))
-            meaning = f"period {point.period:.6g}; " * bool(point.period > 0) + _MEANINGS.get(point.kind, "")
-            if point.kind == "homoclinic":
-                meaning = "the period grows without bound" + f", as the cycle runs into a {point._remark}" * bool(
-                    point._remark
-                )
+            title, meaning = _MEANINGS[point.kind]
+            if point._remark:
+                meaning += f", as the cycle runs into a {point._remark}"
+            if np.isfinite(point.period):
+                meaning = f"period {point.period:.6g}; {meaning}"
             entries.append(f"{title} at {self.parameter} = {point.value:.7g}\n   {meaning}")
         return entries
 

@@ -20,7 +20,6 @@ from rxn.continuation.special_points import SpecialPoint, crossings
 from rxn.errors import listing
 from rxn.model.formulas.notation import label
 from rxn.stability.corrector import CurvePoint, corrected
-from rxn.stability.vector_field import Flow
 
 _MOST_BRANCHES = 200
 _ROUNDS = 3
@@ -47,10 +46,8 @@ class EquilibriumBranches:
         """Follow the branches from the seeds, and then from beside the places where they meet or stop."""
         if not points:
             return
-        self.problem, seen = (
-            EquilibriumProblem(self.flow, self.seeds.span, np.array(points), self._stride),
-            set[float](),
-        )
+        self.problem = EquilibriumProblem(self.flow, self.seeds.span, np.array(points), self._stride)
+        seen: set[float] = set()
         for _ in range(_ROUNDS):
             for point in points:
                 if len(self.curves) < _MOST_BRANCHES and not self._is_followed(point):
@@ -110,15 +107,15 @@ class EquilibriumBranches:
         return [one for one in found if one]
 
     def point(self, crossing: SpecialPoint) -> BifurcationPoint:
-        point = np.where(np.abs(crossing.point) < 1e-7 * self.problem.scales(crossing.point), 0.0, crossing.point)
-        state = {species: float(column[0]) for species, column in states_of(self.flow, point[None]).items()}
         assert crossing.kind != "corner"
         scales = self.problem.scales(crossing.point)
-        if crossing.kind != "hopf":
-            forks = crossing.kind == "branch" and (
-                crossing.at_vertex or is_pitchfork(self.flow, crossing.point, scales)
-            )
-            return BifurcationPoint(crossing.kind, float(point[-1]), state, _is_pitchfork=forks)
+        point = np.where(np.abs(crossing.point) < 1e-7 * scales, 0.0, crossing.point)
+        state = {species: float(column[0]) for species, column in self.flow.states(point[None]).items()}
+        if crossing.kind == "fold":
+            return BifurcationPoint("fold", float(point[-1]), state)
+        if crossing.kind == "branch":
+            forks = crossing.at_vertex or is_pitchfork(self.flow, crossing.point, scales)
+            return BifurcationPoint("branch", float(point[-1]), state, _is_pitchfork=forks)
         period = float(2 * np.pi / crossing.frequency)
         supercritical = is_supercritical(self.flow, crossing.point, crossing.frequency, scales)
         return BifurcationPoint("hopf", float(point[-1]), state, period, supercritical)
@@ -127,7 +124,7 @@ class EquilibriumBranches:
         points = np.array([part.point for part in curve])
         points[:, -1] = np.clip(points[:, -1], *self.seeds.span)
         stable = np.array([isinstance(x, CurvePoint) and x.stable for x in curve])
-        return Branch(points[:, -1], states_of(self.flow, points), stable)
+        return Branch(points[:, -1], self.flow.states(points), stable)
 
     @cached_property
     def sampled_branches(self) -> list[Branch]:
@@ -147,7 +144,7 @@ class EquilibriumBranches:
             joined += [chain for key, chain in chains.items() if key not in here]
             chains = {key: [*chains.get(key, ()), one] for key, one in here.items()}
         columns = [map(np.array, zip(*chain, strict=True)) for chain in (*joined, *chains.values()) if len(chain) > 1]
-        return [Branch(points[:, -1], states_of(self.flow, points), stable) for points, stable in columns]
+        return [Branch(points[:, -1], self.flow.states(points), stable) for points, stable in columns]
 
     def notes(self) -> list[str]:
         def near(values: Sequence[float]) -> str:
@@ -179,12 +176,3 @@ def near_values(parameter: str, values: Sequence[float], span: tuple[float, floa
     """Such as "near k = 0.5 and 2"."""
     shown = dict.fromkeys(f"{x if abs(x) > 1e-4 * (span[1] - span[0]) else 0:.4g}" for x in sorted(values))
     return f"near {parameter} = {listing(list(shown), most=5)}" if values else ""
-
-
-def states_of(flow: Flow, points: Array) -> dict[str, Array]:
-    """Each species' values at the points, with those of the species that cannot change."""
-    dynamics = flow.dynamics
-    columns = dict(zip(dynamics.species, points.T, strict=False))
-    if dynamics.constants:
-        columns |= zip(dynamics.constants, flow.evaluate(list(dynamics.constants.values()), points).T, strict=True)
-    return {species: columns[species] + 0.0 for species in dynamics.every_species}

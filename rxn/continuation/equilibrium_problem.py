@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +9,6 @@ from numpy.typing import NDArray
 
 from rxn.arrays import Array, Complex
 from rxn.continuation.pseudo_arclength import Continuation, Ending, distance, last_where
-from rxn.model.expression import number
 from rxn.stability.corrector import CurvePoint, CurveProblem, corrected
 from rxn.stability.equilibria.local_analysis import LocalAnalysis
 from rxn.stability.vector_field import Flow
@@ -49,7 +47,7 @@ class EquilibriumProblem(CurveProblem):
 
     def eigenvalues(self, point: Array) -> Complex:
         """As floating point gives them."""
-        return _ordered(np.linalg.eigvals(self.flow.reduced_jacobian(self.linearised(point)[1])))
+        return _ordered(np.linalg.eigvals(self.flow.reduced_jacobian(self.flow.jacobian(point))))
 
     def spectrum(self, point: Array, jacobian: Array) -> Complex:
         return careful_eigenvalues(self.flow, point, jacobian, self.floors)
@@ -64,7 +62,7 @@ class EquilibriumProblem(CurveProblem):
 
     def is_lost_in_rounding(self, point: Array) -> bool:
         """Whether rounding errors in the rates alone would move this equilibrium in its sixth digit."""
-        square = self.linearised(point)[1][:, :-1]
+        square = self.flow.jacobian(point)[:, :-1]
         try:
             errors = np.abs(np.linalg.inv(square)) @ (np.abs(square) @ np.abs(point[:-1])) * np.finfo(float).eps
         except np.linalg.LinAlgError:
@@ -87,6 +85,7 @@ class EquilibriumProblem(CurveProblem):
         return bool((node.point[:-1][self.flow.nonnegative] >= 0).all())
 
     def path(self, seed: CurvePoint, deadline: float) -> Path:
+        """The curve in the seed's direction, as far as no species of a reaction is negative."""
         nodes, steps = [seed], Continuation(seed, [self.span], deadline)
         for here, there in steps:
             if not self._is_allowed(there):
@@ -123,13 +122,13 @@ def careful_eigenvalues(flow: Flow, point: Array, jacobian: Array, floors: Array
     values = _ordered(np.linalg.eigvals(flow.reduced_jacobian(jacobian)))
     if (np.abs(values.real) > 1e-9 * np.abs(values).max()).all():
         return values
-    moved = flow.linearised(point * (1 + 1e-12 * np.sin(np.arange(len(point)) + 1)))[1][0]
+    # What changes when the matrix is disturbed, and is taken in another order, is rounding error.
+    moved = flow.jacobian(point * (1 + 1e-12 * np.sin(np.arange(len(point)) + 1)))
     moved *= 1 + 1e-14 * np.sin(np.arange(moved.size) ** 2 + 1).reshape(moved.shape)
     others = _ordered(np.linalg.eigvals(flow.reduced_jacobian(moved).T[::-1, ::-1]))
     if not (doubtful := np.abs(values.real - others.real) > 1e-3 * np.abs(values.real)).any():
         return values
-    fixed = {key: number(Fraction(x)) for key, x in zip(flow.parameters, point[flow.size :], strict=True)}
-    local = LocalAnalysis(flow.dynamics.with_replaced(fixed))
+    local = LocalAnalysis(flow.dynamics.with_values(dict(zip(flow.parameters, point[flow.size :], strict=True))))
     root = local.polished(list(point[: flow.size]), list(floors))
     if root and np.isfinite(precise := np.array(local.verdict(root, list(floors)).eigenvalues)).all():
         return _ordered(precise)

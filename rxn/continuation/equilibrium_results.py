@@ -43,9 +43,9 @@ class BifurcationPoint:
     @property
     def name(self) -> str:
         """The textbook's word for it."""
-        return {"fold": "saddle-node", "hopf": "Hopf"}.get(
-            self.kind, "pitchfork" if self._is_pitchfork else "transcritical"
-        )
+        if self.kind == "branch":
+            return "pitchfork" if self._is_pitchfork else "transcritical"
+        return "saddle-node" if self.kind == "fold" else "Hopf"
 
     @property
     def omega(self) -> float | None:

@@ -13,7 +13,7 @@ def lyapunov_coefficient(flow: Flow, point: Array, frequency: float, scales: Arr
 
     It is for an eigenvector whose largest part is as large as that species, and is divided by the frequency.
     """
-    jacobian = flow.linearised(point)[1][0]
+    jacobian = flow.jacobian(point)
     matrix, tangents = flow.reduced_jacobian(jacobian), flow.link_matrix(jacobian)
     state, rest, estimates = point[: flow.size], np.zeros(len(flow.parameters)), []
     sizes = np.where(flow.nonnegative & (state > 0), state, np.maximum(np.abs(state), scales[: flow.size]))

@@ -74,11 +74,8 @@ class Continuation:
             guess[axis] = (self._high if slopes[axis] > 0 else self._low)[axis]
         if (there := corrected(problem, guess, normal)) is None:
             return None
-        scales, values, slack = (
-            problem.scales(here.point),
-            there.point[-len(slopes) :],
-            1e-12 * (self._high - self._low),
-        )
+        scales, values = problem.scales(here.point), there.point[-len(slopes) :]
+        slack = 1e-12 * (self._high - self._low)
         turn = np.arccos(np.clip(unit(here.direction / scales) @ unit(there.direction / scales), -1, 1))
         miss = max(distance(problem, guess, there.point) - 1e3 * problem.tolerance, 0) / step
         bend = max(turn, miss) / problem.sharpest_turn

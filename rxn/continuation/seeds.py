@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Iterator, Sequence
-from fractions import Fraction
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -12,7 +11,7 @@ import numpy as np
 
 from rxn.arrays import Array
 from rxn.budget import as_far_as, clock, report
-from rxn.model.expression import Expr, number
+from rxn.model.expression import Expr
 from rxn.model.formulas.notation import label
 from rxn.polynomials.arithmetic import univariate
 from rxn.polynomials.elimination import UnsolvableError
@@ -84,21 +83,17 @@ class Seeds:
                 break
             report(f"finding equilibria at {label(self.parameter)} = {value:.4g}")
             guesses = [self.point(one, value)[:-1] for sample in samples[-1:] for one in sample.isolated]
-            search = NewtonSearch(_fixed(dynamics, self.parameter, value), self.flow, value)
+            search = NewtonSearch(dynamics.with_values({self.parameter: f"{value:.14g}"}), self.flow, value)
             answer = searched_answer(search, 0.15, guesses, _MOST_SEARCHED)
             samples.append(Sample(value, answer.isolated, bool(answer.continua)))
         self.samples += samples
         return [self.point(one, value) for value, isolated, _ in samples for one in isolated if one.eigenvalues.all()]
 
 
-def _fixed(dynamics: AutonomousSystem, parameter: Expr, value: float) -> AutonomousSystem:
-    return dynamics.with_replaced({parameter: number(Fraction(f"{value:.14g}"))})
-
-
 def _exact_samples(dynamics: AutonomousSystem, parameter: Expr, values: list[float]) -> Iterator[Sample]:
     for value in values:
         try:
-            answer = next(exact_answers(rounded(_fixed(dynamics, parameter, value), 1)))
+            answer = next(exact_answers(rounded(dynamics.with_values({parameter: f"{value:.14g}"}), 1)))
         except (UnsolvableError, TooLongError, RecursionError):
             return
         yield Sample(value, answer.isolated, bool(answer.continua))

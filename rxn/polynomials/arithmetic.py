@@ -30,7 +30,7 @@ def coefficients(polynomial: Poly, variable: int) -> list[Poly]:
 
 
 def horner(terms: Sequence[Any], numerator: Any, denominator: Any = 1) -> Any:
-    """The sum of terms[k] * above^k * below^(n - k), where n is the last k."""
+    """The sum of terms[k] * numerator^k * denominator^(n - k), where n is the last k."""
     result, power = terms[-1], 1
     for term in terms[-2::-1]:
         power = power * denominator
@@ -39,7 +39,7 @@ def horner(terms: Sequence[Any], numerator: Any, denominator: Any = 1) -> Any:
 
 
 def cleared(polynomial: Poly, variable: int, numerator: Poly, denominator: Poly) -> Poly:
-    """The polynomial at variable = above/below, times the power of `denominator` that makes it a polynomial again."""
+    """The polynomial at variable = numerator/denominator, times the power of the latter that clears fractions."""
     if degree(polynomial, variable) <= 0:
         return polynomial
     result: Poly = horner(coefficients(polynomial, variable), numerator, denominator)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
+from itertools import islice
 from typing import Any
 
 import flint
@@ -25,9 +26,8 @@ def eigenvalues_at(point: AlgebraicPoint, matrix: Matrix) -> list[complex]:
     if not all(point.sign(entry.denominator) for row in matrix for entry in row if not entry.denominator.is_constant()):
         raise ZeroDivisionError
     found = []
-    for block in blocks(
-        [[bool(entry) and not point.rough(entry.numerator).is_zero() for entry in row] for row in matrix]
-    ):
+    nonzero = [[bool(entry) and not point.rough(entry.numerator).is_zero() for entry in row] for row in matrix]
+    for block in blocks(nonzero):
         part = [[matrix[i][j] for j in block] for i in block]
         found += (None if point.is_rational else _if_generic(point, part)) or list(_exactly(point, part))
     return found
@@ -42,7 +42,7 @@ def _if_generic(point: AlgebraicPoint, matrix: Matrix) -> list[complex] | None:
 
     Whether another repeated one is real changes no verdict, and lies below the digits of a float.
     """
-    for precision, _ in zip(precisions(), range(3), strict=False):
+    for precision in islice(precisions(), 3):
         with flint.ctx.workprec(precision):
             roots = _enclosed(arb_mat(_entries(matrix, point.balls())))
             real = [z for z in roots if z.imag.contains(0) and z.real.rel_accuracy_bits() > _BITS]

@@ -89,6 +89,10 @@ class AutonomousSystem:
         changed = replace(self, right_sides=put(self.right_sides), start=put(self.start), facts=put(self.facts))
         return replace(changed, laws=laws, constants=constants, bounds=bounds)
 
+    def with_values(self, values: Mapping[Expr, float | str]) -> AutonomousSystem:
+        """The system with these numbers put in exactly. A text is a decimal, which makes a shorter fraction."""
+        return self.with_replaced({key: number(Fraction(value)) for key, value in values.items()})
+
     def is_in_range(self, values: Sequence[float]) -> bool:
         """Whether these values of the species are within the bounds, but for rounding."""
         known: Values = dict(zip(self.unknowns, map(float, values), strict=True))

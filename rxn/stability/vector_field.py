@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rxn.arrays import Array, Mask
+from rxn.arrays import Array, Complex, Mask
 from rxn.codegen.ir import Layout
 from rxn.codegen.kernel import Kernel
 from rxn.errors import RxnError
@@ -38,7 +38,8 @@ class Flow:
         self._layout = Layout({unknown: column for column, unknown in enumerate(unknowns)}, {})
         self._width = len(unknowns)
         jacobian = gradients(dynamics.residuals, unknowns)
-        self._places = [i * self._width + self._layout.state[x] for i, row in enumerate(jacobian) for x in row]
+        places = [i * self._width + self._layout.state[x] for i, row in enumerate(jacobian) for x in row]
+        self._places = np.array(places, dtype=int)
         self._linear = Kernel([*dynamics.residuals, *(x for row in jacobian for x in row.values())], self._layout)
 
     @cached_property
@@ -57,6 +58,24 @@ class Flow:
     def kernel(self, formulas: Sequence[Expr]) -> Kernel:
         return Kernel(formulas, self._layout)
 
+    def states(self, points: Array) -> dict[str, Array]:
+        """Each species' values at the points, with those of the species that cannot change."""
+        dynamics = self.dynamics
+        columns = dict(zip(dynamics.species, points.T, strict=False))
+        if dynamics.constants:
+            columns |= zip(dynamics.constants, self.evaluate(list(dynamics.constants.values()), points).T, strict=True)
+        return {species: columns[species] + 0.0 for species in dynamics.every_species}
+
+    @cached_property
+    def _margins(self) -> Kernel:
+        return self.kernel([bound.margin for bound in self.dynamics.bounds])
+
+    def margins(self, points: Array) -> Array:
+        """For each row, how far it is inside each of the bounds that are assumed."""
+        if not self.dynamics.bounds:
+            return np.empty((len(points), 0))
+        return self._margins.rows(np.zeros(len(points)), points, ())
+
     @cached_property
     def _residuals(self) -> Kernel:
         residuals = self.dynamics.residuals
@@ -71,15 +90,18 @@ class Flow:
         """For each row, the residuals and their Jacobian with respect to all of the point."""
         rows = np.reshape(points, (-1, self._width))
         values = self._linear.rows(np.zeros(len(rows)), rows, ())
-        if (lost := np.isnan(values[:, self.size :]).any(axis=1) & (rows == 0).any(axis=1)).any():
-            beside = np.where(rows[lost] == 0, _NEARLY_ZERO, rows[lost])
-            limits = self._linear.rows(np.zeros(len(beside)), beside, ())[:, self.size :]
-            values[lost, self.size :] = np.where(np.isnan(values[lost, self.size :]), limits, values[lost, self.size :])
+        entries = values[:, self.size :]
+        if not np.isfinite(entries).all():
+            beside = self._linear.rows(np.zeros(len(rows)), np.where(rows == 0, _NEARLY_ZERO, rows), ())
+            entries = np.where(np.isnan(entries), beside[:, self.size :], entries)
+            entries = np.nan_to_num(entries, posinf=_STEEPEST, neginf=-_STEEPEST)
         jacobian = np.zeros((len(rows), self.size * self._width))
-        jacobian[:, self._places] = values[:, self.size :]
-        if not np.isfinite(jacobian).all():
-            jacobian = np.nan_to_num(jacobian, posinf=_STEEPEST, neginf=-_STEEPEST)
+        jacobian[:, self._places] = entries
         return values[:, : self.size], jacobian.reshape(len(rows), self.size, self._width)
+
+    def jacobian(self, point: ArrayLike) -> Array:
+        """That of the residuals, at one point."""
+        return np.asarray(self.linearised(point)[1][0])
 
     def link_matrix(self, jacobian: Array) -> Array:
         """The link matrix, from the Jacobian of the residuals."""
@@ -89,6 +111,17 @@ class Flow:
         """The Jacobian with the conservation laws removed."""
         rates = jacobian[: self.dimension, : self.size]
         return rates @ self.link_matrix(jacobian) if self.dynamics.dependent else rates
+
+    def modes(self, point: Array) -> tuple[Complex, Complex]:
+        """The eigenvalues of the reduced Jacobian, and a column for each with the change of every species."""
+        jacobian = self.jacobian(point)
+        values, vectors = np.linalg.eig(self.reduced_jacobian(jacobian))
+        return values.astype(complex), (self.link_matrix(jacobian) @ vectors).astype(complex)
+
+    def hopf_mode(self, point: Array, frequency: float) -> Complex:
+        """The mode that oscillates at this angular frequency."""
+        values, modes = self.modes(point)
+        return modes[:, np.abs(values - 1j * frequency).argmin()]
 
     @cached_property
     def _network(self) -> Network:

@@ -48,9 +48,9 @@ def normal_modes(net: Network, values: Mapping[str, object] | None, numeric: boo
     matrix, inflow = sides.jacobian(unknowns), sides.xreplace(dict.fromkeys(unknowns, 0))
     if sides.has(sympy.Piecewise, sympy.sign, sympy.floor, sympy.ceiling):
         return
-    _, factors = sympy.factor_list(
-        sympy.numer(sympy.together((matrix - (x := sympy.Dummy()) * sympy.eye(len(unknowns))).det())), x
-    )
+    x = sympy.Dummy()
+    characteristic = sympy.numer(sympy.together((matrix - x * sympy.eye(len(unknowns))).det()))
+    _, factors = sympy.factor_list(characteristic, x)
     if any(sympy.degree(factor, x) > 2 for factor, _ in factors):
         return
     solutions = [part for factor, count in factors for part in _solutions(matrix, sympy.Poly(factor, x), count)]
@@ -83,10 +83,8 @@ def _solutions(matrix: sympy.Matrix, factor: sympy.Poly, count: int) -> Iterator
         value = sympy.factor(-last / middle)
         yield from ((vector, sympy.exp(value * T)) for vector in _chains(matrix, value, count))
         return
-    mean, square = (
-        sympy.factor(-middle / (2 * leading[0])),
-        sympy.factor(middle**2 / (4 * leading[0] ** 2) - last / leading[0]),
-    )
+    mean = sympy.factor(-middle / (2 * leading[0]))
+    square = sympy.factor(middle**2 / (4 * leading[0] ** 2) - last / leading[0])
     if proven(square) != -1:
         for value in (mean + sympy.sqrt(square), mean - sympy.sqrt(square)):
             yield from ((vector, sympy.exp(sympy.together(value) * T)) for vector in _chains(matrix, value, count))
@@ -105,11 +103,8 @@ def _chains(matrix: sympy.Matrix, value: sympy.Expr, count: int) -> Iterator[sym
     for order in range(1, count + 1):
         for vector in (shifted**order).applyfunc(sympy.expand).nullspace(simplify=True):
             if sympy.Matrix.hstack(*basis, vector).rank(simplify=True) > len(basis):
-                vector = (
-                    (vector / next(entry for entry in vector if entry != 0))
-                    .applyfunc(sympy.radsimp)
-                    .applyfunc(sympy.factor)
-                )
+                first = next(entry for entry in vector if entry != 0)
+                vector = (vector / first).applyfunc(sympy.radsimp).applyfunc(sympy.factor)
                 basis.append(vector * sympy.lcm([sympy.denom(entry) for entry in vector]))
                 terms = (shifted**power * basis[-1] * T**power / sympy.factorial(power) for power in range(1, order))
                 yield sum(terms, basis[-1]).applyfunc(sympy.factor)

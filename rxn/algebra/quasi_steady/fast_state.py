@@ -68,15 +68,11 @@ def fast_state(
         if len(stable) != 1:
             raise _not_single(eliminated, len(stable), point)
         chosen.update(stable)
-    if len(chosen) != 1:
+    if not chosen:
+        raise _not_single(eliminated, 0, {})
+    if len(chosen) > 1:
         cases = "; ".join(wording.formula(candidates[index].stable) for index in sorted(chosen))
-        raise (
-            _not_single(eliminated, 0, {})
-            if not chosen
-            else RxnError(
-                f"{names} would rest at one of {len(chosen)} states, which are stable if: {cases}", hint=_FASTER
-            )
-        )
+        raise RxnError(f"{names} would rest at one of {len(chosen)} states, which are stable if: {cases}", hint=_FASTER)
     one = candidates[chosen.pop()]
     if not found.complete:
         if not points:

@@ -99,11 +99,8 @@ def reduce(
     visited = [{x: float(course[row]) for x, course in courses.items()} for row in rows if courses]
     formulas, condition = fast_state(net, eliminated, visited, max(0.7 * (deadline - clock()), 1e-3))
     network = within(max(deadline - clock(), 1.0), slow_model, net, formulas)
-    remarks = [
-        f"{listing(fast)} {'are' if fast[1:] else 'is'} taken to be at rest"
-        + f", and conserved totals give {listing(tied)}" * bool(tied)
-        + "."
-    ]
+    others = f", and conserved totals give {listing(tied)}" if tied else ""
+    remarks = [f"{listing(fast)} {'are' if fast[1:] else 'is'} taken to be at rest{others}."]
     if condition != sympy.true:
         remarks.append(f"That state is stable if {Wording.of(net).formula(condition)}.")
     if assumed := stated_assumptions(net, {x.name for formula in formulas.values() for x in formula.free_symbols}):

@@ -55,7 +55,7 @@ def slow_model(net: Network, fast: Mapping[str, sympy.Expr]) -> Network:
     derived = {x.name: written(formula) for x, formula in formulas.items()}
     derived |= {symbol.name: from_sympy(root, order) for root, symbol in roots.items() if symbol.is_Symbol}
     derived |= dict(zip(model.quantities, substitute(list(model.quantities.values()), renamed), strict=True))
-    at_start = {name(x): start(x) for x in slow} | {name(x): start(x) for x in fast}
+    at_start = {name(x): start(x) for x in net.species}
     own = substitute(
         substitute(equations_of(net.scheme).written_out(list(net.definitions.values())), at_start), renamed
     )

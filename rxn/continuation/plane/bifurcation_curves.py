@@ -12,7 +12,6 @@ from rxn.arguments import checked_span
 from rxn.arrays import Array, Window
 from rxn.budget import clock
 from rxn.continuation.bifurcation import time_limits, varied_system
-from rxn.continuation.equilibrium_branches import states_of
 from rxn.continuation.plane.curves import PlaneCurves
 from rxn.continuation.plane.results import BifurcationCurve, BifurcationCurves, CodimensionTwoPoint, Shading
 from rxn.errors import OptionError, listing
@@ -61,7 +60,7 @@ def bifurcation_curves(
     def columns(bases: Array) -> tuple[dict[str, Array], dict[str, Array]]:
         places = np.clip(bases[:, -2:], *ends.T)
         places[(np.abs(places) < 1e-11 * np.ptp(ends, axis=1)) & (ends.prod(axis=1) <= 0)] = 0
-        return dict(zip(names, places.T, strict=True)), states_of(flow, bases)
+        return dict(zip(names, places.T, strict=True)), flow.states(bases)
 
     curves = [BifurcationCurve(curve.kind, *columns(curve.bases), net, tuple(keys)) for curve in found.curves]
     points = []
@@ -76,7 +75,7 @@ def _shading(found: PlaneCurves, seconds: float) -> Shading:
     from rxn.continuation.plane.regions import shading_of
 
     with np.errstate(all="ignore"):
-        return shading_of(found, deadline := clock() + seconds)._replace(is_late=clock() > deadline)
+        return shading_of(found, clock() + seconds)
 
 
 def _notes(found: PlaneCurves, names: list[str]) -> Iterator[str]:

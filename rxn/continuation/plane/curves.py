@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from fractions import Fraction
 from functools import partial
 from typing import NamedTuple
 
@@ -20,7 +19,6 @@ from rxn.continuation.plane.results import PlaneKind
 from rxn.continuation.pseudo_arclength import Continuation, Ending, last_where, located
 from rxn.continuation.seeds import Seeds
 from rxn.continuation.special_points import SpecialPoint
-from rxn.model.expression import number
 from rxn.stability.corrector import CurvePoint, along, corrected
 from rxn.stability.vector_field import Flow
 
@@ -57,15 +55,16 @@ class PlaneCurves:
         if clock() > self._deadline:
             self.is_late = True
             return
-        keys, dynamics = self.flow.parameters, self.flow.dynamics
-        flow = Flow(dynamics.with_replaced({keys[1 - axis]: number(Fraction(f"{value:.6g}"))}), keys[axis])
+        keys, decimal = self.flow.parameters, f"{value:.6g}"
+        flow = Flow(self.flow.dynamics.with_values({keys[1 - axis]: decimal}), keys[axis])
         seeds = Seeds(flow, self.spans[axis], self._seconds / 3, self._deadline)
-        seeds.exact, seeds.grid_only, line = self.is_exact, True, EquilibriumBranches(seeds, stride=4)
+        seeds.exact, seeds.grid_only = self.is_exact, True
+        line = EquilibriumBranches(seeds, stride=4)
         line.run(seeds.at(self.window.at(np.column_stack([_SEEDS, _SEEDS]))[:, axis].tolist()))
         self.is_exact, self.is_late = seeds.exact, self.is_late or seeds.is_late
 
         def based(points: Array) -> Array:
-            return np.insert(points, self.flow.size + 1 - axis, float(f"{value:.6g}"), axis=-1)
+            return np.insert(points, self.flow.size + 1 - axis, float(decimal), axis=-1)
 
         for curve in line.curves:
             self.states = np.vstack([self.states, based(np.array([node.point for node in curve[::2]]))])
@@ -101,14 +100,12 @@ class PlaneCurves:
             self.curves.append(Traced(system.kind, np.array(bases)))
 
     def _is_allowed(self, node: CurvePoint) -> bool:
-        base = node.problem.base(node.point)
-        margins = [bound.margin for bound in self.flow.dynamics.bounds]
-        is_inside = not margins or (self.flow.evaluate(margins, base[None]) >= -1e-12).all()
-        return bool(
-            is_inside and (base[:-2][self.flow.nonnegative] >= -1e-9 * node.problem.sizes[self.flow.nonnegative]).all()
-        )
+        base, signed = node.problem.base(node.point), self.flow.nonnegative
+        is_negative = (base[:-2] < -1e-9 * node.problem.sizes)[signed].any()
+        return bool(not is_negative and (self.flow.margins(base[None]) >= -1e-12).all())
 
     def _path(self, seed: CurvePoint) -> tuple[list[Array], Ending]:
+        """The bases along a curve in the seed's direction, and why it ends. Its special points are added."""
         system: ExtendedSystem = seed.problem
         bases, steps = [system.base(seed.point)], Continuation(seed, self.spans, self._deadline, 3000)
         for here, there in steps if self._is_allowed(seed) else ():

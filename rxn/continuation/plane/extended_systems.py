@@ -81,8 +81,10 @@ class ExtendedSystem(CurveProblem):
     def linearised(self, point: Array) -> tuple[Array, Array]:
         residual, jacobian, second = self.family.derivatives(self.base(point))
         further, by_base, by_vectors = self._conditions(point[self.size : -2], jacobian, second)
-        by_base, by_vectors = np.vstack([jacobian, by_base]), np.pad(by_vectors, ((self.size, 0), (0, 0)))
-        return np.append(residual, further), np.hstack([by_base[:, :-2], by_vectors, by_base[:, -2:]])
+        matrix = np.zeros((len(point) - 1, len(point)))
+        matrix[:, [*range(self.size), -2, -1]] = np.vstack([jacobian, by_base])
+        matrix[self.size :, self.size : -2] = by_vectors
+        return np.append(residual, further), matrix
 
     def spectrum(self, point: Array, jacobian: Array) -> Complex:
         return np.empty(0, dtype=complex)
@@ -144,9 +146,7 @@ class HopfSystem(ExtendedSystem):
 
     @classmethod
     def at(cls, family: Family, base: Array, frequency: float) -> HopfSystem:
-        flow, jacobian = family.flow, family.flow.linearised(base)[1][0]
-        values, vectors = np.linalg.eig(flow.reduced_jacobian(jacobian))
-        mode = flow.link_matrix(jacobian) @ vectors[:, np.abs(values - 1j * frequency).argmin()]
+        mode = family.flow.hopf_mode(base, frequency)
         # The real part is made the short axis of the ellipse, which does not turn into the null vector.
         mode *= 1j * np.exp(-0.5j * np.angle(((mode / family.scales(base)[:-2]) ** 2).sum()))
         return cls(family, base, np.array([mode.real, -mode.imag]), frequency, 1.0)

@@ -6,7 +6,6 @@ orbits, so each region is sampled at several places, and more closely between sa
 
 from __future__ import annotations
 
-from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
@@ -17,8 +16,7 @@ from rxn.budget import clock, report
 from rxn.continuation.equilibrium_problem import careful_eigenvalues
 from rxn.continuation.plane.curves import PlaneCurves
 from rxn.continuation.plane.results import Attractors, Shading
-from rxn.model.expression import number
-from rxn.stability.cycles.periodic import CycleField, with_value
+from rxn.stability.cycles.periodic import CycleField
 from rxn.stability.cycles.search import CycleSearch
 from rxn.stability.equilibria.newton_search import NewtonSearch
 
@@ -43,26 +41,28 @@ class _Sampler(NamedTuple):
 
     def __call__(self, pixel: Pixel) -> Attractors:
         flow, values, known, window = self.curves.flow, self.values(pixel), self.curves.states, self.curves.window
-        dynamics = flow.dynamics.with_replaced(
-            {k: number(Fraction(x)) for k, x in zip(flow.parameters, values, strict=True)}
-        )
+        dynamics = flow.dynamics.with_values(dict(zip(flow.parameters, values, strict=True)))
+        field = self.field.holding(values[:1])
         distances = np.linalg.norm(window.relative(known[:, -2:]) - window.relative(values), axis=1)
         search = NewtonSearch(dynamics, flow, values)
         roots = search.candidates(0.005, list(known[np.argsort(distances)[:120:2], :-2]))
-        roots = roots[flow.balanced(with_value(roots, values)) & search.are_regular(roots)] if len(roots) else roots
+        roots = (
+            roots[flow.balanced(field.points(roots, values[1])) & search.are_regular(roots)] if len(roots) else roots
+        )
         states, stable = [state for state in roots if dynamics.is_in_range(list(state))][:40], 0
         for point in (np.append(state, values) for state in states):
-            eigenvalues = careful_eigenvalues(flow, point, flow.linearised(point)[1][0], search.floors)
+            eigenvalues = careful_eigenvalues(flow, point, flow.jacobian(point), search.floors)
             stable += bool((eigenvalues.real < 0).all())
         if flow.dimension < 2:
             return Attractors(int(stable), 0, False)
-        runs = CycleSearch(self.field.holding(values[:1]), self.sizes, self.deadline, backward=False)
+        runs = CycleSearch(field, self.sizes, self.deadline, backward=False)
         fates = list(runs.fates(values[1], runs.starts(values[1], states, [search.start])))
         cycles = sum(fate.cycle is not None and fate.cycle.stable for fate in fates)
         return Attractors(int(stable), cycles, any(fate.kind == "irregular" for fate in fates))
 
 
 def shading_of(curves: PlaneCurves, deadline: float) -> Shading:
+    """Each region is sampled at places far apart, then beside Hopf curves, and then between samples that differ."""
     walls = _rasterised(curves)
     regions, count = ndimage.label(~walls)
     depths = ndimage.distance_transform_edt(~np.pad(walls, 1, constant_values=True))[1:-1, 1:-1]
@@ -98,7 +98,7 @@ def shading_of(curves: PlaneCurves, deadline: float) -> Shading:
     nearest = ndimage.distance_transform_edt(shades < 0, return_distances=False, return_indices=True)
     examples = {one: sampler.values(pixel) for found in samples[::-1] for pixel, one in list(found.items())[::-1]}
     is_sampled = any(len(set(found.values())) > 1 for found in samples)
-    return Shading(shades[tuple(nearest)], kinds, [examples[one] for one in kinds], is_sampled)
+    return Shading(shades[tuple(nearest)], kinds, [examples[one] for one in kinds], is_sampled, clock() > deadline)
 
 
 def _rasterised(curves: PlaneCurves) -> Mask:

@@ -54,7 +54,7 @@ class Shading(NamedTuple):
     kinds: list[Attractors]
     examples: list[Array]
     is_sampled: bool
-    is_late: bool = False
+    is_late: bool
 
 
 @dataclass(frozen=True, eq=False)

@@ -164,11 +164,8 @@ class Collocation(CycleProblem):
         return without_noise(log_multipliers(transverse(factors, jacobian.velocities[:, moves]), least))
 
     def longest_step(self, here: CurvePoint, before: CurvePoint | None) -> float:
-        (values, _), (changes, stretches), sizes = (
-            self.parts(here.point),
-            self.parts(here.direction),
-            self._sizes(here.point),
-        )
+        values, sizes = self.parts(here.point)[0], self._sizes(here.point)
+        changes, stretches = self.parts(here.direction)
         swing, growth = ((x - x.mean(axis=(0, 1))).ravel() for x in (values / sizes, changes / sizes))
         # An orbit may neither pass through an amplitude of zero in one step, nor much more than double it.
         rate = (swing @ growth) / (swing @ swing)
@@ -230,6 +227,7 @@ class Collocation(CycleProblem):
 
 
 def node_times(mesh: Array) -> Array:
+    """The Radau points of each interval in turn."""
     return np.asarray(mesh[:-1, None] + np.diff(mesh)[:, None] * NODES[1:]).ravel()
 
 

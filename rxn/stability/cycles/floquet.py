@@ -45,6 +45,7 @@ def log_multipliers(factors: Array, least: float = UNDERFLOW) -> Complex:
 
 
 def _widest_gap(sizes: Array) -> int:
+    """How many of these falling sizes come before their widest gap; all of them, if they are equal."""
     gaps = np.minimum(sizes[:-1] / (sizes[1:] + 1e-300), 3)
     return len(gaps) - int(gaps[::-1].argmax()) + int(gaps.max() < 1.000001)
 

@@ -18,7 +18,7 @@ from rxn.model.symbolic.symbols import values_but
 from rxn.simulation.trajectory import resolved
 from rxn.stability.autonomous import as_float, confined, dynamics_of, simplified, warn_of_events
 from rxn.stability.cycles.floquet import UNDERFLOW
-from rxn.stability.cycles.periodic import TimeSeries, unvaried, with_value
+from rxn.stability.cycles.periodic import TimeSeries, unvaried
 from rxn.stability.cycles.precision import refined
 from rxn.stability.cycles.quantities import quantity_along
 from rxn.stability.cycles.settling import Fate, Settling, beside
@@ -66,7 +66,8 @@ class LimitCycle:
         """Draw one period of the species, or else of `columns`. Returns the axes of the main panel."""
         from rxn.plotting.trajectory import plot_trajectory
 
-        names = _moving(self) if columns is None else resolved(self._network, columns)
+        moving = [x for x, values in self.states.items() if np.ptp(values)]
+        names = moving if columns is None else resolved(self._network, columns)
         if not names:
             raise RxnError("there is nothing to draw", hint="name a species or a derived quantity")
         table = np.column_stack([self[x] for x in names])
@@ -77,23 +78,21 @@ class LimitCycle:
         parts = [
             f"{'A stable' if self.stable else 'An unstable'} limit cycle, of period {self.period:.8g}.",
             aligned([["", "lowest", "highest"], *rows]),
-            wrapped(written_multipliers(self.multipliers), "Floquet multipliers: ", "   "),
+            wrapped(_written(self.multipliers), "Floquet multipliers: ", "   "),
             "\n".join(map(sentence, self.notes)),
         ]
         return "\n\n".join(filter(None, parts))
 
 
-def _moving(cycle: LimitCycle) -> list[str]:
-    return [x for x, values in cycle.states.items() if np.ptp(values)]
+def _written(multipliers: Complex) -> str:
+    shown = [z for z in multipliers if z and z.imag >= 0]
+    texts = [f"{z.real:.6g} ± {z.imag:.6g}i" if z.imag else f"{z.real:.6g}" for z in shown]
+    if zeros := int((multipliers == 0).sum()):
+        texts.append(f"{'one' if zeros == 1 else zeros} too small to tell from 0")
+    return ", ".join(texts)
 
 
-def written_multipliers(multipliers: Complex) -> str:
-    texts = [f"{z.real:.6g}" + f" ± {z.imag:.6g}i" * bool(z.imag) for z in multipliers if z.imag >= 0 and z]
-    zeros = int((multipliers == 0).sum())
-    return ", ".join(texts + [f"{'one' if zeros == 1 else zeros} too small to tell from 0"] * bool(zeros))
-
-
-def multipliers_of(spectrum: Complex) -> Complex:
+def _multipliers(spectrum: Complex) -> Complex:
     """The multipliers with these logarithms, and the one that is always 1."""
     sizes, angles = np.where(spectrum.real < UNDERFLOW, 0, np.exp(spectrum.real)), spectrum.imag
     values = sizes * np.where(np.abs(np.sin(angles)) < 1e-7, np.sign(np.cos(angles)), np.exp(1j * angles))
@@ -129,7 +128,7 @@ def limit_cycle(net: Network, *, values: Mapping[str, object] | None = None, sec
         run = Settling(field, 0.0, np.where(start == 0, 1e-6 * (np.abs(start).max() or 1.0), np.abs(start)))
         fate = run.fate(start, _ROUNDS, deadline)
         rest = fate.course.states[-1]
-        if fate.kind == "rest" and (starts := beside(field.flow, with_value(rest, 0.0)[0], run.peaks, 1e-3)):
+        if fate.kind == "rest" and (starts := beside(field.flow, field.points(rest, 0.0)[0], run.peaks, 1e-3)):
             where = assignments(dynamics.state(list(rest)))
             notes.append(f"the run stays at an unstable steady state ({where}), so it was started just beside that")
             fate = run.fate(starts[0], _ROUNDS, deadline)
@@ -137,14 +136,14 @@ def limit_cycle(net: Network, *, values: Mapping[str, object] | None = None, sec
             raise _no_cycle(fate, field.flow, notes, clock() > deadline)
         cycle, doubtful = refined(fate.cycle, deadline)
         course = _sampled(cycle.problem.course(cycle.point, 100_000))
-    if doubtful is not None:
-        cause = "a rate has a jump or a corner on the cycle" if len(field.switching_times(course, 0)) else None
-        rough = f"multipliers of size {max(doubtful, 1e-300):.2g} or less have fewer than six correct digits"
-        notes.append(f"{cause}, so the multipliers are good only to about six decimal places" if cause else rough)
-    columns = dict(zip(dynamics.species, course.states.T, strict=True))
-    columns |= {x: np.full(len(course.times), as_float(value)) for x, value in dynamics.constants.items()}
-    states = {x: columns[x] + 0.0 for x in dynamics.every_species}
-    multipliers = multipliers_of(cycle.spectrum)
+    if doubtful is not None and len(field.switching_times(course, 0)):
+        notes.append(
+            "a rate has a jump or a corner on the cycle, so the multipliers are good only to about six decimal places"
+        )
+    elif doubtful is not None:
+        notes.append(f"multipliers of size {max(doubtful, 1e-300):.2g} or less have fewer than six correct digits")
+    states = field.flow.states(field.points(course.states, 0.0))
+    multipliers = _multipliers(cycle.spectrum)
     return LimitCycle(net, course.period, multipliers, cycle.stable, course.times, states, tuple(notes))
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 from abc import abstractmethod
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -63,7 +64,11 @@ class CycleField:
         return np.append(self._held, value)
 
     def points(self, states: Array, value: float) -> Array:
-        return with_value(states, self.parameters(value))
+        """A row for each state, followed by the parameters."""
+        rows = np.atleast_2d(states)
+        points = np.empty((len(rows), self.flow.size + len(self._held) + 1))
+        points[:, : self.flow.size], points[:, self.flow.size : -1], points[:, -1] = rows, self._held, value
+        return points
 
     def rates(self, states: Array, value: float) -> Array:
         return self.flow.rates(self.points(states, value))
@@ -79,6 +84,18 @@ class CycleField:
         if not self.flow.dynamics.dependent:
             return residuals, jacobians
         return residuals[:, self._order], jacobians[:, self._order]
+
+    def link_matrix(self, state: Array, value: float) -> Array:
+        return self.flow.link_matrix(self.flow.jacobian(self.points(state, value)))
+
+    def towards_equilibrium(self, state: Array, value: float) -> tuple[Array, Complex]:
+        """Newton's step from a state, which is infinite where there is none; and the eigenvalues there."""
+        (residual,), (jacobian,) = self.flow.linearised(self.points(state, value))
+        step, eigenvalues = np.full(len(state), np.inf), np.zeros(1, dtype=complex)
+        with suppress(np.linalg.LinAlgError):
+            eigenvalues = np.linalg.eigvals(self.flow.reduced_jacobian(jacobian)).astype(complex)
+            step = -np.linalg.solve(jacobian[:, : len(state)], residual)
+        return step, eigenvalues
 
     def switching_times(self, course: TimeSeries, value: float) -> Array:
         """The times just after the orbit has passed a jump or a corner of a rate."""
@@ -112,10 +129,11 @@ class CycleProblem(CurveProblem):
 
     @abstractmethod
     def renewed(self, here: CurvePoint, is_free: bool = True) -> CurvePoint:
-        """Unless it `is_free`, the parameter stays as it is."""
+        """The same cycle on a mesh, or from a start, that suits it. Unless it `is_free`, the parameter stays."""
 
 
 def without_noise(logarithms: Complex, noise: float = NEUTRAL) -> Complex:
+    """The logarithms of multipliers, with those that cannot be told from the unit circle put on it."""
     logarithms.real[np.abs(logarithms.real) < noise] = 0
     return logarithms
 
@@ -123,9 +141,3 @@ def without_noise(logarithms: Complex, noise: float = NEUTRAL) -> Complex:
 def unvaried(dynamics: AutonomousSystem) -> CycleField:
     """The field of a system in which nothing varies. Its parameter is one that no rate depends on."""
     return CycleField(Flow(dynamics, name("`none")))
-
-
-def with_value(states: Array, value: float | Array) -> Array:
-    """The points of these states, at these values of the parameters."""
-    rows = np.atleast_2d(states)
-    return np.column_stack([rows, np.tile(value, (len(rows), 1))])

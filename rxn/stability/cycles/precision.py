@@ -31,7 +31,10 @@ def on_finer_mesh(cycle: CurvePoint, is_free: bool = True) -> CurvePoint:
 
 
 def refined(cycle: CurvePoint, deadline: float = np.inf) -> Refined:
-    """A multiplier exp(-s) needs some s intervals, placed where that mode decays, however smooth the orbit is."""
+    """The cycle on the first mesh whose multipliers agree with those of the mesh before.
+
+    A multiplier exp(-s) needs some s intervals, placed where that mode decays, however smooth the orbit is.
+    """
     if not isinstance(cycle.problem, Collocation):
         sizes = np.exp(cycle.spectrum.real)
         spectrum = np.where(sizes < SMALLEST_MULTIPLIER, -np.inf, cycle.spectrum)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -42,7 +43,7 @@ class CycleSearch:
     def _far_from(self, state: Array, value: float) -> Iterator[Array]:
         """Two states with the same totals, on opposite sides of this one."""
         flow, free = self.flow, self.flow.dynamics.independent
-        link = flow.link_matrix(flow.linearised(self.field.points(state, value))[1][0])
+        link = self.field.link_matrix(state, value)
         draws = self._draw.choice([-1, 1], flow.size) * self._draw.uniform(0.7, 1.5, flow.size)
         for side in (1, -1.3):
             scaled = np.where(state > 0, state, 0.1 * self.sizes) * np.exp(side * draws) - state
@@ -61,22 +62,22 @@ class CycleSearch:
         In a plane, runs also start on both sides of each cycle, away from it. They find the next cycles in a nest.
         """
         waiting, laps, is_irregular = list(starts), list[TimeSeries](), False
+
+        def is_old(lap: TimeSeries) -> bool:
+            return any(are_alike(lap, other, 1e-3 * self.sizes, 0.01) for other in laps)
+
+        def is_met(direction: int, lap: TimeSeries) -> bool:
+            return is_old(lap) or bool(is_known and is_known(lap, direction))
+
         for _ in range(_MOST_RUNS):
             if not waiting or clock() > self.deadline:
                 return
             state, direction = waiting.pop(0)
-
-            def is_old(lap: TimeSeries) -> bool:
-                return any(are_alike(lap, other, 1e-3 * self.sizes, 0.01) for other in laps)
-
-            def is_met(lap: TimeSeries, direction: int = direction) -> bool:
-                return is_old(lap) or bool(is_known and is_known(lap, direction))
-
             run = Settling(self.field, value, np.maximum(np.abs(state), 1e-3 * self.sizes), direction)
             run.reach = _REACH * (self.sizes + np.abs(state)).max()
-            fate = run.fate(state, 3 if is_irregular else _ROUNDS, self.deadline, is_met)
+            fate = run.fate(state, 3 if is_irregular else _ROUNDS, self.deadline, partial(is_met, direction))
             if fate.kind == "unsettled" and np.abs(fate.course.states[-1]).max() > 1e-3 * run.reach:
-                continue
+                continue  # It is on its way out.
             is_irregular |= fate.kind == "irregular"
             if fate.kind in ("cycle", "known"):
                 if is_old(fate.course):
@@ -94,6 +95,6 @@ class CycleSearch:
         # The species that is at its highest there moves at right angles to the orbit.
         species = self.flow.dynamics.independent[0]
         top = lap.states[lap.states[:, species].argmax()]
-        link = self.flow.link_matrix(self.flow.linearised(self.field.points(top, value))[1][0])
+        link = self.field.link_matrix(top, value)
         starts = [top + side * 0.03 * np.ptp(lap.states[:, species]) * link[:, 0] for side in (-1, 1)]
         return [start for start in starts if (start[self.flow.nonnegative] >= 0).all()]

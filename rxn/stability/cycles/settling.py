@@ -21,13 +21,14 @@ from rxn.stability.cycles.shooting import aimed
 from rxn.stability.vector_field import Flow
 
 FateKind = Literal["cycle", "known", "rest", "unbounded", "failed", "family", "irregular", "unsettled"]
+_Ending = Literal["open", "ended", "escaped", "failed"]
 
 _FRACTIONS = np.array([0.25, 0.5, 0.75, 1.0])  # of each step
 _FIRST_STEPS = 600
 _NEAR = 0.03  # A return is so near, as a share of the swing.
 _MOST_TURNS = 64  # in one lap
 _ROUNDS_IF_IRREGULAR = 7  # some ten thousand turns
-_CLOSED = 3e-9
+_CLOSED = 3e-9  # the gap in a closed orbit, as a share of the swing
 
 
 class Fate(NamedTuple):
@@ -96,17 +97,10 @@ class Settling:
         edges = self.field.points(np.where(np.eye(len(state), dtype=bool), 0, self.peaks), self.value)
         return np.where(np.diag(self.flow.rates(edges)) == 0, 1e-150, 1e-14) * self.peaks
 
-    def _rates(self, state: Array) -> tuple[Array, Array, Array]:
-        """The residuals, their Jacobian, and the eigenvalues in this direction of time."""
-        (residual,), (jacobian,) = self.flow.linearised(self.field.points(state, self.value))
-        try:
-            return residual, jacobian, self.direction * np.linalg.eigvals(self.flow.reduced_jacobian(jacobian))
-        except np.linalg.LinAlgError:
-            return residual, jacobian, np.zeros(1)
-
-    def _recorded(self, state: Array, steps: int, elapsed: float) -> tuple[TimeSeries, str]:
+    def _recorded(self, state: Array, steps: int, elapsed: float) -> tuple[TimeSeries, _Ending]:
         """The next steps; and whether the run is still open, has ended after an age, has escaped, or has failed."""
-        rates = np.abs([*self._rates(state)[2], *self.field.rates(state, self.value)[0] / self.peaks])
+        _, eigenvalues = self.field.towards_equilibrium(state, self.value)
+        rates = np.abs([*eigenvalues, *self.field.rates(state, self.value)[0] / self.peaks])
         rates = np.append(rates[np.isfinite(rates)], 0)
         slowest = rates[rates > 1e-12 * rates.max()].min() if rates.max() > 0 else 1.0
         until = max(1e6 / slowest, 1e4 * elapsed)
@@ -115,7 +109,7 @@ class Settling:
         ) as run:
             ends, states = run.logged(_FRACTIONS, steps, self._has_escaped)
         ends = np.append(0, ends)
-        ending = "ended" if ends[-1] >= until else "open" if len(ends) > steps else "failed"
+        ending: _Ending = "ended" if ends[-1] >= until else "open" if len(ends) > steps else "failed"
         times = np.append(0, ends[:-1, None] + np.diff(ends)[:, None] * _FRACTIONS)
         course = TimeSeries(times, np.vstack([state, states.reshape(-1, len(state))]))
         self.peaks = np.fmax(self.peaks, np.abs(course.states).max(axis=0))
@@ -135,13 +129,9 @@ class Settling:
         scales = np.abs(state) + 1e-3 * self.peaks
         if has_ended and (np.abs(course.at(np.array([course.period / 10])) - state) < 1e-5 * scales).all():
             return True
-        residual, jacobian, eigenvalues = self._rates(state)
-        if not (eigenvalues.real < -1e-9 * np.abs(eigenvalues)).all():
-            return False
-        try:
-            return bool((np.abs(np.linalg.solve(jacobian[:, : len(state)], residual)) < 1e-4 * scales).all())
-        except np.linalg.LinAlgError:
-            return False
+        step, eigenvalues = self.field.towards_equilibrium(state, self.value)
+        attracts = (self.direction * eigenvalues.real < -1e-9 * np.abs(eigenvalues)).all()
+        return bool(attracts and (np.abs(step) < 1e-4 * scales).all())
 
     def _scales(self, course: TimeSeries) -> Array:
         return np.asarray(np.abs(course.states).max(axis=0) + 1e-7 * self.peaks)
@@ -266,12 +256,11 @@ def are_alike(one: TimeSeries, other: TimeSeries, floors: Array, tolerance: floa
 
 def beside(flow: Flow, point: Array, sizes: Array, share: float, direction: int = 1) -> list[Array]:
     """Starts on either side of an equilibrium, along the mode that grows fastest in this direction of time, if any."""
-    jacobian, state = flow.linearised(point)[1][0], point[: flow.size]
-    values, vectors = np.linalg.eig(flow.reduced_jacobian(jacobian))
+    (values, modes), state = flow.modes(point), point[: flow.size]
     if not (direction * values.real > 1e-9 * np.abs(values) + 1e-14 * np.abs(values).max()).any():
         return []
     leading = int(np.argmax(direction * values.real))
-    push = flow.link_matrix(jacobian) @ vectors[:, leading].real
+    push = modes[:, leading].real
     push = np.where(np.abs(push / sizes) < 1e-12 * np.abs(push / sizes).max(), 0, push)
     push *= share / np.abs(push / np.where(flow.nonnegative & (state > 0), np.minimum(state, sizes), sizes)).max()
     starts = [start for start in (state + push, state - push) if (start[flow.nonnegative] >= 0).all()]

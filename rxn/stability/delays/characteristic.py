@@ -14,9 +14,7 @@ import numpy as np
 import scipy.linalg
 from numpy.typing import NDArray
 
-from rxn.arrays import Array
-
-Complex = NDArray[np.complex128]
+from rxn.arrays import Array, Complex
 
 _FEWEST_POINTS, _LARGEST_MATRIX = 24, 1200
 _MOST_ROOTS = 12  # beyond one for each species

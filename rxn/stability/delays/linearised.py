@@ -9,14 +9,15 @@ from functools import cached_property
 
 import numpy as np
 
-from rxn.arrays import Array
+from rxn.arrays import Array, Complex
 from rxn.model.equations import equations_of
 from rxn.model.expression import TIME, Expr, fold, name, substitute, variable, walk
 from rxn.model.formulas.calculus import gradients
 from rxn.model.formulas.delays import with_earlier_values, without_delays
 from rxn.model.network import Network
+from rxn.ode.delays.lookups import Lookups
 from rxn.stability.classification import Verdict, by_eigenvalues, leading_first
-from rxn.stability.delays.characteristic import CharacteristicEquation, Complex
+from rxn.stability.delays.characteristic import CharacteristicEquation
 from rxn.stability.equilibria.linearisation import normalised, quantity, values_at
 from rxn.stability.equilibria.results import Equilibrium
 
@@ -91,7 +92,7 @@ def _linearised(
 ) -> tuple[CharacteristicEquation, Array] | str:
     """The equation in the `free` species, and how every species moves with those; or else why there is none."""
     equations, species = equations_of(net.scheme), [name(x) for x in net.species]
-    if any(node.op == "delay" for node in walk([*equations.residuals.values(), *equations.volumes.values()])):
+    if Lookups(net.scheme).are_neutral:
         return _NEUTRAL
     sides = dict(zip(net.species, equations.right_sides, strict=True))
     formulas = with_earlier_values([*(sides[x] for x in free), *equations.residuals.values()], species)
@@ -106,10 +107,8 @@ def _linearised(
         entries = substitute(list(gradient.values()), {one: node.value for node, one in earlier.items()})
         for x, value in zip(gradient, _values(net, state, entries), strict=True):
             parts[columns[x][0]][row, columns[x][1]] += value
-    link, unknowns = (
-        np.eye(len(species))[:, [net.species.index(x) for x in free]],
-        [*map(species.index, equations.residuals)],
-    )
+    link = np.eye(len(species))[:, [net.species.index(x) for x in free]]
+    unknowns = list(map(species.index, equations.residuals))
     try:
         link[unknowns] = -np.linalg.solve(parts[0.0][len(free) :, unknowns], parts[0.0][len(free) :] @ link)
     except np.linalg.LinAlgError:
@@ -117,9 +116,8 @@ def _linearised(
     reduced = {lag: part[: len(free)] @ link for lag, part in parts.items()}
     if not all(lag >= 0 and np.isfinite(part).all() for lag, part in reduced.items()):
         return _SINGULAR
-    return CharacteristicEquation(
-        reduced[0.0], {lag: part for lag, part in reduced.items() if lag and part.any()}
-    ), link
+    delayed = {lag: part for lag, part in reduced.items() if lag and part.any()}
+    return CharacteristicEquation(reduced[0.0], delayed), link
 
 
 def _verdict(equation: CharacteristicEquation, laws: int) -> Verdict:

@@ -56,9 +56,8 @@ def disease_free_states(
                     hurwitz, _ = solution.stability() if dynamics.independent else ([], False)
                     yield solution.state(), solution.written(simplest(solution.exists + hurwitz, solution.signs))
     except (UnsolvableError, ZeroDivisionError) as obstacle:
-        raise RxnError(
-            f"no formula was found for the disease-free state: {obstacle or 'the rates have no slope'}"
-        ) from None
+        reason = obstacle if isinstance(obstacle, UnsolvableError) else "the rates have no slope"
+        raise RxnError(f"no formula was found for the disease-free state: {reason}") from None
 
 
 def _recovered_start(

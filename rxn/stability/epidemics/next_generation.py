@@ -16,6 +16,7 @@ from sympy.polys.matrices import DomainMatrix
 
 from rxn.arrays import Array
 from rxn.errors import RxnError, listing
+from rxn.model.equations import equations_of
 from rxn.model.expression import ZERO, Expr, name, start, substitute, total
 from rxn.model.formulas.calculus import gradients
 from rxn.model.formulas.notation import label
@@ -27,7 +28,6 @@ from rxn.polynomials.block_triangular import blocks
 from rxn.stability.autonomous import confined, dynamics_of, simplified
 from rxn.stability.epidemics.disease_free import State, disease_free_states
 from rxn.stability.epidemics.infections import Gain, gains_in, infected_sets
-from rxn.stability.subsystem import right_sides_of
 
 _NAME_THEM = "name the infected species, as in --infected E,I (infected= in Python)"
 
@@ -55,11 +55,8 @@ class Epidemic:
 
     def __init__(self, net: Network, kept: Collection[Expr]) -> None:
         self.net, self.kept, (self._dynamics, _) = net, kept, confined(dynamics_of(net, kept))
-        self.sides = dict(
-            zip(
-                net.species, simplified(substitute([*right_sides_of(net).values()], values_but(net, kept))), strict=True
-            )
-        )
+        sides = simplified(substitute(equations_of(net.scheme).right_sides, values_but(net, kept)))
+        self.sides = dict(zip(net.species, sides, strict=True))
         keys = [key for key in (*map(name, net.parameters), *map(start, net.species)) if key in kept]
         has_start = any(key.op == "start" for key in net.definitions)
         self._known = {
@@ -113,21 +110,20 @@ class Epidemic:
         new = [total(gain.term for gain in infections if gain.species == x) for x in infected]
         options = []
         for state, condition in disease_free_states(self.net, self.kept, infected, susceptible):
-            gained, whole = (
-                self._derivatives(rows, infected, state) for rows in (new, [self.sides[x] for x in infected])
-            )
+            gained = self._derivatives(new, infected, state)
+            whole = self._derivatives([self.sides[x] for x in infected], infected, state)
             if not gained.is_zero_matrix and not whole.has(sympy.nan, sympy.zoo) and self._may_hold(condition):
                 options.append((state, condition, gained, (gained - whole).applyfunc(sympy.factor)))
         if len(options) != 1:
-            count = (
-                "several stable disease-free states" if options else "no stable disease-free state with susceptibles"
+            several, none = (
+                "are several stable disease-free states",
+                "is no stable disease-free state with susceptibles",
             )
-            raise RxnError(f"there {'are' if options else 'is'} {count}", hint="rxn equilibria lists the states")
+            raise RxnError(f"there {several if options else none}", hint="rxn equilibria lists the states")
         ((state, condition, gained, lost),) = options
         numbers = self._require_threshold(gained, lost, infected)
-        matrix = sympy.ImmutableMatrix(gained * DomainMatrix.from_Matrix(lost).to_field().inv().to_Matrix()).applyfunc(
-            sympy.factor
-        )
+        inverse = DomainMatrix.from_Matrix(lost).to_field().inv().to_Matrix()
+        matrix = sympy.ImmutableMatrix(gained * inverse).applyfunc(sympy.factor)
         value = float(np.abs(np.linalg.eigvals(numbers)).max()) if self._has_values(matrix) else None
         return Generations(tuple(infected), infections, state, condition, matrix, self._radius(matrix), value)
 
@@ -176,8 +172,5 @@ class Epidemic:
                 roots.append((sympy.sqrt(square) - terms[0]) / 2)
             else:
                 return None
-        return (
-            sympy.Max(*(root for root in roots if root != 0), evaluate=False)
-            if sum(root != 0 for root in roots) > 1
-            else sympy.Add(*roots)
-        )
+        roots = [root for root in roots if root != 0]
+        return sympy.Max(*roots, evaluate=False) if len(roots) > 1 else sympy.Add(*roots)

@@ -153,6 +153,8 @@ class Found(Sequence[T]):
     def __repr__(self) -> str:
         return str(self)
 
+    _NO_OTHER = "It is proved that there is no other."
+
     def _heading(self) -> str:
         count = counted(len(self), "equilibrium", "equilibria")
         if self.continua:
@@ -163,7 +165,7 @@ class Found(Sequence[T]):
             return f"Found {count}. The list is not proved to be complete."
         if not self and not self.continua:
             return "There is no equilibrium, and that is proved."
-        return f"{count[0].upper()}{count[1:]}. It is proved that there is no other."
+        return f"{count[0].upper()}{count[1:]}. {self._NO_OTHER}"
 
     def _closing(self) -> list[str]:
         """The paragraphs on the continua and the notes."""

@@ -10,8 +10,10 @@ from rxn.model.expression import variables
 from rxn.model.formulas.notation import label, quoted
 from rxn.model.symbolic.symbols import stated_assumptions
 from rxn.stability.first_integrals import first_integral
+from rxn.stability.portraits.closed_orbits import DrawnCycle
 from rxn.stability.portraits.nullclines import nullclines, potential
 from rxn.stability.portraits.portrait import Portrait
+from rxn.stability.portraits.view import View
 from rxn.stability.quadrant import quadrant_note
 from rxn.stability.subsystem import reduced_rates
 from rxn.stability.symbolic.symbols import positive_parts, with_symbols
@@ -66,24 +68,24 @@ class Caption:
         return "\n".join(lines)
 
 
+def _named(cycle: DrawnCycle, view: View) -> NamedCycle:
+    lowest, highest = (dict(zip(view.names, end.tolist(), strict=True)) for end in cycle.ranges[:, view.axes])
+    return NamedCycle(cycle.stable, cycle.period, lowest, highest)
+
+
 def caption_of(portrait: Portrait, values: Mapping[str, object], numeric: bool) -> Caption:
     view, wording = portrait.view, Wording.of(portrait.net)
     window = dict(zip(view.names, portrait.window.tolist(), strict=True))
     notes = [quadrant_note(portrait.populations, "only non-negative values are drawn")] if portrait.populations else []
     if left_out := [x for x in portrait.net.species if x not in view.dynamics.every_species]:
         notes.append(f"the plane leaves out {listing(left_out, most=6)}, which {listing(view.names)} do not depend on")
-    cycles = tuple(
-        NamedCycle(
-            x.stable, x.period, *(dict(zip(view.names, end.tolist(), strict=True)) for end in x.ranges[:, view.axes])
-        )
-        for x in portrait.cycles
-    )
+    cycles = tuple(_named(cycle, view) for cycle in portrait.cycles)
     if not view.faithful:
         return Caption(view.names, window, True, {}, notes=tuple(notes), cycles=cycles)
     dynamics, _ = with_symbols(portrait.net, values, numeric)
-
     used = [label(key) for key in variables(dynamics.right_sides) if key not in dynamics.unknowns]
-    notes += filter(None, [stated_assumptions(portrait.net, used)] * bool(used))
+    if used and (assumed := stated_assumptions(portrait.net, used)):
+        notes.append(assumed)
 
     def written(formula: object) -> str | None:
         try:
@@ -93,15 +95,8 @@ def caption_of(portrait: Portrait, values: Mapping[str, object], numeric: bool) 
 
     if len(view.names) == 1:
         (rate,) = reduced_rates(dynamics, view.names)
-        return Caption(
-            view.names,
-            window,
-            False,
-            {},
-            written(rate),
-            written(potential(dynamics, view.names[0])),
-            notes=tuple(notes),
-        )
+        formulas = written(rate), written(potential(dynamics, view.names[0]))
+        return Caption(view.names, window, False, {}, *formulas, notes=tuple(notes))
     positive = [label(part) for part in positive_parts(portrait.net, dynamics) if not part.args and part.op != "pi"]
     curves = nullclines(dynamics, view.names, positive)
     texts = {x: [f"{written(c.left)} = {written(c.right)}" for c in curves if c.species == x] for x in view.names}

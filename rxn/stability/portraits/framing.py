@@ -56,7 +56,7 @@ class Frame:
     def _centered(self, middle: Array, paths: Array) -> Array:
         """A linear system's equilibrium in the middle, on scales at which each species moves the other alike."""
         flow, (first, second) = self.view.flow, self.view.axes
-        jacobian = flow.linearised(self.points[0])[1][0] if flow.dimension == flow.size else np.zeros((flow.size,) * 2)
+        jacobian = flow.jacobian(self.points[0]) if flow.dimension == flow.size else np.zeros((flow.size,) * 2)
         across, down = abs(jacobian[first, second]), abs(jacobian[second, first])
         shape = np.sqrt([across, down]) if across and down and not 0.1 < across / down < 10 else np.ones(2)
         reach = (1.25 * (np.abs(paths - middle) / shape).max(initial=0) or 1 / shape.min()) * shape

@@ -30,10 +30,8 @@ def draw(portrait: Portrait, ax: Axes | None = None) -> Axes:
 
     view, axes, window, complete = portrait.view, portrait.view.axes, portrait.shown, portrait.found.complete
     pairs = zip(portrait.equilibria, portrait.fixed_points, strict=True)
-    marks, starts = (
-        [Mark(state[axes], one.kind, one.stable) for one, state in pairs],
-        [x[axes] for x in portrait.starts],
-    )
+    marks = [Mark(state[axes], one.kind, one.stable) for one, state in pairs]
+    starts = [start[axes] for start in portrait.starts]
     remark = f"shown for {', '.join(portrait.populations)} ≥ 0" if portrait.populations else None
     if len(axes) == 1:
         x = window.at(np.linspace(0, 1, _POINTS)[:, None])[:, 0]

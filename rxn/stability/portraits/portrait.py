@@ -19,7 +19,7 @@ from rxn.stability.autonomous import confined, dynamics_of
 from rxn.stability.equilibria.results import Equilibrium, Found, apart_from
 from rxn.stability.portraits.closed_orbits import DrawnCycle, cycles_in
 from rxn.stability.portraits.framing import Frame
-from rxn.stability.portraits.view import Start, View
+from rxn.stability.portraits.view import Start, View, listed_starts
 from rxn.stability.quadrant import kept_nonnegative
 from rxn.stability.wording import readable
 
@@ -27,7 +27,8 @@ _MOST_STEPS = 3000
 _FINE = 0.004  # The longest straight piece, as a share of the window.
 _MOST_CHOSEN = 9
 _MOST_FRAMED = 12
-_EMPTY = 0.12
+_EMPTY = 0.12  # A place so far from every orbit, as a share of the window, gets one.
+_ON_A_CONTINUUM = 400  # points
 
 
 class Portrait:
@@ -49,12 +50,8 @@ class Portrait:
         if window is not None and not isinstance(window, Mapping):
             raise OptionError('the window must give a range for a species, as in {"x": (0, 4)}')
         spans = {text: checked_span(span, text) for text, span in (window or {}).items()}
-        starts = [starts] if isinstance(starts, Mapping) else starts
         self.net, self.found, self._fill, self._logarithmic = net, found, starts is None, (False, False)
-        asked = [
-            *spans.values(),
-            *(list(x.values()) if isinstance(x, Mapping) else x for x in (() if starts is None else starts)),
-        ]
+        asked = [*spans.values(), *(list(x.values()) if isinstance(x, Mapping) else x for x in listed_starts(starts))]
         is_wider = any(exact(value, "a start") < 0 for values in asked for value in np.ravel(values))
         self.populations = () if is_wider else kept_nonnegative(found._network)
         dynamics, _ = confined(dynamics_of(with_nonnegative(found._network, self.populations)))
@@ -62,9 +59,9 @@ class Portrait:
         self.equilibria = [one for one in found if all(one.state[x] >= 0 for x in self.populations)]
         states = [[one.state[x] for x in dynamics.species] for one in self.equilibria]
         self.fixed_points = np.reshape(states, (-1, view.flow.size))
-        self.starts = (
-            [view.initial] * bool(view.allowed(view.initial)) if starts is None else list(map(view.start, starts))
-        )
+        self.starts = list(map(view.start, listed_starts(starts)))
+        if starts is None and view.allowed(view.initial):
+            self.starts = [view.initial]
         self.cycles: list[DrawnCycle] = []
         frame = self._frame()
         self._loops = frame.loops
@@ -160,11 +157,8 @@ class Portrait:
                 states += list(new)
                 gone, furthest = gone + stride, max(furthest, distances.max())
                 escaped = np.abs(self.relative(end) - 0.5).max() > reach or not view.allowed(end, 1e-6 * sizes)
-                if (
-                    escaped
-                    or gone > length
-                    or (furthest > 0.01 and self._is_at_rest(end, sizes, 0 if joins else direction))
-                ):
+                rests = furthest > 0.01 and self._is_at_rest(end, sizes, 0 if joins else direction)
+                if escaped or rests or gone > length:
                     break
         orbit = np.array(states)
         return orbit[view.allowed(orbit, 1e-6 * sizes)] if view.allowed(start) else orbit
@@ -175,9 +169,8 @@ class Portrait:
 
     def _leaving(self, state: Array) -> Iterator[tuple[int, Array]]:
         """Starts beside an equilibrium along each eigenvector, with the direction of time in which they leave it."""
-        flow = self.view.flow
-        values, vectors = np.linalg.eig(flow.reduced_jacobian(flow.linearised(state)[1][0]))
-        for value, vector in zip(values, (self.view.tangents @ vectors).real.T, strict=True):
+        values, modes = self.view.flow.modes(state)
+        for value, vector in zip(values, modes.real.T, strict=True):
             for side in (1, -1) if value.real and value.imag >= 0 and vector.any() else ():
                 start = state + side * 1e-4 * vector / np.abs(vector / self._sizes).max()
                 start = np.where((state == 0) & (np.abs(start) < 1e-14 * self._sizes), 0, start)
@@ -185,9 +178,8 @@ class Portrait:
                     yield int(np.sign(value.real)), start
 
     def _departures(self) -> list[Array]:
-        return [start for state in self.fixed_points[:6] for way, start in self._leaving(state) if way > 0][
-            :_MOST_CHOSEN
-        ]
+        starts = [start for state in self.fixed_points[:6] for way, start in self._leaving(state) if way > 0]
+        return starts[:_MOST_CHOSEN]
 
     @cached_property
     def separatrices(self) -> list[Array]:
@@ -229,7 +221,7 @@ class Portrait:
             found += new
         return found
 
-    def resting(self, samples: int = 400) -> list[tuple[Array, Mask]]:
+    def resting(self) -> list[tuple[Array, Mask]]:
         """States on each curve of equilibria that has a formula, and whether it is stable at each."""
         dynamics, curves = self.view.dynamics, []
         for part in self.found.continua:
@@ -241,8 +233,8 @@ class Portrait:
                 corners = np.stack(np.meshgrid(*self.window), axis=-1)
                 reached = self.view.states(corners)[:, free[0]] if self.view.faithful else [0, 2 * self._sizes[free[0]]]
                 ends = np.array([np.min(reached), np.max(reached)])
-            states = np.zeros((samples, len(dynamics.species)))
-            states[:, free[0]] = np.linspace(ends[0], ends[1], samples)
+            states = np.zeros((_ON_A_CONTINUUM, len(dynamics.species)))
+            states[:, free[0]] = np.linspace(ends[0], ends[1], _ON_A_CONTINUUM)
             stable = sympy.false if part.stable is None else part.stable
             formulas = [*(part.state[x] for x in dynamics.species), part.exists, stable]
             rows = self.view.flow.evaluate([from_sympy(readable(formula)) for formula in formulas], states)

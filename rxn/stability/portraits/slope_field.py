@@ -18,7 +18,7 @@ from rxn.model.network import Network, require_ordinary, require_values
 from rxn.model.symbolic.symbols import values_but
 from rxn.stability.autonomous import AutonomousSystem, simplified, warn_of_events
 from rxn.stability.portraits.picture import arrows_at, grid_of
-from rxn.stability.portraits.view import Start
+from rxn.stability.portraits.view import Start, listed_starts
 from rxn.stability.quadrant import kept_nonnegative
 from rxn.stability.subsystem import right_sides_of
 from rxn.stability.vector_field import Flow
@@ -63,15 +63,9 @@ class SlopeField:
         if others := [text for text in spans if text not in self.names]:
             raise OptionError(f"the window names {listing(others)}, but the picture shows {listing(self.names)}")
         species, sides = (_CLOCK, *net.species), (ONE, substitute([rate], {TIME: name(_CLOCK)})[0])
-        self._flows = [
-            Flow(AutonomousSystem(species, rates, (ZERO, ZERO), (False, False), (), (), {}, species))
-            for rates in (sides, (-sides[0], -sides[1]))
-        ]
-        self.starts = (
-            [np.array([0.0, *net.initial.values()])]
-            if starts is None
-            else list(map(self._start, [starts] if isinstance(starts, Mapping) else starts))
-        )
+        self._flow = Flow(AutonomousSystem(species, sides, (ZERO, ZERO), (False, False), (), (), {}, species))
+        self.starts = [np.array([0.0, *net.initial.values()])] if starts is None else []
+        self.starts += map(self._start, listed_starts(starts))
         times = [start[0] for start in self.starts] or [0.0]
         self.window = np.array([spans.get("t", (min(0, *times), max(times) + self._duration(rate))), (-1, 1)])
         self.window[1] = spans.get(self.names[1]) or self._heights()
@@ -105,7 +99,7 @@ class SlopeField:
             if node.op in COMPARISONS and TIME in node.args
             for part in node.args
         ]
-        own = abs(self._flows[0].linearised(self.starts[0] if self.starts else np.zeros(2))[1][0, 1, 1])
+        own = abs(self._flow.jacobian(self.starts[0] if self.starts else np.zeros(2))[1, 1])
         times = [4 / abs(speed) for speed in (own, *(speed for _, speed in speeds)) if speed and abs(speed) < 1e99]
         return float(max([*times, *(2 * time for time in switches if time and time > 0)], default=4.0))
 
@@ -127,8 +121,9 @@ class SlopeField:
     def _solution(self, start: Array) -> Array:
         """Rows t, y, backwards and forwards from the start to the edges of the window."""
         scales, halves = np.ptp(self.window, axis=1) * 1e-3, []
-        for flow, reach in zip(self._flows, (self.window[0, 1] - start[0], start[0] - self.window[0, 0]), strict=True):
-            halves.append(flow.orbit(start, np.linspace(0, reach, _POINTS), scales) if reach > 0 else start[None])
+        for way, reach in ((1, self.window[0, 1] - start[0]), (-1, start[0] - self.window[0, 0])):
+            times = np.linspace(0, reach, _POINTS)
+            halves.append(self._flow.orbit(start, times, scales, direction=way) if reach > 0 else start[None])
         return np.vstack([halves[1][:0:-1], halves[0]])
 
     def table(self) -> tuple[list[str], list[list[float]]]:
@@ -139,7 +134,7 @@ class SlopeField:
     def draw(self, ax: Axes | None = None) -> Axes:
         from rxn.plotting.phase import PhasePlane, draw_phase_plane
 
-        window, flow = Window(self.window), self._flows[0]
+        window, flow = Window(self.window), self._flow
         x, y, points = grid_of(window)
         rates = flow.rates(points).T.reshape(2, *x.shape)
         field = arrows_at(window, flow.rates), (x, y, None, [[], [rates[1]]], rates)

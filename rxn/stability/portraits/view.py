@@ -26,7 +26,7 @@ class View:
             raise RxnError("nothing in this model can change, so it has no phase portrait")
         self.dynamics, self.flow = dynamics, Flow(dynamics)
         self.initial = np.array([as_float(value) for value in dynamics.start])
-        self.tangents = self.flow.link_matrix(self.flow.linearised(self.initial)[1][0])
+        self.tangents = self.flow.link_matrix(self.flow.jacobian(self.initial))
         self.axes = (
             free_species(dynamics, min(self.flow.dimension, 2)) if species is None else list(map(self.index, species))
         )
@@ -39,9 +39,7 @@ class View:
             raise RxnError(f"{self.names[0]} does not change", hint="choose another species")
         # The margins of the ranges are linear, so their values at the origin and one unit along each species give them.
         corners = np.vstack([np.zeros(self.flow.size), np.eye(self.flow.size)])
-        margins = corners[:, self.flow.nonnegative]
-        if dynamics.bounds:
-            margins = np.hstack([margins, self.flow.evaluate([bound.margin for bound in dynamics.bounds], corners)])
+        margins = np.hstack([corners[:, self.flow.nonnegative], self.flow.margins(corners)])
         self._offsets, self._slopes = margins[0], (margins[1:] - margins[0]).T
 
     def index(self, text: str) -> int:
@@ -105,10 +103,15 @@ class View:
         return bounds
 
 
+def listed_starts(starts: Sequence[Start] | None) -> list[Start]:
+    """The starts that were given. One mapping need not be in a list."""
+    return [starts] if isinstance(starts, Mapping) else [] if starts is None else list(starts)
+
+
 def names_in(
     species: Sequence[str] | None, starts: Sequence[Start] | None, window: Mapping[str, Sequence[float]] | None
 ) -> list[str]:
     """The species that a portrait's arguments name."""
-    parts = [window, *([starts] if isinstance(starts, Mapping) else () if starts is None else starts)]
+    parts = [window, *listed_starts(starts)]
     named = [species] if isinstance(species, str) else list(species or ())
     return named + [text for part in parts if isinstance(part, Mapping) for text in part]

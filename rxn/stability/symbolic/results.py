@@ -117,19 +117,18 @@ class SymbolicEquilibria(Found[SymbolicEquilibrium]):
 
     _thresholds: tuple[Threshold, ...] = ()
     _assumed: str = ""
+    _NO_OTHER = "For general values there is no other."
 
     def __str__(self) -> str:
-        if not self.complete:
-            heading = self._heading()
-        elif not self and not self.continua:
-            heading = "There is no equilibrium, except perhaps at special values of the parameters."
-        else:
-            heading = self._heading().replace("It is proved that there", "For general values there")
         if any(one.equations for one in self):
             whole = (
                 "For general values no equilibrium is missing." if self.complete else "There may be other equilibria."
             )
             heading = textwrap.fill(f"{whole} {_IMPLICIT}", WIDTH)
+        elif self.complete and not self and not self.continua:
+            heading = "There is no equilibrium, except perhaps at special values of the parameters."
+        else:
+            heading = self._heading()
         return self._report(*_FormulaReport(self).paragraphs(heading))
 
     def to_latex(self) -> str:
@@ -225,11 +224,8 @@ class _FormulaReport:
         else:
             always = "   exists for each real root" if one.equations else "   always exists"
             lines += [always] if exists == sympy.true else self._condition("   exists if", exists)
-            lines += (
-                self._condition("   positive if", one.positive)
-                if one.positive not in (exists, sympy.false, sympy.true)
-                else []
-            )
+            if one.positive not in (exists, sympy.false, sympy.true):
+                lines += self._condition("   positive if", one.positive)
         lines += self._linear_analysis(one)
         if stable == exists:
             where = "it exists" if exists == one.exists else "it is positive"
