@@ -112,7 +112,11 @@ class _CycleBranches:
             paths.append(self._path())
             paths[1].follow(cycle.reversed())
         self._found += 1
-        self._keep([orbit for path in paths[1:] for orbit in path.orbits[:0:-1]] + paths[0].orbits, paths)
+        orbits = [orbit for path in paths[1:] for orbit in path.orbits[:0:-1]] + paths[0].orbits
+        if paths[0].ending == "loop" and (fold := next((k for k, x in enumerate(orbits) if x.kind == "fold"), 0)):
+            # A closed branch is cut at a fold, so that no stretch of it falls into two.
+            orbits = [*orbits[fold:-1], *orbits[:fold], orbits[fold]._replace(kind=None)]
+        self._keep(orbits, paths)
 
     def _keep(self, orbits: list[Orbit], paths: list[CyclePath]) -> None:
         for path in paths:

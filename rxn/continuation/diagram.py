@@ -30,7 +30,7 @@ _MOST_PANELS = 3
 _ONSETS = {
     True: "supercritical: a small oscillation grows from here",
     False: "subcritical: an unstable cycle shrinks to nothing here",
-    None: "degenerate: the first Lyapunov coefficient is zero",
+    None: "degenerate: the first Lyapunov coefficient is zero, or several pairs cross together",
 }
 _MEANINGS = {
     "fold": ("fold of cycles", "two cycles meet and vanish"),

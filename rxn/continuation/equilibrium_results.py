@@ -24,7 +24,7 @@ class BifurcationPoint:
 
     `kind` is "fold", "branch" or "hopf", and `name` is the textbook's word: "saddle-node", "transcritical" or
     "pitchfork", or "Hopf". At a Hopf point a limit cycle sets in, with `period` and angular frequency `omega`; if
-    `supercritical`, it is stable and grows from nothing. That is None if the point is degenerate.
+    `supercritical`, it grows from nothing, and is stable if the equilibrium was. That is None at a degenerate point.
     `point["x"]` is the value of any species, derived quantity or named reaction.
     """
 

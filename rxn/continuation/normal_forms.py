@@ -37,7 +37,13 @@ def lyapunov_coefficient(flow: Flow, point: Array, frequency: float, scales: Arr
 
 
 def is_supercritical(flow: Flow, point: Array, frequency: float, scales: Array) -> bool | None:
-    """Whether the first Lyapunov coefficient is negative; None if it is zero, for all that is known of the point."""
+    """Whether the first Lyapunov coefficient is negative; None if it is zero, for all that is known of the point.
+
+    It decides nothing where several pairs of eigenvalues cross together, as they do in a ring of like cells.
+    """
+    values, _ = flow.modes(point)
+    if ((np.abs(values.real) < 1e-7 * frequency) & (values.imag > 1e-3 * frequency)).sum() > 1:
+        return None
     coefficient, error = lyapunov_coefficient(flow, point, frequency, scales)
     moved = np.append(point[:-1], point[-1] + 1e-7 * scales[-1])
     error += abs(lyapunov_coefficient(flow, moved, frequency, scales)[0] - coefficient)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -35,6 +35,24 @@ _POINTS = 401
 _MOST_CROSSINGS = 20
 
 
+class _Balance(NamedTuple):
+    """The `rate` at a crossing, and the sign of the gains less the losses on each side: NaN beyond the range."""
+
+    rate: float
+    below: float
+    above: float
+
+    @property
+    def attracts(self) -> bool:
+        return not (self.below < 0 or self.above > 0)
+
+    def __str__(self) -> str:
+        if self.below == self.above:
+            near, far = ("below", "above") if self.below > 0 else ("above", "below")
+            return f"towards it from {near}, and away from it {far}"
+        return "towards it" if self.attracts else "away from it"
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class RateCurves:
     """Rates at `values` of one `species`: `curves["f"]` is an array, for each of the `columns`.
@@ -48,8 +66,7 @@ class RateCurves:
     _curves: Mapping[str, Array]
     _network: Network
     _formulas: Mapping[str, Expr]
-    # For each crossing, the rate there and whether the species moves towards it from both sides.
-    _marks: tuple[tuple[float, bool], ...]
+    _marks: tuple[_Balance, ...]
     _notes: tuple[str, ...]
 
     @property
@@ -67,9 +84,9 @@ class RateCurves:
             f"   {f'd{x}/dt' if x in self._network.species else x} = {abridged(formula)}"
             for x, formula in self._formulas.items()
         ]
-        for value, (rate, attracts) in zip(self.crossings, self._marks, strict=True):
-            moves = f"{self.species} moves {'towards it' if attracts else 'away from it'}"
-            lines.append(f"They are equal at {self.species} = {value:.6g}, where both are {rate:.6g}; {moves}.")
+        for value, mark in zip(self.crossings, self._marks, strict=True):
+            moves = f"{self.species} moves {mark}"
+            lines.append(f"They are equal at {self.species} = {value:.6g}, where both are {mark.rate:.6g}; {moves}.")
         return "\n".join([*lines, *map(sentence, self._notes)])
 
     def to_pandas(self) -> pandas.DataFrame:
@@ -82,7 +99,7 @@ class RateCurves:
         """Draw the curves on one axis, with the crossings marked."""
         from rxn.plotting.rates import draw_rates
 
-        marks = [(value, *mark) for value, mark in zip(self.crossings, self._marks, strict=True)]
+        marks = [(value, mark.rate, mark.attracts) for value, mark in zip(self.crossings, self._marks, strict=True)]
         return draw_rates(self._network, self.species, self.values, self._curves, marks, ax, logx, logy)
 
 
@@ -137,7 +154,11 @@ def rate_curves(
     for source, words in ((held, "held at the initial state"), (tied, "given by the conserved totals")):
         if part := [key.value for key in source if key in used]:
             notes.append(f"{listing(part, most=8)} {'are' if part[1:] else 'is'} {words}")
-    notes += ["the rates are those at t = 0"] * (TIME in used)
+    if TIME in used:
+        notes.append("the rates are those at t = 0")
+    if len(crossings) > _MOST_CROSSINGS:
+        notes.append(f"only the first {_MOST_CROSSINGS} of {len(crossings)} crossings are given")
+        crossings = dict(list(crossings.items())[:_MOST_CROSSINGS])
     table = dict(zip(formulas, at(grid).T, strict=True))
     return RateCurves(species, grid, tuple(crossings), table, net, formulas, tuple(crossings.values()), tuple(notes))
 
@@ -176,8 +197,8 @@ def _other_species(net: Network, species: str) -> tuple[dict[Expr, Expr], dict[E
     return {key: value for key, value in held.items() if key not in tied}, tied
 
 
-def _crossings(at: Callable[[Array], Array], grid: Array) -> dict[float, tuple[float, bool]]:
-    """Where the gains equal the losses, with the rate there and whether the species moves towards that place."""
+def _crossings(at: Callable[[Array], Array], grid: Array) -> dict[float, _Balance]:
+    """Where the gains equal the losses."""
     from scipy.optimize import brentq
 
     def surplus(value: float) -> float:
@@ -189,7 +210,7 @@ def _crossings(at: Callable[[Array], Array], grid: Array) -> dict[float, tuple[f
     usual = np.median(np.abs(rates[np.isfinite(rates)])) if np.isfinite(rates).any() else 0
     with np.errstate(invalid="ignore"):
         signs = np.pad(np.sign(rates[:, 0] - rates[:, 1]), 1, constant_values=np.nan)
-    found: dict[float, tuple[float, bool]] = {}
+    found: dict[float, _Balance] = {}
     for index, (before, here, after) in enumerate(zip(signs, signs[1:], signs[2:], strict=False)):
         if here * after < 0:
             before, value = here, brentq(surplus, fine[index], fine[index + 1], xtol=1e-300, maxiter=2000)
@@ -199,6 +220,6 @@ def _crossings(at: Callable[[Array], Array], grid: Array) -> dict[float, tuple[f
             continue
         gains, losses = at(np.array([value]))[0]
         # At a pole or a jump the sign changes too.
-        if abs(gains - losses) <= 1e-8 * min(abs(gains) + usual, 1e4 * usual) and len(found) < _MOST_CROSSINGS:
-            found[float(f"{value:.14g}") + 0.0] = float(gains), not (before < 0 or after > 0)
+        if abs(gains - losses) <= 1e-8 * min(abs(gains) + usual, 1e4 * usual):
+            found[float(f"{value:.14g}") + 0.0] = _Balance(float(gains), before, after)
     return found

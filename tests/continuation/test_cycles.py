@@ -238,3 +238,23 @@ def test_the_picture_and_the_json(command, tmp_path):
     assert (found["points"][0]["name"], found["cycle_points"][0]["kind"]) == ("Hopf", "fold")
     assert set(found["cycles"][0]) == {"values", "period", "stable", "lowest", "highest"}
     assert set(found["oscillations"][0]) == {"values", "period", "lowest", "highest"}
+
+
+def test_a_closed_branch_has_one_stable_and_one_unstable_stretch():
+    ring = "g = 0.04 - (m - 0.5)^2 - (x^2 + y^2 - 1)^2; dx/dt = g*x - y; dy/dt = g*y + x"
+    diagram = of(ring, "m", (0, 1))
+    assert points(diagram) == [("fold", approx(0.3)), ("fold", approx(0.7))]
+    assert str(diagram).count("stable for m from 0.3 to 0.7") == str(diagram).count("stable for") == 2
+
+
+def test_two_pairs_that_cross_together_are_degenerate():
+    first = "p = x^2 + y^2; dx/dt = (m - p)*x - y; dy/dt = (m - p)*y + x"
+    second = "q = u^2 + v^2 + 2*p; du/dt = (m - q)*u - 1.7*v; dv/dt = (m - q)*v + 1.7*u"
+    (point,) = of(f"{first}; {second}", "m", (-1, 1)).points
+    assert point.kind == "hopf" and point.supercritical is None
+
+
+def test_a_run_into_a_pole_casts_no_doubt_on_the_cycles():
+    """Beside the Oregonator's negative steady state, runs end at x = -q."""
+    text = "dx/dt = 25*(x*(1 - x) - f*z*(x - q)/(x + q)); dz/dt = x - z; q = 0.0008"
+    assert of(text, "f", (2.5, 3)).notes == ()

@@ -74,6 +74,8 @@ def test_the_stability_with_an_algebraic_equation_does_not_depend_on_its_sign():
 def test_what_cannot_be_judged_says_so():
     (point,) = rxn.equilibria(rxn.parse("dx/dt = -y; 0 = y - x - 2*delay(y, 1)"))
     assert point.stable is None and "neutral" in point.note
+    (point,) = rxn.equilibria(rxn.parse("dx/dt = -y; 0 = y - delay(k, 1)*x; k = 2"))
+    assert point.eigenvalues == approx([-2])
     (line,) = rxn.equilibria(rxn.parse("dx/dt = -y*delay(x, 2); dy/dt = -x*y^2")).continua[:1]
     assert line.stable is None
     with pytest.raises(rxn.RxnError, match="depends on t"):

@@ -26,6 +26,8 @@ from rxn.stability.cycles.cyclic_reduction import ring_solutions
 from rxn.stability.cycles.floquet import log_multipliers
 
 CIRCLE = "dx/dt = x*(1 - x^2 - y^2) - y; dy/dt = y*(1 - x^2 - y^2) + x; x(0) = 0.3"
+MAY_LEONARD = """dx/dt = x*(1 - x - a*y - b*z); dy/dt = y*(1 - y - a*z - b*x); dz/dt = z*(1 - z - a*x - b*y)
+x(0) = 0.1; y(0) = 0.2; z(0) = 0.3"""
 
 
 def of(text, **values):
@@ -137,6 +139,9 @@ def test_hodgkin_and_huxley():
         (ROSSLER.replace("2.5", "5.7"), "irregular"),
         ("dx/dt = y + 0.1*x; dy/dt = -x; x(0) = 1", "without bound"),
         ("dx/dt = 1 + y; dy/dt = -y + 1/(1 + x^2)", "without bound"),
+        (MAY_LEONARD + "; a = 1.6; b = 0.6", "ends at an unstable steady state"),
+        (MAY_LEONARD + "; a = 2; b = 0.5", "ends at an unstable steady state"),
+        ("dx/dt = y; dy/dt = 1.5 - 0.5*y - sin(x)", "x still drifting"),
         ("dx/dt = 1 - x", "needs two"),
         ("dx/dt = y; dy/dt = sin(t) - x - y", "depends on t"),
     ],
@@ -188,3 +193,9 @@ def test_a_ring_of_equations(count):
     y = solutions[:-1].reshape(count, 3, 2)
     left = first @ y + second @ np.roll(y, -1, axis=0) + sides[..., 1:] * solutions[-1]
     assert left == approx(sides * (1, 0), abs=1e-9) and solutions[:, 1].any()
+
+
+def test_a_long_transient_is_not_irregular():
+    """A spring that is hardly damped rings for thirty thousand turns of the oscillator that drives it."""
+    cycle = of(VAN_DER_POL + "; du/dt = v; dv/dt = 0.01*x - 2*u - 1e-4*v; x(0) = 2; u(0) = 1")
+    assert (cycle.period, abs(cycle.multipliers[1])) == approx((6.6632869, math.exp(-5e-5 * 6.6632869)), rel=1e-7)

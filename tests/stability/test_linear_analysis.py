@@ -193,6 +193,12 @@ def test_gains_and_losses_cross_at_the_equilibria():
     assert rxn.rate_curves(rxn.parse("dx/dt = 1/(x - 1.001) - 1"), "x", (0, 3)).crossings == approx([2.001])
 
 
+def test_curves_that_touch_and_that_cross_very_often():
+    touching = rxn.rate_curves(rxn.parse("dN/dt = N*(1 - N) - 1/4"), "N", (0, 1))
+    assert touching.crossings == (0.5,) and "towards it from above, and away from it below" in str(touching)
+    assert "first 20 of 31 crossings" in str(rxn.rate_curves(rxn.parse("dN/dt = sin(N)"), "N", (1, 100)))
+
+
 def test_chosen_rates():
     curves = rxn.rate_curves(
         rxn.parse("eaten: P + Q -> Q @ 2; f = P/(1 + P); Q = 3"), "P", (0, 4), columns=["f", "eaten"]

@@ -46,9 +46,8 @@ class _Sampler(NamedTuple):
         distances = np.linalg.norm(window.relative(known[:, -2:]) - window.relative(values), axis=1)
         search = NewtonSearch(dynamics, flow, values)
         roots = search.candidates(0.005, list(known[np.argsort(distances)[:120:2], :-2]))
-        roots = (
-            roots[flow.balanced(field.points(roots, values[1])) & search.are_regular(roots)] if len(roots) else roots
-        )
+        if len(roots):
+            roots = roots[flow.balanced(field.points(roots, values[1])) & search.are_regular(roots)]
         states, stable = [state for state in roots if dynamics.is_in_range(list(state))][:40], 0
         for point in (np.append(state, values) for state in states):
             eigenvalues = careful_eigenvalues(flow, point, flow.jacobian(point), search.floors)

@@ -159,6 +159,8 @@ class BifurcationCurves:
         ranges = " and ".join(f"{text} from {low:g} to {high:g}" for text, (low, high) in self.spans.items())
         curves, points = counted(len(self.curves), "curve", "curves"), counted(len(self.points), "point", "points")
         parts = [f"For {ranges}: {curves} of bifurcations, and {points} of codimension two."]
+        if not self.curves:
+            parts.append("A closed curve that is less than 0.3 of each range across could have been missed.")
         parts.append("\n".join(f"{_CURVES[curve.kind]} bifurcations from {_ends(curve)}" for curve in self.curves))
         for point in self.points:
             title, meaning = _POINTS[point.kind]

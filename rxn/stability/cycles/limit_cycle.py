@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from rxn.arrays import Array, Complex
+from rxn.arrays import Array, Complex, Mask
 from rxn.budget import checked_seconds, clock
 from rxn.errors import RxnError, listing
 from rxn.model.equations import equations_of
@@ -23,7 +23,6 @@ from rxn.stability.cycles.precision import refined
 from rxn.stability.cycles.quantities import quantity_along
 from rxn.stability.cycles.settling import Fate, Settling, beside
 from rxn.stability.subsystem import without_end_products
-from rxn.stability.vector_field import Flow
 from rxn.stability.wording import assignments, sentence, wrapped
 from rxn.text_tables import aligned
 
@@ -127,13 +126,12 @@ def limit_cycle(net: Network, *, values: Mapping[str, object] | None = None, sec
     with np.errstate(all="ignore"):
         run = Settling(field, 0.0, np.where(start == 0, 1e-6 * (np.abs(start).max() or 1.0), np.abs(start)))
         fate = run.fate(start, _ROUNDS, deadline)
-        rest = fate.course.states[-1]
-        if fate.kind == "rest" and (starts := beside(field.flow, field.points(rest, 0.0)[0], run.peaks, 1e-3)):
-            where = assignments(dynamics.state(list(rest)))
+        if starts := _ways_out(fate, run):
+            where = assignments(dynamics.state(list(_last_state(fate, run))))
             notes.append(f"the run stays at an unstable steady state ({where}), so it was started just beside that")
             fate = run.fate(starts[0], _ROUNDS, deadline)
         if fate.cycle is None:
-            raise _no_cycle(fate, field.flow, notes, clock() > deadline)
+            raise _no_cycle(fate, run, notes, clock() > deadline)
         cycle, doubtful = refined(fate.cycle, deadline)
         course = _sampled(cycle.problem.course(cycle.point, 100_000))
     if doubtful is not None and len(field.switching_times(course, 0)):
@@ -163,29 +161,52 @@ def _sampled(course: TimeSeries) -> TimeSeries:
     return TimeSeries(times[rows], states[rows])
 
 
-def _no_cycle(fate: Fate, flow: Flow, notes: Sequence[str], is_late: bool) -> RxnError:
-    states, species = fate.course.states, flow.dynamics.species
-    last = np.where(np.abs(states[-1]) < 1e-6 * np.abs(states).max(axis=0), 0, states[-1])
-    by_then, largest = f"by t = {fate.time:.3g}", np.abs(states[-1]) > 1e-3 * np.abs(states[-1]).max()
-    look = "rxn simulate shows the run"
-    message, hint = {
-        "rest": (
-            f"the run comes to rest, at {listing(assignments(flow.dynamics.state(list(last)), 4).split(', '), most=8)}",
-            "another start may reach a cycle: rxn phase and rxn bifurcation try several",
-        ),
-        "unbounded": (
-            f"the run grows without bound, in {listing(np.compress(largest, species).tolist(), most=5)}",
-            look,
-        ),
-        "failed": (f"the run cannot be continued beyond t = {fate.time:.6g}", "rxn simulate says why"),
-        "family": (
-            f"the run lies in a family of closed orbits, as around a center; its period is {fate.course.period:.4g}",
-            "a nearby start gives another orbit, so none of them is a limit cycle",
-        ),
-        "irregular": (f"the run is irregular, as in chaos or on a torus: it has not repeated itself {by_then}", look),
-        "unsettled": (
-            f"the run has neither come to rest nor repeated itself {by_then}",
-            "allow more time with --seconds (seconds=)" if is_late else "it may be very near a bifurcation",
-        ),
-    }[fate.kind]
+def _ways_out(fate: Fate, run: Settling) -> list[Array]:
+    """Starts beside the state at which a run has come to rest, if that is unstable."""
+    last = fate.course.states[-1]  # What is left of a species far below its tolerance may have either sign.
+    point = run.field.points(np.where(np.abs(last) < 1e-100 * run.peaks, 0, last), run.value)[0]
+    return beside(run.flow, point, run.peaks, 1e-3) if fate.kind == "rest" else []
+
+
+def _last_state(fate: Fate, run: Settling) -> Array:
+    """With zero for each species that has all but died away."""
+    states = fate.course.states
+    return np.where(np.abs(states[-1]) < 1e-6 * np.abs(states).max(axis=0) + 1e-100 * run.peaks, 0, states[-1])
+
+
+def _no_cycle(fate: Fate, run: Settling, notes: Sequence[str], is_late: bool) -> RxnError:
+    states, dynamics, hint = fate.course.states, run.flow.dynamics, "rxn simulate shows the run"
+    by_then = f"by t = {fate.time:.3g}"
+
+    def names(chosen: Mask) -> str:
+        return listing(np.compress(chosen, dynamics.species).tolist(), most=5)
+
+    match fate.kind:
+        case "rest":
+            where = listing(assignments(dynamics.state(list(_last_state(fate, run))), 4).split(", "), most=8)
+            if _ways_out(fate, run):
+                message = f"the run ends at an unstable steady state, {where}"
+                hint = "what would take it away is absent, or has fallen below 1e-150 as on a heteroclinic cycle"
+            else:
+                message = f"the run comes to rest, at {where}"
+                hint = "another start may reach a cycle: rxn phase and rxn bifurcation try several"
+        case "unbounded":
+            message = f"the run grows without bound, in {names(np.abs(states[-1]) > 1e-3 * np.abs(states[-1]).max())}"
+        case "failed":
+            message, hint = f"the run cannot be continued beyond t = {fate.time:.6g}", "rxn simulate says why"
+        case "family":
+            period = fate.course.period
+            message = f"the run lies in a family of closed orbits, as around a center; its period is {period:.4g}"
+            hint = "a nearby start gives another orbit, so none of them is a limit cycle"
+        case "irregular":
+            message = f"the run is irregular, as in chaos or on a torus: it has not repeated itself {by_then}"
+        case _:
+            message = f"the run has neither come to rest nor repeated itself {by_then}"
+            drifts = np.abs(states[-1] - states[0]) > 0.9 * np.ptp(states, axis=0) + 1e-6 * run.peaks
+            if drifts.any():
+                message += f", with {names(drifts)} still drifting"
+            if is_late:
+                hint = "allow more time with --seconds (seconds=)"
+            elif not drifts.any():
+                hint = "it may be very near a bifurcation"
     return RxnError("; ".join([f"no limit cycle was found: {message}", *notes]), hint=hint)

@@ -55,7 +55,7 @@ class Settling:
         is_known: Callable[[TimeSeries], bool] = lambda _: False,
     ) -> Fate:
         """Each round is about three times as long as the last. A lap that `is_known` ends the run at once."""
-        time, steps, growths = 0.0, _FIRST_STEPS, 0
+        time, steps, growths, swings = 0.0, _FIRST_STEPS, 0, list[Array]()
         for number in range(rounds):
             course, ending = self._recorded(state, steps, time)
             time, state = time + course.period, course.states[-1]
@@ -72,30 +72,35 @@ class Settling:
                     return Fate("known", lap, time)
                 if found := self._judged(lap, course, returns, time):
                     return found
-            if number >= min(rounds - 1, _ROUNDS_IF_IRREGULAR) and self._is_irregular(course):
+            swings.append(np.ptp(course.states, axis=0))
+            is_last = number == rounds - 1
+            is_due = is_last or (number >= _ROUNDS_IF_IRREGULAR and not self._is_fading(swings))
+            if is_due and self._is_irregular(course):
                 return Fate("irregular", course, time)
-            if clock() > deadline or number == rounds - 1:
+            if is_last or clock() > deadline:
                 break
             if len(returns) > 2:
-                skipped = np.array([0, (returns[-1] - returns[0]) * 1.5**number * 4])
+                # Many turns pass unrecorded. The outputs keep what has been gained if the steps run out.
+                skipped = np.linspace(0, (returns[-1] - returns[0]) * 1.5**number * 4, 9)
                 states = self._run(state, skipped, 1e-8, 8 * steps * 1.5**number)
                 time, state = time + skipped[len(states) - 1], states[-1]
             steps = min(
                 steps * (1 if len(returns) > 40 else 2 if len(returns) > 4 else 4),
                 max(min(2_000_000 // len(state), 500 * rounds**2), steps),
             )
-        return Fate("unsettled", course, time)
+        # At a pole of a rate the steps go on, but time does not.
+        return Fate("unsettled" if course.period > 1e-6 * time else "failed", course, time)
 
     def _run(self, state: Array, times: Array, rtol: float, steps: float) -> Array:
-        scales = self._tolerances(state) / 1e-7
+        scales = self._tolerances() / 1e-7
         return self.flow.orbit(
             state, times, scales, self.field.parameters(self.value), rtol, direction=self.direction, most_steps=steps
         )
 
-    def _tolerances(self, state: Array) -> Array:
+    def _tolerances(self) -> Array:
         """A population that cannot be replenished keeps its digits in a deep trough, from which it may come back."""
-        edges = self.field.points(np.where(np.eye(len(state), dtype=bool), 0, self.peaks), self.value)
-        return np.where(np.diag(self.flow.rates(edges)) == 0, 1e-150, 1e-14) * self.peaks
+        edges = np.where(np.eye(len(self.peaks), dtype=bool), 0, self.peaks)
+        return np.where(np.diag(self.field.rates(edges, self.value)) == 0, 1e-150, 1e-14) * self.peaks
 
     def _recorded(self, state: Array, steps: int, elapsed: float) -> tuple[TimeSeries, _Ending]:
         """The next steps; and whether the run is still open, has ended after an age, has escaped, or has failed."""
@@ -105,7 +110,7 @@ class Settling:
         slowest = rates[rates > 1e-12 * rates.max()].min() if rates.max() > 0 else 1.0
         until = max(1e6 / slowest, 1e4 * elapsed)
         with self.flow.stepping(
-            state, self.direction, until, self._tolerances(state), self.field.parameters(self.value)
+            state, self.direction, until, self._tolerances(), self.field.parameters(self.value)
         ) as run:
             ends, states = run.logged(_FRACTIONS, steps, self._has_escaped)
         ends = np.append(0, ends)
@@ -206,6 +211,11 @@ class Settling:
             if len(ends) < 2 or not abs(period / lap.period - 1) < 0.1:
                 return False
         return bool(np.abs(gap).max() < _CLOSED)
+
+    def _is_fading(self, swings: list[Array]) -> bool:
+        """Whether some species has swung less in each of the last two rounds, as in a long transient."""
+        first, second, third = swings[-3:]
+        return bool(((second < 0.97 * first) & (third < 0.97 * second) & (third > 1e-6 * self.peaks)).any())
 
     def _is_irregular(self, course: TimeSeries) -> bool:
         """Whether the swings go up and down, and neither grow nor shrink for good."""

@@ -114,12 +114,11 @@ class Epidemic:
             whole = self._derivatives([self.sides[x] for x in infected], infected, state)
             if not gained.is_zero_matrix and not whole.has(sympy.nan, sympy.zoo) and self._may_hold(condition):
                 options.append((state, condition, gained, (gained - whole).applyfunc(sympy.factor)))
-        if len(options) != 1:
-            several, none = (
-                "are several stable disease-free states",
-                "is no stable disease-free state with susceptibles",
-            )
-            raise RxnError(f"there {several if options else none}", hint="rxn equilibria lists the states")
+        hint = "rxn equilibria lists the states"
+        if not options:
+            raise RxnError("there is no stable disease-free state with susceptibles", hint=hint)
+        if len(options) > 1:
+            raise RxnError("there are several stable disease-free states", hint=hint)
         ((state, condition, gained, lost),) = options
         numbers = self._require_threshold(gained, lost, infected)
         inverse = DomainMatrix.from_Matrix(lost).to_field().inv().to_Matrix()

@@ -121,9 +121,8 @@ class SymbolicEquilibria(Found[SymbolicEquilibrium]):
 
     def __str__(self) -> str:
         if any(one.equations for one in self):
-            whole = (
-                "For general values no equilibrium is missing." if self.complete else "There may be other equilibria."
-            )
+            whole = "For general values no equilibrium is missing."
+            whole = whole if self.complete else "There may be other equilibria."
             heading = textwrap.fill(f"{whole} {_IMPLICIT}", WIDTH)
         elif self.complete and not self and not self.continua:
             heading = "There is no equilibrium, except perhaps at special values of the parameters."

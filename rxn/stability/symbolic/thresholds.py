@@ -56,8 +56,10 @@ def _quantities(net: Network, kept: Collection[Expr], used: Collection[str]) -> 
         if found.radius is not None and len(found.radius.free_symbols) > 1 and _is_contagion(epidemic, found):
             # A file with beta = R0*gamma has the name already, for the same thing.
             unfolded = values_but(net, [key for key in kept if key not in followers])
-            (difference,) = to_sympy(substitute([from_sympy(found.radius) - name("R0")], unfolded))
-            is_own = "R0" in net.parameters and sympy.cancel(difference) == 0
+            is_own = False
+            if "R0" in net.parameters:
+                (difference,) = to_sympy(substitute([from_sympy(found.radius) - name("R0")], unfolded))
+                is_own = sympy.cancel(difference) == 0
             taken = {*net.parameters, *net.species, *net.scheme.derived}
             yield "R0" if is_own else unused_name("R0", taken), found.radius, True
 
