@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import sys
 from collections.abc import Callable
 from functools import partial
@@ -27,14 +28,7 @@ from rxn.cli.options import (
     time_limit,
     values_from,
 )
-from rxn.cli.output import (
-    equilibria_fields,
-    fields_of,
-    print_columns,
-    print_result,
-    print_table,
-    write_picture,
-)
+from rxn.cli.output import equilibria_fields, fields_of, print_columns, print_result, print_table, write_picture
 from rxn.cli.waiting import working
 from rxn.errors import OptionError
 
@@ -68,7 +62,10 @@ def phase(
     as_json: Json = False,
     plot: Plot = None,
 ) -> None:
-    """Draw the phase portrait or the slope field, and print the nullclines."""
+    """Draw the phase portrait or the slope field.
+
+    It also prints the nullclines and the equilibria.
+    """
     import rxn
     from rxn.model.assumptions import with_nonnegative
     from rxn.stability.portraits.caption import caption_of
@@ -198,6 +195,7 @@ def _ranges(window: list[str] | None) -> dict[str, list[float]]:
 
 
 def _start(text: str) -> dict[str, float] | list[float]:
+    text = re.sub(r"^\s*\(([^()]*,[^()]*)\)\s*$", r"\1", text)  # a point, as it is written on paper
     if "=" in text:
         return {species: float(value) for species, value in values_from([text]).items()}
     return [float(number_from(part, "a start")) for part in split_list([text])]

@@ -11,18 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from rxn.cli.inputs import model_path, open_model, open_petab
-from rxn.cli.options import (
-    Column,
-    Ignore,
-    Json,
-    Out,
-    Plot,
-    Set,
-    number_from,
-    reading_options,
-    split_list,
-    values_from,
-)
+from rxn.cli.options import Column, Ignore, Json, Out, Plot, Set, number_from, reading_options, split_list, values_from
 from rxn.cli.output import print_json, print_table, write_picture
 from rxn.cli.run_options import LogX, LogY, Scheduler, Start, Workers, connected
 from rxn.errors import Diagnostic, OptionError, RxnError, collected_warnings, warn
@@ -88,7 +77,7 @@ def fit(
     """
     import rxn
     from rxn.fitting.result import estimates, report
-    from rxn.formats.storage import is_sbml_target
+    from rxn.formats.storage import PETAB, is_sbml_target
 
     if sample is not None:
         from rxn.fitting.sampling.posterior import checked_draws, posterior_report
@@ -99,7 +88,7 @@ def fit(
         raise OptionError("a fit has one error model", hint="rxn compare takes several")
     to_sbml = save is not None and is_sbml_target(save)
     options: dict[str, Any] = {"profile": profile, "level": level, "starts": starts, "seed": seed, "workers": workers}
-    if is_petab := Path(model).suffix.lower() in (".yaml", ".yml"):
+    if is_petab := Path(model).suffix.lower() in PETAB:
         own = {"DATA": data, "--free": free, "--also": also, "--separate": separate, "--bounds": bounds}
         own |= {"--error": error, "--column": column, "--ignore": ignore}
         for option in (option for option, given in {**own, "--relative": relative, "--start": start}.items() if given):
@@ -265,11 +254,7 @@ def _save(result: Fit, model: str | None, target: Path, to_sbml: bool) -> None:
 
     if any(net != result.network for net in result.networks.values()):
         warn(Diagnostic(f"{target} gets only the values that all experiments share"))
-    if model is None:
-        return rxn.save(result.network, target)
-    source = model_path(model)
-    text = read_text(source)
-    if not to_sbml and not is_imported(source, text):
+    if model and not to_sbml and not is_imported(source := model_path(model), text := read_text(source)):
         if (edited := rewritten(text, source, target, result.network)) is not None:
             return write_whole(target, edited)
         message = f"the values do not fit into the text of {source}, so {target} is written afresh"

@@ -26,6 +26,7 @@ def model_path(model: str) -> Path:
         return examples[model]
     if re.fullmatch(r"[\w-]+", model) and not os.path.exists(path):
         hint = did_you_mean(model, [*examples, *map(str, Path().glob("*.rxn"))]) or "rxn examples lists the examples"
+        hint = f"did you mean {model}.rxn?" if os.path.isfile(f"{model}.rxn") else hint
         raise RxnError(f"there is no file or example named {model}", hint=hint)
     return path
 

@@ -45,6 +45,7 @@ class _Commands(TyperGroup):
             meant |= {name: name for name, command in self.commands.items() if not command.hidden}
             word = nearest(args[0], meant)
             hint = f"did you mean {meant[word]}?" if word else "rxn --help lists the commands"
+            hint = f"a command comes first, as in rxn check {args[0]}" if os.path.isfile(args[0]) else hint
             raise OptionError(f"there is no command {args[0]}", hint=hint)
         return super().resolve_command(ctx, args)
 

@@ -78,7 +78,10 @@ def check(
     settings: Set = None,
     as_json: Json = False,
 ) -> None:
-    """Look for errors, likely mistakes and mismatched units, and show how a table is read."""
+    """Look for errors, likely mistakes and mismatched units.
+
+    With DATA, it also shows how each column of the table is read.
+    """
     import rxn
 
     values, reading, table = values_from(settings), reading_options(column, ignore), None
@@ -119,7 +122,10 @@ def check(
 
 @app.command(epilog="An editor starts it as: rxn lsp")
 def lsp() -> None:
-    """Serve an editor with errors, hover, completion and renaming: a language server on standard input and output."""
+    """Be an editor's language server.
+
+    It gives errors, hover, completion and renaming, on standard input and output.
+    """
     try:
         import pygls.lsp.server  # noqa: F401
     except ImportError:

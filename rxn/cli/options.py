@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from rxn.errors import OptionError
+from rxn.errors import Diagnostic, OptionError, warn
 from rxn.files import shipped_folder
 
 if TYPE_CHECKING:
@@ -32,6 +32,13 @@ def _a_picture(path: Path | None) -> Path | None:
     return path
 
 
+def _a_table(path: Path | None) -> Path | None:
+    if path and path.suffix.lower() in (".xlsx", ".xls", ".ods", ".json", ".png", ".svg", ".pdf"):
+        hint = "end its name in .csv, which a spreadsheet opens; --plot draws a picture, and --json prints JSON"
+        warn(Diagnostic(f"{path} is written as CSV text, whatever its name says", hint=hint))
+    return path
+
+
 def completions(incomplete: str) -> list[str]:
     """Shell completions for a model's name. Where no example fits, the shell offers files by itself."""
     examples = [path.stem for path in shipped_folder("networks").glob("*.rxn") if path.stem.startswith(incomplete)]
@@ -46,7 +53,9 @@ Set = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="NAME=VALUE", help='Replace a value, as in k=2 or "A(0)=5". May be repeated.'),
 ]
-Out = Annotated[Path | None, typer.Option("--out", metavar="FILE", help="Write the table to this file, as CSV.")]
+Out = Annotated[
+    Path | None, typer.Option("--out", metavar="FILE", callback=_a_table, help="Write the table to this file, as CSV.")
+]
 PLOT = typer.Option("--plot", metavar="FILE", callback=_a_picture, help="Draw a picture: .png, .svg or .pdf.")
 Plot = Annotated[Path | None, PLOT]
 Ignore = Annotated[

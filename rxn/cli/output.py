@@ -44,20 +44,27 @@ class _ColumnRows:
 
 
 def print_table(
-    headings: Sequence[str], rows: Rows | _ColumnRows, out: Path | None = None, units: Mapping[str, str] | None = None
+    headings: Sequence[str],
+    rows: Rows | _ColumnRows,
+    out: Path | None = None,
+    units: Mapping[str, str] | None = None,
+    runs: int = 1,
 ) -> None:
-    """CSV into `out` or a pipe; a short table on a terminal, where a heading that is in `units` shows its unit."""
+    """CSV into `out` or a pipe; a short table on a terminal, where a heading that is in `units` shows its unit.
+
+    The rows may be those of several `runs`, one after another.
+    """
     if out:
         write_whole(out, _as_csv(headings, rows))
     elif sys.stdout.isatty():
-        _print_readable([with_unit(heading, units or {}) for heading in headings], rows)
+        _print_readable([with_unit(heading, units or {}) for heading in headings], rows, runs)
     else:
         sys.stdout.writelines(_as_csv(headings, rows))
 
 
-def print_columns(columns: Mapping[str, Any], out: Path | None, units: Mapping[str, str]) -> None:
+def print_columns(columns: Mapping[str, Any], out: Path | None, units: Mapping[str, str], runs: int = 1) -> None:
     """`print_table`, from an array for each heading."""
-    print_table(list(columns), _ColumnRows(columns.values()), out, units)
+    print_table(list(columns), _ColumnRows(columns.values()), out, units, runs)
 
 
 def _as_csv(headings: Sequence[str], rows: Rows | _ColumnRows) -> Iterator[str]:
@@ -72,15 +79,22 @@ def _as_csv(headings: Sequence[str], rows: Rows | _ColumnRows) -> Iterator[str]:
         yield text.getvalue()
 
 
-def _print_readable(headings: Sequence[str], rows: Rows | _ColumnRows) -> None:
+def _evenly(count: int, most: int) -> list[int]:
+    """At most so many of the positions below `count`, evenly spaced. The last is always among them."""
+    stride = max(1, math.ceil((count - 1) / max(most - 1, 1)))
+    return [*range(0, count - 1, stride), count - 1][-most:] if count else []
+
+
+def _print_readable(headings: Sequence[str], rows: Rows | _ColumnRows, runs: int) -> None:
     from rich import box
     from rich.console import Console
     from rich.table import Table
     from rich.text import Text
 
     console = Console(highlight=False)
-    stride = max(1, math.ceil((len(rows) - 1) / (_MOST_ROWS - 1)))
-    picked = [*rows[:-1:stride], *rows[-1:]]
+    length, shown_runs = len(rows) // runs, _evenly(runs, _MOST_ROWS)
+    places = [run * length + row for run in shown_runs for row in _evenly(length, _MOST_ROWS // len(shown_runs))]
+    picked = [rows[place : place + 1][0] for place in places]
     cells = [[f"{cell:.6g}" if isinstance(cell, float) else str(cell) for cell in row] for row in picked]
     table, used = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False), 0
     for column, heading in enumerate(headings):

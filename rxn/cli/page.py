@@ -27,7 +27,10 @@ def explore(
     port: Annotated[int, typer.Option(min=0, max=65535, metavar="N", help="The port; by default a free one.")] = 0,
     no_browser: Annotated[bool, typer.Option("--no-browser", help="Only print the page's address.")] = False,
 ) -> None:
-    """Open a live page: the text, sliders, the time course, the phase plane and the equilibria."""
+    """Open a live page, with a slider for each value.
+
+    It shows the text, the time course, the phase plane and the equilibria.
+    """
     import webbrowser
 
     from rxn.arguments import positive
@@ -46,7 +49,7 @@ def explore(
     if given and model:
         scheme = open_model(model).scheme
         keys = {key: value for text, value in given.items() for key in as_definitions(scheme, {text: value})}
-        values = {key.value + "(0)" * (key.op == "start"): float(value) for key, value in keys.items()}
+        values = {key.value + ("(0)" if key.op == "start" else ""): float(value) for key, value in keys.items()}
 
     def announce(url: str) -> None:
         print(f"The page is at {url}\nPress Ctrl-C to stop.", flush=True)

@@ -25,6 +25,7 @@ Atol = Annotated[
 Step = Annotated[float | None, typer.Option(metavar="H", help="The step of euler and rk4.")]
 Seed = Annotated[int | None, typer.Option(metavar="S", help="The seed of the random numbers.")]
 Columns = Annotated[list[str] | None, typer.Option(metavar="A,B,...", help="Show only these quantities.")]
+By = Annotated[list[str] | None, typer.Option(metavar='k,"A(0)",...', help="Differentiate only by these.")]
 LogX = Annotated[bool, typer.Option("--logx", help="Draw time on a logarithmic axis.")]
 LogY = Annotated[bool, typer.Option("--logy", help="Draw the values on a logarithmic axis.")]
 Workers = Annotated[int | None, typer.Option(metavar="N", help="How many threads; by default one for each core.")]

@@ -67,7 +67,7 @@ def scan(
             {"t": result.t, "varied": result.varied, "failures": result.failures} | {x: result[x] for x in result}
         )
     if out or not as_json:
-        print_columns(long_table(result), out, net.units)
+        print_columns(long_table(result), out, net.units, runs=len(result))
 
 
 def _range_from(text: str) -> tuple[str, Any]:
@@ -97,7 +97,7 @@ def _range_from(text: str) -> tuple[str, Any]:
 @app.command(epilog="Example: rxn sensitivity lynx-hare --until 20 --by r,d --scaled --plot influence.png")
 def sensitivity(
     model: Model,
-    by: Annotated[list[str] | None, typer.Option(metavar='k,"A(0)",...', help="Differentiate only by these.")] = None,
+    by: run_options.By = None,
     scaled: Annotated[bool, typer.Option("--scaled", help="Give (k/A) dA/dk, per cent for per cent.")] = False,
     until: run_options.Until = None,
     points: run_options.Points = 101,

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, cast
 
-import typer
+from typer import Option, Typer
 
 from rxn.cli import run_options
 from rxn.cli.inputs import open_model
@@ -23,26 +23,25 @@ if TYPE_CHECKING:
     from rxn.model.network import Network
     from rxn.simulation.trajectory import Trajectory
 
-app = typer.Typer()
+app = Typer()
 
 _POINTS_IN_A_PICTURE = 2001
 _QUANTILES = {"q05": 0.05, "median": 0.5, "q95": 0.95}
 
-_chance = partial(typer.Option, rich_help_panel="Stochastic runs")
 Method = Annotated[
     str,
-    typer.Option(
+    Option(
         metavar="NAME",
         help="auto, lsoda, bdf, radau, dop853; euler or rk4, with --step; ssa (Gillespie), tau (leaping), langevin.",
     ),
 ]
-Runs = Annotated[int | None, _chance(metavar="N", help="Make this many runs, by ssa unless --method says otherwise.")]
-Summary = Annotated[bool, _chance("--summary", help="Show the runs' mean, spread and quantiles, and keep no run.")]
-Volume = Annotated[float | None, _chance(metavar="X", help="Molecules to the unit, for a model in concentrations.")]
-MaxSteps = Annotated[float | None, _chance(metavar="N", help="The most firings or steps in a run; by default 1e8.")]
-EveryFiring = Annotated[bool, _chance("--every-firing", help="Output after each firing of a single run by ssa.")]
-Kind = Annotated[str | None, _chance(metavar="NAME", help="The picture of many runs: band, paths or histogram.")]
-At = Annotated[float | None, _chance(metavar="T", help="The time of the histogram; by default the last.")]
+Runs = Annotated[int | None, Option(metavar="N", help="Make this many runs, by ssa unless --method says otherwise.")]
+Summary = Annotated[bool, Option("--summary", help="Show the runs' mean, spread and quantiles, and keep no run.")]
+Volume = Annotated[float | None, Option(metavar="X", help="Molecules to the unit, for a model in concentrations.")]
+MaxSteps = Annotated[float | None, Option(metavar="N", help="The most firings or steps in a run; by default 1e8.")]
+EveryFiring = Annotated[bool, Option("--every-firing", help="Output after each firing of a single run by ssa.")]
+Kind = Annotated[str | None, Option(metavar="NAME", help="The picture of many runs: band, paths or histogram.")]
+At = Annotated[float | None, Option(metavar="T", help="The time of the histogram; by default the last.")]
 
 
 @app.command(epilog="Example: rxn simulate lynx-hare --until 50 --set r=0.6 --plot cycles.png")
@@ -109,7 +108,7 @@ def simulate(
     if as_json:
         print_json(({"seed": shown.seed, "method": options["method"]} if by_chance else {}) | shown.whole)
     if out or not as_json:
-        print_columns(shown.table(), out, net.units)
+        print_columns(shown.table(), out, net.units, runs=1 if summary else runs or 1)
 
 
 class _Shown(NamedTuple):

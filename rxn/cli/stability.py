@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -26,19 +26,9 @@ from rxn.cli.options import (
     time_limit,
     values_from,
 )
-from rxn.cli.output import (
-    equilibria_fields,
-    fields_of,
-    print_columns,
-    print_result,
-    print_table,
-    write_picture,
-)
+from rxn.cli.output import equilibria_fields, fields_of, print_columns, print_result, print_table, write_picture
 from rxn.cli.waiting import working
 from rxn.errors import OptionError
-
-if TYPE_CHECKING:
-    pass
 
 app = typer.Typer()
 
@@ -107,7 +97,7 @@ def rates(
     as_json: Json = False,
     plot: Plot = None,
 ) -> None:
-    """Draw a species' gains and losses against it, and find where they cross."""
+    """Draw a species' gains and losses, and where they cross."""
     import rxn
 
     (species, span), values = range_from(vary, "--vary"), values_from(settings)

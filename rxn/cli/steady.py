@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Annotated
-
 import typer
 
 from rxn.cli.inputs import open_model
 from rxn.cli.options import Json, Model, Out, Plot, Set, split_list, values_from
 from rxn.cli.output import fields_of, print_result, print_table, write_picture
+from rxn.cli.run_options import By, Columns
 from rxn.cli.waiting import working
 
 app = typer.Typer()
@@ -31,8 +30,8 @@ def steady_state(model: Model, settings: Set = None, out: Out = None, as_json: J
 @app.command(epilog="Example: rxn control chemostat --plot control.png")
 def control(
     model: Model,
-    by: Annotated[list[str] | None, typer.Option(metavar='k,"A(0)",...', help="Differentiate only by these.")] = None,
-    columns: Annotated[list[str] | None, typer.Option(metavar="A,B,...", help="Show only these quantities.")] = None,
+    by: By = None,
+    columns: Columns = None,
     settings: Set = None,
     out: Out = None,
     as_json: Json = False,

@@ -54,8 +54,8 @@ def _at(row: _BlockLine) -> Iterator[None]:
     try:
         yield
     except RxnError as fault:
-        message, place, hint = vars(fault.diagnostics[0]).values()
-        raise RxnError(message, place or row.place, hint) from None
+        cause = fault.diagnostics[0]
+        raise RxnError(cause.message, cause.place or row.place, cause.hint) from None
 
 
 def read_net(path: Path, text: str) -> Network:
@@ -121,9 +121,8 @@ class _NetReader:
     def network(self, title: str) -> Network:
         written = {}
         for row in (*self.blocks["parameters"], *self.blocks["functions"]):
-            text, formula = row._replace(
-                text=row.text.replace("=", " ", re.match(r"[\w()]+\s*=", row.text) is not None)
-            ).fields(2, "a name and a formula")
+            without_sign = row._replace(text=re.sub(r"^([\w()]+\s*)=", r"\1 ", row.text))
+            text, formula = without_sign.fields(2, "a name and a formula")
             if not re.fullmatch(r"[A-Za-z_]\w*(\(\))?", text):
                 raise RxnError(f"{text} is not a name; functions with arguments are not supported", row.place)
             written[self._declare(text.removesuffix("()"), row)] = formula, row

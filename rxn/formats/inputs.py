@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
@@ -12,7 +11,7 @@ from rxn.model.expression import TIME, Expr, name, variable
 from rxn.model.network import Network
 from rxn.model.scheme import Scheme, Series
 
-_UNREMARKABLE = re.compile("^(t counts from|the column|left out of) | is converted from ")
+_NAMING = "head the column of times t, and give each input its column's heading as its name, in backquotes if need be"
 
 
 def with_inputs(net: Network) -> Network:
@@ -48,9 +47,8 @@ def _read(path: str, wanted: list[Series], scheme: Scheme) -> Iterator[Series]:
     if len(found.conditions) > 1:
         message = f"an input is one series, but {path} has several: {listing(list(found.conditions), most=6)}"
         raise RxnError(message, place, "give each its own table")
-    for note in found.notes:
-        if not _UNREMARKABLE.search(note):
-            warn(Diagnostic(f"in {path}, {note}", place))
+    for note in found.assumptions:
+        warn(Diagnostic(f"in {path}, {note}", place))
     for series in wanted:
         rows: dict[float, Observation] = {}
         for seen in (seen for seen in found.observations if seen.name == series.name):
@@ -66,13 +64,9 @@ def _read(path: str, wanted: list[Series], scheme: Scheme) -> Iterator[Series]:
         yield Series(series.name, tuple(times), tuple(rows[t].value for t in times), series.is_stepwise)
 
 
-_NAMING = "head the column of times t, and give each input its column's heading as its name, in backquotes if need be"
-
-
 def _without_options(fault: Diagnostic) -> Diagnostic:
-    """The table reader's hints offer the options of a fit."""
-    advice = (fault.hint or "").split(", or ")[0]
-    if "--" not in (fault.hint or ""):
+    """The table reader's hints offer the options of a fit, after any change to the table that would do instead."""
+    if not fault.hint or "--" not in fault.hint:
         return fault
-    general = "write the dates as 2024-03-01" if re.search("date|month", fault.message) else _NAMING
-    return replace(fault, hint=general if "--" in advice else advice)
+    advice = fault.hint.split(", or ")[0]
+    return replace(fault, hint=_NAMING if "--" in advice else advice)

@@ -104,12 +104,11 @@ def equations_as_python(network: Network, jacobian: bool) -> str:
             f"def jacobian({signature}):",
             *opening,
             f"    J = np.zeros(({len(species)}, {len(species)}))",
-        ]
-        lines += [
             *(f"    J[{row}, {column}] = {write(entry)}" for (row, column), entry in entries.items()),
             "    return J",
         ]
-    lines[2:2] = ["import math", ""] * any(re.search(r"\bmath\.", line) for line in lines)
+    if any(re.search(r"\bmath\.", line) for line in lines):
+        lines[2:2] = ["import math", ""]
     source = "".join(f"{line}\n" for line in lines)
     if max(depths([*sides.values(), *computed.values(), *entries.values()]), default=0) > _SURELY_READ:
         try:

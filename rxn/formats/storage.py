@@ -17,6 +17,14 @@ from rxn.language.writer import to_text
 from rxn.model.network import Network, given
 
 _SBML, _ANTIMONY = (".xml", ".sbml"), (".ant", ".antimony")
+PETAB = (".yaml", ".yml")
+# What a file that cannot be read as a model is likely to be, and what takes it.
+_NO_MODELS = {
+    **dict.fromkeys(PETAB, ("a PEtab problem", "rxn fit takes it (rxn.load_petab in Python); name its SBML file here")),
+    **dict.fromkeys(
+        (".csv", ".tsv", ".xlsx", ".xls", ".ods"), ("a table", "write rxn fit MODEL DATA, or rxn compare DATA MODEL...")
+    ),
+}
 
 
 @contextmanager
@@ -31,7 +39,6 @@ def _without_collecting() -> Iterator[None]:
             gc.enable()
 
 
-@_without_collecting()
 def load(path: PathLike) -> Network:
     """The network in a `.rxn`, SBML, Antimony `.ant` or BioNetGen `.net` file.
 
@@ -41,7 +48,16 @@ def load(path: PathLike) -> Network:
     """
     if isinstance(path, str) and re.search(r"\n|->|/dt\s*=", path) and not os.path.isfile(path):
         raise RxnError("load takes the path of a file", hint="for a model's text, use rxn.parse")
-    path, text = Path(path), read_text(path)
+    try:
+        with _without_collecting():
+            return _read(Path(path), read_text(path))
+    except RxnError:
+        if os.path.isfile(path) and (other := _NO_MODELS.get(Path(path).suffix.lower())):
+            raise RxnError(f"{path} seems to be {other[0]}, and not a model", hint=other[1]) from None
+        raise
+
+
+def _read(path: Path, text: str) -> Network:
     if _is_sbml(path, text):
         from rxn.formats.sbml.reader import read_sbml
 

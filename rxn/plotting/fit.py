@@ -14,7 +14,7 @@ from matplotlib.patches import Patch
 
 from rxn.arrays import Array, FittedSeries
 from rxn.model.formulas.notation import with_unit
-from rxn.plotting.style import add_legend, add_title, line_style, literal, new_panels, short
+from rxn.plotting.style import LONGEST_LABEL, add_legend, add_title, line_style, literal, new_panels, short
 
 _MARKERS = "os^Dv<>"
 _MOST_PANELS = 6
@@ -197,5 +197,7 @@ def _draw_bands(ax: Axes, curves: Sequence[tuple[FittedSeries, Any]]) -> int:
 def _label(ax: Axes, units: Mapping[str, str], names: list[str], logx: bool, logy: bool) -> None:
     is_one_unit = len({units.get(text) for text in names}) == 1
     unit = with_unit(names[0], units).removeprefix(names[0]) if is_one_unit else ""
-    ax.set_ylabel(short(", ".join(names) if len(names) < 4 else "measured") + literal(unit))
+    is_brief = len(names) == 1 or (len(names) < 4 and len(", ".join(names)) <= LONGEST_LABEL)
+    heading = ", ".join(names) if is_brief else "measured"
+    ax.set_ylabel(short(heading) + literal(unit))
     ax.set(xscale="log" if logx else "linear", yscale="log" if logy else "linear")

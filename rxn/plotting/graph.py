@@ -13,7 +13,7 @@ from rxn.arrays import Array
 from rxn.errors import RxnError
 from rxn.model.graph import Graph, Node, graph_of
 from rxn.model.network import Network, given
-from rxn.plotting.style import COLOURS, add_title, literal, new_panels, short
+from rxn.plotting.style import COLOURS, literal, new_panels, short
 
 MOST_NODES = 300
 _INCHES_AN_ARROW = 1.25
@@ -37,8 +37,7 @@ def graph(net: Network, *, ax: Axes | None = None) -> Axes:
     places = _laid_out(parts)
     if ax is None:
         width, height = (np.ptp(list(places.values()), axis=0) + 1) * _INCHES_AN_ARROW
-        (ax,) = new_panels([height], max(width, 6.4))
-        add_title(ax, scheme.title)
+        (ax,) = new_panels([height], max(width, 6.4), scheme.title)
     ax.set(aspect="equal", adjustable="datalim")
     ax.axis("off")
     ax.update_datalim([place + offset for place in places.values() for offset in (-0.4, 0.4)])

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 
 from rxn.errors import Diagnostic, RxnError, listing, warn
 from rxn.model.network import Network
-from rxn.plotting.style import add_title, new_panels
+from rxn.plotting.style import new_panels
 
 _MOST_PANELS = 4
 
@@ -19,8 +19,7 @@ def panels_for(network: Network, names: list[str], are_chosen: bool, ax: Axes | 
         warn(Diagnostic(f"the picture shows only {listing(names[:room])}", hint="choose with --columns (columns=)"))
     if ax:
         return {names[0]: ax}
-    panels = new_panels([4.2] if len(names) == 1 else [2.6] * len(names[:room]))
-    add_title(panels[0], network.scheme.title)
+    panels = new_panels([4.2] if len(names) == 1 else [2.6] * len(names[:room]), title=network.scheme.title)
     return dict(zip(names, panels, strict=False))
 
 

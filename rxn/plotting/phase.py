@@ -13,7 +13,7 @@ from matplotlib.patches import Patch
 from rxn.arrays import Array, Mask, Window
 from rxn.model.network import Network
 from rxn.plotting.marks import Legend, Mark, add_key, arrowhead, mark
-from rxn.plotting.style import COLOURS, add_title, axis_label, new_panels, short
+from rxn.plotting.style import COLOURS, axis_label, new_panels, short
 
 _ORBIT, _NULLCLINES = COLOURS[0], (COLOURS[1], COLOURS[2])
 # For each kind of curve, the most arrowheads that it gets and its style. Those that fill the picture end up on one
@@ -52,7 +52,7 @@ class PhasePlane(NamedTuple):
 
 
 def draw_phase_plane(network: Network, plane: PhasePlane, given: Axes | None) -> Axes:
-    ax, window = given or new_panels([5.2], width=7.9)[0], plane.window
+    ax, window = given or new_panels([5.2], width=7.9, title=network.scheme.title)[0], plane.window
     legend: Legend = {}
     ax.grid(False)
     for is_logarithmic, set_scale in zip(window.logarithmic, (ax.set_xscale, ax.set_yscale), strict=True):
@@ -80,8 +80,6 @@ def draw_phase_plane(network: Network, plane: PhasePlane, given: Axes | None) ->
     labels = [axis_label(network, name) for name in plane.names]
     ax.set(xlim=window.ends[0], ylim=window.ends[1], xlabel=labels[0], ylabel=labels[1])
     add_key(ax, legend, plane.complete, plane.remark if plane.field else "a projection")
-    if given is None:
-        add_title(ax, network.scheme.title)
     return ax
 
 

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from rxn.arrays import Array, Mask
 from rxn.model.network import Network
 from rxn.plotting.marks import Legend, Mark, add_key, arrowhead, mark
-from rxn.plotting.style import COLOURS, add_title, axis_label, new_panels, short
+from rxn.plotting.style import COLOURS, axis_label, new_panels, short
 
 
 class PhaseLine(NamedTuple):
@@ -29,7 +29,7 @@ class PhaseLine(NamedTuple):
 
 def draw_phase_line(network: Network, shown: PhaseLine, ax: Axes | None) -> Axes:
     """Draw the rate, the phase line and the potential. Given axes get only the rate, with the line as its axis."""
-    graph, line, well = [ax, ax, None] if ax else new_panels([2.6, 0.5, 1.9])
+    graph, line, well = [ax, ax, None] if ax else new_panels([2.6, 0.5, 1.9], title=network.scheme.title)
     assert graph and line
     legend: Legend = {}
     x, rate = shown.x, np.where(np.isfinite(shown.rate), shown.rate, np.nan)
@@ -72,8 +72,6 @@ def draw_phase_line(network: Network, shown: PhaseLine, ax: Axes | None) -> Axes
     for start in shown.starts:
         (legend["start"],) = line.plot(start[0], 0, "|", markersize=12, markeredgewidth=2, color=COLOURS[0])
     add_key(graph, legend, shown.complete, shown.remark)
-    if ax is None:
-        add_title(graph, network.scheme.title)
     return graph
 
 

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from rxn.arrays import Array
 from rxn.model.network import Network
 from rxn.plotting.marks import Legend, add_key
-from rxn.plotting.style import add_title, axis_label, line_style, new_panels, short
+from rxn.plotting.style import axis_label, line_style, new_panels, short
 
 
 def draw_rates(
@@ -24,7 +24,7 @@ def draw_rates(
     logy: bool,
 ) -> Axes:
     """Draw the curves. A crossing is a value, the rate there, and whether it attracts, in which case it is filled."""
-    ax = given or new_panels()[0]
+    ax = given or new_panels(title=network.scheme.title)[0]
     legend: Legend = {}
     for index, (text, curve) in enumerate(curves.items()):
         label = f"d{short(text)}/dt" if text in network.species else axis_label(network, text)
@@ -40,6 +40,4 @@ def draw_rates(
     ax.set(xlabel=axis_label(network, species), ylabel="rate")
     ax.margins(x=0)
     add_key(ax, legend)
-    if given is None:
-        add_title(ax, network.scheme.title)
     return ax

@@ -10,14 +10,14 @@ from matplotlib.lines import Line2D
 from rxn.arrays import Array
 from rxn.model.network import Network
 from rxn.plotting.marks import Legend, add_key
-from rxn.plotting.style import COLOURS, add_title, axis_label, new_panels
+from rxn.plotting.style import COLOURS, axis_label, new_panels
 
 
 def draw_reduction(
     network: Network, times: Array, groups: Sequence[Mapping[str, tuple[Array, Array]]], given: Axes | None
 ) -> Axes:
     """A panel for each group of species, each with its full and its reduced course. Given axes get the first."""
-    panels, count = [given] if given else new_panels([3.0, 1.9]), 0
+    panels, count = [given] if given else new_panels([3.0, 1.9], title=network.scheme.title), 0
     for ax, group, heading in zip(panels, groups, ("slow species", "eliminated"), strict=False):
         legend: Legend = {}
         for species, (whole, reduced) in group.items():
@@ -31,6 +31,4 @@ def draw_reduction(
         ax.margins(x=0)
         add_key(ax, legend)
     panels[-1].set_xlabel(axis_label(network, "t"))
-    if given is None:
-        add_title(panels[0], network.scheme.title)
     return panels[0]

@@ -23,7 +23,7 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#0
 _DASHES = ("solid", "dashed", "dashdot", "dotted")
 DISTINCT_LINES = len(COLOURS) * len(_DASHES)
 
-_LONGEST_LABEL = 32
+LONGEST_LABEL = 32
 
 
 def line_style(index: int) -> dict[str, Any]:
@@ -36,8 +36,8 @@ def literal(text: str) -> str:
 
 
 def short(name: str) -> str:
-    half = _LONGEST_LABEL // 2
-    return literal(name if len(name) <= _LONGEST_LABEL else f"{name[:half]}…{name[1 - half :]}")
+    half = LONGEST_LABEL // 2
+    return literal(name if len(name) <= LONGEST_LABEL else f"{name[:half]}…{name[1 - half :]}")
 
 
 def axis_label(network: Network, name: str) -> str:
@@ -47,7 +47,7 @@ def axis_label(network: Network, name: str) -> str:
     return ("time, t" if name == "t" else short(name)) + unit
 
 
-def new_panels(heights: Sequence[float] = (4.2,), width: float = 7.6) -> list[Axes]:
+def new_panels(heights: Sequence[float] = (4.2,), width: float = 7.6, title: str = "") -> list[Axes]:
     """A new figure, with panels one above the other on one horizontal axis. Sizes are in inches."""
     _, panels = pyplot.subplots(
         len(heights),
@@ -61,6 +61,7 @@ def new_panels(heights: Sequence[float] = (4.2,), width: float = 7.6) -> list[Ax
         panel.spines[["top", "right"]].set_visible(False)
         panel.grid(color="0.92")
         panel.set_axisbelow(True)
+    add_title(panels[0, 0], title)
     return list(panels[:, 0])
 
 

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from rxn.model.network import Network
 from rxn.plotting.marks import Legend, Mark, add_key, mark
-from rxn.plotting.style import COLOURS, add_title, literal, new_panels
+from rxn.plotting.style import COLOURS, literal, new_panels
 
 # Each region's name, at a place that is a share of the reach of the axes.
 _REGIONS = {
@@ -22,7 +22,7 @@ _REGIONS = {
 
 def draw_trace_determinant(network: Network, marks: Mapping[str, Mark], complete: bool, given: Axes | None) -> Axes:
     """Draw the regions, and each equilibrium with its label at its trace and determinant."""
-    ax = given or new_panels([4.8], width=7.9)[0]
+    ax = given or new_panels([4.8], width=7.9, title=network.scheme.title)[0]
     marks = {label: one for label, one in marks.items() if np.isfinite(one.place).all()}
     traces, determinants = np.reshape([one.place for one in marks.values()], (-1, 2)).T
     reach = max(1.3 * np.abs(traces).max(initial=0), 2.4 * np.abs(determinants).max(initial=0) ** 0.5) or 1.0
@@ -46,6 +46,4 @@ def draw_trace_determinant(network: Network, marks: Mapping[str, Mark], complete
         ax.annotate("\n".join(labels[:4]), (x * reach, y * top), textcoords="offset points", fontsize="small", **side)  # type: ignore[arg-type]
     ax.set(xlim=(-reach, reach), ylim=(bottom, top), xlabel="trace", ylabel="determinant")
     add_key(ax, legend, complete)
-    if given is None:
-        add_title(ax, network.scheme.title)
     return ax

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from rxn.arrays import Array
 from rxn.errors import Diagnostic, listing, warn
 from rxn.model.network import Network
-from rxn.plotting.style import DISTINCT_LINES, add_legend, add_title, axis_label, line_style, literal, new_panels, short
+from rxn.plotting.style import DISTINCT_LINES, add_legend, axis_label, line_style, literal, new_panels, short
 
 _MOST_EVENT_MARKS = 40
 _LONGEST_IN_PANEL = 14
@@ -37,7 +37,7 @@ def plot_trajectory(
     joins = "steps-post" if are_counts else "default"  # A count stays as it is until the next firing.
     groups = [list(range(len(main)))] if ax else grouped(network, main, table, logy)
     heights = [(3.2 if below else 4.2) if len(groups) == 1 else 2.4] + [1.8] * (len(groups) - 1)
-    panels, first = [ax] if ax else new_panels(heights + [1.4] * len(below)), 0
+    panels, first = [ax] if ax else new_panels(heights + [1.4] * len(below), title=network.scheme.title), 0
     if logy:
         names = [*main, *below]
         if (negative := (table < 0).any(axis=0)).any():
@@ -62,7 +62,6 @@ def plot_trajectory(
             panel.vlines(marks, 0, 1, transform=along, colors="0.55", linestyles="dotted", linewidths=1, zorder=1)
     panels[-1].set_xlabel(axis_label(network, "t"))
     if ax is None:
-        add_title(panels[0], network.scheme.title)
         panels[0].figure.align_ylabels()
     return panels[0]
 

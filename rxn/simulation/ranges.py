@@ -37,9 +37,7 @@ def warn_of_ranges(network: Network, times: Array, columns: Mapping[str, Array])
         is_outside = np.atleast_2d(sum(parts) + float(evaluate(margin, known) or 0) < -_SLACK * sizes)
         if is_outside.any():
             runs = "the run leaves" if len(is_outside) == 1 else f"{is_outside.any(axis=1).sum()} of the runs leave"
-            message = (
-                f"{runs} the range {written_claim(assumption)}, by t = {times[is_outside.any(axis=0).argmax()]:.6g}"
-            )
-            warn(
-                Diagnostic(message, assumption.place, "assume does not hold a variable in its range; its equation must")
-            )
+            first = times[is_outside.any(axis=0).argmax()]
+            message = f"{runs} the range {written_claim(assumption)}, by t = {first:.6g}"
+            hint = "assume does not hold a variable in its range; its equation must"
+            warn(Diagnostic(message, assumption.place, hint))

@@ -82,16 +82,15 @@ def scan(
             warnings |= finished.warnings
             count(values_of_chunk.shape[1])
     varied = dict(zip(work.sets.labels, rows.T, strict=True))
-    _report(failures, "failed", varied)
+    _report(failures, "failed", varied, "their values are NaN, and the result's failures give each cause")
     _report(warnings, "had a warning", varied)
     kept = dict(zip(work.columns, table, strict=True))
     warn_of_ranges(net, settings.times, kept)
     return Ensemble(net, settings.start, settings.times, kept, varied, shape, dict(sorted(failures.items())))
 
 
-def _report(texts: dict[int, str], what: str, varied: Mapping[str, Array]) -> None:
+def _report(texts: dict[int, str], what: str, varied: Mapping[str, Array], hint: str | None = None) -> None:
     if texts:
         first, runs = min(texts), len(next(iter(varied.values())))
         where = ", ".join(f"{label} = {values[first]:.6g}" for label, values in varied.items())
-        hint = "their values are NaN, and the result's failures give each cause" if what == "failed" else None
         warn(Diagnostic(f"{len(texts):,} of {runs:,} runs {what}; the first, with {where}: {texts[first]}", hint=hint))

@@ -148,7 +148,7 @@ class StochasticEnsemble(Ensemble):
 
         from rxn.notebook import table_as_html
 
-        return table_as_html(pandas.DataFrame(moments_table(self, None)), [repr(self)[1:-1]], most_rows=10)
+        return table_as_html(pandas.DataFrame(_moments_table(self, None)), [repr(self)[1:-1]], most_rows=10)
 
     def __getitem__(self, name: str) -> Array:
         if self._column(name) is not None:
@@ -187,7 +187,7 @@ class StochasticEnsemble(Ensemble):
         """A row for each run and time. If the runs were not kept, a row for each time, with `A_mean` and `A_std`."""
         import pandas
 
-        return pandas.DataFrame(moments_table(self, columns)) if self._summary else super().to_pandas(columns)
+        return pandas.DataFrame(_moments_table(self, columns)) if self._summary else super().to_pandas(columns)
 
     def plot(
         self,
@@ -220,7 +220,7 @@ class StochasticEnsemble(Ensemble):
 
     def _drawn(self, name: str, kind: PictureKind, row: int) -> tuple[Array, ...]:
         if kind != "band":
-            return (self[name],) if kind == "paths" else distribution(self, name, row)
+            return (self[name],) if kind == "paths" else _distribution(self, name, row)
         with collected_warnings():  # A bin of the summary is narrower than a line.
             low, high = self.quantile(name, [0.05, 0.95])
         return low, self.mean(name), high
@@ -236,13 +236,13 @@ class StochasticEnsemble(Ensemble):
         return {text: run[text] for text in ("t", *names)}
 
 
-def moments_table(result: StochasticEnsemble, columns: Sequence[str] | None = None) -> dict[str, Array]:
+def _moments_table(result: StochasticEnsemble, columns: Sequence[str] | None) -> dict[str, Array]:
     names = result.columns if columns is None else kept_columns(result._network, columns)
     moments = {"mean": result.mean, "std": result.std}
     return {"t": result.t} | {f"{text}_{label}": moment(text) for text in names for label, moment in moments.items()}
 
 
-def distribution(result: StochasticEnsemble, name: str, row: int) -> tuple[Array, Array]:
+def _distribution(result: StochasticEnsemble, name: str, row: int) -> tuple[Array, Array]:
     """The values at one output, in order, and how many runs had each."""
     if result._summary and (column := result._column(name)) is not None:
         return result._summary.histogram(column, row)

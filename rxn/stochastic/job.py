@@ -57,11 +57,11 @@ class Job:
         """Prepare the job. A fresh seed has 53 bits, so that it survives JSON and a spreadsheet."""
         seed = secrets.randbits(53) if settings.seed is None else settings.seed
         most_steps = MOST_STEPS if max_steps is None else min(whole_number(max_steps, "max_steps"), 2**62)
-        plan = plan_for(network, settings.start, volume, settings.method != "langevin")
-        require_room(3 * len(settings.times) * plan.model.width, FEWER_POINTS)
-        for warning in plan.warnings:
+        job = cls(network, settings, seed, volume, most_steps)
+        require_room(3 * len(settings.times) * job.plan.model.width, FEWER_POINTS)
+        for warning in job.plan.warnings:
             warn(warning)
-        return cls(network, settings, seed, volume, most_steps)
+        return job
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key != "plan"}

@@ -151,6 +151,31 @@ def test_a_terminal_gets_a_short_table(capsys, monkeypatch):
     print_table(["t", "[b]A"], [[float(t), t / 3] for t in range(101)])
     text = capsys.readouterr().out
     assert len(text.splitlines()) < 25 and "[b]A" in text and "33.3333" in text and "21 of 101 rows" in text
+    for runs, times in (200, {"100"}), (6, {"0", "50", "100"}):
+        print_table(["t", "run"], [[t, run] for run in range(runs) for t in range(101)], runs=runs)
+        assert {line.split()[0] for line in capsys.readouterr().out.splitlines()[2:-1]} == times
+
+
+@pytest.mark.parametrize(
+    ("arguments", "said"),
+    [
+        ("fit data.csv m.rxn", "data.csv seems to be a table"),
+        ("check problem.yaml", "seems to be a PEtab problem"),
+        ("m.rxn", "as in rxn check m.rxn"),
+        ("check m", "did you mean m.rxn?"),
+        ("simulate m.rxn --until 1 --out run.xlsx", "run.xlsx is written as CSV"),
+        ("fit m.rxn data.csv --column A=s*A", "add lines such as s = 1 and signal = s*A"),
+    ],
+)
+def test_a_beginners_slips_get_the_way_out(command, tmp_path, arguments, said):
+    files = {"m.rxn": "A -> 0 @ k; k = 1; A = 1", "data.csv": "t,A\n1,2", "problem.yaml": "format_version: 1"}
+    for name, text in files.items():
+        (tmp_path / name).write_text(text, encoding="utf-8")
+    assert said in command(*arguments.split()).err
+
+
+def test_no_command_is_cut_short_in_the_list(command):
+    assert "...\n" not in command("--help").out.partition("Commands:")[2]
 
 
 @pytest.mark.skipif(not hasattr(os, "openpty"), reason="needs a pseudo-terminal")

@@ -141,3 +141,10 @@ def test_the_new_keywords_still_work_as_names(tmp_path):
     rxn.save(net, tmp_path / "m.rxn")
     assert rxn.load(tmp_path / "m.rxn") == net
     assert rxn.parse("delay(a, b) = a*b; dx/dt = k; k = delay(2, 3)").parameters["k"] == 6
+
+
+def test_only_what_the_reader_had_to_assume_is_a_warning(model):
+    model("t [day]; input T from FILE", "A station\ndate,T,sky\n2024-03-01,1,clear\n2024-03-02,2,grey\n")
+    with pytest.warns(rxn.RxnWarning, match="its footnote says") as caught:
+        model("input T from FILE", "t,T\n0,1*\n1,2\n* in the shade\n")
+    assert [warning.filename for warning in caught] == [__file__]

@@ -8,13 +8,11 @@ from pathlib import Path
 
 import libsbml
 
-from rxn.errors import did_you_mean, warn
+from rxn.errors import did_you_mean
 from rxn.files import read_text
 from rxn.formats.petab.parameters import TableParameter
 from rxn.formats.petab.tables import TableRow
-from rxn.formats.sbml.hierarchy import open_document
-from rxn.formats.sbml.reader import MOST_WARNINGS, SbmlReader
-from rxn.formats.sbml.symbols import Identifiers
+from rxn.formats.sbml.reader import SbmlReader
 from rxn.model.equations import equations_of
 from rxn.model.expression import TIME, Expr, name, start, substitute, variable, variables, walk
 from rxn.model.formulas.notation import unused_name
@@ -78,11 +76,8 @@ def read_model(
     path: Path, parameters: Mapping[str, TableParameter], aliases: Mapping[str, str], targets: Collection[str]
 ) -> PetabModel:
     """`aliases` are the mapping table's. Those `targets` of conditions that the model lacks become its parameters."""
-    symbols = Identifiers(open_document(path, read_text(path)))
-    reader = SbmlReader(symbols)
-    network = reader.network()
-    for slip in network.slips[:MOST_WARNINGS]:
-        warn(slip)
+    reader = SbmlReader(path, read_text(path))
+    network, symbols = reader.network(), reader.symbols
     scheme, first = network.scheme, dict(network.definitions)
     known = {*scheme.species, *scheme.parameters, *equations_of(scheme).quantities}
     own = {identifier: text for identifier, text in symbols.names.items() if text in known}

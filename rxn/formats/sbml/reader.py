@@ -28,19 +28,17 @@ from rxn.model.formulas.tidy import tidy
 from rxn.model.network import Network
 from rxn.model.scheme import Assumption, Scheme
 
-MOST_WARNINGS = 20
+_MOST_WARNINGS = 20
 
 
 def read_sbml(path: Path, text: str) -> Network:
-    network = SbmlReader(Identifiers(open_document(path, text))).network()
-    for slip in network.slips[:MOST_WARNINGS]:
-        warn(slip)
-    return network
+    return SbmlReader(path, text).network()
 
 
 class SbmlReader:
-    def __init__(self, symbols: Identifiers) -> None:
-        self.symbols, model = symbols, symbols.model
+    def __init__(self, path: Path, content: str) -> None:
+        self.symbols = symbols = Identifiers(open_document(path, content))
+        model = symbols.model
         self.laws = read_laws(symbols)
         self.rules: dict[str, Expr] = {}
         self.equations: dict[str, Expr] = {}
@@ -170,7 +168,10 @@ class SbmlReader:
             claims = claims_in(typed_formula(assumed, "the model's assumptions", "mend or remove that annotation"))
             scheme = replace(scheme, assumptions=tuple(map(Assumption, claims)))
             raise_all(faulty_assumptions(scheme))
-        return Network(scheme, definitions, tuple(dict.fromkeys(self.symbols.warnings)))
+        network = Network(scheme, definitions, tuple(dict.fromkeys(self.symbols.warnings)))
+        for slip in network.slips[:_MOST_WARNINGS]:
+            warn(slip)
+        return network
 
     def _assembled(self, rates: dict[str, Expr]) -> tuple[Scheme, dict[Expr, Expr]]:
         symbols, rules = self.symbols, self.rules | rates
@@ -186,7 +187,7 @@ class SbmlReader:
             text
             for text, element in symbols.elements.items()
             if text not in moving and text not in rules and text not in self.laws and text not in self.unneeded
-            if self._has_a_value(element)
+            if not isinstance(element, libsbml.SpeciesReference) or element.getLevel() > 2
         ]
 
         # An initial assignment holds only at the start, while one of our parameters follows its formula.
@@ -237,9 +238,6 @@ class SbmlReader:
             aliases={identifier: text for identifier, text in symbols.names.items() if identifier != text},
         )
         return replace(scheme, functions=_used(functions, [*scheme.formulas(), *definitions.values()])), definitions
-
-    def _has_a_value(self, element: Any) -> bool:
-        return bool(not isinstance(element, libsbml.SpeciesReference) or element.getLevel() > 2)
 
     def _is_fixed(self, text: str, is_reacting: bool) -> bool:
         element = self.species[text]

@@ -12,8 +12,8 @@ from rxn.errors import Diagnostic, RxnError, warn
 from rxn.formats.tables.column import Column
 from rxn.formats.tables.headings import HeadingNames, ignoring_hint, mapping_hint
 from rxn.formats.tables.numerals import Numeral, is_gap, likely_mark, marks_shown, measurement, numeral, readings
-from rxn.formats.tables.rows import Cell, Merged, Row, as_label
-from rxn.formats.tables.times import as_number, is_spelled_time, is_steady_state, is_time, read_times
+from rxn.formats.tables.rows import Cell, Merged, Note, Row, as_label
+from rxn.formats.tables.times import as_number, is_date, is_spelled_time, is_steady_state, is_time, read_times
 from rxn.formats.tables.units import conversion, is_period, is_unit, spelled
 from rxn.model.equations import equations_of
 from rxn.model.expression import name as symbol
@@ -22,6 +22,7 @@ from rxn.model.formulas.arithmetic import evaluate
 _MISSING = re.compile(r"-9{2,}(?:\.9+)?|9{3,}(?:\.9+)?")
 _BELOW = re.compile(r"<|b?l?lo[dq]|b[dql]{2}|n\.?d\b", re.I)
 _DATE = re.compile("dat[eu]", re.I)
+_PLAIN_DATES = "write the dates as 2024-03-01"
 _RULES_OUT = re.compile("exclu|outl|omit|ignor|discard|not use|invalid|reject", re.I)
 
 
@@ -71,7 +72,7 @@ class CellReader:
                 and _DATE.match(column.text)
                 and not names.is_mapped(column.text)
             ):
-                hint = f"if its numbers are the time since the start, say so: {mapping_hint(column.text, 't')}"
+                hint = f"{_PLAIN_DATES}, or say that these are times since the start: {mapping_hint(column.text, 't')}"
                 raise RxnError(f"what the column {column.text} holds is no date", column.place, hint)
 
     def _check_codes(self, column: Column, numbers: set[Cell]) -> None:
@@ -94,13 +95,15 @@ class CellReader:
         def refusal(at: int, fault: str, forms: Sequence[str]) -> RxnError:
             options = mapping_hint(column.text, *(f"t [{form}]" for form in forms))
             hint = f"say which: {options}" if forms else "write every time in one way, such as 2024-03-01 09:30"
+            hint = f"{_PLAIN_DATES}, or {hint}" if forms and is_date(cells[at]) else hint
             message = f"{as_label(cells[at])}, in the column {column.text}, {fault}"
             return RxnError(message, rows[at].place(column.index), hint)
 
         if column.dates:
             dates = [column.dates.labels_by_row[row].removesuffix("T00:00:00") for row in rows]
             if len(set(dates)) == 1:
-                self._names.notes.append(f"the column {column.dates.text} is left out: it is the same in every row")
+                note = f"the column {column.dates.text} is left out: it is the same in every row"
+                self._names.notes.append(Note(note, is_routine=True))
             elif all(re.match(r"0?[0-5]:|0 days", str(cell)) for cell in cells) and "clock" not in heading.form:
                 hint = f"if they are the time elapsed, leave the dates out with {ignoring_hint(column.dates.text)}"
                 raise RxnError(f"{column.text} may or may not hold times of day", column.place, hint)
@@ -198,10 +201,11 @@ class CellReader:
         if parts and parts.footnote:
             said = next((note.words for note in self._footnotes if note.words.startswith(parts.footnote)), "")
             parts = parts if said and not _RULES_OUT.search(said) else None
-            self._names.notes += [f"{cell} is used; its footnote says: {said}"] if parts else []
+            self._names.notes += [Note(f"{cell} is used; its footnote says: {said}")] if parts else []
         if not parts or ((parts.spread or parts.censoring) and not column.is_measured):
             hint = f"write a number, or NA for a gap; {ignoring_hint(str(cell))} leaves all such cells out"
-            hint += "; a limit needs its number, as in <0.05" * (column.is_measured and bool(_BELOW.match(str(cell))))
+            if column.is_measured and _BELOW.match(str(cell)):
+                hint += "; a limit needs its number, as in <0.05"
             raise RxnError(f"{cell}, in the column {column.title}, is not a number", row.place(column.index), hint)
         return parts
 
@@ -214,9 +218,9 @@ class CellReader:
             hint = f"say which: {mapping_hint(column.text, f'{name} [decimal point]', f'{name} [decimal comma]')}"
             raise RxnError(f"{text} could be {values['.']:g} or {values[',']:g}", row.place(column.index), hint)
         if column in self._assumed:
-            self._names.notes.append(f"the '{mark}' in a number is taken to mark decimals, not thousands")
+            self._names.notes.append(Note(f"the '{mark}' in a number is taken to mark decimals, not thousands"))
         elif mark not in str(text):
-            self._names.notes.append(f"the '{'.,'.replace(mark, '')}' in a number is taken to mark thousands")
+            self._names.notes.append(Note(f"the '{'.,'.replace(mark, '')}' in a number is taken to mark thousands"))
         return values[mark]
 
     def _unit(self, parts: Numeral, row: Row, column: Column, unit: str) -> str:
@@ -250,7 +254,7 @@ class CellReader:
         if found is None:
             warn(Diagnostic(f"rxn does not know the unit {unit}, and takes {name} to be in {wanted}", column.place))
         elif found != 1:
-            names.notes.append(f"{name} is converted from {unit} to {wanted}")
+            names.notes.append(Note(f"{name} is converted from {unit} to {wanted}", is_routine=True))
         return found or 1.0
 
     def _per_cent(self, column: Column, name: str) -> float:
@@ -260,7 +264,7 @@ class CellReader:
         size = abs(float(evaluate(formula, dict(net.known)) or 0))
         size = size or max((abs(value or 0.0) for value in net.initial.values()), default=0.0)
         if in_cells and 0 < size <= 2:
-            self._names.notes.append(f"100% of {name} is taken as 1, since the model's values are fractions")
+            self._names.notes.append(Note(f"100% of {name} is taken as 1, since the model's values are fractions"))
             return 0.01
         if 0 < size <= 2 or ((in_cells or column.heading.label) and size and not 50 <= size <= 200):
             hint = f"for a share of the initial value, pass {mapping_hint(column.text, f'100*{name}/{name}(0)')}"

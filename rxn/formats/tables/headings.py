@@ -7,10 +7,10 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
 from functools import cache
 
-from rxn.errors import OptionError, RxnError, did_you_mean, listing, nearest
+from rxn.errors import OptionError, Place, RxnError, did_you_mean, listing, nearest
 from rxn.formats.tables.numerals import readings
 from rxn.formats.tables.qualifiers import LONGEST_HEADING, Heading, qualified, role_named, time_heading
-from rxn.formats.tables.rows import Cell, as_label
+from rxn.formats.tables.rows import Cell, Note, as_label
 from rxn.formats.tables.units import conversion, in_model_units, is_unit, own_units
 from rxn.language.typed import typed_formula
 from rxn.model.expression import TIME, Expr, name, start, variables, walk
@@ -36,7 +36,7 @@ def _folded(text: str) -> str:
 class HeadingNames:
     """The names by which a table may refer to a model. It keeps the `formulas` that it meets, and all `units`."""
 
-    def __init__(self, net: Network, ignore: Collection[str], columns: Mapping[str, str], notes: list[str]) -> None:
+    def __init__(self, net: Network, ignore: Collection[str], columns: Mapping[str, str], notes: list[Note]) -> None:
         self.net, self.notes, self.observable = net, notes, columns_of(net)
         self.formulas: dict[str, Expr] = {}
         self.units = dict(net.units)
@@ -64,7 +64,7 @@ class HeadingNames:
         values = set(readings(cell).values())
         found = as_label(cell).casefold() in self._ignored or (len(values) == 1 and values <= self._ignored_numbers)
         if found and not quietly:
-            self.notes.append(f"{as_label(cell)} is left out, as asked")
+            self.notes.append(Note(f"{as_label(cell)} is left out, as asked", is_routine=True))
         return found
 
     def check_mappings(self) -> None:
@@ -73,13 +73,13 @@ class HeadingNames:
             hint = did_you_mean(text, self._met) or f"the headings are {listing(list(self._met), most=12)}"
             raise RxnError(f"--column names {text}, but no column has that heading", hint=hint)
 
-    def unknown(self, what: str, text: str, target: str = "") -> RxnError:
+    def unknown(self, what: str, text: str, target: str = "", place: Place | None = None) -> RxnError:
         """The error for a heading or a name that means nothing to the model."""
         near = nearest(text, self.observable)
         guess = f"did you mean {near}?" if near else f"the model has {listing(self.observable, most=12)}."
         mapping = mapping_hint(text, target or near or next(iter(self.observable), "NAME"))
         hint = f"{guess} Say what it is, as in {mapping}, or leave it out with {ignoring_hint(text)}"
-        return RxnError(f"{what} matches nothing in the model", hint=hint)
+        return RxnError(f"{what} matches nothing in the model", place, hint)
 
     def mapped(self, text: str) -> Heading | None:
         """What the user says that the text means. Letter case may differ, unless the text is the model's."""
@@ -151,8 +151,8 @@ class HeadingNames:
                 rest = qualified(f"{before}(){after}", self.own)
                 role = rest.role if rest.role in ("sd", "cv") and found.role == "observed" else found.role
                 is_other = found.role == "condition" and (rest.role in ("sd", "cv") or rest.label or rest.number)
-                merged = rest._replace(role=role, name=found.name, unit=found.unit or rest.unit, form=found.form)
-                return None if is_other else merged._replace(form=found.form or rest.form)
+                unit, form = found.unit or rest.unit, found.form or rest.form
+                return None if is_other else rest._replace(role=role, name=found.name, unit=unit, form=form)
         return None
 
     def _written_formula(self, text: str) -> Heading | None:
@@ -202,7 +202,9 @@ class HeadingNames:
         formula, _, rest = target.partition(" [")
         parsed = typed_formula(formula, f"the meaning of {text}", 'write a name or a formula, as in "OD600=2*N"')
         if unknown := self._unknown_in(parsed):
-            hint = did_you_mean(unknown[0], self._exact) or f"the model has {listing(self.observable, most=12)}"
+            hint = did_you_mean(unknown[0], self._exact) or f"the model has {listing(self.observable, most=12)}."
+            if len(unknown) < len(variables([parsed])):
+                hint += f" To fit a new value, add lines such as {unknown[0]} = 1 and signal = {formula} to the model"
             raise RxnError(f"the model has no {unknown[0]}, which {mapping_hint(text, target)} names", hint=hint)
         if not variables([parsed]):
             raise OptionError(f"{mapping_hint(text, target)} names nothing in the model")
@@ -212,10 +214,10 @@ class HeadingNames:
     def _with_stated_unit(self, target: Heading, text: str) -> Heading:
         """A mapped column keeps a unit that its heading states, unless the mapping gives another."""
         rest = re.sub(r"^[^ _(\[/,]+", "", text)
-        stated = (target.role == "time" and (time_heading(text) or time_heading(f"t{rest}"))) or qualified(
-            rest, self.own
-        )
-        unit, wanted = target.unit or stated.unit * is_unit(stated.unit, self.own), self.units.get(target.name)
+        as_time = (time_heading(text) or time_heading(f"t{rest}")) if target.role == "time" else None
+        stated = as_time or qualified(rest, self.own)
+        unit = target.unit or (stated.unit if is_unit(stated.unit, self.own) else "")
+        wanted = self.units.get(target.name)
         has_factor = target.name in self.formulas and re.search(r"(?<![\w(])\d", target.name)
         if has_factor and wanted and unit and not target.unit and conversion(unit, wanted, self.net) != 1:
             hint = f"give the unit of the column's numbers: {mapping_hint(text, f'{target.name} [{wanted}]')}"

@@ -21,7 +21,7 @@ from rxn.formats.tables.layout import Block, begins_again
 from rxn.formats.tables.numerals import is_gap, numeral
 from rxn.formats.tables.replicates import relate
 from rxn.formats.tables.roles import columns_in, gather
-from rxn.formats.tables.rows import Row
+from rxn.formats.tables.rows import Note, Row
 from rxn.formats.tables.times import origins
 from rxn.formats.tables.units import conversion
 from rxn.model.expression import Expr
@@ -63,6 +63,8 @@ class Measurements:
     observations: list[Observation] = field(default_factory=list)
     conditions: dict[str, dict[str, float]] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    # Those of the notes that are not routine.
+    assumptions: list[str] = field(default_factory=list)
     readings: list[Reading] = field(default_factory=list)
     # The unit of each name for which the model has none, but a table states one.
     units: dict[str, str] = field(default_factory=dict)
@@ -97,8 +99,8 @@ def read_measurements(
     `ignore` holds the headings, names and texts of cells to leave out. `columns` gives headings their meanings.
     A column of numbers that means nothing to the model is an error, unless the reader `skips_others`.
     """
-    found = Measurements()
-    names = HeadingNames(net, ignore, columns or {}, found.notes)
+    found, notes = Measurements(), list[Note]()
+    names = HeadingNames(net, ignore, columns or {}, notes)
     names.skips_others = skips_others
     grids = grids_of(source, names)
     for grid in grids:
@@ -112,7 +114,7 @@ def read_measurements(
         for experiment, moment, cell in (entry for reader in readers for entry in reader.moments):
             moments[experiment][moment] = cell
         began, written = origins(moments), {t: cell for cells in moments.values() for t, cell in cells.items()}
-        found.notes += [f"t counts from {written[t]}{label and ' in '}{label}" for label, t in began.items()]
+        notes += [Note(f"t counts from {written[t]}{label and ' in '}{label}", True) for label, t in began.items()]
         found.observations += [seen for reader in readers for seen in reader.observations(began)]
     names.check_mappings()
     used = dict.fromkeys(observation.experiment for observation in found.observations)
@@ -120,20 +122,20 @@ def read_measurements(
         raise RxnError("every measurement is left out")
     found.conditions = {experiment: found.conditions[experiment] for experiment in used}
     if len(used) > 1:
-        found.notes.append(f"there are {len(used)} experiments: {listing(list(used), most=12)}")
+        notes.append(Note(f"there are {len(used)} experiments: {listing(list(used), most=12)}"))
     spellings: dict[str, str] = {}
     for text in used:
         if (other := spellings.setdefault(unicodedata.normalize("NFKC", text).casefold().strip(". "), text)) != text:
-            warn(
-                Diagnostic(f"{other} and {text} are taken as two experiments", hint="if they are one, spell them alike")
-            )
+            message = f"{other} and {text} are taken as two experiments"
+            warn(Diagnostic(message, hint="if they are one, spell them alike"))
     if settings := list(dict.fromkeys(text for values in found.conditions.values() for text in values)):
-        found.notes.append(f"the table sets {listing(settings)}")
+        notes.append(Note(f"the table sets {listing(settings)}"))
     observed = {observation.name for observation in found.observations}
     found.formulas = {text: formula for text, formula in names.formulas.items() if text in observed}
     _check_scales(net, found.units)
     found.units |= {text: names.units[text] for text in found.formulas if text in names.units}
-    found.notes = list(dict.fromkeys(found.notes))
+    found.notes = [note.text for note in dict.fromkeys(notes)]
+    found.assumptions = [note.text for note in dict.fromkeys(notes) if not note.is_routine]
     return found
 
 
@@ -173,22 +175,19 @@ class _BlockReader:
     def read(self) -> None:
         faults: list[Diagnostic] = []
         sections = [section for section in self._block.sections if not self._names.is_ignored(section.title)]
+        at_name = self._columns["name"][0].index if self._columns["name"] else 0
         for section in sections:
             for row in section.rows:
                 try:
                     self._read_row(row, section.title)
                 except RxnError as fault:
-                    gather(
-                        faults,
-                        fault,
-                        partial(row.place, self._columns["name"][0].index if self._columns["name"] else 0),
-                    )
+                    gather(faults, fault, partial(row.place, at_name))
         raise_all(faults)
         if sections and not self._seen:
             hint = f"under the header, give numbers for some of {listing(self._names.observable, most=12)}"
             raise RxnError("the table holds no measurements", self._block.header.place(0), hint)
         self._found.readings += self._readings()
-        self._found.notes += self._notes()
+        self._names.notes += self._notes()
         self._found.guesses += self._guesses()
 
     def observations(self, began: Mapping[str, float]) -> Iterator[Observation]:
@@ -246,6 +245,7 @@ class _BlockReader:
             if value is not None and conditions.setdefault(name, value) != value:
                 message = f"{name} is a constant of the model, but changes here from {conditions[name]:g} to {value:g}"
                 hint = "tell the experiments apart in a column headed experiment"
+                conditions[name] = value  # so that the rows that follow are not reported too
                 raise RxnError(message, row.place(column.index), hint)
         return experiment
 
@@ -275,24 +275,24 @@ class _BlockReader:
                 yield Reading(title, f"the {column.role}s", "", rows)
 
     def _unit(self, column: Column, name: str) -> str:
-        stated, wanted = (
-            listing([*filter(None, self._cells.units_read.get((column, name), ()))]),
-            self._cells.unit_of(name),
-        )
+        stated = listing([*filter(None, self._cells.units_read.get((column, name), ()))])
+        wanted = self._cells.unit_of(name)
         return f"{stated} -> {wanted}" if stated and wanted and stated != wanted else wanted or stated
 
-    def _notes(self) -> Iterator[str]:
+    def _notes(self) -> Iterator[Note]:
         read = {column for _, column in self._seen}
         for column in self._all:
             if column.role == "observed" and column not in read:
-                yield f"the column {column.title} is empty"
+                yield Note(f"the column {column.title} is empty", is_routine=True)
             elif column.role == "note" or (column.role == "unused" and column.reason):
-                yield f"the column {column.title} is left out: {column.reason or 'it holds remarks'}"
+                reason = column.reason or "it holds remarks"
+                yield Note(f"the column {column.title} is left out: {reason}", is_routine=True)
         block, time = self._block, self._block.times[0]
         for before, row in (pair for section in block.sections for pair in pairwise(section.rows)):
             is_apart = row.number > before.number + 1 and not self._columns["experiment"] + self._columns["name"]
             if is_apart and begins_again([before.cell(time)], row.cell(time)):
-                yield f"the times begin again at line {row.number}, which has no title, and so counts as a replicate"
+                note = f"the times begin again at line {row.number}, which has no title, and so counts as a replicate"
+                yield Note(note)
         remarks = [row for section in block.sections for row in section.remarks if row.words != section.title]
         remarks = [row for row in (*remarks, *block.footnotes) if row.number not in block.heading_rows and row.words]
         for row in remarks:
@@ -305,7 +305,8 @@ class _BlockReader:
                 f"{row.number} ({shorten(row.text.strip(' #,;') or row.words, 44, placeholder=' ...')})"
                 for row in remarks
             ]
-            yield f"left out of {remarks[0].file}, as no data: line{'s' * (len(lines) > 1)} {listing(lines, most=6)}"
+            which = f"line{'s' * (len(lines) > 1)} {listing(lines, most=6)}"
+            yield Note(f"left out of {remarks[0].file}, as no data: {which}", is_routine=True)
 
     def _guesses(self) -> Iterator[Diagnostic]:
         guessed = [column for column in self._all if column.is_guessed]

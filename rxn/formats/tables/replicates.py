@@ -9,6 +9,7 @@ from rxn.errors import Diagnostic, RxnError, warn
 from rxn.formats.tables.column import Column
 from rxn.formats.tables.headings import HeadingNames, ignoring_hint, mapping_hint
 from rxn.formats.tables.qualifiers import DERIVED
+from rxn.formats.tables.rows import Note
 from rxn.formats.tables.units import is_period, is_scale
 
 _FARTHEST = 100  # columns between a spread and the first of its replicates
@@ -74,15 +75,14 @@ def _sort_out(name: str, group: list[Column], names: HeadingNames) -> None:
         elif len(labels) > 1:
             raise _in_doubt(column, f"{text} may or may not be a replicate of {name}", name)
         elif column.heading.is_joined:
-            error = names.unknown(f"the column {text}", text, name).diagnostics[0]
-            raise RxnError(error.message, column.place, error.hint)
+            raise names.unknown(f"the column {text}", text, name, column.place)
         elif name in names.units and not column.heading.unit:
             message = f"rxn does not know the unit {label}, and takes {name} to be in {names.units[name]}"
             warn(Diagnostic(message, column.place))
         else:
-            names.notes.append(f"{text} is taken as {name}, since {label} is no unit")
+            names.notes.append(Note(f"{text} is taken as {name}, since {label} is no unit"))
     if name != "value" and len(group) > len(labels):
-        names.notes.append(f"the columns of {name} are taken as replicates")
+        names.notes.append(Note(f"the columns of {name} are taken as replicates", is_routine=True))
 
 
 def _check_is_itself(column: Column, name: str, group: list[Column], names: HeadingNames) -> None:
@@ -148,8 +148,7 @@ def _link_spreads(columns: list[Column], names: HeadingNames) -> None:
             column.heading = own._replace(label="")  # a unit that rxn does not know
             owners = _owners(column, columns, runs[kinds[column]] <= 1)
         if own.label and own.is_joined and not own.name:
-            error = names.unknown(f"the column {column.text}", column.text, "sd").diagnostics[0]
-            raise RxnError(error.message, column.place, error.hint)
+            raise names.unknown(f"the column {column.text}", column.text, "sd", column.place)
         if not owners and not names.is_ignored(own.name):
             message = f"{column.text} is the spread of {own.name}, but no column holds {own.name}"
             raise _in_doubt(column, message if own.name else f"{column.text} follows no measurements", "A_sd")

@@ -9,6 +9,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date, timedelta
 from decimal import Decimal
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,6 +23,13 @@ MOST_COLUMNS = 20_000
 
 _INVISIBLE = re.compile("[\u200b-\u200f\u2060\ufeff]")
 COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?]|\s*$)")  # but not a spreadsheet's #DIV/0!, nor the heading #
+
+
+class Note(NamedTuple):
+    """What the reader says of a table. A routine note tells what it did, and any other what it had to assume."""
+
+    text: str
+    is_routine: bool = False
 
 
 class Merged(float):

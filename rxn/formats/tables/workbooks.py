@@ -16,7 +16,7 @@ from xml.etree import ElementTree
 
 from rxn.budget import within
 from rxn.errors import RxnError, listing
-from rxn.formats.tables.rows import MOST_BYTES, MOST_CELLS, Merged, Row, check_size, filled, row_of
+from rxn.formats.tables.rows import MOST_BYTES, MOST_CELLS, Merged, Note, Row, check_size, filled, row_of
 
 ZIP, COMPOUND_FILE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
@@ -35,7 +35,7 @@ class _Sheet:
     merged: list[tuple[int, int, int, int]] = field(default_factory=list)
 
 
-def sheets_of(path: Path, content: bytes, notes: list[str]) -> Iterator[tuple[str, list[Row]]]:
+def sheets_of(path: Path, content: bytes, notes: list[Note]) -> Iterator[tuple[str, list[Row]]]:
     """The title and the rows of each sheet. What is hidden is left out, with a note."""
     is_ods = b"opendocument.spreadsheet" in content[:200]
     library = "xlrd" if content.startswith(COMPOUND_FILE) else "python_calamine" if is_ods else "openpyxl"
@@ -47,12 +47,13 @@ def sheets_of(path: Path, content: bytes, notes: list[str]) -> Iterator[tuple[st
         raise RxnError(f"cannot read {path} as a workbook: {fault}", hint=hint) from None
     for sheet in (sheet for sheet in sheets if sheet.cells):
         if sheet.is_hidden:
-            notes.append(f"the hidden sheet {sheet.title} of {path} is left out")
+            notes.append(Note(f"the hidden sheet {sheet.title} of {path} is left out"))
             continue
         file = f"{path}[{sheet.title}]"
         for axis, (what, hidden) in enumerate((("row", sheet.hidden_rows), ("column", sheet.hidden_columns))):
             if numbers := [str(at + 1) for at in sorted(hidden.intersection(at[axis] for at in sheet.cells))]:
-                notes.append(f"left out, as hidden in {file}: {what}{'s' * (len(numbers) > 1)} {listing(numbers, 12)}")
+                which = f"{what}{'s' * (len(numbers) > 1)} {listing(numbers, 12)}"
+                notes.append(Note(f"left out, as hidden in {file}: {which}"))
         yield sheet.title, filled(_rows(sheet, file))
 
 

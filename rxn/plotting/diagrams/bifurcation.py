@@ -15,7 +15,7 @@ from rxn.arrays import Array, Mask
 from rxn.errors import OptionError
 from rxn.model.network import Network
 from rxn.plotting.marks import Legend, add_key
-from rxn.plotting.style import COLOURS, add_title, axis_label, new_panels
+from rxn.plotting.style import COLOURS, axis_label, new_panels
 
 _Styles = dict[bool, tuple[str, dict[str, Any]]]
 
@@ -61,7 +61,7 @@ def draw_diagram(
     remark: str | None,
 ) -> Axes:
     heights = [max(4.4 / len(shown), 2.1)] * len(shown) + [1.7] * bool(periods.branches)
-    panels = [ax] if ax else new_panels(heights, width=8)
+    panels = [ax] if ax else new_panels(heights, width=8, title=network.scheme.title)
     legend: Legend = {}
     if logarithmic[0]:
         if span[1] <= 0:
@@ -88,7 +88,6 @@ def draw_diagram(
     if not legend:
         panels[0].text(0.5, 0.5, "no isolated equilibrium was found", ha="center", transform=panels[0].transAxes)
     if ax is None:
-        add_title(panels[0], network.scheme.title)
         panels[0].figure.align_ylabels()
     return panels[0]
 

@@ -11,7 +11,7 @@ from matplotlib.patches import Patch
 from rxn.arrays import Array, Integers
 from rxn.model.network import Network
 from rxn.plotting.marks import Legend, add_key
-from rxn.plotting.style import COLOURS, add_title, axis_label, new_panels
+from rxn.plotting.style import COLOURS, axis_label, new_panels
 
 _CURVES: dict[str, dict[str, Any]] = {
     "saddle-node": {"color": "black"},
@@ -35,7 +35,7 @@ class ParameterPlane(NamedTuple):
 def draw_parameter_plane(
     network: Network, plane: ParameterPlane, given: Axes | None, logarithmic: tuple[bool, bool]
 ) -> Axes:
-    ax = given or new_panels([5.0], width=8.6)[0]
+    ax = given or new_panels([5.0], width=8.6, title=network.scheme.title)[0]
     legend: Legend = {}
     ax.grid(False)
     for label, *values in plane.curves:
@@ -55,6 +55,4 @@ def draw_parameter_plane(
     labels = [axis_label(network, name) for name in plane.names]
     ax.set(xlim=x[[0, -1]], ylim=y[[0, -1]], xlabel=labels[0], ylabel=labels[1])
     add_key(ax, legend)
-    if given is None:
-        add_title(ax, network.scheme.title)
     return ax

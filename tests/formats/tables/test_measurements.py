@@ -217,3 +217,10 @@ def test_a_damaged_table_gives_finite_numbers_or_an_error(tmp_path_factory, text
     (path := tmp_path_factory.getbasetemp() / "damaged.csv").write_bytes(text.encode("utf-8", "surrogatepass"))
     with warnings.catch_warnings(action="ignore", category=rxn.RxnWarning), contextlib.suppress(rxn.RxnError):
         assert np.isfinite([row[1:] for row in read(path)]).all()
+
+
+def test_a_constant_that_changes_is_reported_once():
+    table = {"t": [1, 2, 1, 2], "parent(0)": [1, 1, 5, 5], "parent": [1, 2, 3, 4]}
+    with pytest.raises(rxn.RxnError, match="changes here from 1 to 5") as caught:
+        read_measurements(table, NET)
+    assert len(caught.value.diagnostics) == 1
