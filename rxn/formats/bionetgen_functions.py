@@ -16,8 +16,9 @@ from rxn.files import read_text
 from rxn.model.equations import equations_of
 from rxn.model.expression import ONE, TWO, Expr, choice, number, op_named, total, variable
 from rxn.model.formulas.arithmetic import evaluate
+from rxn.model.formulas.delays import input_as_choices
 from rxn.model.network import Network
-from rxn.model.scheme import Law
+from rxn.model.scheme import Law, Series
 from rxn.model.values import Values
 
 _FEWEST_TERMS, _MOST_TERMS = 32, 4096
@@ -73,25 +74,15 @@ def table_function(arguments: str, folder: Path, formula: Callable[[str], Expr])
         rows = [line.partition("#")[0].split() for line in read_text(folder / parts[3]).splitlines()]
     try:
         pairs = zip(*rows, strict=True) if parts[3] is None else filter(None, rows)
-        points = [(Fraction(repr(float(x))), Fraction(repr(float(y)))) for x, y in pairs]
+        points = [(float(x), float(y)) for x, y in pairs]
     except ValueError:
-        raise RxnError("a tfun needs pairs of finite numbers") from None
+        points = [(math.nan, math.nan)]
+    if not all(math.isfinite(x) and math.isfinite(y) for x, y in points):
+        raise RxnError("a tfun needs pairs of finite numbers")
     if not 2 <= len(points) <= _MOST_POINTS or any(a[0] >= b[0] for a, b in pairwise(points)):
         raise RxnError(f"a tfun needs 2 to {_MOST_POINTS:,} points, in increasing order")
-    index = formula(parts[4] or "time")
-    pieces = [
-        number(y) + number(0 if parts[5] == "step" else (next_y - y) / (next_x - x)) * (index - number(x))
-        for (x, y), (next_x, next_y) in pairwise(points)
-    ]
-    pieces = [number(points[0][1]), *pieces, number(points[-1][1])]
-
-    def among(first: int, last: int) -> Expr:
-        if first == last:
-            return pieces[first]
-        middle = (first + last) // 2
-        return choice(Expr("<", index, number(points[middle][0])), among(first, middle), among(middle + 1, last))
-
-    return among(0, len(points))
+    index, (xs, ys) = formula(parts[4] or "time"), zip(*points, strict=True)
+    return input_as_choices(Expr("input", index, value=Series("tfun", xs, ys, parts[5] == "step")), [index])
 
 
 def _gauss_fraction(args: Sequence[Expr], terms: int) -> Expr:
