@@ -102,3 +102,9 @@ def test_the_command(command, tmp_path):
     assert (tmp_path / "c.csv").read_text("utf-8").startswith("a,b,x,curve,kind\n") and len(found["regions"]) == 2
     for more in (["--vary", "a=0:1"], ["--vary", "c=0:1"], ["--species", "x"]):
         assert command(*both, *more).status == 2
+
+
+def test_a_huge_rate_makes_no_equilibrium():
+    """A stirred tank reactor has one steady state for B < 12, but Newton's method also rests at x = 1, y = 50."""
+    tank = "dx/dt = -x + D*(1 - x)*exp(y); dy/dt = -y + B*D*(1 - x)*exp(y) - 2*y"
+    assert list(of(tank, D=(0.01, 0.09), B=(8, 10)).regions) == ["1 equilibrium"]

@@ -18,11 +18,13 @@ from rxn.continuation.plane.curves import PlaneCurves
 from rxn.continuation.plane.results import Attractors, Shading
 from rxn.stability.cycles.periodic import CycleField
 from rxn.stability.cycles.search import CycleSearch
+from rxn.stability.equilibria.local_analysis import LocalAnalysis
 from rxn.stability.equilibria.newton_search import NewtonSearch
 
 _PIXELS = 240
 _SAMPLES = 6  # in a large region
 _MOST_REFINED = 70
+_MOST_EQUILIBRIA = 40  # at one sample
 _FINEST = 4.0  # pixels between samples
 
 Pixel = tuple[int, int]
@@ -40,24 +42,31 @@ class _Sampler(NamedTuple):
         return self.curves.window.at((np.array(pixel) + 0.5 + 1e-3 * np.array([1, 2**0.5])) / _PIXELS)
 
     def __call__(self, pixel: Pixel) -> Attractors:
-        flow, values, known, window = self.curves.flow, self.values(pixel), self.curves.states, self.curves.window
+        flow, values = self.curves.flow, self.values(pixel)
         dynamics = flow.dynamics.with_values(dict(zip(flow.parameters, values, strict=True)))
-        field = self.field.holding(values[:1])
-        distances = np.linalg.norm(window.relative(known[:, -2:]) - window.relative(values), axis=1)
         search = NewtonSearch(dynamics, flow, values)
-        roots = search.candidates(0.005, list(known[np.argsort(distances)[:120:2], :-2]))
-        if len(roots):
-            roots = roots[flow.balanced(field.points(roots, values[1])) & search.are_regular(roots)]
-        states, stable = [state for state in roots if dynamics.is_in_range(list(state))][:40], 0
+        states, stable = self._equilibria(search, values), 0
         for point in (np.append(state, values) for state in states):
             eigenvalues = careful_eigenvalues(flow, point, flow.jacobian(point), search.floors)
             stable += bool((eigenvalues.real < 0).all())
         if flow.dimension < 2:
             return Attractors(int(stable), 0, False)
-        runs = CycleSearch(field, self.sizes, self.deadline, backward=False)
+        runs = CycleSearch(self.field.holding(values[:1]), self.sizes, self.deadline, backward=False)
         fates = list(runs.fates(values[1], runs.starts(values[1], states, [search.start])))
         cycles = sum(fate.cycle is not None and fate.cycle.stable for fate in fates)
         return Attractors(int(stable), cycles, any(fate.kind == "irregular" for fate in fates))
+
+    def _equilibria(self, search: NewtonSearch, values: Array) -> list[Array]:
+        """The isolated ones, from those that were met nearest to these values.
+
+        High precision must confirm each, since Newton's method also rests beside a huge rate, such as exp(50).
+        """
+        known, window, local = self.curves.states, self.curves.window, LocalAnalysis(search.dynamics)
+        distances = np.linalg.norm(window.relative(known[:, -2:]) - window.relative(values), axis=1)
+        found = search.first_roots(list(known[np.argsort(distances)[:120:2], :-2]))
+        guesses = [list(x) for x in found[search.are_regular(found)] if search.dynamics.is_in_range(list(x))]
+        roots = (local.polished(guess, [search.low] * local.size) for guess in guesses[:_MOST_EQUILIBRIA])
+        return list(map(np.array, dict.fromkeys(tuple(map(float, root)) for root in roots if root)))
 
 
 def shading_of(curves: PlaneCurves, deadline: float) -> Shading:
