@@ -1,13 +1,14 @@
-"""A result that would not fit in memory is refused before any work is done."""
+"""Memory: a result that would not fit is refused before any work is done, and collecting garbage can be put off."""
 
 from __future__ import annotations
 
 import contextlib
 import ctypes
+import gc
 import math
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import wraps
 from pathlib import Path
 from typing import ParamSpec, TypeVar
@@ -54,3 +55,15 @@ def within_memory(function: Callable[P, T]) -> Callable[P, T]:
             raise RxnError("there is not enough memory for this", hint=_HINT) from None
 
     return guarded
+
+
+@contextlib.contextmanager
+def without_collecting() -> Iterator[None]:
+    """Pause the garbage collector. Reading a model makes many objects and no garbage, so its passes only cost time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()

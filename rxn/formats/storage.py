@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import gc
 import os
 import re
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from pathlib import Path
 
 from rxn.errors import OptionError, RxnError, did_you_mean
@@ -14,6 +12,7 @@ from rxn.files import PathLike, read_text, shipped_folder, write_whole
 from rxn.formats.inputs import with_inputs
 from rxn.language.reader import read
 from rxn.language.writer import to_text
+from rxn.memory import without_collecting
 from rxn.model.network import Network, given
 
 _SBML, _ANTIMONY = (".xml", ".sbml"), (".ant", ".antimony")
@@ -27,18 +26,6 @@ _NO_MODELS = {
 }
 
 
-@contextmanager
-def _without_collecting() -> Iterator[None]:
-    """Pause the garbage collector. Reading makes many objects and no garbage, so its passes only cost time."""
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_on:
-            gc.enable()
-
-
 def load(path: PathLike) -> Network:
     """The network in a `.rxn`, SBML, Antimony `.ant` or BioNetGen `.net` file.
 
@@ -49,7 +36,7 @@ def load(path: PathLike) -> Network:
     if isinstance(path, str) and re.search(r"\n|->|/dt\s*=", path) and not os.path.isfile(path):
         raise RxnError("load takes the path of a file", hint="for a model's text, use rxn.parse")
     try:
-        with _without_collecting():
+        with without_collecting():
             return _read(Path(path), read_text(path))
     except RxnError:
         if os.path.isfile(path) and (other := _NO_MODELS.get(Path(path).suffix.lower())):

@@ -98,6 +98,9 @@ def _one_for_each_name(draft: Draft, faults: list[Diagnostic]) -> list[Definitio
         rivals[definition.name, definition.kind == "equation"].append(definition)
     chosen = []
     for group in rivals.values():
+        if len(group) == 1:
+            chosen += group
+            continue
         files = {definition.file for definition in group}
         replaceable = all(d.kind != "reaction" for d in group) and len({d.kind == "function" for d in group}) == 1
         standing = [d for d in group if not (replaceable and any(d.file in file.includes for file in files))]

@@ -116,21 +116,26 @@ class Families:
                 if key not in self._values or self._values[key].file in statement.file.includes:
                     self._values[key] = statement
 
-    def written_out(self) -> Iterator[tuple[Tree[Any], Scope, File]]:
-        """All families are counted before any is made, so that a refusal is quick."""
+    def count(self) -> int:
+        """How many statements there will be. All are counted before any is made, so that a refusal is quick."""
+        total = 0
         for tree, line, _ in self._statements:
             try:
-                if tree.data == "family":
-                    self._count(tree, Scope(line, self.vocabulary), 1)
+                total += self._count(tree, Scope(line, self.vocabulary), 1) if tree.data == "family" else 1
             except RxnError as fault:
                 self._faults += fault.diagnostics
             if len(self._faults) >= MOST_FAULTS or min(self._statements_left, self._words_left) < 0:
                 break
         raise_all(self._faults)
-        for tree, line, file in self._statements:
-            yield from ((*member, file) for member in _members(tree, Scope(line, self.vocabulary)))
+        return total
 
-    def _count(self, family: Tree[Any], scope: Scope, copies: int) -> None:
+    def written_out(self) -> Iterator[tuple[Tree[Any], Scope, File]]:
+        self.count()
+        for tree, line, file in self._statements:
+            for member, scope in _members(tree, Scope(line, self.vocabulary)):
+                yield member, scope, file
+
+    def _count(self, family: Tree[Any], scope: Scope, copies: int) -> int:
         index, values = index_range(family, scope)
         if len(scope.indices) >= MOST_DEPTH:
             raise scope.fault(family, f"families are nested more than {MOST_DEPTH} deep")
@@ -145,11 +150,13 @@ class Families:
             raise scope.fault(family, f"families can make at most {_MOST_WORDS_MADE:,} words and signs")
         if made and (include := next((x for x in body if x.data == "include"), None)):
             raise scope.fault(include, "a family cannot include files", "put the include on a line of its own")
+        total = made * (len(body) - bool(inner))
         if made and inner:
             # If no bound inside uses this index, one of its values stands for all.
             is_alike = not _has_in_bounds(inner, index, scope.line)
             for value in values[:1] if is_alike else values:
-                self._count(inner, scope.with_index(index, value), made if is_alike else copies)
+                total += self._count(inner, scope.with_index(index, value), made if is_alike else copies)
+        return total
 
     def _constant(self, formula: Expr, place: Place) -> Value:
         for variable in variables([formula]):

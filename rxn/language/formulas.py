@@ -5,11 +5,12 @@ from __future__ import annotations
 import math
 import re
 import unicodedata
+from collections import defaultdict
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from fractions import Fraction
-from functools import reduce
+from functools import cached_property, reduce
 
 from lark import Token, Tree
 
@@ -40,11 +41,20 @@ class Vocabulary:
     # The text of each unit, and where it first stands.
     units: dict[str, Place] = field(default_factory=dict)
     units_in_file: dict[str, list[str]] = field(default_factory=dict)
-    # For a formula and one of its parts, where that part is written. Kept only for a model with units.
-    spots: dict[tuple[Expr | None, Expr], list[Place]] | None = None
+    # Each formula with its parts and their trees, and None with a whole formula. Kept only for a model with units.
+    parts: list[tuple[Expr | None, list[Expr], list[Node], Line]] | None = None
+
+    @cached_property
+    def spots(self) -> dict[tuple[Expr | None, Expr], list[Place]]:
+        """For a formula and one of its parts, where that part is written."""
+        found = defaultdict(list)
+        for whole, parts, nodes, line in self.parts or ():
+            for part, node in zip(parts, nodes, strict=True):
+                found[whole, part].append(place_of(node, line))
+        return found
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Scope:
     """One line, read with one value for each family index."""
 
@@ -65,7 +75,7 @@ class Scope:
     def name(self, token: Token) -> str:
         """The name without backquotes, and with its indices filled in."""
         text = str(token)
-        if text.isascii() and text.isidentifier() and text not in RESERVED and text not in self.indices:
+        if is_plain(text) and text not in self.indices:
             return text
         if text.startswith("`"):
             text = normal_name(text[1:-1])
@@ -111,8 +121,9 @@ class Scope:
         return int(value)
 
     def unit(self, token: Token) -> str:
-        text = " ".join(re.sub(r"\^\((-?\d+)\)", r"^\1", token[1:-1]).split())
-        self.vocabulary.units.setdefault(text, self.place(token))
+        text = " ".join((_BRACKETED_POWER.sub(r"^\1", token) if "^" in token else token)[1:-1].split())
+        if text not in self.vocabulary.units:
+            self.vocabulary.units[text] = self.place(token)
         self.vocabulary.units_in_file.setdefault(self.line.file, []).append(text)
         return text
 
@@ -127,7 +138,9 @@ class Scope:
         is_condition = isinstance(root, Tree) and root.data in ("comparison", "and", "or", "not")
         if is_condition or (brackets and brackets[0].count(")") > closing):
             return self.formula(root)
-        return Expr("unit", self.formula(root, without_unit=last), value=self.unit(last.children[1]))  # type: ignore[arg-type]
+        is_number = root is last and last.data == "quantity"  # as most are
+        formula = self.formula(last.children[0]) if is_number else self.formula(root, without_unit=last)
+        return Expr("unit", formula, value=self.unit(last.children[1]))  # type: ignore[arg-type]
 
     def formula(self, root: Node, without_unit: Node | None = None) -> Expr:
         formula = self._leaf(root) if isinstance(root, Token) else self._tree(root, without_unit)
@@ -135,9 +148,8 @@ class Scope:
         return formula
 
     def _note(self, whole: Expr | None, parts: list[Expr], nodes: list[Node]) -> None:
-        if self.vocabulary.spots is not None:
-            for part, node in zip(parts, nodes, strict=True):
-                self.vocabulary.spots.setdefault((whole, part), []).append(self.place(node))
+        if self.vocabulary.parts is not None:
+            self.vocabulary.parts.append((whole, parts, nodes, self.line))
 
     def _tree(self, root: Node, without_unit: Node | None) -> Expr:
         results: list[Expr] = []
@@ -185,7 +197,7 @@ class Scope:
         if not 0 < float(token) < math.inf:
             message = f"this number is too {'large' if float(token) else 'small'} to compute with"
             raise self.fault(token, message, "sizes run from 1e-308 to 1e308; choose other units")
-        return Expr("number", value=Fraction(Decimal(token)))
+        return Expr("number", value=Fraction(*Decimal(token).as_integer_ratio()))
 
     def _branch(self, node: Tree[Token], args: list[Expr]) -> Expr:
         signs = [str(part) for part in node.children if isinstance(part, Token) and part.type not in _LEAVES]
@@ -266,6 +278,7 @@ _ELSEWHERE = {
 _WITH_UNIT = ("quantity", "with_unit")
 _LEAVES = ("NAME", "NUMBER", "COUNT")
 _SIGNED = re.compile(r"[^₊₋]+[₊₋]")
+_BRACKETED_POWER = re.compile(r"\^\((-?\d+)\)")
 _CLOSING = re.compile(r"[\s)]*")
 _OFFSET = re.compile(r"(?:(\w+) *([-+]) *)?([0-9]{1,9})")
 _BY_DT = re.compile(r"\s*/\s*dt(?![\w'{])")

@@ -3,28 +3,61 @@
 from __future__ import annotations
 
 from functools import cache
+from typing import Any
 
 from lark import Lark, Token, Tree, UnexpectedInput
 
 from rxn.errors import Place
 from rxn.files import shipped_folder
 from rxn.language.diagnostics.syntax_errors import explain
+from rxn.language.lexer import LineLexer
 from rxn.language.source import Line
 
 Node = Tree[Token] | Token
+
+# The tokens that stay in a tree. The others are keywords and punctuation.
+_TELLING = frozenset(
+    "NAME DERIVATIVE NUMBER COUNT STRING ROWS UNIT UNIT_NAME FORWARD BACKWARD BOTH_WAYS "
+    "COMPARE UPDATE EQUALS PLUS MINUS TIMES OVER REAL STEPWISE".split()
+)
+
+
+class _PlacedTree(Tree[Token]):
+    """A tree that knows its extent, as a token does. lark's `propagate_positions` would double the time to parse.
+
+    Brackets that only group leave no tree, and count towards the extent of the tree around them.
+    """
+
+    start_pos = end_pos = 0
+
+    def __init__(self, data: str, children: list[Any]) -> None:
+        self.data, self.children, self._meta = str(data), children, None
+        if data[0] == "_":  # lark moves these children into the parent.
+            return
+        self.children = kept = []
+        for child in children:
+            if child is not None and child.end_pos:
+                if not self.end_pos:
+                    self.start_pos = child.start_pos
+                self.end_pos = child.end_pos
+            if type(child) is _PlacedTree:
+                kept.append(child.children[0] if child.data == "group" else child)
+            elif child is None or child.type in _TELLING:
+                kept.append(child)
 
 
 @cache
 def _parser() -> Lark:
     grammar = (shipped_folder("grammars") / "rxn.lark").read_text(encoding="utf-8")
-    return Lark(grammar, parser="lalr", start=["line", "expression", "unit"], propagate_positions=True)
+    return Lark(grammar, parser="lalr", lexer=LineLexer, start=["line", "expression", "unit"], tree_class=_PlacedTree)
 
 
 def parse_line(line: Line, start: str = "line") -> Tree[Token]:
     try:
-        return _parser().parse(line.text, start=start)
+        tree: Any = _parser().parse(line, start=start)
     except UnexpectedInput as fault:
         raise explain(line, fault) from None
+    return tree.children[0] if isinstance(tree, Tree) and tree.data == "group" else tree
 
 
 def pattern_of(terminal: str) -> str:
@@ -34,13 +67,12 @@ def pattern_of(terminal: str) -> str:
 
 def parse_unit(text: str) -> Tree[Token]:
     """The text between square brackets. Raises lark's own error."""
-    return _parser().parse(text, start="unit")
+    return _parser().parse(Line(text, "", 1, (text,)), start="unit")
 
 
 def span(node: Node) -> tuple[int, int]:
-    if isinstance(node, Token):
-        return node.start_pos or 0, node.end_pos or 0
-    return (0, 0) if node.meta.empty else (node.meta.start_pos, node.meta.end_pos)
+    """Its start and end in the line. A tree that the parser did not make has none."""
+    return getattr(node, "start_pos", 0), getattr(node, "end_pos", 0)
 
 
 def place_of(node: Node, line: Line) -> Place:

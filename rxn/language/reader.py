@@ -17,7 +17,6 @@ from rxn.language.formulas import Scope, Vocabulary
 from rxn.language.source import MOST_FAULTS, title_of
 from rxn.language.statements import Draft, is_initial_value
 from rxn.model.assumptions import broken_assumptions, faulty_assumptions
-from rxn.model.equations import equations_of
 from rxn.model.formulas.functions import YIELDING
 from rxn.model.network import Network
 from rxn.model.values import fractional_factorials
@@ -38,7 +37,7 @@ def network_of(parsed: list[Parsed], path: Path | None, title: str) -> Network:
     faults: list[Diagnostic] = []
     families = Families(parsed, faults)
     statements, vocabulary = list(families.written_out()), families.vocabulary
-    vocabulary.spots = {} if any("[" in statement.line.text for statement in parsed) else None
+    vocabulary.parts = [] if any("[" in statement.line.text for statement in parsed) else None
     draft = _draft(statements, vocabulary, faults)
     names = {*draft.species, *draft.targets, *draft.compartments, *(d.name for d in draft.definitions)}
     if taken := names & {"pi"} | YIELDING.intersection(draft.species):
@@ -57,11 +56,10 @@ def network_of(parsed: list[Parsed], path: Path | None, title: str) -> Network:
 
         scheme, definitions, more = apply_units(scheme, definitions, draft, vocabulary)
         slips += more
-    if scheme.assumptions:
-        slips += broken_assumptions(Network(scheme, definitions))
-    if equations_of(scheme).unusual:
-        slips += fractional_factorials(scheme, Network(scheme, definitions).known)
-    network = Network(scheme, definitions, tuple(sorted(slips, key=lambda slip: slip.place or ())))
+    network = Network(scheme, definitions)
+    slips += [*broken_assumptions(network), *fractional_factorials(scheme, network.known)]
+    # Some slips show only in the values, which a second network would work out again.
+    object.__setattr__(network, "slips", tuple(sorted(slips, key=lambda slip: slip.place or ())))
     for slip in network.slips[:MOST_FAULTS]:
         warn(slip)
     return network

@@ -44,6 +44,7 @@ _PLAIN_FORMS = {
     "": "\u200b\u200c\u200d\u200e\u200f\u2060\ufeff\xad",
 }
 _PLAIN = {look_alike: plain for plain, look_alikes in _PLAIN_FORMS.items() for look_alike in look_alikes}
+_NOT_PLAIN = re.compile(f"[{''.join(_PLAIN)}{SUPERSCRIPTS}“„]")
 _UNSEEN = dict.fromkeys(map(ord, _PLAIN_FORMS[""]))
 
 
@@ -99,7 +100,7 @@ def lines_of(text: str, file: str, faults: list[Diagnostic]) -> Iterator[Line]:
         elif sum(map(len, code)) > _LONGEST_LINE:
             place = Place(file, first + 1, 1, 1, written[first])
             faults.append(Diagnostic(f"a line can have at most {_LONGEST_LINE:,} characters", place))
-        elif len(code) == 1 and code[0].isascii() and code[0].replace("\t", "").isprintable():
+        elif len(code) == 1 and unicodedata.is_normalized("NFKC", code[0]) and not _NOT_PLAIN.search(code[0]):
             if code[0]:
                 yield Line(code[0], file, first + 1, (written[first],))
         else:

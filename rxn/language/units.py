@@ -49,9 +49,16 @@ def apply_units(
         (faults if is_likely_slip else slips).append(stray)
     raise_all(faults)
     equations = {d.name: d.place for d in standing_definitions(draft) if d.kind == "equation"}
-    spots = vocabulary.spots or {}
     model = Written(
-        scheme, definitions, lexicon, declared, replaced, spots, vocabulary.units, equations, draft.law_places
+        scheme,
+        definitions,
+        lexicon,
+        declared,
+        replaced,
+        lambda: vocabulary.spots,
+        vocabulary.units,
+        equations,
+        draft.law_places,
     )
     return *with_factors(model), slips
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import os
 from functools import cached_property
-from itertools import islice
 from pathlib import Path
 
 from rxn.errors import Diagnostic, Place, RxnError, collected_warnings, raise_all
@@ -48,7 +47,7 @@ class ModelAnalysis:
                 self.errors = (Diagnostic(f"{type(fault).__name__}: {fault}", hint=hint),)
 
     def _network_of(self, statements: list[Parsed]) -> Network:
-        if any(islice(Families(statements, []).written_out(), MOST_CHECKED, None)):
+        if Families(statements, []).count() > MOST_CHECKED:
             raise_all([TOO_LARGE])
         return network_of(statements, self.root.path, "")
 

@@ -30,9 +30,16 @@ from rxn.lsp.names import DEFINING, Mention
 from rxn.lsp.parsing import document_at, string_in
 from rxn.lsp.project import Project
 from rxn.lsp.rename import renamed, require_renamable
+from rxn.memory import without_collecting
 
 _PAUSE = 0.004  # Seconds. Changes that queued up during one check are all taken in before the next.
 _MOST_PROPOSALS = 2000
+# Reading this builds the parser and its usual patterns, and imports the reader's modules, before the first file comes.
+_REHEARSAL = """
+r: 2 A + B <-> C @ 1 [1/(mM^2*s)], rate(k*C^2/(A + B)) in cell; compartment cell = 1 [L]: A, B, C
+A(0) = 1 [mM]; k = 2; f(x, y) = -x if x > y else 0; dx/dt = f(x, 1) - k*x
+at 1 every 2: A += 1; when x < 1, after 2: A = 0; for i in 1..2: C -> D{i} @ k
+"""
 
 
 class RxnServer(LanguageServer):
@@ -93,6 +100,7 @@ class RxnServer(LanguageServer):
             self._due.cancel()
         self._due = asyncio.get_running_loop().call_later(_PAUSE, self._publish)
 
+    @without_collecting()
     def _publish(self) -> None:
         """Send what is new for each file, which for one that has become clean or was closed is an empty list."""
         opened = list(self.project.buffers.values())
@@ -266,8 +274,7 @@ def serve() -> None:
     logging.getLogger("pygls.protocol.json_rpc").addFilter(
         lambda record: not (record.exc_info and type(record.exc_info[1]) is JsonRpcException)
     )
-    # The parser is built, and the reader's modules are imported, before the first file comes.
-    ModelAnalysis(TextFile("", None, "A -> 0 @ 1 [1/s]"), {})
+    ModelAnalysis(TextFile("", None, _REHEARSAL), {})
     # Reading makes many objects and little garbage, so frequent collections would only cost time.
     gc.freeze()
     gc.set_threshold(200_000)

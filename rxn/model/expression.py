@@ -51,7 +51,7 @@ if hasattr(os, "register_at_fork"):  # A lock that another thread holds at a for
 
 
 def _forget(reference: _Entry, is_exiting: Callable[[], bool] = sys.is_finalizing) -> None:
-    """As Python exits, the names of this module may be gone, and so may those that hash a Fraction."""
+    """As Python exits, the names of this module may be gone."""
     if is_exiting():
         return
     with _creating:
@@ -82,13 +82,13 @@ class Expr:
     value: Any
 
     def __new__(cls, op: Op, *args: Expr, value: Any = None) -> Expr:
-        key = (op, args, value)
+        key = value.as_integer_ratio() if op == "number" else (op, args, value)  # A Fraction is slow to hash.
         if (reference := _known.get(key)) and (node := reference()):
             return node
         with _creating:
             if not ((reference := _known.get(key)) and (node := reference())):
                 node = object.__new__(cls)
-                node.op, node.args, node.value = key
+                node.op, node.args, node.value = op, args, value
                 entry = _known[key] = _Entry(node, _forget)
                 entry.key = key
         return node

@@ -71,7 +71,7 @@ def test_each_token_is_highlighted_as_what_the_parser_takes_it_for(scopes_in, na
     text = HARD if name == "hard" else example_paths()[name].read_text("utf-8")
     rows, code, wrong = scopes_in(text), set(), []
     for line in lines_of(text, name, []):
-        for token in _parser().parse_interactive(line.text, start="line").iter_parse():
+        for token in _parser().parse_interactive(line, start="line").iter_parse():
             expected = expected_scope(token, line.text[token.end_pos :])
             for place in (line.place(k, k + 1) for k in range(token.start_pos, token.end_pos) if line.text[k] != " "):
                 code |= {(place.line - 1, place.column - 1 + k) for k in range(place.width)}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from itertools import chain
 
 from rxn.errors import Diagnostic, Place, listing
 from rxn.language.statements import Draft
@@ -19,7 +20,7 @@ def broken_rules(scheme: Scheme, definitions: Mapping[Expr, Expr], draft: Draft)
     moving = {TIME, *map(name, scheme.species)}
     unsteady = moving | changing(scheme, definitions)
     home = homes(scheme.compartments)
-    for step, place in _steps(draft):
+    for step, place in _steps(scheme, draft):
         site(step, home)
         if step.law.mass_action and (fault := _whole_rate_as_constant(step, scheme, place)):
             yield fault
@@ -51,9 +52,8 @@ def broken_rules(scheme: Scheme, definitions: Mapping[Expr, Expr], draft: Draft)
             yield Diagnostic(message, event.place, "write at 5: ... for a time, or when t >= T: ... for a condition")
 
 
-def _steps(draft: Draft) -> Iterator[tuple[Reaction, Place]]:
-    for reaction, places in zip(draft.reactions, draft.law_places, strict=True):
-        yield from zip(reaction.steps(), places, strict=True)
+def _steps(scheme: Scheme, draft: Draft) -> Iterator[tuple[Reaction, Place]]:
+    return zip(equations_of(scheme).steps, chain.from_iterable(draft.law_places), strict=True)
 
 
 def _whole_rate_as_constant(step: Reaction, scheme: Scheme, place: Place) -> Diagnostic | None:
@@ -78,7 +78,7 @@ def _whole_rate_as_constant(step: Reaction, scheme: Scheme, place: Place) -> Dia
 
 def law_warnings(scheme: Scheme, definitions: Mapping[Expr, Expr], draft: Draft) -> Iterator[Diagnostic]:
     """Warnings for `A -> B @ k1*A - k2*B` and `A -> 0 @ -k`, which are allowed but are seldom meant."""
-    for step, place in _steps(draft):
+    for step, place in _steps(scheme, draft):
         law = step.law.formula
         if step.law.mass_action and law.args and _is_net_rate(step):
             message = "this looks like a net rate, but mass action will multiply it by the reactants"

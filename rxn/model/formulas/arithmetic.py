@@ -6,6 +6,7 @@ import math
 import operator
 from collections.abc import Callable
 from fractions import Fraction
+from types import NoneType
 from typing import Any
 
 from rxn.model.expression import Expr, fold, variable
@@ -18,15 +19,18 @@ _ARGUMENT = variable("argument")
 _MOST_BITS = 4096  # Beyond this a rational is rounded to a float, so that 9^9^9 costs nothing.
 
 
+def _bits(value: Fraction | int) -> int:
+    return max(value.numerator.bit_length(), value.denominator.bit_length())
+
+
 def is_short(base: Fraction, exponent: Fraction) -> bool:
     """Whether the power is quick to write out exactly."""
-    return abs(exponent) * max(base.numerator.bit_length(), base.denominator.bit_length()) <= _MOST_BITS
+    return abs(exponent) * _bits(base) <= _MOST_BITS
 
 
 def _power(base: Value, exponent: Value) -> Value:
-    exact = isinstance(base, Fraction) and isinstance(exponent, Fraction)
-    if exact and exponent == int(exponent) and is_short(Fraction(base), Fraction(exponent)):
-        return base ** int(exponent)
+    if type(base) is Fraction and type(exponent) is Fraction and exponent.denominator == 1 and is_short(base, exponent):
+        return base**exponent.numerator
     return math.pow(base, exponent)
 
 
@@ -63,6 +67,8 @@ def evaluate(formula: Expr, known: dict[Expr, Value | None] | None = None) -> Va
 
     `known` also gains the value of every part.
     """
+    if known is None and formula.op == "number":
+        return formula.value  # type: ignore[no-any-return]
     return fold([formula], _apply, known)[0]
 
 
@@ -83,17 +89,18 @@ def _apply(node: Expr, args: list[Value | None]) -> Value | None:
         return math.nan if is_undefined(args[0]) else args[1] if args[0] else args[2]
     if (node.op == "and" and args[0] == 0) or (node.op == "or" and args[0] == 1):
         return args[0]
-    if node.op not in OPERATIONS or any(arg is None for arg in args):
+    kinds = set(map(type, args))
+    if node.op not in OPERATIONS or NoneType in kinds:
         return None
-    if any(map(is_undefined, args)):
-        return math.nan
     try:
-        if any(isinstance(arg, float) for arg in args):  # A rounded number is compared with its like.
+        if not kinds <= {Fraction, int}:  # A rounded number is compared with its like.
+            if any(map(is_undefined, args)):
+                return math.nan
             args = [float(arg or 0) for arg in args]
         value = OPERATIONS[node.op](*args)
         rounded = float(value)
     except (ArithmeticError, ValueError):
         return math.nan
-    if isinstance(value, float) or not is_short(Fraction(value), Fraction(1)):
+    if isinstance(value, float) or _bits(value) > _MOST_BITS:
         return rounded if math.isfinite(rounded) or math.inf in args or -math.inf in args else math.nan
-    return Fraction(value)
+    return value if type(value) is Fraction else Fraction(value)

@@ -58,9 +58,12 @@ Base = Atom | UnknownUnit
 
 
 class Unit:
-    """A product of powers. `powers` maps a base and a monomial of its exponent to that monomial's coefficient."""
+    """A product of powers. `powers` maps a base and a monomial of its exponent to that monomial's coefficient.
 
-    __slots__ = ("powers",)
+    It never changes. A model's statements repeat a few products, so each is worked out once and is then one object.
+    """
+
+    __slots__ = ("_dimension", "powers", "unknowns")
 
     def __init__(self, powers: Iterable[tuple[tuple[Base, Monomial], Power]] = ()) -> None:
         summed: dict[tuple[Base, Monomial], Power] = {}
@@ -71,37 +74,40 @@ class Unit:
                 summed = {key: x.numerator if x.denominator == 1 else x for key, x in summed.items() if x}
                 break
         self.powers = summed
+        self.unknowns = [base for base, _ in summed if type(base) is UnknownUnit]
+        self._dimension: Mapping[tuple[str | UnknownUnit, Monomial], Power] | None = None
 
     @classmethod
     def of(cls, base: Base) -> Unit:
         return cls([((base, ()), 1)])
 
     def __mul__(self, other: Unit) -> Unit:
-        return Unit([*self.powers.items(), *other.powers.items()]) if other.powers else self
+        return _product(self, other, 1) if other.powers else self
 
     def __truediv__(self, other: Unit) -> Unit:
-        if not other.powers:
-            return self
-        return Unit([*self.powers.items(), *[(key, -power) for key, power in other.powers.items()]])
+        return _product(self, other, -1) if other.powers else self
 
     def __pow__(self, exponent: Power) -> Unit:
-        return self if exponent == 1 else Unit((key, power * exponent) for key, power in self.powers.items())
+        return self if exponent == 1 else _product(PURE, self, exponent)
 
     def raised(self, exponent: Exponent) -> Unit:
+        if len(exponent) == 1 and () in exponent:
+            return self ** exponent[()]
         return Unit(
             ((base, _times(monomial, other)), power * coefficient)
             for (base, monomial), power in self.powers.items()
             for other, coefficient in exponent.items()
         )
 
-    def unknowns(self) -> list[UnknownUnit]:
-        return [base for base, _ in self.powers if isinstance(base, UnknownUnit)]
-
     def atoms(self) -> dict[Atom, Power]:
         """Those whose exponent is a number."""
         return {base: power for (base, by), power in self.powers.items() if isinstance(base, Atom) and not by}
 
-    def given(self, solved: Mapping[UnknownUnit, Unit]) -> Unit:
+    def given(self, solved: dict[UnknownUnit, Unit]) -> Unit:
+        if solved.keys().isdisjoint(self.unknowns):
+            return self
+        if self.powers == {(self.unknowns[0], ()): 1}:
+            return solved[self.unknowns[0]]
         powers: list[tuple[tuple[Base, Monomial], Power]] = []
         for (base, monomial), power in self.powers.items():
             if isinstance(base, Atom) or (value := solved.get(base)) is None:
@@ -119,8 +125,10 @@ class Unit:
             parts[monomial].append(((base, ()), power))
         return {monomial: Unit(powers) for monomial, powers in parts.items()}
 
-    def dimension(self) -> dict[tuple[str | UnknownUnit, Monomial], Power]:
+    def dimension(self) -> Mapping[tuple[str | UnknownUnit, Monomial], Power]:
         """An unknown counts as a dimension of its own."""
+        if self._dimension is not None:
+            return self._dimension
         found: dict[tuple[str | UnknownUnit, Monomial], Power] = defaultdict(int)
         for (base, monomial), power in self.powers.items():
             if isinstance(base, UnknownUnit):
@@ -128,7 +136,8 @@ class Unit:
             else:
                 for kind, weight in base.dimension:
                     found[kind, monomial] += power * weight
-        return {key: power for key, power in found.items() if power}
+        self._dimension = {key: power for key, power in found.items() if power}
+        return self._dimension
 
     def primes(self) -> dict[tuple[int, Monomial], Power]:
         """The size, factorised, so that roots stay exact. Empty if it is 1."""
@@ -140,6 +149,29 @@ class Unit:
 
 
 PURE = Unit()
+
+
+class Substitution:
+    """Puts the `solved` unknowns into a unit. That mapping may gain entries, and change those that hold unknowns."""
+
+    def __init__(self, solved: dict[UnknownUnit, Unit]) -> None:
+        self.solved = solved
+        self._final: dict[Unit, Unit] = {}
+
+    def of(self, unknown: UnknownUnit) -> Unit:
+        return self.solved.get(unknown) or Unit.of(unknown)
+
+    def __call__(self, unit: Unit) -> Unit:
+        if not (found := self._final.get(unit)):
+            found = unit.given(self.solved)
+            if not found.unknowns:
+                self._final[unit] = found
+        return found
+
+
+@lru_cache(maxsize=1024)
+def _product(one: Unit, other: Unit, exponent: Power) -> Unit:
+    return Unit([*one.powers.items(), *[(key, power * exponent) for key, power in other.powers.items()]])
 
 
 def _times(one: Monomial, other: Monomial) -> Monomial:

@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import cache
 
 from rxn.errors import Diagnostic, Place, RxnError, listing, raise_all
 from rxn.model.equations import equations_of
@@ -49,11 +50,11 @@ def with_factors(model: Written) -> tuple[Scheme, dict[Expr, Expr]]:
         lexicon.of_species.update(lexicon.written[model.declared[species]].atoms() if species in model.declared else ())
     with placed(model.scheme, model.definitions, "for its units to be checked", "give names to its parts"):
         time, pinned = _time_unit(model), dict[Expr, Expr]()
-        inference = _UnitCheck(model, time, pinned)
+        inference = _checked(model, time, pinned)
         while more := inference.exponents_to_pin():
-            inference = _UnitCheck(model, time, pinned := pinned | more)
+            inference = _checked(model, time, pinned := pinned | more)
         if time is None and not _can_be_time(inference.unit_of("t")):
-            inference = _UnitCheck(model, Unit.of(Atom("[t]", Fraction(1), TIME_DIMENSION)), pinned)
+            inference = _checked(model, Unit.of(Atom("[t]", Fraction(1), TIME_DIMENSION)), pinned)
     raise_all(inference.mismatches())
     raise_all(inference.ambiguous_scales())
     return inference.result()
@@ -81,18 +82,31 @@ def _time_unit(model: Written) -> Unit | None:
 def _can_be_time(unit: Unit) -> bool:
     """A model may also count time in a unit of its own, such as generations, or have scaled it away."""
     dimension = unit.dimension()
-    if unit.unknowns() or not dimension:
+    if unit.unknowns or not dimension:
         return True
     ((kind, _), power), *others = dimension.items()
     return not others and power == 1 and (kind == "time" or str(kind).startswith("unit "))
 
 
+def _checked(model: Written, time: Unit | None, pinned: Mapping[Expr, Expr]) -> _UnitCheck:
+    """Declared units are taken for granted, which settles most demands at once.
+
+    Not so if a species' scale may be in doubt, since the other readings must then weigh all the evidence.
+    """
+    check = _UnitCheck(model, time, pinned, trusts_declared=True)
+    return _UnitCheck(model, time, pinned, trusts_declared=False) if check.may_doubt_a_species() else check
+
+
 class _UnitCheck:
-    def __init__(self, model: Written, time: Unit | None, pinned: Mapping[Expr, Expr]) -> None:
+    def __init__(self, model: Written, time: Unit | None, pinned: Mapping[Expr, Expr], trusts_declared: bool) -> None:
         self._model, self._pinned, scheme = model, pinned, model.scheme
         moving = {TIME, *map(name, (*scheme.species, *equations_of(scheme).quantities))}
+        declared = {text: model.lexicon.written[unit] for text, unit in model.declared.items()}
+        declared |= {"t": time} if time else {}
+        doubtful = {text for units in model.replaced.values() for text in units}
+        certain = {text: unit for text, unit in declared.items() if trusts_declared and text not in doubtful}
         self._measurer = measurer = Measurer(
-            scheme, model.lexicon.written, pinned, lambda formula: not moving.isdisjoint(variables([formula]))
+            scheme, model.lexicon, certain, pinned, lambda formula: not moving.isdisjoint(variables([formula]))
         )
         statements = Statements(scheme, measurer, model.declared, model.equation_places, model.law_places)
         self._definitions, self._scheme = statements.values(model.definitions), statements.scheme()
@@ -102,28 +116,32 @@ class _UnitCheck:
             for reaction, laws in zip(scheme.reactions, model.law_places, strict=True)
             for law in laws
         }
-        declared = {text: model.lexicon.written[unit] for text, unit in model.declared.items()}
-        self._declared = self._known(declared | ({"t": time} if time else {}))
+        self._declared = self._known(declared)
         self._species = set(scheme.species)
         self._with_factors: dict[Expr, Expr] = {}
-        self._demands = sorted(measurer.demands, key=self._order)
+        self._demands = sorted(measurer.demands.values(), key=self._order)
         self._solution = self._solved(self._declared, self._demands)
         self._messages = UnitMessages(scheme, model.spots, model.lexicon, self._solution, measurer.unknowns)
 
     def _known(self, units: Mapping[str, Unit]) -> dict[UnknownUnit, Unit]:
-        return {self._measurer.unit_of(text).unknowns()[0]: unit for text, unit in units.items()}
+        return {self._measurer.unit_of(text).unknowns[0]: unit for text, unit in units.items()}
 
     def _order(self, demand: Demand) -> tuple[Rank, int, bool]:
         """The demand with the fewest unknowns is the best evidence. Among equals, a species sets the scale."""
-        unknowns = demand.ratio.unknowns()
-        is_constant = self._species.isdisjoint(x.name for x in demand.have.given(self._measurer.bases).unknowns())
+        unknowns = demand.ratio.unknowns
+        is_constant = self._species.isdisjoint(x.name for x in demand.have.given(self._measurer.bases).unknowns)
         return demand.rank, sum(x not in self._declared for x in unknowns), is_constant
 
     def _solved(self, declared: Mapping[UnknownUnit, Unit], demands: list[Demand], wary: bool = False) -> Inference:
-        return Inference(declared, demands, self._model.lexicon, self._measurer.numbered, wary)
+        measurer = self._measurer
+        return Inference({**measurer.known.solved, **declared}, demands, self._model.lexicon, measurer.numbered, wary)
 
     def unit_of(self, text: str) -> Unit:
         return self._solution(self._measurer.unit_of(text))
+
+    def may_doubt_a_species(self) -> bool:
+        has_open_species = not self._species <= self._model.declared.keys()
+        return has_open_species and bool(self._solution.converting and self._measurer.numbered)
 
     def exponents_to_pin(self) -> dict[Expr, Expr]:
         """k*A^n with k in 1/(mM*s) is right only for n = 2. Such an n counts as its value, and cannot change."""
@@ -148,7 +166,7 @@ class _UnitCheck:
                 message = "this exponent needs a conversion of its own, which leaves the unit of the power unclear"
                 yield Diagnostic(message, self._messages.place(power.at), "give the exponent a name: n = ... [1]")
         for unknown in (*self._measurer.unknowns.values(), *self._measurer.numbered) if not seen else ():
-            unit = self._solution(Unit.of(unknown))
+            unit = self._solution.of(unknown)
             if unknown not in self._declared and self._model.lexicon.mixes_temperatures(unit):
                 yield self._messages.two_temperatures(unknown, unit)
         for demand in self._solution.converting:
@@ -163,7 +181,7 @@ class _UnitCheck:
         def precedence(demand: Demand) -> tuple[Rank, bool]:
             if demand not in converting:
                 return demand.rank, True
-            open_species = (x for x in demand.ratio.unknowns() if x not in self._declared)
+            open_species = (x for x in demand.ratio.unknowns if x not in self._declared)
             is_telling = demand.rank == Rank.LAW and any(x.name in species for x in open_species)
             return Rank.LIKENESS if is_telling or demand.rank == Rank.RIVAL else demand.rank, False
 
@@ -183,11 +201,11 @@ class _UnitCheck:
             for file, units in self._model.replaced.items()
         }
         for unknown, spot in numbered.items():
-            unit = solution(Unit.of(unknown))
-            others = [solution(reading(Unit.of(unknown))) for reading in readings]
+            unit = solution.of(unknown)
+            others = [solution(reading.of(unknown)) for reading in readings]
             if spot.anchor and spot.anchor.file in alone:
-                others.append(solution(alone[spot.anchor.file](Unit.of(unknown))))
-            if unknown in self._measurer.addends and not time.unknowns():
+                others.append(solution(alone[spot.anchor.file].of(unknown)))
+            if unknown in self._measurer.addends and not time.unknowns:
                 # In (k - d)*x, with d per minute and t in hours, k could be per either.
                 rates = [(x, power) for x, power in unit.atoms().items() if x.dimension == TIME_DIMENSION and power < 0]
                 others += [unit * (time / Unit.of(atom)) ** power for atom, power in rates]
@@ -201,26 +219,27 @@ class _UnitCheck:
                 yield self._messages.ambiguous_scale(unknown, spot, unit, reason)
 
     def _filled(self, formula: Expr) -> Expr:
-        def rule(node: Expr, args: list[Expr]) -> Expr:
-            if node.op != "scaled":
-                return node.with_args(args)
-            ratio = self._solution(node.value.ratio)
-            return args[0] if not ratio.powers or ratio.dimension() else converted(args[0], ratio)
+        return fold([formula], self._with_factor, self._with_factors)[0] if formula.args else formula
 
-        return fold([formula], rule, self._with_factors)[0]
+    def _with_factor(self, node: Expr, args: list[Expr]) -> Expr:
+        if node.op != "scaled":
+            return node.with_args(args)
+        ratio = self._solution(node.value.ratio)
+        return args[0] if not ratio.powers or ratio.dimension() else converted(args[0], ratio)
 
     def result(self) -> tuple[Scheme, dict[Expr, Expr]]:
         model, scheme = self._model, self._model.scheme
         definitions = {key: self._filled(formula) for key, formula in self._definitions.items()}
         names = ("t", *scheme.species, *scheme.parameters, *equations_of(scheme).quantities)
-        found = {text: unit for text in names if not (unit := self.unit_of(text)).unknowns()}
+        found = {text: unit for text in names if not (unit := self.unit_of(text)).unknowns}
+        measure_of, text_of = cache(_measure), cache(model.lexicon.text)
         units = Units(
-            texts={text: model.declared.get(text) or model.lexicon.text(unit) for text, unit in found.items()},
+            texts={text: model.declared.get(text) or text_of(unit) for text, unit in found.items()},
             declared=dict(model.declared),
             own=model.lexicon.own,
             pinned=frozenset(key.value for key in _with_sources(list(self._pinned), definitions)),
-            measures={text: measure for text, unit in found.items() if (measure := _measure(unit))},
-            flows=tuple(_measure(self._solution(flow)) for flow in self._flows),
+            measures={text: measure for text, unit in found.items() if (measure := measure_of(unit))},
+            flows=tuple(measure_of(self._solution(flow)) for flow in self._flows),
             scheme=scheme,
             definitions={key: (formula, definitions[key]) for key, formula in model.definitions.items()},
         )

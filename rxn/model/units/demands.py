@@ -2,30 +2,38 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from itertools import product
 
 from rxn.errors import Place
 from rxn.model.definitions import Definitions
 from rxn.model.equations import changes, homes, site
-from rxn.model.expression import ONE, Expr, name
+from rxn.model.expression import ONE, Expr, name, number
 from rxn.model.formulas.arithmetic import evaluate
 from rxn.model.formulas.notation import label
-from rxn.model.scheme import Assumption, Event, Law, Reaction, Schedule, Scheme, Side, as_formula
-from rxn.model.units.algebra import PURE, Exponent, Unit, UnknownUnit
+from rxn.model.scheme import Assumption, Event, Law, Reaction, Schedule, Scheme, Side
+from rxn.model.units.algebra import PURE, Exponent, Unit
 from rxn.model.units.measuring import Measured, Measurer, unscaled
 from rxn.model.units.solver import Demand, Message, Rank, Spot
 
+_CONSTANT = Message("this rate constant has the wrong unit", "this reaction's rate constant must be")
+_RATE = Message("this rate has the wrong unit", "this reaction's rate must be")
+_NAMED_RATE = Message("this reaction's name stands for its rate, but has another unit", "the name is", "the rate")
+_SPECIES_DIFFER = Message("this reaction's species have different units", "the rate is")
+_CHANGE = Message("this reaction's rate does not fit its species", "it must be", "the change")
+
 
 class Statements:
-    """`anchors` tells where each species' equation is, and `law_places` where each reaction's laws are."""
+    """`declared` has the text of each name's unit, `anchors` the place of each species' equation, and
+    `law_places` those of each reaction's laws.
+    """
 
     def __init__(
         self,
         scheme: Scheme,
         measurer: Measurer,
-        declared: Collection[str],
+        declared: Mapping[str, str],
         anchors: Mapping[str, Place],
         law_places: list[tuple[Place, ...]],
     ) -> None:
@@ -46,13 +54,15 @@ class Statements:
 
     def _is_numbered(self, key: Expr) -> None:
         if key.value not in self._declared:
-            (unknown,) = self._measurer.unit_of(key.value).unknowns()
+            (unknown,) = self._measurer.unit_of(key.value).unknowns
             self._measurer.numbered[unknown] = Spot(self._scheme.places.get(key))
 
     def _definition(self, key: Expr, formula: Expr) -> Expr:
-        measurer, at = self._measurer, Spot(self._scheme.places.get(key), None, formula)
+        measurer, unit = self._measurer, self._measurer.unit_of(key.value)
+        if formula.op == "unit" and formula.args[0].op == "number" and formula.value == self._declared.get(key.value):
+            return formula.args[0]
+        at = Spot(self._scheme.places.get(key), None, formula)
         measurer.begin_statement()
-        unit = measurer.unit_of(key.value)
         wording = Message(f"{label(key)} and its value have different units", f"{key.value} is")
         if key.value in self._declared:
             return measurer.branchwise(formula, at, lambda part, at: self._value(part, at, unit, wording))
@@ -101,40 +111,45 @@ class Statements:
         measurer, steps, at = self._measurer, reaction.steps(), Spot(reaction.place)
         measurer.begin_statement()
         column = {
-            species: measurer.measure(as_formula(change), at._replace(part=as_formula(change)))
-            for species, change in changes(steps[0], self._scheme.fixed).items()
+            species: self._coefficient(change, at) for species, change in changes(steps[0], self._scheme.fixed).items()
         }
         # How much of the reaction makes one unit of each species.
         extents = {species: self._amount(species) / change.unit for species, change in column.items()}
-        # A reaction's name stands for its rate with no factor, so the rate is converted to the name's unit.
-        flow = measurer.unit_of(reaction.name) if reaction.name else Unit.of(UnknownUnit())
-        flow *= PURE if reaction.named_in_amounts else self._volume(site(steps[0], self._home))
-        self.flows.append(flow)
-        ranks = (Rank.LAW if reaction.name in self._declared else Rank.LIKENESS, Rank.CONVERSION)
-        laws = [
-            self._law(step, place, column, extents, flow, rank)
-            for step, place, rank in zip(steps, places, ranks, strict=False)
-        ]
-        wording = Message("this reaction's rate does not fit its species", "it must be", "the change")
+        laws, flow = list[Law](), PURE
+        for step, place in zip(steps, places, strict=True):
+            volume = self._volume(site(step, self._home))
+            law = self._law(step, place, column, extents, volume)
+            rank = Rank.CONVERSION if laws else Rank.LAW if reaction.name in self._declared else Rank.LIKENESS
+            if not laws:
+                # A reaction's name stands for its rate with no factor, so the rate is converted to the name's unit.
+                flow = measurer.unit_of(reaction.name) if reaction.name else measurer.common(law.unit)
+                flow *= PURE if reaction.named_in_amounts else volume
+                self.flows.append(flow)
+            laws.append(Law(measurer.restated(law, flow / volume, rank, _NAMED_RATE), step.law.mass_action))
         self.yields.append(
             {
-                species: Expr("scaled", change.formula, value=Demand(change.unit, PURE, Rank.RIVAL, at, wording))
+                species: Expr(
+                    "scaled", change.formula, value=Demand(change.unit, PURE, Rank.RIVAL, at, _CHANGE, change.unit)
+                )
                 for species, change in column.items()
                 if not change.bare
             }
         )
-        converted = []
+        converted = {}
         for species, change in column.items():
             moved = Measured(change.formula, change.unit * flow, at)
-            want = self._amount(species) / self._time
-            converted.append((species, measurer.restated(moved, want, Rank.CONVERSION, wording)))
+            converted[species] = measurer.restated(moved, self._amount(species) / self._time, Rank.CONVERSION, _CHANGE)
+        is_plain = all(type(size) is int for _, size in reaction.reactants + reaction.products)
+        is_plain = is_plain and all(converted[species] is change.formula for species, change in column.items())
+        if is_plain and laws == [step.law for step in steps]:
+            return reaction
         return replace(
             reaction,
             reactants=self._plain(reaction.reactants),
             products=self._plain(reaction.products),
             law=laws[0],
             backward=laws[1] if laws[1:] else None,
-            converted=tuple(converted),
+            converted=None if is_plain else tuple(converted.items()),
         )
 
     def _plain(self, side: Side) -> Side:
@@ -144,39 +159,35 @@ class Statements:
         volume = name(self._home[species]) if species in self._home else ONE
         return self._measurer.unit_of(species) * self._volume(volume)
 
+    def _coefficient(self, size: int | Expr, at: Spot) -> Measured:
+        if isinstance(size, int):
+            return Measured(number(size), PURE, at, bare=True)
+        return self._measurer.measure(size, at._replace(part=size))
+
     def _law(
-        self,
-        step: Reaction,
-        place: Place,
-        column: Mapping[str, Measured],
-        extents: Mapping[str, Unit],
-        flow: Unit,
-        rank: Rank,
-    ) -> Law:
-        measurer, at, volume = self._measurer, Spot(step.place), self._volume(site(step, self._home))
+        self, step: Reaction, place: Place, column: Mapping[str, Measured], extents: Mapping[str, Unit], volume: Unit
+    ) -> Measured:
+        """The step's rate constant or rate, with the unit of the rate."""
+        measurer, at = self._measurer, Spot(step.place)
         # The rate is counted in the reactants that are used up, and by preference in those with a plain coefficient.
         used = [species for species, _ in step.reactants if species in column] or list(column)
         leading = [species for species in used if column[species].bare] or used
         for first, other in product(leading, column):
-            if first != other:
+            if extents[first] is not extents[other]:
                 per = volume if self._home.get(first) == self._home.get(other) else PURE
-                measurer.demand(
-                    extents[other] / per, extents[first] / per, Rank.LIKENESS, at, self._unlike(first, other)
-                )
-        rate, wording = (Unit.of(UnknownUnit()), Message("this reaction's species have different units", "the rate is"))
-        for species in leading:
-            measurer.demand(extents[species] / volume / self._time, rate, Rank.LIKENESS, at, wording)
+                wording = self._unlike(first, other)
+                measurer.demand(extents[other] / per, extents[first] / per, Rank.LIKENESS, at, wording)
+        orders = step.reactants if step.law.mass_action else ()
+        evidence = [(extents[species] / volume / self._time, Rank.LIKENESS) for species in leading]
+        evidence += [(measurer.unit_of(x) / self._time, Rank.RIVAL) for x, _ in orders if x not in column]
+        rate = measurer.common(*(unit for unit, _ in evidence if leading))
+        for unit, rank in evidence:
+            measurer.demand(unit, rate, rank, at, _SPECIES_DIFFER)
         reactants = PURE
-        for species, size in step.reactants if step.law.mass_action else ():
+        for species, size in orders:
             reactants *= measurer.unit_of(species).raised(self._order(size, at))
-            if species not in column:
-                measurer.demand(measurer.unit_of(species) / self._time, rate, Rank.RIVAL, at, wording)
-        what = "rate constant" if step.law.mass_action else "rate"
-        wording = Message(f"this {what} has the wrong unit", f"this reaction's {what} must be")
-        spot = Spot(place, None, step.law.formula)
-        law = measurer.termwise(step.law.formula, spot, rate / reactants, wording)
-        wording = Message("this reaction's name stands for its rate, but has another unit", "the name is", "the rate")
-        return Law(measurer.restated(Measured(law, rate, at), flow / volume, rank, wording), step.law.mass_action)
+        spot, wording = Spot(place, None, step.law.formula), _CONSTANT if step.law.mass_action else _RATE
+        return Measured(measurer.termwise(step.law.formula, spot, rate / reactants, wording), rate, at)
 
     def _order(self, size: int | Expr, at: Spot) -> Exponent:
         """A reactant's coefficient, as the exponent that it is in mass action."""

@@ -16,6 +16,10 @@ def filled(scheme: Scheme, fill: Callable[[Expr], Expr], yields: list[dict[str, 
     """The scheme with its factors, which `fill` puts into one formula."""
 
     def reaction(old: Reaction, pure: dict[str, Expr]) -> Reaction:
+        law = Law(fill(old.law.formula), old.law.mass_action)
+        backward = old.backward and Law(fill(old.backward.formula), old.backward.mass_action)
+        if old.converted is None:
+            return old if (law, backward) == (old.law, old.backward) else replace(old, law=law, backward=backward)
         used, made = dict(old.reactants), dict(old.products)
         for species, change in pure.items():
             if fill(change) is not unscaled(change) and species in made:
@@ -26,11 +30,11 @@ def filled(scheme: Scheme, fill: Callable[[Expr], Expr], yields: list[dict[str, 
             old,
             reactants=tuple(used.items()),
             products=tuple(made.items()),
-            law=Law(fill(old.law.formula), old.law.mass_action),
-            backward=old.backward and Law(fill(old.backward.formula), old.backward.mass_action),
+            law=law,
+            backward=backward,
             converted=None,
         )
-        column = {species: _whole(fill(as_formula(change))) for species, change in old.converted or ()}
+        column = {species: _whole(fill(as_formula(change))) for species, change in old.converted}
         is_plain = column == {species: _whole(as_formula(x)) for species, x in changes(new, scheme.fixed).items()}
         return new if is_plain else replace(new, converted=tuple(column.items()))
 

@@ -26,6 +26,7 @@ class Lexicon:
         self._atoms: dict[Meaning, Atom] = {}
         self._molar: dict[Atom, Atom] = {}
         self._together: set[frozenset[Atom]] = set()
+        self._simplest: dict[object, Unit] = {}  # Nothing is simplified before all that is written has been added.
 
     def _atom(self, text: str, meaning: Meaning) -> Atom:
         """h and hour are one atom, spelled as it first was."""
@@ -86,6 +87,18 @@ class Lexicon:
 
         If `wary`, only times cancel, unless what is left is a unit that the model writes or a mere rate.
         """
+        if len(unit.unknowns) == len(unit.powers) == 1:
+            return unit
+        key = wary, *unit.powers.items()
+        if key not in self._simplest:
+            self._simplest[key] = self._simplified(unit, wary)
+        return self._simplest[key]
+
+    def is_simple(self, unit: Unit) -> bool:
+        """Whether it is known, and no reading would simplify it."""
+        return not unit.unknowns and self.simplified(unit).powers == unit.powers
+
+    def _simplified(self, unit: Unit, wary: bool) -> Unit:
         if any(monomial for _, monomial in unit.powers):
             parts = (self.simplified(part, wary).raised({by: Fraction(1)}) for by, part in unit.parts().items())
             return reduce(operator.mul, parts)

@@ -12,7 +12,8 @@ from rxn.model.expression import COMPARISONS, TIME, ZERO, Expr, fold, name, numb
 from rxn.model.formulas.arithmetic import evaluate
 from rxn.model.formulas.notation import abridged, show
 from rxn.model.scheme import Scheme
-from rxn.model.units.algebra import PURE, Exponent, Unit, UnknownUnit, as_exponent
+from rxn.model.units.algebra import PURE, Exponent, Substitution, Unit, UnknownUnit, as_exponent
+from rxn.model.units.lexicon import Lexicon
 from rxn.model.units.solver import Demand, Message, Rank, Spot
 
 _MOST_REPEATS = 100_000
@@ -51,14 +52,29 @@ def unit_for(bare: Expr, unit: str) -> str:
 
 
 class Measurer:
-    """`pinned` holds the exponents that count as their present value, and `moves` tells what varies in a run."""
+    """`pinned` holds the exponents that count as their present value, and `moves` tells what varies in a run.
+
+    `certain` has the units that hold in every reading of the model. What they settle makes no demand.
+    """
 
     def __init__(
-        self, scheme: Scheme, written: Mapping[str, Unit], pinned: Mapping[Expr, Expr], moves: Callable[[Expr], bool]
+        self,
+        scheme: Scheme,
+        lexicon: Lexicon,
+        certain: Mapping[str, Unit],
+        pinned: Mapping[Expr, Expr],
+        moves: Callable[[Expr], bool],
     ) -> None:
+        # Names that are declared alike share an unknown, and so their products, which are worked out once.
+        species, shared = set(scheme.species), dict[tuple[Unit, bool], Unit]()
+        for text, unit in certain.items():
+            if (unit, text in species) not in shared:
+                shared[unit, text in species] = Unit.of(UnknownUnit(text))
+        self._units = {text: shared[unit, text in species] for text, unit in certain.items()}
+        self.known = Substitution({one.unknowns[0]: unit for (unit, _), one in shared.items()})
+        self._common: dict[tuple[Unit, ...], Unit] = {}
         self.unknowns: dict[str, UnknownUnit] = {}
-        self._units: dict[str, Unit] = {}
-        self.demands: list[Demand] = []
+        self.demands: dict[object, Demand] = {}
         # What the user gives as a plain number, and whose scale therefore must not be in doubt.
         self.numbered: dict[UnknownUnit, Spot] = {}
         self.addends: set[UnknownUnit] = set()
@@ -66,7 +82,7 @@ class Measurer:
         # Each exponent, with the unit of its base; None for the order of a reaction.
         self.exponents: list[tuple[Measured, Unit | None]] = []
         self._functions, self._places = scheme.functions, scheme.places
-        self._written, self._pinned, self._moves = written, pinned, moves
+        self._lexicon, self._pinned, self._moves = lexicon, pinned, moves
         self._bodies: dict[str, dict[object, Measured]] = defaultdict(dict)
         self._repeats = 0
 
@@ -75,19 +91,36 @@ class Measurer:
         self._repeats = 0
 
     def unit_of(self, text: str) -> Unit:
-        if text not in self._units:
-            self._units[text] = Unit.of(self.unknowns.setdefault(text, UnknownUnit(text)))
+        if text not in self.unknowns:
+            if text not in self._units:
+                self._units[text] = Unit.of(UnknownUnit(text))
+            (self.unknowns[text],) = self._units[text].unknowns
         return self._units[text]
 
-    def demand(self, have: Unit, want: Unit, rank: Rank, spot: Spot, wording: Message) -> Demand:
-        self.demands.append(Demand(have, want, rank, spot, wording))
-        return self.demands[-1]
+    def common(self, *units: Unit) -> Unit:
+        """An unknown unit, to which these are to be brought. If they leave no choice it is `known` at once."""
+        if units in self._common:
+            return self._common[units]
+        common, values = Unit.of(unknown := UnknownUnit()), [self.known(unit) for unit in units]
+        if values and all(x.powers == values[0].powers and self._lexicon.is_simple(x) for x in values):
+            self.known.solved[unknown], self._common[units] = values[0], common
+        return common
+
+    def demand(self, have: Unit, want: Unit, rank: Rank, spot: Spot, wording: Message) -> Demand | None:
+        """None if it is known to hold. One that a statement makes again is kept once."""
+        if have is want or self.known(have).powers == self.known(want).powers:
+            return None
+        key = have, want, rank, spot, wording
+        if not (demand := self.demands.get(key)):
+            demand = self.demands[key] = Demand(*key, have / want)
+        return demand
 
     def restated(self, part: Measured, want: Unit, rank: Rank, wording: Message) -> Expr:
         """The part in the wanted unit. A bare number has no dimension here, but 0 fits any."""
         if part.bare and evaluate(part.formula) == 0:
             return part.formula
-        return Expr("scaled", part.formula, value=self.demand(part.unit, want, rank, part.at, wording))
+        demand = self.demand(part.unit, want, rank, part.at, wording)
+        return Expr("scaled", part.formula, value=demand) if demand else part.formula
 
     def assigned(self, part: Measured, want: Unit, rank: Rank, wording: Message) -> Expr:
         """The same, where a bare number takes the unit."""
@@ -175,17 +208,19 @@ class Measurer:
         return [self.restated(part, PURE, Rank.LIKENESS, wording) for part in parts], PURE
 
     def alike(self, parts: Sequence[Measured], message: str) -> tuple[list[Expr], Unit]:
-        unit, wording = Unit.of(UnknownUnit()), Message(message, "the other is")
+        units = [] if any(part.bare for part in parts) else [part.unit for part in parts]
+        unit, wording = self.common(*units), Message(message, "the other is")
         return [self.assigned(part, unit, Rank.LIKENESS, wording) for part in parts], unit
 
     def _sum(self, terms: Sequence[Measured]) -> tuple[list[Expr], Unit]:
         """With a bare term the sum is a pure number, so that 1 - p is 0.95 where p is 5%."""
-        unit, wording = (Unit.of(UnknownUnit()), Message("the terms of this sum have different units", "the rest is"))
+        unit = self.common(*(term.unit for term in terms))
+        wording = Message("the terms of this sum have different units", "the rest is")
         if bare := [term.formula for term in terms if term.bare and evaluate(term.formula) != 0]:
             size = unscaled(bare[0].args[0] if bare[0].op == "neg" else bare[0])
             text, hint = abridged(size, 40), unit_for(size, "{have}")
             unit, wording = PURE, wording._replace(other=f"the {text} beside it is", hint=hint)
-        self.addends.update(unknown for term in terms for unknown in term.unit.unknowns())
+        self.addends.update(unknown for term in terms for unknown in term.unit.unknowns)
         return [self._term(term, unit, wording) for term in terms], unit
 
     def _term(self, term: Measured, unit: Unit, wording: Message) -> Expr:
@@ -207,11 +242,11 @@ class Measurer:
         # A unit of its own lets (x/K)^n be converted inside the bracket.
         (inside,), unit = self.alike([base], "")
         self.exponents.append((power._replace(formula=formula), unit))
-        self.bases[unit.unknowns()[0]] = base.unit
+        self.bases[unit.unknowns[0]] = base.unit
         return [inside, formula], unit.raised(exponent)
 
     def _with_unit(self, node: Expr, at: Spot, frame: Arguments) -> Measured:
-        unit = self._written[node.value]
+        unit = self._lexicon.written[node.value]
         wording = Message(f"this cannot be converted to {node.value}", CAST)
         return Measured(self.cast(node.args[0], _within(at, node, node.args[0]), unit, wording, frame), unit, at)
 

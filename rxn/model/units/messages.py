@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 from rxn.errors import Diagnostic, Place, listing
@@ -17,7 +17,8 @@ from rxn.model.units.measuring import AN_EXPONENT, CAST, unit_for
 from rxn.model.units.solver import Demand, Inference, Spot
 
 # For a formula and one of its parts, or None and a whole formula: each place where that part is written.
-Spots = Mapping[tuple[Expr | None, Expr], Sequence[Place]]
+# It is worked out only when a message needs it.
+Spots = Callable[[], Mapping[tuple[Expr | None, Expr], Sequence[Place]]]
 
 _KINDS = {
     "a volume": {"length": 3},
@@ -62,7 +63,7 @@ class UnitMessages:
         # A subtracted term is written without its sign, and a unit that ends a formula is no part of its tree.
         inner = part.args[0] if part.op in ("neg", "unit") else part
         for key in ((spot.whole, part), (spot.whole, inner), (None, part), (None, inner)):
-            later = [place for place in self._spots.get(key, ()) if place.file == anchor.file and place >= anchor[:3]]
+            later = [place for place in self._spots().get(key, ()) if place.file == anchor.file and place >= anchor[:3]]
             if later and (key[0] is not None or min(later).line - anchor.line < 2):
                 return min(later)
         return anchor
@@ -137,7 +138,7 @@ class UnitMessages:
             quoted(text)
             for text in dict.fromkeys([*scheme.parameters, *self._unknowns])
             if text in self._unknowns and name(text) is not part
-            if self._solution(Unit.of(self._unknowns[text])).dimension() == dimension
+            if self._solution.of(self._unknowns[text]).dimension() == dimension
         ]
 
     def _inferences(self, demand: Demand) -> list[str]:
@@ -145,10 +146,10 @@ class UnitMessages:
         written = variables([demand.spot.part]) if demand.spot.part else []
         mentioned = [self._unknowns.get(variable.value) for variable in written]
         notes = []
-        for unknown in dict.fromkeys([*mentioned, *demand.have.unknowns(), *demand.want.unknowns()]):
+        for unknown in dict.fromkeys([*mentioned, *demand.have.unknowns, *demand.want.unknowns]):
             if unknown and unknown.name and (reason := self._solution.reasons.get(unknown)) and reason is not demand:
-                unit, place = self._solution(Unit.of(unknown)), self.place(reason.spot)
-                if place and not unit.unknowns() and reason.wording is not AN_EXPONENT:
+                unit, place = self._solution.of(unknown), self.place(reason.spot)
+                if place and not unit.unknowns and reason.wording is not AN_EXPONENT:
                     notes.append(f"line {place.line} makes {unknown.name} {self._told(unit)}")
         return [f"Where no unit is declared it is inferred: {listing(notes, most=3)}"] if notes else []
 

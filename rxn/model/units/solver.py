@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from enum import IntEnum
 from fractions import Fraction
 from typing import NamedTuple
 
 from rxn.errors import Place
 from rxn.model.expression import Expr
-from rxn.model.units.algebra import Unit, UnknownUnit
+from rxn.model.units.algebra import Substitution, Unit, UnknownUnit
 from rxn.model.units.lexicon import Lexicon
 
 
@@ -49,13 +49,10 @@ class Demand:
     rank: Rank
     spot: Spot
     wording: Message
-    ratio: Unit = field(init=False)
-
-    def __post_init__(self) -> None:
-        self.ratio = self.have / self.want
+    ratio: Unit  # have/want
 
 
-class Inference:
+class Inference(Substitution):
     """Meets the demands in order, each exactly if the earlier ones leave room for that.
 
     `broken` are those that cannot hold, and `converting` those that hold only with a factor.
@@ -69,7 +66,7 @@ class Inference:
         numbered: Collection[UnknownUnit],
         wary: bool = False,
     ) -> None:
-        self.solved = dict(declared)
+        super().__init__(dict(declared))
         self.broken: list[tuple[Demand, Unit, Unit]] = []
         self.converting: list[Demand] = []
         self.reasons: dict[UnknownUnit, Demand] = {}
@@ -78,14 +75,11 @@ class Inference:
         for demand in demands:
             self._meet(demand)
 
-    def __call__(self, unit: Unit) -> Unit:
-        return unit.given(self.solved)
-
     def _meet(self, demand: Demand) -> None:
         ratio = self(demand.ratio)
         if not ratio.powers:
             return
-        if not ratio.dimension():
+        if not (ratio.unknowns or ratio.dimension()):
             self.converting += [demand] * bool(ratio.primes())
             return
         if demand.rank != Rank.RIVAL and not self._eliminate(ratio := self._natural(ratio, demand), demand):
@@ -101,24 +95,25 @@ class Inference:
         In F*C0/V the mL of F should cancel the L of V, and not that of a concentration on the other side.
         """
         lexicon = self._lexicon
-        have, want = (lexicon.simplified(self(side), self._wary) for side in (demand.have, demand.want))
-        if (have / want).powers == ratio.powers or not lexicon.is_familiar(ratio):
-            return have / want
-        return have / want if lexicon.is_familiar(have / want) and not self._wary else ratio
+        simple = lexicon.simplified(self(demand.have), self._wary) / lexicon.simplified(self(demand.want), self._wary)
+        if simple.powers == ratio.powers or not lexicon.is_familiar(ratio):
+            return simple
+        return simple if lexicon.is_familiar(simple) and not self._wary else ratio
 
     def _eliminate(self, ratio: Unit, demand: Demand) -> bool:
         symbolic = {base for base, monomial in ratio.powers if monomial}
-        unknown = min((x for x in ratio.unknowns() if x not in symbolic), key=self._reluctance, default=None)
-        if unknown is None:
+        if not (unknowns := [x for x in ratio.unknowns if x not in symbolic]):
             return False
+        unknown = min(unknowns, key=self._reluctance) if unknowns[1:] else unknowns[0]
         power = ratio.powers[unknown, ()]
-        value = Unit.of(unknown) / ratio ** (power if abs(power) == 1 else Fraction(1, power))
+        root = -power if abs(power) == 1 else Fraction(-1, power)
+        value = Unit([(key, x * root) for key, x in ratio.powers.items() if key[0] is not unknown])
         self.solved[unknown], self.reasons[unknown] = value, demand
         for user in (unknown, *self._users.pop(unknown, ())):
             self.solved[user] = self._lexicon.simplified(self(self.solved[user]), self._wary)
-            if not self.solved[user].unknowns():
+            if not self.solved[user].unknowns:
                 self.reasons[user] = demand
-            for other in self.solved[user].unknowns():
+            for other in self.solved[user].unknowns:
                 self._users[other][user] = None
         return True
 
