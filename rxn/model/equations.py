@@ -160,12 +160,42 @@ class Equations:
     @cached_property
     def right_sides(self) -> tuple[Expr, ...]:
         """dx/dt for each species. That of an algebraic unknown keeps its equation true."""
-        scheme = self._scheme
-        terms: dict[str, list[Expr]] = {species: [] for species in scheme.species}
+        terms: dict[str, list[Expr]] = {species: [] for species in self._scheme.species}
         for step in self.steps:
             speed = rate(step)
             for species, effect in self.effects(step).items():
                 terms[species].append(effect * speed)
+        return self._sides_of(terms)
+
+    @cached_property
+    def netted_sides(self) -> tuple[Expr, ...]:
+        """The same from the `net_terms`, for a solver.
+
+        Rounding in a fast exchange then moves only that exchange, which at once undoes it. In a sum of the gross rates
+        it would make or destroy matter, and a solver would take ever more steps to follow that.
+        """
+        return self._sides_of(self.net_terms)
+
+    @cached_property
+    def net_terms(self) -> dict[str, list[Expr]]:
+        """What each reaction adds to a species' derivative, with those that undo it subtracted first."""
+        exchanges: dict[frozenset[tuple[str, int | Expr]], tuple[list[Reaction], list[Reaction]]] = {}
+        for step in self.steps:
+            column = changes(step, self._scheme.fixed).items()
+            if opposite := exchanges.get(frozenset((species, -change) for species, change in column)):
+                opposite[1].append(step)
+            elif column:
+                exchanges.setdefault(frozenset(column), ([], []))[0].append(step)
+        terms: dict[str, list[Expr]] = {species: [] for species in self._scheme.species}
+        for ways in exchanges.values():
+            volume = site(first := ways[0][0], self._home)
+            ahead, back = (total(rate(x) * _ratio(site(x, self._home), volume) for x in way) for way in ways)
+            for species, effect in self.effects(first).items():
+                terms[species].append(-effect * (back - ahead) if effect.op == "neg" else effect * (ahead - back))
+        return terms
+
+    def _sides_of(self, terms: Mapping[str, list[Expr]]) -> tuple[Expr, ...]:
+        scheme = self._scheme
         sums = [scheme.equations.get(species) or total(parts) for species, parts in terms.items()]
         sides = dict(zip(map(name, terms), self.written_out(sums), strict=True))
         sides |= {unknown: variable("derivative", unknown.value) for unknown in self.residuals}

@@ -48,7 +48,7 @@ class System:
         is_large = len(equations.steps) > _MOST_WRITTEN_OUT and not (lookups or scheme.algebraic)
         if is_large and not any(map(self.depends, equations.volumes.values())):
             self.terms = terms_of(scheme, self.lock, self.depends)
-        formulas = [*self.terms.constants, *self.terms.general] if self.terms else self.lock(equations.right_sides)
+        formulas = [*self.terms.constants, *self.terms.general] if self.terms else self.lock(equations.netted_sides)
         conditions = [event.trigger for event in scheme.events if not isinstance(event.trigger, Schedule)]
         self.conditions = self.lock(self.written_out(conditions))
         self.contained = [index for index, species in enumerate(scheme.species) if species in equations.volumes]
@@ -75,7 +75,7 @@ class System:
 
     @cached_property
     def right_sides(self) -> list[Expr]:
-        return self.lock(self._equations.right_sides)
+        return self.lock(self._equations.netted_sides)
 
     def kernel(self, formulas: Sequence[Expr]) -> Kernel:
         key = tuple(formulas)

@@ -11,13 +11,15 @@ import math
 from rxn.codegen.interpreter import evaluate
 from rxn.codegen.native import EPSILON, Doubles, Ints, padded, simd
 from rxn.ode.rates import rates
-from rxn.ode.structs import Run
+from rxn.ode.solvers.sparse_lu import factor, solve
+from rxn.ode.structs import IMPLICIT, Run
 
 DEFAULT_RTOL = 1e-9
 _DEPTH, _DEPTH_IF_REGROWING, _SHALLOWEST = 1e-30, 1e-200, 1e-14
 _LARGEST_RESET = 1e18
 _LARGEST_DRIFT = 1e9  # A rate such as 1/sqrt(t) is no guide to the scale.
 _SMALLEST = 1e-280
+_ROOM_FOR_ROUNDING, _MOST_SPREAD = 100, 1000  # times the rounding, and times the tolerance
 
 
 def absolute_tolerances(
@@ -129,10 +131,25 @@ def raise_floor(run: Run) -> None:
         _combine(run)
 
 
+def _spread_rounding(run: Run, speeds: Doubles, beside: Doubles, out: Doubles) -> None:
+    """A multiple of what one implicit step makes of the difference between the rates at neighbouring numbers.
+
+    Where large rates cancel, their rounding makes or destroys matter, which no relaxation undoes. It grows with the
+    step, and would hold that short for ever.
+    """
+    is_factored = run.method == IMPLICIT and run.mode.pattern.is_complete and factor(run, run.h)
+    for i in range(run.size):
+        out[i] = run.h * (beside[i] - speeds[i]) if is_factored else 0.0
+    if is_factored:
+        solve(run, out)
+    for i in range(run.size):
+        out[i] = min(_ROOM_FOR_ROUNDING * abs(out[i]), _MOST_SPREAD * run.rtol * abs(run.y[i]))
+
+
 def follow_rounding(run: Run, relaxation: Doubles, work: Doubles) -> None:
     """Allow each species the error that rounding in its rate builds up while it relaxes, or in 1000 steps.
 
-    `work` holds four vectors.
+    `work` holds five vectors.
     """
     rounding, speeds, beside, moved = work, work[run.width :], work[2 * run.width :], work[3 * run.width :]
     evaluate(run.mode.rounding, run.t, run.y, run.p, rounding)
@@ -140,7 +157,8 @@ def follow_rounding(run: Run, relaxation: Doubles, work: Doubles) -> None:
     for i in range(run.size):
         moved[i] = run.y[i] * (1 + 2 * EPSILON)
     rates(run, run.t * (1 + 2 * EPSILON), moved, beside)
-    is_changed = False
+    spread, is_changed = work[4 * run.width :], False
+    _spread_rounding(run, speeds, beside, spread)
     for i in range(run.size):
         # A root at zero has no first-order bound, and there the next numbers tell.
         error = EPSILON * rounding[i] if math.isfinite(rounding[i]) else abs(beside[i] - speeds[i])
@@ -148,6 +166,7 @@ def follow_rounding(run: Run, relaxation: Doubles, work: Doubles) -> None:
         plain = run.rtol * abs(run.y[i]) + _raised_floor(run, i)
         # A rate that is itself accurate needs no allowance, however large it is for a moment.
         moved[i] = noise if plain <= noise < math.inf and error >= run.rtol * abs(speeds[i]) else 0.0
+        moved[i] = max(moved[i], spread[i]) if plain <= spread[i] else moved[i]
         is_changed |= not (plain + run.noise[i]) / 1000 < plain + moved[i] < 10 * (plain + run.noise[i])
     if is_changed:
         for i in range(run.size):

@@ -168,3 +168,22 @@ def test_a_value_defined_by_a_power_of_zero_has_derivatives_unless_they_are_infi
     assert rxn.sensitivity(net, until=1, by=["n"])["x", "n"][-1] == 0
     with pytest.raises(rxn.RxnError, match="defined from L has no finite derivative"):
         rxn.sensitivity(net, until=1, by=["L"])
+
+
+GENE = "0 -> M @ rate(0.09*A/(1 + A)); M -> 0 @ 0.06; M -> M + P @ 0.5; P -> 0 @ 2e-3; 0 -> A @ 0.01; B -> 0 @ 4e-3"
+
+
+@pytest.mark.parametrize(
+    ("exchanges", "error", "steps"),
+    [
+        ("A <-> B @ 8e6, 3e7; A + P <-> C @ 4e5, 3e5", 1e-9, 3000),
+        ("A -> B @ 8e6; C -> A + P @ 3e5; B -> A @ 3e7; A + P -> C @ 4e5", 1e-9, 3000),
+        ("compartment V = 1: A, P, M, B; compartment W = 7: C; A <-> B @ 8e6, 3e7; A + P <-> C @ 4e5, 3e5", 1e-9, 3000),
+        ("A -> B @ 8e6; B -> E @ 3e7; E -> A @ 1e9; A + P -> C @ 4e5; C -> D @ 3e5; D -> A + P @ 1e7", 5e-5, 50_000),
+    ],
+)
+def test_rounding_in_fast_reactions_does_not_hold_back_a_slow_process(exchanges, error, steps):
+    """At rest the loss of B equals the source of A. A sum of the gross rates takes millions of steps to get there."""
+    run = rxn.simulate(rxn.parse(f"{GENE}; {exchanges}"), times=[1e8])
+    assert run["B"] == approx([0.01 / 4e-3], rel=error)
+    assert run.solver.steps < steps
