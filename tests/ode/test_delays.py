@@ -169,6 +169,12 @@ def test_sensitivities_agree_with_differences(text):
             assert result[column, key] == approx((up[column] - down[column]) / 2e-5, rel=1e-4, abs=3e-6), (column, key)
 
 
+@pytest.mark.parametrize(("tau", "end"), [(0.5, 2), (0.3, 0.9)])
+def test_the_sensitivity_to_a_delay_where_the_run_ends_on_a_breakpoint(tau, end):
+    result = rxn.sensitivity(rxn.parse(f"A -> 0 @ 1; A = 1; tau = {tau}; r = delay(A, tau)"), times=[end])
+    assert result["r", "tau"] == approx([np.exp(tau - end)], rel=1e-6)
+
+
 def test_a_delay_is_scanned_and_fitted():
     net, times, lags = rxn.parse(LINEAR + "; z = delay(x, tau)"), np.linspace(0.5, 6, 12), [0.01, 0.5, 0.9, 1.4, 2]
     found = rxn.scan(net, {"tau": lags}, times=times)

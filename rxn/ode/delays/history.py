@@ -89,7 +89,9 @@ def last_record(run: Run, index: int) -> int:
 
 
 def first_record(run: Run, index: int) -> int:
-    return max(int(breakpoint(run, run.history.segments[index])[FIRST]), run.history.dropped)
+    """The level record at a breakpoint has no slope, so it counts only until a step follows it."""
+    level = int(breakpoint(run, run.history.segments[index])[FIRST])
+    return max(min(level + 1, last_record(run, index)), run.history.dropped)
 
 
 def record_at(run: Run, index: int, then: float) -> int:
