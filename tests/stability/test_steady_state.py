@@ -42,6 +42,9 @@ def rest(text):
         (f"{BISTABLE} + (1 if 1e6 < t < 1e6 + 1 else 0)", [1]),
         (f"{BISTABLE} + exp(-(t - 1e4)^2)", [1]),
         (f"{BISTABLE}; when t > 1e9: x = 0.6", [1]),
+        (f"{BISTABLE}; when t > 1e20: x = 0.6", [1]),
+        ("dx/dt = k - x; k = 1; s = 1e40; when x > 0.5: s = t + 1e6; when t > s: k = 2", [2]),
+        ("dx/dt = 1 - x + a*tanh(mod(t, 41.5) - 41); a = 1; when t > 300: a = 0", [1]),
         ("dx/dt = t/(1 + t) - x", [1]),
         ("dx/dt = (1 if mod(t, 24) < 12 and t < 100 else 0) + 1 - x", [1]),
         ("A -> B @ 1; at 0 every 8 until 80: A += 1", [0, 11]),
@@ -83,6 +86,24 @@ def test_what_rounding_alone_would_move_has_a_warning():
     with pytest.warns(rxn.RxnWarning, match="z would drift"):
         point = rest("dx/dt = 1 - 3*x; dz/dt = max(x - 1/3, 0); x(0) = 4/3")
     assert point["z"] == pytest.approx(1 / 3)
+
+
+def test_the_solvers_error_at_a_corner_is_not_taken_for_growth():
+    text = "dx/dt = x*(1/y - 1); dy/dt = x - 3*y^0.12; x(0) = 4; y(0) = 1; dz/dt = max(x - 3, 0) - max(y - 1, 0)"
+    expected = rxn.simulate(rxn.parse(text), times=[300], method="radau", rtol=1e-11)["z"][0]
+    assert rest(text).state == pytest.approx({"x": 3, "y": 1, "z": expected}, rel=1e-6)
+
+
+def test_a_slow_loss_behind_fast_exchanges_is_not_taken_for_growth():
+    gene = "0 -> M @ rate(0.5*A/(1 + A)); M -> 0 @ 1e-3; M -> M + P @ 0.04; P -> 0 @ 5e-3"
+    point = rest(f"0 -> A @ 1e-3; A <-> B @ 2e5, 2e6; B -> 0 @ 2e-3; A + P <-> C @ 3e6, 4e3; {gene}")
+    assert (point["A"], point["B"], point["C"]) == pytest.approx((5, 0.5, 1.25e7), rel=1e-6)
+
+
+def test_digits_that_rounding_may_have_cost_are_warned_of():
+    with pytest.warns(rxn.RxnWarning, match="rounding in the fastest rates"):
+        point = rest("dA/dt = 1e-5 - 1.3e7*A + 1e7*B; dB/dt = 1.3e7*A - 1e7*B - 1e-5*B")
+    assert point["B"] == pytest.approx(1, rel=1e-3)
 
 
 def test_an_epidemic_ends_at_its_final_size():

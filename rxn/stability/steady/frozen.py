@@ -12,7 +12,8 @@ import numpy as np
 from rxn.arrays import Array, Integers, Mask
 from rxn.codegen.interpreter import Code, evaluate_rows
 from rxn.codegen.native import address, indices, view
-from rxn.model.expression import Expr
+from rxn.model.equations import equations_of
+from rxn.model.expression import Expr, total
 from rxn.model.network import Network
 from rxn.model.scheme import Scheme
 from rxn.ode.modes import Mode
@@ -126,6 +127,15 @@ class FrozenSystem:
         sizes = self._values(self._code["rounding owner"], state)
         return np.where(sizes < np.inf, sizes, 0.0)
 
+    def net_turnover(self, state: Array) -> Array:
+        """The part of that which can make or destroy matter. Rounding within a reaction's net rate cannot."""
+        system = system_of(self.network.scheme)
+        if system.terms or self.sliding:
+            return self.turnover(state)
+        terms = equations_of(self.network.scheme).net_terms.values()
+        sums = system.written_out([total(Expr("abs", term) for term in parts) for parts in terms])
+        return np.where(system.is_reacting, self.evaluate(system.clamped(sums), state), self.turnover(state))
+
     @property
     def pattern(self) -> tuple[Integers, Integers]:
         return self.mode.jacobian[:2]
@@ -138,6 +148,12 @@ class FrozenSystem:
         matrix = np.zeros((self.size, self.size))
         matrix[self.pattern] = entries
         return matrix
+
+    def relaxation(self, state: Array) -> Array:
+        """The rate at which each species would return if it alone were moved: the size of the Jacobian's diagonal."""
+        (rows, columns), rates = self.pattern, np.zeros(self.size)
+        rates[rows[rows == columns]] = np.fmax(np.abs(self.entries(state)[rows == columns]), 0)
+        return rates
 
     def without(self, state: Array, vanishing: Mask) -> Array:
         """The state without those `vanishing` species that nothing makes once they are gone."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import weakref
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,10 +17,13 @@ from rxn.model.formulas.intervals import enclosures
 from rxn.model.scheme import Event, Schedule, Scheme
 from rxn.ode.system import system_of
 
+if TYPE_CHECKING:
+    from rxn.stability.steady.frozen import FrozenSystem
+
 LAST_TIME = 1e30
 _SAMPLES = np.geomspace(1e-12, LAST_TIME, 170) * 0.9876543
 _PERIODIC = ("floor", "ceil", "mod", "sin", "cos", "tan")
-_LATEST_TURN = 1e15  # What turns later than this is taken to turn without end, as sin(t) does.
+_LATEST_TURN = 1e15  # A sum that changes sign later than this may do so by rounding.
 
 
 class Inputs:
@@ -29,29 +33,37 @@ class Inputs:
         self._system = system = system_of(scheme)
         self._species, self._places, equations = scheme.species, scheme.places, equations_of(scheme)
         self._scheduled = [event for event in scheme.events if isinstance(event.trigger, Schedule)]
-        self._triggered = [event for event in scheme.events if isinstance(event.trigger, Expr)]
         times = [x for event in self._scheduled if isinstance(event.trigger, Schedule) for x in event.trigger.in_full()]
         self._schedules = system.written_out(times)
         self._delays = system.written_out([event.delay for event in scheme.events if event.delay])
-        self._conditions = system.written_out([x for event in self._triggered for x in event.timing()])
         switches = [g for g, _ in system.switches if Depends.TIME in system.depends(g)]
-        self._sides = system.written_out(equations.right_sides) if system.depends_on_time or switches else []
+        # If time only turns comparisons such as t > 5, nothing follows their last turn, and no rate need be sampled.
+        self._is_stepwise = not (
+            system.depends_on_time
+            or any(is_floor and g in switches for g, is_floor in system.switches)
+            or any(node.op in (*_PERIODIC, "level") or system.depends(node) & Depends.STATE for node in walk(switches))
+        )
+        self._triggered = [x for x in scheme.events if isinstance(x.trigger, Expr) and not self._is_stepwise]
+        self._conditions = system.written_out([x for event in self._triggered for x in event.timing()])
+        self._sides = [] if self._is_stepwise else system.written_out(equations.right_sides)
         # A pulse or a step has a sum such as t - 100 in it, which changes sign there.
-        nodes = [node for node in walk([*self._sides, *self._conditions]) if Depends.TIME in system.depends(node)]
-        self._turning = [node for node in nodes if node.op in ("+", "<", "<=", ">", ">=")]
+        formulas = switches if self._is_stepwise else [*self._sides, *self._conditions]
+        nodes = [node for node in walk(formulas) if Depends.TIME in system.depends(node)]
+        self._turning = [node for node in nodes if node.op in ("+", "<", "<=", ">", ">=") or node in switches]
         self._turning += [node.args[0] - node.args[1] for node in nodes if node.op in ("==", "!=")]
         self._turning += [node.args[0] - x for node in nodes if node.op in ("min", "max") for x in node.args[1:]]
-        # Samples could miss a brief pulse that comes again and again, so such formulas are bounded as well.
-        is_periodic = any(node.op in _PERIODIC for node in nodes)
-        bounded = enclosures([*self._sides, *self._conditions] * is_periodic, {TIME: (TIME, number(10**30))})
+        # Samples could miss a brief pulse that comes again and again, so such formulas are bounded instead.
+        periodic = {node for node in nodes if node.op in _PERIODIC}
+        self._turning = [x for x in self._turning if not periodic or periodic.isdisjoint(walk([x]))]
+        bounded = enclosures(formulas if periodic else [], {TIME: (TIME, number(10**30))})
         self._spreads = [high - low for low, high in bounded]
         self._is_state_free = not any(Depends.STATE in system.depends(x) for x in (*self._turning, *self._schedules))
         self._remembered: tuple[bytes, float] = b"", 0.0
         self._last_rows = [node.value.times[-1] for node in equations.inputs]
-        self.exist = bool(self._last_rows or self._sides or self._scheduled or self._delays)
+        self.exist = bool(self._last_rows or self._sides or switches or self._scheduled or self._delays)
 
     def _sampled(self, formulas: list[Expr], times: Array, state: Array, p: Array) -> Array:
-        return self._system.kernel(formulas).rows(times, np.tile(state, (len(times), 1)), p)
+        return self._system.kernel(formulas).rows(times, state[None].repeat(len(times), axis=0), p)
 
     def _timetable(self, state: Array, p: Array) -> Array:
         """For each scheduled event its first time, its period or 0, and its last time."""
@@ -69,17 +81,23 @@ class Inputs:
         first, _, last = self._timetable(state, p).T
         signs = np.sign(self._sampled(self._turning, _SAMPLES, state, p))
         turns = np.where(np.abs(np.diff(signs, axis=0)) > 0, _SAMPLES[1:, None], 0).max(axis=0)
-        times = [*self._last_rows, *np.where(last < math.inf, last, first), *turns[turns < _LATEST_TURN]]
+        turns = turns if self._is_stepwise else turns[turns < _LATEST_TURN]
+        times = [*self._last_rows, *np.where(last < math.inf, last, first), *turns]
         self._remembered = key, (time := float(max(times, default=0.0)))
         return time
 
-    def horizons(self, state: Array, p: Array) -> list[float]:
+    def duration(self, p: Array) -> float:
+        """About how long a run with these constants has changes in store, the delays of its events included."""
+        state = p[self._system.initial]
+        delays = self._system.kernel(self._delays)(0.0, state, p).tolist() if self._delays else []
+        return max([self.last_change(state, p), *(delay for delay in delays if delay < math.inf)])
+
+    def horizons(self, p: Array) -> list[float]:
         """The ends of ever longer runs. One that is too long for its pulses could miss them."""
         if not self.exist:
             return [LAST_TIME]
-        delays = self._system.kernel(self._delays)(0.0, state, p).tolist() if self._delays else []
-        first = 1e3 * max(self.last_change(state, p), *(delay for delay in delays if delay < math.inf), 1.0)
-        endless = [period for _, period, last in self._timetable(state, p).tolist() if last == math.inf]
+        first, timetable = 1e3 * max(self.duration(p), 1.0), self._timetable(p[self._system.initial], p)
+        endless = [period for _, period, last in timetable.tolist() if last == math.inf]
         longest = min([LAST_TIME, *(5e5 * period for period in endless)])
         return list(dict.fromkeys(min(first * 1e4**stage, longest) for stage in range(9)))
 
@@ -92,9 +110,11 @@ class Inputs:
         is_finite = np.isfinite(self._sampled(self._sides, _SAMPLES, state, p)).all(axis=1)
         return float(_SAMPLES[is_finite][-1]) if is_finite.any() else LAST_TIME
 
-    def disturbance(self, time: float, state: Array, p: Array, relaxation: Array, scales: Array) -> RxnError | None:
-        """What would move the state after this time. `relaxation` holds the rate at which each species returns."""
-        later = _SAMPLES[time < _SAMPLES]
+    def disturbance(self, system: FrozenSystem, time: float, state: Array, scales: Array) -> RxnError | None:
+        """What would move the state after this time."""
+        if self._is_stepwise and not self._scheduled:
+            return None
+        later, p = _SAMPLES[time < _SAMPLES], system.p
         due = [event for event, row in zip(self._scheduled, self._timetable(state, p), strict=True) if row[2] > time]
         spreads = self._system.kernel(self._spreads)(time, state, p) if self._spreads else np.zeros(0)
         if self._triggered:
@@ -105,7 +125,7 @@ class Inputs:
             return RxnError("there is no steady state: this event does not stop firing", event.place, _EVENT_HINT)
         if not self._sides:
             return None
-        rates = self._sampled(self._sides, later, state, p)
+        rates, relaxation = self._sampled(self._sides, later, state, p), system.relaxation(state)
         is_finite, allowed = np.isfinite(rates).all(axis=1), 1e-5 * scales * (relaxation + 1 / later[:, None])
         is_driven = (np.abs(rates[is_finite] - rates[is_finite][-1:]) > allowed[is_finite]).any(axis=0)
         if self._spreads:

@@ -8,15 +8,12 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from rxn.arrays import Array, Mask
+from rxn.arrays import Array, Complex, Mask
 from rxn.codegen.native import EPSILON, address, ints
 from rxn.stability.steady.frozen import FrozenSystem
 from rxn.stability.steady.inputs import LAST_TIME
 from rxn.stability.steady.polishing import eliminate
-
-Complex = NDArray[np.complex128]
 
 LARGEST_DENSE = 1200  # species
 _SLOWEST_COUNTED = 20  # eigenvalues of a model that is too large to have them all
@@ -30,10 +27,12 @@ class Totals:
 
     def __init__(self, laws: Array, state: Array, reference: Array) -> None:
         (count, size), dependent = laws.shape, ints([0] * len(laws))
-        rows, state = np.hstack([laws, np.eye(count)]), np.ascontiguousarray(state)
-        eliminate(address(rows), count, size, address(state), address(dependent))
-        self.dependent: list[int] = dependent[dependent >= 0].tolist()
-        self.weights, self.mixing = np.hsplit(rows[dependent >= 0], [size])
+        rows, state = np.concatenate([laws, np.eye(count)], axis=1), np.ascontiguousarray(state)
+        if count:
+            eliminate(address(rows), count, size, address(state), address(dependent))
+            rows, dependent = rows[dependent >= 0], dependent[dependent >= 0]
+        self.dependent: list[int] = dependent.tolist()
+        self.weights, self.mixing = rows[:, :size], rows[:, size:]
         self.values = self.weights @ reference
         self.is_free = np.ones(size, dtype=bool)
         self.is_free[self.dependent] = False
@@ -83,7 +82,7 @@ class NewtonMatrix:
 
     @cached_property
     def solve(self) -> Callable[[Array], Array]:
-        if self._system.size <= LARGEST_DENSE:
+        if is_dense(self._system.size):
             return self._inverse.__matmul__
         from scipy import sparse
         from scipy.sparse.linalg import splu
@@ -108,7 +107,7 @@ class NewtonMatrix:
     def eigenvalues(self, is_regular: bool) -> Complex:
         """Of the reduced Jacobian. Those of a stiff model that are lost beside the largest come from the inverse."""
         free = self._totals.is_free
-        if self._system.size > LARGEST_DENSE:
+        if not is_dense(self._system.size):
             from scipy.sparse.linalg import LinearOperator, eigs
 
             inverse = LinearOperator((len(free),) * 2, lambda vector: self.solve(free * vector.ravel()), dtype=float)
@@ -121,6 +120,11 @@ class NewtonMatrix:
             small = small[np.abs(small) < math.sqrt(np.nanmin(np.abs(small)) * sizes.max())]
             values[np.argsort(sizes)[: len(small)]] = small
         return values
+
+
+def is_dense(size: int) -> bool:
+    """Whether a model of so many species has dense matrices, and with them all its eigenvalues."""
+    return size <= LARGEST_DENSE
 
 
 def is_stiff(sizes: Array) -> bool:

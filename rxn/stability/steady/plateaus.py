@@ -14,7 +14,7 @@ from functools import cached_property
 
 import numpy as np
 
-from rxn.arrays import Array, Mask
+from rxn.arrays import Array, Complex, Mask
 from rxn.codegen.native import EPSILON, view
 from rxn.errors import Diagnostic, RxnError, listing, warn
 from rxn.model.expression import variables
@@ -28,7 +28,6 @@ from rxn.ode.system import system_of
 from rxn.stability.steady.frozen import FrozenSystem, Polisher, prepared_mode
 from rxn.stability.steady.inputs import LAST_TIME, inputs_of
 from rxn.stability.steady.newton import (
-    Complex,
     NewtonMatrix,
     Totals,
     is_stiff,
@@ -38,6 +37,7 @@ from rxn.stability.steady.newton import (
 from rxn.stability.steady.polishing import STILL
 
 _PATIENCE = 8000  # steps
+_LARGEST_UNSAID, _STALLED = 1e-5, 0.02  # shares of rounding in a rise
 
 
 @dataclass(frozen=True, eq=False)
@@ -184,11 +184,8 @@ class Plateaus:
     def _is_final(self, rest: Rest, time: float, scales: Array) -> bool:
         if not self._inputs.exist:
             return True
-        system, (rows, columns) = rest.system, rest.system.pattern
-        relaxation = np.zeros(system.size)
-        relaxation[rows[rows == columns]] = np.abs(np.nan_to_num(system.entries(rest.state)[rows == columns]))
-        self.disturbance = self._inputs.disturbance(time, rest.state, system.p, relaxation, scales)
-        return not self.disturbance and self._inputs.last_change(rest.state, system.p) <= time
+        self.disturbance = self._inputs.disturbance(rest.system, time, rest.state, scales)
+        return not self.disturbance and self._inputs.last_change(rest.state, rest.system.p) <= time
 
     def _reference(self) -> Array:
         """A state with the totals that the last event has left, from before rounding has had time to move them."""
@@ -211,7 +208,11 @@ class Plateaus:
         states, reference = self.states, self._reference().copy()
         totals = Totals(system.laws(), states[min(first + 2, last)], reference)
         rows = np.arange(first, last + 1)[totals.hold_at(states[first : last + 1])]
-        if len(rows) < 2 or self._has_stalled(system, first, scales):
+        if len(rows) < 2:
+            return None
+        rise, error = self._last_rise(system, first, scales)
+        if error >= _STALLED:
+            self.stalled = min(self.stalled or rise, rise)
             return None
         moves = np.abs(states[rows[1:]] - states[rows[:-1]])
         best = int(np.maximum((moves / scales).max(axis=1), 1e-13).argmin())
@@ -239,30 +240,31 @@ class Plateaus:
         if self._will_leave(values, last):
             return None
         self._warn_of_drift(totals, state, last, scales)
+        if error > _LARGEST_UNSAID:
+            message = f"rounding in the fastest rates may have moved this steady state by {error:.0e} of its size"
+            warn(Diagnostic(message, hint="make the fastest reactions slower, or remove them with rxn reduce"))
         peaks, is_regular = view(self._run.peaks, system.size).copy(), not self.polisher.is_possible and values.all()
         return Rest(system, reference, state, time, values, bool(is_regular), peaks)
 
-    def _has_stalled(self, system: FrozenSystem, first: int, scales: Array) -> bool:
-        """Whether the last large rise before a plateau was so slow that rounding may have ended it.
+    def _last_rise(self, system: FrozenSystem, first: int, scales: Array) -> tuple[int, float]:
+        """The row of the last large rise before a plateau, and the share of it that rounding in the rates may be.
 
-        So it is where a steady source is lost beside the ever larger rates of what it feeds.
+        That is near 1 where a steady source is lost beside the ever larger rates of what it feeds.
         """
         moves = np.diff(np.abs(self.states[: first + 1]), axis=0)
         if not len(rows := np.flatnonzero((moves > 0.1 * scales).any(axis=1))):
-            return False
+            return 0, 0.0
         row = int(rows[-1])
-        is_clear = moves[row] > 50 * EPSILON * system.turnover(self.states[row]) * self._times[row]
-        if (is_clear & (moves[row] > 0.1 * scales)).any():
-            return False
-        self.stalled = min(self.stalled or row, row)
-        return True
+        for turnover in (system.turnover, system.net_turnover):  # The first is quicker, and mostly small enough.
+            shares = EPSILON * turnover(self.states[row]) * self._times[row] / moves[row]
+            if (share := float(shares[moves[row] > 0.1 * scales].min())) < _LARGEST_UNSAID:
+                break
+        return row, share
 
     def _will_leave(self, eigenvalues: Complex, last: int) -> bool:
         """Whether the state is unstable, and the run has left it or has not yet had the time to."""
-        growth = np.nan_to_num(eigenvalues.real)
-        if not (growth > 0).any():
-            return False
-        return last < self._run.filled - 1 or growth[growth > 0].min() * self._times[last] < 1e3
+        growth = eigenvalues.real[eigenvalues.real > 0]
+        return bool(len(growth)) and (last < self._run.filled - 1 or growth.min() * self._times[last] < 1e3)
 
     def _warn_of_drift(self, totals: Totals, state: Array, last: int, scales: Array) -> None:
         later = self.states[last:]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import closing, suppress
 from functools import cache, partial
 from typing import Any
 
@@ -38,9 +38,16 @@ _MOST_WORK, _FEWEST_STEPS, _MOST_STEPS = 1e7, 4e4, 1e6  # The first is in steps 
 def rest_of(network: Network, start: Start | None = None, most_steps: float = math.inf) -> Rest:
     """Where a run from the network's own values, or from `start`, comes to rest; or else NoSteadyStateError."""
     with np.errstate(all="ignore"):
-        rest = _settled(network, start, RTOL, most_steps)
         # A solver's long steps damp what should grow, so a state that does not attract must be reached once more.
-        return _settled(network, start, TIGHT_RTOL, 5 * most_steps) if _repels(rest) else rest
+        # So must one that the solver's own error keeps moving, as by crossing a corner of the rates again and again.
+        with suppress(_JitterError):
+            if not _repels(rest := _settled(network, start, RTOL, most_steps)):
+                return rest
+        return _settled(network, start, TIGHT_RTOL, 5 * most_steps)
+
+
+class _JitterError(Exception):
+    """The run takes many steps, though it neither oscillates nor gets anywhere."""
 
 
 def _repels(rest: Rest) -> bool:
@@ -56,7 +63,7 @@ def _repels(rest: Rest) -> bool:
 
 def _settled(network: Network, start: Start | None, rtol: float, most_steps: float) -> Rest:
     start = start or compiled_scheme(network.scheme).start(network, 0)
-    horizons = inputs_of(network.scheme).horizons(start.p[system_of(network.scheme).initial], start.p)
+    horizons = inputs_of(network.scheme).horizons(start.p)
     watched, stops_at_zero, earlier = network, tuple[str, ...](), None
     while True:
         times = _TIMES if horizons[0] == LAST_TIME else np.append(_TIMES[0.999 * horizons[0] > _TIMES], horizons[0])
@@ -132,12 +139,19 @@ class _Follower:
                     if rest := plateaus.focus():
                         return rest
                     self._swings.append(next_swings(run, pauses, min(run.steps // 2, 20_000)))
+                    if run.rtol > TIGHT_RTOL and run.stops > run.steps / 10 and self._is_all_but_still():
+                        raise _JitterError
                     if run.steps > most or (len(self._swings) > 1 and self._swings[-1].repeat(self._swings[-2])):
                         break
                     run.work_between_pauses, next_swing = 10 * work, run.steps * 3 // 2
         except RxnError as fault:
             self._fault = fault
         return plateaus.rest(True)
+
+    def _is_all_but_still(self) -> bool:
+        states = self.states
+        is_calm = still_between(states[max(len(states) - 3, 0)], self._plateaus.y, np.abs(states).max(axis=0), 1e-3)
+        return bool(is_calm.all() and not self._swings[-1].oscillating.any() and not self._inputs.exist)
 
     def negative_outputs(self) -> Record | None:
         """The outputs, if any species of reactions has been below zero by more than the solver's error."""
@@ -169,7 +183,7 @@ class _Follower:
             times, states = np.append(times, run.t), np.vstack([states, self._plateaus.y])
         if self._inputs.exist and not disturbance:
             system, scales = FrozenSystem.of(network, run, run.t), np.abs(states).max(axis=0)
-            disturbance = self._inputs.disturbance(run.t, states[-1], system.p, np.zeros(run.size), scales)
+            disturbance = self._inputs.disturbance(system, run.t, states[-1], scales)
         is_still = still_between(states[-3], states[-1], np.abs(states).max(axis=0))
         if swings and swings[-1].oscillating.any() and not disturbance:
             return oscillation(network, swings[-1], swings[-2] if len(swings) > 1 else None)

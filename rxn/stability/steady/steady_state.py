@@ -20,7 +20,7 @@ from rxn.stability.classification import Verdict, by_eigenvalues, not_smooth
 from rxn.stability.equilibria.linearisation import eigenvectors_of
 from rxn.stability.equilibria.report import entry
 from rxn.stability.equilibria.results import Equilibrium
-from rxn.stability.steady.newton import NewtonMatrix
+from rxn.stability.steady.newton import NewtonMatrix, is_dense
 from rxn.stability.steady.plateaus import Rest
 from rxn.stability.steady.settling import rest_of
 
@@ -93,7 +93,7 @@ class Reached(Equilibrium):
 
 
 def _has_all_eigenvalues(rest: Rest) -> bool:
-    return bool(len(rest.eigenvalues) == rest.totals.is_free.sum())
+    return is_dense(len(rest.state)) or bool(len(rest.eigenvalues) == rest.totals.is_free.sum())
 
 
 def verdict_of(rest: Rest) -> Verdict:
@@ -116,7 +116,7 @@ def verdict_of(rest: Rest) -> Verdict:
 def is_on_a_switch(rest: Rest) -> bool:
     """Whether the rates have a jump or a corner at the state."""
     system = system_of(rest.system.network.scheme)
-    if rest.system.sliding or not system.switches:
+    if rest.system.sliding or not any(system.depends(g) is Depends.STATE for g, _ in system.switches):
         return bool(rest.system.sliding)
     functions = [switch.function for switch in system.switches]
     moves = 1e-12 * rest.state * np.sin(np.arange(1.0, len(rest.state) + 1))

@@ -32,7 +32,9 @@ class Swings(NamedTuple):
 
     @property
     def oscillating(self) -> Mask:
-        return np.asarray((self.counts >= _FEWEST_SWINGS) & (self.high - self.low > 1e-5 * np.abs(self.high)))
+        """Small swings that have no period are the solver's error."""
+        least = np.where(np.isfinite(self.periods), 1e-5, 1e-3) * np.abs(self.high)
+        return np.asarray((self.counts >= _FEWEST_SWINGS) & (self.high - self.low > least))
 
     def repeat(self, earlier: Swings) -> bool:
         """Whether it oscillates as it did then."""
