@@ -162,6 +162,12 @@ def test_steady_states_alone_and_a_slow_process_behind_a_fast_one():
     assert fit.plot().texts[0].get_text() == "∞"
 
 
+@pytest.mark.parametrize("late", ["at 1e8: u = 3", "when t > 1e8: u = 3", "when x > 0.1, after 1e8: u = 3"])
+def test_a_steady_state_is_that_after_a_late_event(late):
+    fit = rxn.fit(rxn.parse(f"dx/dt = k*u - x; u = 1; k = 1; {late}"), {"t": [np.inf] * 2, "x": [5.9, 6.1]}, ["k"])
+    assert fit.values["k"] == approx(2)
+
+
 @pytest.mark.parametrize("text", ["dA/dt = k", "dA/dt = k*B; dB/dt = -A; B(0) = 1"])
 def test_a_model_that_never_rests(text):
     with pytest.raises(rxn.RxnError, match="no steady state"):
