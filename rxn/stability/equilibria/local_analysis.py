@@ -6,6 +6,7 @@ needs no scale, and so no threshold.
 
 from __future__ import annotations
 
+import math
 import random
 from collections.abc import Sequence
 from functools import cached_property
@@ -14,6 +15,7 @@ import flint
 import numpy as np
 from flint import acb_mat, arb, arb_mat
 
+from rxn.budget import clock
 from rxn.model.expression import Expr, fold, walk
 from rxn.model.formulas.balls import all_cancel, enclosures, sign_of
 from rxn.model.formulas.calculus import gradients
@@ -60,15 +62,18 @@ class LocalAnalysis:
         laws = np.array(jacobian[len(self.dynamics.independent) :], dtype=object)
         return arb_mat(self.dynamics.link_matrix(laws, arb(1), lambda weight: abs(float(weight))).tolist())
 
-    def polished(self, guess: Sequence[float], floors: Sequence[float]) -> list[arb] | None:
+    def polished(self, guess: Sequence[float], floors: Sequence[float], deadline: float = math.inf) -> list[arb] | None:
         """The root to which Newton's method goes from so near that it hardly moves; None if there is none.
 
         Balls do not underflow, so the flat tail of exp(-x) is not taken for a root.
+        Raises TimeoutError at the deadline.
         """
         scales = [arb(max(abs(value), floor)) for value, floor in zip(guess, floors, strict=True)]
         state, previous, stalls = list(map(arb, guess)), np.inf, 0
         with flint.ctx.workprec(PRECISION):
             for _ in range(_MOST_ITERATIONS):
+                if clock() > deadline:
+                    raise TimeoutError
                 values = self._values(state)
                 if all(value.contains(0) and value.is_finite() for value in values):
                     return state
@@ -110,7 +115,7 @@ class LocalAnalysis:
         solved = max(abs(entry).mid() for entry in (matrix * step - right).entries()) < 0.5 * misfit
         return step.entries() if solved or misfit < _ACCURACY**2 else None
 
-    def local_dimension(self, root: Sequence[arb], floors: Sequence[float]) -> int:
+    def local_dimension(self, root: Sequence[arb], floors: Sequence[float], deadline: float) -> int:
         """The dimension of the set of equilibria at this one; 0 if it is isolated.
 
         States a little way off are polished. They come back to an isolated root, and land beside any other.
@@ -121,7 +126,8 @@ class LocalAnalysis:
             # An absent species is moved in every second try only, since it may have to stay absent.
             reach = np.where(here == 0, len(moves) % 2, 1) * scales
             guess = here + _ASIDE * reach * draw.normal(size=self.size)
-            other = self.polished(list(np.where(self.dynamics.nonnegative, np.abs(guess), guess)), list(reach))
+            guess = np.where(self.dynamics.nonnegative, np.abs(guess), guess)
+            other = self.polished(list(guess), list(reach), deadline)
             move = 0 * here if other is None else (np.array(list(map(float, other))) - here) / scales / _ASIDE
             moves.append(move if np.abs(move).max() < 100 else 0 * here)
         return rank

@@ -6,14 +6,17 @@ orbit of the initial state. Each root is then confirmed and judged in high preci
 
 from __future__ import annotations
 
-import time
+import math
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 import sympy
+from flint import arb
 
 from rxn.arrays import Array, Mask
+from rxn.budget import clock
 from rxn.errors import RxnError
 from rxn.model.expression import walk
 from rxn.stability.autonomous import AutonomousSystem, as_float
@@ -180,32 +183,40 @@ def searched_answer(
     notes, floors = [], [search.low] * local.size
     failures, members = Counter[tuple[bool, ...]](), Counter[tuple[bool, ...]]()
     candidates = search.candidates(effort, guesses)
-    deadline = time.monotonic() + effort * _PATIENCE
-    for state in candidates:
+    began = clock()
+    for state, is_simple in zip(candidates, search.are_regular(candidates), strict=True):
         # Flat stretches and continua give candidates without end, so a few of each pattern of absences must do.
         pattern = tuple(state == 0)
         enough = failures[pattern] >= _MOST_FAILURES or members[pattern] >= _MOST_MEMBERS
-        enough |= members.total() > 5 * _MOST_MEMBERS or time.monotonic() > deadline
-        if enough and not search.are_regular(state[None])[0]:
-            continue
-        if not dynamics.is_in_range(list(state)):
+        enough |= members.total() > 5 * _MOST_MEMBERS or clock() > began + effort * _PATIENCE
+        if (enough and not is_simple) or not dynamics.is_in_range(list(state)):
             continue
         if len(isolated) == most:
             notes.append(f"there are more, perhaps without end: these are the {most} nearest to the initial state")
             break
-        root = local.polished(list(state), floors)
-        if root is None or (values := tuple(map(float, root))) in isolated:
-            failures[pattern] += 1
-            if failures.total() > 10 * _MOST_FAILURES:
-                break
-            continue
-        one = equilibrium(dynamics.state(values), local.verdict(root, floors))
-        if not is_regular(one) and (dimension := local.local_dimension(root, floors)):
-            families.setdefault((dimension, tuple(value == 0 for value in values)), []).append(np.array(values))
-            members[pattern] += 1
-        else:
-            isolated[values] = one
+        deadline = math.inf if is_simple else clock() + _PATIENCE / 3
+        with suppress(TimeoutError):
+            root = local.polished(list(state), floors, deadline)
+            if root is None or (values := tuple(map(float, root))) in isolated:
+                failures[pattern] += 1
+                if failures.total() > 10 * _MOST_FAILURES:
+                    break
+            elif isinstance(found := _judged(local, root, floors, is_simple, deadline), Equilibrium):
+                isolated[values] = found
+            else:
+                families.setdefault((found, tuple(value == 0 for value in values)), []).append(np.array(values))
+                members[pattern] += 1
     return Findings(list(isolated.values()), _continua(dynamics, families), notes + undefined_origin(search))
+
+
+def _judged(
+    local: LocalAnalysis, root: list[arb], floors: list[float], is_simple: bool, deadline: float
+) -> Equilibrium | int:
+    """The equilibrium if it is isolated, or else the dimension of its continuum. Each test is slow in a large model."""
+    if not is_simple and (dimension := local.local_dimension(root, floors, deadline)):
+        return dimension
+    one = equilibrium(local.dynamics.state(list(map(float, root))), local.verdict(root, floors))
+    return (is_simple and not is_regular(one) and local.local_dimension(root, floors, deadline)) or one
 
 
 def undefined_origin(search: NewtonSearch) -> list[str]:
