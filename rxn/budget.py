@@ -10,14 +10,12 @@ from __future__ import annotations
 
 import atexit
 import contextlib
-import ctypes
 import faulthandler
 import io
 import os
 import pickle
 import selectors
 import signal
-import struct
 import subprocess
 import sys
 import threading
@@ -28,24 +26,18 @@ from contextvars import ContextVar
 from functools import cache
 from typing import IO, Any, Literal, NoReturn, TypeVar
 
+from rxn.children import LENGTH, OPTIONS, command, dies_with_parent, search_path, send_message
 from rxn.errors import OptionError, RxnError, warn
 
 T = TypeVar("T")
 _Work = tuple[Callable[..., Iterable[Any]], tuple[Any, ...]]
 
-_LENGTH = struct.Struct("<Q")
-_Kind = Literal["result", "warning", "error", "end", "pulse", "postpone"]
+_Kind = Literal["result", "warning", "error", "end", "pulse", "postpone", "ready"]
+_Message = tuple[_Kind, bytes]  # The content stays pickled until the caller wants it, since that may import much.
 _LONGEST = 1e6  # seconds; the system's timers overflow not far beyond
 _GRACE = 1.0  # A child that nothing has ended ends itself this long after its time is up.
 _SECONDS_TO_START, _SECONDS_IDLE = 300, 120
 _PULSE = 0.25  # seconds between two looks at another process
-_PR_SET_PDEATHSIG = 1
-
-# -P keeps the working folder off the path. The channel is moved aside, out of the way of what libraries print.
-_PROGRAM = (
-    "import os, pickle, sys; channel = open(os.dup(1), 'wb'); os.dup2(2, 1); "
-    "sys.path[:] = pickle.load(sys.stdin.buffer); from rxn.budget import _be_spawned; _be_spawned(channel)"
-)
 
 _forking = threading.Lock()
 _idle: list[tuple[float, subprocess.Popen[bytes]]] = []  # children that were not forked, and since when
@@ -98,15 +90,15 @@ def as_far_as(
     """
     if not (seconds := min(seconds, _LONGEST, _deadline - time.monotonic())) > 0:
         return [], False
-    received, is_late = (_forked if hasattr(os, "fork") else _spawned)((function, args), seconds)
+    messages, is_late = (_forked if hasattr(os, "fork") else _spawned)((function, args), seconds)
     results: list[T] = []
-    for kind, content in _messages(received):
+    for kind, content in messages:
         if kind == "result":
-            results.append(content)
+            results.append(pickle.loads(content))
         elif kind == "warning":
-            warnings.warn(content, stacklevel=3)
+            warnings.warn(pickle.loads(content), stacklevel=3)
         elif kind == "error":
-            raise content
+            raise pickle.loads(content)
         elif kind == "end":
             return results, True
     if not is_late and is_vital and not results:
@@ -127,13 +119,13 @@ def _once(function: Callable[..., T], args: tuple[Any, ...]) -> Iterator[T]:
     yield function(*args)
 
 
-def _messages(received: bytes) -> Iterator[tuple[_Kind, Any]]:
-    """The whole messages among the bytes received. The last one may have been cut short."""
-    stream = io.BytesIO(received)
-    while len(header := stream.read(_LENGTH.size)) == _LENGTH.size:
-        (length,) = _LENGTH.unpack(header)
-        if len(body := stream.read(length)) == length:
-            yield pickle.loads(body)
+def _message(channel: IO[bytes]) -> _Message | None:
+    """The next, unless the channel has ended. The last one may have been cut short."""
+    if len(header := channel.read(LENGTH.size)) == LENGTH.size:
+        (length,) = LENGTH.unpack(header)
+        if len(body := channel.read(length)) == length:
+            return pickle.loads(body)  # type: ignore[no-any-return]
+    return None
 
 
 def _serve(work: _Work, channel: IO[bytes], seconds: float) -> None:
@@ -142,11 +134,10 @@ def _serve(work: _Work, channel: IO[bytes], seconds: float) -> None:
     _deadline, sending = time.monotonic() + seconds, threading.Lock()
 
     def send(kind: _Kind, content: object) -> None:
-        body = pickle.dumps((kind, content))
+        message = pickle.dumps((kind, pickle.dumps(content)))
         with sending:
             try:
-                channel.write(_LENGTH.pack(len(body)) + body)
-                channel.flush()
+                send_message(channel, message)
             except OSError:
                 os._exit(0)
 
@@ -181,12 +172,7 @@ def _serve(work: _Work, channel: IO[bytes], seconds: float) -> None:
         pulses.join()
 
 
-def dies_with_parent() -> bool:
-    """Ask Linux to kill this process when its parent ends, which works even inside a C library."""
-    return sys.platform == "linux" and not ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, ctypes.c_ulong(signal.SIGKILL))
-
-
-def _forked(work: _Work, seconds: float) -> tuple[bytes, bool]:
+def _forked(work: _Work, seconds: float) -> tuple[list[_Message], bool]:
     """What the child sends, and whether its time ran out."""
     deadline = time.monotonic() + seconds
     with _forking:  # The lock keeps this pipe out of other threads' children.
@@ -214,7 +200,8 @@ def _forked(work: _Work, seconds: float) -> tuple[bytes, bool]:
         with contextlib.suppress(ProcessLookupError, ChildProcessError):
             os.kill(child, signal.SIGKILL)
             os.waitpid(child, 0)
-    return b"".join(chunks), time.monotonic() >= deadline
+    is_late, received = time.monotonic() >= deadline, io.BytesIO(b"".join(chunks))
+    return list(iter(lambda: _message(received), None)), is_late
 
 
 def _be_forked(work: _Work, writing: int, seconds: float) -> NoReturn:
@@ -227,26 +214,25 @@ def _be_forked(work: _Work, writing: int, seconds: float) -> NoReturn:
         os._exit(0)  # The parent's buffers and exit handlers are not the child's to run.
 
 
-def _spawned(work: _Work, seconds: float) -> tuple[bytes, bool]:
+def _spawned(work: _Work, seconds: float) -> tuple[list[_Message], bool]:
     """`_forked`, with another Python. Its time begins with its first message, sent once it has imported all."""
-    paths = sorted(map(os.path.abspath, sys.path), key=lambda path: path == os.getcwd())
-    request, began = pickle.dumps(paths) + pickle.dumps((work, seconds)), time.monotonic()
-    child, chunks, has_begun, has_ended = _idle_child(), list[bytes](), threading.Event(), threading.Event()
-
+    request, began = search_path() + pickle.dumps((work, seconds)), time.monotonic()
+    child, messages, has_begun, has_ended = _idle_child(), list[_Message](), threading.Event(), threading.Event()
     postponed = 0.0
 
     def converse() -> None:
         nonlocal postponed
         assert child.stdin and child.stdout
-        with contextlib.suppress(OSError, ValueError, struct.error):
+        with contextlib.suppress(OSError, ValueError):
             child.stdin.write(request)
             child.stdin.flush()
-            while length := _LENGTH.unpack(header := child.stdout.read(_LENGTH.size))[0]:
-                chunks.append(header + child.stdout.read(length))
+            while not has_ended.is_set() and (message := _message(child.stdout)):
+                messages.append(message)
                 has_begun.set()
-                if b"postpone" in chunks[-1][:40]:
-                    postponed += sum(content for kind, content in _messages(chunks[-1]) if kind == "postpone")
-            has_ended.set()
+                if message[0] == "postpone":
+                    postponed += pickle.loads(message[1])
+                elif message[0] == "ready":
+                    has_ended.set()
 
     (reader := threading.Thread(target=converse, daemon=True)).start()
     try:
@@ -265,7 +251,7 @@ def _spawned(work: _Work, seconds: float) -> tuple[bytes, bool]:
             _idle.append((time.monotonic(), child))
         else:
             _dismiss(child, reader)
-    return b"".join(chunks), time.monotonic() >= deadline + postponed
+    return messages, time.monotonic() >= deadline + postponed
 
 
 def _idle_child() -> subprocess.Popen[bytes]:
@@ -276,10 +262,7 @@ def _idle_child() -> subprocess.Popen[bytes]:
             if time.monotonic() - since < _SECONDS_IDLE / 2 and child.poll() is None:
                 return child
             _dismiss(child)
-    # In a group of its own, the child does not get the terminal's Ctrl-C.
-    apart: dict[str, Any] = {"creationflags": getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0)}
-    command, pipe = [sys.executable, "-P", "-c", _PROGRAM], subprocess.PIPE
-    return subprocess.Popen(command, stdin=pipe, stdout=pipe, start_new_session=True, **apart)
+    return subprocess.Popen(command(_be_spawned), **OPTIONS)
 
 
 def _dismiss(child: subprocess.Popen[bytes], reader: threading.Thread | None = None) -> None:
@@ -307,7 +290,6 @@ def _nowhere() -> int:
 
 
 def _be_spawned(channel: IO[bytes]) -> NoReturn:
-    """An empty message says that it is ready for more."""
     os.chdir(sys.prefix)  # Windows does not let a folder go while a process is in it.
     with contextlib.suppress(EOFError, OSError):
         while True:
@@ -316,8 +298,7 @@ def _be_spawned(channel: IO[bytes]) -> NoReturn:
             with warnings.catch_warnings():
                 _serve(work, channel, seconds)
             _end_at(time.monotonic() + _SECONDS_IDLE)
-            channel.write(_LENGTH.pack(0))
-            channel.flush()
+            send_message(channel, pickle.dumps(("ready", b"")))
             sys.path[:] = pickle.load(sys.stdin.buffer)
             faulthandler.cancel_dump_traceback_later()
     os._exit(0)

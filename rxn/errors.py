@@ -6,10 +6,10 @@ import difflib
 import sys
 import unicodedata
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
@@ -31,6 +31,20 @@ class Place(NamedTuple):
         return f"{self.file}:{self.line}:{self.column}"
 
 
+class Fix:
+    """An edit that may mend a fault: the text `new`, in place of what the pattern `old` finds in the fault's line.
+
+    In that line « and » enclose the fault's place, which is what is replaced by default. Both are templates for
+    `format`, of the `words`. `new` may also use the groups of `old`, and `at` and `lower` for the text at the place.
+    """
+
+    def __init__(self, new: str, old: str = "«.*»", /, **words: str) -> None:
+        self.new, self.old, self.words = new, old, words
+
+    def given(self, words: Mapping[str, str]) -> Fix:
+        return Fix(self.new, self.old, **words)
+
+
 @dataclass(frozen=True)
 class Diagnostic:
     """One thing that is wrong or doubtful, where it is, and what to do about it."""
@@ -38,6 +52,12 @@ class Diagnostic:
     message: str
     place: Place | None = None
     hint: str | None = None
+    fixes: Sequence[Fix] = field(default=(), compare=False, repr=False, kw_only=True)  # for an editor
+
+    @property
+    def summary(self) -> str:
+        """All that it says but its hint, for where no excerpt of the line is shown."""
+        return self.message
 
     @property
     def line(self) -> int | None:
@@ -63,9 +83,11 @@ class RxnError(Exception):
     or None where it has no place.
     """
 
-    def __init__(self, message: str, place: Place | None = None, hint: str | None = None) -> None:
+    def __init__(
+        self, message: str, place: Place | None = None, hint: str | None = None, fixes: Sequence[Fix] = ()
+    ) -> None:
         super().__init__(message)
-        self.diagnostics: tuple[Diagnostic, ...] = (Diagnostic(message, place, hint),)
+        self.diagnostics: tuple[Diagnostic, ...] = (Diagnostic(message, place, hint, fixes=fixes),)
 
     @property
     def file(self) -> str | None:
@@ -136,6 +158,12 @@ def missing_extra(job: str, package: str, extra: str) -> RxnError:
     return RxnError(f"{job} needs {package}", hint=f'in rxn\'s own folder, run: pip install ".[{extra}]"')
 
 
+def own_fault(fault: Exception) -> RxnError:
+    """For an exception that nothing in the user's input should have caused."""
+    hint = "this is a fault in rxn, not in your model; please report it"
+    return RxnError(f"{type(fault).__name__}: {fault}", hint=hint)
+
+
 def nearest(word: str, choices: Iterable[str]) -> str | None:
     """The choice that is closest in spelling, if any is close."""
     folded = {choice.casefold(): choice for choice in choices}
@@ -145,6 +173,11 @@ def nearest(word: str, choices: Iterable[str]) -> str | None:
 
 def did_you_mean(word: str, choices: Iterable[str]) -> str | None:
     return None if (found := nearest(word, choices)) is None else f"did you mean {found}?"
+
+
+def respellings(word: str, choices: Iterable[str], old: str = "«{word}»") -> list[Fix]:
+    """The edit that `did_you_mean` suggests, if any."""
+    return [] if (found := nearest(word, choices)) is None else [Fix("{x}", old, x=found, word=word)]
 
 
 def listing(words: Sequence[str], most: int | None = None) -> str:

@@ -13,7 +13,7 @@ from contextvars import ContextVar
 from itertools import islice
 from pathlib import Path
 
-from rxn.errors import Place, RxnError, did_you_mean
+from rxn.errors import Place, RxnError, did_you_mean, respellings
 
 PathLike = str | os.PathLike[str]
 
@@ -55,7 +55,8 @@ def read_bytes(path: PathLike) -> bytes:
             content = b"".join(islice(iter(lambda: file.read(_BLOCK), b""), MOST_BYTES // _BLOCK + 1))
     except FileNotFoundError:
         beside = [file.name for file in path.parent.iterdir()] if os.access(path.parent, os.R_OK) else []
-        raise RxnError(f"there is no file {path}", hint=did_you_mean(path.name, beside)) from None
+        fixes = respellings(path.name, beside, '{word}(?="»)')  # for a statement that names the file
+        raise RxnError(f"there is no file {path}", None, did_you_mean(path.name, beside), fixes) from None
     except (OSError, ValueError) as fault:
         raise RxnError(f"cannot read {path}: {getattr(fault, 'strerror', fault)}") from None
     if len(content) > MOST_BYTES:

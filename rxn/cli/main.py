@@ -15,7 +15,7 @@ import typer
 from typer.core import TyperGroup
 
 from rxn.cli import algebra, dynamics, fitting, models, page, scans, simulation, stability, steady
-from rxn.errors import OptionError, RxnError, RxnWarning, nearest
+from rxn.errors import OptionError, RxnError, RxnWarning, nearest, own_fault
 
 # The words that users try in place of each command.
 _SYNONYMS = {
@@ -130,6 +130,4 @@ def main(arguments: Sequence[str] | None = None) -> None:
         if sys.platform != "win32" or fault.errno != errno.EINVAL or fault.filename:  # Windows' word for a closed pipe
             _fail(fault, 1)
     except Exception as fault:
-        _fail(
-            f"{type(fault).__name__}: {fault}\n  hint: this is a fault in rxn, not in your model; please report it", 1
-        )
+        _fail(own_fault(fault), 1)

@@ -6,8 +6,9 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
-from rxn.errors import Diagnostic, Place, did_you_mean, raise_all
+from rxn.errors import Diagnostic, Fix, Place, did_you_mean, raise_all, respellings
 from rxn.language.algebraic import with_unknowns
+from rxn.language.diagnostics.name_warnings import as_derivative
 from rxn.language.expansion import File
 from rxn.language.formulas import Vocabulary
 from rxn.language.statements import Definition, Draft
@@ -144,13 +145,17 @@ def _misused_names(draft: Draft, vocabulary: Vocabulary, chosen: list[Definition
             uses = (name(text) in mentions, Expr("call", value=text) in mentions, text in draft.species)
             if not any(uses) and text not in draft.compartments:
                 hint = f"for a rate of change write d{quoted(text[:-1])}/dt = {abridged(formula, 60)}"
+                fixes = [as_derivative(text[:-1])]
                 if text.endswith("''"):
+                    fixes = []
                     hint = f"for a second derivative write d{quoted(text[:-2])}/dt = v; dv/dt = {abridged(formula, 60)}"
-                yield Diagnostic(f"nothing uses {text}: a prime is part of a name, not a derivative", place, hint)
+                message = f"nothing uses {text}: a prime is part of a name, not a derivative"
+                yield Diagnostic(message, place, hint, fixes=fixes)
     for key, place in mentions.items():
         if key.op == "start" and key.value not in draft.species:
             hint = did_you_mean(key.value, draft.species) or f"write {quoted(key.value)} alone"
-            yield Diagnostic(f"{key.value} is not a species, so it has no initial value", place, hint)
+            fixes = respellings(key.value, draft.species, "«.*»")
+            yield Diagnostic(f"{key.value} is not a species, so it has no initial value", place, hint, fixes=fixes)
     for species, place in vocabulary.derivatives:
         if species in draft.species or "dt" not in kinds:
             hint = f"give the formula a name, and use that in both places: v = ...; d{species}/dt = v"
@@ -162,7 +167,8 @@ def _misused_names(draft: Draft, vocabulary: Vocabulary, chosen: list[Definition
     for reaction in draft.reactions:
         if reaction.compartment and reaction.compartment not in draft.compartments:
             hint = did_you_mean(reaction.compartment, draft.compartments) or "declare it: compartment c = 1: A, B"
-            yield Diagnostic(f"there is no compartment named {reaction.compartment}", reaction.place, hint)
+            fixes = respellings(reaction.compartment, draft.compartments, "{word}»")
+            yield Diagnostic(f"there is no compartment named {reaction.compartment}", reaction.place, hint, fixes=fixes)
 
 
 def _balance_as_value(definition: Definition) -> Diagnostic:
@@ -173,4 +179,5 @@ def _balance_as_value(definition: Definition) -> Diagnostic:
         definition.place,
         f"if that is meant, write {species}(0) = {formula}; for a derived quantity that holds at all times, "
         f"take {species} out of the reactions and equations, or use a new name",
+        fixes=[Fix("{at}(0)")],
     )

@@ -95,7 +95,8 @@ class Includes:
         try:
             text = self.text(path)
         except RxnError as fault:
-            raise RxnError(fault.diagnostics[0].message, place, fault.diagnostics[0].hint or hint) from None
+            cause = fault.diagnostics[0]
+            raise RxnError(cause.message, place, cause.hint or hint, cause.fixes) from None
         return self._read.setdefault(path.resolve(), self.read(text, path))
 
 

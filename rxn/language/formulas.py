@@ -14,7 +14,7 @@ from functools import cached_property, reduce
 
 from lark import Token, Tree
 
-from rxn.errors import Place, RxnError, did_you_mean
+from rxn.errors import Fix, Place, RxnError, did_you_mean, respellings
 from rxn.language.parser import Node, parse_line, place_of, span, text_of
 from rxn.language.source import Line
 from rxn.model.expression import PI, TIME, ZERO, Expr, name, number, op_named, start
@@ -66,8 +66,8 @@ class Scope:
     def place(self, node: Node) -> Place:
         return place_of(node, self.line)
 
-    def fault(self, node: Node, message: str, hint: str | None = None) -> RxnError:
-        return RxnError(message, self.place(node), hint)
+    def fault(self, node: Node, message: str, hint: str | None = None, *fixes: Fix) -> RxnError:
+        return RxnError(message, self.place(node), hint, fixes)
 
     def with_index(self, index: str, value: int) -> Scope:
         return Scope(self.line, self.vocabulary, {**self.indices, index: value})
@@ -85,9 +85,10 @@ class Scope:
         if text in self.indices:
             raise self.fault(token, f"{text} is this family's index", f"put it in a name, as in A{{{text}}}")
         text = normal_name(re.sub(r"\{([^}]*)\}", lambda index: self._index(index[1], token), text))
+        if text == "t":
+            raise self.fault(token, "t is time", "choose another name, such as T")
         if text in RESERVED:
-            hint = "choose another name, such as T" if text == "t" else f"rename it, or write `{text}`"
-            raise self.fault(token, "t is time" if text == "t" else f"{text} is a reserved word", hint)
+            raise self.fault(token, f"{text} is a reserved word", f"rename it, or write `{text}`", Fix("`{at}`"))
         if not is_plain(re.sub("[+−]", "_", text) if _SIGNED.match(token) else text):
             odd = next((sign for sign in text if not f"a{sign}".isidentifier()), text[0])
             message = f"a plain name cannot hold {odd!r} ({unicodedata.name(odd, 'unnamed').lower()}) there"
@@ -245,16 +246,8 @@ class Scope:
             if args == [ZERO]:
                 self._mention(start(function), token)
                 return start(function)
-            if args == [TIME]:
-                hint = f"if it is a species, write {function} alone; else define it: {function}(t) = ..."
-            elif len(args) == 1 and args[0].op == "+" and args[0].args[0] is TIME and args[0].args[1].op == "neg":
-                lag = abridged(tidy([TIME - args[0]])[0], 40)
-                hint = f"its earlier value is delay({function}, {lag}); a product needs a star: {function}*(...)"
-            else:
-                star = f"a product needs a star: {function}*({abridged(args[0], 40)})" if len(args) == 1 else None
-                nearest = did_you_mean(function, [*functions, *BUILT_IN, "rate"]) if len(function) > 2 else None
-                hint = _ELSEWHERE.get(function.lower()) or nearest or star or f"define it: {function}(x, y) = ..."
-            raise self.fault(token, f"there is no function named {function}", hint)
+            hint, fixes = self._instead_of(function, args)
+            raise self.fault(token, f"there is no function named {function}", hint, *fixes)
         count = functions.get(function, argument_count(function))
         if len(args) < 2 if count is None else len(args) != count:
             takes = "two or more arguments" if count is None else f"{count} argument{'s' * (count != 1)}"
@@ -266,6 +259,23 @@ class Scope:
         if ALIASES.get(function) in functions:
             raise self.fault(token, f"{function} is another name for {ALIASES[function]}, which is redefined")
         return Expr(op_named(ALIASES.get(function, function)), *args)
+
+    def _instead_of(self, function: str, args: list[Expr]) -> tuple[str, list[Fix]]:
+        """The hint for a call of what is no function."""
+        known, star = [*self.vocabulary.functions, *BUILT_IN, "rate"], [Fix("{at}*", r"«.*»(?=\()")]
+        if args == [TIME]:
+            hint = f"if it is a species, write {function} alone; else define it: {function}(t) = ..."
+            return hint, [Fix("{at}", r"«.*»\(t\)")]
+        if len(args) == 1 and args[0].op == "+" and args[0].args[0] is TIME and args[0].args[1].op == "neg":
+            lag = abridged(tidy([TIME - args[0]])[0], 40)
+            return f"its earlier value is delay({function}, {lag}); a product needs a star: {function}*(...)", star
+        if function.lower() in _ELSEWHERE:
+            return _ELSEWHERE[function.lower()], []
+        if len(function) > 2 and (nearest := did_you_mean(function, known)):
+            return nearest, respellings(function, known)
+        if len(args) == 1:
+            return f"a product needs a star: {function}*({abridged(args[0], 40)})", star
+        return f"define it: {function}(x, y) = ...", []
 
 
 # What to write for the functions of other tools.

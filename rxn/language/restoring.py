@@ -17,9 +17,8 @@ def as_written(network: Network) -> tuple[Scheme, Mapping[Expr, Expr], dict[str,
     if units is None:
         return network.scheme, network.definitions, {}
     old = {key: units.definitions[key][0] if key in units.definitions else None for key in network.definitions}
-    changed = [
-        key for key, formula in network.definitions.items() if formula is not units.definitions.get(key, [0])[-1]
-    ]
+    converted = {key: formula for key, (_, formula) in units.definitions.items()}
+    changed = [key for key, formula in network.definitions.items() if formula is not converted.get(key)]
     declared = dict(units.declared)
     if not all(_was_a_number(key, old[key], declared) for key in changed):
         # What was replaced may have been the evidence for other units. An exponent such as n cannot be declared.

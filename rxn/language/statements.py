@@ -9,6 +9,7 @@ from typing import Any, Literal, NamedTuple
 from lark import Token, Tree
 
 from rxn.errors import Place
+from rxn.language.diagnostics.mistakes import AS_WHOLE_RATE, DECIMAL_POINT
 from rxn.language.expansion import File
 from rxn.language.formulas import Scope
 from rxn.language.inputs import series_of
@@ -211,13 +212,13 @@ class Draft:
         reversible = arrow.type == "BOTH_WAYS"
         if len(laws) > 1 + reversible:
             if re.search(r"\d,\d", text_of(rates, scope.line)):
-                raise scope.fault(rates, "a comma cannot stand in a number", "use a decimal point")
+                raise scope.fault(rates, "a comma cannot stand in a number", "use a decimal point", DECIMAL_POINT)
             message = "a reversible reaction has two rates" if reversible else "a one-way reaction has one rate"
             raise scope.fault(rates, message, "for both directions, write A <-> B @ k_forward, k_backward")
         if reversible and len(laws) == 1 and laws[0].mass_action:
             law = text_of(rates, scope.line)
             hint = f"write @ {law}, k_backward; or, if this is the net rate, @ rate({law})"
-            raise scope.fault(rates, "a reversible reaction needs two rate constants", hint)
+            raise scope.fault(rates, "a reversible reaction needs two rate constants", hint, AS_WHOLE_RATE)
         reaction = Reaction(
             reactants,
             products,

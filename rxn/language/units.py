@@ -9,7 +9,7 @@ from typing import Any
 
 from lark import Token, Tree, UnexpectedInput
 
-from rxn.errors import Diagnostic, Place, RxnError, did_you_mean, raise_all
+from rxn.errors import Diagnostic, Fix, Place, RxnError, did_you_mean, nearest, raise_all, respellings
 from rxn.language.assembly import standing_definitions
 from rxn.language.formulas import Vocabulary
 from rxn.language.parser import parse_unit
@@ -84,11 +84,12 @@ def _stray_names(scheme: Scheme, draft: Draft, declared: Mapping[str, str]) -> I
     """Units declared for names that the model lacks, and whether each leaves another name without its unit."""
     names = {"t", *scheme.species, *scheme.parameters, *scheme.derived, *(r.name for r in scheme.reactions if r.name)}
     for claim in (claim for claim in draft.units if claim.name not in names and claim.is_statement):
-        hint = did_you_mean(claim.name, names - declared.keys())
+        unitless = names - declared.keys()
+        hint, fixes = did_you_mean(claim.name, unitless), respellings(claim.name, unitless)
         if claim.name in scheme.functions:
-            hint = f"end the function's definition with the unit: {claim.name}(x) = ... [{claim.text}]"
+            hint, fixes = f"end the function's definition with the unit: {claim.name}(x) = ... [{claim.text}]", []
         message = f"the model has no quantity named {claim.name}" if hint else f"nothing uses {claim.name}"
-        yield Diagnostic(message, claim.place, hint or "remove it, or check its spelling"), bool(hint)
+        yield Diagnostic(message, claim.place, hint or "remove it, or check its spelling", fixes=fixes), bool(hint)
 
 
 def _declared(claims: Iterable[UnitClaim], lexicon: Lexicon, faults: list[Diagnostic]) -> dict[str, str]:
@@ -140,7 +141,9 @@ class _UnitParser:
         except UnexpectedInput:
             hint = "join units with * / and ^, as in [mol/L], [1/(mM*s)] or [m^-2]; a pure number is [1]"
             if (mended := re.sub(r"(?<=[^\W\d])(?=-\d)", "^", re.sub("^/", "1/", text))) != text:
-                hint = f"write [{mended}]"
+                raise RxnError(
+                    "this is not a unit", self._place, f"write [{mended}]", [Fix("[{x}]", x=mended)]
+                ) from None
             raise RxnError("this is not a unit", self._place, hint) from None
         if any(
             not -_LARGEST_POWER <= power <= _LARGEST_POWER or power.denominator > 10**6
@@ -179,7 +182,9 @@ class _UnitParser:
             return self._lexicon.multiple(self._number(base))
         unit = self._lexicon.named(str(base))
         if unit is None:
-            raise RxnError(f"there is no unit named {base}", self._place_of(base), self._advice(str(base)))
+            hint, spellings = self._advice(str(base))
+            fixes = [Fix("{x}", "«{old}»", x=text, old=str(base)) for text in spellings]
+            raise RxnError(f"there is no unit named {base}", self._place_of(base), hint, fixes)
         return unit
 
     def _place_of(self, word: str) -> Place:
@@ -188,18 +193,15 @@ class _UnitParser:
         inside = found and found.start() < place.column + place.width
         return place._replace(column=found.start() + 1, width=len(word)) if found and inside else place
 
-    def _advice(self, word: str) -> str:
+    def _advice(self, word: str) -> tuple[str, list[str]]:
+        """The hint, and what could stand in the word's place."""
         known = [*self._lexicon.own, *USUAL_UNITS]
         if word in (*self._scheme.species, *self._scheme.parameters) and word not in known:
-            return f"square brackets hold a unit; for a product, write a star and no brackets: k*{word}"
+            return f"square brackets hold a unit; for a product, write a star and no brackets: k*{word}", []
         if (power := re.fullmatch(r"(\D+)(\d)", word)) and (power[1] in common_units() or power[1] in known):
-            return f"for a power write {power[1]}^{power[2]}"
+            return f"for a power write {power[1]}^{power[2]}", [f"{power[1]}^{power[2]}"]
         # Letter case matters here, since mM is not mm, so each spelling is offered.
         alike = [text for text in known if text.casefold() == word.casefold()]
-        nearest = f"did you mean {' or '.join(alike)}?" if alike else did_you_mean(word, known)
-        own = f"unit {word}"
-        return (
-            f"{nearest} For a unit of your own, add the line: {own}"
-            if nearest
-            else f"if it is your own, add the line: {own}"
-        )
+        if alike := alike or list(filter(None, [nearest(word, known)])):
+            return f"did you mean {' or '.join(alike)}? For a unit of your own, add the line: unit {word}", alike
+        return f"if it is your own, add the line: unit {word}", []

@@ -7,11 +7,12 @@ from typing import NamedTuple
 
 from rxn.language.inputs import input_statement
 from rxn.language.restoring import as_written
+from rxn.model.assumptions import written_claim
 from rxn.model.equations import homes
 from rxn.model.expression import PI, Expr, name, start
 from rxn.model.formulas.notation import Notation, Text, quoted
 from rxn.model.network import Network, writing
-from rxn.model.scheme import Event, Law, Reaction, Schedule, Scheme, Side
+from rxn.model.scheme import Event, Function, Law, Reaction, Schedule, Scheme, Side
 
 _WIDEST_ALIGNED = 48
 _WIDEST_LIST = 100
@@ -42,6 +43,10 @@ class Writer(Notation):
         if is_algebraic:
             return f"0 = {self(formula)} for {quoted(species)}"
         return f"d{quoted(species)}/dt = {self.whole(formula)}"
+
+    def function(self, text: str, function: Function) -> str:
+        arguments = ", ".join(x if x == "t" else quoted(x) for x in function.arguments)
+        return f"{quoted(text)}({arguments}) = {self.whole(function.body)}"
 
     def derived(self, text: str, formula: Expr) -> str:
         if formula.op == "input" and formula.value.name == text:
@@ -76,9 +81,6 @@ class Writer(Notation):
             site = f" in {quoted(reaction.compartment)}" if reaction.compartment else ""
             species = tuple(species for species, _ in reaction.reactants + reaction.products)
             yield _Statement(self.noted(f"{head:{width}} @ {laws}{site}", reaction.name), species)
-
-    def claim(self, claim: Expr) -> str:
-        return self(claim) if claim.args else f"{self(claim)} real"
 
     def event(self, event: Event) -> str:
         if isinstance(event.trigger, Schedule):
@@ -144,10 +146,8 @@ def to_text(network: Network) -> str:
         for species in scheme.species
         if start(species) in definitions
     ]
-    formulas = [
-        f"{quoted(function)}({', '.join(x if x == 't' else quoted(x) for x in arguments)}) = {write.whole(body)}"
-        for function, (arguments, body) in scheme.functions.items()
-    ] + [write.noted(write.derived(text, formula), text) for text, formula in scheme.derived.items()]
+    formulas = [write.function(text, function) for text, function in scheme.functions.items()]
+    formulas += [write.noted(write.derived(text, formula), text) for text, formula in scheme.derived.items()]
     values = [
         write.noted(f"{quoted(parameter)} = {write.whole(definitions[name(parameter)])}", parameter)
         for parameter in scheme.parameters
@@ -163,7 +163,7 @@ def to_text(network: Network) -> str:
         formulas,
         values,
         units,
-        [f"assume {write.claim(assumption.claim)}" for assumption in scheme.assumptions],
+        [f"assume {written_claim(assumption, write)}" for assumption in scheme.assumptions],
         [write.event(event) for event in scheme.events],
         ["# These names stand for amounts, or amounts per time, and not for concentrations", *amounts] * bool(amounts),
     ]

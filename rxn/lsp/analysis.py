@@ -7,7 +7,7 @@ import os
 from functools import cached_property
 from pathlib import Path
 
-from rxn.errors import Diagnostic, Place, RxnError, collected_warnings, raise_all
+from rxn.errors import Diagnostic, Place, RxnError, collected_warnings, own_fault, raise_all
 from rxn.formats.inputs import with_inputs
 from rxn.language.expansion import Families, Parsed
 from rxn.language.parser import span
@@ -43,8 +43,7 @@ class ModelAnalysis:
             except RxnError as fault:
                 self.errors = fault.diagnostics
             except Exception as fault:
-                hint = "this is a fault in rxn, not in your model; please report it"
-                self.errors = (Diagnostic(f"{type(fault).__name__}: {fault}", hint=hint),)
+                self.errors = own_fault(fault).diagnostics
 
     def _network_of(self, statements: list[Parsed]) -> Network:
         if Families(statements, []).count() > MOST_CHECKED:

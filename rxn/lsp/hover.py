@@ -57,9 +57,7 @@ def _facts(text: str, net: Network) -> Iterator[str]:
     scheme, definitions, _ = as_written(net)
     write = Writer(scheme)
     if text in scheme.functions:
-        arguments, body = scheme.functions[text]
-        listed = ", ".join(one if one == "t" else quoted(one) for one in arguments)
-        yield f"{quoted(text)}({listed}) = {write.whole(body)}  # function"
+        yield f"{write.function(text, scheme.functions[text])}  # function"
     elif text in net.species:
         home = (homes(scheme.compartments) | dict(scheme.amounts)).get(text)
         kind = "fixed species" if text in scheme.fixed else "species"

@@ -85,9 +85,7 @@ class RxnServer(LanguageServer):
         return types.WorkspaceEdit(document_changes=versioned)
 
     def diagnostic(self, finding: Finding) -> types.Diagnostic:
-        message, hint = finding.diagnostic.message, finding.diagnostic.hint
-        if remark := getattr(finding.diagnostic, "remark", None):
-            message += f": {remark}"
+        message, hint = finding.diagnostic.summary, finding.diagnostic.hint
         text = f"{message}\nhint: {hint}" if hint else message
         return types.Diagnostic(self.range(*finding[:3]), text, finding.severity, source="rxn")
 

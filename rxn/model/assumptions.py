@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -72,8 +72,8 @@ def with_nonnegative(net: Network, species: Iterable[str] | None = None) -> Netw
     return replace(net, scheme=replace(net.scheme, assumptions=assumptions))
 
 
-def written_claim(assumption: Assumption) -> str:
-    return show(assumption.claim) if assumption.claim.args else f"{show(assumption.claim)} real"
+def written_claim(assumption: Assumption, write: Callable[[Expr], str] = show) -> str:
+    return write(assumption.claim) if assumption.claim.args else f"{write(assumption.claim)} real"
 
 
 def faulty_assumptions(scheme: Scheme) -> Iterator[Diagnostic]:

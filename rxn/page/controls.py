@@ -10,7 +10,9 @@ import numpy as np
 import rxn
 from rxn.arrays import Array
 from rxn.errors import Diagnostic, RxnError, collected_warnings
+from rxn.model.assumptions import declared_signs
 from rxn.model.expression import name
+from rxn.model.formulas.notation import label
 from rxn.model.network import Network, missing_values
 
 _DURATIONS = [float(f"{digit}e{power}") for power in range(-9, 9) for digit in (1, 2, 5)]
@@ -43,33 +45,38 @@ def warnings_of_missing(net: Network) -> list[Diagnostic]:
 
 
 def values_of(net: Network) -> dict[str, float]:
-    """The parameters and initial values that can be changed after loading."""
+    """The parameters and initial values that can be changed after loading, apart from infinity and NaN."""
     settled = {*net.scheme.structural, *(net.scheme.units.pinned if net.scheme.units else ())}
     values = {x: value for x, value in net.parameters.items() if x not in settled}
     values |= {f"{x}(0)": value for x, value in net.initial.items() if x not in settled}
-    return {x: value or 0.0 for x, value in values.items()}
+    return {x: value or 0.0 for x, value in values.items() if math.isfinite(value or 0)}
 
 
 def sliders_of(net: Network) -> list[Slider]:
     """Each runs to about three times its value: from zero, or from as far below if it may well be negative."""
     net = completed(net)
     starts, sliders = {f"{x}(0)": x for x in net.species}, []
-    largest = max((abs(value or 0) for value in net.initial.values()), default=0)
+    largest, signs = _largest_start(net), {label(key): sign for key, sign in declared_signs(net.scheme).items()}
     for text, value in values_of(net).items():
         size = min(max(2.5 * abs(value) or (largest if text in starts else 0) or 1, 1e-300), 1e300)
         power = math.floor(math.log10(size))
         high = next(x for digit in (1, 2, 3, 5, 10, 20) if (x := float(f"{digit}e{power}")) >= size)
-        is_signed = value < 0 or (value == 0 and starts.get(text) in net.scheme.equations)
+        usual_sign = None if value == 0 and starts.get(text) in net.scheme.equations else 1
+        is_signed = value < 0 or signs.get(text, signs.get(starts.get(text, text), usual_sign)) != 1
         unit = net.units.get(starts.get(text, text), "1")
         span = -high if is_signed else 0.0, high, float(f"1e{power - 2}")
         sliders.append(Slider(text, value, *span, "" if unit == "1" else unit, text in starts))
     return sliders
 
 
+def _largest_start(net: Network) -> float:
+    return max((abs(value) for value in net.initial.values() if value and math.isfinite(value)), default=0)
+
+
 def duration_of(net: Network) -> float:
     """A round time by which the run has come to rest, has had a few peaks, or has grown many times over."""
     names = net.species
-    usual = max((abs(value or 0) for value in net.initial.values()), default=0) or 1
+    usual = _largest_start(net) or 1
     ranges, rested, grown, last = np.zeros(len(names)), None, None, _USUAL_DURATION
     for until in _DURATIONS if names else ():
         try:

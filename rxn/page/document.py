@@ -14,15 +14,16 @@ from typing import Any, NamedTuple
 import rxn
 from rxn.errors import Diagnostic, RxnError, collected_warnings
 from rxn.files import read_text, vetting
-from rxn.formats.equations import equations_as_data
+from rxn.formats.equations import tidy_sides
 from rxn.formats.inputs import with_inputs
 from rxn.formats.storage import is_imported
 from rxn.language.reader import read
 from rxn.language.rewriting import rewritten
 from rxn.language.source import LINE_END
 from rxn.language.writer import to_text
-from rxn.model.formulas.latex import latex_name
+from rxn.model.formulas.latex import Latex
 from rxn.model.network import Network
+from rxn.model.typesetting import ode_lines
 from rxn.page.controls import sliders_of, warnings_of_missing
 
 _MOST_EQUATIONS = 100
@@ -108,7 +109,7 @@ def _marks(kind: str, faults: tuple[Diagnostic, ...], typed: TypedText) -> list[
             where, span = f"line {place.line}", (first, first + max(place.width, 1))
         elif place:
             where = f"{Path(place.file).name}, line {place.line}"
-        marks.append({"kind": kind, "message": fault.message, "hint": fault.hint, "where": where, "span": span})
+        marks.append({"kind": kind, "message": fault.summary, "hint": fault.hint, "where": where, "span": span})
     return marks
 
 
@@ -120,9 +121,7 @@ def _equations(net: Network) -> list[str] | str:
     if len(net.species) > _MOST_EQUATIONS:
         return too_long
     try:
-        data: dict[str, Any] = equations_as_data(net, False, {}, True)
-        lines = [rf"\frac{{d{latex_name(x)}}}{{dt}} = {side}" for x, side in data["odes"].items()]
-        lines += [f"0 = {side}" for side in data.get("algebraic", {}).values()]
+        lines = [line.replace(" &= ", " = ", 1) for line in ode_lines(net.scheme, tidy_sides(net, {}), Latex())]
         return too_long if sum(map(len, lines)) > _MOST_LATEX else [convert(line, display="block") for line in lines]
     except (RxnError, RecursionError):
         return too_long

@@ -76,7 +76,7 @@ def equilibria(pickled: bytes, values: Mapping[str, float]) -> dict[str, Any]:
         }
         for one in found
     ]
-    notes = [f"{number}. {one.note}" for number, one in enumerate(found, start=1) if one.note]
+    notes = [f"Equilibrium {number}: {one.note}." for number, one in enumerate(found, start=1) if one.note]
     said = dict.fromkeys([*found.notes, *(warning.message for warning in warnings)])
     notes += [*map(str, found.continua), *(" ".join(sentence(note).split()) for note in said)]
     report = str(found)

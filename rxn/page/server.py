@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import asyncio
+import json
 import secrets
 import socket
 from collections.abc import Callable, Mapping
@@ -10,12 +11,12 @@ from pathlib import Path
 
 import uvicorn
 from starlette.requests import ClientDisconnect, Request
-from starlette.responses import JSONResponse, PlainTextResponse, Response
+from starlette.responses import PlainTextResponse, Response
 from starlette.types import Receive, Scope, Send
 
 from rxn.errors import RxnError
 from rxn.page.session import PageSession
-from rxn.page.workers import refusal
+from rxn.page.workers import Answer, refusal
 
 _FILES = {path.name: path for path in (Path(__file__).parent / "static").iterdir()}
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
@@ -52,7 +53,7 @@ class PageApplication:
             try:
                 return await self._answer(name, request)
             except RxnError as error:
-                return JSONResponse(refusal(error))
+                return _as_json(refusal(error))
             except (ClientDisconnect, LookupError, TypeError, ValueError, AttributeError):
                 return PlainTextResponse("This is not a request that the page makes.", 400)
         if file := _FILES.get(name or "index.html"):
@@ -67,7 +68,12 @@ class PageApplication:
         hanging_up.cancel()
         if work.cancel():
             raise ClientDisconnect
-        return JSONResponse(work.result())
+        return _as_json(work.result())
+
+
+def _as_json(answer: Answer) -> Response:
+    """In ASCII, since a browser's text may hold half of a character, which UTF-8 cannot."""
+    return Response(json.dumps(answer, allow_nan=False), media_type="application/json")
 
 
 def serve(

@@ -63,7 +63,8 @@ def explore(
             with collected_warnings() as warnings:
                 changed = net.with_values(moved)
                 for text, value in values_of(changed).items():
-                    _follow(sliders[text], value, move)
+                    if text in sliders:
+                        _follow(sliders[text], value, move)
                 image.value = _picture(changed, end.value, names)
             image.layout.visibility, notes.value = "visible", notes_as_html(x.message for x in lacking + warnings)
         except RxnError as error:

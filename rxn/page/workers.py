@@ -9,32 +9,25 @@ from __future__ import annotations
 import asyncio
 import os
 import pickle
-import struct
-import subprocess
 import sys
 from collections.abc import Callable
 from contextlib import suppress
 from typing import IO, Any
 
-from rxn.budget import CrashError, dies_with_parent
-from rxn.errors import Diagnostic, RxnError, collected_warnings
+from rxn.budget import CrashError
+from rxn.children import LENGTH, OPTIONS, command, dies_with_parent, search_path, send_message
+from rxn.errors import Diagnostic, RxnError, collected_warnings, own_fault
 
 Answer = dict[str, Any]
 
-_LENGTH = struct.Struct("<Q")
 _BUFFER = 1 << 19  # A time course then passes in one piece, and not in turns between two processes.
-# -P keeps the working folder off the path. The channel is moved aside, out of the way of what libraries print.
-_PROGRAM = (
-    "import os, pickle, sys; channel = open(os.dup(1), 'wb'); os.dup2(2, 1); "
-    "sys.path[:] = pickle.load(sys.stdin.buffer); from rxn.page.workers import _work; _work(channel)"
-)
 
 
 class PageWorker:
     """A process that begins with `prepare()`. One that `yields` gives way to others when the machine is busy."""
 
     def __init__(self, prepare: Callable[[], object], yields: bool = False) -> None:
-        self._first_message = pickle.dumps(list(map(os.path.abspath, sys.path))) + pickle.dumps((prepare, yields))
+        self._first_message = search_path() + pickle.dumps((prepare, yields))
         self._turn = asyncio.Lock()
         self._process: asyncio.subprocess.Process | None = None
         self._ready = asyncio.create_task(self._start())
@@ -59,13 +52,9 @@ class PageWorker:
 
     async def _start(self) -> None:
         await self._end()
-        # In a group of its own, the process does not get the terminal's Ctrl-C.
-        options: dict[str, Any] = {"creationflags": getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0)}
-        options["process_group"] = 0 if os.name == "posix" else None
-        options |= {"pipesize": _BUFFER, "limit": _BUFFER}
-        environment, pipe = {"OMP_NUM_THREADS": "1", **os.environ, "MPLBACKEND": "agg"}, subprocess.PIPE
+        environment = {"OMP_NUM_THREADS": "1", **os.environ, "MPLBACKEND": "agg"}
         self._process = await asyncio.create_subprocess_exec(
-            sys.executable, "-P", "-c", _PROGRAM, stdin=pipe, stdout=pipe, env=environment, **options
+            *command(_work), env=environment, pipesize=_BUFFER, limit=_BUFFER, **OPTIONS
         )
         with suppress(OSError, EOFError):  # The next job tells of it.
             await self._exchange(self._first_message)
@@ -80,7 +69,7 @@ class PageWorker:
         assert self._process and self._process.stdin and self._process.stdout
         self._process.stdin.write(message)
         await self._process.stdin.drain()
-        (length,) = _LENGTH.unpack(await self._process.stdout.readexactly(_LENGTH.size))
+        (length,) = LENGTH.unpack(await self._process.stdout.readexactly(LENGTH.size))
         answer: Answer = pickle.loads(await self._process.stdout.readexactly(length))
         return answer
 
@@ -90,7 +79,7 @@ def refusal(error: RxnError) -> Answer:
 
 
 def _in_words(fault: Diagnostic) -> dict[str, str | None]:
-    return {"message": fault.message, "hint": fault.hint}
+    return {"message": fault.summary, "hint": fault.hint}
 
 
 def _answer(job: Callable[[], Any]) -> Answer:
@@ -100,8 +89,7 @@ def _answer(job: Callable[[], Any]) -> Answer:
     except RxnError as error:
         return refusal(error)
     except Exception as error:
-        hint = "this is a fault in rxn, not in your model; please report it"
-        return refusal(RxnError(f"{type(error).__name__}: {error}", hint=hint))
+        return refusal(own_fault(error))
 
 
 def _work(channel: IO[bytes]) -> None:
@@ -111,8 +99,6 @@ def _work(channel: IO[bytes]) -> None:
         if yields and sys.platform != "win32":
             os.nice(10)
         while True:
-            body = pickle.dumps(_answer(job))
-            channel.write(_LENGTH.pack(len(body)) + body)
-            channel.flush()
+            send_message(channel, pickle.dumps(_answer(job)))
             job = pickle.load(sys.stdin.buffer)
     os._exit(0)

@@ -31,3 +31,8 @@ def test_each_value_that_can_change_has_a_slider_that_holds_it():
 )
 def test_a_run_is_as_long_as_its_story(text, least, most):
     assert least <= duration_of(rxn.parse(text)) <= most
+
+
+def test_a_slider_reaches_below_zero_where_the_model_allows_that():
+    net = rxn.parse("dx/dt = r + k*x^2; dy/dt = a; r = 0; k = 1; a = 1; x(0) = 1; assume r, x real, y >= 0, a > -3")
+    assert {one.name for one in sliders_of(net) if one.low < 0} == {"r", "a", "x(0)"}

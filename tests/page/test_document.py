@@ -70,3 +70,8 @@ def test_a_name_is_no_markup_in_an_equation(check):
     elements = list(ElementTree.fromstring(equation).iter())
     assert all(x.tag.partition("}")[2].startswith("m") and "href" not in x.attrib for x in elements)
     assert "</math><img" in "".join(x.text or "" for x in elements)
+
+
+def test_a_mismatch_says_what_the_units_are(check):
+    (fault,) = check("dx/dt = x - k*x; k = 1 [1/s]; x(0) = 1 [m]")["faults"]
+    assert fault["message"].endswith("this is m, but dx/dt is m/s")

@@ -101,3 +101,10 @@ def test_the_command_says_what_is_in_the_way(command, monkeypatch):
     monkeypatch.setitem(sys.modules, "uvicorn", None)
     outcome = command("explore", "chemostat")
     assert outcome.status == 1 and "needs uvicorn" in outcome.err and 'pip install ".[explore]"' in outcome.err
+
+
+@pytest.mark.parametrize("line", ["T = inf()", "T = 1; spare = nan()", "# \ud83d\nT = 1"])
+def test_what_json_or_utf_8_cannot_hold_does_not_stop_the_page(ask, line):
+    answer = ask("check", example=None, text=f"{line}\nA -> 0 @ k if t < T else 0; k = 1; A = 1")
+    assert {"k", "A(0)"} <= {slider["name"] for slider in answer["sliders"]}
+    assert dict(ask("course", model=answer["model"], values={"k": 2})["values"])["k"] == 2

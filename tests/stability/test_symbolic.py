@@ -175,3 +175,7 @@ def test_conditions_that_keep_a_root():
 def test_stability_that_shows_in_the_species_needs_no_condition():
     (one,) = of("0 <-> L @ a, b; 0 <-> R @ c, d; L + R <-> P @ k, r; P -> 0 @ g")
     assert one.stable == sympy.true
+
+
+def test_a_note_in_latex_keeps_an_underscore():
+    assert r"assume k}\_\text{1 real" in rxn.symbolic_equilibria(rxn.parse("dx/dt = 1 - k_1*x")).to_latex()

@@ -6,7 +6,7 @@ import re
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 
-from rxn.errors import Diagnostic
+from rxn.errors import Diagnostic, Fix
 from rxn.model.equations import changes, equations_of, homes
 from rxn.model.expression import ZERO, Expr, name, start, variables, walk
 from rxn.model.formulas.notation import quoted
@@ -14,7 +14,16 @@ from rxn.model.scheme import Scheme
 
 _LONGEST_NAME = 60
 _MEANT_AS_EMPTY = frozenset({"ø", "φ", "null", "nil", "none", "nothing", "empty", "emptyset"})
-_MEANT_AS_BUILT_IN = {"time": "time is t", "Time": "time is t", "π": "the constant is pi", "exp": "write exp(x)"}
+_MEANT_AS_BUILT_IN = {
+    **dict.fromkeys(("time", "Time"), ("time is t", [Fix("t")])),
+    "π": ("the constant is pi", [Fix("pi")]),
+    "exp": ("write exp(x)", []),
+}
+_AS_EXP = [
+    Fix("exp({x})", r"«e»\^\((?P<x>[^()]*)\)(?!\s*\^)"),
+    Fix("exp({x})", r"«e»\^(?P<x>-?[\w.]+)(?![\w.'{{(]|\s*(\^|\*\*))"),
+]
+_NEEDING_NO_BRACKETS = r"(?<![/^])(?<![/^] )«\w+»(?!\s*(\^|\*\*))"
 
 
 def name_warnings(
@@ -35,9 +44,9 @@ def name_warnings(
     valued = [key.value for key in definitions]
     nearby = _Neighbours([*valued, *scheme.species, *scheme.derived] if valueless or stuck else [])
     explained, species_names = set(), set(scheme.species)
-    for text, message, hint in _other_notations(scheme, definitions, valueless, unused):
+    for text, message, hint, fixes in _other_notations(scheme, definitions, valueless, unused):
         explained.add(text)
-        yield Diagnostic(message, scheme.places[unused.get(text) or name(text)], hint)
+        yield Diagnostic(message, scheme.places[unused.get(text) or name(text)], hint, fixes=fixes)
     for text in (text for text in (*valueless, *stuck) if text not in explained):
         others = [other for other in nearby(text) if other in unused or _is_telling(text, other)]
         if text in stuck:
@@ -49,7 +58,11 @@ def name_warnings(
             hint = f"did you mean {quoted(other)}?"
             if other in unused:
                 hint += f" Nothing uses {other}, which is set on line {scheme.places[unused[other]].line}"
-            yield Diagnostic(f"{text} {lack}, and is one slip away from {other}", scheme.places[name(text)], hint)
+            message, fix = (
+                f"{text} {lack}, and is one slip away from {other}",
+                Fix("{x}", "«`?{old}`?»", x=quoted(other), old=text),
+            )
+            yield Diagnostic(message, scheme.places[name(text)], hint, fixes=[fix])
     for text, key in unused.items():
         if text not in explained and not _is_group(definitions.get(key)):
             yield Diagnostic(f"nothing uses {text}", scheme.places[key], "remove it, or check its spelling")
@@ -62,33 +75,41 @@ def name_warnings(
 
 def _other_notations(
     scheme: Scheme, definitions: Mapping[Expr, Expr], valueless: Sequence[str], unused: Collection[str]
-) -> Iterator[tuple[str, str, str]]:
-    """Names that stand for something else on paper or in other tools, each with a message and a hint."""
+) -> Iterator[tuple[str, str, str, list[Fix]]]:
+    """Names that stand for something else on paper or in other tools, each with a message, hint and edits."""
     species = set(scheme.species)
     used_up = {x for step in equations_of(scheme).steps for x, _ in step.reactants}
     for text in (x for x in scheme.species if x.casefold() in _MEANT_AS_EMPTY):
         if text in used_up and start(text) not in definitions and text not in scheme.equations:
-            yield text, f"{text} is a species here, which starts at 0", "the empty side is 0 or ∅"
+            yield text, f"{text} is a species here, which starts at 0", "the empty side is 0 or ∅", [Fix("0")]
     for text in valueless:
         halves = [(text[:cut], text[cut:]) for cut in range(1, min(len(text), _LONGEST_NAME))]
         glued = [
             (one, other) for one, other in halves if other in species and (name(one) in definitions or one in species)
         ]
         if text in _MEANT_AS_BUILT_IN:
-            yield text, f"{text} is an ordinary name here, and has no value", _MEANT_AS_BUILT_IN[text]
+            yield text, f"{text} is an ordinary name here, and has no value", *_MEANT_AS_BUILT_IN[text]
         elif glued and definitions:
-            yield text, f"{text} has no value, and may be two names", f"a product needs a star: {'*'.join(glued[0])}"
+            fix = Fix("{x}", _NEEDING_NO_BRACKETS, x=(product := "*".join(glued[0])))
+            yield text, f"{text} has no value, and may be two names", f"a product needs a star: {product}", [fix]
     if "e" in valueless and any(x.op == "^" and x.args[0] is name("e") for x in walk(scheme.formulas())):
-        yield "e", "e is an ordinary name here, and has no value", "for the exponential, write exp(x)"
+        yield "e", "e is an ordinary name here, and has no value", "for the exponential, write exp(x)", _AS_EXP
     for text in (*unused, *scheme.derived):
         first, derivative = re.fullmatch("(.+?)_?(0|init)", text), re.fullmatch("d(.+?)_?dt", text)
         formula = definitions.get(name(text))
         if _is_group(formula) or (text in ("R0", "R_0") and formula is not ZERO):
             continue  # R0 is the reproduction number far more often than R(0).
         if first and text in unused and first[1] in species and start(first[1]) not in definitions:
-            yield text, f"nothing uses {text}, so {first[1]} starts at 0", f"write {quoted(first[1])}(0) = ..."
+            fix = Fix("{x}(0)", r"«[^{{]*»", x=quoted(first[1]))
+            yield text, f"nothing uses {text}, so {first[1]} starts at 0", f"write {quoted(first[1])}(0) = ...", [fix]
         elif derivative and name(derivative[1]) in scheme.places and not (scheme.equations or scheme.reactions):
-            yield text, f"{text} is an ordinary name, not a derivative", f"write d{quoted(derivative[1])}/dt = ..."
+            hint = f"write d{quoted(derivative[1])}/dt = ..."
+            yield text, f"{text} is an ordinary name, not a derivative", hint, [as_derivative(derivative[1])]
+
+
+def as_derivative(species: str) -> Fix:
+    """For the name on the left of a definition."""
+    return Fix("d{x}/dt", r"«[^{{]*»(?=\s*=)", x=quoted(species))
 
 
 def _is_group(formula: Expr | None) -> bool:

@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from itertools import chain
 
-from rxn.errors import Diagnostic, Place, listing
+from rxn.errors import Diagnostic, Fix, Place, listing
+from rxn.language.diagnostics.mistakes import AS_WHOLE_RATE
 from rxn.language.statements import Draft
 from rxn.model.equations import changes, equations_of, homes, rate, site
 from rxn.model.expression import CONDITIONS, ONE, TIME, Expr, name, variables, walk
@@ -68,11 +69,16 @@ def _whole_rate_as_constant(step: Reaction, scheme: Scheme, place: Place) -> Dia
     if any(name(species) in variables([constant]) for species, _ in step.reactants):
         constant = tidy([written / name(repeated[0])])[0]
     shorter = name(repeated[0]) not in factors(constant) and name(repeated[0]) in factors(written)
+    trailing = "".join(rf"\s*\*\s*{{x{position}}}" for position in range(len(repeated)))
     return Diagnostic(
         f"mass action multiplies by the reactants, but {listing(repeated)} is already a factor here",
         place,
         f"if this is the whole rate, write @ rate({abridged(written, 500)}); "
         f"for mass action leave the reactants out: @ {abridged(constant, 500) if shorter else 'k'}",
+        fixes=[
+            AS_WHOLE_RATE,
+            Fix("{k}", rf"«(?P<k>[^-+]+?){trailing}»", **{f"x{i}": x for i, x in enumerate(repeated)}),
+        ],
     )
 
 
@@ -82,7 +88,8 @@ def law_warnings(scheme: Scheme, definitions: Mapping[Expr, Expr], draft: Draft)
         law = step.law.formula
         if step.law.mass_action and law.args and _is_net_rate(step):
             message = "this looks like a net rate, but mass action will multiply it by the reactants"
-            yield Diagnostic(message, place, f"if it is the whole rate, write @ rate({abridged(law, 500)})")
+            hint = f"if it is the whole rate, write @ rate({abridged(law, 500)})"
+            yield Diagnostic(message, place, hint, fixes=[AS_WHOLE_RATE])
         elif (
             law.op == "neg"
             and step.reactants
@@ -90,7 +97,8 @@ def law_warnings(scheme: Scheme, definitions: Mapping[Expr, Expr], draft: Draft)
             and _is_positive(law.args[0], scheme, definitions)
         ):
             message = "this rate is negative, so the reaction runs backwards and makes its reactants"
-            yield Diagnostic(message, place, "leave out the minus sign: the arrow already says what is used up")
+            hint = "leave out the minus sign: the arrow already says what is used up"
+            yield Diagnostic(message, place, hint, fixes=[Fix("{x}", r"«-\s*(?P<x>.*)»")])
 
 
 def _is_net_rate(step: Reaction) -> bool:

@@ -8,7 +8,8 @@ import unicodedata
 from lark import UnexpectedInput, UnexpectedToken
 
 from rxn.errors import RxnError
-from rxn.language.diagnostics.syntax_hints import ARROW, MISTAKES, NAME
+from rxn.language.diagnostics.mistakes import ARROW, NAME
+from rxn.language.diagnostics.syntax_hints import MISTAKES
 from rxn.language.source import Line
 
 _LONGEST_CONTEXT = 300  # The patterns backtrack, so they are shown no more than this.
@@ -36,8 +37,9 @@ def explain(line: Line, fault: UnexpectedInput) -> RxnError:
             for match, offset in ((before, first), (after, 0)):
                 if "at" in match.groupdict():
                     where = match.start("at") + offset, match.end("at") + offset
-            words = before.groupdict() | after.groupdict()
-            return RxnError(mistake.message.format(**words) + note, line.place(*where), mistake.hint.format(**words))
+            words = before.groupdict("") | after.groupdict("")
+            message, hint = mistake.message.format(**words) + note, mistake.hint.format(**words)
+            return RxnError(message, line.place(*where), hint, [fix.given(words) for fix in mistake.fixes])
     hint = "a statement is a reaction (A + B -> P @ k), a value (k = 1), an equation (dx/dt = -x) or an event"
     return RxnError(_unexpected(line.text[slice(*where)]) + note, line.place(*where), hint)
 

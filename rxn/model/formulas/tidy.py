@@ -11,7 +11,7 @@ from functools import reduce
 from rxn.model.expression import ZERO, Expr, fold, literal, number, total
 
 _DEEPEST = 300  # Each level goes over those below it again, so deeper ones are left as they are.
-_MOST_FACTORS = 200  # Functions can make a product of any length.
+_MOST_SEARCHED = 200  # parts of a product, for a bracket; functions can make one of any length
 _MOST_OPENED = 10_000  # brackets in a sum; y + y, where y is such a sum, doubles them
 
 
@@ -121,7 +121,7 @@ def gains_and_losses(law: Expr, is_plain: bool = False, seen: set[Expr] | None =
     If it `is_plain`, the bracket has just those two terms, and no minus sign before it.
     """
     seen = set() if seen is None else seen
-    if law in seen or len(seen) > _MOST_FACTORS:
+    if law in seen or len(seen) > _MOST_SEARCHED:
         return
     seen.add(law)
     if law.op == "+":

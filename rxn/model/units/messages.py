@@ -44,6 +44,10 @@ class Mismatch(Diagnostic):
 
     remark: str = ""
 
+    @property
+    def summary(self) -> str:
+        return f"{self.message}: {self.remark}"
+
     def __str__(self) -> str:
         shown = str(Diagnostic(self.message, self.place))
         return f"{shown} {self.remark}" + (f"\n  hint: {self.hint}" if self.hint else "")

@@ -25,6 +25,8 @@ export function showCourse(answer) {
   course = { ...answer, times, columns, key, main: new Set(answer.groups.flat()) };
   if (isNew) {
     held = null;
+    const longest = Math.min(Math.max(2, ...answer.names.map((name) => name.length)), 14);
+    legend.style.setProperty("--entry-width", `${longest + 13}ch`); // with room for the swatch and the value
     legend.replaceChildren(make("span"), ...answer.names.map(legendEntry));
   }
   draw();

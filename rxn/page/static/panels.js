@@ -97,6 +97,7 @@ export function setModel(next) {
   find("#equations .result").replaceChildren(...(equations.map?.(typeset) ?? [make("p", {}, equations)]));
   if (model) return;
   forgetCourse();
+  find("#portrait h2").firstChild.data = "Phase plane";
   for (const question of Object.values(questions)) question.wanted = question.answered = null;
   for (const part of document.querySelectorAll("#points, #starts, .result + .messages")) part.replaceChildren();
   picture.hidden = find("#equilibria details").hidden = true;
@@ -104,7 +105,8 @@ export function setModel(next) {
 
 function showEquilibria({ heading, names, points, notes, report }) {
   const verdict = ({ stable }) => (stable === null ? "undecided" : stable ? "stable" : "unstable");
-  const few = (texts) => [...texts.slice(0, 3), ...(texts.length > 3 ? ["…"] : [])].join(", ");
+  const unbroken = (text) => text.replaceAll(" ", "\u00a0");
+  const few = (texts) => [...texts.slice(0, 3).map(unbroken), ...(texts.length > 3 ? ["…"] : [])].join(", ");
   const cells = (tag, texts) => texts.map((text) => make(tag, {}, text));
   const rows = points.map((point, index) => {
     const verdictCell = make("td", { className: verdict(point) }, point.kind);

@@ -18,6 +18,8 @@ export function showSliders(sliders, changed) {
     return own.length ? [make("h3", {}, heading), ...own] : [];
   };
   find("#sliders").replaceChildren(...part("Parameters", false), ...part("Initial values", true));
+  const longest = Math.min(sliders.reduce((most, { unit }) => Math.max(most, unit.length), 0), 11);
+  find("#sliders").style.setProperty("--unit-width", `${longest}ch`);
   find("#filter").hidden = rows.size < 16;
   filter();
   showValues([...rows].map(([name, row]) => [name, row.value]));

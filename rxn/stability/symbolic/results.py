@@ -253,9 +253,10 @@ def _inert(note: str) -> str:
 
 
 def _as_text(note: str) -> str:
-    """A row of words, in which a relation or a power is still mathematics."""
-    words = re.sub("_", " ", _inert(note.translate({ord("<"): "\1", ord(">"): "\2"})))
-    return r"& \text{" + words.translate({1: r"}<\text{", 2: r"}>\text{", ord("^"): r"}\hat{\ }\text{"}) + "}"
+    """A row of words, in which a relation, a power or an underscore is still mathematics."""
+    words = _inert(note.translate({ord("<"): "\1", ord(">"): "\2"}))
+    signs = {"\1": "<", "\2": ">", "^": r"\hat{\ }", "_": r"\_"}
+    return r"& \text{" + "".join(rf"}}{signs[x]}\text{{" if x in signs else x for x in words) + "}"
 
 
 def _rows(wording: Wording, label: str, one: SymbolicEquilibrium | Continuum, report: _FormulaReport) -> Iterator[str]:
