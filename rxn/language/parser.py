@@ -49,10 +49,14 @@ class _PlacedTree(Tree[Token]):
 @cache
 def _parser() -> Lark:
     grammar = (shipped_folder("grammars") / "rxn.lark").read_text(encoding="utf-8")
-    return Lark(grammar, parser="lalr", lexer=LineLexer, start=["line", "expression", "unit"], tree_class=_PlacedTree)
+    parser = Lark(grammar, parser="lalr", lexer=LineLexer, start=["line", "expression", "unit"], tree_class=_PlacedTree)
+    for rule in parser.rules:  # Each reduction looks this name up, and as a token it is slow to compare.
+        rule.origin.name = str(rule.origin.name)
+    return parser
 
 
 def parse_line(line: Line, start: str = "line") -> Tree[Token]:
+    """An `expression` may also be a lone token."""
     try:
         tree: Any = _parser().parse(line, start=start)
     except UnexpectedInput as fault:

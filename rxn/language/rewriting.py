@@ -60,7 +60,8 @@ def _edited(text: str, numbers: Mapping[Expr, str], net: Network, source: Path, 
                 edits.append((line, span(file), f'"{Path(path).as_posix()}"'))
             elif statement.data == "family":
                 rest, members = _without_definitions(statement, line, numbers, net)
-                edits += [(line, (span(statement)[0], len(line.text)), rest)] * bool(members)
+                if members:
+                    edits.append((line, (span(statement)[0], len(line.text)), rest))
                 taken_out += members
             elif (key := _defined(statement, net)) in left:
                 formula = parts[1 if statement.data == "compartment" else -1]

@@ -165,7 +165,9 @@ def to_text(network: Network) -> str:
         units,
         [f"assume {written_claim(assumption, write)}" for assumption in scheme.assumptions],
         [write.event(event) for event in scheme.events],
-        ["# These names stand for amounts, or amounts per time, and not for concentrations", *amounts] * bool(amounts),
+        ["# These names stand for amounts, or amounts per time, and not for concentrations", *amounts]
+        if amounts
+        else [],
     ]
     return "\n\n".join("\n".join(block) for block in blocks if block) + "\n"
 

@@ -108,7 +108,8 @@ class ModelAnalysis:
             line = one.statement.line
             if self.document_of(one.statement).key == document.key:
                 first, last = (Place("", line.number + row, 1, 0, "") for row in (0, len(line.written) - 1))
-                found += [one] * (document.offsets(first)[0] <= end and start <= document.offsets(last)[0])
+                if document.offsets(first)[0] <= end and start <= document.offsets(last)[0]:
+                    found.append(one)
         return found
 
     def mention_at(self, document: TextFile, offset: int) -> Mention | None:

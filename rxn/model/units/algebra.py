@@ -40,10 +40,12 @@ class Atom:
                 count = 0
                 while whole % prime == 0:
                     whole, count = whole // prime, count + 1
-                found += [(prime, sign * count)] * (count > 0)
+                if count:
+                    found.append((prime, sign * count))
                 if whole == 1:
                     break
-            found += [(whole, sign)] * (whole > 1)
+            if whole > 1:
+                found.append((whole, sign))
         return found
 
 
@@ -157,6 +159,10 @@ class Substitution:
     def __init__(self, solved: dict[UnknownUnit, Unit]) -> None:
         self.solved = solved
         self._final: dict[Unit, Unit] = {}
+
+    def settles(self, unit: Unit) -> bool:
+        """Whether each of its unknowns has a value."""
+        return all(map(self.solved.__contains__, unit.unknowns))
 
     def of(self, unknown: UnknownUnit) -> Unit:
         return self.solved.get(unknown) or Unit.of(unknown)

@@ -95,8 +95,7 @@ class Lexicon:
         return self._simplest[key]
 
     def is_simple(self, unit: Unit) -> bool:
-        """Whether it is known, and no reading would simplify it."""
-        return not unit.unknowns and self.simplified(unit).powers == unit.powers
+        return self.simplified(unit).powers == unit.powers
 
     def _simplified(self, unit: Unit, wary: bool) -> Unit:
         if any(monomial for _, monomial in unit.powers):

@@ -54,7 +54,7 @@ def unit_for(bare: Expr, unit: str) -> str:
 class Measurer:
     """`pinned` holds the exponents that count as their present value, and `moves` tells what varies in a run.
 
-    `certain` has the units that hold in every reading of the model. What they settle makes no demand.
+    `certain` has the units that are taken for granted. What they settle is `known`, and makes no demand.
     """
 
     def __init__(
@@ -101,18 +101,21 @@ class Measurer:
         """An unknown unit, to which these are to be brought. If they leave no choice it is `known` at once."""
         if units in self._common:
             return self._common[units]
-        common, values = Unit.of(unknown := UnknownUnit()), [self.known(unit) for unit in units]
-        if values and all(x.powers == values[0].powers and self._lexicon.is_simple(x) for x in values):
-            self.known.solved[unknown], self._common[units] = values[0], common
+        common = Unit.of(unknown := UnknownUnit())
+        if units and all(map(self.known.settles, units)):
+            first, *others = map(self.known, units)
+            if self._lexicon.is_simple(first) and all(other.powers == first.powers for other in others):
+                self.known.solved[unknown], self._common[units] = first, common
         return common
 
     def demand(self, have: Unit, want: Unit, rank: Rank, spot: Spot, wording: Message) -> Demand | None:
         """None if it is known to hold. One that a statement makes again is kept once."""
-        if have is want or self.known(have).powers == self.known(want).powers:
+        ratio = have / want
+        if self.known.settles(ratio) and not self.known(ratio).powers:
             return None
         key = have, want, rank, spot, wording
         if not (demand := self.demands.get(key)):
-            demand = self.demands[key] = Demand(*key, have / want)
+            demand = self.demands[key] = Demand(*key, ratio)
         return demand
 
     def restated(self, part: Measured, want: Unit, rank: Rank, wording: Message) -> Expr:

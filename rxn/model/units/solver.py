@@ -80,7 +80,8 @@ class Inference(Substitution):
         if not ratio.powers:
             return
         if not (ratio.unknowns or ratio.dimension()):
-            self.converting += [demand] * bool(ratio.primes())
+            if ratio.primes():
+                self.converting.append(demand)
             return
         if demand.rank != Rank.RIVAL and not self._eliminate(ratio := self._natural(ratio, demand), demand):
             # K^n = x^n must hold whatever n is, and so for each power of n.
