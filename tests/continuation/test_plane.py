@@ -106,5 +106,5 @@ def test_the_command(command, tmp_path):
 
 def test_a_huge_rate_makes_no_equilibrium():
     """A stirred tank reactor has one steady state for B < 12, but Newton's method also rests at x = 1, y = 50."""
-    tank = "dx/dt = -x + D*(1 - x)*exp(y); dy/dt = -y + B*D*(1 - x)*exp(y) - 2*y"
+    tank = "dx/dt = -x + D*(1 - x)*exp(y); dy/dt = -y + B*D*(1 - x)*exp(y) - 2*y; x(0) = 1; y(0) = 50"
     assert list(of(tank, D=(0.01, 0.09), B=(8, 10)).regions) == ["1 equilibrium"]

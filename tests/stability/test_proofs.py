@@ -166,12 +166,60 @@ def test_a_root_that_the_search_misses_is_found(monkeypatch):
         ("0 -> x @ rate(2/(1 + 1/x)); x -> 0 @ rate(x*exp(x - 1))", [0, 1]),
         ("x -> 0 @ rate(x*(exp(x) - 1))", [0]),
         ("x <-> y @ exp(x), 1; x = 1 + exp(1)", [1]),
+        ("x -> 0 @ rate(x*(exp(x) - 1)); dy/dt = 2 + x - exp(y)", [0]),
+        ("0 -> x @ rate(exp(-x)); x -> 0 @ rate(1.0000000001 + x/(1 + 1/x))", []),
+        ("0 -> x @ 1; x -> 0 @ min(2, 5/x)", [0.5]),
+        ("x -> 0 @ min(1, 2/x) if x > 0 else 1", [0]),
+        ("dx/dt = y - x; dy/dt = 1 - y; dz/dt = 1/(1 + exp(-2*log(x))) - z", [1]),
     ],
 )
 def test_poles_jumps_bounds_and_zeros(text, roots):
     found = rxn.equilibria(rxn.parse(text))
     assert [one["x"] for one in found] == pytest.approx(roots, rel=1e-10, abs=0)
     assert found.complete
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "x -> 0 @ min(1, 2/x); x = 3",
+        "dx/dt = -x*(2 if 2/x > 1 else 1); x(0) = 3",
+        "dx/dt = 5*max(0, log(x)) - x; x(0) = 5; assume x >= 0",
+        "dx/dt = x*(2*exp(-1/x) - 1); x(0) = 5",
+        "dx/dt = x*(2/(1 + (1/x)^2.53) - 1); x(0) = 5",
+    ],
+)
+def test_no_proof_overlooks_a_run_that_rests_on_a_pole(text):
+    net = rxn.parse(text)
+    assert rxn.simulate(net, until=1, values={"x(0)": 0})["x"][-1] == 0
+    found = rxn.equilibria(net, seconds=1)
+    assert found.complete_below is None and "has no value where x is 0" in " ".join(found.notes)
+
+
+def test_a_rate_in_pieces_has_the_note_on_its_pole():
+    found = rxn.equilibria(rxn.parse("dx/dt = 3/(1 + (1/x)^2.5) - min(x, 9)"))
+    assert found.notes == ("a rate is undefined where x = 0, so no such state is listed",)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "dx/dt = 1 - 1.0000000001*gamma(x + 2); assume x >= 0",
+        "dx/dt = 1 - 0.9999999999*gamma(x + 2); assume -0.1 <= x <= 1e-11",
+        "dx/dt = -x*exp(y); dy/dt = y*(x - 0.11) + x^x - 1.5; assume x >= 0, y >= 0",
+    ],
+)
+def test_a_root_that_is_out_of_range_is_not_listed(text):
+    """The roots are at x = -2.4e-10, at x = 2.4e-10, and at y = -4.5."""
+    assert not rxn.equilibria(rxn.parse(text), seconds=1)
+
+
+@pytest.mark.parametrize("more", ["", "; dz/dt = -z - z/(1 + 1/z); assume z >= 0", "; dz/dt = gamma(2 + x) - z"])
+def test_a_huge_rate_makes_no_equilibrium(more):
+    """Newton's method in floats rests at the start of this stirred tank reactor, whose one equilibrium has y = 3x."""
+    tank = "r = 0.05*(1 - x)*exp(y); dx/dt = r - x; dy/dt = 9*r - 3*y; x(0) = 1; y(0) = 50"
+    (one,) = rxn.equilibria(rxn.parse(tank + more), seconds=1)
+    assert one["x"] == pytest.approx(brentq(lambda x: 0.05 * (1 - x) * math.exp(3 * x) - x, 0, 1))
 
 
 def test_a_bound_is_not_a_whole_proof():

@@ -66,7 +66,8 @@ class _Sampler(NamedTuple):
         found = search.first_roots(list(known[np.argsort(distances)[:120:2], :-2]))
         guesses = [list(x) for x in found[search.are_regular(found)] if search.dynamics.is_in_range(list(x))]
         roots = (local.polished(guess, [search.low] * local.size) for guess in guesses[:_MOST_EQUILIBRIA])
-        return list(map(np.array, dict.fromkeys(tuple(map(float, root)) for root in roots if root)))
+        states = dict.fromkeys(tuple(map(float, root)) for root in roots if root)
+        return [np.array(state) for state in states if search.dynamics.is_in_range(state)]
 
 
 def shading_of(curves: PlaneCurves, deadline: float) -> Shading:

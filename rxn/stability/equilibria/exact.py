@@ -108,11 +108,14 @@ def classified(system: PolynomialSystem, point: AlgebraicPoint, whole: Autonomou
 
 def _undefined_states(systems: list[PolynomialSystem]) -> list[str]:
     """A note on the rates that are undefined where species are absent, since users look for equilibria there."""
+    first, *others = [_places_of_poles(system) for system in systems] or [[]]
+    where = " or ".join(place for place in first if all(place in places for places in others))
+    return [f"a rate is undefined where {where}, so no such state is listed"] if where else []
+
+
+def _places_of_poles(system: PolynomialSystem) -> list[str]:
     places = []
-    for system in systems if len(systems) == 1 else ():
-        for factor in system.nonzero:
-            used = variables_in(factor)
-            if not factor(*[0] * system.ring.nvars()) and len({size > 0 for size in factor.coeffs()}) == 1:
-                places.append(" = ".join(show(system.meanings[x]) for x in used) + " = 0")
-    where = " or ".join(dict.fromkeys(places))
-    return [f"a rate is undefined where {where}, so no such state is listed"] if places else []
+    for factor in system.nonzero:
+        if not factor(*[0] * system.ring.nvars()) and len({size > 0 for size in factor.coeffs()}) == 1:
+            places.append(" = ".join(show(system.meanings[x]) for x in variables_in(factor)) + " = 0")
+    return list(dict.fromkeys(places))

@@ -18,6 +18,7 @@ from rxn.stability.classification import by_eigenvalues
 from rxn.stability.equilibria.exact import Findings
 from rxn.stability.equilibria.local_analysis import LocalAnalysis
 from rxn.stability.equilibria.newton_search import MOST_LISTED, NewtonSearch, undefined_origin
+from rxn.stability.equilibria.poles import pole_in_a_function
 from rxn.stability.equilibria.results import Equilibrium, equilibrium
 from rxn.stability.proofs.bisection import ALL_EXCLUDED, SMALL_BOX, TOO_DEEP
 from rxn.stability.proofs.prover import Prover
@@ -26,6 +27,7 @@ from rxn.stability.wording import assignments
 BOUND = 1e9
 _WORK_AT_ONCE, _WORK_BEYOND = 1e6, 1e6  # about a twentieth of a second
 _MOST_DOUBTS = 6
+_ROUNDING = 1e-13
 
 
 class IntervalMethod:
@@ -37,7 +39,7 @@ class IntervalMethod:
     def __init__(self, search: NewtonSearch, guesses: Sequence[Array]) -> None:
         self._search, self._dynamics, self._local = search, search.dynamics, LocalAnalysis(search.dynamics)
         self.bound: float | None = None
-        self.obstacle = ""
+        self.obstacle = pole_in_a_function(self._dynamics)
         self.roots: list[Array] = []
         self._listed: dict[tuple[float, ...], Equilibrium] = {}
         found = np.vstack([*guesses, search.first_roots(guesses)])
@@ -57,7 +59,7 @@ class IntervalMethod:
                 self._admit(root, none)
         self._doubts = 0
         # The species that are zero at every equilibrium, with which elimination has less to do.
-        self.absent = self._prover.absent()
+        self.absent = () if self.obstacle else self._prover.absent()
         self._prover.begin(BOUND)
 
     def findings(self) -> Findings:
@@ -103,13 +105,13 @@ class IntervalMethod:
         return self._admit(root, np.zeros_like(is_fixed)) or (is_fixed.any() and self._admit(root, is_fixed))
 
     def _admit(self, guess: Array, is_fixed: Mask) -> bool:
-        """List a root that high precision confirms, if it has a neighbourhood to itself."""
+        """List a root that is confirmed, if it has a neighbourhood to itself."""
         if (around := self._prover.neighbourhood(guess, is_fixed)) is None:
             return False
         floors = list(np.where(guess == 0, self._prover.scales, 0))
         if precise := self._local.polished(list(guess), floors):
             root = np.array(list(map(float, precise)))
-        elif self._search.is_defined(guess) and self._is_exactly_zero(guess):
+        elif not self._local.is_defined(list(guess)) and self._balances_in_floats(guess):
             root = guess  # Balls have no value for 1/(1 + K/x) at x = 0.
         else:
             return False
@@ -126,6 +128,7 @@ class IntervalMethod:
             self._listed[values] = equilibrium(self._dynamics.state(values), verdict)
         return True
 
-    def _is_exactly_zero(self, root: Array) -> bool:
-        """Whether a root with absent species balances, so that those are not merely scarce."""
-        return bool((root == 0).any() and self._search.flow.balanced(root[None])[0])
+    def _balances_in_floats(self, root: Array) -> bool:
+        """Whether each residual is within what rounding the species that are present could make of it."""
+        (residuals,), (jacobian,) = self._search.flow.linearised(root)
+        return bool((root == 0).any() and (np.abs(residuals) <= _ROUNDING * np.abs(jacobian) @ np.abs(root)).all())

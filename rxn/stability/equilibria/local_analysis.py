@@ -49,6 +49,12 @@ class LocalAnalysis:
     def _values(self, state: Sequence[arb]) -> list[arb]:
         return enclosures(self.residuals, self._named(state))
 
+    def is_defined(self, state: Sequence[arb | float]) -> bool:
+        return all(value.is_finite() for value in self._values(list(map(arb, state))))
+
+    def _is_allowed(self, state: Sequence[arb]) -> bool:
+        return not any(x < 0 for x, is_up in zip(state, self.dynamics.nonnegative, strict=True) if is_up)
+
     def _jacobian(self, state: Sequence[arb]) -> list[list[arb]]:
         """The Jacobian of the residuals."""
         places, formulas = self._derivatives
@@ -76,7 +82,7 @@ class LocalAnalysis:
                     raise TimeoutError
                 values = self._values(state)
                 if all(value.contains(0) and value.is_finite() for value in values):
-                    return state
+                    return state if self._is_allowed(state) else None
                 if (step := self._newton_step(state, values, scales)) is None:
                     return None
                 length = max(abs(float(part)) for part in step)
@@ -91,8 +97,7 @@ class LocalAnalysis:
     def _confirmed(self, state: list[arb], scales: list[arb]) -> list[arb] | None:
         """The root with exact zeros, if the terms cancel there. Beside a derivative of exp(300) any step is short."""
         root = [arb(0) if abs(x) < 1e3 * _ACCURACY * scale else x for x, scale in zip(state, scales, strict=True)]
-        allowed = all(x >= 0 for x, signed in zip(root, self.dynamics.nonnegative, strict=True) if signed)
-        if not allowed or not all(value.is_finite() for value in self._values(root)):
+        if not self._is_allowed(root) or not self.is_defined(root):
             return None
         return root if any(all_cancel(self.residuals, self._named(at)) for at in (root, state)) else None
 
@@ -153,8 +158,7 @@ class LocalAnalysis:
             for side in (-1, 1):
                 moved = [(x + side * _PERTURBATION * reach * dx).mid() for x, dx in zip(state, tangent, strict=True)]
                 rate = self._values(moved)[0]
-                outside = any(x < 0 for x, signed in zip(moved, self.dynamics.nonnegative, strict=True) if signed)
-                signs.append(None if outside or not rate.is_finite() else sign_of(rate) or 0)
+                signs.append((sign_of(rate) or 0) if self._is_allowed(moved) and rate.is_finite() else None)
         return by_sides(linear, self.dynamics.species[self.dynamics.independent[0]], *signs)
 
     def _perturbed(self, state: list[arb], shift: list[arb]) -> tuple[list[arb], list[list[arb]]] | None:

@@ -20,6 +20,7 @@ from rxn.polynomials.elimination import UnsolvableError
 from rxn.stability.autonomous import AutonomousSystem
 from rxn.stability.classification import by_eigenvalues
 from rxn.stability.equilibria.exact import Findings, exact_answers
+from rxn.stability.equilibria.poles import pole_in_a_switch
 from rxn.stability.equilibria.results import equilibrium
 from rxn.stability.equilibria.rounding import DIGITS, irrationals, rounded
 from rxn.stability.symbolic.writing import TooLongError
@@ -40,7 +41,8 @@ class _ExactMethod:
     """The exact method, which begins afresh at each turn. Once there is an `obstacle`, more time is of no use."""
 
     def __init__(self, dynamics: AutonomousSystem, seconds: float) -> None:
-        self._dynamics, self._seconds, self._longest, self.obstacle = dynamics, seconds, 0.0, ""
+        self._dynamics, self._seconds, self._longest = dynamics, seconds, 0.0
+        self.obstacle = pole_in_a_switch(dynamics)
 
     def answer(self, seconds: float, absent: tuple[int, ...] = ()) -> Findings | None:
         if self.obstacle or (seconds <= self._longest and not absent):
@@ -105,7 +107,7 @@ def _numeric_answer(
     second = intervals.obstacle or ("the state that a run reaches was missed" if intervals.bound else "time ran out")
     found.notes[:0] = [
         f"these come from a numeric search, which can miss some, because {first}",
-        f"interval arithmetic gave no proof either: {second}",
+        f"interval arithmetic gave no proof either{', for that reason' if second == first else f': {second}'}",
     ]
     return Answer(found, None)
 

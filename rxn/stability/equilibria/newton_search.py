@@ -197,7 +197,8 @@ def searched_answer(
         deadline = math.inf if is_simple else clock() + _PATIENCE / 3
         with suppress(TimeoutError):
             root = local.polished(list(state), floors, deadline)
-            if root is None or (values := tuple(map(float, root))) in isolated:
+            # From a false candidate, polishing can lead to a root that is out of range.
+            if root is None or (values := tuple(map(float, root))) in isolated or not dynamics.is_in_range(values):
                 failures[pattern] += 1
                 if failures.total() > 10 * _MOST_FAILURES:
                     break
