@@ -9,7 +9,14 @@ from functools import cache
 
 from rxn.errors import OptionError, Place, RxnError, did_you_mean, listing, nearest
 from rxn.formats.tables.numerals import readings
-from rxn.formats.tables.qualifiers import LONGEST_HEADING, Heading, qualified, role_named, time_heading
+from rxn.formats.tables.qualifiers import (
+    LONGEST_HEADING,
+    Heading,
+    qualified,
+    role_named,
+    time_heading,
+    with_plain_brackets,
+)
 from rxn.formats.tables.rows import Cell, Note, as_label
 from rxn.formats.tables.units import conversion, in_model_units, is_unit, own_units
 from rxn.language.typed import typed_formula
@@ -99,7 +106,7 @@ class HeadingNames:
         return time_heading(text)
 
     def is_mapped(self, text: str) -> bool:
-        return any(self.mapped(part) for part in (text, re.sub(r" ?[(\[/,].*", "", text)))
+        return any(self.mapped(part) for part in (text, re.sub(r" ?[(\[/,].*", "", with_plain_brackets(text))))
 
     def is_exact(self, text: str) -> bool:
         """Whether the text begins with one of the model's names in the model's own letter case."""
@@ -110,6 +117,7 @@ class HeadingNames:
         if len(text) > LONGEST_HEADING:
             return Heading(label=text)
         self._met |= dict.fromkeys([text] if text and not readings(text) else ())
+        text = with_plain_brackets(text)
         if found := self.mapped(text):
             return self._with_stated_unit(found, text)
         # A spreadsheet, and rxn's own output, put an apostrophe before what would be run as a formula.

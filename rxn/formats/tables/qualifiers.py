@@ -32,6 +32,11 @@ class Heading(NamedTuple):
     is_joined: bool = False
 
 
+def with_plain_brackets(text: str) -> str:
+    """East Asian keyboards type brackets of full width."""
+    return text.translate(str.maketrans("（）［］", "()[]"))
+
+
 def _words(pattern: str) -> re.Pattern[str]:
     return re.compile(rf"(?<![^\W\d_])(?:{pattern})(?![^\W\d_])", re.I)
 
@@ -143,6 +148,7 @@ def time_heading(text: str) -> Heading | None:
     """The meaning of a heading of times; None for any other."""
     if len(text) > LONGEST_HEADING:
         return None
+    text = with_plain_brackets(text)
     form = " ".join(_FORM.findall(text)).lower()
     text = re.sub(r"[ _](?:after|since|post|from)\b[^()\[\]]*|\.\d+$", "", _FORM.sub("", text)).strip("`_ ")
     word = _TIME.match(text)

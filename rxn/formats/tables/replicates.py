@@ -13,6 +13,7 @@ from rxn.formats.tables.rows import Note
 from rxn.formats.tables.units import is_period, is_scale
 
 _FARTHEST = 100  # columns between a spread and the first of its replicates
+_ONE_SIDE = re.compile(r"[+−]|plus|minus|pos|neg|up(?:per)?|down|low(?:er)?|high|hi|lo", re.I)
 _COUNTING = ("abc", ("i", "ii", "iii", "iv", "v", "vi"))
 
 
@@ -150,8 +151,7 @@ def _link_spreads(columns: list[Column], names: HeadingNames) -> None:
         if own.label and own.is_joined and not own.name:
             raise names.unknown(f"the column {column.text}", column.text, "sd", column.place)
         if not owners and not names.is_ignored(own.name):
-            message = f"{column.text} is the spread of {own.name}, but no column holds {own.name}"
-            raise _in_doubt(column, message if own.name else f"{column.text} follows no measurements", "A_sd")
+            raise _in_doubt(column, _why_unowned(column, columns), f"{own.name or 'A'}_sd")
         free = [owner for owner in owners if owner.is_measured and not owner.spread]
         are_means = [owner.heading.is_mean for owner in owners if not owner.is_measured]
         if any(are_means) or len(are_means) == len(owners):
@@ -165,6 +165,18 @@ def _link_spreads(columns: list[Column], names: HeadingNames) -> None:
             column.become("unused", "another column gives the spread")
         for owner in free if column.role != "unused" else ():
             owner.spread = column
+
+
+def _why_unowned(spread: Column, columns: list[Column]) -> str:
+    text, name, label = spread.text, spread.heading.name, spread.heading.label
+    if not name:
+        return f"{text} follows no measurements"
+    if not any(column.is_measured and column.heading.name == name for column in columns):
+        return f"{text} is the spread of {name}, but no column holds {name}"
+    if _ONE_SIDE.fullmatch(label):
+        return f"{text} is the spread on one side of {name}, but a fit takes one standard deviation for both sides"
+    lack = f"is marked {label}" if label else "precedes it"
+    return f"{text} is a spread of {name}, but no column of {name} {lack}"
 
 
 def _link_units(columns: list[Column]) -> None:

@@ -241,6 +241,7 @@ def test_gaps(read, case):
         ("Time [h:mm]", "0:05", "0:10"),
         ("Time (secs)", "300", "600"),
         ("Zeit (Sekunden)", "300", "600"),
+        ("time （s）", "300", "600"),
     ],
 )
 def test_durations(read, header, first, second):
@@ -372,6 +373,8 @@ def test_per_cent_of_a_model_in_fractions(read):
         (f"t,A / {ONE} / t,Z / {ONE}", "Z matches nothing", "--column"),
         (f"t,A / {ONE} @ --column OD=A", "no column has that heading", "t and A"),
         (f"t,OD / {ONE} @ --column OD=s*A", "the model has no s", "A and B"),
+        ("t,A,A_err+,A_err- / 5,60.7,2,1", "spread on one side of A", "A_err\\+=A_sd"),
+        ("t,B,B_sd_x / 5,39.3,2", "no column of B is marked x", "B_sd_x=B_sd"),
     ],
 )
 def test_what_is_in_doubt_gets_its_cause_and_a_way_out(read, case, message, hint):
