@@ -155,7 +155,8 @@ def collected_warnings() -> Iterator[list[Diagnostic]]:
 
 
 def missing_extra(job: str, package: str, extra: str) -> RxnError:
-    return RxnError(f"{job} needs {package}", hint=f'in rxn\'s own folder, run: pip install ".[{extra}]"')
+    hint = f'install rxn with an extra: pip install ".[{extra}]" in its folder, "FILE.whl[{extra}]" for a wheel, '
+    return RxnError(f"{job} needs {package}", hint=f'{hint}or "rxn[{extra}] @ git+URL"')
 
 
 def own_fault(fault: Exception) -> RxnError:

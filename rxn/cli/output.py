@@ -158,7 +158,7 @@ def _plain(value: Any) -> Any:
     if isinstance(value, complex):
         return [_plain(value.real), _plain(value.imag)]
     if isinstance(value, float):
-        return value if math.isfinite(value) else None
+        return value + 0.0 if math.isfinite(value) else None  # The sum is never -0.
     return value if value is None or isinstance(value, int) else str(value)
 
 

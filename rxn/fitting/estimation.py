@@ -16,13 +16,14 @@ from rxn.errors import Diagnostic, OptionError, warn
 from rxn.fitting.diagnostics import note_on_rival, notes_on, warnings_on
 from rxn.fitting.intervals import linear_intervals, profile_intervals
 from rxn.fitting.optimisers.local_optimiser import polish
-from rxn.fitting.optimisers.multistart import Multistart, check_seed, search
+from rxn.fitting.optimisers.multistart import Multistart, search
 from rxn.fitting.predictions import EXACT, FAIR
 from rxn.fitting.problem import Linearised, Problem
 from rxn.fitting.residuals import Bands, FittedData
 from rxn.fitting.result import Fit
 from rxn.fitting.uncertainty import Uncertainty, uncertainty
 from rxn.model.network import Network
+from rxn.ode.settings import checked_seed
 from rxn.parallel import worker_count
 
 T = TypeVar("T")
@@ -48,7 +49,7 @@ def search_options(
     if not 0 < exact(level, "level") < 1:
         raise OptionError(f"level must be between 0 and 1, not {level}", hint="for 95% intervals it is 0.95")
     starts = None if starts is None else whole_number(starts, "starts", _MOST_STARTS)
-    check_seed(seed)
+    seed = checked_seed(seed)
     return SearchOptions(bool(profile), float(level), starts, int(seed), threads, client)
 
 

@@ -14,12 +14,12 @@ import numpy as np
 from rxn.arrays import FittedSeries
 from rxn.errors import RxnError, listing
 from rxn.fitting import degradation
-from rxn.fitting.optimisers.multistart import check_seed
 from rxn.fitting.problem import Problem
 from rxn.fitting.residuals import FittedData
 from rxn.formats.tables.measurements import observing, readings_as_text
 from rxn.model.formulas.notation import with_unit
 from rxn.model.network import Network
+from rxn.ode.settings import checked_seed
 from rxn.text_tables import aligned, figure
 
 if TYPE_CHECKING:
@@ -144,7 +144,7 @@ class Fit:
         from rxn.fitting.sampling.posterior import checked_draws, sample
 
         draws = checked_draws(draws)
-        check_seed(seed)
+        seed = checked_seed(seed)
         if not self.converged:
             raise RxnError("the fit has not converged, so the sampler has nowhere to begin")
         stderr = np.array([math.nan if key in self.undetermined else error for key, error in self.stderr.items()])

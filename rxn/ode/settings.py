@@ -54,7 +54,7 @@ def settings_for(
     seed: int | None,
 ) -> Settings:
     """For a deterministic run."""
-    method, seed = _known_method(method), _checked_seed(seed)
+    method, seed = _known_method(method), None if seed is None else checked_seed(seed)
     if method in STOCHASTIC:
         raise OptionError(
             f"{method} is a stochastic method, and this needs a deterministic one",
@@ -120,7 +120,7 @@ def stochastic_settings(
     if rtol and rtol > _LARGEST_LEAP:
         message = f"rtol is the fraction by which a step of {method} may change a count, and {rtol:g} is too much"
         raise OptionError(message, hint=f"use {_LARGEST_LEAP} or less")
-    return Settings(float(start), times, method, rtol, None, step, _checked_seed(seed))
+    return Settings(float(start), times, method, rtol, None, step, None if seed is None else checked_seed(seed))
 
 
 def picture_row(kind: str, at: float | None, times: Array) -> int:
@@ -150,10 +150,10 @@ def _checked_atol(atol: float | None) -> float | None:
     return None if atol is None or (isinstance(atol, Real) and atol == 0) else positive(atol, "atol")
 
 
-def _checked_seed(seed: int | None) -> int | None:
-    if seed is not None and not (isinstance(seed, int | np.integer) and seed >= 0):
+def checked_seed(seed: int) -> int:
+    if not (isinstance(seed, int | np.integer) and seed >= 0):
         raise OptionError(f"seed must be a whole number, 0 or more, not {seed!r}")
-    return None if seed is None else int(seed)
+    return int(seed)
 
 
 def number_list(values: ArrayLike, what: str, most: int) -> Array:

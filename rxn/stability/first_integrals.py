@@ -20,8 +20,6 @@ from rxn.stability.quadrant import kept_nonnegative
 from rxn.stability.subsystem import plane_of, reduced_rates
 from rxn.stability.wording import Wording
 
-TRUE_CENTER = "a true center"
-
 _SECONDS = 3.0
 _ELEMENTARY = {sympy.log, sympy.exp, sympy.atan, sympy.sin, sympy.cos, sympy.tanh, sympy.cosh, sympy.sinh}
 _LONGEST = 80  # operations
@@ -52,7 +50,7 @@ def closed_orbits(net: Network, dynamics: AutonomousSystem, seconds: float) -> s
     """The note that a center by the linear test is a true one, if a first integral proves it."""
     found = first_integral(net, dynamics, min(seconds, _SECONDS)) if len(dynamics.independent) == 2 else None
     formula = found and Wording.of(net).formula(found.formula)
-    return found and f"{TRUE_CENTER}, not only by the linear test: {formula} is constant, so the orbits around it close"
+    return found and f"a true center, not only by the linear test: {formula} is constant, so the orbits around it close"
 
 
 def _first_integral(net: Network, dynamics: AutonomousSystem, plane: tuple[str, str]) -> Iterator[FirstIntegral]:

@@ -67,6 +67,19 @@ def test_a_node_that_is_approached_in_oscillations():
     assert f"damped oscillations of period {2 * np.pi / (0.0296 - 1 / 26**2) ** 0.5:.6g}" in str(found)
 
 
+@pytest.mark.parametrize(("frequency", "is_seen"), [(0.5, False), (2, True)])
+def test_a_node_is_said_to_oscillate_only_if_a_swing_comes_back(frequency, is_seen):
+    """After half a period, exp(-π/frequency) of it is left: 0.2% or 21%."""
+    found = numbers(f"dx/dt = -x - w*y; dy/dt = w*x - y; dz/dt = x - 0.9*z; w = {frequency}")
+    assert found[0].kind == "stable node" and ("damped oscillations" in str(found)) == is_seen
+
+
+def test_no_zero_has_a_sign(command, tmp_path):
+    (tmp_path / "m.rxn").write_text("dx/dt = -x*y; dy/dt = -y - x*y", encoding="utf-8")
+    assert "Jacobian [0,  0]" in str(rxn.steady_state(rxn.load(tmp_path / "m.rxn")))
+    assert "-0.0" not in command("steady-state", "m.rxn", "--json").out
+
+
 def test_derived_quantities_and_named_rates():
     net = rxn.parse("N <-> 2 N @ 1, 1; catch: N -> 0 @ E; room = 1 - N; E = 0.25")
     one, formula = rxn.equilibria(net)[1], rxn.symbolic_equilibria(net)[1]

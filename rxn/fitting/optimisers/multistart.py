@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import numbers
 from functools import partial
 from itertools import chain
 from typing import Any, NamedTuple
@@ -11,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rxn.arrays import Array
-from rxn.errors import Diagnostic, OptionError, RxnError, collected_warnings
+from rxn.errors import Diagnostic, RxnError, collected_warnings
 from rxn.fitting.optimisers.breakpoints import spans, time_switches
 from rxn.fitting.optimisers.local_optimiser import Ending, Iterate, minimise, polish
 from rxn.fitting.predictions import EXACT, FAIR, FINE, ROUGH
@@ -37,11 +36,6 @@ class Multistart(NamedTuple):
     starts: int
     hits: int
     others: list[Iterate]
-
-
-def check_seed(seed: int) -> None:
-    if not (isinstance(seed, numbers.Integral) and seed >= 0):
-        raise OptionError(f"seed must be a whole number, 0 or more, not {seed!r}")
 
 
 def search(problem: Problem, starts: int | None, seed: int, workers: int, client: Any = None) -> Multistart:

@@ -5,13 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from decimal import Decimal
-from fractions import Fraction
 from functools import lru_cache, reduce
 from itertools import combinations, pairwise
 from typing import Any
 
 import libsbml
 
+from rxn.arguments import exact
 from rxn.model.expression import CONDITIONS, ONE, PI, TIME, TWO, ZERO, Expr, number, op_named
 
 NAN, INFINITY = Expr("nan"), Expr("inf")
@@ -27,7 +27,7 @@ class UnsupportedError(Exception):
 @lru_cache(maxsize=256)
 def real(value: float) -> Expr:
     if math.isfinite(value):
-        return number(Fraction(Decimal(repr(float(value)))))
+        return number(exact(float(value), "a number"))
     return NAN if math.isnan(value) else INFINITY if value > 0 else -INFINITY
 
 

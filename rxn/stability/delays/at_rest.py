@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
-from fractions import Fraction
 
+from rxn.arguments import exact
 from rxn.errors import RxnError
 from rxn.model.equations import equations_of
 from rxn.model.expression import ONE, TIME, ZERO, Expr, fold, name, number, start, variables
@@ -70,7 +70,7 @@ def _rewritten(net: Network, rule: Callable[[Expr, list[Expr]], Expr], added: di
     reactions = tuple(map(reaction, scheme.reactions))
     sides = {species: changed(side, rule) for species, side in scheme.equations.items()}
     definitions = dict(zip(net.definitions, with_earlier_values(written_out([*net.definitions.values()])), strict=True))
-    definitions |= {start(x): number(Fraction(repr(net.initial[x]))) for x in scheme.algebraic}
+    definitions |= {start(x): number(exact(net.initial[x], x)) for x in scheme.algebraic}
     ordinary = replace(
         scheme,
         species=(*scheme.species, *added),

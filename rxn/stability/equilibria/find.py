@@ -149,7 +149,7 @@ def equilibria(
     isolated = sorted(answer.isolated, key=lambda one: list(one.state.values()))
     isolated = [replace(one, _model=(net, dynamics)) for one in isolated]
     if any(one.kind == "center" for one in isolated) and (proof := closed_orbits(net, dynamics, seconds)):
-        isolated = [replace(one, note=proof) if one.kind == "center" else one for one in isolated]
+        isolated = [replace(one, note=proof, _is_true_center=True) if one.kind == "center" else one for one in isolated]
     return Equilibria(net, tuple(isolated), tuple(answer.continua), bound == math.inf, tuple(notes), bound)
 
 

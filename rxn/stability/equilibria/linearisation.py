@@ -6,9 +6,8 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
-from rxn.arrays import Array
+from rxn.arrays import Array, Complex
 from rxn.model.equations import equations_of
 from rxn.model.expression import Expr, name
 from rxn.model.formulas.arithmetic import evaluate
@@ -16,10 +15,9 @@ from rxn.model.network import Network
 from rxn.simulation.trajectory import resolved
 from rxn.stability.autonomous import AutonomousSystem, as_float
 
-Complex = NDArray[np.complex128]
-
 _NEARLY_ZERO = 1e-150  # The derivative of x*sqrt(x) is 0*inf at zero, and is taken from here instead.
 _SAME = 1e-10
+_VISIBLE = 0.05  # what must be left of a swing after half its period
 
 
 def quantity(net: Network, text: str) -> Expr:
@@ -95,7 +93,10 @@ def finer_kind(kind: str, eigenvalues: Complex, eigenvectors: Callable[[], Compl
         if np.allclose(*eigenvectors().T):
             return "a degenerate (improper) node: the eigenvalue is repeated, and has only one eigenvector"
         return "a star (proper node): the eigenvalue is repeated, and every direction is an eigenvector"
-    if turning := [value for value in eigenvalues if value.imag > 0]:
+    turning = [value for value in eigenvalues if value.imag > 0]
+    if kind == "stable node":  # Its slowest mode does not turn, and the others may die before they swing back.
+        turning = [value for value in turning if math.pi * value.real > math.log(_VISIBLE) * value.imag]
+    if turning:
         period = f"{2 * math.pi / turning[0].imag:.6g}"
         if kind.startswith("stable"):
             return f"approached in damped oscillations of period {period}"

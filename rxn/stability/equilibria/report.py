@@ -10,7 +10,6 @@ from rxn.model.equations import equations_of
 from rxn.model.network import Network
 from rxn.stability.equilibria.linearisation import finer_kind
 from rxn.stability.equilibria.results import Equilibrium
-from rxn.stability.first_integrals import TRUE_CENTER
 from rxn.stability.wording import LARGEST_MATRIX, Wording, assignments, largest, matrix, wrapped
 
 _MOST_QUANTITIES = 12
@@ -34,9 +33,7 @@ def entry(net: Network, lead: str, one: Equilibrium, is_brief: bool, most: int) 
 
 
 def kind_and_stability(one: Equilibrium) -> str:
-    verdict = {True: "stable", False: "unstable", None: "stability not decided"}[one.stable]
-    verdict = "neutrally stable" if one.note.startswith(TRUE_CENTER) else verdict
-    return one.kind if "stable" in one.kind else f"{one.kind}, {verdict}"
+    return one.kind if "stable" in one.kind else f"{one.kind}, {one._stability()}"
 
 
 def negative_concentrations(net: Network, state: Mapping[str, float]) -> list[str]:
@@ -50,7 +47,7 @@ def negative_concentrations(net: Network, state: Mapping[str, float]) -> list[st
 def _linear_analysis(one: Equilibrium) -> list[str]:
     count, lines = len(one.eigenvalues), []
     if 1 < len(one.state) <= LARGEST_MATRIX and not math.isnan(one.trace):
-        lines += matrix("   Jacobian", [[f"{entry:.6g}" for entry in row] for row in one.jacobian])
+        lines += matrix("   Jacobian", [[f"{entry + 0.0:.6g}" for entry in row] for row in one.jacobian])
     texts = written_eigenvalues(one.eigenvalues)
     if len(texts) > _MOST_EIGENVALUES + 2:
         leading = ", ".join(texts[:_MOST_EIGENVALUES]) + f", of {count} in all" * (count <= len(one.state))

@@ -9,10 +9,9 @@ from typing import TypeVar, overload
 
 import numpy as np
 import sympy
-from numpy.typing import NDArray
 
 from rxn.arguments import EquilibriumKind
-from rxn.arrays import Array
+from rxn.arrays import Array, Complex
 from rxn.model.network import Network
 from rxn.stability.autonomous import AutonomousSystem
 from rxn.stability.classification import Verdict
@@ -38,11 +37,12 @@ class Equilibrium:
     """
 
     state: Mapping[str, float]
-    eigenvalues: NDArray[np.complex128]
+    eigenvalues: Complex
     kind: EquilibriumKind
     stable: bool | None
     note: str = ""
     _model: tuple[Network, AutonomousSystem] | None = None
+    _is_true_center: bool = False
 
     def __getitem__(self, name: str) -> float:
         assert self._model
@@ -55,7 +55,7 @@ class Equilibrium:
         return jacobian * np.nan if np.isnan(self.eigenvalues).any() else jacobian
 
     @cached_property
-    def eigenvectors(self) -> NDArray[np.complex128]:
+    def eigenvectors(self) -> Complex:
         assert self._model
         return eigenvectors_of(self.jacobian, self.eigenvalues, *displacements(self._model[1]))
 
@@ -67,6 +67,11 @@ class Equilibrium:
     def determinant(self) -> float:
         with np.errstate(all="ignore"):
             return float(self.eigenvalues.prod().real) + 0.0
+
+    def _stability(self) -> str:
+        if self._is_true_center:
+            return "neutrally stable"
+        return {True: "stable", False: "unstable", None: "stability not decided"}[self.stable]
 
     def __repr__(self) -> str:
         return f"<{self.kind} at {assignments(self.state)}>"
