@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 from lark import Lark, Token, Tree, UnexpectedInput
@@ -14,6 +16,9 @@ from rxn.language.lexer import LineLexer
 from rxn.language.source import Line
 
 Node = Tree[Token] | Token
+
+# lark keeps its tables here, and makes them anew if the file is missing, damaged, or of another grammar or version.
+_TABLES = Path(__file__).parent / "__pycache__" / "grammar.pickle"
 
 # The tokens that stay in a tree. The others are keywords and punctuation.
 _TELLING = frozenset(
@@ -49,7 +54,10 @@ class _PlacedTree(Tree[Token]):
 @cache
 def _parser() -> Lark:
     grammar = (shipped_folder("grammars") / "rxn.lark").read_text(encoding="utf-8")
-    parser = Lark(grammar, parser="lalr", lexer=LineLexer, start=["line", "expression", "unit"], tree_class=_PlacedTree)
+    with suppress(OSError):
+        _TABLES.parent.mkdir(exist_ok=True)
+    starts = ["line", "expression", "unit"]
+    parser = Lark(grammar, parser="lalr", lexer=LineLexer, start=starts, tree_class=_PlacedTree, cache=str(_TABLES))
     for rule in parser.rules:  # Each reduction looks this name up, and as a token it is slow to compare.
         rule.origin.name = str(rule.origin.name)
     return parser

@@ -50,3 +50,17 @@ def test_a_formulas_place_holds_its_brackets(law):
         rxn.parse(f"A -> 0 @ ({law})")
     place = caught.value.diagnostics[0].place
     assert place.text[place.column - 1 :][: place.width] == law
+
+
+def test_the_tables_are_kept_and_are_made_anew_if_they_are_damaged(tmp_path, monkeypatch, capfd):
+    line, file = Line("A -> 0 @ (k)*2", "", 1, ()), tmp_path / "tables"
+    expected = _parser().parse(line, start="line")
+
+    def parsed_with(tables):
+        monkeypatch.setattr("rxn.language.parser._TABLES", tables)
+        return _parser.__wrapped__().parse(line, start="line")
+
+    assert parsed_with(tmp_path / "not" / "writable" / "tables") == parsed_with(file) == parsed_with(file) == expected
+    file.write_bytes(cut := file.read_bytes()[:5000])
+    assert parsed_with(file) == expected and len(file.read_bytes()) > len(cut)
+    assert capfd.readouterr() == ("", "")
