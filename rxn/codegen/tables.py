@@ -35,7 +35,6 @@ class Terms(NamedTuple):
     constants: Sequence[Expr]
     sources: Sequence[tuple[int, ...] | int]
     general: Sequence[Expr]
-    autocatalysts: Sequence[int]
 
 
 def terms_of(scheme: Scheme, lock: Callable[[list[Expr]], list[Expr]], varies: Callable[[Expr], object]) -> Terms:
@@ -46,7 +45,6 @@ def terms_of(scheme: Scheme, lock: Callable[[list[Expr]], list[Expr]], varies: C
     sources: dict[tuple[int, ...] | int, int] = {}
     general: list[Expr] = []
     entries: list[int] = []
-    autocatalysts = []
 
     def add(species: str, size: int | Expr, constant: Expr, source: tuple[int, ...] | int) -> None:
         whole, constant = (size, constant) if isinstance(size, int) else (1, size * constant)
@@ -70,17 +68,11 @@ def terms_of(scheme: Scheme, lock: Callable[[list[Expr]], list[Expr]], varies: C
             general.append(rate(step))
         for species, size in (equations.effects(step) if scheme.compartments else changes(step, scheme.fixed)).items():
             add(species, size, constant, source)
-            if (
-                not isinstance(source, int)
-                and position[species] in source
-                and (size > 0 if isinstance(size, int) else size.op != "neg")
-            ):
-                autocatalysts.append(position[species])
     for species, side in scheme.equations.items():
         add(species, 1, ONE, len(general))
         general.append(side)
     locked = [lock(equations.written_out(list(formulas))) for formulas in (constants, general)]
-    return Terms(np.array(entries, dtype=np.int64).reshape(-1, 4), locked[0], list(sources), locked[1], autocatalysts)
+    return Terms(np.array(entries, dtype=np.int64).reshape(-1, 4), locked[0], list(sources), locked[1])
 
 
 class Tables:

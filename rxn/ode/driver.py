@@ -23,6 +23,7 @@ from rxn.ode.sensitivity.forward_equations import extended_rates, open_sensitivi
 from rxn.ode.solvers.dense_output import interpolate
 from rxn.ode.solvers.projection import NEWTON_ROWS, project
 from rxn.ode.solvers.step_control import REVIEW_EVERY, restart, review, take_step
+from rxn.ode.solvers.troughs import watch_troughs
 from rxn.ode.structs import (
     ACCEPT,
     DONE,
@@ -121,7 +122,8 @@ def _stop(run: Run) -> None:
         return
     if run.filled == run.outputs:
         review_outputs(run)
-        run.status = DONE
+        watch_troughs(run, True)
+        run.status = run.status if run.status else DONE
     else:
         run.stop, run.phase = next_stop(run), RESTART
 

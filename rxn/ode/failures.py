@@ -22,6 +22,7 @@ from rxn.ode.structs import Run
 from rxn.ode.system import system_of
 
 _GROWTH_TO_BLOW_UP = 1e4
+_TROUGH_HINT = "give it a tiny source, end it with an event, or write the equation of its logarithm"
 _PILE_UP_HINT = "stop before this time, or leave a gap between where the condition clears and where it acts"
 
 
@@ -154,6 +155,10 @@ def failure_of(network: Network, run: Run, method: str) -> Exception:
         case structs.SHORT_DELAY:
             message = f"{when} a delay is too short for {method}, which cannot look back into its own step"
             return RxnError(message, hint="use the default method")
+        case structs.LOST_IN_TROUGH:
+            species = network.species[run.culprit]
+            message = f"{when}, {species} has grown below zero from the solver's error in a deep trough"
+            return _fault(network, species, message, _TROUGH_HINT)
         case structs.SLIDING:
             message = f"from t = {run.t:.6g} the state slides along a threshold, where rxn has no sensitivities"
             return RxnError(message, hint="smooth the switch, as in S/(S + K) with a small K")
@@ -188,6 +193,9 @@ def issue_warnings(network: Network, run: Run, log: Array) -> None:
             warn(
                 Diagnostic(f"{_pile_up(network, t, index)}; the run goes on from where that leads", hint=_PILE_UP_HINT)
             )
+        elif kind == structs.TROUGH:
+            message = f"{network.species[index]} is below 1e-190 of its peak at t = {t:.6g}, and would grow again"
+            warn(Diagnostic(f"{message}; from so deep a trough its return is not reliable", hint=_TROUGH_HINT))
         elif kind == structs.GRAZING:
             message = f"at t = {t:.6g} a threshold is reached at zero speed, {unreliable}"
             warn(Diagnostic(message, hint="move the threshold to where the state still moves"))

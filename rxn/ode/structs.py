@@ -16,10 +16,10 @@ BEGIN, SETTLE, RESTART, STEP, ACCEPT, REVIEW = range(6)
 # Why the driver has returned. After those up to NEEDS_MODE it can go on; a `Queue` has the negative ones.
 RUNNING, PAUSED, NEEDS_STEP, NEEDS_JACOBIAN, NEEDS_PATTERN, NEEDS_ROUNDING, NEEDS_MODE, DONE = range(8)
 STUCK, NO_RATE, OVERFLOW, TOO_SLOW, TOO_STIFF, OVER_BUDGET, CHATTERING, PILE_UP, BAD_VOLUME, BAD_VALUE = range(8, 18)
-SLIDING, NO_DERIVATIVE, POLE, NO_SOLUTION, NEGATIVE_DELAY, SHORT_DELAY = range(18, 24)
+SLIDING, NO_DERIVATIVE, POLE, NO_SOLUTION, NEGATIVE_DELAY, SHORT_DELAY, LOST_IN_TROUGH = range(18, 25)
 LONG_AGO = -1e300
 # The kinds of entry in a run's log. Those from WAITING on are warnings, and hold a time and an index.
-STRETCH, JUMP, FIRING, WAITING, SLOW_CROSSING, PASSED_PILE_UP, GRAZING, COINCIDENCE = range(8)
+STRETCH, JUMP, FIRING, WAITING, SLOW_CROSSING, PASSED_PILE_UP, GRAZING, TROUGH, COINCIDENCE = range(9)
 
 
 @struct
@@ -291,6 +291,7 @@ class Run(Struct):
     floors: Doubles
     noise: Doubles
     depth: float
+    has_lost_a_population: bool
     atol: Doubles
     weights: Doubles
     from_zero: Doubles

@@ -8,7 +8,6 @@ from functools import cached_property
 
 import numpy as np
 
-from rxn.arrays import Mask
 from rxn.codegen.interpreter import Code
 from rxn.codegen.ir import Layout
 from rxn.codegen.kernel import INTERPRETED_CALLS, Kernel
@@ -19,7 +18,7 @@ from rxn.model.formulas.calculus import gradients
 from rxn.model.formulas.discontinuities import Depends, Switches, level
 from rxn.model.formulas.forcings import forcings
 from rxn.model.formulas.radicands import clamped
-from rxn.model.formulas.tidy import factors, terms
+from rxn.model.regrowth import regrowing_species
 from rxn.model.scheme import Schedule, Scheme
 from rxn.ode.delays.lookups import Lookups
 
@@ -40,6 +39,8 @@ class System:
         equations = Equations(scheme, lookups.rewritten) if lookups else equations
         self.species = [name(species) for species in scheme.species]
         self.is_reacting = np.array([species not in scheme.equations for species in scheme.species], dtype=bool)
+        regrowing = regrowing_species(scheme)
+        self.can_regrow = np.array([species in regrowing for species in scheme.species], dtype=bool)
         self.written_out = equations.written_out
         switches = Switches(self.species, lookups.varying if lookups else ())
         self.lock, self.depends = switches.lock, switches.depends
@@ -120,19 +121,6 @@ class System:
         delayed = self.lookups.values.items() if self.lookups else ()
         margins = self._margins | {value: self._margins[x] for value, x in delayed if x in self._margins}
         return total(Expr("abs", slope) * margins[x] for x, slope in gradients([formula], margins)[0].items())
-
-    @cached_property
-    def can_regrow(self) -> Mask:
-        """The species that grow in proportion to themselves, so that a tiny remnant decides what follows."""
-        if self.terms:
-            return np.isin(range(len(self.species)), self.terms.autocatalysts)
-        known: dict[Expr, frozenset[Expr]] = {}
-        pairs = zip(self.species, self.right_sides, strict=True)
-        gains = ((x, [term for term in terms(side) if term.op != "neg"], side) for x, side in pairs)
-        return np.array(
-            [bool(made) and x in factors(made[0], known) and x in factors(side, known) for x, made, side in gains],
-            dtype=bool,
-        )
 
 
 _built: weakref.WeakKeyDictionary[Scheme, System] = weakref.WeakKeyDictionary()

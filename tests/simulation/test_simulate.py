@@ -85,6 +85,35 @@ def test_a_population_comes_back_from_a_deep_trough():
     assert run["x"] == approx(np.exp(run.t * (run.t / 2 - 15)), rel=1e-5, abs=0)
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "J -> A @ 1; J -> 0 @ 8; A -> 0 @ 9; A -> A + J @ b",
+        "J -> A @ 1; J -> 0 @ 8; A -> 0 @ 9; 0 -> J @ rate(b*(A/4 + 3*A/4))",
+        "dJ/dt = b*A - 9*J; dA/dt = J - 9*A",
+    ],
+)
+def test_so_does_one_that_multiplies_by_way_of_another_stage(text):
+    """The eigenvalues are -9 ± sqrt(b), and the start is on the slow mode."""
+    run = rxn.simulate(rxn.parse(f"{text}; b = 1 if t < 25 else 289; J(0) = 1; A(0) = 1"), times=[25, 50])
+    assert run["A"] == approx([np.exp(-200), (1 + 1 / 17) / 2], rel=1e-5, abs=0)
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["dx/dt = (t - 40)*x; x(0) = 1", "J -> A @ 1; J -> 0 @ 19; A -> 0 @ 20; A -> A + J @ 6*t; A = 1"],
+)
+def test_a_return_from_too_deep_a_trough_is_warned_of(text):
+    with pytest.warns(rxn.RxnWarning, match="is below 1e-190 of its peak"):
+        rxn.simulate(rxn.parse(text), times=[80])
+
+
+def test_an_extinction_and_a_new_start_are_not():
+    text = "J -> A @ 1; J -> 0 @ 19; A -> 0 @ 20; A -> A + J @ 100; A = 1"
+    assert last(text, 200, "A") == approx(0, abs=1e-190)
+    assert last(f"{text}; at 100: A = 1, J = 10", 110, "A") == approx(np.exp(-100), rel=1e-5, abs=0)
+
+
 def test_rounding_noise_does_not_stall_a_run():
     assert last("dx/dt = 1 - exp(x); dy/dt = sin(t)^2 + cos(t)^2 - 1; x = 1", 1000, "x") == approx(0, abs=1e-14)
 

@@ -18,6 +18,7 @@ from rxn.ode.solvers.bdf import STALE, implicit_step, take_over
 from rxn.ode.solvers.dormand_prince import explicit_step
 from rxn.ode.solvers.fixed_step import fixed_step
 from rxn.ode.solvers.sparse_lu import has_pattern
+from rxn.ode.solvers.troughs import watch_troughs
 from rxn.ode.structs import (
     EXPLICIT,
     IMPLICIT,
@@ -156,6 +157,7 @@ def _review(run: Run, steps: int, advance: float) -> None:
     stiffness, to_go = advance / steps * relaxation[fastest], steps * (run.end - run.t) / advance
     if _may_be_noisy(run):
         follow_rounding(run, relaxation, run.stages[run.width :])
+    watch_troughs(run, False)
     if run.newton_failures > steps / 10:
         raise_floor(run)
     run.hopeless_reviews = run.hopeless_reviews + 1 if to_go > _HOPELESS else 0
