@@ -60,15 +60,15 @@ class ScanWork:
         finished = Finished(first, np.empty(shape) if table is None else table[:, first : first + len(rows)], {}, {})
         y, p = self.sets.constants(rows)
         is_sound = self.sets.are_sound(y, p)
-        if self.uses_lanes:
-            for index in np.flatnonzero(~self._in_lanes(y, p.copy(), finished.values, cancel) | ~is_sound).tolist():
-                self._run_one(finished, index, rows[index], p[index] if is_sound[index] else None, cancel)
-            return finished
-        done = 0
-        for end in [*np.flatnonzero(~is_sound).tolist(), len(rows)]:
-            while done <= end and done < len(rows) and not cancel[0]:
-                done += self._in_turn(p[done:end], finished.values[:, done:], cancel)
-                if done < len(rows):
+        is_left = ~is_sound
+        is_left |= ~self._in_lanes(y, p.copy(), finished.values, cancel) if self.uses_lanes else True
+        # The driver takes whole stretches of the sound runs that are left.
+        ends, done = np.flatnonzero(~np.append(is_left & is_sound, False)), 0
+        for index in np.flatnonzero(is_left).tolist():
+            if index >= done and not cancel[0]:
+                end = int(ends[ends.searchsorted(index)])
+                done = index + self._in_turn(p[index:end], finished.values[:, index:], cancel)
+                if done < end or index == end:
                     self._run_one(finished, done, rows[done], p[done] if done < end else None, cancel)
                     done += 1
         return finished

@@ -46,20 +46,24 @@ def test_only_chosen_columns_are_kept():
         result["H"]
 
 
-def test_runs_that_turn_out_stiff_agree_with_scipy(only_lanes):
+@pytest.mark.parametrize("rtol", [1e-8, None], ids=["in the lanes", "by the driver"])
+def test_runs_that_turn_out_stiff_agree_with_scipy(rtol, request):
+    if rtol:
+        request.getfixturevalue("only_lanes")
+
     def sides(_, y, k):
         slow, fast = k * y[0] - 1e4 * y[1] * y[2], 3e7 * y[1] ** 2
         return [-slow, slow - fast, fast]
 
     times, constants = np.geomspace(1e-4, 1e6, 11), [1e-7, 0.04, 3.0]
-    result = rxn.scan(rxn.parse(ROBERTSON), {"k": constants}, times=times)
+    result = rxn.scan(rxn.parse(ROBERTSON), {"k": constants}, times=times, rtol=rtol)
     for run, k in enumerate(constants):
         expected = solve_ivp(sides, (0, 1e6), [1, 0, 0], "LSODA", times, args=(k,), rtol=1e-11, atol=1e-40).y
         assert np.array([result[name][run] for name in "XYZ"]) == approx(expected, rel=1e-6, abs=0)
 
 
 @pytest.mark.parametrize("problem", ["rober", "hires", "orego_reactions"])
-def test_the_published_stiff_problems(data, problem, only_lanes):
+def test_the_published_stiff_problems(data, problem):
     case, net = (
         json.loads((data / "stiff" / f"{problem}.json").read_text()),
         rxn.load(data / "stiff" / f"{problem}.rxn"),

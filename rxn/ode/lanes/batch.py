@@ -7,7 +7,7 @@ import numpy as np
 from rxn.arrays import Array, Integers, Mask
 from rxn.codegen.native import address, ints
 from rxn.ode.lanes.loop import DONE, EXPLICIT, STIFF, Batch, advance_lanes, set_tolerances
-from rxn.ode.lanes.steppers import stepper
+from rxn.ode.lanes.steppers import fits_stiff_lanes, stepper
 from rxn.ode.settings import Settings
 from rxn.ode.system import System
 from rxn.ode.tolerances import DEFAULT_RTOL
@@ -37,6 +37,6 @@ def run_in_lanes(
         speeds = y if y.all() else system.kernel(system.clamped(system.right_sides)).runs(np.array([start]), y, p)
         set_tolerances(address(batch), address(speeds))
     for method in (EXPLICIT, STIFF):
-        if (status == method).any():
+        if (status == method).any() and (method == EXPLICIT or fits_stiff_lanes(system, batch.rtol)):
             advance_lanes(address(batch), stepper(system, method == STIFF, lanes), method)
     return states, status == DONE

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from fractions import Fraction
 from typing import NamedTuple
 
+from rxn.arguments import exact
 from rxn.codegen.native import Doubles
 from rxn.model.expression import TIME, Expr, number, substitute, total, variable
 
@@ -37,7 +37,7 @@ class Attempt(NamedTuple):
 
 
 def decimal(value: float) -> Expr:
-    return number(Fraction(repr(value)))
+    return number(exact(value, "a coefficient"))
 
 
 def combination(weights: Doubles | Sequence[float], vectors: Sequence[Vector]) -> Vector:

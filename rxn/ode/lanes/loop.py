@@ -11,7 +11,7 @@ from rxn.ode.tolerances import absolute_tolerances, negligible
 
 # What a run is waiting for: either method, or nothing. One that has failed is left to the driver.
 EXPLICIT, STIFF, DONE, FAILED = range(4)
-_MOST_STEPS = 1_000_000
+_MOST_STEPS = 20_000  # A longer run may be held back by rounding or stiffness, which the driver knows how to meet.
 
 
 @struct

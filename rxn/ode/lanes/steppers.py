@@ -20,6 +20,8 @@ LANES = 8
 # Compiling takes about a millisecond for each part of a model's rates, which larger models do not repay.
 _MOST_PARTS = 1500
 _MOST_SPECIES = 80
+# Beyond these the driver's implicit method, of higher order and with one rate a step, is the faster for a stiff run.
+_MOST_STIFF_PARTS, _FINEST_STIFF_RTOL = 60, 1e-8
 _RTOL = variable("rtol")
 
 _built: weakref.WeakKeyDictionary[System, dict[tuple[bool, int], tuple[int, Library]]] = weakref.WeakKeyDictionary()
@@ -33,6 +35,10 @@ def fits_lanes(system: System) -> bool:
         and not (system.switches or system.forcings or system.residuals)
         and len(walk(system.right_sides)) <= _MOST_PARTS
     )
+
+
+def fits_stiff_lanes(system: System, rtol: float) -> bool:
+    return rtol >= _FINEST_STIFF_RTOL and len(walk(system.right_sides)) <= _MOST_STIFF_PARTS
 
 
 def stepper(system: System, stiff: bool, lanes: int) -> Any:
