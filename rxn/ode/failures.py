@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from rxn.arrays import Array
-from rxn.codegen.native import address, view
+from rxn.codegen.native import address, padded, view
 from rxn.errors import Diagnostic, RxnError, warn
 from rxn.model.checking import describe_undefined, undefined_part
 from rxn.model.equations import equations_of, homes
@@ -21,7 +21,7 @@ from rxn.ode.record import log_entries
 from rxn.ode.structs import Run
 from rxn.ode.system import system_of
 
-_GROWTH_TO_BLOW_UP = 1e4
+_GROWTH_TO_BLOW_UP, _OVERFLOWING = 1e4, 1e290
 _TROUGH_HINT = "give it a tiny source, end it with an event, or write the equation of its logarithm"
 _PILE_UP_HINT = "stop before this time, or leave a gap between where the condition clears and where it acts"
 
@@ -84,6 +84,11 @@ def explained(network: Network, run: Run, hint: str | None = None) -> RxnError |
         message = f"{species} grows without bound near t = {t:.6g}, where it has reached {y[index]:.3g}"
         advice = f"stop before this time, or look for a wrong sign or a missing limit in d{species}/dt"
         return _fault(network, species, message, hint or advice)
+    sensitivities = np.abs(view(run.y, run.width)[padded(run.size) :])
+    if (sensitivities > _OVERFLOWING).any():
+        species = network.species[_largest(sensitivities) // run.keys]
+        advice = "stop earlier, or leave out of --by (by= in Python) the start of an absent species that could invade"
+        return _fault(network, species, f"a sensitivity of {species} grows without bound near t = {t:.6g}", advice)
     if unknowns := [index for index, text in enumerate(network.species) if text in network.scheme.algebraic]:
         with np.errstate(all="ignore"):
             paces = (_rates(run, t, y) * (t - run.start) / view(run.peaks, run.size))[unknowns]

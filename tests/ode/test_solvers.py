@@ -10,6 +10,7 @@ from scipy.integrate import solve_ivp
 
 import rxn
 from rxn.codegen.native import view
+from rxn.model.expression import name
 from rxn.ode import structs
 from rxn.ode.integration import Integration
 from rxn.ode.problem import compiled_scheme
@@ -80,16 +81,19 @@ def test_a_pivot_that_passes_through_zero():
     assert run["X"] == approx(np.sin(run.t), abs=1e-7) and run.solver.method == "dopri5+ndf" and run.solver.steps < 3000
 
 
-def test_scipy_is_the_last_resort():
+@pytest.mark.parametrize("by", [(), ("w",)])
+def test_scipy_is_the_last_resort(by):
     """The history of the implicit method is spoilt, so that it can take no step."""
-    net = rxn.parse("dx/dt = 1e6*(cos(t) - x) - sin(t); x = 1")
-    with closing(Integration(net, Settings(0.0, np.array([2.0]), "auto", None, None, None, None))) as integration:
+    net = rxn.parse("dx/dt = 1e6*(cos(w*t) - x) - w*sin(w*t); x = 1; w = 1")
+    settings = Settings(0.0, np.array([2.0]), "auto", None, None, None, None)
+    with closing(Integration(net, settings, keys=[name(key) for key in by])) as integration:
         run = integration.struct
         run.work_between_pauses = 0
         for _ in integration.pauses():
             if run.steps == 20:
                 run.t_low, run.order, view(run.dense, 1)[0] = 0, 1, math.nan
         record = integration.record()
+    assert not by or record.sensitivities.ravel() == approx([-2 * math.sin(2)], rel=1e-6)
     assert record.states[0, 0] == approx(math.cos(2)) and record.solver.method == "dopri5+ndf+radau"
 
 
@@ -187,3 +191,8 @@ def test_rounding_in_fast_reactions_does_not_hold_back_a_slow_process(exchanges,
     run = rxn.simulate(rxn.parse(f"{GENE}; {exchanges}"), times=[1e8])
     assert run["B"] == approx([0.01 / 4e-3], rel=error)
     assert run.solver.steps < steps
+
+
+def test_a_sensitivity_that_overflows_is_named():
+    with pytest.raises(rxn.RxnError, match=r"a sensitivity of [SI] grows without bound near t = 70"):
+        rxn.sensitivity(rxn.parse("S + I -> 2 I @ 10; S = 1"), times=[100])

@@ -12,7 +12,7 @@ from scipy.integrate import BDF, DOP853, LSODA, Radau
 from scipy.sparse import csc_array, eye_array, kron
 
 from rxn.arrays import Array
-from rxn.codegen.native import address, padded, untyped, view
+from rxn.codegen.native import address, padded, view
 from rxn.model.network import Network
 from rxn.ode import driver
 from rxn.ode.events.queue import instant
@@ -20,7 +20,7 @@ from rxn.ode.failures import stuck
 from rxn.ode.problem import compiled_scheme
 from rxn.ode.solvers.dense_output import HIGHEST_DEGREE
 from rxn.ode.solvers.step_control import RUNAWAY
-from rxn.ode.structs import NEEDS_JACOBIAN, Derivatives, Run
+from rxn.ode.structs import NEEDS_JACOBIAN, Run
 
 # Each with the degree of its dense output
 _SOLVERS: dict[str, tuple[Any, int]] = {
@@ -61,7 +61,7 @@ class ScipySteps:
 
     def __init__(self, network: Network, run: Run, method: str) -> None:
         self._network, self._run, self._at = network, run, address(run)
-        self._keys = Derivatives.from_address(untyped(run.derivatives)).keys if run.keys else 0
+        self._keys = run.key_count
         rows = padded(run.size) + np.add.outer(np.arange(self._keys), np.arange(run.size) * run.keys)
         # Where SciPy's unknowns are in the driver's vectors: the species, and then their sensitivities key by key.
         self._places = np.append(np.arange(run.size), rows)
