@@ -97,6 +97,9 @@ class Includes:
         except RxnError as fault:
             cause = fault.diagnostics[0]
             raise RxnError(cause.message, place, cause.hint or hint, cause.fixes) from None
+        if text.lstrip().startswith("<") or path.suffix.lower() in (".net", ".ant"):
+            hint = f"make one of it: rxn convert {path.name} part.rxn"
+            raise RxnError(f"{path.name} is not a .rxn file", place, hint)
         return self._read.setdefault(path.resolve(), self.read(text, path))
 
 

@@ -165,6 +165,19 @@ def test_the_including_files_values_win(tmp_path):
     assert (net.parameters, net.initial["A"]) == ({"k2": 6, "k": 2}, 7)
 
 
+def test_an_included_file_of_another_format_is_one_error(tmp_path):
+    rxn.save(rxn.example("chemostat"), tmp_path / "base.xml")
+    (tmp_path / "top.rxn").write_text('include "base.xml"')
+    with pytest.raises(rxn.RxnError, match=r"rxn convert base\.xml") as caught:
+        rxn.load(tmp_path / "top.rxn")
+    assert len(caught.value.diagnostics) == 1
+
+
+def test_a_difference_equation_is_told_what_to_write():
+    with pytest.raises(rxn.RxnError, match=r"(?s)difference equation.*at 1 every 1: N ="):
+        rxn.parse("N(t+1) = 2*N(t)")
+
+
 def test_included_files_that_disagree_or_form_a_circle_are_errors(tmp_path):
     (tmp_path / "a.rxn").write_text("A -> 0 @ k; k = 1")
     (tmp_path / "b.rxn").write_text("\nk = 2")

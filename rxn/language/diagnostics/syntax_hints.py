@@ -223,6 +223,12 @@ MISTAKES = (
     Mistake(r".*", r"(?P<at>\))", "this bracket closes nothing, or comes too early", "check the brackets before it"),
     Mistake(r"\s*", r"(?P<at>[-+*/])", "a statement cannot begin with {at}", "to continue a line, put it in brackets"),
     Mistake(r".*[-+*/^,=<>]", r"(;|$)", "this statement is not finished", "to continue a line, put it in brackets"),
+    Mistake(
+        rf"\s*(?P<x>{NAME})\(\s*[tn]\s*",
+        r"\+\s*1\s*\)\s*=",
+        "this is a difference equation, and rxn's time is continuous",
+        "write d{x}/dt = ..., or take a step at each whole time: at 1 every 1: {x} = ...",
+    ),
     Mistake(r"[^=@]*\(.*", r".*=", "this cannot be defined", "write A(0) = ... or f(x, y) = ..., or at 5: A = ..."),
     Mistake(SIDES + r".*[\w`']", r"[\w`].*@", "a + or an arrow is missing here", "write A + B -> C @ k"),
 )
