@@ -70,7 +70,7 @@ class Reached(Equilibrium):
 
     @cached_property
     def jacobian(self) -> Array:
-        jacobian = NewtonMatrix(self._rest.system, self._rest.totals, self._rest.state).jacobian
+        jacobian = NewtonMatrix(self._rest.system, self._rest.totals, self._rest.state).jacobian + 0.0
         return jacobian * np.nan if np.isnan(self.eigenvalues).any() else jacobian
 
     @cached_property
