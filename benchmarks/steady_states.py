@@ -4,8 +4,9 @@ Run as `python benchmarks/steady_states.py DATA [reached] [proofs] [--each] [--e
 and `bionetgen`.
 
 reached: libRoadRunner goes to t = 1e9 at rtol 1e-8, which is rxn's own for this. It has settled if each species is the
-same at 1e8 and 1e9. rxn agrees if each is within 1e-4 of its value, or 1e-6 of its peak. Times are the least of several
-warm calls. The exit status is 1 if rxn gives another state with no warning.
+same at 1e8 and 1e9. rxn agrees if each is within 1e-4 of its value, or 1e-6 of its peak; if not, libRoadRunner runs
+again at rtol 1e-12. Times are the least of many warm calls, in rounds over all the models, since a machine's speed
+drifts. The exit status is 1 if rxn gives another state with no warning.
 
 proofs: each autonomous model's list with default settings, timed on a second call if the first takes under 1 s. The
 exit status is 1 if a list lacks the state that a run reaches.
@@ -20,9 +21,11 @@ import itertools
 import json
 import sys
 import time
+import timeit
 import warnings
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -30,27 +33,21 @@ import roadrunner
 
 import rxn
 
+ROUNDS = 10
 TIMES = [0, *np.logspace(-3, 9, 13)]
 
 
-def least_time(work: Callable[[], object]) -> float:
-    times: list[float] = []
-    while sum(times) < 0.5 and len(times) < 8:
-        began = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - began)
-    return min(times)
-
-
-def long_integration(path: Path, net: rxn.Network, atol: float) -> tuple[dict[str, np.ndarray], float] | None:
-    """Each species' values at the times, and the seconds that they take; None if it fails or does not settle."""
+def long_integration(
+    path: Path, net: rxn.Network, atol: float, rtol: float = 1e-8
+) -> tuple[dict[str, np.ndarray], Callable[[], object]] | None:
+    """Each species' values at the times, and the call that gives them; None if it fails or does not settle."""
     runner = roadrunner.RoadRunner(str(path))
     known = {*runner.model.getFloatingSpeciesIds(), *runner.model.getBoundarySpeciesIds()}
     names = [x for x in net.species if x in known or x in runner.model.getGlobalParameterIds()]
     contained = {x for members in net.scheme.compartments.values() for x in members}
     is_amount = {x: x not in known or (x in net.scheme.amounts and x not in contained) for x in names}
     runner.selections = [x if is_amount[x] else f"[{x}]" for x in names]
-    runner.integrator.relative_tolerance, runner.integrator.absolute_tolerance = 1e-8, atol
+    runner.integrator.relative_tolerance, runner.integrator.absolute_tolerance = rtol, atol
 
     def work() -> np.ndarray:
         runner.resetAll() if net.scheme.events else runner.reset()
@@ -67,11 +64,16 @@ def long_integration(path: Path, net: rxn.Network, atol: float) -> tuple[dict[st
     except RuntimeError:
         return None
     is_settled = np.abs(table[-1] - table[-2]) <= 1e-6 * np.abs(table[-1]) + 1e-7 * np.abs(table).max(axis=0) + atol
-    return (dict(zip(names, table.T, strict=True)), least_time(work)) if names and is_settled.all() else None
+    return (dict(zip(names, table.T, strict=True)), work) if names and is_settled.all() else None
+
+
+def differing(state: Mapping[str, float], runs: dict[str, np.ndarray], atol: float) -> list[str]:
+    allowed = {x: 1e-4 * abs(run[-1]) + 1e-6 * np.abs(run).max() + 100 * atol for x, run in runs.items()}
+    return [x for x, run in runs.items() if not abs(state[x] - run[-1]) <= allowed[x]]
 
 
 def reached(data: Path, references: dict, each: bool) -> bool:
-    outcomes, times = Counter(), []
+    outcomes, works = Counter(), {}
     for name, reference in references.items():
         path = data / "biomodels" / f"{name}.xml"
         net, atol = rxn.load(path), 1e-12 * max(np.abs(values).max() for values in reference["values"].values())
@@ -85,17 +87,27 @@ def reached(data: Path, references: dict, each: bool) -> bool:
                 outcomes["refused"] += 1
                 print(f"{name}: {fault.diagnostics[0].message}")
                 continue
-        allowed = {x: 1e-4 * abs(run[-1]) + 1e-6 * np.abs(run).max() + 100 * atol for x, run in theirs[0].items()}
-        off = [x for x, run in theirs[0].items() if not abs(state[x] - run[-1]) <= allowed[x]]
-        outcomes["the same" if not off else "another, with a warning" if warned else "another"] += 1
-        times.append((least_time(lambda net=net: rxn.steady_state(net)), theirs[1]))
-        if off or each:
+        off = differing(state, theirs[0], atol)
+        if off and (finer := long_integration(path, net, atol / 1e4, 1e-12)) and not differing(state, finer[0], atol):
+            outcomes["that of its run at rtol 1e-12"] += 1
+        else:
+            outcomes["the same" if not off else "another, with a warning" if warned else "another"] += 1
+        works[name] = partial(rxn.steady_state, net), theirs[1]
+        if off:
             difference = "".join(f"; {x} = {state[x]:.6g}, not {theirs[0][x][-1]:.6g}" for x in off[:2])
-            said = "".join(f"; {str(warning.message).splitlines()[0]}" for warning in warned)
-            print(f"{name}: {1e3 * times[-1][0]:.2f} ms, libRoadRunner {1e3 * theirs[1]:.2f} ms{difference}{said}")
+            print(name + difference + "".join(f"; {str(warning.message).splitlines()[0]}" for warning in warned))
+    rounds = [
+        [[min(timeit.repeat(work, number=1, repeat=3)) for work in pair] for pair in works.values()]
+        for _ in range(ROUNDS)
+    ]
+    times = np.min(rounds, axis=0)
+    for name, (ours, peer) in zip(works, 1e3 * times, strict=True) if each else ():
+        print(f"{name}: {ours:.2f} ms, libRoadRunner {peer:.2f} ms")
     ours, peer = 1e3 * np.median(times, axis=0)
     print(f"libRoadRunner settles on {outcomes.total()} of {len(references)} models; rxn's state is {dict(outcomes)}")
     print(f"median time: {ours:.2f} ms, libRoadRunner {peer:.2f} ms")
+    leads = times[:, 1] / times[:, 0]
+    print("rxn's lead, model by model: median {:.2f}, nine in ten {:.2f}".format(*np.percentile(leads, [50, 10])))
     began = time.perf_counter()
     rxn.steady_state(rxn.load(data / "bionetgen" / "egfr_net.net"))
     print(f"egfr_net, read and solved: {time.perf_counter() - began:.2f} s")

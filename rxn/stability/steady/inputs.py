@@ -46,10 +46,13 @@ class Inputs:
         self._triggered = [x for x in scheme.events if isinstance(x.trigger, Expr) and not self._is_stepwise]
         self._conditions = system.written_out([x for event in self._triggered for x in event.timing()])
         self._sides = [] if self._is_stepwise else system.written_out(equations.right_sides)
-        # A pulse or a step has a sum such as t - 100 in it, which changes sign there.
+        # A pulse or a step has a sum such as t - 100 in it, which changes sign there, under some function.
         formulas = switches if self._is_stepwise else [*self._sides, *self._conditions]
         nodes = [node for node in walk(formulas) if Depends.TIME in system.depends(node)]
-        self._turning = [node for node in nodes if node.op in ("+", "<", "<=", ">", ">=") or node in switches]
+        curved = [node for node in nodes if node.op not in ("+", "neg", "*", "if")]
+        inside = {*walk([*switches, *(arg for node in curved for arg in node.args[node.op == "/" :])])}
+        self._turning = [node for node in nodes if node.op in ("<", "<=", ">", ">=") or node in switches]
+        self._turning += [node for node in nodes if node.op == "+" and node in inside]
         self._turning += [node.args[0] - node.args[1] for node in nodes if node.op in ("==", "!=")]
         self._turning += [node.args[0] - x for node in nodes if node.op in ("min", "max") for x in node.args[1:]]
         # Samples could miss a brief pulse that comes again and again, so such formulas are bounded instead.

@@ -105,7 +105,7 @@ class NewtonMatrix:
         return -self.solve(residuals)
 
     def eigenvalues(self, is_regular: bool) -> Complex:
-        """Of the reduced Jacobian. Those of a stiff model that are lost beside the largest come from the inverse."""
+        """Of the reduced Jacobian."""
         free = self._totals.is_free
         if not is_dense(self._system.size):
             from scipy.sparse.linalg import LinearOperator, eigs
@@ -114,11 +114,14 @@ class NewtonMatrix:
             found = eigs(inverse, min(_SLOWEST_COUNTED, free.sum()), v0=1.0 * free, tol=1e-9, return_eigenvectors=False)
             return np.asarray(1 / found + self._shift)
         values = np.linalg.eigvals(self._totals.reduced(self.jacobian)).astype(complex)
-        sizes = np.abs(values)
-        if is_regular and is_stiff(sizes):
-            small = 1 / np.linalg.eigvals(self._inverse[free][:, free]).astype(complex)
-            small = small[np.abs(small) < math.sqrt(np.nanmin(np.abs(small)) * sizes.max())]
-            values[np.argsort(sizes)[: len(small)]] = small
+        return self.refined(values) if is_regular and is_stiff(np.abs(values)) else values
+
+    def refined(self, values: Complex) -> Complex:
+        """The eigenvalues of a stiff model, with those that are lost beside the largest taken from the inverse."""
+        free, sizes, values = self._totals.is_free, np.abs(values), values.copy()
+        small = 1 / np.linalg.eigvals(self._inverse[free][:, free]).astype(complex)
+        small = small[np.abs(small) < math.sqrt(np.fmin.reduce(np.abs(small)) * sizes.max())]
+        values[np.argsort(sizes)[: len(small)]] = small
         return values
 
 
@@ -134,6 +137,8 @@ def is_stiff(sizes: Array) -> bool:
 
 def relaxed(system: FrozenSystem, totals: Totals, state: Array, time: float) -> Array:
     """The state after implicit steps of this length, which unlike Newton's own stay in their place on a continuum."""
+    if not system.rates(state).any():
+        return state
     linear, is_present = NewtonMatrix(system, totals, state, 1 / time), state != 0
     for _ in range(3):
         state = state + linear.step(state) * is_present
@@ -147,7 +152,7 @@ def zeroed_eigenvalues(system: FrozenSystem, totals: Totals, state: Array, moves
     if not first.is_finite or system.sliding:
         return np.full(totals.is_free.sum(), np.nan, dtype=complex)
     values = first.eigenvalues(False)
-    if len(values) and second.is_finite:
+    if len(values) and second.is_finite and (first.entries != second.entries).any():
         changes = np.abs(values[:, None] - second.eigenvalues(False)).min(axis=1)
         values[changes > 0.01 * np.abs(values)] = 0
     return np.where(np.abs(values) < 10 * EPSILON * np.abs(values).max(initial=0) + 1 / LAST_TIME, 0, values)

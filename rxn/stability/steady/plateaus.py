@@ -96,7 +96,7 @@ class Plateaus:
             if not self.polisher.root_near(system, root, reference, np.abs(root) + 1e-3 * peaks + 1e-200, 1e-9):
                 return None
             with suppress(np.linalg.LinAlgError):
-                values = NewtonMatrix(system, Totals(system.laws(), root, reference), root).eigenvalues(True)
+                values = NewtonMatrix(system, Totals(system.laws(), root, reference), root).refined(values)
                 sizes = np.abs(values)
         return Rest(system, reference, root, time, values, True, peaks, bool((values.real < -0.02 * sizes).all()))
 

@@ -125,7 +125,7 @@ class _Follower:
             _FIRST_LOOK,
             _FIRST_SWINGS,
         )
-        run.work_between_pauses = work = 200 * (100 + 100 * size)
+        run.work_between_pauses = work = 500 * (100 + 100 * size)
         try:
             for _ in pauses:
                 if polishing.free >= 0 and (
@@ -143,7 +143,7 @@ class _Follower:
                         raise _JitterError
                     if run.steps > most or (len(self._swings) > 1 and self._swings[-1].repeat(self._swings[-2])):
                         break
-                    run.work_between_pauses, next_swing = 10 * work, run.steps * 3 // 2
+                    run.work_between_pauses, next_swing = 4 * work, run.steps * 3 // 2
         except RxnError as fault:
             self._fault = fault
         return plateaus.rest(True)
