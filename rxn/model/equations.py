@@ -191,7 +191,8 @@ class Equations:
             volume = site(first := ways[0][0], self._home)
             ahead, back = (total(rate(x) * _ratio(site(x, self._home), volume) for x in way) for way in ways)
             for species, effect in self.effects(first).items():
-                terms[species].append(-effect * (back - ahead) if effect.op == "neg" else effect * (ahead - back))
+                # One order for all species, so that their sensitivities are rounded alike and keep their totals.
+                terms[species].append(-effect * (-ahead + back) if effect.op == "neg" else effect * (ahead - back))
         return terms
 
     def _sides_of(self, terms: Mapping[str, list[Expr]]) -> tuple[Expr, ...]:
