@@ -106,6 +106,14 @@ def test_digits_that_rounding_may_have_cost_are_warned_of():
     assert point["B"] == pytest.approx(1, rel=1e-3)
 
 
+@pytest.mark.filterwarnings("ignore::rxn.RxnWarning")
+@pytest.mark.parametrize("values", [{"blood": 10}, {"re2_k1": 0.08}, {"Cortisol_CBG_k2": 540}])
+def test_slow_rates_need_balance_only_to_the_rounding_of_the_fast_ones(data, values):
+    net = rxn.load(data / "biomodels" / "BIOMD0000000576.xml").with_values(values)
+    run = rxn.simulate(net, times=[1e6], method="bdf", rtol=1e-8, atol=1e-14)
+    assert rxn.steady_state(net).state == pytest.approx({x: run[x][0] for x in net.species}, rel=1e-5, abs=1e-12)
+
+
 def test_an_epidemic_ends_at_its_final_size():
     point = rest("S + I -> 2 I @ 0.3; I -> R @ 0.1; S = 0.99; I = 0.01")
     left = brentq(lambda s: s - 0.99 * math.exp(-3 * (1 - s)), 0, 0.3)

@@ -135,14 +135,18 @@ def is_stiff(sizes: Array) -> bool:
     return bool(len(sizes) and sizes.min() < 1e-7 * sizes.max())
 
 
-def relaxed(system: FrozenSystem, totals: Totals, state: Array, time: float) -> Array:
-    """The state after implicit steps of this length, which unlike Newton's own stay in their place on a continuum."""
+def relaxed(system: FrozenSystem, totals: Totals, state: Array, time: float) -> tuple[Array, Array]:
+    """The state after implicit steps of this length, which unlike Newton's own stay in their place on a continuum.
+
+    Rounding in the fast rates keeps moving it along the slow modes. The second array is the rate of that.
+    """
     if not system.rates(state).any():
-        return state
+        return state, np.zeros(len(state))
     linear, is_present = NewtonMatrix(system, totals, state, 1 / time), state != 0
+    rounding = np.abs(linear.solve(EPSILON * system.turnover(state) * totals.is_free)) / time
     for _ in range(3):
         state = state + linear.step(state) * is_present
-    return state
+    return state, rounding
 
 
 def zeroed_eigenvalues(system: FrozenSystem, totals: Totals, state: Array, moves: Array, time: float) -> Complex:

@@ -226,11 +226,13 @@ class Plateaus:
         is_reacting = system_of(self._network.scheme).is_reacting
         faded |= is_reacting & (states[row] < 0) & (states[row] > -1e-25 * np.abs(states[0]).max())
         state = system.without(states[row], faded)
+        passed_on = np.zeros(system.size)
         with suppress(np.linalg.LinAlgError):
-            near = relaxed(system, totals, state, time)
-            state = near if (np.abs(near - state) <= 10 * STILL * scales).all() else state
+            near, rounding = relaxed(system, totals, state, time)
+            if (np.abs(near - state) <= 10 * STILL * scales).all():
+                state, passed_on = near, rounding
         has_lasted = self._times[last] > LAST_TIME / 10 and self._times[first] < LAST_TIME / 1e3
-        allowed = (1e-7 if has_lasted else 20 * EPSILON) * system.turnover(state)
+        allowed = (1e-7 if has_lasted else 20 * EPSILON) * system.turnover(state) + 20 * passed_on
         if has_lasted and self._inputs.exist:  # The rates may fade with time, and so need not balance.
             allowed += 1e-9 * scales / LAST_TIME
         is_far = np.abs(state - states[row]) > 20 * STILL * scales + 1e-25 * scales.max()
