@@ -92,7 +92,7 @@ class Predictor:
         if times[-1] < math.inf:
             return values
         is_at_rest = are_at_rest(values.swapaxes(0, 1), effort.rtol).all(axis=1)
-        is_at_rest &= np.array([self._horizons(row, times)[0] == _HORIZONS[0] for row in rows])
+        is_at_rest &= np.array([_horizons_after(self._last_input(row, times))[0] == _HORIZONS[0] for row in rows])
         values = values[:, outputs_to_rest(self.start, times)[1]]
         for index in np.flatnonzero(~is_at_rest):  # One that is slow to come to rest is made again alone.
             values[index] = np.nan
@@ -113,14 +113,14 @@ class Predictor:
         if times[-1] < math.inf:
             return self._run(row, times, effort, changes, directions), slice(None)
         run = partial(self._run, row, effort=effort._replace(insists=False), changes=changes, directions=directions)
-        for horizon in self._horizons(row, times):
+        last_input = self._last_input(row, times)
+        for horizon in _horizons_after(last_input):
             outputs, rows = outputs_to_rest(self.start, times, horizon)
             try:
                 record = run(outputs)
             except RxnError as fault:
                 # Rounding in very fast rates keeps the steps short, and such a model may have been long at rest.
-                is_over = not self._repeats and 100 * self._last_input(row, times) < _SHORT_HORIZON
-                if horizon == _HORIZONS[0] and is_over:
+                if horizon == _HORIZONS[0] and not self._repeats and 100 * last_input < _SHORT_HORIZON:
                     outputs, rows = outputs_to_rest(self.start, times, _SHORT_HORIZON)
                     with suppress(RxnError):
                         drift = _drift(record := run(outputs))
@@ -132,11 +132,6 @@ class Predictor:
             if (is_at_rest := are_at_rest(values, effort.rtol, _drift(record))).all():
                 return record, [*rows[:-1], -2]
         raise RxnError(f"no steady state is reached: {names[is_at_rest.argmin()]} does not come to rest")
-
-    def _horizons(self, row: Array, times: Array) -> tuple[float, ...]:
-        """Those whose last two tenfold stretches lie well beyond the last event or pulse."""
-        least = 1e3 * self._last_input(row, times)
-        return tuple(horizon for horizon in _HORIZONS if horizon >= least) or (least,)
 
     def _last_input(self, row: Array, times: Array) -> float:
         """When time itself last changes the model, in lengths of the experiment."""
@@ -167,6 +162,12 @@ def outputs_to_rest(start: float, times: Array, horizon: float = _HORIZONS[0]) -
     """Finite outputs for times that end in inf, and which of them stand for those times."""
     late = start + _length(start, times) * np.geomspace(1, horizon, round(math.log10(horizon)) + 1)[1:]
     return np.concatenate([[start], times[:-1], late]), [*range(1, len(times)), -1]
+
+
+def _horizons_after(last_input: float) -> tuple[float, ...]:
+    """Those whose last two tenfold stretches lie well beyond the last event or pulse."""
+    least = 1e3 * last_input
+    return tuple(horizon for horizon in _HORIZONS if horizon >= least) or (least,)
 
 
 def _length(start: float, times: Array) -> float:

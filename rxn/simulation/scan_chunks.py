@@ -60,8 +60,9 @@ class ScanWork:
         finished = Finished(first, np.empty(shape) if table is None else table[:, first : first + len(rows)], {}, {})
         y, p = self.sets.constants(rows)
         is_sound = self.sets.are_sound(y, p)
-        is_left = ~is_sound
-        is_left |= ~self._in_lanes(y, p.copy(), finished.values, cancel) if self.uses_lanes else True
+        is_left = np.ones(len(rows), dtype=bool)
+        if self.uses_lanes:
+            is_left = ~(self._in_lanes(y, p.copy(), finished.values, cancel) & is_sound)
         # The driver takes whole stretches of the sound runs that are left.
         ends, done = np.flatnonzero(~np.append(is_left & is_sound, False)), 0
         for index in np.flatnonzero(is_left).tolist():

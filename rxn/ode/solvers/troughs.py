@@ -20,19 +20,16 @@ def watch_troughs(run: Run, is_end: bool) -> None:
         if run.has_lost_a_population:
             if run.problem.can_regrow[i] and run.problem.is_reacting[i] and run.y[i] < -_TRACE * run.peaks[i]:
                 fail(run, LOST_IN_TROUGH, i, 0.0)
-        elif _has_sunk(run, i) and (is_end or abs(run.y[i]) > _FLOOR * run.peaks[i]):
+        elif _is_below(run, i, _SUNK) and (is_end or abs(run.y[i]) > _FLOOR * run.peaks[i]):
             run.has_lost_a_population = _would_grow(run, run.stages[run.width :])
             if run.has_lost_a_population:
                 log_warning(run, TROUGH, run.t, i)
             return
 
 
-def _has_sunk(run: Run, i: int) -> bool:
-    return run.problem.can_regrow[i] != 0 and abs(run.y[i]) < _SUNK * run.peaks[i]
-
-
-def _is_scarce(run: Run, i: int) -> bool:
-    return run.problem.can_regrow[i] != 0 and abs(run.y[i]) < _TRACE * run.peaks[i]
+def _is_below(run: Run, i: int, share: float) -> bool:
+    """Whether the species can regrow, and is below this share of its peak."""
+    return run.problem.can_regrow[i] != 0 and abs(run.y[i]) < share * run.peaks[i]
 
 
 def _would_grow(run: Run, work: Doubles) -> bool:
@@ -44,10 +41,10 @@ def _would_grow(run: Run, work: Doubles) -> bool:
     traces, gains, net = work, work[run.width :], work[2 * run.width :]
     prepare(run, run.p)
     for i in range(run.size):
-        traces[i] = 0.0 if _is_scarce(run, i) else run.y[i]
+        traces[i] = 0.0 if _is_below(run, i, _TRACE) else run.y[i]
     rates(run, run.t, traces, gains)
     for i in range(run.size):
-        if _is_scarce(run, i):
+        if _is_below(run, i, _TRACE):
             if abs(gains[i]) * (run.end - run.start) > _TRACE * run.peaks[i]:
                 return False
             traces[i] = _TRACE * run.peaks[i]
@@ -55,7 +52,7 @@ def _would_grow(run: Run, work: Doubles) -> bool:
     for sweep in range(_SWEEPS):
         halfway, total = total if sweep == _SWEEPS // 2 else halfway, 0.0
         for i in range(run.size):
-            if _is_scarce(run, i) and traces[i]:
+            if _is_below(run, i, _TRACE) and traces[i]:
                 rates(run, run.t, traces, net)
                 trace, traces[i] = traces[i], 0.0
                 rates(run, run.t, traces, gains)
